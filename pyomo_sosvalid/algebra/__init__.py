@@ -1,0 +1,1 @@
+"""Exact polynomial, interval and ball arithmetic."""

@@ -1,0 +1,189 @@
+"""Rigorous bounds on functions of one variable, from ball arithmetic and their known shape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from flint import arb, fmpq
+
+from .interval import WHOLE_LINE, Interval
+from .rational import ONE, ZERO, exact
+
+Shape = tuple[int, int]  # the signs of the first and second derivative; 0 is unknown
+_HALF_PI_ABOVE, _HALF_PI_BELOW = fmpq(15708, 10000), fmpq(15707, 10000)
+_PIECES = 64
+
+
+@dataclass(frozen=True)
+class Function:
+    """A real function: its value and slope on balls, and its shape on each side of zero."""
+
+    value: Callable[[arb], arb]
+    slope: Callable[[arb], arb]
+    left: Shape = (0, 0)
+    right: Shape = (0, 0)
+    domain: Interval = WHOLE_LINE
+    image: Interval = WHOLE_LINE
+    joined: bool = True  # whether the shapes of the two sides carry across zero
+    shape_within: fmpq | None = None  # the shapes hold for |x| up to this
+    wave: bool = False  # whether the second derivative is minus the value
+
+    def clip(self, interval: Interval) -> Interval:
+        return _meet(interval, self.domain)
+
+    def shape(self, interval: Interval) -> Shape:
+        low, high = interval
+        if self.shape_within is not None and (low is None or high is None or max(-low, high) > self.shape_within):
+            return 0, 0
+        if self.wave:
+            if low is None or high is None:
+                return 0, 0
+            balls = _cover(low, high)
+            return _sign([self.slope(x) for x in balls]), -_sign([self.value(x) for x in balls])
+        if low is not None and low >= 0:
+            return self.right
+        if high is not None and high <= 0:
+            return self.left
+        direction, curvature = (a if a == b and self.joined else 0 for a, b in zip(self.left, self.right))
+        return direction, curvature
+
+    def range(self, interval: Interval) -> Interval:
+        """An enclosure of the values that the function takes where it is defined in `interval`."""
+        low, high = interval = self.clip(interval)
+        direction = self.shape(interval)[0]
+        if direction:
+            first, last = (WHOLE_LINE if x is None else _ends(self.value(arb(x))) for x in interval[::direction])
+            return _meet((first[0], last[1]), self.image)
+        if self.joined and self.left[0] == -1 and self.right[0] == 1:
+            tops = [None if x is None else _ends(self.value(arb(x)))[1] for x in interval]
+            return self.image[0], None if tops[0] is None or tops[1] is None else max(tops[0], tops[1])
+        if self.wave and low is not None and high is not None:
+            return _meet(_hull([self.value(x) for x in _cover(low, high)]), self.image)
+        return self.image
+
+    def lowest(self, weight: fmpq, tilt: fmpq, interval: Interval, near: fmpq) -> fmpq | None:
+        """A lower bound of `g(x) = weight * f(x) + tilt * x` on `interval`; `near` is a guess of the minimiser."""
+        low, high = interval = self.clip(interval)
+        if not tilt:
+            end = self.range(interval)[weight < 0]
+            return None if end is None else weight * end
+
+        def g(x: arb) -> arb:
+            return arb(weight) * self.value(x) + arb(tilt) * x
+
+        def slope(x: arb) -> arb:
+            return arb(weight) * self.slope(x) + arb(tilt)
+
+        bend = self.shape(interval)[1] * weight
+        if bend > 0:
+            # A convex g has its minimum between a point where it falls and one where it rises,
+            # and lies above its tangent there.
+            if (low is not None and near < low) or (high is not None and near > high):
+                return None
+            reach = (abs(near) or ONE) / 2**12
+            start, stop = _meet((near - reach, near + reach), interval)
+            if (start == low or slope(arb(start)) <= 0) and (stop == high or slope(arb(stop)) >= 0):
+                return _ends(g(arb(near)) + slope(arb(near)) * (arb(start).union(arb(stop)) - arb(near)))[0]
+            return None
+        if low is None or high is None:
+            return None
+        if bend < 0:
+            return _hull([g(arb(low)), g(arb(high))])[0]
+        return _hull([g(x.mid()) + slope(x) * (x - x.mid()) for x in _cover(low, high)])[0]
+
+    def at(self, x: float) -> tuple[float, float]:
+        """Value and slope as floats, NaN where undefined."""
+        return float(self.value(arb(x))), float(self.slope(arb(x)))
+
+
+def _meet(first: Interval, second: Interval) -> Interval:
+    lows, highs = ([end for end in ends if end is not None] for ends in zip(first, second))
+    return max(lows, default=None), min(highs, default=None)
+
+
+def _cover(low: fmpq, high: fmpq) -> list[arb]:
+    knots = [arb(low + (high - low) * i / _PIECES) for i in range(_PIECES + 1)]
+    return [a.union(b) for a, b in zip(knots, knots[1:])]
+
+
+def _sign(balls: list[arb]) -> int:
+    return 1 if all(ball >= 0 for ball in balls) else -1 if all(ball <= 0 for ball in balls) else 0
+
+
+def _ends(ball: arb) -> Interval:
+    """A ball's ends, rounded outward to floats so that an extreme exponent costs nothing."""
+    if not ball.is_finite():
+        return WHOLE_LINE
+    ends = []
+    for end, outward in (ball.lower(), -math.inf), (ball.upper(), math.inf):
+        value = float(end)
+        if not (math.isfinite(value) and arb(value) == end):
+            value = math.nextafter(value, outward)
+        ends.append(exact(value) if math.isfinite(value) else None)
+    return ends[0], ends[1]
+
+
+def _hull(balls: list[arb]) -> Interval:
+    lows, highs = zip(*map(_ends, balls))
+    return None if any(e is None for e in lows) else min(lows), None if any(e is None for e in highs) else max(highs)
+
+
+def _power(exponent: fmpq) -> Function:
+    """`x ** exponent` for an exponent that is negative or no integer."""
+
+    def raised(x: arb, to: fmpq) -> arb:
+        if to.q == 1:
+            return x ** int(to.p)
+        return arb(0) if to > 0 and x == 0 else x ** arb(to)
+
+    right = 1 if exponent > 0 else -1, -1 if 0 < exponent < 1 else 1
+    whole, even = exponent.q == 1, exponent.p % 2 == 0
+    return Function(
+        lambda x: raised(x, exponent),
+        lambda x: arb(exponent) * raised(x, exponent - 1),
+        (1, 1) if even else (-1, -1),
+        right,
+        domain=WHOLE_LINE if whole else _POSITIVE,
+        image=WHOLE_LINE if whole and not even else _POSITIVE,
+        joined=False,
+    )
+
+
+def _exponential(base: fmpq) -> Function:
+    """`base ** x` for a positive base."""
+    shape = 1 if base > 1 else -1, 1
+    return Function(lambda x: arb(base) ** x, lambda x: arb(base).log() * arb(base) ** x, shape, shape, image=_POSITIVE)
+
+
+_POSITIVE: Interval = (ZERO, None)
+_UNIT: Interval = (-ONE, ONE)
+_FIXED = {
+    "exp": Function(arb.exp, arb.exp, (1, 1), (1, 1), image=_POSITIVE),
+    "log": Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE),
+    "log10": Function(lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE),
+    "abs": Function(abs, arb.sgn, (-1, 1), (1, 1), image=_POSITIVE),
+    "sin": Function(arb.sin, arb.cos, image=_UNIT, wave=True),
+    "cos": Function(arb.cos, lambda x: -x.sin(), image=_UNIT, wave=True),
+    "tan": Function(arb.tan, lambda x: 1 / (x.cos() * x.cos()), (1, -1), (1, 1), shape_within=_HALF_PI_BELOW),
+    "sinh": Function(arb.sinh, arb.cosh, (1, -1), (1, 1)),
+    "cosh": Function(arb.cosh, arb.sinh, (-1, 1), (1, 1), image=(ONE, None)),
+    "tanh": Function(arb.tanh, lambda x: 1 - x.tanh() * x.tanh(), (1, 1), (1, -1), image=_UNIT),
+    "asin": Function(arb.asin, lambda x: (1 - x * x).rsqrt(), (1, -1), (1, 1), domain=_UNIT),
+    "acos": Function(arb.acos, lambda x: -(1 - x * x).rsqrt(), (-1, 1), (-1, -1), domain=_UNIT),
+    "atan": Function(arb.atan, lambda x: 1 / (1 + x * x), (1, 1), (1, -1), image=(-_HALF_PI_ABOVE, _HALF_PI_ABOVE)),
+    "asinh": Function(arb.asinh, lambda x: (1 + x * x).rsqrt(), (1, 1), (1, -1)),
+    "acosh": Function(arb.acosh, lambda x: (x * x - 1).rsqrt(), right=(1, -1), domain=(ONE, None), image=_POSITIVE),
+    "atanh": Function(arb.atanh, lambda x: 1 / (1 - x * x), (1, -1), (1, 1), domain=_UNIT),
+    # A step has no slope to bound it with.
+    "floor": Function(arb.floor, lambda x: arb("nan"), (1, 0), (1, 0)),
+    "ceil": Function(arb.ceil, lambda x: arb("nan"), (1, 0), (1, 0)),
+}
+NAMES = frozenset({*_FIXED, "power", "exponential"})
+
+
+def function(name: str, parameter: fmpq | None) -> Function:
+    if name == "power":
+        return _power(parameter)
+    return _exponential(parameter) if name == "exponential" else _FIXED[name]

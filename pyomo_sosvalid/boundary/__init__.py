@@ -1,0 +1,1 @@
+"""The Pyomo boundary: reading models, writing blocks, and matching certificates to them."""

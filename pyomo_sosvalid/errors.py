@@ -1,0 +1,44 @@
+"""The exceptions that the package raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .proof.certificate import Certificate
+
+
+class SosValidError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class InputError(SosValidError, ValueError):
+    """A model or an option cannot be used as given."""
+
+
+class SizeLimitError(InputError):
+    """The request is past one of the documented limits."""
+
+
+class PointNotInSetError(InputError):
+    """The point for a tight inequality violates a constraint."""
+
+
+class NoInequalityError(SosValidError):
+    """No inequality of the requested kind was found and proven."""
+
+
+class InfeasibleError(SosValidError):
+    """The constraints have no common point. `certificate` is the exact proof."""
+
+    def __init__(self, message: str, certificate: Certificate | None = None) -> None:
+        super().__init__(message)
+        self.certificate = certificate
+
+
+class VerificationError(SosValidError):
+    """A certificate does not prove its claim about this model."""
+
+
+class CertificateFileError(SosValidError):
+    """A certificate file is damaged, foreign, too large or from a newer release."""

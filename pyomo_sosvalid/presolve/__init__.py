@@ -1,0 +1,1 @@
+"""From a problem to proven facts, bounds and scaled coordinates."""

@@ -1,0 +1,113 @@
+"""The polynomial problem: what the Pyomo boundary hands to everything else."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from flint import fmpq
+
+from .algebra import functions
+from .algebra.interval import Interval
+from .algebra.polynomial import Poly, support
+
+MODEL_KINDS = ("continuous", "integer", "binary")
+
+
+class Variable(NamedTuple):
+    """A variable of the model, or one that is defined from variables with lower numbers.
+
+    A defined variable's `kind` is "polynomial" (it equals its argument), "quotient" (of its two
+    arguments) or the name of a function, whose argument is a single variable.
+    """
+
+    kind: str
+    name: str = ""
+    arguments: tuple[Poly, ...] = ()
+    parameter: fmpq | None = None
+
+    @property
+    def function(self) -> functions.Function:
+        return functions.function(self.kind, self.parameter)
+
+    @property
+    def operand(self) -> int:
+        """The variable that a function is applied to."""
+        (((v,), coefficient),) = self.arguments[0].items()
+        if coefficient != 1:
+            raise ValueError("a function takes a single variable")
+        return v
+
+
+class Variables(dict[int, Variable]):
+    """Numbered variables. The same name or definition always gets the same number."""
+
+    def __init__(self, known: Iterable[tuple[int, Variable]] = ()) -> None:
+        super().__init__(known)
+        self.binaries = {v for v, item in self.items() if item.kind == "binary"}
+        self._numbers = {_identity(item): v for v, item in self.items()}
+        self._next = max(self, default=-1) + 1
+
+    def __reduce__(self) -> tuple[type, tuple[list[tuple[int, Variable]]]]:
+        return Variables, (list(self.items()),)
+
+    def number(self, item: Variable) -> int:
+        v = self._numbers.setdefault(_identity(item), self._next)
+        if v == self._next:
+            self[v] = item
+            self._next += 1
+            if item.kind == "binary":
+                self.binaries.add(v)
+        return v
+
+    def define(self, poly: Poly) -> int:
+        """A variable that equals `poly`."""
+        if len(poly) == 1:
+            ((monomial, coefficient),) = poly.items()
+            if len(monomial) == 1 and coefficient == 1:
+                return monomial[0]
+        return self.number(Variable("polynomial", arguments=(poly,)))
+
+    def closure(self, start: Iterable[int]) -> set[int]:
+        """These variables and all that their definitions rest on."""
+        seen = set(start)
+        stack = list(seen)
+        while stack:
+            for argument in self[stack.pop()].arguments:
+                fresh = support(argument) - seen
+                seen |= fresh
+                stack += fresh
+        return seen
+
+
+def _identity(item: Variable) -> Hashable:
+    if item.kind in MODEL_KINDS:
+        return item.name
+    # Hashing an fmpq is slow; hashing its two integers is not.
+    arguments = tuple(frozenset((m, int(c.p), int(c.q)) for m, c in poly.items()) for poly in item.arguments)
+    return item.kind, arguments, item.parameter
+
+
+class Relation(NamedTuple):
+    """One side of a constraint: `poly >= 0`, or `poly == 0` if the side is "equal".
+
+    `linear` says that a linear solver can take the constraint as it stands.
+    """
+
+    name: str
+    side: str
+    poly: Poly
+    linear: bool = False
+
+
+@dataclass
+class Problem:
+    """Minimise `objective` subject to the relations and bounds. A maximised objective is stored negated."""
+
+    variables: Variables = field(default_factory=Variables)
+    bounds: dict[int, Interval] = field(default_factory=dict)
+    relations: list[Relation] = field(default_factory=list)
+    objective: Poly | None = None
+    objective_name: str = ""
+    start: dict[int, float] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Certificates: their format, the exact checker, and the code that writes them."""

@@ -1,0 +1,48 @@
+"""The growing list of proven facts that a search writes to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ..algebra.polynomial import FloatPoly, Poly, floats
+from ..problem import Variables
+from .checker import Checker
+from .steps import Step
+
+
+class Ledger(Checker):
+    """Facts by number. Steps are only ever appended, so a number stays valid for good."""
+
+    steps: dict[int, Step]
+
+    def __init__(self, variables: Variables, steps: dict[int, Step] | None = None, start: int = 0) -> None:
+        super().__init__(variables, steps or {})
+        self.next = start
+        # A quotient or function has a value only because a constraint or the objective contains it.
+        self.origins: dict[int, int] = {}
+        self._floats: dict[int, FloatPoly] = {}
+
+    def __getitem__(self, fact: int) -> Poly:
+        return self.steps[fact].claim
+
+    def floats(self, fact: int) -> FloatPoly:
+        if fact not in self._floats:
+            self._floats[fact] = floats(self[fact])
+        return self._floats[fact]
+
+    def record(self, step: Step) -> int:
+        """Append a step whose claim was computed, in exact arithmetic, from the step's own ingredients."""
+        self.steps[self.next] = step
+        self.next += 1
+        return self.next - 1
+
+    def attempt(self, step: Step) -> int | None:
+        """Append a step with a guessed claim, if the checker accepts it."""
+        return self.record(step) if self.holds(step) else None
+
+    def rewrite(self, fact: int, claim: Poly, replaced: Iterable[int]) -> int:
+        """Restate a fact; `claim` is its image under the definitions of the `replaced` variables."""
+        step = self.steps[fact]
+        if claim == step.claim:
+            return fact
+        return self.record(Step("rewrite", claim, step.equality, (fact,), data=tuple(sorted(replaced))))

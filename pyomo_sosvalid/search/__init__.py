@@ -1,0 +1,1 @@
+"""The choice of cuts for the two transformations."""

@@ -1,0 +1,1 @@
+"""Adapters for numerical solvers. What they return is a proposal, never a proof."""
