@@ -110,4 +110,5 @@ class Problem:
     relations: list[Relation] = field(default_factory=list)
     objective: Poly | None = None
     objective_name: str = ""
+    objective_is_linear: bool = True
     start: dict[int, float] = field(default_factory=dict)

@@ -32,7 +32,6 @@ class Reading:
     skipped: dict[str, str] = field(default_factory=dict)
     nonlinear: list[Any] = field(default_factory=list)
     objective: Any = None
-    objective_is_linear: bool = True
     notes: list[str] = field(default_factory=list)
 
 
@@ -184,10 +183,10 @@ def _read_objective(objective: Any, reader: Reader, reading: Reading) -> None:
     reading.objective, reading.problem.objective_name = objective, objective.name
     try:
         reading.problem.objective = reader.objective(objective)
-        reading.objective_is_linear = reader.is_linear(reading.problem.objective) and _looks_linear(objective.expr)
+        reading.problem.objective_is_linear = reader.is_linear(reading.problem.objective) and _looks_linear(objective.expr)
     except Unsupported as reason:
         reading.skipped[objective.name] = str(reason)
-        reading.objective_is_linear = False
+        reading.problem.objective_is_linear = False
 
 
 def _read_constraint(constraint: Any, reader: Reader, reading: Reading, budget: Budget) -> None:
@@ -222,7 +221,7 @@ def _fixed_in(expressions: Iterable[Any]) -> list[str]:
 
 def _notes(model: Any, reading: Reading, fixed_are_constants: bool) -> Iterator[str]:
     if not fixed_are_constants and any(var.fixed for var in reading.components.values()):
-        parts = [*reading.nonlinear, *([] if reading.objective_is_linear else [reading.objective])]
+        parts = [*reading.nonlinear, *([] if reading.problem.objective_is_linear else [reading.objective])]
         if fixed := _fixed_in(part.expr for part in parts):
             yield (
                 f"Fixed variables ({', '.join(fixed[:3])}{', ...' * (len(fixed) > 3)}) in nonlinear parts were "

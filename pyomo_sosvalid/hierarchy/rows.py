@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +34,7 @@ class Row:
     role: str
     kind: str
     fact: int | None = None
-    idle: int = 0
+    idle: int = 0  # solves in a row at which it was slack
 
     def weighted(self, ledger: Ledger, weight: float) -> Term:
         """The row times `weight`, as a term of an exact sum."""
@@ -72,8 +72,19 @@ def _float_sum(ledger: Ledger, terms: Sequence[Term]) -> FloatPoly:
     return P.reduce_binaries(total, ledger.variables.binaries)
 
 
-def make_row(ledger: Ledger, bounds: Bounds, terms: tuple[Term, ...], role: str, kind: str) -> Row | None:
-    """The row of a sum of terms, scaled to a largest coefficient near 1. None if it is constant or overflows."""
+def make_row(
+    ledger: Ledger,
+    bounds: Bounds,
+    terms: tuple[Term, ...],
+    role: str,
+    kind: str,
+    known: Container[Monomial] = (),
+    noise: float = 0.0,
+) -> Row | None:
+    """The row of a sum of terms, scaled to a largest coefficient near 1. None if it is constant or overflows.
+
+    A coefficient below `noise` is folded into the constant, unless its monomial is `known`.
+    """
     poly = _float_sum(ledger, terms)
     side = poly.pop((), 0.0)
     largest = max(map(abs, poly.values()), default=0.0)
@@ -83,7 +94,8 @@ def make_row(ledger: Ledger, bounds: Bounds, terms: tuple[Term, ...], role: str,
     coefficients = {(): side / unit}
     for monomial, coefficient in poly.items():
         coefficient /= unit
-        if abs(coefficient) < TINY and not equality:
+        negligible = abs(coefficient) < TINY or (abs(coefficient * unit) < noise and monomial not in known)
+        if negligible and not equality:
             top = coefficient * bounds.range(monomial)[coefficient > 0]
             if top < math.inf:
                 coefficients[()] += top

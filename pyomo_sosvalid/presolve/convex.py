@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
+from flint import fmpq
 from scipy.sparse.csgraph import connected_components
 
 from ..algebra import polynomial as P
@@ -24,17 +25,16 @@ _LARGEST = 160
 _LARGEST_EXACT = 12
 
 
-def split_convex_parts(scope: Scope, budget: Budget) -> list[int]:
-    """Add the squares of every convex part. Returns the facts `q - sum of squares >= 0` of the objective."""
+def split_convex_parts(scope: Scope, budget: Budget) -> None:
+    """Add the squares of every convex part, and the facts `q - sum of squares >= 0` that tie them to it."""
     ledger = scope.ledger
     for fact in list(scope.constraints):
         for sign in (1, -1) if ledger.steps[fact].equality else (1,):
             if links := _split(scope, P.scale(ledger[fact], -sign * ONE), budget):
-                add_guide(scope, Term(sign * ONE, (fact,)), links)
-    return _split(scope, scope.objective or {}, budget)
+                _add_guide(scope, Term(sign * ONE, (fact,)), links)
 
 
-def add_guide(scope: Scope, constraint: Term, links: list[int]) -> None:
+def _add_guide(scope: Scope, constraint: Term, links: list[int]) -> None:
     """The constraint with its convex parts replaced by their squares, which propagation can use."""
     terms = (constraint, *(Term(ONE, (link,)) for link in links))
     scope.guides.append(scope.ledger.record(Step("sum", scope.ledger.expand(terms), terms=terms)))
@@ -96,7 +96,7 @@ def _cholesky(matrix: np.ndarray) -> np.ndarray:
     return np.array(rows)
 
 
-def _exact_squares(part: Poly, group: list[int]) -> list[tuple[object, Poly]]:
+def _exact_squares(part: Poly, group: list[int]) -> list[tuple[fmpq, Poly]]:
     """Complete the squares in rational arithmetic. Empty unless the quadratic terms are used up."""
     rest, squares = dict(part), []
     for v in group:
@@ -107,7 +107,7 @@ def _exact_squares(part: Poly, group: list[int]) -> list[tuple[object, Poly]]:
     return squares if P.degree(rest) < 2 else []
 
 
-def _prove(scope: Scope, part: Poly, squares: list[tuple[object, Poly]], dominate: bool) -> int | None:
+def _prove(scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate: bool) -> int | None:
     """Prove `part - sum weight * form^2 >= constant`, and restate it with a variable for each form."""
     ledger, residual = scope.ledger, dict(part)
     for weight, form in squares:

@@ -36,11 +36,22 @@ def state(problem: Problem, ledger: Ledger) -> Scope:
         if linear:
             scope.stated.add(fact)
         _define(scope, poly, fact)
-    if problem.objective:
-        # This step claims nothing. It shows the checker that the objective's functions are defined.
-        origin = ledger.record(Step("given", {}, data=("objective", problem.objective_name, "")))
-        _define(scope, problem.objective, origin)
+    if problem.objective is not None and not problem.objective_is_linear:
+        _lift_objective(scope, problem.objective, problem.objective_name)
     return scope
+
+
+def _lift_objective(scope: Scope, objective: Poly, name: str) -> None:
+    """Give a nonlinear objective a variable, so that the objective in scope is always linear."""
+    ledger = scope.ledger
+    height = ledger.variables.define(objective)
+    scope.objective = P.variable(height)
+    fresh = height not in ledger.origins and ledger.variables[height].kind == "polynomial"
+    # This step claims nothing. It shows the checker that the objective's functions are defined.
+    _define(scope, scope.objective, ledger.record(Step("given", {}, data=("objective", name, ""))))
+    if fresh:
+        scope.guides.append(definition := scope.constraints.pop())
+        scope.constraints.append(ledger.record(Step("sum", ledger[definition], terms=(Term(ONE, (definition,)),))))
 
 
 def _define(scope: Scope, poly: Poly, origin: int) -> None:
@@ -78,7 +89,7 @@ def _expand_powers(scope: Scope, everything: bool) -> None:
         for fact in scope.constraints
         if ledger.steps[fact].rule == "define" and variables[ledger.steps[fact].data[0]].kind == "polynomial"
     }
-    operands = {variables[t].operand for t in scope.curves}
+    operands = {variables[t].operand for t in scope.curves} | P.support(scope.objective or {})
     monomials = {m for poly in scope.polynomials() for m in poly if not definitions.keys().isdisjoint(m)}
     in_products = {v for m in monomials if len(set(m)) > 1 for v in m}
     images: dict[int, Poly] = {}
@@ -107,8 +118,6 @@ def _expand_powers(scope: Scope, everything: bool) -> None:
         if not rewritten or rewritten[-1] != fact:
             scope.guides.append(fact)
     scope.constraints = rewritten
-    if scope.objective:
-        scope.objective = P.substitute(scope.objective, images)
 
 
 def _expanded_size(poly: Poly, images: dict[int, Poly]) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
@@ -21,10 +21,17 @@ class Frame:
     """Each variable's scaled twin, a defined variable of the proof, and the facts restated in them.
 
     Scales are powers of two, so they round nothing. A shift fills in lower-degree terms, so only a
-    range that lies far from zero is shifted, unless `centred` asks for it everywhere.
+    range that lies far from zero is shifted, unless `centred` asks for it everywhere. `preset` fixes the
+    shift and scale of some variables, so that parts of one model share their twins.
     """
 
-    def __init__(self, scope: Scope, extra: Iterable[int] = (), centred: bool = False) -> None:
+    def __init__(
+        self,
+        scope: Scope,
+        extra: Iterable[int] = (),
+        centred: bool = False,
+        preset: Mapping[int, tuple[float, float]] | None = None,
+    ) -> None:
         self.scope, self.ledger = scope, scope.ledger
         self.twin: dict[int, int] = {}
         self.original: dict[int, int] = {}
@@ -33,7 +40,7 @@ class Frame:
         self._images: dict[int, Poly] = {}
         movable = scope.nonlinear() - self._anchored()
         for x in sorted({*scope.variables(), *extra}):
-            shift, scale = self.affine[x] = self._choose(x, x in movable, centred)
+            shift, scale = self.affine[x] = (preset or {}).get(x) or self._choose(x, x in movable, centred)
             z = self.ledger.variables.define({(x,): 1 / exact(scale), **P.constant(-exact(shift) / exact(scale))})
             if z in self.original or (z != x and z in scope.bounds.exact):
                 z, self.affine[x] = x, (0.0, 1.0)  # the model itself names this very sum

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 from ..algebra.polynomial import FloatPoly, Poly, floats
 from ..problem import Variables
+from .annex import Annex
 from .checker import Checker
-from .steps import Step
+from .steps import Step, ancestry
 
 
 class Ledger(Checker):
@@ -20,6 +21,7 @@ class Ledger(Checker):
         self.next = start
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
+        self.annexes: list[Annex] = []
         self._floats: dict[int, FloatPoly] = {}
 
     def __getitem__(self, fact: int) -> Poly:
@@ -46,3 +48,9 @@ class Ledger(Checker):
         if claim == step.claim:
             return fact
         return self.record(Step("rewrite", claim, step.equality, (fact,), data=tuple(sorted(replaced))))
+
+    def prune(self, roots: Iterable[int]) -> None:
+        """Forget every step that the roots do not rest on."""
+        cited = (fact for annex in self.annexes for fact in annex.facts)
+        self.steps = ancestry(self.steps, [*roots, *self.origins.values(), *cited])
+        self._floats, self._activity = {}, None

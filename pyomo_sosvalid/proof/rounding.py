@@ -34,11 +34,18 @@ def halves(monomial: Monomial, present: Container[Monomial]) -> tuple[Monomial, 
     return None
 
 
-def prove_row(ledger: Ledger, terms: Sequence[Term], bounds: Bounds, equality: bool = False) -> int | None:
+def prove_row(
+    ledger: Ledger,
+    terms: Sequence[Term],
+    bounds: Bounds,
+    equality: bool = False,
+    keep: Container[Monomial] | None = None,
+) -> int | None:
     """A fact with float coefficients of bounded range that follows from the terms; None if there is none.
 
     The row is scaled by a power of two. Whatever rounding or dropping a term changes is bounded over
-    the box and moved into the constant. An equality must come out exact.
+    the box and moved into the constant. An equality must come out exact. Monomials outside `keep`
+    are dropped where their range allows it.
     """
     poly = ledger.expand(terms)
     box = bounds.box
@@ -52,7 +59,7 @@ def prove_row(ledger: Ledger, terms: Sequence[Term], bounds: Bounds, equality: b
         squares = _absorb_free_terms(scaled, box)
         if squares:
             scaled = P.add_to(dict(scaled), ledger.expand(squares))
-        rounded = round_over(scaled, box)
+        rounded = round_over(scaled, box, keep)
         if rounded is not None:
             claim, touched = rounded
             return ledger.record(Step("sum", claim, box=bounds.cite(touched), terms=(*used, *squares)))
@@ -105,7 +112,7 @@ def _absorb_free_terms(poly: Poly, box: Box) -> list[Term]:
     return squares
 
 
-def round_over(poly: Poly, box: Box) -> tuple[Poly, set[int]] | None:
+def round_over(poly: Poly, box: Box, keep: Container[Monomial] | None = None) -> tuple[Poly, set[int]] | None:
     """A polynomial with float coefficients that is at least `poly` on the box, and the variables it leaned on."""
     claim: Poly = {}
     change: Poly = {}
@@ -113,7 +120,8 @@ def round_over(poly: Poly, box: Box) -> tuple[Poly, set[int]] | None:
         if not monomial:
             continue
         value = nearest(coefficient)
-        rounded = exact(value) if abs(value) >= TINY else ZERO
+        dropped = keep is not None and monomial not in keep and box.range(monomial)[value > 0] is not None
+        rounded = ZERO if dropped or abs(value) < TINY else exact(value)
         if rounded != coefficient:
             low, high = box.range(monomial)
             if (low if rounded > coefficient else high) is None:

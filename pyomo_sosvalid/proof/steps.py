@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from flint import fmpq
@@ -39,3 +39,14 @@ class Step(NamedTuple):
         yield from self.box
         for term in self.terms:
             yield from term.facts
+
+
+def ancestry(steps: Mapping[int, Step], roots: Iterable[int]) -> dict[int, Step]:
+    """The roots and all the steps that they cite, in order."""
+    seen = set(roots)
+    stack = list(seen)
+    while stack:
+        fresh = set(steps[stack.pop()].cites()) - seen
+        seen |= fresh
+        stack += fresh
+    return {number: steps[number] for number in sorted(seen)}

@@ -12,7 +12,7 @@ from .conic import ConicProgram, Effort, Solution, Start
 
 _STATUS = {
     "Solved": "solved",
-    "AlmostSolved": "inaccurate",
+    "AlmostSolved": "solved",
     "MaxIterations": "inaccurate",
     "MaxTime": "inaccurate",
     "InsufficientProgress": "inaccurate",

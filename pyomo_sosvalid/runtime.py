@@ -1,0 +1,69 @@
+"""The surroundings of a run: its budget, one BLAS thread, and a progress line where someone is watching."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from pyomo.common.gc_manager import PauseGC
+from threadpoolctl import ThreadpoolController
+
+from .budget import Budget
+
+_WORK_PER_SECOND = 0.6  # leaves room for a slower machine to finish the same work within the limit
+_QUIET_SECONDS = 2.0
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    import scs  # noqa: F401  (brings a BLAS of its own)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def steady() -> Iterator[None]:
+    """One BLAS thread, as the matrices are small and results must not depend on the cores; no float warnings."""
+    try:
+        with _threads().limit(limits=1), np.errstate(all="ignore"):
+            yield
+    finally:
+        # HiGHS fixes its number of threads at first use, and would then refuse the user's own setting.
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def is_watched() -> bool:
+    """Whether output goes to a terminal or a notebook."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def running(name: str, seconds: float) -> Iterator[Budget]:
+    budget, start = Budget(seconds, _WORK_PER_SECOND * min(seconds, 1e6)), time.perf_counter()
+    bar: Any = None
+    if is_watched():
+        from tqdm import tqdm
+
+        layout = "{desc}: {elapsed}{postfix}"
+        bar = tqdm(desc=name, bar_format=layout, delay=_QUIET_SECONDS, leave=False, file=sys.stderr)
+
+        def announce(step: str) -> None:
+            bar.set_postfix_str(step, refresh=False)
+            bar.update()
+
+        budget.announce = announce
+    try:
+        with steady(), PauseGC():
+            yield budget
+    finally:
+        budget.log.seconds["total"] = time.perf_counter() - start
+        if bar is not None:
+            bar.close()

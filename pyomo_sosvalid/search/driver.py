@@ -1,0 +1,145 @@
+"""The whole search, from a polynomial problem to proven cuts."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from ..algebra import polynomial as P
+from ..algebra.rational import nearest
+from ..budget import Budget
+from ..presolve.convex import split_convex_parts
+from ..presolve.facts import prepare
+from ..presolve.frame import Frame
+from ..presolve.propagation import propagate
+from ..presolve.scope import Scope
+from ..problem import Problem
+from ..proof.ledger import Ledger
+from ..proof.minimum import prove_minimum
+from ..proof.rounding import prove_row, single
+from ..solvers.conic import SolverChoice
+from .incumbents import Incumbents
+from .ladder import Ladder
+from .outcome import Cut, Outcome, cut_of, derived_bounds, distinct, links, prove_rows, worth_writing
+from .projection import Projection
+from .sublevel import Sublevel
+from .windows import relax_in_windows, split_into_windows
+
+
+@dataclass(frozen=True)
+class Settings:
+    lifted: bool  # whether the result may have variables of its own
+    choice: SolverChoice = SolverChoice()
+    degree: int | None = None
+    objective_bound: bool = True
+    workers: int = 1
+    executor: Executor | None = None
+
+
+def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
+    """Raises `Contradiction` if the problem is proven infeasible."""
+    with budget.log.timing("presolve"):
+        scope = prepare(problem, ledger, budget.share(budget.work / 4))
+        if not scope.nonlinear() and all(relation.linear for relation in problem.relations) and problem.objective_is_linear:
+            budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
+            return Outcome(ledger)
+        windows = split_into_windows(scope)
+        if not windows:
+            split_convex_parts(scope, budget.share(budget.work / 4))
+            propagate(scope, budget.share(budget.work / 4), scope.helpers)
+    if windows:
+        frame = Frame(scope)
+        outcome = relax_in_windows(frame, windows, settings.lifted, settings, budget)
+    else:
+        ladder, outcome = _climb(problem, scope, settings, budget)
+        frame = ladder.relaxation.frame
+        outcome.cuts += _lifted_cuts(ladder, budget) if settings.lifted else _projected_cuts(ladder, budget)
+    if settings.lifted:
+        outcome.frame = frame
+        if not problem.objective_is_linear and scope.objective is not None:
+            outcome.objective = P.floats(frame.image(scope.objective))
+    polys = [cut.coefficients for cut in outcome.cuts] + [outcome.objective or {}]
+    columns = set().union(*map(P.support, polys)) if settings.lifted else set()
+    outcome.cuts = distinct([*links(frame, columns), *derived_bounds(frame, columns), *outcome.cuts])
+    return outcome
+
+
+def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> tuple[Ladder, Outcome]:
+    size = sum(len(poly) for poly in scope.polynomials())
+    budget = whole.share(whole.work - 3e-4 * size, reserve=min(whole.seconds / 3, 0.05 * whole.seconds + 4e-4 * size))
+    allowance = budget.work
+    incumbents = Incumbents(problem, scope, budget.share(allowance / 10))
+    incumbents.try_from(problem.start, 0.0 if problem.start else 0.2)
+    ladder = Ladder(scope, settings.choice, settings.degree, incumbents)
+    ladder.start(whole.share(allowance))
+    ladder.record("termwise envelopes and products", budget)
+    ladder.seek(budget)
+    ladder.tighten(budget.share(allowance / 6), 4)
+    if not ladder.closed:
+        ladder.enlarge(budget.share(allowance / 8))
+        ladder.seek(budget, 0.3)
+    by_cases = settings.objective_bound and scope.objective is not None
+    small = len(scope.nonlinear() - scope.ledger.variables.binaries)
+    by_cases &= small > 0
+    ladder.climb(budget.share(budget.work * (0.6 if by_cases and small <= 60 else 0.9)))
+    ladder.explore(budget.share(allowance / (40 if scope.objective else 2)))
+    outcome = Outcome(scope.ledger, blocks=ladder.relaxation.separator.blocks)
+    if scope.objective is not None:
+        outcome.bound = _proven_bound(ladder, whole)
+        outcome.numeric = max(ladder.numeric, ladder.value)
+        known = outcome.bound[0] if outcome.bound else -math.inf
+        if by_cases and not ladder.closed and not budget.spent:
+            ladder.seek(budget, 0.5)
+            better = Sublevel(ladder).raise_bound(max(known, ladder.value), budget)
+            if better is not None and better[0] > known:
+                outcome.bound, outcome.numeric = better, max(better[0], outcome.numeric)
+            budget.record("bound by cases", bound=outcome.bound[0] if outcome.bound else -math.inf)
+        outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
+    return ladder, outcome
+
+
+def _proven_bound(ladder: Ladder, budget: Budget) -> tuple[float, int] | None:
+    scope, relaxation = ladder.scope, ladder.relaxation
+    objective = scope.objective or {}
+    found = [
+        relaxation.prove(objective, relaxation.solution, budget),
+        prove_minimum(scope.ledger, objective, [], scope.bounds),
+    ]
+    return max(((nearest(value), fact) for value, fact in filter(None, found)), default=None)
+
+
+def _objective_cut(ladder: Ladder, bound: tuple[float, int] | None, lifted: bool) -> list[Cut]:
+    """The row `objective >= bound`, where the other rows fall short of it."""
+    scope, frame = ladder.scope, ladder.relaxation.frame
+    # A row parallel to the objective blinds a MILP solver's own cuts, so there it must be worth more.
+    margin = 1e-2 if any(map(scope.is_integer, frame.twin)) else 1e-6
+    if bound is None or bound[0] <= ladder.value + margin * abs(bound[0]):
+        return []
+    stated, bounds = (frame.restate(bound[1]), frame.bounds) if lifted else (bound[1], scope.bounds)
+    fact = prove_row(scope.ledger, single(stated), bounds)
+    return [] if fact is None else [cut_of(scope.ledger, fact, "objective bound")]
+
+
+def _lifted_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
+    ladder.surround(budget)
+    relaxation = ladder.relaxation
+    with budget.log.timing("proofs"):
+        return list(prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(relaxation.rows), budget))
+
+
+def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
+    relaxation, work = ladder.relaxation, max(budget.work, 0.0) + 0.5
+    share = Budget(0.9 * budget.seconds, min(work, 2.0), budget.log)
+    projection = Projection(relaxation)
+    if ladder.scope.objective is not None:
+        if relaxation.solution.status == "optimal":
+            projection.keep(relaxation.solution.duals, None, share)
+        projection.separate(relaxation.cost, share)
+    else:
+        for direction in projection.directions(12):
+            projection.separate(direction, share, 4)
+    budget.record("projection", rows=len(projection.cuts))
+    return projection.cuts
+
+

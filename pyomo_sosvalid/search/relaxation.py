@@ -1,0 +1,221 @@
+"""The lifted linear program: one column for each monomial, and rows that each carry their proof."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Monomial, Poly
+from ..budget import Budget
+from ..hierarchy.rows import FLOOR, OPTIONAL, STATED, Row, fact_row, make_row, stack
+from ..presolve.frame import Frame
+from ..presolve.scope import Contradiction
+from ..proof.minimum import prove_empty, prove_minimum
+from ..proof.steps import Term
+from ..solvers.highs import LinearProgram, LinearSolution
+from .curves import cone_envelope, curve_envelope
+from .floor import Terms
+from .separation import PRODUCT, TANGENT, Separator
+
+CONSTRAINT, ENVELOPE = "constraint", "envelope"
+_FAR = 1e12  # a column bound past this only harms the LP solver
+
+
+class Relaxation:
+    """Starts as the termwise relaxation of a scope, in the frame's coordinates."""
+
+    def __init__(self, frame: Frame, budget: Budget) -> None:
+        self.frame, self.scope, self.ledger, self.bounds = frame, frame.scope, frame.ledger, frame.bounds
+        self.facts = [frame.restate(fact) for fact in self.scope.constraints]
+        self.cost: FloatPoly = P.floats(frame.image(self.scope.objective or {}))
+        self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
+        self.rows: list[Row] = []
+        self.separator = Separator(frame, self.facts, self.columns)
+        self.solution = LinearSolution("failed")
+        self._program, self._known = LinearProgram(), set[object]()
+        self.ranges = np.zeros((0, 2))
+        self._matrix, self._constants = sp.csr_matrix((0, 0)), np.zeros(0)
+        self._reach = 64.0
+        roles = (STATED if fact in self.scope.stated else FLOOR for fact in self.scope.constraints)
+        rows = [fact_row(self.ledger, self.bounds, fact, role, CONSTRAINT) for fact, role in zip(self.facts, roles)]
+        self.constraints = [row for row in rows if row is not None]
+        self.monomials = list({m: None for row in self.constraints for m in row.coefficients if len(m) > 1})
+        budget.charge(8e-6 * sum(len(row.coefficients) for row in self.constraints) + 1.5e-4 * len(frame.twin))
+        curves = (terms for t in self.scope.curves for terms in curve_envelope(frame, t))
+        cones = (terms for cone in self.scope.cones for terms in cone_envelope(frame, cone))
+        self.add(self.constraints, budget)
+        self.add_terms(self.separator.floor.envelopes(self.monomials), FLOOR, ENVELOPE, budget)
+        self.add_terms((*curves, *cones), FLOOR, TANGENT, budget)
+
+    def add_terms(self, sums: Iterable[Terms], role: str, kind: str, budget: Budget) -> int:
+        rows = []
+        for count, terms in enumerate(sums):
+            if count % 256 == 255 and budget.expired:
+                break
+            row = make_row(self.ledger, self.bounds, terms, role, kind)
+            if row is not None and not (kind == ENVELOPE and len(row.coefficients) == 2):  # a column's own range
+                rows.append(row)
+        budget.charge((1e-4 if kind == TANGENT else 1.5e-5) * len(rows))
+        return self.add(rows, budget)
+
+    def add(self, rows: Iterable[Row], budget: Budget) -> int:
+        """Add the rows that are new, and count them."""
+        fresh = []
+        for row in rows:
+            if (key := _key(row)) not in self._known:
+                self._known.add(key)
+                fresh.append(row)
+        matrix, constants = stack((row.coefficients for row in fresh), self.columns)
+        added = list(self.columns)[len(self.ranges) :] if len(self.columns) > len(self.ranges) else []
+        ranges = self._clipped(added)
+        self._program.add_columns(ranges)
+        self.ranges = np.vstack([self.ranges, ranges])
+        self._matrix.resize(len(self.rows), len(self.columns))
+        if fresh:
+            upper = np.where([row.equality for row in fresh], -constants, np.inf)
+            self._program.add_rows(matrix, -constants, upper)
+            self._matrix = sp.vstack([self._matrix, matrix], format="csr")
+            self._constants = np.concatenate([self._constants, constants])
+            self.rows += fresh
+        budget.charge(2e-4 + 1e-6 * matrix.nnz + 4e-6 * len(added))
+        return len(fresh)
+
+    def _clipped(self, monomials: list[Monomial]) -> np.ndarray:
+        ranges = np.array([self.bounds.range(m) for m in monomials]).reshape(-1, 2)
+        return np.where(np.abs(ranges) < _FAR, ranges, [-np.inf, np.inf])
+
+    def remove(self, doomed: Callable[[Row], bool]) -> None:
+        """Delete the optional rows that meet a test."""
+        gone = np.array([row.role == OPTIONAL and doomed(row) for row in self.rows], dtype=bool)
+        if gone.any():
+            self._program.delete_rows(np.flatnonzero(gone).tolist())
+            self._known.difference_update(_key(row) for row, out in zip(self.rows, gone) if out)
+            self.rows = [row for row, out in zip(self.rows, gone) if not out]
+            self._matrix, self._constants = self._matrix[~gone], self._constants[~gone]
+            if self.solution.status == "optimal":
+                self.solution = self.solution._replace(duals=self.solution.duals[~gone[: len(self.solution.duals)]])
+
+    def refresh(self, x: int) -> None:
+        """Take on a variable's new bounds."""
+        self.frame.refresh(x)
+        j = self.columns[(self.frame.twin[x],)]
+        self.ranges[j] = self._clipped([(self.frame.twin[x],)])
+        self._program.set_ranges(np.array([j]), self.ranges[j : j + 1])
+
+    @property
+    def entries(self) -> int:
+        return self._matrix.nnz
+
+    def vector(self, poly: FloatPoly) -> np.ndarray:
+        cost = np.zeros(len(self.columns))
+        cost[[self.columns[m] for m in poly if m]] = [c for m, c in poly.items() if m]
+        return cost
+
+    def minimise(self, cost: FloatPoly, budget: Budget) -> LinearSolution:
+        """Solve the LP. If it is unbounded, the point is the optimum in a large box, good for separation only."""
+        vector = self.vector(cost)
+        solution = self._program.solve(vector, budget)
+        if solution.status == "infeasible":
+            self._refute(solution.duals)
+        if solution.status == "unbounded":
+            loose = np.flatnonzero(np.isinf(self.ranges).any(axis=1))
+            degrees = np.array([len(m) for m in self.columns])[loose]
+            anchor = np.where(np.isfinite(self.ranges[loose]), np.abs(self.ranges[loose]), 0).max(axis=1, initial=0)
+            reach = (np.minimum((4 * self._reach) ** degrees / 4, 1e9) + anchor)[:, None]
+            self._program.set_ranges(loose, np.clip(self.ranges[loose], -reach, reach))
+            solution = LinearSolution("unbounded", point=self._program.solve(vector, budget).point)
+            self._program.set_ranges(loose, self.ranges[loose])
+        return solution._replace(value=solution.value + cost.get((), 0.0))
+
+    def _refute(self, ray: np.ndarray) -> None:
+        for sign in (1, -1) if len(ray) == len(self.rows) and np.abs(ray).max(initial=0.0) > 0 else ():
+            absurd = prove_empty(self.ledger, self.terms(sign * ray / np.abs(ray).max()), self.bounds)
+            if absurd is not None:
+                raise Contradiction(absurd)
+
+    def solve(self, budget: Budget) -> LinearSolution:
+        """Minimise the objective, and count for each row how long it has been slack."""
+        solution = self.minimise(self.cost, budget)
+        if solution.status == "optimal":
+            slack = (self._matrix @ solution.point + self._constants > 1e-7) & (solution.duals == 0)
+            for row, idle in zip(self.rows, slack.tolist()):
+                row.idle = row.idle + 1 if idle else 0
+        if solution.status == "optimal" or self.solution.status != "optimal":
+            self.solution = solution
+        return solution
+
+    def cut(self, budget: Budget, rounds: int, enough: float = math.inf) -> float:
+        """Rounds of cheap cuts against the LP's optimum, until they stall or the bound is `enough`."""
+        solution, stalled = self.solve(budget), 0
+        first = solution.value
+        for _ in range(rounds):
+            if not len(solution.point) or solution.value >= enough or stalled >= 3 or budget.spent:
+                break
+            cuts = self.separator.cuts(solution.point, budget, max(100, len(self.columns) // 2))
+            if solution.status == "optimal":
+                self.remove(lambda row: row.idle > 3)
+            if not self.add(cuts, budget):
+                if solution.status == "optimal" or self._reach > 1e5:
+                    break
+                self._reach *= 64
+            before, solution = solution.value, self.solve(budget)
+            first = first if first > -math.inf else solution.value
+            room = min(enough - before, max(abs(before), 1e-3)) if before > -math.inf else math.inf
+            stalled = 0 if solution.value - before > 2e-3 * min(room, 20 * (solution.value - first)) else stalled + 1
+            stalled *= solution.status == "optimal"
+        return self.solution.value
+
+    def multiply_equalities(self, budget: Budget) -> int:
+        return self.add_terms(self.separator.products.equalities(), OPTIONAL, PRODUCT, budget)
+
+    def terms(self, duals: np.ndarray) -> list[Term]:
+        used = np.flatnonzero(duals)
+        pairs = ((self.rows[i], weight) for i, weight in zip(used.tolist(), duals[used].tolist()))
+        return [row.weighted(self.ledger, weight) for row, weight in pairs if weight > 0 or row.equality]
+
+    def prove(self, target: Poly, solution: LinearSolution, budget: Budget) -> tuple[fmpq, int] | None:
+        """`L` and the fact `target >= L`, for a linear target in the problem's own coordinates."""
+        if solution.status != "optimal":
+            return None
+        image = self.frame.image(target)
+        proven = self._prove_image(image, solution.duals, budget)
+        for share in 1e-9, 1e-7:
+            if proven is None:
+                # Leaning on the finite end of each half-bounded column leaves a residual of the harmless sign.
+                lean = np.isfinite(self.ranges) @ [1.0, -1.0]
+                cost = self.vector(P.floats(image))
+                again = self._program.solve(cost - 10 * share * np.abs(cost).max() * lean, budget) if lean.any() else None
+                if again is not None and again.status == "optimal":
+                    proven = self._prove_image(image, again.duals, budget)
+        return proven and (proven[0], self.frame.restore(proven[1], P.subtract(target, P.constant(proven[0]))))
+
+    def _prove_image(self, image: Poly, duals: np.ndarray, budget: Budget) -> tuple[fmpq, int] | None:
+        budget.charge(1e-4 + 4e-6 * float(np.diff(self._matrix.indptr)[: len(duals)] @ (duals != 0)))
+        return prove_minimum(self.ledger, image, self.terms(duals), self.bounds)
+
+    def direct_cost(self) -> tuple[FloatPoly, Row | None]:
+        """If the objective is one variable that one constraint bounds, the cost without it, and that constraint."""
+        own = [m for m in self.cost if m]
+        if len(own) == 1:
+            uses = Counter(v for row in self.constraints for m in row.coefficients for v in m)
+            for row in self.constraints if uses[own[0][0]] == 1 else ():
+                ratio = self.cost[own[0]] / row.coefficients.get(own[0], math.inf)
+                if (ratio > 0 or (ratio and row.equality)) and len(row.coefficients) > 2:
+                    cost = P.add_to(dict(self.cost), row.coefficients, -ratio)
+                    cost.pop(own[0], None)
+                    return cost, row
+        return self.cost, None
+
+    def point(self, values: np.ndarray) -> dict[int, float]:
+        """The problem's own variables at a point of the lifted space."""
+        return {x: self.frame.unscale(x, value) for x, value in zip(self.frame.twin, values.tolist())}
+
+
+def _key(row: Row) -> object:
+    return tuple(term[1:] for term in row.terms)

@@ -1,0 +1,170 @@
+"""One sum-of-squares program over a relaxation, and its certificate split into linear rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Poly
+from ..algebra.rational import ONE, exact
+from ..budget import Budget
+from ..hierarchy.module import Module
+from ..hierarchy.program import MomentProgram
+from ..hierarchy.rows import OPTIONAL, STATED, Row, fact_row, make_row
+from ..presolve.scope import Contradiction
+from ..proof.minimum import gram_factor, prove_empty, prove_minimum, squares_term
+from ..proof.steps import Term
+from ..solvers.conic import FAILED, ConicSolver, Solution, SolverChoice
+from .plans import Plan, Planner
+from .relaxation import Relaxation
+from .separation import PRODUCT, SQUARES, TANGENT, Separator
+from .tightening import Oracle
+
+_SPLIT_ENTRIES = 40_000
+_MOST_ENTRIES = 150_000
+_TOLERANCE = 1e-5
+_BITS = 24
+_ROUNDS = 8
+
+
+class Stage:
+    """The plan's modules, joined to the relaxation's rows that matter."""
+
+    def __init__(self, relaxation: Relaxation, planner: Planner, plan: Plan, choice: SolverChoice, budget: Budget):
+        self.relaxation, self.plan, self._choice = relaxation, plan, choice
+        self._ledger, self._bounds = ledger, bounds = relaxation.ledger, relaxation.bounds
+        module = Module()
+        for clique, degree in plan.cliques:
+            planner.generators.extend(module, clique, degree)
+        rows = [row for row in relaxation.rows if self._matters(row, planner.helpers)]
+        present = {row.terms[0][1:] for row in rows if len(row.terms) == 1}
+        scalars = [t._replace(weight=ONE) for t in module.scalars if t[1:] not in present and len(t.facts + t.basis) > 1]
+        products = (make_row(ledger, bounds, (term,), OPTIONAL, PRODUCT) for term in scalars)
+        ends = (fact_row(ledger, bounds, fact, STATED, "bound") for fact in bounds.cite(relaxation.frame.original))
+        self._rows = rows + [row for row in products if row is not None]
+        self._rows += [row for row in ends if row is not None and abs(row.coefficients[()]) < 1e4]
+        self.program = MomentProgram(ledger, list(module.blocks), [(z,) for z in relaxation.frame.original])
+        self._separator = Separator(relaxation.frame, relaxation.facts, self.program.columns)
+        self._solver: ConicSolver | None = None
+        self.numeric, self.point, self.status = -math.inf, np.zeros(0), "failed"
+        budget.charge(2e-5 * len(scalars) + 3e-6 * sum(len(row.coefficients) for row in self._rows))
+
+    def _matters(self, row: Row, helpers: set[int]) -> bool:
+        if helpers and not helpers.isdisjoint(P.support(row.coefficients)):
+            return False
+        if row.role == OPTIONAL:
+            return row.idle == 0 and row.kind != SQUARES
+        return not row.terms[0].factor or len(row.terms[0].basis[-1]) > 1  # the blocks imply tangents of squares
+
+    def _assemble(self, rows: list[Row], budget: Budget) -> ConicSolver:
+        conic = self.program.with_rows(rows)
+        budget.charge(1e-3 + 1e-6 * conic.matrix.nnz)
+        return ConicSolver(conic, self._choice, _TOLERANCE)
+
+    def _solve(self, solver: ConicSolver, cost: FloatPoly, budget: Budget, start: Solution | None = None) -> Solution:
+        known = {m: c for m, c in cost.items() if m in self.program.columns}
+        solution = solver.solve(self.program.vector(known), budget, start and (start.primal, start.dual))
+        if solution.status == "infeasible" and np.abs(solution.dual).max(initial=0.0) > 0:
+            terms = self.program.terms(solution.dual / np.abs(solution.dual).max())
+            if (absurd := prove_empty(self._ledger, terms, self._bounds)) is not None:
+                raise Contradiction(absurd)
+            budget.log.note("A solver called a program infeasible, but that could not be proven.")
+        return solution
+
+    def optimise(self, budget: Budget, enough: float) -> None:
+        """Minimise the objective, with rounds of cheap cuts in between, and add the certificate's rows to the LP."""
+        cost, direct = self.relaxation.direct_cost()
+        gone = self.relaxation.cost.keys() - {()} if direct is not None else set()
+        rows = [row for row in self._rows if gone.isdisjoint(row.coefficients)]
+        best, order, start, patient = FAILED, rows, None, False
+        for _ in range(_ROUNDS):
+            solver, work = self._assemble(rows, budget), budget.work
+            # A first-order solve is cut short at first, so that the cuts come in while it still has far to go.
+            patient |= solver.name != "scs"
+            solution = self._solve(solver, cost, budget.share(work if patient else max(work / 4, self.plan.cost / 4)), start)
+            if not solution.usable:
+                self.status = self.status if best.usable else solution.status
+                break
+            best, order, before = solution, self.program.rows, self.numeric
+            self.numeric = cost.get((), 0.0) - float(solver.program.offset @ solution.dual)
+            self.point, self.status, solved = solution.primal, solution.status, solution.status == "solved"
+            room = min(enough - self.numeric, max(abs(self.numeric), 1e-3))
+            if (solved and room <= 0) or budget.spent or (patient and work - budget.work > budget.work):
+                break
+            if solved and abs(self.numeric - before) < 0.01 * room:
+                break
+            most = max(200, len(self.point) // 3)
+            cuts = self._separator.cuts(self.point, budget, most, 1e-5 if solved else 1e-3, squares=False)
+            if not cuts and (solved or patient):
+                break
+            patient = not cuts
+            rows, start = self._renew(solver, solution, cuts)
+        self._solver, self.program.rows = None, order
+        if best.usable:
+            self._rows = list(dict.fromkeys(self._rows + order))
+            self.relaxation.add(self.split(best.dual, budget), budget)
+
+    def _renew(self, solver: ConicSolver, solution: Solution, cuts: list[Row]) -> tuple[list[Row], Solution]:
+        """The rows without idle cuts and with the new ones, and the solution carried over to them."""
+        rows, count = self.program.rows, len(self.program.rows)
+        slack = (solver.program.matrix @ solution.primal + solver.program.offset)[:count]
+        idle = (slack > 1e-2) & (solution.dual[:count] < 1e-7 * np.abs(solution.dual).max())
+        keep = np.array([row.role != OPTIONAL for row in rows], dtype=bool) | ~idle
+        dual = np.concatenate([solution.dual[:count][keep], np.zeros(len(cuts)), solution.dual[count:]])
+        return [row for row, stay in zip(rows, keep) if stay] + cuts, solution._replace(dual=dual)
+
+    def split(self, dual: np.ndarray, budget: Budget) -> list[Row]:
+        """The certificate as rows: the products that carry weight, and each block's squares in a few groups."""
+        ledger, bounds, size = self._ledger, self._bounds, float(np.abs(dual).max(initial=0.0))
+        weighted = [(row, w) for row, w in zip(self.program.rows, dual.tolist()) if row.role == OPTIONAL]
+        weighted = [(row, w) for row, w in weighted if (abs(w) if row.equality else w) > 1e-8 * size]
+        squares = []
+        for (facts, basis), gram, unit in self.program.grams(dual):
+            if (top := gram.diagonal().max()) > 1e-8 * size:
+                length = len(basis) * (len(basis) + 1) // 2 * math.prod(len(ledger[fact]) for fact in facts)
+                squares.append((facts, basis, gram_factor(gram / unit, 1e-8 * size / top / len(basis)), length))
+        entries = sum(item[3] for item in squares)
+        known, noise = self.relaxation.columns, 10 * _TOLERANCE * size
+        budget.charge(4e-6 * entries + 1e-4 * len(squares))
+        if entries + sum(len(row.coefficients) for row, _ in weighted) > _MOST_ENTRIES and self.plan.degree > 2:
+            # Added up, the terms of high degree cancel and need no columns.
+            inner = [(row, w) for row, w in weighted if not known.keys() >= row.coefficients.keys() - {()}]
+            terms = [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in inner for t in row.terms]
+            terms += [squares_term(facts, basis, factor, _BITS) for facts, basis, factor, _ in squares]
+            total = make_row(ledger, bounds, tuple(terms), OPTIONAL, SQUARES, known, noise)
+            return [row for row, _ in weighted if known.keys() >= row.coefficients.keys() - {()}] + [total] * bool(total)
+        rows: list[Row | None] = [row for row, _ in weighted]
+        known = known | {m: 0 for row, _ in weighted for m in row.coefficients}
+        groups = max(1, _SPLIT_ENTRIES // max(entries, 1))
+        for facts, basis, factor, _ in squares:
+            count = min(groups, len(factor), 8) if len(basis) <= 30 else 1
+            for part in np.split(factor, range(1, count)) if len(factor) else ():
+                term: Term = squares_term(facts, basis, part, _BITS)
+                kind = TANGENT if len(term.basis) <= 2 and not facts else SQUARES
+                rows.append(make_row(ledger, bounds, (term,), OPTIONAL, kind, known, noise * (len(squares) == count == 1)))
+        return [row for row in rows if row is not None]
+
+    def oracle(self, keep_rows: bool) -> Oracle:
+        """Bounds from this program, for bound tightening."""
+        frame = self.relaxation.frame
+
+        def bound(target: Poly, wanted: Callable[[float], bool], budget: Budget) -> tuple[np.ndarray, int | None]:
+            self._solver = self._solver or self._assemble(self._rows, budget)
+            image = frame.image(target)
+            cost = P.floats(image)
+            solution = self._solve(self._solver, cost, budget)
+            if not solution.usable:
+                return np.zeros(0), None
+            fact = None
+            if wanted(cost.get((), 0.0) - float(self._solver.program.offset @ solution.dual)):
+                budget.charge(1e-3 + 4e-6 * self._solver.program.matrix.nnz)
+                proven = prove_minimum(self._ledger, image, self.program.terms(solution.dual, 1e-9), self._bounds)
+                fact = proven and frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+                if keep_rows:
+                    self.relaxation.add(self.split(solution.dual, budget), budget)
+            return solution.primal if solution.status == "solved" else np.zeros(0), fact
+
+        return bound
