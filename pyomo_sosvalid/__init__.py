@@ -14,6 +14,33 @@ from .errors import (
     SosValidError,
     VerificationError,
 )
+from .feasible_set import FeasibleSet
+from .inequality import Inequality
+from .outer_approximation import OuterApproximation
 from .proof.certificate import Certificate
+from .refinement import refine
 from .report import Report
+from .solving import SolveResult, relax_and_solve
 from .transformations import get_certificate, get_report
+
+__all__ = [
+    "Certificate",
+    "CertificateFileError",
+    "FeasibleSet",
+    "Inequality",
+    "InfeasibleError",
+    "InputError",
+    "NoInequalityError",
+    "OuterApproximation",
+    "PointNotInSetError",
+    "Report",
+    "SizeLimitError",
+    "SolveResult",
+    "SosValidError",
+    "VerificationError",
+    "get_certificate",
+    "get_report",
+    "refine",
+    "relax_and_solve",
+    "verify",
+]

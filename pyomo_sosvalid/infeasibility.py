@@ -21,8 +21,12 @@ def reported(ledger: Ledger, fixed_are_constants: bool) -> Iterator[None]:
     except Contradiction as contradiction:
         givens = [step.data for step in ancestry(ledger.steps, [contradiction.fact]).values() if step.rule == "given"]
         labels = {"constraint": "'{}'", "bound": "the bounds of '{}'", "radius": "the radius"}
-        names = list({labels[source].format(name): None for kind in labels for source, name, _ in givens if source == kind})
+        names = list(
+            {labels[source].format(name): None for kind in labels for source, name, _ in givens if source == kind}
+        )
         listing = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
         certificate = Certificate(ledger, Claims((contradiction.fact,), fixed_are_constants=fixed_are_constants))
-        message = f"The model is proven infeasible: no point satisfies {listing or 'its functions'}. Loosen one of them."
+        message = (
+            f"The model is proven infeasible: no point satisfies {listing or 'its functions'}. Loosen one of them."
+        )
         raise InfeasibleError(message, certificate) from None

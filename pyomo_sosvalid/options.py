@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,9 +14,18 @@ from .errors import InputError, SizeLimitError
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer() or float(value) < least:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not float(value).is_integer()
+        or float(value) < least
+    ):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(float(value))
+
+
+def is_finite(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)
 
 
 def positive(name: str, value: Any) -> float:
@@ -26,7 +36,9 @@ def positive(name: str, value: Any) -> float:
 
 def checked_degree(value: Any) -> int | None:
     if value is not None and whole("degree", value) > limits.MAX_DEGREE:
-        raise SizeLimitError(f"degree={value} is past the limit of {limits.MAX_DEGREE}. Try 2, 4 or 6, or leave it out.")
+        raise SizeLimitError(
+            f"degree={value} is past the limit of {limits.MAX_DEGREE}. Try 2, 4 or 6, or leave it out."
+        )
     return None if value is None else int(value)
 
 
@@ -38,7 +50,9 @@ def listed(value: Any) -> list[Any]:
 
 def _executor(value: Any) -> Any:
     if not callable(getattr(value, "submit", None)):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not {value!r}. For Dask, use get_executor().")
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor, not {value!r}. For Dask, use get_executor()."
+        )
     return value
 
 
@@ -72,10 +86,17 @@ _RELAX: _Table = [
 _CUTS: _Table = [
     ("points", None, listed, "Feasible points. Adds the valid inequality nearest to each."),
     ("normals", None, listed, "Normal vectors. Adds the tightest inequality with each."),
-    ("gauge", None, None, "'l1', 'linf' or vertices: the distance for points. Alone, adds the inequality nearest to 0."),
+    (
+        "gauge",
+        None,
+        None,
+        "'l1', 'linf' or vertices: the distance for points. Alone, adds the inequality nearest to 0.",
+    ),
     ("outer_approximation", None, listed, "Variables. Adds a polytope around the set's projection onto them."),
     ("tolerance", 1e-2, lambda value: positive("tolerance", value), "The distance that this polytope aims for."),
-    ("max_cuts", 500, lambda value: whole("max_cuts", value), "The most inequalities of this polytope."),
+    ("strengthen", True, Bool, "For the cuts that you ask for: False uses the plain quadratic module."),
+    ("radius", None, None, "For the cuts that you ask for: a radius that you vouch for, or 'auto'."),
+    ("max_cuts", 1000, lambda value: whole("max_cuts", value), "The most inequalities of this polytope."),
 ]
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import math
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from flint import fmpq
 
 from .algebra import functions
 from .algebra.interval import Interval
-from .algebra.polynomial import Poly, support
+from .algebra.polynomial import Poly, evaluate, floats, support
 
 MODEL_KINDS = ("continuous", "integer", "binary")
 
@@ -80,6 +81,18 @@ class Variables(dict[int, Variable]):
                 stack += fresh
         return seen
 
+    def complete(self, point: Mapping[int, float], wanted: Iterable[int]) -> dict[int, float]:
+        """The point, with the `wanted` variables computed in floats from their definitions; NaN where undefined."""
+        values = dict(point)
+        for v in sorted(self.closure(wanted) - values.keys()):
+            item = self[v]
+            first, *rest = [evaluate(floats(argument), values) for argument in item.arguments] or [math.nan]
+            if item.kind == "quotient":
+                values[v] = first / rest[0] if rest[0] else math.nan
+            else:
+                values[v] = first if item.kind == "polynomial" or math.isnan(first) else item.function.at(first)[0]
+        return values
+
 
 def _identity(item: Variable) -> Hashable:
     if item.kind in MODEL_KINDS:
@@ -112,3 +125,4 @@ class Problem:
     objective_name: str = ""
     objective_is_linear: bool = True
     start: dict[int, float] = field(default_factory=dict)
+    radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set

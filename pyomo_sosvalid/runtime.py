@@ -6,37 +6,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
-import highspy
-import numpy as np
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
-from pyomo.common.gc_manager import PauseGC
-from threadpoolctl import ThreadpoolController
-
 from .budget import Budget
+from .solvers.threads import steady
 
 _WORK_PER_SECOND = 0.6  # leaves room for a slower machine to finish the same work within the limit
 _QUIET_SECONDS = 2.0
-
-
-@cache
-def _threads() -> ThreadpoolController:
-    import scs  # noqa: F401  (brings a BLAS of its own)
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def steady() -> Iterator[None]:
-    """One BLAS thread, as the matrices are small and results must not depend on the cores; no float warnings."""
-    try:
-        with _threads().limit(limits=1), np.errstate(all="ignore"):
-            yield
-    finally:
-        # HiGHS fixes its number of threads at first use, and would then refuse the user's own setting.
-        highspy.Highs.resetGlobalScheduler(True)
 
 
 def is_watched() -> bool:
@@ -61,7 +37,7 @@ def running(name: str, seconds: float) -> Iterator[Budget]:
 
         budget.announce = announce
     try:
-        with steady(), PauseGC():
+        with steady():
             yield budget
     finally:
         budget.log.seconds["total"] = time.perf_counter() - start

@@ -10,14 +10,13 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigDict, document_kwargs_from_configdict
-from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
 from . import options as opts
 from .algebra import polynomial as P
 from .boundary.provenance import Provenance, Shared, added_blocks, latest_block, provenance_of, remember
 from .boundary.reader import Reading, check_model, read
-from .boundary.writer import Writer, new_block
+from .boundary.writer import Writer, attach, new_block
 from .budget import Budget
 from .errors import InputError
 from .infeasibility import reported
@@ -27,9 +26,11 @@ from .proof.certificate import Certificate
 from .proof.ledger import Ledger
 from .proof.record import Claims
 from .report import Report, signed
+from .requested import requested_cuts
 from .runtime import running
-from .search.driver import Settings, search
+from .search.driver import search
 from .search.outcome import Outcome
+from .search.settings import Settings
 from .solvers.conic import SolverChoice
 
 logger = logging.getLogger("pyomo_sosvalid")
@@ -67,7 +68,7 @@ class _Base(Transformation):
                 block = self._build(reading, outcome, options)
         provenance = provenance_of(block)
         provenance.report = _report(self.NAME, reading, outcome, budget, len(block.lifted))
-        _attach(model, block, provenance.replaced)
+        attach(model, block, provenance.replaced)
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
@@ -95,8 +96,8 @@ class _Base(Transformation):
         bounds = Bounds() if frame is None else frame.bounds
         writer = Writer(block, ledger.variables, reading.components)
         writer.add_columns([*(cut.coefficients for cut in outcome.cuts), outcome.objective or {}], bounds.box)
-        for cut in outcome.cuts:
-            writer.add_row(cut.coefficients, cut.equality)
+        for i, cut in enumerate(outcome.cuts):
+            writer.add_row(i, cut.coefficients, cut.equality)
         keep_exact = "keep_exact" in options and options.keep_exact
         replaced = list(reading.nonlinear) if self.NAME == "sosvalid.relax" and not keep_exact else []
         if outcome.objective is not None:
@@ -119,7 +120,12 @@ class _Base(Transformation):
         )
         ledger.prune([*claims.facts, *outcome.live_facts()])
         state = Shared((frame, outcome.blocks)) if frame is not None else None
-        remember(block, Provenance(Certificate(ledger, claims), None, replaced, reading.components, linked, None, state))
+        remember(
+            block,
+            Provenance(
+                Certificate(ledger, claims), None, replaced, reading.components, linked, reading.problem.radius, state
+            ),
+        )
         return block
 
     def _undo(self, model: Any, options: ConfigDict) -> None:
@@ -150,23 +156,11 @@ def _translated(kwds: dict[str, Any], memo: dict[Any, Any]) -> dict[str, Any]:
             return pyo.ComponentMap((image(key), value) for key, value in item.items())
         if isinstance(item, dict):
             return {image(key): value for key, value in item.items()}
-        return [image(part) for part in item] if isinstance(item, (list, tuple, set, ComponentSet, ValuesView)) else item
+        return (
+            [image(part) for part in item] if isinstance(item, (list, tuple, set, ComponentSet, ValuesView)) else item
+        )
 
     return {key: image(value) for key, value in kwds.items()}
-
-
-def _attach(model: Any, block: Any, replaced: list[Any]) -> None:
-    """The only change to the model. It happens whole or not at all."""
-    try:
-        model.add_component(unique_component_name(model, "sosvalid"), block)
-        for component in replaced:
-            component.deactivate()
-    except BaseException:
-        for component in replaced:
-            component.activate()
-        if block.parent_block() is model:
-            model.del_component(block)
-        raise
 
 
 def _report(name: str, reading: Reading, outcome: Outcome, budget: Budget, columns: int) -> Report:
@@ -209,8 +203,6 @@ class Cuts(_Base):
     def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
         if all(options[key] is None for key in ("points", "normals", "gauge", "outer_approximation")):
             return super()._search(model, options, choice, budget)
-        from .requested import requested_cuts
-
         return requested_cuts(model, options, budget)
 
 

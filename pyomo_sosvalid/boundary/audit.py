@@ -86,7 +86,9 @@ class _Audit:
     def _blame(self, failed: tuple[int, ...]) -> str:
         for i, fact in enumerate(self._proof.claims.rows[:5000] if failed else ()):
             if failed[0] in ancestry(self._proof.steps, [fact]):
-                return f" Row {i} rests on it." if self._block is None else f" '{self._block.cuts.name}[{i}]' rests on it."
+                return (
+                    f" Row {i} rests on it." if self._block is None else f" '{self._block.cuts.name}[{i}]' rests on it."
+                )
         return ""
 
     def _find(self, name: str, ctype: type) -> Any:
@@ -117,7 +119,9 @@ class _Audit:
             self._defined |= P.support(self._objective(self._in_force(name, pyo.Objective)))
             return not step.claim
         self._defined |= P.support(step.claim)
-        return self._sides(self._in_force(name, pyo.Constraint)).get(side) == step.claim and step.equality == (side == "equal")
+        return self._sides(self._in_force(name, pyo.Constraint)).get(side) == step.claim and step.equality == (
+            side == "equal"
+        )
 
     def _sides(self, constraint: Any) -> dict[str, Poly]:
         try:
@@ -137,7 +141,9 @@ class _Audit:
         own = [v for v in P.support(step.claim) if self._proof.variables[v].kind in MODEL_KINDS]
         slack = P.subtract(step.claim, {(): exact(float(self._radius)) ** 2, **{(v, v): -ONE for v in own}})
         if step.equality or P.degree(slack) or slack.get((), ZERO) < 0:
-            raise VerificationError(f"The proof assumes a smaller radius than {self._radius}. Pass the one that it used.")
+            raise VerificationError(
+                f"The proof assumes a smaller radius than {self._radius}. Pass the one that it used."
+            )
         return True
 
     def check_block(self, block: Any) -> None:
@@ -149,7 +155,9 @@ class _Audit:
         box, meaning = self._checker.box(claims.box), {}
         for var, monomial in zip(block.lifted.values(), claims.columns):
             (low, high), (least, most) = var.bounds, column_bounds(box, monomial)
-            narrower = (low is not None and (least is None or low > least)) or (high is not None and (most is None or high < most))
+            narrower = (low is not None and (least is None or low > least)) or (
+                high is not None and (most is None or high < most)
+            )
             if narrower or var.fixed or not var.is_continuous():
                 raise VerificationError(f"'{var.name}' is restricted further than the proof allows. {_AGAIN}")
             meaning[reader.number(var)] = {monomial: ONE}
@@ -166,7 +174,9 @@ class _Audit:
             self._check_objective(block, P.substitute(self._objective(block.objective), meaning))
         if block.component("definitions") is not None:
             provenance = provenance_of(block)
-            expected = Writer(block, proof.variables, provenance.components, claims.columns).definitions(provenance.linked)
+            expected = Writer(block, proof.variables, provenance.components, claims.columns).definitions(
+                provenance.linked
+            )
             for i, row in block.definitions.items():
                 if i >= len(expected) or not compare_expressions(row.expr, expected[i]):
                     raise VerificationError(f"'{row.name}' is not the definition of its column. {_AGAIN}")
@@ -178,7 +188,11 @@ class _Audit:
         for _ in range(3):  # from the scaled twin to the objective's variable, and from that to the objective
             if written == wanted and block.objective.sense == original.sense:
                 return
-            inner = {v: variables[v].arguments[0] for v in P.support(written) if v in variables and variables[v].kind == "polynomial"}
+            inner = {
+                v: variables[v].arguments[0]
+                for v in P.support(written)
+                if v in variables and variables[v].kind == "polynomial"
+            }
             written = P.substitute(written, inner)
         raise VerificationError(f"'{block.objective.name}' does not stand for '{original.name}' as it is now. {_AGAIN}")
 

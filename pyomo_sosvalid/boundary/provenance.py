@@ -51,7 +51,11 @@ def added_blocks(model: Any) -> list[Any]:
     check_model(model)
     blocks = [*model.component_data_objects(pyo.Block, descend_into=True), model]
     # The test for `cuts` comes first because asking a block for private data creates some.
-    return [b for b in blocks if b.component("cuts") is not None and b.component("lifted") is not None and b.private_data(_SCOPE)]
+    return [
+        b
+        for b in blocks
+        if b.component("cuts") is not None and b.component("lifted") is not None and b.private_data(_SCOPE)
+    ]
 
 
 def latest_block(model: Any) -> Any:

@@ -102,7 +102,9 @@ def bounds_of(var: Any) -> Interval:
         low = None if low is None or low <= -limits.INFINITE_BOUND else number(low)
         high = None if high is None or high >= limits.INFINITE_BOUND else number(high)
     except (BadData, ValueError, TypeError) as error:
-        raise InputError(f"Variable '{var.name}' has a bound that is no number ({error}). Set it or remove it.") from None
+        raise InputError(
+            f"Variable '{var.name}' has a bound that is no number ({error}). Set it or remove it."
+        ) from None
     if var.fixed and var.value is not None:
         at = _fixed_value(var)
         low, high = low if low is None else min(low, at), high if high is None else max(high, at)
@@ -159,7 +161,9 @@ def read(
     reader = Reader(Variables(), fixed_are_constants)
     problem = Problem(reader.variables)
     reading = Reading(problem, reader.components)
-    members = {id(item): item for target in ([model] if targets is None else targets) for item in _members(model, target)}
+    members = {
+        id(item): item for target in ([model] if targets is None else targets) for item in _members(model, target)
+    }
     objectives = [item for item in members.values() if item.ctype is pyo.Objective]
     if with_objective and objectives:
         if len(objectives) > 1:
@@ -183,7 +187,9 @@ def _read_objective(objective: Any, reader: Reader, reading: Reading) -> None:
     reading.objective, reading.problem.objective_name = objective, objective.name
     try:
         reading.problem.objective = reader.objective(objective)
-        reading.problem.objective_is_linear = reader.is_linear(reading.problem.objective) and _looks_linear(objective.expr)
+        reading.problem.objective_is_linear = reader.is_linear(reading.problem.objective) and _looks_linear(
+            objective.expr
+        )
     except Unsupported as reason:
         reading.skipped[objective.name] = str(reason)
         reading.problem.objective_is_linear = False

@@ -7,7 +7,9 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
 from .. import limits
 from ..algebra.interval import Box
@@ -19,27 +21,33 @@ from ..problem import Variables
 def column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | None]:
     low, high = box.range(monomial)
     ends = -math.inf if low is None else round_down(low), math.inf if high is None else round_up(high)
-    return ends[0] if abs(ends[0]) < limits.INFINITE_BOUND else None, ends[1] if abs(ends[1]) < limits.INFINITE_BOUND else None
+    return ends[0] if abs(ends[0]) < limits.INFINITE_BOUND else None, ends[1] if abs(
+        ends[1]
+    ) < limits.INFINITE_BOUND else None
 
 
 def new_block() -> Any:
     block = pyo.Block(concrete=True)
     block.lifted = pyo.VarList(starting_index=0, doc="Each stands for a monomial, in scaled coordinates")
-    block.cuts = pyo.ConstraintList(starting_index=0, doc="Proven linear rows")
+    block.cuts = pyo.Constraint(pyo.NonNegativeIntegers, doc="Proven linear rows")
     return block
 
 
 class Writer:
     """Appends columns and rows to a block. `components` gives the model's variable for each number."""
 
-    def __init__(self, block: Any, variables: Variables, components: Mapping[int, Any], columns: Sequence[Monomial] = ()):
+    def __init__(
+        self, block: Any, variables: Variables, components: Mapping[int, Any], columns: Sequence[Monomial] = ()
+    ):
         self.block, self._variables, self._components = block, variables, components
         self.columns = list(columns)
         self._vars = {(v,): var for v, var in components.items()} | dict(zip(columns, block.lifted.values()))
         self._units = {(v,): units for v, var in components.items() if (units := var.get_units()) is not None}
 
     def add_columns(self, polys: Iterable[FloatPoly], box: Box) -> None:
-        for monomial in sorted({m for poly in polys for m in poly if m and m not in self._vars}, key=lambda m: (len(m), m)):
+        for monomial in sorted(
+            {m for poly in polys for m in poly if m and m not in self._vars}, key=lambda m: (len(m), m)
+        ):
             self._vars[monomial] = var = self.block.lifted.add()
             var.bounds = column_bounds(box, monomial)
             self.columns.append(monomial)
@@ -50,9 +58,11 @@ class Writer:
         terms = [MonomialTermExpression((c / units[m] if m in units else c, columns[m])) for m, c in poly.items() if m]
         return LinearExpression(terms)
 
-    def add_row(self, poly: FloatPoly, equality: bool) -> None:
+    def add_row(self, index: int, poly: FloatPoly, equality: bool) -> None:
         body, side = self.linear(poly), 0.0 - poly.get((), 0.0)
-        self.block.cuts.add((body, side) if equality else (side, body, None))
+        self.block.cuts[index] = (
+            EqualityExpression((body, side)) if equality else InequalityExpression((side, body), False)
+        )
 
     def definitions(self, linked: Container[int]) -> list[Any]:
         """For each column, the equality that gives it its meaning. The `linked` ones have theirs among the rows."""
@@ -82,3 +92,17 @@ class Writer:
         if kind in ("power", "exponential"):
             return first ** nearest(parameter) if kind == "power" else nearest(parameter) ** first
         return abs(first) if kind == "abs" else getattr(pyo, kind)(first)
+
+
+def attach(model: Any, block: Any, replaced: list[Any]) -> None:
+    """The only change to the model. It happens whole or not at all."""
+    try:
+        model.add_component(unique_component_name(model, "sosvalid"), block)
+        for component in replaced:
+            component.deactivate()
+    except BaseException:
+        for component in replaced:
+            component.activate()
+        if block.parent_block() is model:
+            model.del_component(block)
+        raise

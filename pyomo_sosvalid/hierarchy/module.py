@@ -14,7 +14,6 @@ import scipy.linalg
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..algebra.rational import ONE
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
 from ..proof.steps import Term
@@ -125,15 +124,12 @@ class Generators:
 
     def _pivots(self, clique: Sequence[int]) -> set[int]:
         """Variables that linear equalities determine. Leaving them out of a basis loses nothing."""
-        rows = [self.ledger.floats(f) for f in self.inside(clique) if self._is_equality(f) and P.degree(self.ledger[f]) == 1]
+        rows = [
+            self.ledger.floats(f) for f in self.inside(clique) if self._is_equality(f) and P.degree(self.ledger[f]) == 1
+        ]
         if not rows or not self.bounds:
             return set()
         matrix = np.array([[row.get((v,), 0.0) for v in clique] for row in rows])
         matrix /= np.abs(matrix).max(axis=1, keepdims=True)
         triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
         return {clique[j] for j in order[: int((np.abs(np.diag(triangle)) > 1e-6).sum())]}
-
-
-def exact_terms(module: Module) -> list[tuple[Term]]:
-    """The module's scalar terms, each as a sum of one term."""
-    return [(term._replace(weight=ONE),) for term in module.scalars]

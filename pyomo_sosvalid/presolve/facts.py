@@ -6,7 +6,7 @@ import math
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, nearest
+from ..algebra.rational import ONE, exact, nearest
 from ..budget import Budget
 from ..problem import MODEL_KINDS, Problem
 from ..proof.checker import bound_claim, identities
@@ -36,6 +36,9 @@ def state(problem: Problem, ledger: Ledger) -> Scope:
         if linear:
             scope.stated.add(fact)
         _define(scope, poly, fact)
+    if problem.radius is not None:
+        claim = {(): exact(problem.radius) ** 2, **{(v, v): -ONE for v in problem.bounds}}
+        scope.constraints.append(ledger.record(Step("given", claim, data=("radius", "", ""))))
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
     return scope
@@ -94,7 +97,9 @@ def _expand_powers(scope: Scope, everything: bool) -> None:
     in_products = {v for m in monomials if len(set(m)) > 1 for v in m}
     images: dict[int, Poly] = {}
     for v in sorted(definitions.keys() - operands):
-        if _expanded_size(variables[v].arguments[0], images) <= (_MOST_EXPANDED_TERMS if everything else 4 * _SHORT_SUM):
+        if _expanded_size(variables[v].arguments[0], images) <= (
+            _MOST_EXPANDED_TERMS if everything else 4 * _SHORT_SUM
+        ):
             image = P.substitute(variables[v].arguments[0], images)
             tame = v in in_products or all(map(scope.bounds.is_finite, P.support(image)))
             if everything or (tame and len(P.support(image)) <= _SHORT_SUM):
@@ -124,7 +129,10 @@ def _expanded_size(poly: Poly, images: dict[int, Poly]) -> int:
     """An upper estimate of the number of terms after substitution."""
 
     def size(image: Poly, k: int) -> int:
-        return min(math.comb(len(image) + k - 1, k), math.comb(len(P.support(image)) + k * P.degree(image), k * P.degree(image)))
+        return min(
+            math.comb(len(image) + k - 1, k),
+            math.comb(len(P.support(image)) + k * P.degree(image), k * P.degree(image)),
+        )
 
     return sum(math.prod(size(images[v], k) for v, k in P.powers(m) if v in images) for m in poly)
 

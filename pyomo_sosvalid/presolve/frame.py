@@ -83,7 +83,9 @@ class Frame:
                 end = (as_bound(self.ledger[fact])[1] - exact(shift)) / exact(scale)
                 claim = bound_claim(z, exact((round_up if upper else round_down)(end)), upper)
                 if claim != self.ledger[fact]:
-                    fact = self.ledger.record(Step("sum", claim, terms=(Term(1 / exact(scale), (self.restate(fact),)),)))
+                    fact = self.ledger.record(
+                        Step("sum", claim, terms=(Term(1 / exact(scale), (self.restate(fact),)),))
+                    )
                 self.bounds.adopt(fact, claim)
 
     def image(self, poly: Poly) -> Poly:

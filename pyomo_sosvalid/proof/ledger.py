@@ -52,5 +52,6 @@ class Ledger(Checker):
     def prune(self, roots: Iterable[int]) -> None:
         """Forget every step that the roots do not rest on."""
         cited = (fact for annex in self.annexes for fact in annex.facts)
+        roots = (fact for fact in roots if fact in self.steps)  # the others are in an annex
         self.steps = ancestry(self.steps, [*roots, *self.origins.values(), *cited])
         self._floats, self._activity = {}, None

@@ -62,7 +62,12 @@ def _dump_step(number: int, step: Step) -> dict[str, Any]:
         "terms": [[str(term.weight), term.facts, term.basis, term.factor] for term in step.terms],
         "data": [str(item) if isinstance(item, fmpq) else item for item in step.data],
     }
-    return {"id": number, "rule": step.rule, "claim": _dump_poly(step.claim), **{k: v for k, v in optional.items() if v}}
+    return {
+        "id": number,
+        "rule": step.rule,
+        "claim": _dump_poly(step.claim),
+        **{k: v for k, v in optional.items() if v},
+    }
 
 
 def _check_size(size: int, path: Path) -> None:
@@ -173,7 +178,9 @@ class _Parser:
         else:
             data = (_typed(data[0], int), _rational(data[1])) if rule == "curve" else _integers(data)
         terms = tuple(
-            Term(_rational(weight), self._facts(facts), tuple(map(self._monomial, basis)), tuple(map(_integers, factor)))
+            Term(
+                _rational(weight), self._facts(facts), tuple(map(self._monomial, basis)), tuple(map(_integers, factor))
+            )
             for weight, facts, basis, factor in entry.get("terms", [])
         )
         premises, box = (self._facts(entry.get(key, [])) for key in ("premises", "box"))

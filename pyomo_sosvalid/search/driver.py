@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import Executor
-from dataclasses import dataclass
 
 from ..algebra import polynomial as P
 from ..algebra.rational import nearest
@@ -18,30 +16,24 @@ from ..problem import Problem
 from ..proof.ledger import Ledger
 from ..proof.minimum import prove_minimum
 from ..proof.rounding import prove_row, single
-from ..solvers.conic import SolverChoice
 from .incumbents import Incumbents
 from .ladder import Ladder
 from .outcome import Cut, Outcome, cut_of, derived_bounds, distinct, links, prove_rows, worth_writing
 from .projection import Projection
+from .settings import Settings
 from .sublevel import Sublevel
 from .windows import relax_in_windows, split_into_windows
-
-
-@dataclass(frozen=True)
-class Settings:
-    lifted: bool  # whether the result may have variables of its own
-    choice: SolverChoice = SolverChoice()
-    degree: int | None = None
-    objective_bound: bool = True
-    workers: int = 1
-    executor: Executor | None = None
 
 
 def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
     """Raises `Contradiction` if the problem is proven infeasible."""
     with budget.log.timing("presolve"):
         scope = prepare(problem, ledger, budget.share(budget.work / 4))
-        if not scope.nonlinear() and all(relation.linear for relation in problem.relations) and problem.objective_is_linear:
+        if (
+            not scope.nonlinear()
+            and all(relation.linear for relation in problem.relations)
+            and problem.objective_is_linear
+        ):
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
             return Outcome(ledger)
         windows = split_into_windows(scope)
@@ -50,7 +42,7 @@ def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget)
             propagate(scope, budget.share(budget.work / 4), scope.helpers)
     if windows:
         frame = Frame(scope)
-        outcome = relax_in_windows(frame, windows, settings.lifted, settings, budget)
+        outcome = relax_in_windows(frame, windows, settings, budget)
     else:
         ladder, outcome = _climb(problem, scope, settings, budget)
         frame = ladder.relaxation.frame
@@ -141,5 +133,3 @@ def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
             projection.separate(direction, share, 4)
     budget.record("projection", rows=len(projection.cuts))
     return projection.cuts
-
-

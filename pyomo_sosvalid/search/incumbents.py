@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..algebra import polynomial as P
 from ..budget import Budget
 from ..presolve.scope import Scope
 from ..problem import Problem
@@ -41,10 +40,5 @@ class Incumbents:
             moved[v] = at + (0.0 if scope.is_integer(v) else scatter * reach * self._random.uniform(-1, 1))
         found = self._search.search(moved, ranges, self._budget.share(self._budget.work / 2 + 0.02))
         if found is not None and found.feasible and found.value < self.value:
-            self.value, point = found.value, found.point
-            for v in scope.ledger.variables.closure(scope.variables()):
-                point.setdefault(v, math.nan)
-            for v in sorted(point):
-                if math.isnan(point[v]) and scope.ledger.variables[v].kind == "polynomial":
-                    point[v] = P.evaluate(P.floats(scope.ledger.variables[v].arguments[0]), point)
+            self.value, point = found.value, scope.ledger.variables.complete(found.point, scope.variables())
             scope.reference = {v: value for v, value in point.items() if math.isfinite(value)}

@@ -89,22 +89,32 @@ class Ladder:
         planner, done, fruitless = Planner(self.relaxation), list[Plan](), 0.0
         allowance, partial = budget.work, 2
         for plan in planner.ladder(self.degree, budget.work):
-            wanted = self.degree is not None and plan.degree == self.degree and not any(p.degree == plan.degree for p in done)
+            wanted = (
+                self.degree is not None
+                and plan.degree == self.degree
+                and not any(p.degree == plan.degree for p in done)
+            )
             if (self.closed and done and not wanted) or budget.spent:
                 break
             if any(other.covers(plan) for other in done):
                 continue
-            if plan.cost > (2.0 if plan.degree == 2 else 1.0) * budget.work or (fruitless > allowance / 3 and not wanted):
+            if plan.cost > (2.0 if plan.degree == 2 else 1.0) * budget.work or (
+                fruitless > allowance / 3 and not wanted
+            ):
                 smaller = planner.partial(plan, budget.work / 2) if partial and len(plan.cliques) > 1 else None
                 if smaller is None or fruitless > allowance / 3:
                     if wanted:
-                        budget.log.note(f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit.")
+                        budget.log.note(
+                            f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit."
+                        )
                     continue
                 plan, partial = smaller, partial - 1
             else:
                 done.append(plan)
             before, work = self.value, budget.work
-            stage = self.run(planner, plan, budget.share(max(6 * plan.cost, 0.3) if plan.cost < work / 10 else 0.8 * work), budget)
+            stage = self.run(
+                planner, plan, budget.share(max(6 * plan.cost, 0.3) if plan.cost < work / 10 else 0.8 * work), budget
+            )
             if self.stage is None or self._gained(before, 0.1):
                 self.stage = stage
             fruitless = 0.0 if self._gained(before) else fruitless + work - budget.work

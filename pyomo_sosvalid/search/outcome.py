@@ -17,8 +17,8 @@ from ..problem import MODEL_KINDS
 from ..proof.bounds import Bounds
 from ..proof.checker import identities
 from ..proof.ledger import Ledger
-from ..proof.steps import Step
 from ..proof.rounding import prove_row, single
+from ..proof.steps import Step
 
 
 class Cut(NamedTuple):
@@ -66,7 +66,9 @@ def prove_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budg
         sides = [] if fact is not None else [row.terms]
         if sides and row.equality:
             sides.append(tuple(term._replace(weight=-term.weight) for term in row.terms))
-        for found in [fact] if not sides else [prove_row(ledger, terms, bounds, keep=row.coefficients) for terms in sides]:
+        for found in (
+            [fact] if not sides else [prove_row(ledger, terms, bounds, keep=row.coefficients) for terms in sides]
+        ):
             if found is not None:
                 yield cut_of(ledger, found, row.kind)
             else:
@@ -112,9 +114,11 @@ def distinct(cuts: Iterable[Cut]) -> list[Cut]:
     """Of rows with the same coefficients, the tightest."""
     best: dict[object, Cut] = {}
     for cut in cuts:
-        key = cut.equality and cut.coefficients.get((), 0.0), cut.equality, frozenset(i for i in cut.coefficients.items() if i[0])
+        key = (
+            cut.equality and cut.coefficients.get((), 0.0),
+            cut.equality,
+            frozenset(i for i in cut.coefficients.items() if i[0]),
+        )
         if key not in best or cut.coefficients.get((), 0.0) < best[key].coefficients.get((), 0.0):
             best[key] = cut
     return list(best.values())
-
-

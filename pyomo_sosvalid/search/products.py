@@ -43,7 +43,10 @@ class Products:
         self._factors = self._rows + list(frame.bounds.cite(self._names))
         self._matrix, self._constants = stack(map(ledger.floats, self._factors), place)
         sizes = np.sqrt(np.asarray(self._matrix.multiply(self._matrix).sum(axis=1)).ravel())
-        self._matrix, self._constants = sp.csr_matrix(self._matrix.multiply(1 / sizes[:, None])), self._constants / sizes
+        self._matrix, self._constants = (
+            sp.csr_matrix(self._matrix.multiply(1 / sizes[:, None])),
+            self._constants / sizes,
+        )
         self._place = place
         self._pairs = self._complete_pairs()
         self._triangles: np.ndarray | None = None
@@ -135,7 +138,9 @@ class Products:
             if uses[self._triangles[3:, t]].max() < 3 and (most := most - 1) >= 0:
                 uses[self._triangles[3:, t]] += 1
                 sides = list(zip(self._triangles[:3, t].tolist(), _SWITCHINGS[values[:, t].argmin()].tolist()))
-                yield tuple(Term(ONE, tuple(bounds.facts[self._names[a], s == top] for a, s in sides)) for top in (1, -1))
+                yield tuple(
+                    Term(ONE, tuple(bounds.facts[self._names[a], s == top] for a, s in sides)) for top in (1, -1)
+                )
 
     @property
     def work(self) -> float:

@@ -66,7 +66,9 @@ class Projection:
         self._linear = LinearProgram()
         # The box only keeps the point to cut off finite. No cut rests on it.
         ranges = np.array([relaxation.bounds[z] for (z,) in self._columns]).reshape(-1, 2)
-        self._linear.add_columns(np.clip(ranges, -1e3 + np.minimum(ranges[:, 1:], 0), 1e3 + np.maximum(ranges[:, :1], 0)))
+        self._linear.add_columns(
+            np.clip(ranges, -1e3 + np.minimum(ranges[:, 1:], 0), 1e3 + np.maximum(ranges[:, :1], 0))
+        )
         stated = [row for row in relaxation.constraints if row.role == STATED]
         self._add([row.coefficients for row in stated], [row.equality for row in stated])
         self._elastic = self._build_elastic()
@@ -85,7 +87,9 @@ class Projection:
         self._width = width = len(relaxation.columns)
         program.add_columns(np.vstack([relaxation.ranges, np.tile([0.0, np.inf], (3 * count, 1))]))
         program.add_rows(matrix, -constants, np.where([row.equality for row in self._rows], -constants, np.inf))
-        picked = sp.csr_matrix((np.ones(count), (range(count), [relaxation.columns[m] for m in self._columns])), (count, width))
+        picked = sp.csr_matrix(
+            (np.ones(count), (range(count), [relaxation.columns[m] for m in self._columns])), (count, width)
+        )
         eye = sp.identity(count)
         program.add_rows(sp.hstack([picked, -eye, eye, -eye], format="csr"), np.zeros(count), np.zeros(count))
         return program
@@ -115,16 +119,20 @@ class Projection:
                 return
             self._elastic.set_ranges(self._width + 2 * count + np.arange(count), np.column_stack([optimum.point] * 2))
             nearest = self._elastic.solve(distance, budget)
-            if nearest.status != "optimal" or nearest.value < 1e-5 or not self.keep(nearest.duals, optimum.point, budget):
+            if (
+                nearest.status != "optimal"
+                or nearest.value < 1e-5
+                or not self.keep(nearest.duals, optimum.point, budget)
+            ):
                 return
 
     def directions(self, count: int) -> Iterator[FloatPoly]:
         """Seeded directions in the nonlinear variables, for a model without a linear objective."""
         frame, random = self._frame, np.random.default_rng(0)
-        moving = [(frame.twin[x],) for x in sorted(frame.ledger.variables.closure(frame.scope.nonlinear())) if x in frame.twin]
+        moving = [
+            (frame.twin[x],) for x in sorted(frame.ledger.variables.closure(frame.scope.nonlinear())) if x in frame.twin
+        ]
         moving = [m for m in moving if m in self._own]
         for _ in range(count // 2 if moving else 0):
             direction = dict(zip(moving, random.normal(size=len(moving)).tolist()))
             yield from (direction, P.scale(direction, -1.0))
-
-

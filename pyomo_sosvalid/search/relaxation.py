@@ -45,7 +45,9 @@ class Relaxation:
         roles = (STATED if fact in self.scope.stated else FLOOR for fact in self.scope.constraints)
         rows = [fact_row(self.ledger, self.bounds, fact, role, CONSTRAINT) for fact, role in zip(self.facts, roles)]
         self.constraints = [row for row in rows if row is not None]
-        self.monomials = list({m: None for row in self.constraints for m in row.coefficients if len(m) > 1})
+        polys = [*(row.coefficients for row in self.constraints), self.cost]
+        self.monomials = list({m: None for poly in polys for m in poly if len(m) > 1})
+        stack([self.cost], self.columns)
         budget.charge(8e-6 * sum(len(row.coefficients) for row in self.constraints) + 1.5e-4 * len(frame.twin))
         curves = (terms for t in self.scope.curves for terms in curve_envelope(frame, t))
         cones = (terms for cone in self.scope.cones for terms in cone_envelope(frame, cone))
@@ -190,7 +192,9 @@ class Relaxation:
                 # Leaning on the finite end of each half-bounded column leaves a residual of the harmless sign.
                 lean = np.isfinite(self.ranges) @ [1.0, -1.0]
                 cost = self.vector(P.floats(image))
-                again = self._program.solve(cost - 10 * share * np.abs(cost).max() * lean, budget) if lean.any() else None
+                again = (
+                    self._program.solve(cost - 10 * share * np.abs(cost).max() * lean, budget) if lean.any() else None
+                )
                 if again is not None and again.status == "optimal":
                     proven = self._prove_image(image, again.duals, budget)
         return proven and (proven[0], self.frame.restore(proven[1], P.subtract(target, P.constant(proven[0]))))
@@ -202,7 +206,7 @@ class Relaxation:
     def direct_cost(self) -> tuple[FloatPoly, Row | None]:
         """If the objective is one variable that one constraint bounds, the cost without it, and that constraint."""
         own = [m for m in self.cost if m]
-        if len(own) == 1:
+        if len(own) == 1 == len(own[0]):
             uses = Counter(v for row in self.constraints for m in row.coefficients for v in m)
             for row in self.constraints if uses[own[0][0]] == 1 else ():
                 ratio = self.cost[own[0]] / row.coefficients.get(own[0], math.inf)

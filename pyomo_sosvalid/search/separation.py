@@ -36,7 +36,9 @@ class Separator:
             self._products = Products(self.frame, self._facts, self._columns)
         return self._products
 
-    def cuts(self, point: np.ndarray, budget: Budget, most: int, tolerance: float = 1e-6, squares: bool = True) -> list[Row]:
+    def cuts(
+        self, point: np.ndarray, budget: Budget, most: int, tolerance: float = 1e-6, squares: bool = True
+    ) -> list[Row]:
         """Rows that the point violates, at most `most` of each kind of product."""
         families = {
             TANGENT: self._tangents(point, tolerance, squares),

@@ -41,7 +41,9 @@ class Stage:
             planner.generators.extend(module, clique, degree)
         rows = [row for row in relaxation.rows if self._matters(row, planner.helpers)]
         present = {row.terms[0][1:] for row in rows if len(row.terms) == 1}
-        scalars = [t._replace(weight=ONE) for t in module.scalars if t[1:] not in present and len(t.facts + t.basis) > 1]
+        scalars = [
+            t._replace(weight=ONE) for t in module.scalars if t[1:] not in present and len(t.facts + t.basis) > 1
+        ]
         products = (make_row(ledger, bounds, (term,), OPTIONAL, PRODUCT) for term in scalars)
         ends = (fact_row(ledger, bounds, fact, STATED, "bound") for fact in bounds.cite(relaxation.frame.original))
         self._rows = rows + [row for row in products if row is not None]
@@ -84,7 +86,9 @@ class Stage:
             solver, work = self._assemble(rows, budget), budget.work
             # A first-order solve is cut short at first, so that the cuts come in while it still has far to go.
             patient |= solver.name != "scs"
-            solution = self._solve(solver, cost, budget.share(work if patient else max(work / 4, self.plan.cost / 4)), start)
+            solution = self._solve(
+                solver, cost, budget.share(work if patient else max(work / 4, self.plan.cost / 4)), start
+            )
             if not solution.usable:
                 self.status = self.status if best.usable else solution.status
                 break
@@ -135,7 +139,9 @@ class Stage:
             terms = [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in inner for t in row.terms]
             terms += [squares_term(facts, basis, factor, _BITS) for facts, basis, factor, _ in squares]
             total = make_row(ledger, bounds, tuple(terms), OPTIONAL, SQUARES, known, noise)
-            return [row for row, _ in weighted if known.keys() >= row.coefficients.keys() - {()}] + [total] * bool(total)
+            return [row for row, _ in weighted if known.keys() >= row.coefficients.keys() - {()}] + [total] * bool(
+                total
+            )
         rows: list[Row | None] = [row for row, _ in weighted]
         known = known | {m: 0 for row, _ in weighted for m in row.coefficients}
         groups = max(1, _SPLIT_ENTRIES // max(entries, 1))
@@ -144,7 +150,9 @@ class Stage:
             for part in np.split(factor, range(1, count)) if len(factor) else ():
                 term: Term = squares_term(facts, basis, part, _BITS)
                 kind = TANGENT if len(term.basis) <= 2 and not facts else SQUARES
-                rows.append(make_row(ledger, bounds, (term,), OPTIONAL, kind, known, noise * (len(squares) == count == 1)))
+                rows.append(
+                    make_row(ledger, bounds, (term,), OPTIONAL, kind, known, noise * (len(squares) == count == 1))
+                )
         return [row for row in rows if row is not None]
 
     def oracle(self, keep_rows: bool) -> Oracle:

@@ -53,7 +53,11 @@ class Sublevel:
             if found is not None and found[0] > known:
                 best = found if outer is None else self._discharge(outer, *found)
             if found is None or found[0] < level - 1e-6 * abs(level):
-                if ceiling - known < 0.02 * max(abs(known), 1.0) or (found or (known,))[0] < known + 0.01 * (level - known) and ceiling < incumbents.enough - 0.7 * (incumbents.enough - known):
+                if (
+                    ceiling - known < 0.02 * max(abs(known), 1.0)
+                    or (found or (known,))[0] < known + 0.01 * (level - known)
+                    and ceiling < incumbents.enough - 0.7 * (incumbents.enough - known)
+                ):
                     break
                 ceiling = level
             step *= 2

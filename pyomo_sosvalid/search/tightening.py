@@ -32,7 +32,9 @@ def tighten(relaxation: Relaxation, oracle: Oracle, budget: Budget, variables: l
     scope, frame = relaxation.scope, relaxation.frame
     if variables is None:
         variables = _by_importance(relaxation)
-    pending = {(x, upper): None for x in variables for upper in (False, True) if scope.bounds[x][0] < scope.bounds[x][1]}
+    pending = {
+        (x, upper): None for x in variables for upper in (False, True) if scope.bounds[x][0] < scope.bounds[x][1]
+    }
     places = {x: relaxation.columns[(frame.twin[x],)] for x in variables}
     gains: dict[int, float] = {}
 
@@ -85,7 +87,8 @@ def product_errors(relaxation: Relaxation) -> dict[tuple[int, ...], float]:
     solution, columns = relaxation.solution, relaxation.columns
     if solution.status != "optimal":
         return dict.fromkeys(relaxation.monomials, 1.0)
-    values, weights = solution.point.tolist(), dict.fromkeys(relaxation.monomials, 1e-6)
+    values = solution.point.tolist()
+    weights = {m: 1e-6 + abs(relaxation.cost.get(m, 0.0)) for m in relaxation.monomials}
     for row, dual in zip(relaxation.constraints, solution.duals.tolist()):
         for monomial, coefficient in row.coefficients.items() if dual else ():
             if monomial in weights:

@@ -63,7 +63,9 @@ class Workspace:
     def solve(self, cost: np.ndarray, start: Start | None) -> Solution:
         quadratic = sp.csc_matrix((len(cost), len(cost)))
         try:
-            result = clarabel.DefaultSolver(quadratic, cost, self._matrix, self._offset, self._cones, self._settings).solve()
+            result = clarabel.DefaultSolver(
+                quadratic, cost, self._matrix, self._offset, self._cones, self._settings
+            ).solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # a Rust panic is no Exception
                 raise

@@ -89,7 +89,9 @@ _DIRECT = ("scs", "clarabel")
 def _adapter(name: str, program: ConicProgram, effort: Effort, options: dict[str, Any]) -> Adapter:
     if name in _DIRECT:
         return importlib.import_module(f"{__package__}.{name}_adapter").Workspace(program, effort, options)
-    return importlib.import_module(f"{__package__}.cvxpy_adapter").Workspace(program, name.removeprefix("cvxpy:"), options)
+    return importlib.import_module(f"{__package__}.cvxpy_adapter").Workspace(
+        program, name.removeprefix("cvxpy:"), options
+    )
 
 
 def iteration_costs(blocks: list[int], entries: int) -> dict[str, float]:

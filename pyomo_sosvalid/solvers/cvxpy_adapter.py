@@ -56,5 +56,7 @@ class Workspace:
         status = _STATUS.get(self._problem.status, "failed")
         if any(constraint.dual_value is None for constraint in self._constraints):
             return FAILED._replace(status="unbounded" if status == "unbounded" else "failed")
-        parts = [np.ravel(c.dual_value)[picked] * weight for c, (picked, weight) in zip(self._constraints, self._packing)]
+        parts = [
+            np.ravel(c.dual_value)[picked] * weight for c, (picked, weight) in zip(self._constraints, self._packing)
+        ]
         return Solution(status, self._moments.value, np.concatenate(parts), 20)

@@ -50,7 +50,9 @@ class LinearProgram:
         self._rows_changed = True
 
     def add_rows(self, matrix: sp.csr_matrix, lower: np.ndarray, upper: np.ndarray) -> None:
-        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        status = self._highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         if status == highspy.HighsStatus.kError:
             raise ValueError("HiGHS refused a row")
         self._rows_changed = True

@@ -31,7 +31,9 @@ class _System:
     def __init__(self, polys: Sequence[Poly], position: Mapping[int, int]) -> None:
         self._width = len(position)
         monomials: dict[tuple[int, ...], int] = {}
-        entries = [(i, monomials.setdefault(m, len(monomials)), nearest(c)) for i, p in enumerate(polys) for m, c in p.items()]
+        entries = [
+            (i, monomials.setdefault(m, len(monomials)), nearest(c)) for i, p in enumerate(polys) for m, c in p.items()
+        ]
         rows, columns, values = np.array(entries).reshape(-1, 3).T
         self._matrix = sp.csr_matrix((values, (rows.astype(int), columns.astype(int))), (len(polys), len(monomials)))
         # Short monomials are padded with a variable that is always 1.

@@ -1,0 +1,184 @@
+"""The `sosvalid` command."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import json
+import logging
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import limits
+from .boundary.audit import verify
+from .boundary.model_files import check_format, load_model, write_model
+from .errors import InfeasibleError, InputError, SosValidError, VerificationError
+from .files import check_writable, replacing
+from .proof.certificate import Certificate
+from .solving import relax_and_solve
+from .transformations import Cuts, Relax, get_certificate, get_report
+
+_EPILOG = """\
+examples:
+  sosvalid relax model.py -o model.lp --certificate proof.json
+  sosvalid verify model.py --certificate proof.json
+  sosvalid solve model.py data.dat --json
+
+exit codes:
+  0  success
+  1  the certificate is wrong, or solve found no feasible point
+  2  a mistake in the command or in a file
+  3  the model is proven infeasible
+"""
+_COMMANDS = {
+    "relax": "relax a model to an LP or MILP",
+    "cuts": "add linear cuts in the model's own variables",
+    "solve": "bound the optimum and seek a feasible point",
+    "verify": "check a saved certificate against a model, exactly",
+}
+Answer = tuple[int, str, dict[str, Any]]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = _Parser(prog="sosvalid", description="Proven linear cuts and relaxations for Pyomo models.", **layout)
+    parser.add_argument("--version", action="version", version=version("pyomo-sosvalid"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="command")
+    for name, summary in _COMMANDS.items():
+        add = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout).add_argument
+        add("model", type=Path, help="a Python file with `model` or `pyomo_create_model`; it is run")
+        add(
+            "data",
+            type=Path,
+            nargs="*",
+            default=[],
+            help=".dat files for an abstract model" + ", or the certificate" * (name == "verify"),
+        )
+        add(
+            "--certificate",
+            type=Path,
+            metavar="FILE",
+            help="the file to check" if name == "verify" else "save the proof here",
+        )
+        add("--json", action="store_true", help="print JSON in place of text")
+        if name == "verify":
+            continue
+        what = "the result and the point, as JSON" if name == "solve" else "the model, as .lp, .mps or .nl"
+        add("-o", "--output", type=Path, metavar="FILE", help=f"write {what}")
+        seconds = 2 * limits.DEFAULT_TIME_LIMIT if name == "solve" else limits.DEFAULT_TIME_LIMIT
+        add("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)g")
+        add("--degree", type=int, help="the degree of the certificates (default: automatic)")
+        add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")
+        if name == "solve":
+            add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
+            add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: SciPy)")
+            add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
+        else:
+            add("--solver", help="the conic solver: scs, clarabel or a cvxpy name (default: automatic)")
+            add("--assume-fixed-vars-permanent", action="store_true", help="use the values of fixed variables")
+        if name == "relax":
+            add("--keep-exact", action="store_true", help="keep the nonlinear constraints, for a global solver")
+    return parser
+
+
+def _transform(args: argparse.Namespace) -> Answer:
+    if args.output is not None:
+        check_format(args.output)
+    model = load_model(args.model, args.data)
+    names = "time_limit", "degree", "workers", "solver", "assume_fixed_vars_permanent", "keep_exact"
+    (Relax if args.command == "relax" else Cuts)().apply_to(
+        model, **{k: v for k, v in vars(args).items() if k in names}
+    )
+    with contextlib.ExitStack() as stack:
+        # The certificate takes its place only once the model has been written too.
+        if args.certificate is not None:
+            get_certificate(model).save(stack.enter_context(replacing(args.certificate)))
+        if args.output is not None:
+            write_model(model, args.output)
+    return 0, str(get_report(model)), get_report(model).to_dict()
+
+
+def _solve(args: argparse.Namespace) -> Answer:
+    if args.output is not None and args.output.suffix.lower() != ".json":
+        raise InputError(
+            f"solve writes its result as JSON, so end '{args.output}' with .json. For a model file, use relax."
+        )
+    result = relax_and_solve(
+        load_model(args.model, args.data),
+        solver=args.solver,
+        local_solver=args.local_solver,
+        gap=args.gap,
+        time_limit=args.time_limit,
+        relax_options={"degree": args.degree, "workers": args.workers},
+    )
+    if result.incumbent is None:
+        return 1, str(result), result.to_dict()
+    if args.certificate is not None:
+        get_certificate(result.relaxation).save(args.certificate)
+    if args.output is not None:
+        with replacing(args.output) as draft:
+            draft.write_text(json.dumps(result.to_dict(), indent=1) + "\n", encoding="ascii")
+    return 0, str(result), result.to_dict()
+
+
+def _verify(args: argparse.Namespace) -> Answer:
+    if args.certificate is None and args.data and args.data[-1].suffix.lower() != ".dat":
+        args.certificate = args.data.pop()
+    if args.certificate is None:
+        raise InputError("There is no certificate to check. Add --certificate FILE, as saved by relax or cuts.")
+    certificate = Certificate.load(args.certificate)
+    verify(load_model(args.model, args.data), certificate)
+    text = f"verified: '{args.certificate}' proves its {len(certificate)} rows for '{args.model}', in exact arithmetic"
+    return 0, text, {"verified": True, "rows": len(certificate)}
+
+
+def _run(args: argparse.Namespace) -> Answer:
+    if args.command == "verify":
+        return _verify(args)
+    taken = [path.resolve() for path in (args.model, *args.data)]
+    for path in filter(None, (args.output, args.certificate)):
+        if path.resolve() in taken:
+            raise InputError(f"'{path}' is named twice, and would be overwritten. Choose another file.")
+        check_writable(path)
+        taken.append(path.resolve())
+    try:
+        return _solve(args) if args.command == "solve" else _transform(args)
+    except InfeasibleError as error:
+        if args.certificate is not None and error.certificate is not None:
+            error.certificate.save(args.certificate)
+        raise
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    args = None
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = _parser().parse_args(argv)
+        # Whatever the model file prints, and whatever is logged, stays out of the result.
+        logging.getLogger("pyomo_sosvalid").setLevel(logging.ERROR)
+        with contextlib.redirect_stdout(sys.stderr):
+            code, text, data = _run(args)
+    except KeyboardInterrupt:
+        print("sosvalid: interrupted", file=sys.stderr)
+        return 130
+    except (SosValidError, OSError) as error:
+        message = " ".join(str(error).split())
+        print(f"sosvalid: {message}", file=sys.stderr)
+        if args is not None and args.json:
+            print(json.dumps({"error": type(error).__name__, "message": message}))
+        return 3 if isinstance(error, InfeasibleError) else 1 if isinstance(error, VerificationError) else 2
+    finally:
+        logging.getLogger("pyomo_sosvalid").setLevel(logging.NOTSET)
+    print(json.dumps(data, indent=1) if args.json else text)
+    return code

@@ -1,0 +1,37 @@
+"""Polyhedral gauges, each given by the vertices of its unit ball."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, SizeLimitError
+
+
+def named_gauge(name: str, dimension: int) -> np.ndarray:
+    if name == "l1":
+        return np.vstack([np.eye(dimension), -np.eye(dimension)])
+    if name != "linf":
+        raise InputError(f"There is no gauge '{name}'. Use 'l1', 'linf' or a list of vertices.")
+    if dimension > limits.MAX_INFINITY_NORM_VARIABLES:
+        raise SizeLimitError(
+            f"The gauge 'linf' has 2^{dimension} vertices in {dimension} variables, and the limit is "
+            f"{limits.MAX_INFINITY_NORM_VARIABLES} variables. Use 'l1'."
+        )
+    return np.array(list(product((1.0, -1.0), repeat=dimension)))
+
+
+def checked_gauge(vertices: np.ndarray) -> np.ndarray:
+    """0 is interior to a hull exactly if the points span the space and some all-positive weights average them to 0."""
+    from scipy.optimize import linprog
+
+    count, dimension = vertices.shape
+    unit = vertices / np.maximum(np.abs(vertices).max(axis=0, initial=0.0), 1e-300)
+    spans = count > dimension and np.linalg.matrix_rank(unit) == dimension
+    if not spans or not linprog(np.ones(count), A_eq=unit.T, b_eq=np.zeros(dimension), bounds=(1, 1e6)).success:
+        raise InputError(
+            "The gauge's vertices do not have 0 in the interior of their hull. Add vertices on every side."
+        )
+    return vertices

@@ -1,0 +1,74 @@
+"""Floating-point geometry of polyhedra `A x <= b`. It steers the search; no proof rests on it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..budget import Budget
+from ..solvers.highs import LinearProgram
+
+
+class Polyhedron:
+    """An LP over the polyhedron, in which single inequalities can be lifted."""
+
+    def __init__(self, normals: np.ndarray, sides: np.ndarray) -> None:
+        self._normals, self._sides, (self._count, self._dimension) = normals, sides, normals.shape
+        self._program, self._budget = LinearProgram(), Budget(math.inf, 1e6)
+        highs = np.concatenate([np.full(self._dimension, np.inf), sides])
+        self._program.add_columns(np.column_stack([np.full(len(highs), -np.inf), highs]))
+        rows = sp.hstack([sp.csr_matrix(normals), -sp.identity(self._count)], format="csr")
+        self._program.add_rows(rows, np.zeros(self._count), np.zeros(self._count))
+
+    def farthest(self, direction: np.ndarray) -> np.ndarray | None:
+        solution = self._program.solve(np.concatenate([-direction, np.zeros(self._count)]), self._budget)
+        return solution.point[: self._dimension] if solution.status == "optimal" else None
+
+    def _set_side(self, i: int, side: float) -> None:
+        self._program.set_ranges(np.array([self._dimension + i]), np.array([[-np.inf, side]]))
+
+    def irredundant(self) -> list[int]:
+        kept = []
+        for i, (normal, side) in enumerate(zip(self._normals, self._sides)):
+            self._set_side(i, side + 1)
+            point = self.farthest(normal)
+            needed = point is None or normal @ point > side + 1e-9
+            self._set_side(i, side if needed else np.inf)
+            kept += [i] * bool(needed)
+        return kept
+
+
+def vertices(normals: np.ndarray, sides: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The vertices of a polytope with unit normals, in order around it in the plane. `inside` is one of its points.
+
+    Qhull needs an interior, so a flat polytope is thickened by a hair.
+    """
+    from scipy.spatial import HalfspaceIntersection, QhullError
+
+    room = sides - normals @ inside
+    if normals.shape[1] == 1:
+        return inside + np.array([[-room[normals[:, 0] < 0].min()], [room[normals[:, 0] > 0].min()]])
+    size = max(room.max(), 1e-300)
+    halfspaces = np.column_stack([normals, -np.maximum(room / size, 1e-7)])
+    try:
+        found = HalfspaceIntersection(halfspaces, np.zeros(len(inside))).intersections
+    except QhullError:
+        found = HalfspaceIntersection(halfspaces, np.zeros(len(inside)), qhull_options="QJ").intersections
+    found = found[np.sort(np.unique(np.round(found / 1e-6).astype(np.int64), axis=0, return_index=True)[1])]
+    if len(inside) == 2:
+        found = found[np.argsort(np.arctan2(found[:, 1], found[:, 0]), kind="stable")]
+    return inside + size * found
+
+
+def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
+    """The point of the convex hull of `hull`'s rows that is nearest to `point`."""
+    from scipy.optimize import nnls
+
+    arms = hull - point
+    size = max(np.abs(arms).max(), 1e-300)
+    # Least distance programming (Lawson and Hanson): the weights come out right up to their sum.
+    matrix = np.vstack([arms.T / size, np.ones(len(hull))])
+    weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(hull) + 100)[0]
+    return weights @ hull / weights.sum()

@@ -1,0 +1,134 @@
+"""The programs that choose a normal, after Behrends and Schöbel, solved on the moment side.
+
+Each asks for a point `x` of the relaxation with `x = anchor + sum of weights * directions`, weights
+nonnegative. The multipliers of those equations are the normal, whose support is then proven.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..budget import Budget
+from ..solvers.conic import ConicProgram, ConicSolver
+from .region import TOLERANCE, Region
+from .support import Support, is_credible, support
+
+
+class Candidate(NamedTuple):
+    value: float
+    normal: np.ndarray
+    point: np.ndarray
+
+
+class Found(NamedTuple):
+    """`value` is `rhs - normal . anchor`."""
+
+    value: float
+    support: Support
+
+
+class Programs:
+    """The programs over some of a region's variables, for one gauge."""
+
+    def __init__(self, region: Region, variables: Sequence[int], vertices: np.ndarray, prove: bool, budget: Budget):
+        self._region, self._variables, self._vertices = region, list(variables), vertices
+        self._prove, self._budget = prove, budget
+
+    def near(self, point: np.ndarray, degree: int) -> Found | None:
+        """Minimise `b - a.q` with `v.a >= 1`, for each vertex `v`."""
+        return self._best(point, degree, lambda d: [self._solve(point, v[None], [1.0], d) for v in self._vertices])
+
+    def central(self, degree: int) -> Found | None:
+        """Minimise `b` with `v.a >= 1` for one vertex and `v.a <= 1` for all."""
+        origin, gains = np.zeros(len(self._variables)), [1.0] + [-1.0] * len(self._vertices)
+
+        def candidates(d: int) -> list[Candidate | None]:
+            return [self._solve(origin, np.vstack([v, -self._vertices]), gains, d) for v in self._vertices]
+
+        return self._best(origin, degree, candidates)
+
+    def nearest(self, point: np.ndarray, degree: int) -> Candidate | None:
+        """Minimise `b - a.p` with `v.a <= 1` for all vertices. The value is minus the distance to the relaxation."""
+        return self._solve(point, -self._vertices, [-1.0] * len(self._vertices), degree)
+
+    def deepest(self, point: np.ndarray, degree: int) -> Found | None:
+        def candidates(d: int) -> list[Candidate | None]:
+            found = self.nearest(point, d)
+            return [found if found is not None and found.value < 0 else None]
+
+        return self._best(point, degree, candidates)
+
+    def _best(
+        self, anchor: np.ndarray, degree: int, candidates: Callable[[int], list[Candidate | None]]
+    ) -> Found | None:
+        """The best proven candidate. Where a proof falls short, a lower degree, whose module is smaller, may do better."""
+        best = None
+        for level in range(degree, 0, -1):
+            ranked = sorted((item for item in candidates(level) if item is not None), key=lambda item: item.value)
+            for candidate in ranked:
+                if best is not None and candidate.value >= best.value - 1e-7 * max(1.0, abs(best.value)):
+                    break
+                found = self.settle(candidate.normal, anchor, level)
+                best = found if best is None or (found is not None and found.value < best.value) else best
+            size = max(1.0, abs(ranked[0].value)) if ranked else 0.0
+            reached = (
+                best is not None
+                and best.support.is_sharp
+                and best.value <= (ranked[0].value + 1e-4 * size if ranked else math.inf)
+            )
+            if (
+                reached
+                or self._budget.expired
+                or (not ranked and all(map(self._region.scope.bounds.is_finite, self._variables)))
+            ):
+                break
+        return best
+
+    def settle(self, normal: np.ndarray, anchor: np.ndarray, degree: int) -> Found | None:
+        """Scale a normal to the gauge and prove its support. Tiny entries may point along a ray of the set."""
+        best, tried = None, []
+        for noise in 1e-7, 1e-4:
+            kept = np.where(np.abs(normal) > noise * np.abs(normal).max(), normal, 0.0)
+            if not (self._vertices @ kept).max() > 0 or any((kept == other).all() for other in tried):
+                continue
+            tried.append(kept)
+            kept = kept / (self._vertices @ kept).max()
+            found = support(self._region, dict(zip(self._variables, kept.tolist())), degree, self._prove, self._budget)
+            if found is not None and (best is None or found.rhs - kept @ anchor < best.value):
+                best = Found(found.rhs - float(kept @ anchor), found)
+            if found is not None and found.is_sharp:
+                break
+        return best
+
+    def _solve(self, anchor: np.ndarray, directions: np.ndarray, gains: list[float], degree: int) -> Candidate | None:
+        frame, level = self._region.frame, self._region.level(degree, self._budget)
+        conic, count, extra = level.conic, len(self._variables), len(gains)
+        shift, scale = np.array([frame.affine[x] for x in self._variables]).T
+        columns = [level.program.columns[(frame.twin[x],)] for x in self._variables]
+        picked = sp.csr_matrix((np.ones(count), (range(count), columns)), (count, conic.matrix.shape[1]))
+        rows, unit = conic.matrix.tocsr(), scale.min()
+        blocks = [
+            [picked, -sp.csr_matrix(directions.T * (unit / scale)[:, None])],
+            [rows[: conic.zeros], None],
+            [None, sp.identity(extra)],
+            [rows[conic.zeros :], None],
+        ]
+        offset = [(shift - anchor) / scale, conic.offset[: conic.zeros], np.zeros(extra), conic.offset[conic.zeros :]]
+        program = ConicProgram(
+            sp.bmat(blocks, format="csc"),
+            np.concatenate(offset),
+            conic.zeros + count,
+            conic.nonnegatives + extra,
+            conic.blocks,
+        )
+        cost = np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
+        solution = ConicSolver(program, self._region.choice, TOLERANCE).solve(cost, self._budget)
+        if not is_credible(solution, len(frame.twin)):
+            return None
+        value = unit * float(program.offset @ solution.dual)
+        return Candidate(value, solution.dual[:count] * unit / scale, shift + scale * solution.primal[columns])

@@ -1,0 +1,177 @@
+"""Outer approximation by the sandwich method.
+
+The relaxation lies between the hull of its known points and the polytope of its known supports. The
+distance from the polytope's farthest vertex to that hull bounds the Hausdorff distance, and the next
+cut goes there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..budget import Budget
+from .gauges import named_gauge
+from .polytopes import Polyhedron, project, vertices
+from .programs import Programs
+from .region import Region
+from .support import Support, support
+
+_WINDOW = 4.0  # how far an unbounded set is followed, in multiples of its known extent
+
+
+class Approximation(NamedTuple):
+    supports: list[Support]
+    distance: float
+    vertices: np.ndarray | None
+    window: np.ndarray | None
+
+
+class Sandwich:
+    def __init__(self, region: Region, variables: Sequence[int], degree: int, prove: bool, budget: Budget) -> None:
+        self._region, self._variables, self._degree, self._prove, self._budget = (
+            region,
+            variables,
+            degree,
+            prove,
+            budget,
+        )
+        self._axes = named_gauge("l1", len(variables))
+        self._programs = Programs(region, variables, self._axes, prove, budget)
+        self._supports: list[Support] = []
+        self._points: list[np.ndarray] = []
+        self._window: np.ndarray | None = None
+        self._distances: dict[bytes, float] = {}
+        self._random = np.random.default_rng(0)
+
+    def run(self, tolerance: float, max_cuts: int) -> Approximation:
+        if not all([self._touch(axis) for axis in self._axes]):
+            self._open_window()
+        spent: set[bytes] = set()
+        for _ in range(4 * max_cuts if self._points else 0):
+            corner, distance = self._worst(self._corners(), spent)
+            if distance <= tolerance or self._budget.expired or not self._has_room(max_cuts):
+                break
+            self._refine(corner, tolerance)
+            if (
+                self._gap(corner) > 0.99 * distance
+                and (self._normals() @ corner - self._sides()).max() < 0.01 * distance
+            ):
+                spent.update(self._keys(corner[None]))  # the proofs cannot get closer here
+            if self._budget.announce is not None:
+                self._budget.announce(f"{len(self._supports)} cuts, distance {distance:.2g}")
+        return self._finish()
+
+    def _has_room(self, max_cuts: int) -> bool:
+        if len(self._supports) >= max_cuts:
+            self._drop_redundant()
+        return len(self._supports) < max_cuts
+
+    def _drop_redundant(self) -> None:
+        count = len(self._supports)
+        if count:
+            normals, centre = (
+                self._normals()[:count],
+                self._points[0] if self._points else np.zeros(len(self._variables)),
+            )
+            room = self._sides()[:count] - normals @ centre
+            kept = Polyhedron(normals, room / max(np.abs(room).max(), 1e-300)).irredundant()
+            self._supports = [self._supports[i] for i in kept]
+
+    def _finish(self) -> Approximation:
+        self._drop_redundant()
+        if not self._points:
+            return Approximation(self._supports, math.inf, None, self._window)
+        if len(self._variables) > limits.MAX_POLYTOPE_VARIABLES:
+            # Without all the vertices, only the corners of the surrounding box give a sure figure.
+            polyhedron, centre = Polyhedron(self._normals(), self._sides()), np.mean(self._points, axis=0)
+            ends = [polyhedron.farthest(axis) for axis in self._axes]
+            reach = np.array(
+                [math.inf if end is None else axis @ (end - centre) for axis, end in zip(self._axes, ends)]
+            )
+            return Approximation(
+                self._supports, float(np.linalg.norm(reach.reshape(2, -1).max(axis=0))), None, self._window
+            )
+        corners = self._corners()
+        return Approximation(self._supports, self._worst(corners, set())[1], corners, self._window)
+
+    def _keep(self, found: Support | None) -> bool:
+        if found is not None:
+            self._supports.append(found)
+            if found.point is not None:
+                self._points.append(np.array([found.point[v] for v in self._variables]))
+        return found is not None
+
+    def _touch(self, normal: np.ndarray) -> bool:
+        normal = np.where(np.abs(normal) > 1e-9, normal, 0.0)
+        return self._keep(
+            support(self._region, dict(zip(self._variables, normal.tolist())), self._degree, self._prove, self._budget)
+        )
+
+    def _open_window(self) -> None:
+        """A box around the part of an unbounded set that is near the origin."""
+        bounds = np.array([self._region.scope.bounds[v] for v in self._variables])
+        near = self._programs.nearest(np.clip(0.0, *bounds.T), self._degree)
+        if near is not None:
+            # A support point may have drifted along a ray, so the extent is read off the proven sides.
+            extent = max([1.0, *(abs(self._sides() - self._normals() @ near.point))]) * _WINDOW
+            self._window = np.column_stack([near.point - extent, near.point + extent])
+            self._points = [near.point] + [p for p in self._points if np.abs(p - near.point).max() <= extent]
+        else:
+            self._points = []
+
+    def _refine(self, corner: np.ndarray, tolerance: float) -> None:
+        if self._window is None:
+            away = corner - project(corner, np.array(self._points))
+            self._touch(away / np.linalg.norm(away))
+        elif (near := self._programs.nearest(corner, self._degree)) is not None:
+            self._points.append(near.point)
+            if np.linalg.norm(near.point - corner) > tolerance:
+                found = self._programs.settle(near.normal, corner, self._degree)
+                self._supports += [found.support] if found is not None and found.value < 0 else []
+
+    def _raw(self) -> np.ndarray:
+        rows = [[*item.normal.values(), item.rhs] for item in self._supports]
+        if self._window is not None:
+            rows += np.column_stack([self._axes, np.concatenate([self._window[:, 1], -self._window[:, 0]])]).tolist()
+        table = np.array(rows).reshape(-1, len(self._variables) + 1)
+        return table / np.linalg.norm(table[:, :-1], axis=1, keepdims=True)
+
+    def _normals(self) -> np.ndarray:
+        return self._raw()[:, :-1]
+
+    def _sides(self) -> np.ndarray:
+        return self._raw()[:, -1]
+
+    def _corners(self) -> np.ndarray:
+        table = self._raw()
+        if len(self._variables) <= limits.MAX_POLYTOPE_VARIABLES:
+            points = np.array(self._points)
+            if self._window is not None:
+                points = points[((points >= self._window[:, 0]) & (points <= self._window[:, 1])).all(axis=1)]
+            return vertices(table[:, :-1], table[:, -1], points.mean(axis=0))
+        polyhedron = Polyhedron(table[:, :-1], table[:, -1])
+        found = [polyhedron.farthest(direction) for direction in self._random.normal(size=(8, len(self._variables)))]
+        return np.array([point for point in found if point is not None] or self._points[:1])
+
+    def _gap(self, corner: np.ndarray) -> float:
+        return float(np.linalg.norm(corner - project(corner, np.array(self._points))))
+
+    def _keys(self, corners: np.ndarray) -> list[bytes]:
+        """Names for corners that survive the rounding noise of computing them again."""
+        size = max(float(np.ptp(self._points[: len(self._axes)], axis=0).max()), 1e-9)
+        return [row.tobytes() for row in np.round((corners - self._points[0]) / size * 1e8) + 0.0]
+
+    def _worst(self, corners: np.ndarray, spent: set[bytes]) -> tuple[np.ndarray, float]:
+        """The corner farthest from the hull. The hull only grows, so an old distance is an upper bound."""
+        keys = self._keys(corners)
+        known = np.array([0.0 if key in spent else self._distances.get(key, math.inf) for key in keys])
+        fresh = known == 0
+        while not fresh[i := int(known.argmax())]:
+            known[i] = self._distances[keys[i]] = self._gap(corners[i])
+            fresh[i] = True
+        return corners[i], float(known[i])

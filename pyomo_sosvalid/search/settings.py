@@ -1,0 +1,18 @@
+"""The user's choices, as far as the search needs them."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from ..solvers.conic import SolverChoice
+
+
+@dataclass(frozen=True)
+class Settings:
+    lifted: bool  # whether the result may have variables of its own
+    choice: SolverChoice = SolverChoice()
+    degree: int | None = None
+    objective_bound: bool = True
+    workers: int = 1
+    executor: Executor | None = None
