@@ -6,11 +6,11 @@ the same choices on any machine. The clock only cuts a run short, and that is re
 
 from __future__ import annotations
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from time import monotonic, perf_counter
 
 
 @dataclass
@@ -28,18 +28,18 @@ class Log:
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        start = perf_counter()
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - start
+            self.seconds[name] += perf_counter() - start
 
 
 class Budget:
     """A deadline and an allowance of work. A `share` of it charges its parent too."""
 
     def __init__(self, seconds: float, work: float, log: Log | None = None) -> None:
-        self.deadline = time.monotonic() + seconds
+        self.deadline = monotonic() + seconds
         self.work = work
         self.log = Log() if log is None else log
         self.announce: Callable[[str], None] | None = None
@@ -58,11 +58,11 @@ class Budget:
 
     @property
     def seconds(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, self.deadline - monotonic())
 
     @property
     def expired(self) -> bool:
-        late = time.monotonic() >= self.deadline
+        late = monotonic() >= self.deadline
         self.log.timed_out |= late
         return late
 

@@ -10,7 +10,7 @@ from typing import Any
 
 @dataclass
 class Report:
-    """`bound` is proven for the original objective, in its own sense. `solver_bound` is what a solver claimed."""
+    """`bound` is proven for the original objective, in its own sense. Only the figures in `steps` are a solver's."""
 
     transformation: str
     used: list[str] = field(default_factory=list)
@@ -19,7 +19,6 @@ class Report:
     columns: int = 0
     nonzeros: int = 0
     bound: float | None = None
-    solver_bound: float | None = None
     steps: list[dict[str, Any]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     timed_out: bool = False

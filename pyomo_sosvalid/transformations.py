@@ -166,7 +166,10 @@ def _translated(kwds: dict[str, Any], memo: dict[Any, Any]) -> dict[str, Any]:
 def _report(name: str, reading: Reading, outcome: Outcome, budget: Budget, columns: int) -> Report:
     sense, log = 1 if reading.objective is None else int(reading.objective.sense), budget.log
     has_objective = reading.problem.objective is not None
-    steps = [step | {"bound": signed(step.get("bound"), sense) if has_objective else None} for step in log.steps]
+    bounds = "bound", "solver_bound"
+    steps = [
+        step | {key: signed(step.get(key), sense) if has_objective else None for key in bounds} for step in log.steps
+    ]
     return Report(
         name,
         reading.used,
@@ -175,7 +178,6 @@ def _report(name: str, reading: Reading, outcome: Outcome, budget: Budget, colum
         columns,
         sum(len(cut.coefficients) - (() in cut.coefficients) for cut in outcome.cuts),
         signed(outcome.bound and outcome.bound[0], sense),
-        signed(outcome.numeric, sense),
         steps,
         dict(log.seconds),
         log.timed_out,

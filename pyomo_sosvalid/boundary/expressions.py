@@ -20,6 +20,8 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, nearest
 from ..problem import Variable, Variables
 
+_MOST_PRODUCT_TERMS = 1000
+
 
 class Unsupported(Exception):
     """The expression cannot be described to the prover. The message says why."""
@@ -133,7 +135,8 @@ class Walker:
     def _product(self, left: Poly, right: Poly) -> Poly:
         if len(left) > 1 and left == right:
             return self._power(left, {(): fmpq(2)})
-        if len(left) * len(right) > limits.MAX_TERMS // 100 and min(len(left), len(right)) > 1:
+        most = _MOST_PRODUCT_TERMS * (20 if P.degree(left) + P.degree(right) <= 2 else 1)
+        if len(left) * len(right) > most and min(len(left), len(right)) > 1:
             # Two long sums stay unexpanded: their product is that of two defined variables.
             left, right = (P.variable(self._variables.define(side)) for side in (left, right))
         product = P.multiply(left, right)

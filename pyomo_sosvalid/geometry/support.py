@@ -10,21 +10,18 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, exact, nearest
+from ..algebra.rational import exact, nearest
 from ..budget import Budget
 from ..hierarchy.module import Block
 from ..hierarchy.program import MomentProgram
+from ..presolve.cases import Bound, discharge, near_minimum
 from ..presolve.frame import Frame
-from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction
-from ..proof.bounds import Bounds
 from ..proof.minimum import prove_empty, prove_minimum
-from ..proof.steps import Step
 from ..solvers.conic import Solution
 from .region import Level, Region
 
 _CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
-Proven = tuple[float, int]
 
 
 class Support(NamedTuple):
@@ -85,14 +82,16 @@ def support(region: Region, normal: Mapping[int, float], degree: int, prove: boo
 
 def _proofs(
     region: Region, level: Level, target: Poly, solution: Solution, value: float, budget: Budget
-) -> Iterator[Proven]:
+) -> Iterator[Bound]:
     """Proofs of `target >= about value`, from the plain residual proof to the means for unbounded variables."""
     frame = region.frame
-    yield from _attempt(frame, level.program, target, solution.dual, frame.bounds, _CUTOFFS[:1])
+    yield from _attempt(frame, level.program, target, solution.dual, _CUTOFFS[:1])
     if all(map(frame.bounds.is_finite, frame.original)):
         return
-    yield from _by_cases(region, level, target, solution.dual, value, budget)
-    yield from _attempt(frame, level.program, target, solution.dual, frame.bounds, _CUTOFFS[1:])
+    if case := near_minimum(frame, target, value, budget):
+        found = _attempt(case[1], level.program, target, solution.dual, _CUTOFFS[:3])
+        yield from filter(None, (discharge(region.ledger, case[0], target, bound) for bound in found))
+    yield from _attempt(frame, level.program, target, solution.dual, _CUTOFFS[1:])
     cost = P.floats(frame.image(target))
     for threshold in 1e-7, 1e-4:
         current, dual = level, solution.dual
@@ -102,34 +101,16 @@ def _proofs(
             if not again.usable:
                 break
             dual = again.dual
-            yield from _attempt(frame, current.program, target, dual, frame.bounds, _CUTOFFS[::2])
+            yield from _attempt(frame, current.program, target, dual, _CUTOFFS[::2])
             yield from _with_margin(region, current, target, budget)
 
 
 def _attempt(
-    frame: Frame, program: MomentProgram, target: Poly, dual: np.ndarray, bounds: Bounds, cutoffs: tuple[float, ...]
-) -> Iterator[Proven]:
+    frame: Frame, program: MomentProgram, target: Poly, dual: np.ndarray, cutoffs: tuple[float, ...]
+) -> Iterator[Bound]:
     for cutoff in cutoffs:
-        if proven := prove_minimum(frame.ledger, frame.image(target), program.terms(dual, cutoff), bounds):
+        if proven := prove_minimum(frame.ledger, frame.image(target), program.terms(dual, cutoff), frame.bounds):
             yield nearest(proven[0]), frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
-
-
-def _by_cases(
-    region: Region, level: Level, target: Poly, dual: np.ndarray, value: float, budget: Budget
-) -> Iterator[Proven]:
-    """Only points where the target is low matter, and propagation may bound those."""
-    ledger, scope = region.ledger, region.scope.copy()
-    ceiling = exact(value + 1e-3 * max(abs(value), *(abs(nearest(c)) for c in target.values())))
-    assumption = ledger.record(Step("assume", P.add_to(P.constant(ceiling), target, -ONE)))
-    scope.guides.append(assumption)
-    try:
-        propagate(scope, budget)
-    except Contradiction:
-        return
-    frame = Frame(scope, region.frame.twin, preset=region.frame.affine)
-    for bound, fact in _attempt(frame, level.program, target, dual, frame.bounds, _CUTOFFS[:3]):
-        if (outright := ledger.attempt(Step("discharge", ledger[fact], premises=(assumption, fact)))) is not None:
-            yield bound, outright
 
 
 def _pruned(region: Region, level: Level, dual: np.ndarray, threshold: float) -> Level:
@@ -142,7 +123,7 @@ def _pruned(region: Region, level: Level, dual: np.ndarray, threshold: float) ->
     return Level(MomentProgram(region.ledger, blocks, [(z,) for z in region.frame.original]), rows, region.choice)
 
 
-def _with_margin(region: Region, level: Level, target: Poly, budget: Budget) -> Iterator[Proven]:
+def _with_margin(region: Region, level: Level, target: Poly, budget: Budget) -> Iterator[Bound]:
     """Ask for Gram matrices that are positive definite by a margin, which can then absorb the residual."""
     conic, frame = level.conic, region.frame
     identity = [np.eye(size)[np.triu_indices(size)] for size in conic.blocks]
@@ -151,4 +132,4 @@ def _with_margin(region: Region, level: Level, target: Poly, budget: Budget) -> 
     margin = 1e-6 * np.abs(cost).max(initial=0.0) * inside
     solution = level.solver.solve(cost - conic.matrix.T @ margin, budget)
     if solution.usable:
-        yield from _attempt(frame, level.program, target, solution.dual + margin, frame.bounds, _CUTOFFS[:1])
+        yield from _attempt(frame, level.program, target, solution.dual + margin, _CUTOFFS[:1])

@@ -10,10 +10,10 @@ from typing import TypeVar
 Node = TypeVar("Node", int, tuple[int, ...])
 
 
-def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int) -> list[list[Node]] | None:
+def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool = True) -> list[list[Node]] | None:
     """Cliques that cover every group, by minimum-degree elimination; None once one would pass `largest`.
 
-    A clique that mostly overlaps its parent in the elimination tree is merged into it. NetworkX's
+    With `merge`, a clique that mostly overlaps its parent in the elimination tree is merged into it. NetworkX's
     elimination scans every node at every step, which is quadratic on a long chain.
     """
     neighbours: dict[Node, set[Node]] = defaultdict(set)
@@ -42,7 +42,7 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int) -> list[list
     merged = [set(bag) for bag in bags]
     for node, i in order.items():
         parent = min((order[other] for other in bags[i] if other != node), default=None)
-        if parent is not None:
+        if parent is not None and merge:
             union = merged[i] | merged[parent]
             if len(union) <= largest and _cost(len(union)) <= _cost(len(merged[i])) + _cost(len(merged[parent])):
                 merged[parent] = union

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,9 @@ class Row:
         return Term(exact(weight / self.unit), (self.fact,))
 
 
+Weighted = list[tuple[Row, float]]
+
+
 def float_product(ledger: Ledger, facts: Sequence[int]) -> FloatPoly:
     product = ledger.floats(facts[0]) if facts else {(): 1.0}
     for fact in facts[1:]:
@@ -72,36 +75,27 @@ def _float_sum(ledger: Ledger, terms: Sequence[Term]) -> FloatPoly:
     return P.reduce_binaries(total, ledger.variables.binaries)
 
 
-def make_row(
-    ledger: Ledger,
-    bounds: Bounds,
-    terms: tuple[Term, ...],
-    role: str,
-    kind: str,
-    known: Container[Monomial] = (),
-    noise: float = 0.0,
-) -> Row | None:
-    """The row of a sum of terms, scaled to a largest coefficient near 1. None if it is constant or overflows.
-
-    A coefficient below `noise` is folded into the constant, unless its monomial is `known`.
-    """
+def make_row(ledger: Ledger, bounds: Bounds, terms: tuple[Term, ...], role: str, kind: str) -> Row | None:
+    """The row of a sum of terms, scaled to a largest coefficient near 1. None if it is constant or overflows."""
     poly = _float_sum(ledger, terms)
     side = poly.pop((), 0.0)
     largest = max(map(abs, poly.values()), default=0.0)
     if not 1e-200 < largest < 1e200 or not abs(side) < 1e15 * largest:
         return None
     unit, equality = power_of_two(largest), all(map(ledger.vanishes, terms))
-    coefficients = {(): side / unit}
-    for monomial, coefficient in poly.items():
-        coefficient /= unit
-        negligible = abs(coefficient) < TINY or (abs(coefficient * unit) < noise and monomial not in known)
-        if negligible and not equality:
-            top = coefficient * bounds.range(monomial)[coefficient > 0]
-            if top < math.inf:
-                coefficients[()] += top
-                continue
-        coefficients[monomial] = coefficient
-    return Row(terms, coefficients, unit, equality, role, kind)
+    row = Row(terms, {(): side / unit} | {m: c / unit for m, c in poly.items()}, unit, equality, role, kind)
+    if not equality and min(map(abs, poly.values())) < TINY * unit:
+        fold(row, bounds, [m for m, c in poly.items() if abs(c) < TINY * unit])
+    return row
+
+
+def fold(row: Row, bounds: Bounds, monomials: Iterable[Monomial]) -> None:
+    """Move terms into an inequality's constant, as far as their ranges allow."""
+    for monomial in () if row.equality else monomials:
+        coefficient = row.coefficients[monomial]
+        if (top := coefficient * bounds.range(monomial)[coefficient > 0]) < math.inf:
+            row.coefficients[()] += top
+            del row.coefficients[monomial]
 
 
 def fact_row(ledger: Ledger, bounds: Bounds, fact: int, role: str, kind: str) -> Row | None:

@@ -64,13 +64,13 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
     incumbents = Incumbents(problem, scope, budget.share(allowance / 10))
     incumbents.try_from(problem.start, 0.0 if problem.start else 0.2)
     ladder = Ladder(scope, settings.choice, settings.degree, incumbents)
-    ladder.start(whole.share(allowance))
+    ladder.start(whole.share(whole.work, reserve=0.6 * whole.seconds), budget.share(allowance / 8))
     ladder.record("termwise envelopes and products", budget)
-    ladder.seek(budget)
+    ladder.seek(0.01)
     ladder.tighten(budget.share(allowance / 6), 4)
     if not ladder.closed:
         ladder.enlarge(budget.share(allowance / 8))
-        ladder.seek(budget, 0.3)
+        ladder.seek(0.3)
     by_cases = settings.objective_bound and scope.objective is not None
     small = len(scope.nonlinear() - scope.ledger.variables.binaries)
     by_cases &= small > 0
@@ -79,13 +79,13 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
     outcome = Outcome(scope.ledger, blocks=ladder.relaxation.separator.blocks)
     if scope.objective is not None:
         outcome.bound = _proven_bound(ladder, whole)
-        outcome.numeric = max(ladder.numeric, ladder.value)
+        budget.record("proof", bound=outcome.bound and outcome.bound[0], solver_bound=ladder.value)
         known = outcome.bound[0] if outcome.bound else -math.inf
-        if by_cases and not ladder.closed and not budget.spent:
-            ladder.seek(budget, 0.5)
-            better = Sublevel(ladder).raise_bound(max(known, ladder.value), budget)
+        if by_cases and not (ladder.closed and ladder.is_sure) and not budget.spent:
+            ladder.seek(0.5)
+            better = Sublevel(ladder).raise_bound(known, budget)
             if better is not None and better[0] > known:
-                outcome.bound, outcome.numeric = better, max(better[0], outcome.numeric)
+                outcome.bound = better
             budget.record("bound by cases", bound=outcome.bound[0] if outcome.bound else -math.inf)
         outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
     return ladder, outcome
@@ -95,10 +95,13 @@ def _proven_bound(ladder: Ladder, budget: Budget) -> tuple[float, int] | None:
     scope, relaxation = ladder.scope, ladder.relaxation
     objective = scope.objective or {}
     found = [
-        relaxation.prove(objective, relaxation.solution, budget),
-        prove_minimum(scope.ledger, objective, [], scope.bounds),
+        relaxation.prove_by(objective, ladder.weighted, budget)
+        or relaxation.prove(objective, relaxation.solution, budget)
     ]
-    return max(((nearest(value), fact) for value, fact in filter(None, found)), default=None)
+    found.append(ladder.proven)
+    if boxed := prove_minimum(scope.ledger, objective, [], scope.bounds):
+        found.append((nearest(boxed[0]), boxed[1]))
+    return max(filter(None, found), default=None)
 
 
 def _objective_cut(ladder: Ladder, bound: tuple[float, int] | None, lifted: bool) -> list[Cut]:
@@ -106,7 +109,7 @@ def _objective_cut(ladder: Ladder, bound: tuple[float, int] | None, lifted: bool
     scope, frame = ladder.scope, ladder.relaxation.frame
     # A row parallel to the objective blinds a MILP solver's own cuts, so there it must be worth more.
     margin = 1e-2 if any(map(scope.is_integer, frame.twin)) else 1e-6
-    if bound is None or bound[0] <= ladder.value + margin * abs(bound[0]):
+    if bound is None or (ladder.is_sure and bound[0] <= ladder.value + margin * abs(bound[0])):
         return []
     stated, bounds = (frame.restate(bound[1]), frame.bounds) if lifted else (bound[1], scope.bounds)
     fact = prove_row(scope.ledger, single(stated), bounds)
@@ -117,7 +120,9 @@ def _lifted_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
     ladder.surround(budget)
     relaxation = ladder.relaxation
     with budget.log.timing("proofs"):
-        return list(prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(relaxation.rows), budget))
+        return list(
+            prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(relaxation.rows, ladder.weighted), budget)
+        )
 
 
 def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
@@ -125,8 +130,7 @@ def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
     share = Budget(0.9 * budget.seconds, min(work, 2.0), budget.log)
     projection = Projection(relaxation)
     if ladder.scope.objective is not None:
-        if relaxation.solution.status == "optimal":
-            projection.keep(relaxation.solution.duals, None, share)
+        projection.keep(ladder.weighted, None, share)
         projection.separate(relaxation.cost, share)
     else:
         for direction in projection.directions(12):

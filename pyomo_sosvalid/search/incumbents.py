@@ -20,12 +20,17 @@ class Incumbents:
         self.value = math.inf
         self._scope, self._budget = scope, budget
         self._search = LocalSearch(problem) if problem is not None and problem.objective is not None else None
+        self.has_objective = self._search is not None
         self._random = np.random.default_rng(0)
 
     @property
     def enough(self) -> float:
         """The bound at which the search may stop."""
         return self.value - CLOSED * max(abs(self.value), 1e-2) if self.value < math.inf else math.inf
+
+    def is_near(self, bound: float) -> bool:
+        """Whether the gap is too small to be worth a costly step."""
+        return self.value - bound <= 10 * CLOSED * max(abs(self.value), 0.1) < math.inf
 
     def try_from(self, start: Mapping[int, float], scatter: float = 0.0) -> None:
         """Descend from a point, moved at random by a share of each range; symmetric points are often stationary."""

@@ -5,20 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from ..budget import Budget
-from ..hierarchy.rows import OPTIONAL
+from ..hierarchy.rows import FLOOR, OPTIONAL, Weighted
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
 from ..solvers.conic import SolverChoice
+from .floor import Floor
 from .incumbents import Incumbents
 from .plans import Plan, Planner
 from .relaxation import ENVELOPE, Relaxation
+from .separation import TANGENT
 from .stage import Stage
 from .tightening import linear_oracle, tighten
 
+_CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
+_OUTCOMES = {
+    "solved": "solved",
+    "inaccurate": "stopped early; its rows are still proven",
+    "infeasible": "no rows: the solver's claim of infeasibility has no proof",
+    "unbounded": "no rows: unbounded at this degree",
+    "failed": "no rows: the solver failed or ran out of time",
+}
+
 
 class Ladder:
-    """Strengthens one scope's relaxation. Whenever it stops, `relaxation` is the best so far."""
+    """Strengthens one scope's relaxation. Whenever it stops, `relaxation` is the best so far.
+
+    `value` is its bound in floats, and `weighted` the rows and multipliers that give it.
+    """
 
     def __init__(
         self,
@@ -30,30 +46,42 @@ class Ladder:
     ) -> None:
         self.scope, self.choice, self.degree, self.incumbents, self._frame = scope, choice, degree, incumbents, frame
         self.relaxation: Relaxation
+        self.value, self.weighted = -math.inf, Weighted()
         self.stage: Stage | None = None  # the cheapest program that reached the bound, or nearly
-        self.numeric = -math.inf  # the best bound that a solver claimed
         self.plans: list[Plan] = []
-        self.enlarged = False
-
-    @property
-    def value(self) -> float:
-        return self.relaxation.solution.value
+        self.proven: tuple[float, int] | None = None
+        self.is_sure = True
 
     @property
     def closed(self) -> bool:
         return self.value >= self.incumbents.enough
 
-    def start(self, budget: Budget) -> None:
+    def start(self, budget: Budget, cutting: Budget) -> None:
         """The termwise relaxation and its cheap cuts."""
-        self.relaxation = Relaxation(self._frame(self.scope), budget)
-        self.relaxation.multiply_equalities(budget)
-        self.relaxation.cut(budget.share(budget.work / 6), 20, self.incumbents.enough)
+        relaxation = Relaxation(self._frame(self.scope), budget)
+        if budget.expired and hasattr(self, "relaxation"):
+            return
+        self.relaxation, self.value, self.weighted = relaxation, -math.inf, []
+        relaxation.multiply_equalities(cutting)
+        relaxation.cut(cutting, 20, self.incumbents.enough)
+        self._adopt(cutting)
+
+    def _adopt(self, budget: Budget) -> None:
+        """Take the LP's optimum as the bound. With unbounded columns that value means nothing without its proof."""
+        relaxation, solution = self.relaxation, self.relaxation.solution
+        if solution.status != "optimal" or solution.value < self.value - 1e-9 * abs(self.value):
+            return
+        value, weighted = solution.value, relaxation.weights(solution.duals)
+        if not np.isfinite(relaxation.ranges).all() and self.incumbents.has_objective:
+            self.proven = relaxation.prove(self.scope.objective or {}, solution, budget) or self.proven
+            self.is_sure = self.proven is not None and self.proven[0] >= value - 1e-3 * max(abs(value), 1e-2)
+        self.value, self.weighted = value, weighted
 
     def record(self, name: str, budget: Budget, **facts: object) -> None:
         relaxation = self.relaxation
-        budget.record(name, bound=self.value, rows=len(relaxation.rows), columns=len(relaxation.columns), **facts)
+        budget.record(name, bound=self.value, rows=len(relaxation.rows), **facts)
 
-    def seek(self, budget: Budget, scatter: float = 0.01) -> None:
+    def seek(self, scatter: float) -> None:
         point = self.relaxation.solution.point
         if len(point) and not self.closed:
             self.incumbents.try_from(self.relaxation.point(point), scatter)
@@ -64,93 +92,102 @@ class Ladder:
                 return
             gain = tighten(self.relaxation, linear_oracle(self.relaxation), budget.share(budget.work * 0.6))
             if gain > 0 and not budget.expired:
-                self.start(budget.share(max(budget.work, 0.0) + 1))
+                self.start(budget, budget)
                 self.record("bound tightening", budget)
             if gain < 0.05 or self.closed:
                 return
 
     def enlarge(self, budget: Budget) -> None:
         """Add the monomials that complete products of linear rows and variables."""
-        relaxation, before = self.relaxation, self.value
+        relaxation = self.relaxation
         missing = relaxation.separator.products.missing(min(max(400, 2 * len(relaxation.monomials)), 4000))
-        if missing:
+        if missing and not budget.spent:
             relaxation.add_terms(relaxation.separator.floor.envelopes(missing), OPTIONAL, ENVELOPE, budget)
             relaxation.multiply_equalities(budget)
             relaxation.cut(budget, 20, self.incumbents.enough)
-            self.enlarged = self._gained(before)
+            self._adopt(budget)
             self.record("products of linear rows", budget)
 
-    def _gained(self, before: float, share: float = 0.02) -> bool:
+    def _gained(self, before: float, share: float) -> bool:
         room = min(self.incumbents.value - before, max(abs(before), 1e-3))
         return self.value > before and (before == -math.inf or self.value - before > share * room)
 
     def climb(self, budget: Budget) -> None:
-        """Run the affordable plans, cheapest first."""
+        """Run the affordable plans, cheapest first, while they move the bound."""
         planner, done, fruitless = Planner(self.relaxation), list[Plan](), 0.0
-        allowance, partial = budget.work, 2
+        patience, partial = budget.work / 3, 2
         for plan in planner.ladder(self.degree, budget.work):
-            wanted = (
-                self.degree is not None
-                and plan.degree == self.degree
-                and not any(p.degree == plan.degree for p in done)
-            )
-            if (self.closed and done and not wanted) or budget.spent:
+            asked = plan.degree == self.degree and all(other.degree != plan.degree for other in done)
+            if budget.spent or (self.closed and self.degree is None and (done or plan.cost > _CHEAP)):
                 break
-            if any(other.covers(plan) for other in done):
+            settled = self.incumbents.is_near(self.value) or fruitless > patience
+            if any(other.covers(plan) for other in done) or (not asked and settled and plan.cost > _CHEAP):
                 continue
-            if plan.cost > (2.0 if plan.degree == 2 else 1.0) * budget.work or (
-                fruitless > allowance / 3 and not wanted
-            ):
-                smaller = planner.partial(plan, budget.work / 2) if partial and len(plan.cliques) > 1 else None
-                if smaller is None or fruitless > allowance / 3:
-                    if wanted:
-                        budget.log.note(
-                            f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit."
-                        )
-                    continue
+            if plan.cost <= (3.0 if plan.degree <= planner.degree or asked else 1.0) * budget.work:
+                done.append(plan)
+            elif partial and len(plan.cliques) > 1 and (smaller := planner.partial(plan, budget.work / 2)):
                 plan, partial = smaller, partial - 1
             else:
-                done.append(plan)
+                if asked:
+                    budget.log.note(
+                        f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit."
+                    )
+                continue
             before, work = self.value, budget.work
-            stage = self.run(
-                planner, plan, budget.share(max(6 * plan.cost, 0.3) if plan.cost < work / 10 else 0.8 * work), budget
-            )
+            stage = self._run(planner, plan, budget.share(min(max(6 * plan.cost, 0.3), 0.85 * work)), budget)
             if self.stage is None or self._gained(before, 0.1):
                 self.stage = stage
-            fruitless = 0.0 if self._gained(before) else fruitless + work - budget.work
+            fruitless = 0.0 if self._gained(before, 0.02) else fruitless + work - budget.work
 
-    def run(self, planner: Planner, plan: Plan, share: Budget, budget: Budget) -> Stage:
-        stage = Stage(self.relaxation, planner, plan, self.choice, share)
+    def _run(self, planner: Planner, plan: Plan, share: Budget, budget: Budget) -> Stage:
+        relaxation, before = self.relaxation, self.value
+        old = set(relaxation.rows), relaxation.solution, self.weighted, self.is_sure
+        stage = Stage(relaxation, planner, plan, self.choice, share)
         stage.optimise(share, self.incumbents.enough)
         self.plans.append(plan)
-        if stage.status == "solved":
-            self.numeric = max(self.numeric, stage.numeric)
-        if len(stage.point):
-            self.relaxation.separator.blocks = [block for block in stage.program.blocks if len(block.basis) <= 30]
-            self.relaxation.solve(budget)
-            if self.relaxation.solution.status == "unbounded":
-                self.relaxation.cut(share.share(0.5), 30, self.incumbents.enough)
+        if stage.weighted:
+            if plan.degree == 2 or not relaxation.separator.blocks:
+                relaxation.separator.blocks = [block for block in stage.program.blocks if len(block.basis) <= 30]
+            if stage.status != "solved" or stage.numeric > before + 1e-7 * abs(before) or before == -math.inf:
+                self._settle(stage, budget)
             if not self.closed:
-                self.incumbents.try_from(self.relaxation.point(stage.point), 0.01)
-        blocks = [len(block.basis) for block in stage.program.blocks]
+                self.incumbents.try_from(relaxation.point(stage.point), 0.01)
+            if len(self.plans) > 1 and before > -math.inf and not self._gained(before, 2e-3):
+                self.value, (rows, relaxation.solution, self.weighted, self.is_sure) = before, old
+                relaxation.remove(lambda row: row not in rows)
+            needed = {row for row, _ in self.weighted}
+            relaxation.remove(lambda row: row not in needed and (row.idle > 0 or relaxation.is_high(row)))
         self.record(
             f"sum of squares ({plan.family})",
             budget,
             degree=max(degree for _, degree in plan.cliques),
             cliques=len(plan.cliques),
-            largest_block=max(blocks, default=0),
+            largest_block=max((len(block.basis) for block in stage.program.blocks), default=0),
+            solver_bound=stage.numeric if stage.status == "solved" else None,
             outcome=_OUTCOMES[stage.status],
         )
         return stage
 
+    def _settle(self, stage: Stage, budget: Budget) -> None:
+        """The bound with the stage's rows: from the LP or, if that is not solved, from the certificate as it is."""
+        relaxation = self.relaxation
+        status = relaxation.solve(budget).status
+        if status == "unbounded":
+            relaxation.cut(budget.share(0.5), 30, self.incumbents.enough)
+        self._adopt(budget)
+        if self.value < stage.numeric - 1e-5 * abs(stage.numeric) and status != "optimal":
+            proven = relaxation.prove_by(self.scope.objective or {}, stage.weighted, budget)
+            if proven is not None and proven[0] > self.value:
+                self.value, self.weighted = proven[0], stage.weighted
+
     def explore(self, budget: Budget) -> None:
         """Bound each variable by the best cheap program, and keep those certificates' rows too."""
-        if self.stage is not None and self.stage.plan.cost < budget.work / 4:
-            if tighten(self.relaxation, self.stage.oracle(keep_rows=True), budget) > 0:
-                floor = type(self.relaxation.separator.floor)(self.relaxation.frame)
-                self.relaxation.add_terms(floor.envelopes(self.relaxation.monomials), OPTIONAL, ENVELOPE, budget)
-                self.relaxation.solve(budget)
-                self.record("bounds from sums of squares", budget)
+        relaxation = self.relaxation
+        if self.stage is None or self.stage.plan.cost >= budget.work / 4:
+            return
+        if tighten(relaxation, self.stage.oracle(keep_rows=True), budget) > 0:
+            relaxation.add_terms(Floor(relaxation.frame).envelopes(relaxation.monomials), FLOOR, ENVELOPE, budget)
+            self.record("bounds from sums of squares", budget)
 
     def surround(self, budget: Budget) -> None:
         """Tangents on both sides of the LP's optimum, where a MILP solver's branching will move the point."""
@@ -165,13 +202,4 @@ class Ladder:
             reach = min(high - low, 4.0)
             points = [at + sign * reach / 2**k for k in range(4, 10) for sign in (1, -1)]
             sums += [floor.under_square(root, point) for point in points if low <= point <= high]
-        relaxation.add_terms(sums, "floor", "tangent", budget)
-
-
-_OUTCOMES = {
-    "solved": "solved",
-    "inaccurate": "stopped early; its rows are still proven",
-    "infeasible": "no rows: the solver's claim of infeasibility has no proof",
-    "unbounded": "no rows: unbounded at this degree",
-    "failed": "no rows: the solver failed or ran out of time",
-}
+        relaxation.add_terms(sums, FLOOR, TANGENT, budget)

@@ -11,7 +11,7 @@ from ..algebra.polynomial import FloatPoly
 from ..algebra.rational import ONE
 from ..budget import Budget
 from ..hierarchy.module import Block
-from ..hierarchy.rows import FLOOR, OPTIONAL, Row
+from ..hierarchy.rows import FLOOR, OPTIONAL, STATED, Row, Weighted
 from ..presolve.frame import Frame
 from ..problem import MODEL_KINDS
 from ..proof.bounds import Bounds
@@ -39,7 +39,6 @@ class Outcome:
     frame: Frame | None = None  # absent if the cuts are in the model's own variables
     objective: FloatPoly | None = None  # a linear form in the frame's variables, if the objective was lifted
     bound: tuple[float, int] | None = None
-    numeric: float | None = None
     blocks: list[Block] = field(default_factory=list)
 
     def live_facts(self) -> list[int]:
@@ -58,10 +57,10 @@ def cut_of(ledger: Ledger, fact: int, kind: str) -> Cut:
 def prove_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budget) -> Iterator[Cut]:
     """Prove each row as floats. An equality that floats cannot state becomes two inequalities."""
     dropped = 0
-    for count, row in enumerate(rows):
-        if count % 64 == 0 and budget.expired:
+    for row in rows:
+        if row.role != FLOOR and budget.expired:  # time was set aside for the floor as it was built
             budget.log.note("The time limit passed before every row was proven; the rest were left out.")
-            break
+            continue
         fact = prove_row(ledger, row.terms, bounds, True) if row.equality else None
         sides = [] if fact is not None else [row.terms]
         if sides and row.equality:
@@ -80,9 +79,10 @@ def prove_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budg
         )
 
 
-def worth_writing(rows: Iterable[Row]) -> list[Row]:
-    """The rows that the model lacks, without idle ones: the constraints first, so that a time limit spares them."""
-    wanted = [row for row in rows if row.role == FLOOR or (row.role == OPTIONAL and row.idle == 0)]
+def worth_writing(rows: Iterable[Row], weighted: Weighted) -> list[Row]:
+    """The rows that the model lacks, without idle ones, the constraints first."""
+    needed = {row: None for row, _ in weighted if row.role != STATED}
+    wanted = needed | {row: None for row in rows if row.role == FLOOR or (row.role == OPTIONAL and row.idle == 0)}
     return sorted(wanted, key=lambda row: row.kind != "constraint")
 
 

@@ -40,6 +40,7 @@ class Planner:
         facts = [fact for fact in relaxation.facts if self.helpers.isdisjoint(P.support(ledger[fact]))]
         self.generators = Generators(ledger, facts, relaxation.bounds)
         self._monomials = [m for m in relaxation.monomials if self.helpers.isdisjoint(m)]
+        self.degree = max(2, P.degree(self._monomials))
         self._by_first = defaultdict(list)
         for monomial in self._monomials:
             self._by_first[monomial[0]].append(monomial)
@@ -55,7 +56,7 @@ class Planner:
         supports = [support for support in supports if self.helpers.isdisjoint(support)]
         short = [s for s in supports if len(s) <= _SHORT_ROW and 2 * len(nonlinear.intersection(s)) >= len(s) - 1]
         found = {
-            "terms": chordal_cliques(terms, _LARGEST_CLIQUE) or terms,
+            "terms": chordal_cliques(terms, _LARGEST_CLIQUE, merge=self.degree == 2) or terms,
             "constraints": chordal_cliques(terms + short, _LARGEST_CLIQUE),
             "nonlinear variables": [sorted(nonlinear)],
             "all variables": [sorted(nonlinear.union(*supports))],
@@ -84,12 +85,14 @@ class Planner:
         members = set(clique)
         needed = max((len(m) for v in clique for m in self._by_first[v] if members.issuperset(m)), default=0)
         needed = min(needed + needed % 2, limits.MAX_DEGREE)
-        if needed > degree and len(clique) <= 8 and max(self._size(clique, needed).blocks, default=0) <= _SMALL_BLOCK:
-            return needed
-        return degree
+        if len(clique) <= 2 and len(self.generators.inside(clique)) == len(self._relaxation.bounds.cite(clique)):
+            degree = min(degree, max(needed, 2))  # on a bare interval or rectangle, more degree adds nothing
+        cheap = len(clique) <= 8 and max(self._size(clique, needed).blocks, default=0) <= _SMALL_BLOCK
+        return needed if needed > degree and (cheap or (degree, needed) == (3, 4)) else degree
 
     def plan(self, family: str, degree: int, adapt: bool = True) -> Plan:
         cliques = [(c, self._degree(c, degree) if adapt else degree) for c in self.families[family]]
+        degree = max(degree, min(level for _, level in cliques))
         return Plan(family, list(self.families).index(family), degree, cliques, self._cost(cliques))
 
     def ladder(self, degree: int | None, work: float) -> list[Plan]:

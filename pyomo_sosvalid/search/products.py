@@ -54,7 +54,7 @@ class Products:
     def _complete_pairs(self) -> np.ndarray:
         pattern, count = (self._matrix != 0).astype(np.int32), len(self._rows)
         skip = 0 if count <= _MOST_PAIRED_ROWS else count
-        present = (pattern[:count] @ (self._index != 0).astype(np.int32) @ pattern[skip:].T).tocoo()
+        present = (pattern @ (self._index != 0).astype(np.int32) @ pattern[skip:].T).tocoo()
         left, right, lengths = present.row, present.col + skip, np.diff(pattern.indptr)
         keep = (present.data == lengths[left] * lengths[right]) & (left <= right)
         return np.array([left[keep], right[keep]])
@@ -94,8 +94,8 @@ class Products:
         moments = self._index.astype(float)
         moments.data = point[self._index.data - 1]
         linear, constant = self._matrix @ point[self._singles], self._constants
-        quadratic = self._matrix[: len(self._rows)] @ moments @ self._matrix.T
-        values = np.asarray(quadratic[left, right]).ravel()
+        quadratic = self._matrix @ moments @ self._matrix[right.min() :].T
+        values = np.asarray(quadratic[left, right - right.min()]).ravel()
         values += constant[left] * (linear[right] + constant[right]) + constant[right] * linear[left]
         for k in _worst(values, most, tolerance):
             yield (Term(ONE, tuple(sorted((self._factors[left[k]], self._factors[right[k]])))),)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..budget import Budget
-from ..hierarchy.rows import STATED, Row, stack
+from ..hierarchy.rows import STATED, Weighted, stack
 from ..presolve.frame import Frame
 from ..problem import MODEL_KINDS
 from ..proof.minimum import prove_minimum
@@ -41,7 +41,7 @@ def project(frame: Frame, terms: Sequence[Term], own: set[Monomial], kind: str =
     return None if fact is None else cut_of(ledger, fact, kind)
 
 
-def split_and_project(frame: Frame, weighted: list[tuple[Row, float]], own: set[Monomial]) -> Iterator[Cut]:
+def split_and_project(frame: Frame, weighted: Weighted, own: set[Monomial]) -> Iterator[Cut]:
     """One cut for each group of rows that added columns tie together. The model's own rows are left out."""
     weighted = [(row, w) for row, w in weighted if row.role != STATED and (w > 0 or (w and row.equality))]
     if not weighted:
@@ -94,17 +94,17 @@ class Projection:
         program.add_rows(sp.hstack([picked, -eye, eye, -eye], format="csr"), np.zeros(count), np.zeros(count))
         return program
 
-    def keep(self, duals: np.ndarray, point: np.ndarray | None, budget: Budget) -> int:
+    def keep(self, weighted: Weighted, point: np.ndarray | None, budget: Budget) -> int:
         """Project a dual point of the lifted LP. With a `point`, keep only the cuts that it violates."""
         values = {} if point is None else dict(zip(self._columns, point.tolist())) | {(): 1.0}
         kept = []
-        for cut in split_and_project(self._frame, list(zip(self._rows, duals.tolist())), self._own):
+        for cut in split_and_project(self._frame, weighted, self._own):
             image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
             image = P.scale(image, 1 / max(abs(c) for m, c in image.items() if m))
             if not values or sum(c * values[m] for m, c in image.items()) < -1e-5:
                 self.cuts.append(cut)
                 kept.append(image)
-        budget.charge(1e-3 + 3e-5 * np.count_nonzero(duals))
+        budget.charge(1e-3 + 3e-5 * len(weighted))
         self._add(kept, [False] * len(kept))
         return len(kept)
 
@@ -119,11 +119,8 @@ class Projection:
                 return
             self._elastic.set_ranges(self._width + 2 * count + np.arange(count), np.column_stack([optimum.point] * 2))
             nearest = self._elastic.solve(distance, budget)
-            if (
-                nearest.status != "optimal"
-                or nearest.value < 1e-5
-                or not self.keep(nearest.duals, optimum.point, budget)
-            ):
+            weighted = [(row, w) for row, w in zip(self._rows, nearest.duals.tolist()) if w]
+            if nearest.status != "optimal" or nearest.value < 1e-5 or not self.keep(weighted, optimum.point, budget):
                 return
 
     def directions(self, count: int) -> Iterator[FloatPoly]:

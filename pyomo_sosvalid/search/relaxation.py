@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 import scipy.sparse as sp
-from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial, Poly
+from ..algebra.rational import nearest
 from ..budget import Budget
-from ..hierarchy.rows import FLOOR, OPTIONAL, STATED, Row, fact_row, make_row, stack
+from ..hierarchy.rows import FLOOR, OPTIONAL, STATED, Row, Weighted, fact_row, make_row, stack
+from ..presolve.cases import Bound, discharge, near_minimum
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
 from ..proof.minimum import prove_empty, prove_minimum
@@ -54,6 +55,7 @@ class Relaxation:
         self.add(self.constraints, budget)
         self.add_terms(self.separator.floor.envelopes(self.monomials), FLOOR, ENVELOPE, budget)
         self.add_terms((*curves, *cones), FLOOR, TANGENT, budget)
+        self._base, self.base_entries = len(self.columns), self._matrix.nnz
 
     def add_terms(self, sums: Iterable[Terms], role: str, kind: str, budget: Budget) -> int:
         rows = []
@@ -110,19 +112,23 @@ class Relaxation:
         self.ranges[j] = self._clipped([(self.frame.twin[x],)])
         self._program.set_ranges(np.array([j]), self.ranges[j : j + 1])
 
-    @property
-    def entries(self) -> int:
-        return self._matrix.nnz
+    def is_used(self, monomial: Monomial) -> bool:
+        """Whether the termwise relaxation has a column for it."""
+        return self.columns.get(monomial, self._base) < self._base
+
+    def is_high(self, row: Row) -> bool:
+        """Whether the row needs a column that is neither termwise nor a product of two variables."""
+        return row.role == OPTIONAL and any(len(m) > 2 and not self.is_used(m) for m in row.coefficients)
 
     def vector(self, poly: FloatPoly) -> np.ndarray:
         cost = np.zeros(len(self.columns))
         cost[[self.columns[m] for m in poly if m]] = [c for m, c in poly.items() if m]
         return cost
 
-    def minimise(self, cost: FloatPoly, budget: Budget) -> LinearSolution:
+    def minimise(self, cost: FloatPoly, budget: Budget, cheap: bool = False) -> LinearSolution:
         """Solve the LP. If it is unbounded, the point is the optimum in a large box, good for separation only."""
         vector = self.vector(cost)
-        solution = self._program.solve(vector, budget)
+        solution = self._program.solve(vector, budget, cheap)
         if solution.status == "infeasible":
             self._refute(solution.duals)
         if solution.status == "unbounded":
@@ -137,7 +143,7 @@ class Relaxation:
 
     def _refute(self, ray: np.ndarray) -> None:
         for sign in (1, -1) if len(ray) == len(self.rows) and np.abs(ray).max(initial=0.0) > 0 else ():
-            absurd = prove_empty(self.ledger, self.terms(sign * ray / np.abs(ray).max()), self.bounds)
+            absurd = prove_empty(self.ledger, self.terms(self.weights(sign * ray / np.abs(ray).max())), self.bounds)
             if absurd is not None:
                 raise Contradiction(absurd)
 
@@ -176,32 +182,40 @@ class Relaxation:
     def multiply_equalities(self, budget: Budget) -> int:
         return self.add_terms(self.separator.products.equalities(), OPTIONAL, PRODUCT, budget)
 
-    def terms(self, duals: np.ndarray) -> list[Term]:
+    def weights(self, duals: np.ndarray) -> Weighted:
         used = np.flatnonzero(duals)
-        pairs = ((self.rows[i], weight) for i, weight in zip(used.tolist(), duals[used].tolist()))
-        return [row.weighted(self.ledger, weight) for row, weight in pairs if weight > 0 or row.equality]
+        return [(self.rows[i], weight) for i, weight in zip(used.tolist(), duals[used].tolist())]
 
-    def prove(self, target: Poly, solution: LinearSolution, budget: Budget) -> tuple[fmpq, int] | None:
+    def terms(self, weighted: Weighted) -> list[Term]:
+        return [row.weighted(self.ledger, weight) for row, weight in weighted if weight > 0 or row.equality]
+
+    def prove_by(self, target: Poly, weighted: Weighted, budget: Budget, frame: Frame | None = None) -> Bound | None:
         """`L` and the fact `target >= L`, for a linear target in the problem's own coordinates."""
+        budget.charge(1e-4 + 4e-6 * sum(len(row.coefficients) + 3 for row, _ in weighted))
+        with budget.log.timing("proofs"):
+            proven = prove_minimum(
+                self.ledger, self.frame.image(target), self.terms(weighted), (frame or self.frame).bounds
+            )
+        if proven is None:
+            return None
+        return nearest(proven[0]), self.frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+
+    def prove(self, target: Poly, solution: LinearSolution, budget: Budget) -> Bound | None:
+        """The same from a solution of the LP."""
         if solution.status != "optimal":
             return None
-        image = self.frame.image(target)
-        proven = self._prove_image(image, solution.duals, budget)
-        for share in 1e-9, 1e-7:
-            if proven is None:
-                # Leaning on the finite end of each half-bounded column leaves a residual of the harmless sign.
-                lean = np.isfinite(self.ranges) @ [1.0, -1.0]
-                cost = self.vector(P.floats(image))
-                again = (
-                    self._program.solve(cost - 10 * share * np.abs(cost).max() * lean, budget) if lean.any() else None
-                )
-                if again is not None and again.status == "optimal":
-                    proven = self._prove_image(image, again.duals, budget)
-        return proven and (proven[0], self.frame.restore(proven[1], P.subtract(target, P.constant(proven[0]))))
-
-    def _prove_image(self, image: Poly, duals: np.ndarray, budget: Budget) -> tuple[fmpq, int] | None:
-        budget.charge(1e-4 + 4e-6 * float(np.diff(self._matrix.indptr)[: len(duals)] @ (duals != 0)))
-        return prove_minimum(self.ledger, image, self.terms(duals), self.bounds)
+        proven = self.prove_by(target, self.weights(solution.duals), budget)
+        if proven is None and target is self.scope.objective:
+            case = near_minimum(self.frame, target, solution.value, budget)
+            found = case and self.prove_by(target, self.weights(solution.duals), budget, case[1])
+            proven = discharge(self.ledger, case[0], target, found) if case and found else None
+        for share in (1e-8, 1e-6) if proven is None else ():
+            # Leaning on the finite end of each half-bounded column leaves a residual of the harmless sign.
+            lean, cost = np.isfinite(self.ranges) @ [1.0, -1.0], self.vector(P.floats(self.frame.image(target)))
+            if lean.any() and proven is None:
+                again = self._program.solve(cost - share * np.abs(cost).max() * lean, budget)
+                proven = self.prove_by(target, self.weights(again.duals), budget) if again.status == "optimal" else None
+        return proven
 
     def direct_cost(self) -> tuple[FloatPoly, Row | None]:
         """If the objective is one variable that one constraint bounds, the cost without it, and that constraint."""

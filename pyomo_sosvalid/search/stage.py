@@ -9,24 +9,21 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Poly
-from ..algebra.rational import ONE, exact
+from ..algebra.rational import ONE
 from ..budget import Budget
 from ..hierarchy.module import Module
 from ..hierarchy.program import MomentProgram
-from ..hierarchy.rows import OPTIONAL, STATED, Row, fact_row, make_row
+from ..hierarchy.rows import OPTIONAL, STATED, Row, Weighted, fact_row, make_row
 from ..presolve.scope import Contradiction
-from ..proof.minimum import gram_factor, prove_empty, prove_minimum, squares_term
-from ..proof.steps import Term
+from ..proof.minimum import prove_empty, prove_minimum
 from ..solvers.conic import FAILED, ConicSolver, Solution, SolverChoice
 from .plans import Plan, Planner
 from .relaxation import Relaxation
-from .separation import PRODUCT, SQUARES, TANGENT, Separator
+from .separation import PRODUCT, SQUARES, Separator
+from .splitting import split
 from .tightening import Oracle
 
-_SPLIT_ENTRIES = 40_000
-_MOST_ENTRIES = 150_000
 _TOLERANCE = 1e-5
-_BITS = 24
 _ROUNDS = 8
 
 
@@ -51,6 +48,7 @@ class Stage:
         self.program = MomentProgram(ledger, list(module.blocks), [(z,) for z in relaxation.frame.original])
         self._separator = Separator(relaxation.frame, relaxation.facts, self.program.columns)
         self._solver: ConicSolver | None = None
+        self.weighted: Weighted = []
         self.numeric, self.point, self.status = -math.inf, np.zeros(0), "failed"
         budget.charge(2e-5 * len(scalars) + 3e-6 * sum(len(row.coefficients) for row in self._rows))
 
@@ -58,7 +56,7 @@ class Stage:
         if helpers and not helpers.isdisjoint(P.support(row.coefficients)):
             return False
         if row.role == OPTIONAL:
-            return row.idle == 0 and row.kind != SQUARES
+            return row.idle == 0 and row.kind != SQUARES and not self.relaxation.is_high(row)
         return not row.terms[0].factor or len(row.terms[0].basis[-1]) > 1  # the blocks imply tangents of squares
 
     def _assemble(self, rows: list[Row], budget: Budget) -> ConicSolver:
@@ -109,7 +107,10 @@ class Stage:
         self._solver, self.program.rows = None, order
         if best.usable:
             self._rows = list(dict.fromkeys(self._rows + order))
-            self.relaxation.add(self.split(best.dual, budget), budget)
+            self.weighted = self._add_rows(best.dual, budget)
+            if direct is not None:
+                (own,) = gone
+                self.weighted.append((direct, self.relaxation.cost[own] / direct.coefficients[own]))
 
     def _renew(self, solver: ConicSolver, solution: Solution, cuts: list[Row]) -> tuple[list[Row], Solution]:
         """The rows without idle cuts and with the new ones, and the solution carried over to them."""
@@ -120,40 +121,10 @@ class Stage:
         dual = np.concatenate([solution.dual[:count][keep], np.zeros(len(cuts)), solution.dual[count:]])
         return [row for row, stay in zip(rows, keep) if stay] + cuts, solution._replace(dual=dual)
 
-    def split(self, dual: np.ndarray, budget: Budget) -> list[Row]:
-        """The certificate as rows: the products that carry weight, and each block's squares in a few groups."""
-        ledger, bounds, size = self._ledger, self._bounds, float(np.abs(dual).max(initial=0.0))
-        weighted = [(row, w) for row, w in zip(self.program.rows, dual.tolist()) if row.role == OPTIONAL]
-        weighted = [(row, w) for row, w in weighted if (abs(w) if row.equality else w) > 1e-8 * size]
-        squares = []
-        for (facts, basis), gram, unit in self.program.grams(dual):
-            if (top := gram.diagonal().max()) > 1e-8 * size:
-                length = len(basis) * (len(basis) + 1) // 2 * math.prod(len(ledger[fact]) for fact in facts)
-                squares.append((facts, basis, gram_factor(gram / unit, 1e-8 * size / top / len(basis)), length))
-        entries = sum(item[3] for item in squares)
-        known, noise = self.relaxation.columns, 10 * _TOLERANCE * size
-        budget.charge(4e-6 * entries + 1e-4 * len(squares))
-        if entries + sum(len(row.coefficients) for row, _ in weighted) > _MOST_ENTRIES and self.plan.degree > 2:
-            # Added up, the terms of high degree cancel and need no columns.
-            inner = [(row, w) for row, w in weighted if not known.keys() >= row.coefficients.keys() - {()}]
-            terms = [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in inner for t in row.terms]
-            terms += [squares_term(facts, basis, factor, _BITS) for facts, basis, factor, _ in squares]
-            total = make_row(ledger, bounds, tuple(terms), OPTIONAL, SQUARES, known, noise)
-            return [row for row, _ in weighted if known.keys() >= row.coefficients.keys() - {()}] + [total] * bool(
-                total
-            )
-        rows: list[Row | None] = [row for row, _ in weighted]
-        known = known | {m: 0 for row, _ in weighted for m in row.coefficients}
-        groups = max(1, _SPLIT_ENTRIES // max(entries, 1))
-        for facts, basis, factor, _ in squares:
-            count = min(groups, len(factor), 8) if len(basis) <= 30 else 1
-            for part in np.split(factor, range(1, count)) if len(factor) else ():
-                term: Term = squares_term(facts, basis, part, _BITS)
-                kind = TANGENT if len(term.basis) <= 2 and not facts else SQUARES
-                rows.append(
-                    make_row(ledger, bounds, (term,), OPTIONAL, kind, known, noise * (len(squares) == count == 1))
-                )
-        return [row for row in rows if row is not None]
+    def _add_rows(self, dual: np.ndarray, budget: Budget) -> Weighted:
+        weighted = split(self.relaxation, self.program, [clique for clique, _ in self.plan.cliques], dual, budget)
+        self.relaxation.add((row for row, _ in weighted if row.role == OPTIONAL), budget)
+        return weighted
 
     def oracle(self, keep_rows: bool) -> Oracle:
         """Bounds from this program, for bound tightening."""
@@ -172,7 +143,7 @@ class Stage:
                 proven = prove_minimum(self._ledger, image, self.program.terms(solution.dual, 1e-9), self._bounds)
                 fact = proven and frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
                 if keep_rows:
-                    self.relaxation.add(self.split(solution.dual, budget), budget)
+                    self._add_rows(solution.dual, budget)
             return solution.primal if solution.status == "solved" else np.zeros(0), fact
 
         return bound

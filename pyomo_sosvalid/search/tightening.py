@@ -20,7 +20,7 @@ _WORTHWHILE = 5e-3
 
 def linear_oracle(relaxation: Relaxation) -> Oracle:
     def bound(target: Poly, wanted: Callable[[float], bool], budget: Budget) -> tuple[np.ndarray, int | None]:
-        solution = relaxation.minimise(P.floats(relaxation.frame.image(target)), budget)
+        solution = relaxation.minimise(P.floats(relaxation.frame.image(target)), budget, cheap=True)
         proven = relaxation.prove(target, solution, budget) if wanted(solution.value) else None
         return solution.point if solution.status == "optimal" else np.zeros(0), proven and proven[1]
 

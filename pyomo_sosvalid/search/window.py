@@ -92,7 +92,7 @@ def _relax(
     ladder = Ladder(
         scope, terms.choice, terms.degree, Incumbents(None, scope, search), lambda s: Frame(s, preset=task.affine)
     )
-    ladder.start(budget)
+    ladder.start(budget, search.share(search.work / 4))
     ladder.climb(search)
     relaxation, frame = ladder.relaxation, ladder.relaxation.frame
     places = {z: task.places[x] for x, z in frame.twin.items()}
@@ -101,10 +101,12 @@ def _relax(
         """Each row belongs to the window whose core holds its first variable."""
         return 0 <= min((places[z] for z in P.support(row.coefficients)), default=-1) < task.core
 
-    weighted = [(row, w) for row, w in zip(relaxation.rows, relaxation.solution.duals.tolist()) if w and owns(row)]
+    weighted = [(row, weight) for row, weight in ladder.weighted if owns(row)]
     with budget.log.timing("proofs"):
         if terms.lifted:
-            cuts = list(prove_rows(ledger, frame.bounds, filter(owns, worth_writing(relaxation.rows)), budget))
+            cuts = list(
+                prove_rows(ledger, frame.bounds, filter(owns, worth_writing(relaxation.rows, weighted)), budget)
+            )
         else:
             cuts = list(split_and_project(frame, weighted, own_columns(frame)))
         parts = tuple(row.weighted(ledger, w) for row, w in weighted if w > 0 or row.equality)

@@ -60,12 +60,13 @@ class Workspace:
         for name, value in settings.items():
             setattr(self._settings, name, value)
 
-    def solve(self, cost: np.ndarray, start: Start | None) -> Solution:
+    def prepared(self, cost: np.ndarray) -> Any:
         quadratic = sp.csc_matrix((len(cost), len(cost)))
+        return clarabel.DefaultSolver(quadratic, cost, self._matrix, self._offset, self._cones, self._settings)
+
+    def solve(self, cost: np.ndarray, start: Start | None) -> Solution:
         try:
-            result = clarabel.DefaultSolver(
-                quadratic, cost, self._matrix, self._offset, self._cones, self._settings
-            ).solve()
+            result = self.prepared(cost).solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # a Rust panic is no Exception
                 raise
@@ -73,3 +74,9 @@ class Workspace:
         dual = np.empty(len(self._order))
         dual[self._order] = result.z
         return Solution(_STATUS.get(str(result.status), "failed"), np.array(result.x), dual, result.iterations)
+
+
+def fill(program: ConicProgram) -> int:
+    """The entries of the factorisation, from its symbolic analysis alone."""
+    workspace = Workspace(program, Effort(1.0, 1, 1.0), {})
+    return workspace.prepared(np.zeros(program.matrix.shape[1])).get_info().linsolver.nnzL

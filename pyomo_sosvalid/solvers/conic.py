@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -86,25 +86,33 @@ class SolverChoice:
 _DIRECT = ("scs", "clarabel")
 
 
+def _module(name: str) -> Any:
+    return importlib.import_module(f"{__package__}.{name}_adapter")
+
+
 def _adapter(name: str, program: ConicProgram, effort: Effort, options: dict[str, Any]) -> Adapter:
     if name in _DIRECT:
-        return importlib.import_module(f"{__package__}.{name}_adapter").Workspace(program, effort, options)
-    return importlib.import_module(f"{__package__}.cvxpy_adapter").Workspace(
-        program, name.removeprefix("cvxpy:"), options
-    )
+        return _module(name).Workspace(program, effort, options)
+    return _module("cvxpy").Workspace(program, name.removeprefix("cvxpy:"), options)
 
 
-def iteration_costs(blocks: list[int], entries: int) -> dict[str, float]:
-    """Estimated seconds for an iteration of each direct solver, fitted to the benchmark instances."""
+def iteration_costs(blocks: list[int], entries: int, fill: float | None = None) -> dict[str, float]:
+    """Estimated seconds for an iteration of each direct solver, fitted to programs from the benchmark instances.
+
+    `fill` counts the entries of Clarabel's factorisation, if they are known.
+    """
     sizes = np.array(blocks, dtype=float)
     packed = sizes * (sizes + 1) / 2
-    return {
-        "scs": 1e-5 + 2.5e-8 * entries + float((3e-6 + 9e-8 * sizes**2 + 2.5e-10 * sizes**3).sum()),
-        "clarabel": 1e-4 + 1.2e-6 * entries + float((1e-5 + 4e-8 * packed**2 + 2.5e-11 * packed**3).sum()),
-    }
+    if fill is None:
+        fill = 2 * float((packed**2).sum()) + 2 * entries
+    cones = np.where(sizes > 2, 3e-6 + 1.1e-7 * sizes**2 + 2.5e-10 * sizes**3, 6e-7).sum()
+    return {"scs": 1e-5 + 2e-8 * entries + float(cones), "clarabel": 5e-5 + 6e-7 * entries + 4.5e-8 * fill}
 
 
-TYPICAL_ITERATIONS = {"scs": 1500, "clarabel": 22}
+TYPICAL_ITERATIONS = {"scs": 1000, "clarabel": 24}
+
+
+_FEW_COLUMNS = 1500
 
 
 def estimate(blocks: list[int], entries: int) -> float:
@@ -115,30 +123,50 @@ def estimate(blocks: list[int], entries: int) -> float:
 class ConicSolver:
     """Solves one program for any number of costs, keeping each solver's workspace."""
 
-    def __init__(
-        self, program: ConicProgram, choice: SolverChoice, tolerance: float, prefer: str | None = None
-    ) -> None:
+    def __init__(self, program: ConicProgram, choice: SolverChoice, tolerance: float) -> None:
         self.program, self._choice, self._tolerance = program, choice, tolerance
-        self._costs = iteration_costs(program.blocks, program.matrix.nnz)
-        totals = {name: cost * TYPICAL_ITERATIONS[name] for name, cost in self._costs.items()}
-        # Clarabel's accuracy is worth some time; past that, the quicker one wins.
-        automatic = "clarabel" if totals["clarabel"] <= max(0.1, 1.5 * totals["scs"]) else "scs"
-        self.name = choice.name or prefer or automatic
+        self._estimate()
+        if choice.name is None and self._is_clarabel_quick:
+            # With many blocks on the same monomials, the factorisation can be far denser than the blocks are.
+            crowded = self._totals["clarabel"] > 0.02 and len(program.blocks) > 1
+            self._estimate(_module("clarabel").fill(program) if crowded else None)
+        self.name = choice.name or ("clarabel" if self._is_clarabel_quick else "scs")
+        self._setup = 0.0
+        if self.name == "scs" and program.matrix.shape[1] > _FEW_COLUMNS:
+            # SCS cannot be interrupted while it factorises, and long rows make that slow.
+            fill = _module("clarabel").fill(
+                replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[])
+            )
+            self._setup, self._costs["scs"] = 2.5e-10 * fill**1.5, self._costs["scs"] + 1.5e-9 * fill
         self._spare = "clarabel" if self.name == "scs" else "scs"
-        self._totals = totals
         self._workspaces: dict[str, Adapter] = {}
+
+    @property
+    def _is_clarabel_quick(self) -> bool:
+        """Clarabel's accuracy is worth some time; past that, the quicker one wins."""
+        return self._totals["clarabel"] <= min(max(0.2, 2 * self._totals["scs"]), 6.0)
+
+    def _estimate(self, fill: float | None = None) -> None:
+        self._costs = iteration_costs(self.program.blocks, self.program.matrix.nnz, fill)
+        self._totals = {name: cost * TYPICAL_ITERATIONS[name] for name, cost in self._costs.items()}
 
     def solve(self, cost: np.ndarray, budget: Budget, start: Start | None = None) -> Solution:
         """Minimise `cost @ y`. A failure is noted and the other solver tried; it never raises."""
         solution = self._run(self.name, cost, budget, start)
-        if solution.status == "failed" and not budget.expired and self._totals[self._spare] <= max(budget.work, 1.0):
-            budget.log.note(f"Solver '{self.name}' failed on a program, so '{self._spare}' was tried.")
-            solution = self._run(self._spare, cost, budget, None)
+        stalled = solution.status == "inaccurate" and self._spare == "clarabel" and self._totals["clarabel"] < 0.2
+        affordable = self._totals[self._spare] <= min(max(budget.work, 1.0), 6.0)
+        if (solution.status == "failed" or stalled) and affordable and not budget.expired:
+            what = "stalled" if stalled else "failed"
+            budget.log.note(f"Solver '{self.name}' {what} on a program, so '{self._spare}' was tried.")
+            other = self._run(self._spare, cost, budget, None)
+            solution = solution if other.status == "failed" else other
         return solution
 
     def _run(self, name: str, cost: np.ndarray, budget: Budget, start: Start | None) -> Solution:
-        if budget.expired:
+        setup = self._setup * (name == "scs" and name not in self._workspaces)
+        if budget.expired or setup > max(min(budget.work, budget.seconds / 2), 0.3):
             return FAILED
+        budget.charge(setup)
         each = self._costs.get(name, self._costs["clarabel"])
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
         try:

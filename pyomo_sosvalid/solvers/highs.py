@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..budget import Budget
 
+_PATIENCE = 2000  # simplex iterations
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
@@ -35,7 +36,7 @@ class LinearProgram:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         self._set(output_flag=False, small_matrix_value=1e-12, presolve="off", dual_feasibility_tolerance=1e-9)
-        self._rows_changed = True
+        self._rows_changed, self._hard = True, False
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
@@ -60,34 +61,58 @@ class LinearProgram:
     def delete_rows(self, rows: Sequence[int]) -> None:
         self._highs.deleteRows(len(rows), np.array(rows, dtype=np.int32))
 
-    def solve(self, cost: np.ndarray, budget: Budget) -> LinearSolution:
+    def solve(self, cost: np.ndarray, budget: Budget, cheap: bool = False) -> LinearSolution:
+        """The simplex method while it is quick, then an interior-point method unless only a `cheap` answer will do."""
         highs, size = self._highs, float(np.abs(cost).max(initial=0.0)) or 1.0
-        if budget.expired:
-            return LinearSolution("failed")
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / size)
-        rows, entries = highs.getNumRow(), highs.getNumNz()
-        each = 4e-6 + 1.2e-8 * (rows + len(cost)) + 1.5e-9 * entries
-        # After a change of cost alone the basis is still feasible, which suits the primal simplex method.
-        for strategy in 1 if self._rows_changed else 4, 1:
-            self._set(
-                simplex_strategy=strategy,
-                time_limit=highs.getRunTime() + budget.seconds,
-                simplex_iteration_limit=int(min(max(budget.work, 2.0) / each, 2e9)),
-            )
-            with budget.log.timing("LP solver"):
-                highs.run()
-            budget.charge(2e-4 + each * (20 + max(0, highs.getInfo().simplex_iteration_count)))
-            status = _STATUS.get(highs.getModelStatus(), "failed")
-            if status != "failed" or budget.spent:
-                break
-            highs.clearSolver()
+        status = self._simplex(budget) if cheap or not self._hard else "failed"
         self._rows_changed = status not in ("optimal", "unbounded")
+        if status == "failed" and not cheap:
+            status = self._interior(budget)
+            self._hard = status == "optimal"
         if status == "optimal":
             solution = highs.getSolution()
-            point = np.array(solution.col_value)
-            return LinearSolution(status, float(cost @ point), point, np.array(solution.row_dual) * size)
-        if status == "infeasible":
+            point, duals = np.array(solution.col_value), np.array(solution.row_dual)
+            if self._hard and not cheap:
+                duals[np.abs(duals) < 1e-9] = 0.0
+            return LinearSolution(status, float(cost @ point), point, duals * size)
+        if status == "infeasible" and not budget.expired:
+            self._set(solver="simplex", presolve="off", time_limit=highs.getRunTime() + budget.seconds)
             with budget.log.timing("LP solver"):
                 _, found, ray = highs.getDualRay()
             return LinearSolution(status, np.inf, duals=np.array(ray) if found else np.zeros(0))
         return LinearSolution(status)
+
+    def _simplex(self, budget: Budget) -> str:
+        # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
+        # After a change of cost alone the basis is still feasible, which suits the primal method.
+        limit = _PATIENCE + self._highs.getNumRow() // 4
+        status = self._run(
+            budget, solver="simplex", simplex_strategy=1 if self._rows_changed else 4, simplex_iteration_limit=limit
+        )
+        done = self._highs.getInfo().simplex_iteration_count
+        budget.charge(2e-4 + (8e-6 + 7e-9 * self._highs.getNumNz()) * (5 + (done if done >= 0 else limit)))
+        return status
+
+    def _interior(self, budget: Budget) -> str:
+        self._highs.clearSolver()
+        status = self._run(budget, solver="ipx", run_crossover="off", ipm_iteration_limit=120)
+        budget.charge(3e-3 + 1.2e-5 * self._highs.getNumNz())
+        info = self._highs.getInfo()
+        # The proof judges the duals, so a point that is only nearly optimal will do.
+        near = max(info.max_primal_infeasibility, info.max_dual_infeasibility, info.primal_dual_objective_error) < 1e-4
+        if status == "failed" and not budget.expired:
+            if near and self._highs.getSolution().dual_valid:
+                return "optimal"
+            self._highs.clearSolver()
+            self._rows_changed = True
+            return self._simplex(budget)
+        return status
+
+    def _run(self, budget: Budget, **options: object) -> str:
+        if budget.expired:
+            return "failed"
+        self._set(time_limit=self._highs.getRunTime() + budget.seconds, **options)
+        with budget.log.timing("LP solver"):
+            self._highs.run()
+        return _STATUS.get(self._highs.getModelStatus(), "failed")

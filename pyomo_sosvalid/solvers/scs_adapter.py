@@ -24,7 +24,9 @@ class Workspace:
             "eps_rel": effort.tolerance,
             "max_iters": min(max(effort.iterations, 100), 20_000),
             "time_limit_secs": min(max(effort.seconds, 1e-3), 1e9),
-            "scale": 1.0,
+            # Our data is scaled already. SCS's own adaptation drifts on it, and takes ten times the iterations.
+            "scale": 0.2,
+            "adaptive_scale": False,
             "linear_solver": "qdldl",
             **options,
         }

@@ -1,0 +1,107 @@
+"""What the benchmarks on a folder of models share: arguments, known optima, one process for each instance, SCIP."""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+from pyomo_sosvalid.boundary.model_files import load_model
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+
+
+def arguments(description, time_limit):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path, help="Pyomo model files, one for each instance")
+    parser.add_argument("solu", type=Path, help="known objective values, in MINLPLib's .solu format")
+    parser.add_argument("names", nargs="*", help="instances to run (default: all that have a known value)")
+    parser.add_argument("--time-limit", type=float, default=time_limit)
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--json", type=Path, help="keep each instance's figures here")
+    parser.add_argument("--child", help=argparse.SUPPRESS)
+    return parser
+
+
+def known_values(path):
+    """The `=opt=` and `=best=` lines of a .solu file."""
+    data = path.read_bytes()
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    values = {}
+    for number, words in enumerate(map(str.split, text.splitlines()), 1):
+        if words and words[0].lower() in ("=opt=", "=best="):
+            try:
+                _, name, value = words
+                values[name] = float(value)
+            except ValueError:
+                sys.exit(f"{path}, line {number}: expected '{words[0]} name value'.")
+    return values
+
+
+def run(parser, measure):
+    """`measure(load, best, args)` for each instance, each in a single-threaded process. Returns the figures by name."""
+    args = parser.parse_intermixed_args()
+    best = known_values(args.solu)
+    if args.child:
+        print(json.dumps(measure(lambda: load_model(args.folder / f"{args.child}.py", []), best[args.child], args)))
+        sys.exit()
+    names = args.names or sorted(path.stem for path in args.folder.glob("*.py") if path.stem in best)
+    if not names or not best.keys() >= set(names):
+        parser.error(f"{args.solu} has no value for {sorted(set(names) - best.keys()) or 'any model in the folder'}")
+
+    def child(name):
+        command = [sys.executable, *sys.argv, "--child", name]
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
+        if done.returncode:
+            return {"error": (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]}
+        return json.loads(done.stdout.splitlines()[-1])
+
+    results = {}
+    with ThreadPoolExecutor(args.jobs) as pool:
+        for name, figures in zip(names, pool.map(child, names)):
+            results[name] = figures
+            print(
+                name, *(f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in figures.items()), flush=True
+            )
+            if args.json:
+                args.json.write_text(json.dumps(results, indent=1))
+    failed = [name for name, figures in results.items() if "error" in figures]
+    print(f"\n{len(results)} instances, {len(failed)} failed and left out: {failed}\n")
+    return {name: figures for name, figures in results.items() if name not in failed}
+
+
+def objective_of(model):
+    return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def gap(bound, best, sense):
+    """How far a bound falls short of the best known value, relative and at most 1."""
+    return 1.0 if bound is None else min(1.0, max(0.0, int(sense) * (best - bound)) / max(1.0, abs(best)))
+
+
+def scip(model, seconds, nodes=-1):
+    """SCIP with its defaults. Returns whether it finished, its dual bound, its best value and its time."""
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(path := str(Path(folder) / "model.nl"))
+        solver.readProblem(path)
+    solver.setParams({"limits/time": max(seconds, 0.1), "limits/totalnodes": nodes, "limits/gap": 1e-4 * (nodes < 0)})
+    solver.optimize()
+    dual = solver.getDualbound()
+    primal = solver.getPrimalbound() if solver.getNSols() else None
+    finished = solver.getStatus() in ("optimal", "gaplimit")
+    return finished, dual if abs(dual) < 1e19 and math.isfinite(dual) else None, primal, solver.getSolvingTime()
+
+
+def table(header, rows):
+    for row in header, ["---"] * len(header), *rows:
+        print("|", " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row), "|")

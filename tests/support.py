@@ -1,0 +1,112 @@
+"""Small models, and checks that use Python's fractions in place of the package's own arithmetic."""
+
+import io
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import mpmath
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+import pyomo_sosvalid as sv
+
+ROOT = Path(__file__).parent.parent
+
+
+def plane(*functions, bounds=(None, None)):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=bounds), pyo.Var(bounds=bounds)
+    model.c = pyo.ConstraintList()
+    for function in functions:
+        relation = function(model.x, model.y)
+        model.c.add(relation if relation.is_logical_type() else relation >= 0)
+    return model
+
+
+def disc(objective=True):
+    """The least x + y on the unit disc is -sqrt(2)."""
+    model = plane(lambda x, y: x**2 + y**2 <= 1)
+    if objective:
+        model.cost = pyo.Objective(expr=model.x + model.y)
+    return model
+
+
+def chain(length, vary=True):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(length), bounds=(-1, 1))
+    wobble = [0.3 * math.sin(i) * vary for i in range(length)]
+    model.c = pyo.Constraint(
+        range(length - 2), rule=lambda m, i: x[i] ** 2 + x[i + 1] ** 2 + (0.5 + wobble[i]) * x[i] * x[i + 2] <= 1
+    )
+    model.cost = pyo.Objective(expr=-sum(x.values()))
+    return model
+
+
+def relax(model, **options):
+    return pyo.TransformationFactory("sosvalid.relax").create_using(model, **{"time_limit": 5, **options})
+
+
+def cuts(model, **options):
+    return pyo.TransformationFactory("sosvalid.cuts").create_using(model, **{"time_limit": 5, **options})
+
+
+def optimum(model):
+    pyo.SolverFactory("highs").solve(model)
+    return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+
+
+def linear_part(model):
+    model = model.clone()
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if row.body.polynomial_degree() not in (0, 1):
+            row.deactivate()
+    return model
+
+
+def snapshot(model):
+    model.pprint(ostream=(stream := io.StringIO()))
+    return stream.getvalue()
+
+
+def _fraction(number):
+    return Fraction(int(number.p), int(number.q))
+
+
+def _function(kind, parameter, argument):
+    """To 60 digits, which is exact as far as any float row can tell."""
+    with mpmath.workdps(60):
+        x = mpmath.mpf(argument.numerator) / argument.denominator
+        if parameter is None:
+            value = abs(x) if kind == "abs" else getattr(mpmath, kind)(x)
+        else:
+            fixed = mpmath.mpf(int(parameter.p)) / int(parameter.q)
+            value = x**fixed if kind == "power" else fixed**x
+        return Fraction(*mpmath.libmp.to_rational(mpmath.mpf(value)._mpf_))
+
+
+def least_slack(model, point):
+    """The least slack of the added rows and column bounds at a point, given by the names of the variables."""
+    proof, values = sv.get_certificate(model)._proof, {}
+
+    def at(poly):
+        return sum((_fraction(c) * math.prod(values[v] for v in m) for m, c in poly.items()), Fraction(0))
+
+    for v, (kind, name, arguments, parameter) in proof.variables.items():
+        if not arguments:
+            values[v] = Fraction(point[name])
+        elif kind in ("polynomial", "quotient"):
+            values[v] = at(arguments[0]) / (at(arguments[1]) if kind == "quotient" else 1)
+        else:
+            values[v] = _function(kind, parameter, at(arguments[0]))
+    block, slacks = model.sosvalid, [math.inf]
+    named = {name: Fraction(value) for name, value in point.items()}
+    named |= {var.name: math.prod(values[v] for v in m) for var, m in zip(block.lifted.values(), proof.claims.columns)}
+    items = [(var, named[var.name]) for var in block.lifted.values()]
+    for row in block.cuts.values():
+        form = generate_standard_repn(row.body)
+        items.append((row, sum(Fraction(a) * named[var.name] for a, var in zip(form.linear_coefs, form.linear_vars))))
+    for item, value in items:
+        slacks += [value - Fraction(item.lb)] if item.lb is not None else []
+        slacks += [Fraction(item.ub) - value] if item.ub is not None else []
+    return min(slacks)

@@ -1,0 +1,104 @@
+"""Failing solvers, interruptions and the time limit cost cuts, never validity and never the model."""
+
+import io
+import math
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import chain, disc, plane, relax, snapshot
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid import runtime
+from pyomo_sosvalid.boundary import writer
+from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
+from pyomo_sosvalid.solvers.conic import FAILED, Solution
+
+
+def crash(*args):
+    raise RuntimeError("out of order")
+
+
+def interrupt(*args):
+    raise KeyboardInterrupt
+
+
+FAULTS = {
+    "raises": crash,
+    "fails": lambda *args: FAILED,
+    "nan": lambda self, cost, start: Solution("solved", cost * np.nan, np.full(len(self._order), np.nan)),
+    "wrong size": lambda self, cost, start: Solution("solved", cost, np.ones(1)),
+}
+
+
+def saddle():
+    """The least x y on the unit disc is -1/2, which envelopes alone do not give."""
+    model = disc(objective=False)
+    model.cost = pyo.Objective(expr=model.x * model.y)
+    return model
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_other_solver_steps_in(monkeypatch, fault):
+    monkeypatch.setattr(clarabel_adapter.Workspace, "solve", FAULTS[fault])
+    report = sv.get_report(relax(saddle(), objective_bound=False))
+    assert report.bound == pytest.approx(-0.5, abs=1e-3) and "'scs' was tried" in str(report)
+
+
+def test_a_stalled_solver_is_replaced():
+    options = {"solver": "scs", "solver_options": {"max_iters": 2}}
+    report = sv.get_report(relax(saddle(), objective_bound=False, **options))
+    assert report.bound == pytest.approx(-0.5, abs=1e-3) and "'clarabel' was tried" in str(report)
+
+
+def test_without_any_solver_the_envelopes_remain(monkeypatch):
+    for adapter in clarabel_adapter, scs_adapter:
+        monkeypatch.setattr(adapter.Workspace, "solve", crash)
+    monkeypatch.setattr(highs.LinearProgram, "solve", lambda *args: highs.LinearSolution("failed"))
+    lp = relax(saddle())
+    sv.verify(lp)
+    assert sv.get_report(lp).bound == -1 and "out of order" in str(sv.get_report(lp))
+    with pytest.raises(sv.NoInequalityError, match="out of order"):
+        sv.FeasibleSet(disc(), strengthen=False).tight_inequality(normal=[1, 1])
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [
+        (highs.LinearProgram, "solve"),
+        (clarabel_adapter.Workspace, "solve"),
+        (writer.Writer, "add_row"),
+        (pyo.Objective, "deactivate"),
+    ],
+)
+def test_an_interruption_leaves_the_model_as_it_was(monkeypatch, owner, method):
+    model = saddle()
+    before = snapshot(model)
+    monkeypatch.setattr(type(model.cost) if owner is pyo.Objective else owner, method, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        pyo.TransformationFactory("sosvalid.relax").apply_to(model)
+    assert snapshot(model) == before
+
+
+@pytest.mark.parametrize("readings", [0, 2, 8, 30, 60, 100, 200, 400])
+@pytest.mark.parametrize("name", ["sosvalid.relax", "sosvalid.cuts"])
+def test_the_time_limit_may_strike_anywhere(monkeypatch, readings, name):
+    model, ticks = chain(12), iter(range(10**9))
+    monkeypatch.setattr("pyomo_sosvalid.budget.monotonic", lambda: 0.0 if next(ticks) <= readings else 1e3)
+    pyo.TransformationFactory(name).apply_to(model)
+    sv.verify(model)
+    report = sv.get_report(model)
+    assert report.timed_out or next(ticks) <= readings + 1
+    assert report.bound is None or report.bound <= -12 * math.sqrt(1 / 2.8)  # a feasible constant point
+    assert name == "sosvalid.cuts" or not any(row.active for row in model.c.values())
+
+
+def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
+    monkeypatch.setattr(runtime, "_QUIET_SECONDS", 0)
+    relax(plane(lambda x, y: x * y >= 1, bounds=(0, 2)))
+    assert capsys.readouterr() == ("", "")
+    terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
+    monkeypatch.setattr(sys, "stderr", terminal)
+    relax(plane(lambda x, y: x * y >= 1, bounds=(0, 2)))
+    assert "sosvalid.relax" in terminal.getvalue()
