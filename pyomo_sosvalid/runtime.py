@@ -11,7 +11,7 @@ from typing import Any
 from .budget import Budget
 from .solvers.threads import steady
 
-_WORK_PER_SECOND = 0.6  # leaves room for a slower machine to finish the same work within the limit
+_WORK_PER_SECOND = 0.65  # leaves room for a slower machine to finish the same work within the limit
 _QUIET_SECONDS = 2.0
 
 

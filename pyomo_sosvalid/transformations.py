@@ -72,7 +72,7 @@ class _Base(Transformation):
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
-        return ReverseTransformationToken(type(self), model, options.targets, {"block": block})
+        return ReverseTransformationToken(type(self), model, None, {"block": block})
 
     def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
         lifted, fixed = self.NAME == "sosvalid.relax", options.assume_fixed_vars_permanent
@@ -133,7 +133,7 @@ class _Base(Transformation):
         if not isinstance(token, ReverseTransformationToken):
             raise InputError(f"reverse must be the token that apply_to returned, not {token!r}.")
         try:
-            token.check_token_valid(type(self), model, token.targets if options.targets is None else options.targets)
+            token.check_token_valid(type(self), model)
         except ValueError as error:
             raise InputError(str(error)) from None
         block = token.reverse_dict["block"]

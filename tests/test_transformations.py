@@ -68,6 +68,15 @@ def test_triangle_inequalities_close_the_cut_of_a_triangle():
     assert sv.get_report(relax(model)).bound == pytest.approx(2, abs=1e-6)  # the semidefinite bound is 2.25
 
 
+def test_an_odd_cycle_cannot_be_cut_everywhere():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(11), bounds=(-3, 5))
+    model.agreement = pyo.Objective(expr=sum((x[i] - 1) * (x[(i + 1) % 11] - 1) for i in x))
+    lp = relax(model, degree=1, objective_bound=False)
+    sv.verify(lp)
+    assert optimum(lp) == pytest.approx(-9 * 16)
+
+
 def test_the_rows_describe_the_set_for_other_objectives():
     lp = relax(plane(lambda x, y: x * y >= 1, lambda x, y: x + y <= 2.5, bounds=(0, 10)))
     lp.cost = pyo.Objective(expr=lp.x)
@@ -208,7 +217,15 @@ def test_the_default_path_loads_no_heavy_package():
 def test_pyomo_solve_finds_the_transformation(tmp_path):
     source = (ROOT / "examples" / "pooling.py").read_text().partition("if __name__")[0]
     (tmp_path / "model.py").write_text(source.replace("import pyomo_sosvalid as sv", ""))
-    command = ["solve", "--solver=highs", "--transform=sosvalid.relax", "--summary", "model.py"]
+    command = [
+        "solve",
+        "--solver=highs",
+        "--transform=sosvalid.relax",
+        "--save-results=out.json",
+        "--results-format=json",
+        "model.py",
+    ]
     launch = "from pyomo.scripting.pyomo_main import main_console_script as main; main()"
     done = subprocess.run([sys.executable, "-c", launch, *command], cwd=tmp_path, capture_output=True, text=True)
-    assert "True : 400.0" in done.stdout, done.stdout + done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert json.loads((tmp_path / "out.json").read_text())["Problem"][0]["Upper bound"] == pytest.approx(400, abs=0.5)

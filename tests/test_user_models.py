@@ -199,6 +199,7 @@ def test_data_that_is_no_number_is_named(value, name):
     model = disc()
     model.p = pyo.Param(mutable=True, **({} if value is None else {"initialize": value}))
     model.broken = pyo.Constraint(expr=model.p * model.x**2 <= 1)
+    pyo.value(model.p, exception=False)  # Pyomo creates an empty Param's entry on the first look
     before = snapshot(model)
     with pytest.raises(sv.InputError, match="'broken'.*'p'"):
         pyo.TransformationFactory(name).apply_to(model)

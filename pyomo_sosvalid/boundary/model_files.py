@@ -91,8 +91,11 @@ def load_model(path: Path, data: list[Path]) -> Any:
         with tempfile.TemporaryDirectory() as folder, _user_code(item):
             (plain := Path(folder) / "data.dat").write_text(_text(item) + "\n")
             portal.load(filename=str(plain))
-    with _user_code(path):
-        instance = model.create_instance(portal)
+    try:
+        with _user_code(path):
+            instance = model.create_instance(portal)
+    except InputError as error:
+        raise error if data else InputError(f"{error} The model is abstract, so add its .dat file.") from None
     if not data and not any(True for _ in instance.component_data_objects(pyo.Var)):
         raise InputError(f"The model in '{path}' is abstract and has no variables without data. Add its .dat file.")
     return instance

@@ -39,15 +39,19 @@ class Frame:
         self.bounds = Bounds()
         self._images: dict[int, Poly] = {}
         movable = scope.nonlinear() - self._anchored()
-        for x in sorted({*scope.variables(), *extra}):
-            shift, scale = self.affine[x] = (preset or {}).get(x) or self._choose(x, x in movable, centred)
-            z = self.ledger.variables.define({(x,): 1 / exact(scale), **P.constant(-exact(shift) / exact(scale))})
-            if z in self.original or (z != x and z in scope.bounds.exact):
-                z, self.affine[x] = x, (0.0, 1.0)  # the model itself names this very sum
+        members = {*scope.variables(), *extra}
+        for x in sorted(members):
+            shift, scale = (preset or {}).get(x) or self._choose(x, x in movable, centred)
+            while (z := self._define(x, shift, scale)) != x and z in members:
+                scale *= 2  # the model itself names this very sum
+            self.affine[x] = shift, scale
             self.twin[x], self.original[z] = z, x
             if z != x:
                 self._images[x] = {(z,): exact(scale), **P.constant(exact(shift))}
             self.refresh(x)
+
+    def _define(self, x: int, shift: float, scale: float) -> int:
+        return self.ledger.variables.define({(x,): 1 / exact(scale), **P.constant(-exact(shift) / exact(scale))})
 
     def _anchored(self) -> set[int]:
         """Variables whose shift would multiply the terms, or put an unroundable coefficient on a free variable."""

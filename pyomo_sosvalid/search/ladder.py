@@ -120,7 +120,9 @@ class Ladder:
             asked = plan.degree == self.degree and all(other.degree != plan.degree for other in done)
             if budget.spent or (self.closed and self.degree is None and (done or plan.cost > _CHEAP)):
                 break
-            settled = self.incumbents.is_near(self.value) or fruitless > patience
+            settled = self.incumbents.is_near(self.value) or (
+                fruitless > patience and any(p.degree >= planner.degree for p in done)
+            )
             if any(other.covers(plan) for other in done) or (not asked and settled and plan.cost > _CHEAP):
                 continue
             if plan.cost <= (3.0 if plan.degree <= planner.degree or asked else 1.0) * budget.work:

@@ -100,7 +100,15 @@ class Planner:
         plans: list[Plan] = []
         for family in self.families:
             for level in _DEGREES if degree is None else sorted({min(2, degree), degree}):
+                if degree is None and family == "terms" and level > max(4, self.degree + 1) and len(self.families) > 1:
+                    break
                 plan = self.plan(family, level, degree is None)
+                if (
+                    degree is None
+                    and plan.cost > _TRIVIAL
+                    and 2 * sum(len(m) > plan.degree for m in self._monomials) > len(self._monomials)
+                ):
+                    continue  # most of the problem is above this degree
                 if all(plan.cliques != other.cliques for other in plans):
                     plans.append(plan)
                 if plan.cost > 10 * work:

@@ -1,4 +1,4 @@
-"""Products of linear constraints and bounds, and triangle inequalities, found where a point violates them."""
+"""Products of linear constraints and bounds, found where a point violates them."""
 
 from __future__ import annotations
 
@@ -13,12 +13,11 @@ from ..algebra.rational import ONE
 from ..hierarchy.rows import stack
 from ..presolve.frame import Frame
 from ..proof.steps import Term
+from .cycles import Cycles, worst
 from .floor import Terms
 
 _MOST_PAIRED_ROWS = 500
-_MOST_TRIANGLES = 1_500_000
 _LONGEST_ROW = 120
-_SWITCHINGS = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])
 
 
 class Products:
@@ -49,7 +48,7 @@ class Products:
         )
         self._place = place
         self._pairs = self._complete_pairs()
-        self._triangles: np.ndarray | None = None
+        self.cycles = Cycles(frame.bounds, self._names, self._singles, self._edges)
 
     def _complete_pairs(self) -> np.ndarray:
         pattern, count = (self._matrix != 0).astype(np.int32), len(self._rows)
@@ -97,57 +96,10 @@ class Products:
         quadratic = self._matrix @ moments @ self._matrix[right.min() :].T
         values = np.asarray(quadratic[left, right - right.min()]).ravel()
         values += constant[left] * (linear[right] + constant[right]) + constant[right] * linear[left]
-        for k in _worst(values, most, tolerance):
+        for k in worst(values, most, tolerance):
             yield (Term(ONE, tuple(sorted((self._factors[left[k]], self._factors[right[k]])))),)
-
-    def _list_triangles(self) -> np.ndarray:
-        """For each triangle of bounded variables, its three nodes and the three columns of its edges."""
-        bounds, edges = self._frame.bounds, self._edges
-        usable = np.array([1e-9 < bounds[v][1] - bounds[v][0] < 1e3 for v in self._names], dtype=bool)
-        found, count, place = [np.zeros((6, 0), dtype=np.int32)], 0, np.zeros(len(usable), dtype=np.int32)
-        for i in np.flatnonzero(usable & (np.diff(edges.indptr) > 1)):
-            near, columns = (part[edges.indptr[i] : edges.indptr[i + 1]] for part in (edges.indices, edges.data))
-            place[near] = columns * usable[near]
-            starts, lengths = edges.indptr[near], edges.indptr[near + 1] - edges.indptr[near]
-            entries = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-            j, k = np.repeat(near, lengths), edges.indices[entries]
-            table = np.array([np.full(len(j), i), j, k, place[j] - 1, place[k] - 1, edges.data[entries] - 1], np.int32)
-            found.append(table[:, (table[3] >= 0) & (table[4] >= 0)])
-            place[near] = 0
-            if (count := count + found[-1].shape[1]) > _MOST_TRIANGLES:
-                break
-        return np.hstack(found)
-
-    def triangles(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Terms]:
-        """`abc + (1 - a)(1 - b)(1 - c) >= 0` on the unit cube, in which the cubic terms cancel, and its mirror images."""
-        if self._triangles is None:
-            self._triangles = self._list_triangles()
-        if not self._triangles.size:
-            return
-        bounds, x = self._frame.bounds, point[self._singles]
-        low, high = np.clip([bounds[v] for v in self._names], -1e9, 1e9).T
-        centre, radius = (low + high) / 2, (high - low) / 2
-        i, j, k, *edges = self._triangles
-        ij, ik, jk = (
-            (point[edge] - centre[a] * x[b] - centre[b] * (x[a] - centre[a])) / (radius[a] * radius[b])
-            for edge, a, b in zip(edges, (i, i, j), (j, k, k))
-        )
-        values = 1 + np.array([ij + ik + jk, jk - ij - ik, ik - ij - jk, ij - ik - jk])
-        uses = np.zeros(len(point), dtype=int)
-        for t in _worst(values.min(axis=0), 4 * most, 10 * tolerance):
-            if uses[self._triangles[3:, t]].max() < 3 and (most := most - 1) >= 0:
-                uses[self._triangles[3:, t]] += 1
-                sides = list(zip(self._triangles[:3, t].tolist(), _SWITCHINGS[values[:, t].argmin()].tolist()))
-                yield tuple(
-                    Term(ONE, tuple(bounds.facts[self._names[a], s == top] for a, s in sides)) for top in (1, -1)
-                )
 
     @property
     def work(self) -> float:
         """Estimated seconds for one search."""
-        return 1e-3 + 1.5e-7 * self._pairs.shape[1] + (0 if self._triangles is None else 2e-8 * self._triangles.size)
-
-
-def _worst(values: np.ndarray, most: int, tolerance: float) -> list[int]:
-    bad = np.flatnonzero(values < -tolerance)
-    return bad[np.argsort(values[bad], kind="stable")[:most]].tolist()
+        return 1e-3 + 1.5e-7 * self._pairs.shape[1] + self.cycles.work

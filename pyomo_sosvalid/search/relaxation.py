@@ -55,7 +55,7 @@ class Relaxation:
         self.add(self.constraints, budget)
         self.add_terms(self.separator.floor.envelopes(self.monomials), FLOOR, ENVELOPE, budget)
         self.add_terms((*curves, *cones), FLOOR, TANGENT, budget)
-        self._base, self.base_entries = len(self.columns), self._matrix.nnz
+        self.base_columns, self.base_entries = len(self.columns), self._matrix.nnz
 
     def add_terms(self, sums: Iterable[Terms], role: str, kind: str, budget: Budget) -> int:
         rows = []
@@ -114,11 +114,11 @@ class Relaxation:
 
     def is_used(self, monomial: Monomial) -> bool:
         """Whether the termwise relaxation has a column for it."""
-        return self.columns.get(monomial, self._base) < self._base
+        return self.columns.get(monomial, self.base_columns) < self.base_columns
 
-    def is_high(self, row: Row) -> bool:
-        """Whether the row needs a column that is neither termwise nor a product of two variables."""
-        return row.role == OPTIONAL and any(len(m) > 2 and not self.is_used(m) for m in row.coefficients)
+    def is_high(self, row: Row, degree: int = 2) -> bool:
+        """Whether the row needs a column that is above this degree and not termwise."""
+        return row.role == OPTIONAL and any(len(m) > degree and not self.is_used(m) for m in row.coefficients)
 
     def vector(self, poly: FloatPoly) -> np.ndarray:
         cost = np.zeros(len(self.columns))

@@ -43,7 +43,7 @@ class Separator:
         families = {
             TANGENT: self._tangents(point, tolerance, squares),
             PRODUCT: self.products.violated(point, most, 10 * tolerance),
-            TRIANGLE: self.products.triangles(point, most, 10 * tolerance),
+            TRIANGLE: self.products.cycles.violated(point, most, 100 * tolerance),
             SQUARES: self._eigenvectors(point, tolerance) if squares else (),
         }
         values, found = dict(zip(self._columns, point.tolist())), []
@@ -51,7 +51,7 @@ class Separator:
         for kind, family in families.items():
             for terms in family:
                 row = make_row(self.frame.ledger, self.frame.bounds, terms, OPTIONAL, kind)
-                budget.charge(1e-4 if kind == TANGENT else 3e-5)
+                budget.charge(1e-4 if kind == TANGENT else 2e-5 * len(terms))
                 if row is not None and values.keys() >= row.coefficients.keys():
                     if sum(c * values[m] for m, c in row.coefficients.items()) < -tolerance / 10:
                         found.append(row)

@@ -26,6 +26,7 @@ from .separation import SQUARES, TANGENT
 _BITS = 24  # of each entry of a Gram factor, so that the coefficients of one square are floats
 _NOISE = 1e-8
 _FEW_ENTRIES = 1500
+_MOST_NEW_COLUMNS = 1500
 _MOST_GROUPS = 8
 
 
@@ -48,20 +49,20 @@ def split(
     room = max(_FEW_ENTRIES, 2 * relaxation.base_entries)
     # On an unbounded monomial, what is left of a cancellation cannot be bounded away.
     merge = entries > (_FEW_ENTRIES if all(bounds.is_finite(z) for c in cliques for z in c) else 20 * room)
+    # Rows tied by thousands of new columns stall the simplex method. In one sum those columns cancel.
+    whole = merge and len(program.columns) - relaxation.base_columns > _MOST_NEW_COLUMNS
     sums, high = list[tuple[Term, ...]](), list[Term]()
     for facts, basis, factor in squares:
-        if merge and 2 * len(basis[-1]) + sum(P.degree(ledger[fact]) for fact in facts) > 2:
+        if whole or (merge and 2 * len(basis[-1]) + sum(P.degree(ledger[fact]) for fact in facts) > 2):
             high.append(squares_term(facts, basis, factor, _BITS + 16))
         else:
             count = min(max(1, room // entries), len(factor), _MOST_GROUPS)
             sums += [(squares_term(facts, basis, part, _BITS),) for part in np.split(factor, range(1, count))]
     if high:
-        inner = {row: w for row, w in weighted if relaxation.is_high(row)}
-        high += [
-            term._replace(weight=term.weight * exact(w / row.unit)) for row, w in inner.items() for term in row.terms
-        ]
+        inner = {row: w for row, w in weighted if relaxation.is_high(row, 1 if whole else 2)}
+        high += [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in inner.items() for t in row.terms]
         weighted = [(row, w) for row, w in weighted if row not in inner]
-        sums += _by_clique(relaxation, high, cliques)
+        sums += [tuple(high)] if whole else _by_clique(relaxation, high, cliques)
     rows = [row for terms in sums if (row := make_row(ledger, bounds, terms, OPTIONAL, _kind(terms))) is not None]
     # A new column that occurs in one row would only sit at its bound.
     uses = Counter(m for row in (*rows, *(row for row, _ in weighted)) for m in row.coefficients)
