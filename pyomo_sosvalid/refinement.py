@@ -42,7 +42,7 @@ def refine(model: Any, *, max_cuts: int = 200, time_limit: float = limits.DEFAUL
         separator.blocks = blocks
         rows = separator.cuts(np.array(list(values.values())), budget, max_cuts)
         values[()] = 1.0
-        rows.sort(key=lambda row: sum(c * values[m] for m, c in row.coefficients.items()))
+        rows.sort(key=lambda row: row.value(values))
         cuts = distinct(prove_rows(frame.ledger, frame.bounds, rows[:max_cuts], budget))
     cuts = [cut for cut in cuts if values.keys() >= cut.coefficients.keys()]
     _append(block, provenance, frame, cuts)

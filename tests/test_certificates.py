@@ -59,7 +59,8 @@ def test_a_file_of_format_version_1_still_verifies(document, tmp_path):
 
 def test_a_saved_certificate_verifies_in_another_process(lp, tmp_path):
     sv.get_certificate(lp).save(tmp_path / "proof.json")
-    script = "import sys, pyomo_sosvalid as sv, test_certificates as t; sv.verify(t.sample(), sv.Certificate.load(sys.argv[1]))"
+    script = "import sys, pyomo_sosvalid as sv, test_certificates as t;"
+    script += "sv.verify(t.sample(), sv.Certificate.load(sys.argv[1]))"
     subprocess.run([sys.executable, "-c", script, tmp_path / "proof.json"], cwd=ROOT / "tests", check=True)
     with pytest.raises(sv.VerificationError, match="lacks"):
         sv.verify(disc(), sv.Certificate.load(tmp_path / "proof.json"))

@@ -99,7 +99,9 @@ def test_dask_with_a_worker_killed_midway(tmp_path):
     marker = tmp_path / "killed"
 
     def dying(function, *args):
-        os._exit(1) if not marker.exists() and marker.touch() is None else None
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
         return function(*args)
 
     class Saboteur:

@@ -94,8 +94,9 @@ class PointFinder:
         }
         with steady():
             found = self._search.search(start, ranges, Budget(seconds, math.inf), 300)
-        for v, var in components.items() if found is not None else ():
-            var.set_value(found.point[v] if found else None, skip_validation=True)
+        if found is not None:
+            for v, var in components.items():
+                var.set_value(found.point[v], skip_validation=True)
 
     def _call_solver(self, seconds: float) -> None:
         integers = [var for var in self._twins if var.is_integer() and not var.fixed]

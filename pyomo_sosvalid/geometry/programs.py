@@ -66,7 +66,7 @@ class Programs:
     def _best(
         self, anchor: np.ndarray, degree: int, candidates: Callable[[int], list[Candidate | None]]
     ) -> Found | None:
-        """The best proven candidate. Where a proof falls short, a lower degree, whose module is smaller, may do better."""
+        """The best proven candidate. Where a proof falls short, a lower degree may do better."""
         best = None
         for level in range(degree, 0, -1):
             ranked = sorted((item for item in candidates(level) if item is not None), key=lambda item: item.value)
@@ -91,7 +91,7 @@ class Programs:
 
     def settle(self, normal: np.ndarray, anchor: np.ndarray, degree: int) -> Found | None:
         """Scale a normal to the gauge and prove its support. Tiny entries may point along a ray of the set."""
-        best, tried = None, []
+        best, tried = None, list[np.ndarray]()
         for noise in 1e-7, 1e-4:
             kept = np.where(np.abs(normal) > noise * np.abs(normal).max(), normal, 0.0)
             if not (self._vertices @ kept).max() > 0 or any((kept == other).all() for other in tried):

@@ -20,7 +20,7 @@ from ..presolve.frame import Frame
 from ..problem import Problem
 from ..proof.ledger import Ledger
 from ..search.curves import curve_envelope
-from ..search.floor import Floor
+from ..search.floor import Floor, Terms
 from ..solvers.conic import ConicSolver, SolverChoice, estimate
 
 TOLERANCE = 2e-6
@@ -114,7 +114,7 @@ class Region:
         ledger, frame, module = self.ledger, self.frame, Module()
         for clique in cliques:
             self._generators.extend(module, clique, degree)
-        extra = []
+        extra: list[Terms] = []
         if self.strengthen:
             # Constraints that fit in no clique, or are above the degree, still count through their envelopes.
             placed = {
@@ -128,7 +128,7 @@ class Region:
                 module.add((fact,), [()])
             floor = Floor(frame)
             integers = [(z, z) for x, z in frame.twin.items() if ledger.variables[x].kind == "integer" and degree > 1]
-            extra += floor.envelopes([m for fact in left for m in ledger[fact]] + integers)
+            extra += floor.envelopes([*(m for fact in left for m in ledger[fact]), *integers])
             extra += [terms for t in self.scope.curves for terms in curve_envelope(frame, t)]
         sums = [(term._replace(weight=ONE),) for term in module.scalars] + extra
         rows = [make_row(ledger, frame.bounds, terms, FLOOR, "") for terms in sums]

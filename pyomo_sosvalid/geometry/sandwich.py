@@ -49,7 +49,8 @@ class Sandwich:
         self._random = np.random.default_rng(0)
 
     def run(self, tolerance: float, max_cuts: int) -> Approximation:
-        if not all([self._touch(axis) for axis in self._axes]):
+        touched = [self._touch(axis) for axis in self._axes]
+        if not all(touched):
             self._open_window()
         spent: set[bytes] = set()
         for _ in range(4 * max_cuts if self._points else 0):

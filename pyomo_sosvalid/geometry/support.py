@@ -59,7 +59,7 @@ def is_credible(solution: Solution, count: int) -> bool:
 def support(region: Region, normal: Mapping[int, float], degree: int, prove: bool, budget: Budget) -> Support | None:
     """The least right-hand side for this normal that degree allows; None if none is found."""
     level, frame = region.level(degree, budget), region.frame
-    target = {(v,): -exact(a) for v, a in normal.items() if a}
+    target: Poly = {(v,): -exact(a) for v, a in normal.items() if a}
     cost = P.floats(frame.image(target))
     solution = level.solver.solve(level.program.vector(cost), budget)
     if solution.status == "infeasible":

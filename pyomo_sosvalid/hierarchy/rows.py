@@ -36,6 +36,10 @@ class Row:
     fact: int | None = None
     idle: int = 0  # solves in a row at which it was slack
 
+    def value(self, point: FloatPoly) -> float:
+        """The slack at a point that gives each monomial a value; NaN if one is missing."""
+        return sum(c * point.get(m, math.nan) for m, c in self.coefficients.items())
+
     def weighted(self, ledger: Ledger, weight: float) -> Term:
         """The row times `weight`, as a term of an exact sum."""
         first = self.terms[0]
@@ -50,7 +54,7 @@ Weighted = list[tuple[Row, float]]
 
 
 def float_product(ledger: Ledger, facts: Sequence[int]) -> FloatPoly:
-    product = ledger.floats(facts[0]) if facts else {(): 1.0}
+    product: FloatPoly = ledger.floats(facts[0]) if facts else {(): 1.0}
     for fact in facts[1:]:
         product = P.multiply(product, ledger.floats(fact))
     return product
@@ -62,7 +66,7 @@ def _float_sum(ledger: Ledger, terms: Sequence[Term]) -> FloatPoly:
         product = float_product(ledger, term.facts)
         if term.factor:
             factor = np.array(term.factor, dtype=float)
-            gram, squares = (factor.T @ factor).tolist(), {}
+            gram, squares = (factor.T @ factor).tolist(), FloatPoly()
             for i, left in enumerate(term.basis):
                 for j in range(i + 1):
                     monomial = P.join(term.basis[j], left)

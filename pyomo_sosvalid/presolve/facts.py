@@ -37,7 +37,7 @@ def state(problem: Problem, ledger: Ledger) -> Scope:
             scope.stated.add(fact)
         _define(scope, poly, fact)
     if problem.radius is not None:
-        claim = {(): exact(problem.radius) ** 2, **{(v, v): -ONE for v in problem.bounds}}
+        claim = P.add_to({(): exact(problem.radius) ** 2}, {(v, v): -ONE for v in problem.bounds})
         scope.constraints.append(ledger.record(Step("given", claim, data=("radius", "", ""))))
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)

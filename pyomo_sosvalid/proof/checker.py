@@ -28,7 +28,8 @@ def identities(v: int, variables: Variables) -> list[tuple[Poly, bool]]:
     x, (low, high) = item.operand, item.function.domain
     found = [(bound_claim(x, end, upper), False) for upper, end in ((False, low), (True, high)) if end is not None]
     if item.kind == "abs":
-        found += [({(v, v): ONE, (x, x): -ONE}, True), *(({(v,): ONE, (x,): sign}, False) for sign in (ONE, -ONE))]
+        found.append(({(v, v): ONE, (x, x): -ONE}, True))
+        found += [({(v,): ONE, (x,): sign}, False) for sign in (ONE, -ONE)]
     elif item.kind in ("floor", "ceil"):
         below, above = ((v,), (x,)) if item.kind == "floor" else ((x,), (v,))
         found += [({above: ONE, below: -ONE}, False), ({below: ONE, above: -ONE, (): ONE}, False)]
@@ -99,7 +100,7 @@ class Checker:
         for term in terms:
             factors = [self.steps[fact].claim for fact in term.facts]
             factors += [_sum_of_squares(term)] if term.factor else [{monomial: ONE} for monomial in term.basis]
-            product = factors[0] if factors else {(): ONE}
+            product: Poly = factors[0] if factors else {(): ONE}
             for factor in factors[1:]:
                 product = P.multiply(product, factor)
             P.add_to(total, product, term.weight)

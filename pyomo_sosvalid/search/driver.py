@@ -7,6 +7,7 @@ import math
 from ..algebra import polynomial as P
 from ..algebra.rational import nearest
 from ..budget import Budget
+from ..presolve.cases import Bound
 from ..presolve.convex import split_convex_parts
 from ..presolve.facts import prepare
 from ..presolve.frame import Frame
@@ -22,6 +23,7 @@ from .outcome import Cut, Outcome, cut_of, derived_bounds, distinct, links, prov
 from .projection import Projection
 from .settings import Settings
 from .sublevel import Sublevel
+from .trial import reaches, tame
 from .windows import relax_in_windows, split_into_windows
 
 
@@ -46,7 +48,10 @@ def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget)
     else:
         ladder, outcome = _climb(problem, scope, settings, budget)
         frame = ladder.relaxation.frame
-        outcome.cuts += _lifted_cuts(ladder, budget) if settings.lifted else _projected_cuts(ladder, budget)
+        outcome.cuts = (
+            _lifted_cuts(ladder, outcome.bound, budget) if settings.lifted else _projected_cuts(ladder, budget)
+        )
+        outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
     if settings.lifted:
         outcome.frame = frame
         if not problem.objective_is_linear and scope.objective is not None:
@@ -87,11 +92,10 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
             if better is not None and better[0] > known:
                 outcome.bound = better
             budget.record("bound by cases", bound=outcome.bound[0] if outcome.bound else -math.inf)
-        outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
     return ladder, outcome
 
 
-def _proven_bound(ladder: Ladder, budget: Budget) -> tuple[float, int] | None:
+def _proven_bound(ladder: Ladder, budget: Budget) -> Bound | None:
     scope, relaxation = ladder.scope, ladder.relaxation
     objective = scope.objective or {}
     found = [
@@ -104,7 +108,7 @@ def _proven_bound(ladder: Ladder, budget: Budget) -> tuple[float, int] | None:
     return max(filter(None, found), default=None)
 
 
-def _objective_cut(ladder: Ladder, bound: tuple[float, int] | None, lifted: bool) -> list[Cut]:
+def _objective_cut(ladder: Ladder, bound: Bound | None, lifted: bool) -> list[Cut]:
     """The row `objective >= bound`, where the other rows fall short of it."""
     scope, frame = ladder.scope, ladder.relaxation.frame
     # A row parallel to the objective blinds a MILP solver's own cuts, so there it must be worth more.
@@ -116,13 +120,16 @@ def _objective_cut(ladder: Ladder, bound: tuple[float, int] | None, lifted: bool
     return [] if fact is None else [cut_of(scope.ledger, fact, "objective bound")]
 
 
-def _lifted_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
+def _lifted_cuts(ladder: Ladder, bound: Bound | None, budget: Budget) -> list[Cut]:
     ladder.surround(budget)
     relaxation = ladder.relaxation
     with budget.log.timing("proofs"):
-        return list(
-            prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(relaxation.rows, ladder.weighted), budget)
-        )
+        rows = worth_writing(relaxation.rows, ladder.weighted)
+        cuts = list(prove_rows(relaxation.ledger, relaxation.bounds, rows, budget))
+    if relaxation.is_boxed or (bound is not None and reaches(relaxation, cuts, min(ladder.value, bound[0]), budget)):
+        return cuts
+    ladder.is_sure = False
+    return tame(relaxation, cuts)
 
 
 def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:

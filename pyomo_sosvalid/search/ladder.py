@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from ..budget import Budget
 from ..hierarchy.rows import FLOOR, OPTIONAL, Weighted
 from ..presolve.frame import Frame
@@ -59,12 +57,15 @@ class Ladder:
     def start(self, budget: Budget, cutting: Budget) -> None:
         """The termwise relaxation and its cheap cuts."""
         relaxation = Relaxation(self._frame(self.scope), budget)
-        if budget.expired and hasattr(self, "relaxation"):
-            return
-        self.relaxation, self.value, self.weighted = relaxation, -math.inf, []
         relaxation.multiply_equalities(cutting)
+        if self.incumbents.value < math.inf:
+            relaxation.touch(self.scope.reference, cutting)
         relaxation.cut(cutting, 20, self.incumbents.enough)
-        self._adopt(cutting)
+        if not hasattr(self, "relaxation") or (
+            relaxation.solution.value >= self.value - 1e-6 * abs(self.value) and not budget.expired
+        ):
+            self.relaxation, self.value, self.weighted = relaxation, -math.inf, []
+            self._adopt(cutting)
 
     def _adopt(self, budget: Budget) -> None:
         """Take the LP's optimum as the bound. With unbounded columns that value means nothing without its proof."""
@@ -72,7 +73,7 @@ class Ladder:
         if solution.status != "optimal" or solution.value < self.value - 1e-9 * abs(self.value):
             return
         value, weighted = solution.value, relaxation.weights(solution.duals)
-        if not np.isfinite(relaxation.ranges).all() and self.incumbents.has_objective:
+        if not relaxation.is_boxed and self.incumbents.has_objective:
             self.proven = relaxation.prove(self.scope.objective or {}, solution, budget) or self.proven
             self.is_sure = self.proven is not None and self.proven[0] >= value - 1e-3 * max(abs(value), 1e-2)
         self.value, self.weighted = value, weighted
@@ -114,18 +115,19 @@ class Ladder:
 
     def climb(self, budget: Budget) -> None:
         """Run the affordable plans, cheapest first, while they move the bound."""
-        planner, done, fruitless = Planner(self.relaxation), list[Plan](), 0.0
+        planner, done, fruitless = Planner(self.relaxation), list[Plan](), list[float]()
         patience, partial = budget.work / 3, 2
         for plan in planner.ladder(self.degree, budget.work):
             asked = plan.degree == self.degree and all(other.degree != plan.degree for other in done)
             if budget.spent or (self.closed and self.degree is None and (done or plan.cost > _CHEAP)):
                 break
             settled = self.incumbents.is_near(self.value) or (
-                fruitless > patience and any(p.degree >= planner.degree for p in done)
+                sum(fruitless) > patience and len(fruitless) > 1 and any(p.degree >= planner.degree for p in done)
             )
             if any(other.covers(plan) for other in done) or (not asked and settled and plan.cost > _CHEAP):
                 continue
-            if plan.cost <= (3.0 if plan.degree <= planner.degree or asked else 1.0) * budget.work:
+            needed = plan.degree <= planner.degree + planner.degree % 2 or asked
+            if plan.cost <= (3.0 if needed else 0.6) * budget.work:
                 done.append(plan)
             elif partial and len(plan.cliques) > 1 and (smaller := planner.partial(plan, budget.work / 2)):
                 plan, partial = smaller, partial - 1
@@ -136,10 +138,12 @@ class Ladder:
                     )
                 continue
             before, work = self.value, budget.work
-            stage = self._run(planner, plan, budget.share(min(max(6 * plan.cost, 0.3), 0.85 * work)), budget)
+            stage = self._run(
+                planner, plan, budget.share(min(max((6 if needed else 3) * plan.cost, 0.3), 0.85 * work)), budget
+            )
             if self.stage is None or self._gained(before, 0.1):
                 self.stage = stage
-            fruitless = 0.0 if self._gained(before, 0.02) else fruitless + work - budget.work
+            fruitless = [] if self._gained(before, 0.02) else [*fruitless, work - budget.work]
 
     def _run(self, planner: Planner, plan: Plan, share: Budget, budget: Budget) -> Stage:
         relaxation, before = self.relaxation, self.value
@@ -174,7 +178,10 @@ class Ladder:
         """The bound with the stage's rows: from the LP or, if that is not solved, from the certificate as it is."""
         relaxation = self.relaxation
         status = relaxation.solve(budget).status
-        if status == "unbounded":
+        if status == "unbounded" or (
+            not relaxation.is_boxed and relaxation.solution.value < stage.numeric - 1e-4 * abs(stage.numeric)
+        ):
+            relaxation.touch(relaxation.point(stage.point), budget)
             relaxation.cut(budget.share(0.5), 30, self.incumbents.enough)
         self._adopt(budget)
         if self.value < stage.numeric - 1e-5 * abs(stage.numeric) and status != "optimal":
@@ -187,7 +194,10 @@ class Ladder:
         relaxation = self.relaxation
         if self.stage is None or self.stage.plan.cost >= budget.work / 4:
             return
-        if tighten(relaxation, self.stage.oracle(keep_rows=True), budget) > 0:
+        if (
+            tighten(relaxation, self.stage.oracle(keep_rows=relaxation.is_boxed or self.stage.plan.degree == 2), budget)
+            > 0
+        ):
             relaxation.add_terms(Floor(relaxation.frame).envelopes(relaxation.monomials), FLOOR, ENVELOPE, budget)
             self.record("bounds from sums of squares", budget)
 

@@ -91,9 +91,9 @@ def derived_bounds(frame: Frame, columns: set[int]) -> Iterator[Cut]:
     scope, ledger = frame.scope, frame.ledger
     for (x, _), fact in sorted(scope.bounds.facts.items()):
         carried = frame.twin.get(x, x) != x and frame.twin[x] in columns
-        if ledger.variables[x].kind in MODEL_KINDS and fact not in scope.stated and not carried:
-            if (proven := prove_row(ledger, single(fact), scope.bounds)) is not None:
-                yield cut_of(ledger, proven, "bound")
+        wanted = ledger.variables[x].kind in MODEL_KINDS and fact not in scope.stated and not carried
+        if wanted and (proven := prove_row(ledger, single(fact), scope.bounds)) is not None:
+            yield cut_of(ledger, proven, "bound")
 
 
 def links(frame: Frame, columns: set[int]) -> Iterator[Cut]:

@@ -25,8 +25,10 @@ def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
     own = ProcessPoolExecutor(workers, env=single)
     try:
         yield own
-    finally:
+    except BaseException:
         own.shutdown(kill_workers=True)
+        raise
+    own.shutdown()
 
 
 def run_each(

@@ -28,7 +28,7 @@ class Products:
         pairs = [(*m, j) for m, j in columns.items() if len(m) == 2 and (m[0],) in columns and (m[1],) in columns]
         pairs += [(v, v, columns[(v,)]) for v in P.support(p[:2] for p in pairs) & ledger.variables.binaries]
         self._names = sorted(P.support(p[:2] for p in pairs))
-        place = {(v,): i for i, v in enumerate(self._names)}
+        place: dict[Monomial, int] = {(v,): i for i, v in enumerate(self._names)}
         self._singles = np.array([columns[m] for m in place], dtype=int)
         first, second, column = np.array([(place[u,], place[v,], j + 1) for u, v, j in pairs], int).reshape(-1, 3).T
         upper = sp.csr_matrix((column, (first, second)), (len(place),) * 2)

@@ -131,5 +131,5 @@ class Projection:
         ]
         moving = [m for m in moving if m in self._own]
         for _ in range(count // 2 if moving else 0):
-            direction = dict(zip(moving, random.normal(size=len(moving)).tolist()))
+            direction: FloatPoly = dict(zip(moving, random.normal(size=len(moving)).tolist()))
             yield from (direction, P.scale(direction, -1.0))

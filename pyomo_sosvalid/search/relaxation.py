@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import scipy.sparse as sp
@@ -112,6 +112,10 @@ class Relaxation:
         self.ranges[j] = self._clipped([(self.frame.twin[x],)])
         self._program.set_ranges(np.array([j]), self.ranges[j : j + 1])
 
+    @property
+    def is_boxed(self) -> bool:
+        return bool(np.isfinite(self.ranges).all())
+
     def is_used(self, monomial: Monomial) -> bool:
         """Whether the termwise relaxation has a column for it."""
         return self.columns.get(monomial, self.base_columns) < self.base_columns
@@ -178,6 +182,17 @@ class Relaxation:
             stalled = 0 if solution.value - before > 2e-3 * min(room, 20 * (solution.value - first)) else stalled + 1
             stalled *= solution.status == "optimal"
         return self.solution.value
+
+    def touch(self, point: Mapping[int, float], budget: Budget) -> None:
+        """Tangents at and beside a point of the problem. At a convex problem's optimum they are all that it needs."""
+        frame, sums = self.frame, list[Terms]()
+        squares = [frame.original[m[0]] for m in self.monomials if len(m) == 2 and m[0] == m[1]]
+        for x in (x for x in squares if x in point):
+            z, (shift, scale) = frame.twin[x], frame.affine[x]
+            at, (low, high) = (point[x] - shift) / scale, self.bounds[z]
+            near = [at + step * max(1.0, abs(at)) for step in (0, 2**-10, -(2**-10), 2**-5, -(2**-5))]
+            sums += [self.separator.floor.under_square((z,), a) for a in near if low < a < high and abs(a) < 1e6]
+        self.add_terms(sums, OPTIONAL, TANGENT, budget)
 
     def multiply_equalities(self, budget: Budget) -> int:
         return self.add_terms(self.separator.products.equalities(), OPTIONAL, PRODUCT, budget)

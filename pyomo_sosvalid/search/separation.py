@@ -52,9 +52,8 @@ class Separator:
             for terms in family:
                 row = make_row(self.frame.ledger, self.frame.bounds, terms, OPTIONAL, kind)
                 budget.charge(1e-4 if kind == TANGENT else 2e-5 * len(terms))
-                if row is not None and values.keys() >= row.coefficients.keys():
-                    if sum(c * values[m] for m, c in row.coefficients.items()) < -tolerance / 10:
-                        found.append(row)
+                if row is not None and row.value(values) < -tolerance / 10:
+                    found.append(row)
         budget.charge(self.products.work + 4e-7 * len(values))
         return found
 

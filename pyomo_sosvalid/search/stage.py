@@ -96,6 +96,8 @@ class Stage:
             room = min(enough - self.numeric, max(abs(self.numeric), 1e-3))
             if (solved and room <= 0) or budget.spent or (patient and work - budget.work > budget.work):
                 break
+            if before == -math.inf and self.plan.cost > 0.15:
+                before = self.relaxation.solution.value
             if solved and abs(self.numeric - before) < 0.01 * room:
                 break
             most = max(200, len(self.point) // 3)

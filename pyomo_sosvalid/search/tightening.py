@@ -16,6 +16,7 @@ from .relaxation import Relaxation
 # Takes a linear target and a test of whether a bound on it is worth proving. Gives a point and perhaps a fact.
 Oracle = Callable[[Poly, Callable[[float], bool], Budget], tuple[np.ndarray, int | None]]
 _WORTHWHILE = 5e-3
+_PATIENCE = 24  # programs without any gain; the likeliest variables come first
 
 
 def linear_oracle(relaxation: Relaxation) -> Oracle:
@@ -47,7 +48,8 @@ def tighten(relaxation: Relaxation, oracle: Oracle, budget: Budget, variables: l
                     del pending[x, upper]
             budget.charge(1.5e-6 * len(pending))
 
-    while pending and not budget.spent:
+    tries = 0
+    while pending and not budget.spent and (tries := tries + 1) <= _PATIENCE + 8 * len(gains):
         x, upper = next(iter(pending))
         del pending[x, upper]
         sign = -1 if upper else 1

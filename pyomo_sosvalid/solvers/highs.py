@@ -33,14 +33,20 @@ class LinearSolution(NamedTuple):
 class LinearProgram:
     """Minimises over rows `lower <= a.y <= upper`. Each solve starts from the basis of the last."""
 
-    def __init__(self) -> None:
+    def __init__(self, defaults: bool = False) -> None:
         self._highs = highspy.Highs()
-        self._set(output_flag=False, small_matrix_value=1e-12, presolve="off", dual_feasibility_tolerance=1e-9)
+        self._set(output_flag=False)
+        if not defaults:
+            self._set(small_matrix_value=1e-12, presolve="off", dual_feasibility_tolerance=1e-9)
         self._rows_changed, self._hard = True, False
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+    @property
+    def was_cut_short(self) -> bool:
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit
 
     def add_columns(self, ranges: np.ndarray) -> None:
         if len(ranges):
@@ -91,13 +97,14 @@ class LinearProgram:
             budget, solver="simplex", simplex_strategy=1 if self._rows_changed else 4, simplex_iteration_limit=limit
         )
         done = self._highs.getInfo().simplex_iteration_count
-        budget.charge(2e-4 + (8e-6 + 7e-9 * self._highs.getNumNz()) * (5 + (done if done >= 0 else limit)))
+        each = 8e-6 + (9e-9 if self._rows_changed else 1.4e-8) * self._highs.getNumNz()
+        budget.charge(2e-4 + each * (5 + (done if done >= 0 else limit)))
         return status
 
     def _interior(self, budget: Budget) -> str:
         self._highs.clearSolver()
         status = self._run(budget, solver="ipx", run_crossover="off", ipm_iteration_limit=120)
-        budget.charge(3e-3 + 1.2e-5 * self._highs.getNumNz())
+        budget.charge(5e-3 + 1.6e-5 * self._highs.getNumNz())
         info = self._highs.getInfo()
         # The proof judges the duals, so a point that is only nearly optimal will do.
         near = max(info.max_primal_infeasibility, info.max_dual_infeasibility, info.primal_dual_objective_error) < 1e-4

@@ -64,7 +64,9 @@ class LocalSearch:
         self._equal = np.array([relation.side == "equal" for relation in problem.relations], dtype=bool)
         size = int(self._free.sum())
         self.is_affordable = len(self._own) <= 10 * _LARGEST and size <= _LARGEST and len(self._equal) <= 10 * _LARGEST
-        self._cost = 3e-4 + 1.2e-9 * size**2 * (size + len(self._equal)) + 2e-7 * sum(map(len, self._polys))
+        self._cost = 2e-4 + 1.2e-9 * size**2 * (size + len(self._equal))
+        defined = len(self._order) - len(self._own)
+        self._evaluation = 3e-5 + 4e-8 * sum(map(len, self._polys)) + 2.5e-5 * defined
         self._layers: list[tuple[list[int], _System]] | None = None
 
     def _build(self) -> list[tuple[list[int], _System]]:
@@ -133,6 +135,7 @@ class LocalSearch:
 
         def at(u: np.ndarray, slopes: bool) -> np.ndarray:
             if memo.get(slopes, (b"",))[0] != u.tobytes():
+                budget.charge(self._evaluation * (1 + 3 * slopes) + 1e-8 * slopes * len(self._order) ** 2)
                 trial = own.copy()
                 trial[moving] = u * unit
                 x, chain = self._evaluate(trial, slopes)
