@@ -43,4 +43,4 @@ class Inequality:
             f"{'-' if a < 0 else '+'} {abs(a):.6g} {var.name}" for var, a in self.coefficients.items() if a
         )
         state = "proven" if self.proven else "not proven"
-        return f"<{terms.removeprefix('+ ')} <= {self.rhs:.9g}, degree {self.degree}, {state}>"
+        return f"<{terms[0].strip('+')}{terms[2:]} <= {self.rhs:.9g}, degree {self.degree}, {state}>"

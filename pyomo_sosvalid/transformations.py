@@ -133,7 +133,7 @@ class _Base(Transformation):
         if not isinstance(token, ReverseTransformationToken):
             raise InputError(f"reverse must be the token that apply_to returned, not {token!r}.")
         try:
-            token.check_token_valid(type(self), model)
+            token.check_token_valid(type(self), model, None)
         except ValueError as error:
             raise InputError(str(error)) from None
         block = token.reverse_dict["block"]

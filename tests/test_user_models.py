@@ -147,7 +147,7 @@ def test_disjuncts_are_not_global_facts():
     with pytest.raises(sv.InputError, match="does not always hold"):
         relax(model, targets=disjunct.constraint)
     pyo.TransformationFactory("sosvalid.cuts").apply_to(disjunct)
-    sv.verify(disjunct)
+    sv.verify(model)
     with pytest.raises(sv.VerificationError, match="not active"):
         sv.verify(model, sv.get_certificate(disjunct))
 

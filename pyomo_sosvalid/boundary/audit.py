@@ -7,6 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.compare import compare_expressions
+from pyomo.gdp import Disjunct
+from pyomo.mpec import Complementarity
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
@@ -52,7 +54,7 @@ class _Audit:
         self._reader = Reader(Variables(proof.variables.items()), proof.claims.fixed_are_constants)
         self._checker = Checker(proof.variables, proof.steps)
         top = model.model()
-        blocks = top.block_data_objects(descend_into=_block_types(top))
+        blocks = top.block_data_objects(descend_into=(pyo.Block, Disjunct, Complementarity))
         kinds = pyo.Var, pyo.Constraint, pyo.Objective
         self._named = {item.name: item for b in blocks for item in b.component_data_objects(kinds, descend_into=False)}
         self._replaced = {id(item) for added in added_blocks(top) for item in provenance_of(added).replaced}
@@ -195,10 +197,3 @@ class _Audit:
             }
             written = P.substitute(written, inner)
         raise VerificationError(f"'{block.objective.name}' does not stand for '{original.name}' as it is now. {_AGAIN}")
-
-
-def _block_types(model: Any) -> tuple[type, ...]:
-    from pyomo.gdp import Disjunct
-    from pyomo.mpec import Complementarity
-
-    return pyo.Block, Disjunct, Complementarity

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 
 from ..errors import InputError
 from ..proof.certificate import Certificate
@@ -49,7 +50,7 @@ def provenance_of(block: Any) -> Provenance:
 def added_blocks(model: Any) -> list[Any]:
     """The blocks that this package added, inner ones first and then in the order in which they were added."""
     check_model(model)
-    blocks = [*model.component_data_objects(pyo.Block, descend_into=True), model]
+    blocks = [*model.component_data_objects(pyo.Block, descend_into=(pyo.Block, Disjunct)), model]
     # The test for `cuts` comes first because asking a block for private data creates some.
     return [
         b

@@ -1,0 +1,50 @@
+"""Every code block of the README and the docs runs, and the reference is complete."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pyomo.environ as pyo
+import pytest
+from support import ROOT
+
+import pyomo_sosvalid as sv
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAUNCHERS = {
+    "sosvalid": [sys.executable, "-m", "pyomo_sosvalid"],
+    "pyomo": [sys.executable, "-c", "from pyomo.scripting.pyomo_main import main_console_script as m; exit(m())"],
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in blocks(page):
+        assert language in ("python", "sh")
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        for program, *arguments in map(shlex.split, code.splitlines()):
+            if "install" not in arguments:  # installing is .ci/run's part
+                done = subprocess.run([*LAUNCHERS[program], *arguments], capture_output=True, text=True)
+                assert done.returncode == 0 and "ERROR" not in done.stdout, done.stdout + done.stderr
+
+
+def test_links_lead_somewhere():
+    links = [(page, target) for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
+    assert links and not [target for page, target in links if not (page.parent / target).exists()]
+
+
+def test_the_reference_names_every_option_and_public_name():
+    options = [key for name in ("relax", "cuts") for key in pyo.TransformationFactory(f"sosvalid.{name}").CONFIG]
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert not [name for name in [*options, *sv.__all__] if f"`{name}" not in text]
