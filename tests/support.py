@@ -7,7 +7,6 @@ from pathlib import Path
 
 import mpmath
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 import pyomo_sosvalid as sv
 
@@ -104,7 +103,7 @@ def least_slack(model, point):
     named |= {var.name: math.prod(values[v] for v in m) for var, m in zip(block.lifted.values(), proof.claims.columns)}
     items = [(var, named[var.name]) for var in block.lifted.values()]
     for row in block.cuts.values():
-        form = generate_standard_repn(row.body)
+        form = row.body
         items.append((row, sum(Fraction(a) * named[var.name] for a, var in zip(form.linear_coefs, form.linear_vars))))
     for item, value in items:
         slacks += [value - Fraction(item.lb)] if item.lb is not None else []
