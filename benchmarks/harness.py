@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -86,14 +86,21 @@ def gap(bound, best, sense):
 
 
 def scip(model, seconds, nodes=-1):
-    """SCIP with its defaults. Returns whether it finished, its dual bound, its best value and its time."""
+    """SCIP with its defaults: whether it finished, its bound, its best value and its time. A crash gives nothing."""
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as process:
+        model.write(path := str(Path(folder) / "model.nl"))
+        try:
+            return process.submit(_scip, path, seconds, nodes).result()
+        except BrokenExecutor:
+            return False, None, None, seconds
+
+
+def _scip(path, seconds, nodes):
     import pyscipopt
 
     solver = pyscipopt.Model()
     solver.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:
-        model.write(path := str(Path(folder) / "model.nl"))
-        solver.readProblem(path)
+    solver.readProblem(path)
     solver.setParams({"limits/time": max(seconds, 0.1), "limits/totalnodes": nodes, "limits/gap": 1e-4 * (nodes < 0)})
     solver.optimize()
     dual = solver.getDualbound()

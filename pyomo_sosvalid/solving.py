@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from . import options as opts
 from .boundary.downstream import Downstream
 from .boundary.points import PointFinder, model_variables
+from .boundary.provenance import latest_block, provenance_of
 from .boundary.reader import check_model
 from .errors import InputError
 from .refinement import refine
@@ -95,7 +96,9 @@ def relax_and_solve(
         return finder.value < math.inf and finder.value - bound <= gap * max(1.0, abs(finder.value))
 
     twins = model_variables(relaxed, like=model)
-    finder.try_from([var.value for var in finder.variables], left() / 4)
+    provenance = provenance_of(latest_block(relaxed))
+    met = {id(provenance.components.get(v)): value for v, value in (provenance.point or {}).items()}
+    finder.try_from([met.get(id(twin), var.value) for var, twin in zip(finder.variables, twins)], left() / 4)
     while done < rounds and (left() > 0 or not done):
         answer, before = downstream.solve(relaxed, sense, max(left() / 2, 0.1)), bound
         done, bound = done + 1, max(bound, answer.bound)

@@ -16,7 +16,7 @@ from . import options as opts
 from .algebra import polynomial as P
 from .boundary.provenance import Provenance, Shared, added_blocks, latest_block, provenance_of, remember
 from .boundary.reader import Reading, check_model, read
-from .boundary.writer import Writer, attach, new_block
+from .boundary.writer import Writer, attach, new_block, start_from
 from .budget import Budget
 from .errors import InputError
 from .infeasibility import reported
@@ -69,6 +69,14 @@ class _Base(Transformation):
         provenance = provenance_of(block)
         provenance.report = _report(self.NAME, reading, outcome, budget, len(block.lifted))
         attach(model, block, provenance.replaced)
+        if block.component("definitions") is not None and outcome.point is not None:
+            start_from(
+                outcome.point,
+                block,
+                outcome.ledger.variables,
+                reading.components,
+                provenance.certificate._claims.columns,
+            )
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
@@ -86,7 +94,8 @@ class _Base(Transformation):
                 f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
                 "Rewrite or deactivate it, or use sosvalid.cuts, which leaves it alone."
             )
-        settings = Settings(lifted, choice, options.degree, options.objective_bound, options.workers, options.executor)
+        shared = {key: options[key] for key in ("degree", "objective_bound", "workers", "executor")}
+        settings = Settings(lifted, choice, exact=lifted and options.keep_exact, **shared)
         ledger = Ledger(problem.variables)
         with reported(ledger, fixed):
             return reading, search(problem, ledger, settings, budget)
@@ -123,7 +132,14 @@ class _Base(Transformation):
         remember(
             block,
             Provenance(
-                Certificate(ledger, claims), None, replaced, reading.components, linked, reading.problem.radius, state
+                Certificate(ledger, claims),
+                None,
+                replaced,
+                reading.components,
+                linked,
+                reading.problem.radius,
+                outcome.point,
+                state,
             ),
         )
         return block

@@ -162,6 +162,10 @@ def test_keep_exact_defines_every_column():
     model.cost = pyo.Objective(expr=(model.x - 2) ** 2 - model.y)
     exact = relax(model, keep_exact=True)
     sv.verify(exact)
+    assert pyo.value(exact.cost) == pytest.approx(pyo.value(exact.sosvalid.objective)) and exact.c[1].slack() > -1e-6
+    assert model.x.value is None
+    for var in exact.sosvalid.lifted.values():
+        var.value = None
     exact.x.fix(1.5), exact.y.fix(2)
     pending = [*exact.sosvalid.definitions.values(), *(row for row in exact.sosvalid.cuts.values() if row.equality)]
     for _ in range(6):

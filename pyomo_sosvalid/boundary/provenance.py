@@ -36,6 +36,7 @@ class Provenance:
     components: dict[int, Any] = field(default_factory=dict)
     linked: frozenset[int] = frozenset()
     radius: float | None = None
+    point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
 
 

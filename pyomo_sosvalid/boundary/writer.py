@@ -13,7 +13,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from .. import limits
 from ..algebra.interval import Box
-from ..algebra.polynomial import FloatPoly, Monomial, Poly, powers
+from ..algebra.polynomial import FloatPoly, Monomial, Poly, powers, support
 from ..algebra.rational import nearest, round_down, round_up
 from ..problem import Variables
 
@@ -106,3 +106,17 @@ def attach(model: Any, block: Any, replaced: list[Any]) -> None:
         if block.parent_block() is model:
             model.del_component(block)
         raise
+
+
+def start_from(
+    point: Mapping[int, float],
+    block: Any,
+    variables: Variables,
+    components: Mapping[int, Any],
+    columns: Sequence[Monomial],
+) -> None:
+    """Give a model that has no initial values a feasible point, which a global solver takes as its first incumbent."""
+    if all(var.value is None and v in point for v, var in components.items()):
+        values = variables.complete({v: point[v] for v in components}, support(columns))
+        for var, monomial in (*((var, (v,)) for v, var in components.items()), *zip(block.lifted.values(), columns)):
+            var.set_value(math.prod(values[v] for v in monomial), skip_validation=True)

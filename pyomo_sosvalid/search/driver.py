@@ -49,7 +49,9 @@ def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget)
         ladder, outcome = _climb(problem, scope, settings, budget)
         frame = ladder.relaxation.frame
         outcome.cuts = (
-            _lifted_cuts(ladder, outcome.bound, budget) if settings.lifted else _projected_cuts(ladder, budget)
+            _lifted_cuts(ladder, outcome.bound, settings.exact, budget)
+            if settings.lifted
+            else _projected_cuts(ladder, budget)
         )
         outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
     if settings.lifted:
@@ -80,6 +82,7 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
     small = len(scope.nonlinear() - scope.ledger.variables.binaries)
     by_cases &= small > 0
     ladder.climb(budget.share(budget.work * (0.6 if by_cases and small <= 60 else 0.9)))
+    ladder.polish(budget.share(budget.work / 2))
     ladder.explore(budget.share(allowance / (40 if scope.objective else 2)))
     outcome = Outcome(scope.ledger, blocks=ladder.relaxation.separator.blocks)
     if scope.objective is not None:
@@ -92,6 +95,7 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
             if better is not None and better[0] > known:
                 outcome.bound = better
             budget.record("bound by cases", bound=outcome.bound[0] if outcome.bound else -math.inf)
+    outcome.point = scope.reference if incumbents.value < math.inf else None
     return ladder, outcome
 
 
@@ -120,11 +124,13 @@ def _objective_cut(ladder: Ladder, bound: Bound | None, lifted: bool) -> list[Cu
     return [] if fact is None else [cut_of(scope.ledger, fact, "objective bound")]
 
 
-def _lifted_cuts(ladder: Ladder, bound: Bound | None, budget: Budget) -> list[Cut]:
+def _lifted_cuts(ladder: Ladder, bound: Bound | None, exact: bool, budget: Budget) -> list[Cut]:
     ladder.surround(budget)
     relaxation = ladder.relaxation
     with budget.log.timing("proofs"):
-        rows = worth_writing(relaxation.rows, ladder.weighted)
+        # A global solver makes its own envelopes, and is slowed by every row that does not carry the bound.
+        lean = exact and ladder.scope.objective is not None
+        rows = worth_writing(relaxation.constraints if lean else relaxation.rows, ladder.weighted)
         cuts = list(prove_rows(relaxation.ledger, relaxation.bounds, rows, budget))
     if relaxation.is_boxed or (bound is not None and reaches(relaxation, cuts, min(ladder.value, bound[0]), budget)):
         return cuts

@@ -121,9 +121,10 @@ class Ladder:
             asked = plan.degree == self.degree and all(other.degree != plan.degree for other in done)
             if budget.spent or (self.closed and self.degree is None and (done or plan.cost > _CHEAP)):
                 break
-            settled = self.incumbents.is_near(self.value) or (
-                sum(fruitless) > patience and len(fruitless) > 1 and any(p.degree >= planner.degree for p in done)
-            )
+            # The first degree above the problem's own often pays where every lower one did not.
+            untried = all(other.degree < plan.degree for other in done) and plan.degree <= planner.degree + 1
+            weary = sum(fruitless) > patience and len(fruitless) > 1 and not untried
+            settled = weary or self.incumbents.is_near(self.value)
             if any(other.covers(plan) for other in done) or (not asked and settled and plan.cost > _CHEAP):
                 continue
             needed = plan.degree <= planner.degree + planner.degree % 2 or asked
@@ -139,7 +140,10 @@ class Ladder:
                 continue
             before, work = self.value, budget.work
             stage = self._run(
-                planner, plan, budget.share(min(max((6 if needed else 3) * plan.cost, 0.3), 0.85 * work)), budget
+                planner,
+                plan,
+                budget.share(min(max((2 if fruitless else 6 if needed else 3) * plan.cost, 0.3), 0.85 * work)),
+                budget,
             )
             if self.stage is None or self._gained(before, 0.1):
                 self.stage = stage
@@ -156,8 +160,9 @@ class Ladder:
                 relaxation.separator.blocks = [block for block in stage.program.blocks if len(block.basis) <= 30]
             if stage.status != "solved" or stage.numeric > before + 1e-7 * abs(before) or before == -math.inf:
                 self._settle(stage, budget)
-            if not self.closed:
-                self.incumbents.try_from(relaxation.point(stage.point), 0.01)
+            for start in stage.starts():
+                if not self.closed and not self.incumbents.is_near(self.value):
+                    self.incumbents.try_from(relaxation.point(start), 0.01)
             if len(self.plans) > 1 and before > -math.inf and not self._gained(before, 2e-3):
                 self.value, (rows, relaxation.solution, self.weighted, self.is_sure) = before, old
                 relaxation.remove(lambda row: row not in rows)
@@ -188,6 +193,13 @@ class Ladder:
             proven = relaxation.prove_by(self.scope.objective or {}, stage.weighted, budget)
             if proven is not None and proven[0] > self.value:
                 self.value, self.weighted = proven[0], stage.weighted
+
+    def polish(self, budget: Budget) -> None:
+        """More tangents where there are functions or cones, which no sum of squares describes fully."""
+        if (self.scope.curves or self.scope.cones) and not self.closed and not budget.spent:
+            self.relaxation.cut(budget, 30, self.incumbents.enough, spare={row for row, _ in self.weighted})
+            self._adopt(budget)
+            self.record("tangents", budget)
 
     def explore(self, budget: Budget) -> None:
         """Bound each variable by the best cheap program, and keep those certificates' rows too."""

@@ -39,6 +39,7 @@ class Outcome:
     frame: Frame | None = None  # absent if the cuts are in the model's own variables
     objective: FloatPoly | None = None  # a linear form in the frame's variables, if the objective was lifted
     bound: tuple[float, int] | None = None
+    point: dict[int, float] | None = None  # the best feasible point that the search came across
     blocks: list[Block] = field(default_factory=list)
 
     def live_facts(self) -> list[int]:

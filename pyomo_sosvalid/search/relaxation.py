@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 import numpy as np
 import scipy.sparse as sp
@@ -162,7 +162,7 @@ class Relaxation:
             self.solution = solution
         return solution
 
-    def cut(self, budget: Budget, rounds: int, enough: float = math.inf) -> float:
+    def cut(self, budget: Budget, rounds: int, enough: float, spare: Container[Row] = ()) -> float:
         """Rounds of cheap cuts against the LP's optimum, until they stall or the bound is `enough`."""
         solution, stalled = self.solve(budget), 0
         first = solution.value
@@ -171,7 +171,7 @@ class Relaxation:
                 break
             cuts = self.separator.cuts(solution.point, budget, max(100, len(self.columns) // 2))
             if solution.status == "optimal":
-                self.remove(lambda row: row.idle > 3)
+                self.remove(lambda row: row.idle > 3 and row not in spare)
             if not self.add(cuts, budget):
                 if solution.status == "optimal" or self._reach > 1e5:
                     break

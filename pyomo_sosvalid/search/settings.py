@@ -16,3 +16,4 @@ class Settings:
     objective_bound: bool = True
     workers: int = 1
     executor: Executor | None = None
+    exact: bool = False  # whether the nonlinear constraints stay, for a global solver

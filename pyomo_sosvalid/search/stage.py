@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from .tightening import Oracle
 
 _TOLERANCE = 1e-5
 _ROUNDS = 8
+_MOST_SPREAD = 500
 
 
 class Stage:
@@ -122,6 +123,22 @@ class Stage:
         keep = np.array([row.role != OPTIONAL for row in rows], dtype=bool) | ~idle
         dual = np.concatenate([solution.dual[:count][keep], np.zeros(len(cuts)), solution.dual[count:]])
         return [row for row, stay in zip(rows, keep) if stay] + cuts, solution._replace(dual=dual)
+
+    def starts(self) -> Iterator[np.ndarray]:
+        """Points for a local search. The moments' mean may lie between mirrored optima, so one leaves it."""
+        count, binaries = len(self.relaxation.frame.twin), self._ledger.variables.binaries
+        mean, columns = self.point[:count], self.program.columns
+        if count <= _MOST_SPREAD:
+            spread = np.diag(
+                [x - x * x if z in binaries else 0.0 for z, x in zip(self.relaxation.frame.original, mean)]
+            )
+            for monomial, value in zip(columns, self.point.tolist()):
+                if len(monomial) == 2:
+                    i, j = columns[monomial[:1]], columns[monomial[1:]]
+                    spread[i, j] = spread[j, i] = value - mean[i] * mean[j]
+            signs = np.sign(np.linalg.eigh(spread - np.diag(spread.diagonal()) * 0.99)[1][:, -1])
+            yield mean + signs * np.sqrt(np.maximum(spread.diagonal(), 0.0))
+        yield mean
 
     def _add_rows(self, dual: np.ndarray, budget: Budget) -> Weighted:
         weighted = split(self.relaxation, self.program, [clique for clique, _ in self.plan.cliques], dual, budget)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..budget import Budget
-from ..hierarchy.rows import STATED, stack
+from ..hierarchy.rows import STATED, Row, stack
 from ..solvers.highs import LinearProgram
 from .outcome import Cut
 from .relaxation import CONSTRAINT, Relaxation
@@ -17,7 +17,7 @@ _TAME = 1e-5  # the least coefficient of a row that any solver handles, relative
 
 def reaches(relaxation: Relaxation, cuts: list[Cut], bound: float, budget: Budget) -> bool:
     """Whether HiGHS, with its default settings, gets near the bound on these rows."""
-    rows = [*(row for row in relaxation.constraints if row.role == STATED), *cuts]
+    rows: list[Row | Cut] = [*(row for row in relaxation.constraints if row.role == STATED), *cuts]
     columns = dict(relaxation.columns)
     matrix, constants = stack((row.coefficients for row in rows), columns)
     program, cost = LinearProgram(defaults=True), np.zeros(len(columns))
