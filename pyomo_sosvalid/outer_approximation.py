@@ -58,7 +58,7 @@ class OuterApproximation:
         report.nonzeros = int(np.count_nonzero(self.A))
         certificate = Certificate(ledger, Claims(facts, fixed_are_constants=region._fixed_are_constants))
         remember(block, Provenance(certificate, report, radius=region._reading.problem.radius))
-        attach(model, block, [])
+        attach(model, block)
         return block
 
     def plot(self, ax: Any = None, *, point: Any = None, cuts: Any = ()) -> Any:

@@ -23,7 +23,8 @@ def is_watched() -> bool:
 
 @contextmanager
 def running(name: str, seconds: float) -> Iterator[Budget]:
-    budget, start = Budget(seconds, _WORK_PER_SECOND * min(seconds, 1e6)), time.perf_counter()
+    seconds = min(seconds, 1e6)  # shares of an infinite time are not numbers
+    budget, start = Budget(seconds, _WORK_PER_SECOND * seconds), time.perf_counter()
     bar: Any = None
     if is_watched():
         from tqdm import tqdm

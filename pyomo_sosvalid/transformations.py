@@ -10,21 +10,20 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigDict, document_kwargs_from_configdict
+from pyomo.common.errors import MouseTrap
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
 from . import options as opts
-from .algebra import polynomial as P
-from .boundary.provenance import Provenance, Shared, added_blocks, latest_block, provenance_of, remember
+from .boundary.cloning import clone
+from .boundary.provenance import added_blocks, latest_block, provenance_of
 from .boundary.reader import Reading, check_model, read
-from .boundary.writer import Writer, attach, new_block, start_from
+from .boundary.result import build_block, feasible_start
+from .boundary.writer import attach
 from .budget import Budget
 from .errors import InputError
 from .infeasibility import reported
-from .problem import MODEL_KINDS
-from .proof.bounds import Bounds
 from .proof.certificate import Certificate
 from .proof.ledger import Ledger
-from .proof.record import Claims
 from .report import Report, signed
 from .requested import requested_cuts
 from .runtime import running
@@ -39,6 +38,7 @@ logger = logging.getLogger("pyomo_sosvalid")
 class _Base(Transformation):
     CONFIG: ConfigDict
     NAME: str
+    LIFTED: bool  # whether it may add variables
 
     def create_using(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation to a clone of the model, and return the clone."""
@@ -48,9 +48,9 @@ class _Base(Transformation):
         kwds = {key: list(value) if isinstance(value, Iterator) else value for key, value in kwds.items()}
         opts.parse(self.CONFIG, kwds)
         memo: dict[Any, Any] = {}
-        clone = model.clone(memo)
-        self.apply_to(clone, executor=executor, **_translated(kwds, memo))
-        return clone
+        twin = clone(model, memo)
+        self.apply_to(twin, executor=executor, **_translated(kwds, memo))
+        return twin
 
     def apply_to(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation in place, and return a token that `reverse=` takes."""
@@ -61,29 +61,23 @@ class _Base(Transformation):
         options = opts.parse(self.CONFIG, kwds)
         if options.reverse is not None:
             return self._undo(model, options)
-        choice = SolverChoice.checked(options.solver, options.solver_options)
+        choice, exact = SolverChoice.checked(options.solver, options.solver_options), self.LIFTED and options.keep_exact
         with running(self.NAME, options.time_limit) as budget:
             reading, outcome = self._search(model, options, choice, budget)
             with budget.log.timing("writing"):
-                block = self._build(reading, outcome, options)
+                block = build_block(
+                    reading, outcome, self.LIFTED and not exact, exact, options.assume_fixed_vars_permanent
+                )
         provenance = provenance_of(block)
         provenance.report = _report(self.NAME, reading, outcome, budget, len(block.lifted))
-        attach(model, block, provenance.replaced)
-        if block.component("definitions") is not None and outcome.point is not None:
-            start_from(
-                outcome.point,
-                block,
-                outcome.ledger.variables,
-                reading.components,
-                provenance.certificate._claims.columns,
-            )
+        attach(model, block, provenance.replaced, feasible_start(reading, outcome, block) if exact else [])
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
         return ReverseTransformationToken(type(self), model, None, {"block": block})
 
     def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
-        lifted, fixed = self.NAME == "sosvalid.relax", options.assume_fixed_vars_permanent
+        lifted, fixed = self.LIFTED, options.assume_fixed_vars_permanent
         with budget.log.timing("reading"):
             reading = read(model, budget, options.targets, fixed)
         problem = reading.problem
@@ -100,58 +94,14 @@ class _Base(Transformation):
         with reported(ledger, fixed):
             return reading, search(problem, ledger, settings, budget)
 
-    def _build(self, reading: Reading, outcome: Outcome, options: ConfigDict) -> Any:
-        ledger, frame, block = outcome.ledger, outcome.frame, new_block()
-        bounds = Bounds() if frame is None else frame.bounds
-        writer = Writer(block, ledger.variables, reading.components)
-        writer.add_columns([*(cut.coefficients for cut in outcome.cuts), outcome.objective or {}], bounds.box)
-        for i, cut in enumerate(outcome.cuts):
-            writer.add_row(i, cut.coefficients, cut.equality)
-        keep_exact = "keep_exact" in options and options.keep_exact
-        replaced = list(reading.nonlinear) if self.NAME == "sosvalid.relax" and not keep_exact else []
-        if outcome.objective is not None:
-            sense = reading.objective.sense
-            objective = P.scale(outcome.objective, float(int(sense)))
-            block.objective = pyo.Objective(expr=writer.linear(objective) + objective.get((), 0.0), sense=sense)
-            replaced.append(reading.objective)
-        twins = frame.original.items() if frame is not None else ()
-        linked = frozenset(z for z, x in twins if ledger.variables[x].kind in MODEL_KINDS)
-        if keep_exact:
-            block.definitions = pyo.ConstraintList(starting_index=0, doc="Each added variable equals its monomial")
-            for definition in writer.definitions(linked):
-                block.definitions.add(definition)
-        claims = Claims(
-            tuple(cut.fact for cut in outcome.cuts),
-            tuple(writer.columns),
-            bounds.cite(P.support(writer.columns)),
-            outcome.bound[1] if outcome.bound else None,
-            options.assume_fixed_vars_permanent,
-        )
-        ledger.prune([*claims.facts, *outcome.live_facts()])
-        state = Shared((frame, outcome.blocks)) if frame is not None else None
-        remember(
-            block,
-            Provenance(
-                Certificate(ledger, claims),
-                None,
-                replaced,
-                reading.components,
-                linked,
-                reading.problem.radius,
-                outcome.point,
-                state,
-            ),
-        )
-        return block
-
     def _undo(self, model: Any, options: ConfigDict) -> None:
         token = options.reverse
         if not isinstance(token, ReverseTransformationToken):
             raise InputError(f"reverse must be the token that apply_to returned, not {token!r}.")
         try:
             token.check_token_valid(type(self), model, None)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        except (ValueError, MouseTrap):
+            raise InputError(f"The token is not from {self.NAME} on this model. Use it where it came from.") from None
         block = token.reverse_dict["block"]
         if block.parent_block() is not model:
             raise InputError(f"This application of {self.NAME} was already undone. A token works once.")
@@ -208,6 +158,7 @@ class Relax(_Base):
 
     CONFIG = opts.RELAX_CONFIG
     NAME = "sosvalid.relax"
+    LIFTED = True
 
 
 @pyo.TransformationFactory.register("sosvalid.cuts", doc="Add proven sum-of-squares cuts in the model's variables.")
@@ -217,6 +168,7 @@ class Cuts(_Base):
 
     CONFIG = opts.CUTS_CONFIG
     NAME = "sosvalid.cuts"
+    LIFTED = False
 
     def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
         if all(options[key] is None for key in ("points", "normals", "gauge", "outer_approximation")):

@@ -15,8 +15,9 @@ import pyomo_sosvalid as sv
 NAMES = ["sosvalid.relax", "sosvalid.cuts"]
 
 
-def test_relax_leaves_a_linear_model_with_the_bound():
-    lp = relax(disc())
+@pytest.mark.parametrize("time_limit", [5, math.inf])
+def test_relax_leaves_a_linear_model_with_the_bound(time_limit):
+    lp = relax(disc(), time_limit=time_limit)
     assert all(row.body.polynomial_degree() == 1 for row in lp.component_data_objects(pyo.Constraint, active=True))
     assert optimum(lp) == pytest.approx(-math.sqrt(2), abs=2e-4)
     assert -math.sqrt(2) - 2e-4 <= sv.get_report(lp).bound <= -math.sqrt(2)

@@ -59,9 +59,9 @@ def test_spellings_of_the_disc(spelling, limit):
     model.two = pyo.Param(initialize=2, mutable=True)
     model.c.add(SPELLINGS[spelling](model))
     model.cost = pyo.Objective(expr=model.x + model.y)
-    pyo.TransformationFactory("sosvalid.relax").apply_to(model)
-    sv.verify(model)
-    assert optimum(model) == pytest.approx(BEST, abs=3e-4)
+    lp = relax(model)
+    sv.verify(lp)
+    assert optimum(lp) == pytest.approx(BEST, abs=3e-4)
 
 
 @pytest.mark.parametrize("transform", [relax, cuts])
@@ -206,10 +206,14 @@ def test_data_that_is_no_number_is_named(value, name):
     assert snapshot(model) == before
 
 
-def test_crossed_bounds_and_two_objectives_are_named():
+def test_crossed_bounds_variable_ranges_and_two_objectives_are_named():
     model = disc()
     model.x.bounds = (0.5, 0.25)
     with pytest.raises(sv.InfeasibleError, match="bounds of 'x'"):
+        relax(model)
+    model = disc()
+    model.band = pyo.Constraint(expr=pyo.inequality(model.x - 1, model.y, model.x + 1))
+    with pytest.raises(sv.InputError, match="'band'.*Split"):
         relax(model)
     model = disc()
     model.other = pyo.Objective(expr=model.x)

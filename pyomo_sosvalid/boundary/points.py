@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from ..budget import Budget
 from ..solvers.local import LocalSearch
 from ..solvers.threads import steady
+from .cloning import clone
 from .downstream import resolve_solver, solve_and_load
 from .reader import read
 
@@ -63,7 +64,7 @@ class PointFinder:
 
     def __init__(self, model: Any, local_solver: Any) -> None:
         self._solver = None if local_solver is None else resolve_solver(local_solver, "local_solver")
-        self.variables, self._scratch = model_variables(model), model.clone()
+        self.variables, self._scratch = model_variables(model), clone(model)
         self._twins = model_variables(self._scratch, like=model)
         self._reading = read(self._scratch, Budget(math.inf, math.inf), fixed_are_constants=True)
         self._search, self._random = LocalSearch(self._reading.problem), np.random.default_rng(0)

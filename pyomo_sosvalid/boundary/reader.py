@@ -68,7 +68,12 @@ class Reader:
 
     def sides(self, constraint: Any) -> dict[str, Poly]:
         """The constraint as polynomials that are nonnegative ("lower", "upper") or zero ("equal")."""
-        lower, body, upper = constraint.to_bounded_expression()
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError:
+            raise InputError(
+                f"'{constraint.name}' is a range with a variable end. Split it into two constraints."
+            ) from None
         poly, ends = self.expression(body, constraint), {}
         for side, end, sign in ("lower", lower, -1), ("upper", upper, 1):
             if end is not None and not _is_absent(end, sign, constraint.equality):

@@ -13,7 +13,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from .. import limits
 from ..algebra.interval import Box
-from ..algebra.polynomial import FloatPoly, Monomial, Poly, powers, support
+from ..algebra.polynomial import FloatPoly, Monomial, Poly, powers
 from ..algebra.rational import nearest, round_down, round_up
 from ..problem import Variables
 
@@ -94,29 +94,19 @@ class Writer:
         return abs(first) if kind == "abs" else getattr(pyo, kind)(first)
 
 
-def attach(model: Any, block: Any, replaced: list[Any]) -> None:
-    """The only change to the model. It happens whole or not at all."""
+def attach(model: Any, block: Any, replaced: Sequence[Any] = (), start: Sequence[tuple[Any, float]] = ()) -> None:
+    """The only change to the model. It happens whole or not at all. `start` is for variables without a value."""
     try:
         model.add_component(unique_component_name(model, "sosvalid"), block)
         for component in replaced:
             component.deactivate()
+        for var, value in start:
+            var.set_value(value, skip_validation=True)
     except BaseException:
+        for var, _ in start:
+            var.set_value(None)
         for component in replaced:
             component.activate()
         if block.parent_block() is model:
             model.del_component(block)
         raise
-
-
-def start_from(
-    point: Mapping[int, float],
-    block: Any,
-    variables: Variables,
-    components: Mapping[int, Any],
-    columns: Sequence[Monomial],
-) -> None:
-    """Give a model that has no initial values a feasible point, which a global solver takes as its first incumbent."""
-    if all(var.value is None and v in point for v, var in components.items()):
-        values = variables.complete({v: point[v] for v in components}, support(columns))
-        for var, monomial in (*((var, (v,)) for v, var in components.items()), *zip(block.lifted.values(), columns)):
-            var.set_value(math.prod(values[v] for v in monomial), skip_validation=True)

@@ -30,12 +30,8 @@ from .windows import relax_in_windows, split_into_windows
 def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
     """Raises `Contradiction` if the problem is proven infeasible."""
     with budget.log.timing("presolve"):
-        scope = prepare(problem, ledger, budget.share(budget.work / 4))
-        if (
-            not scope.nonlinear()
-            and all(relation.linear for relation in problem.relations)
-            and problem.objective_is_linear
-        ):
+        scope = prepare(problem, ledger, budget.share(budget.work / 4, reserve=budget.seconds / 2))
+        if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
             return Outcome(ledger)
         windows = split_into_windows(scope)
@@ -71,17 +67,17 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
     incumbents = Incumbents(problem, scope, budget.share(allowance / 10))
     incumbents.try_from(problem.start, 0.0 if problem.start else 0.2)
     ladder = Ladder(scope, settings.choice, settings.degree, incumbents)
-    ladder.start(whole.share(whole.work, reserve=0.6 * whole.seconds), budget.share(allowance / 8))
+    ladder.start(whole.share(whole.work, reserve=0.75 * whole.seconds), budget.share(allowance / 8))
     ladder.record("termwise envelopes and products", budget)
     ladder.seek(0.01)
     ladder.tighten(budget.share(allowance / 6), 4)
     if not ladder.closed:
         ladder.enlarge(budget.share(allowance / 8))
         ladder.seek(0.3)
-    by_cases = settings.objective_bound and scope.objective is not None
-    small = len(scope.nonlinear() - scope.ledger.variables.binaries)
-    by_cases &= small > 0
-    ladder.climb(budget.share(budget.work * (0.6 if by_cases and small <= 60 else 0.9)))
+    continuous = len(scope.nonlinear() - scope.ledger.variables.binaries)
+    by_cases = settings.objective_bound and scope.objective is not None and continuous > 0
+    # Cases work by shrinking ranges, which pays only while the ranges are few.
+    ladder.climb(budget.share(budget.work * (0.6 if by_cases and continuous <= 60 else 0.9)))
     ladder.polish(budget.share(budget.work / 2))
     ladder.explore(budget.share(allowance / (40 if scope.objective else 2)))
     outcome = Outcome(scope.ledger, blocks=ladder.relaxation.separator.blocks)
@@ -102,11 +98,8 @@ def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) ->
 def _proven_bound(ladder: Ladder, budget: Budget) -> Bound | None:
     scope, relaxation = ladder.scope, ladder.relaxation
     objective = scope.objective or {}
-    found = [
-        relaxation.prove_by(objective, ladder.weighted, budget)
-        or relaxation.prove(objective, relaxation.solution, budget)
-    ]
-    found.append(ladder.proven)
+    direct = relaxation.prove_by(objective, ladder.weighted, budget)
+    found = [direct or relaxation.prove(objective, relaxation.solution, budget), ladder.proven]
     if boxed := prove_minimum(scope.ledger, objective, [], scope.bounds):
         found.append((nearest(boxed[0]), boxed[1]))
     return max(filter(None, found), default=None)

@@ -48,7 +48,7 @@ class Ladder:
         self.stage: Stage | None = None  # the cheapest program that reached the bound, or nearly
         self.plans: list[Plan] = []
         self.proven: tuple[float, int] | None = None
-        self.is_sure = True
+        self.is_sure = True  # whether the rows, once written, can be relied on to give `value`
 
     @property
     def closed(self) -> bool:
@@ -139,12 +139,8 @@ class Ladder:
                     )
                 continue
             before, work = self.value, budget.work
-            stage = self._run(
-                planner,
-                plan,
-                budget.share(min(max((2 if fruitless else 6 if needed else 3) * plan.cost, 0.3), 0.85 * work)),
-                budget,
-            )
+            rounds = 2 if fruitless else 6 if needed else 3
+            stage = self._run(planner, plan, budget.share(min(max(rounds * plan.cost, 0.3), 0.85 * work)), budget)
             if self.stage is None or self._gained(before, 0.1):
                 self.stage = stage
             fruitless = [] if self._gained(before, 0.02) else [*fruitless, work - budget.work]
@@ -206,10 +202,8 @@ class Ladder:
         relaxation = self.relaxation
         if self.stage is None or self.stage.plan.cost >= budget.work / 4:
             return
-        if (
-            tighten(relaxation, self.stage.oracle(keep_rows=relaxation.is_boxed or self.stage.plan.degree == 2), budget)
-            > 0
-        ):
+        oracle = self.stage.oracle(keep_rows=relaxation.is_boxed or self.stage.plan.degree == 2)
+        if tighten(relaxation, oracle, budget) > 0:
             relaxation.add_terms(Floor(relaxation.frame).envelopes(relaxation.monomials), FLOOR, ENVELOPE, budget)
             self.record("bounds from sums of squares", budget)
 

@@ -28,20 +28,23 @@ def own_columns(frame: Frame) -> set[Monomial]:
     return {(z,) for x, z in frame.twin.items() if frame.ledger.variables[x].kind in MODEL_KINDS}
 
 
-def project(frame: Frame, terms: Sequence[Term], own: set[Monomial], kind: str = "projection") -> Cut | None:
+def project(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget: Budget) -> Cut | None:
     """The sum of the terms, with every added column bounded over the box, as a row in the model's variables."""
     ledger = frame.ledger
     target = {m: c for m, c in ledger.expand(terms).items() if m in own}
-    proven = prove_minimum(ledger, target, terms, frame.bounds) if target else None
+    if not target:
+        return None
+    proven = prove_minimum(ledger, target, terms, frame.bounds)
     if proven is None:
+        budget.log.note("A projected cut was dropped: on unbounded variables it had no proof. Bounds would keep it.")
         return None
     originals = {z: ledger.variables[z].arguments[0] for (z,) in target if frame.original[z] != z}
     claim = P.substitute(ledger[proven[1]], originals)
     fact = prove_row(ledger, single(frame.restore(proven[1], claim)), frame.scope.bounds)
-    return None if fact is None else cut_of(ledger, fact, kind)
+    return None if fact is None else cut_of(ledger, fact, "projection")
 
 
-def split_and_project(frame: Frame, weighted: Weighted, own: set[Monomial]) -> Iterator[Cut]:
+def split_and_project(frame: Frame, weighted: Weighted, own: set[Monomial], budget: Budget) -> Iterator[Cut]:
     """One cut for each group of rows that added columns tie together. The model's own rows are left out."""
     weighted = [(row, w) for row, w in weighted if row.role != STATED and (w > 0 or (w and row.equality))]
     if not weighted:
@@ -52,7 +55,7 @@ def split_and_project(frame: Frame, weighted: Weighted, own: set[Monomial]) -> I
     for (row, weight), label in zip(weighted, connected_components(graph, directed=False)[1].tolist()):
         groups.setdefault(label, []).append(row.weighted(frame.ledger, weight))
     for terms in groups.values():
-        if (cut := project(frame, terms, own)) is not None:
+        if (cut := project(frame, terms, own, budget)) is not None:
             yield cut
 
 
@@ -98,7 +101,7 @@ class Projection:
         """Project a dual point of the lifted LP. With a `point`, keep only the cuts that it violates."""
         values = {} if point is None else dict(zip(self._columns, point.tolist())) | {(): 1.0}
         kept = []
-        for cut in split_and_project(self._frame, weighted, self._own):
+        for cut in split_and_project(self._frame, weighted, self._own, budget):
             image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
             image = P.scale(image, 1 / max(abs(c) for m, c in image.items() if m))
             if not values or sum(c * values[m] for m, c in image.items()) < -1e-5:

@@ -108,7 +108,7 @@ def _relax(
                 prove_rows(ledger, frame.bounds, filter(owns, worth_writing(relaxation.rows, weighted)), budget)
             )
         else:
-            cuts = list(split_and_project(frame, weighted, own_columns(frame)))
+            cuts = list(split_and_project(frame, weighted, own_columns(frame), budget))
         parts = tuple(row.weighted(ledger, w) for row, w in weighted if w > 0 or row.equality)
         total = ledger.expand(parts)
     degree = max((degree for plan in ladder.plans for _, degree in plan.cliques), default=None)

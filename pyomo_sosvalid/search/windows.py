@@ -22,7 +22,7 @@ from ..budget import Budget
 from ..hierarchy.rows import FLOOR, fact_row, make_row
 from ..presolve.frame import Frame
 from ..presolve.scope import Cone, Contradiction, Scope
-from ..problem import MODEL_KINDS
+from ..problem import MODEL_KINDS, Variable
 from ..proof.annex import Annex, rename
 from ..proof.minimum import prove_minimum
 from ..proof.steps import Step, Term
@@ -126,7 +126,7 @@ def _task(frame: Frame, window: Window, places: dict[int, int]) -> tuple[bytes, 
     extra = [cone.fact for cone in window.cones]
     own = P.support(window.objective).union(*(P.support(ledger[fact]) for fact in window.constraints + extra))
     own.update(window.curves, (ledger.variables[t].operand for t in window.curves))
-    variables = sorted(ledger.variables.closure(own | {frame.twin[x] for x in own}))
+    variables = sorted(own | {frame.twin[x] for x in own})
     names = {v: i for i, v in enumerate(variables)}
     bounds = scope.bounds.cite(own)
     facts = [*window.constraints, *bounds, *extra]
@@ -134,14 +134,17 @@ def _task(frame: Frame, window: Window, places: dict[int, int]) -> tuple[bytes, 
         Cone(len(facts) - len(extra) + i, cone.sign, names[cone.u], names[cone.v], rename(cone.squares, names))
         for i, cone in enumerate(window.cones)
     ]
-    items = [ledger.variables[v] for v in variables]
+    defined = (names.keys() - own).union(window.curves)
+
+    def local(v: int) -> Variable:
+        """Other definitions may reach far outside the window, and their facts say all that it needs."""
+        kind, _, arguments, parameter = ledger.variables[v]
+        if v in defined:
+            return Variable(kind, "", tuple(rename(argument, names) for argument in arguments), parameter)
+        return Variable(kind if kind in MODEL_KINDS else "opaque", str(names[v]))
+
     task = Task(
-        [
-            item._replace(
-                name=str(i) * (item.kind in MODEL_KINDS), arguments=tuple(rename(a, names) for a in item.arguments)
-            )
-            for i, item in enumerate(items)
-        ],
+        list(map(local, variables)),
         [(rename(ledger[fact], names), ledger.steps[fact].equality) for fact in facts],
         [fact in scope.stated for fact in window.constraints],
         len(bounds),
