@@ -1,6 +1,7 @@
 """What the benchmarks on a folder of models share: arguments, known optima, one process for each instance, SCIP."""
 
 import argparse
+import contextlib
 import json
 import math
 import os
@@ -102,7 +103,8 @@ def _scip(path, seconds, nodes):
     solver.hideOutput()
     solver.readProblem(path)
     solver.setParams({"limits/time": max(seconds, 0.1), "limits/totalnodes": nodes, "limits/gap": 1e-4 * (nodes < 0)})
-    solver.optimize()
+    with contextlib.suppress(Exception):  # after an error in its LP solver, SCIP still has its bounds
+        solver.optimize()
     dual = solver.getDualbound()
     primal = solver.getPrimalbound() if solver.getNSols() else None
     finished = solver.getStatus() in ("optimal", "gaplimit")

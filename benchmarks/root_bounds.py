@@ -100,8 +100,6 @@ def measure(load, best, args):
         "rows_alone": harness.gap(proven, best, sense),
         "scip": harness.gap(harness.scip(model, args.time_limit, nodes=1)[1], best, sense),
         "seconds": seconds,
-        "outside": 1 - sum(report.seconds.get(name, 0) for name in ("conic solver", "LP solver")) / seconds,
-        "timed_out": report.timed_out,
     }
     if claimed and proven is not None:
         top = max(int(sense) * value for value in claimed)
@@ -135,10 +133,6 @@ def main():
     }
     harness.table(["group", "with a gap", "mean share closed"], [[g, len(s), mean(s)] for g, s in shares.items() if s])
     print("\nlosses to SCIP by over 0.05:", [name for name, r in results.items() if r["ours"] > r["scip"] + 0.05])
-    print("stopped by the time limit:", sum(r["timed_out"] for r in results.values()))
-    print(f"total seconds: {sum(r['seconds'] for r in results.values()):.0f}")
-    if slow := [r["outside"] for r in results.values() if r["seconds"] > 1]:
-        print(f"time outside the conic and LP solvers, median of the {len(slow)} runs over 1 s: {median(slow):.0%}")
     if losses := [r["proof_loss"] for r in results.values() if "proof_loss" in r]:
         print(f"bound given up for the proof, median of {len(losses)}: {median(losses):.1e}")
 

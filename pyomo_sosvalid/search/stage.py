@@ -63,7 +63,8 @@ class Stage:
     def _assemble(self, rows: list[Row], budget: Budget) -> ConicSolver:
         conic = self.program.with_rows(rows)
         budget.charge(1e-3 + 1e-6 * conic.matrix.nnz)
-        return ConicSolver(conic, self._choice, _TOLERANCE)
+        with budget.log.timing("conic solver"):  # Clarabel analyses the factorisation here
+            return ConicSolver(conic, self._choice, _TOLERANCE)
 
     def _solve(self, solver: ConicSolver, cost: FloatPoly, budget: Budget, start: Solution | None = None) -> Solution:
         known = {m: c for m, c in cost.items() if m in self.program.columns}
