@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,9 +18,8 @@ _SHARED = ("targets", "solver", "solver_options", "time_limit", "assume_fixed_va
 
 
 def requested_cuts(model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-    start = time.perf_counter()
-    region = FeasibleSet(model, **{key: options[key] for key in _SHARED})
-    budget.log.seconds["reading"] += time.perf_counter() - start
+    with budget.log.timing("reading"):
+        region = FeasibleSet(model, **{key: options[key] for key in _SHARED})
     region._shared, budget.work = budget, max(budget.work, 1e4)
     outcome = Outcome(region._region.ledger)
     for kind, inequality in _inequalities(region, options, budget):

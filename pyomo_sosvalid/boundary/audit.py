@@ -151,7 +151,7 @@ class _Audit:
     def check_block(self, block: Any) -> None:
         """Every row, column bound and objective of the block is one that the proof concludes."""
         proof, claims, reader = self._proof, self._proof.claims, self._reader
-        reader.fixed_are_constants = False  # a column may be fixed, as a solver's branching does
+        reader.fixed_are_constants = False  # the rows are compared as written, whatever is fixed now
         if len(block.lifted) != len(claims.columns):
             raise VerificationError(f"'{block.lifted.name}' does not have the certificate's columns. {_AGAIN}")
         box, meaning = self._checker.box(claims.box), {}

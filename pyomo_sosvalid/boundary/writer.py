@@ -39,7 +39,7 @@ class Writer:
     def __init__(
         self, block: Any, variables: Variables, components: Mapping[int, Any], columns: Sequence[Monomial] = ()
     ):
-        self.block, self._variables, self._components = block, variables, components
+        self.block, self._variables = block, variables
         self.columns = list(columns)
         self._vars = {(v,): var for v, var in components.items()} | dict(zip(columns, block.lifted.values()))
         self._units = {(v,): units for v, var in components.items() if (units := var.get_units()) is not None}

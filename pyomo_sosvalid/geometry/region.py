@@ -12,7 +12,7 @@ from ..algebra.rational import ONE
 from ..budget import Budget
 from ..errors import InputError, SizeLimitError
 from ..hierarchy.cliques import chordal_cliques
-from ..hierarchy.module import Generators, Module
+from ..hierarchy.module import Generators, Module, Size
 from ..hierarchy.program import MomentProgram
 from ..hierarchy.rows import FLOOR, Row, make_row
 from ..presolve.facts import ball, prepare
@@ -39,7 +39,7 @@ class Region:
     def __init__(
         self, problem: Problem, ledger: Ledger, strengthen: bool, add_ball: bool, choice: SolverChoice, budget: Budget
     ) -> None:
-        self.problem, self.ledger, self.strengthen, self.choice = problem, ledger, strengthen, choice
+        self.ledger, self.strengthen, self.choice = ledger, strengthen, choice
         self.scope = scope = prepare(problem, ledger, budget, expand_all=True)
         self.frame = frame = Frame(scope, problem.bounds, centred=True)
         facts = list(scope.constraints)
@@ -74,10 +74,8 @@ class Region:
     def _cost(self, cliques: list[list[int]], degree: int) -> float:
         if max(map(len, cliques), default=0) > limits.MAX_BLOCK and degree > 1:
             return np.inf
-        sizes = [self._generators.size(clique, degree) for clique in cliques]
-        blocks, entries = [block for size in sizes for block in size.blocks], sum(size.entries for size in sizes)
-        fits = max(blocks, default=0) <= limits.MAX_BLOCK and 200 * entries <= limits.MAX_PROGRAM_BYTES
-        return estimate(blocks, entries) if fits else np.inf
+        size = Size.total([self._generators.size(clique, degree) for clique in cliques])
+        return estimate(size.blocks, size.entries) if size.fits else np.inf
 
     def default_degrees(self) -> list[int]:
         """The degree to use if none is given, and higher ones to try if it yields nothing."""

@@ -109,8 +109,8 @@ def _attempt(
     frame: Frame, program: MomentProgram, target: Poly, dual: np.ndarray, cutoffs: tuple[float, ...]
 ) -> Iterator[Bound]:
     for cutoff in cutoffs:
-        if proven := prove_minimum(frame.ledger, frame.image(target), program.terms(dual, cutoff), frame.bounds):
-            yield nearest(proven[0]), frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+        if proven := frame.prove_minimum(target, program.terms(dual, cutoff)):
+            yield proven
 
 
 def _pruned(region: Region, level: Level, dual: np.ndarray, threshold: float) -> Level:

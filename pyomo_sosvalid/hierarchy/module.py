@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .. import limits
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..proof.bounds import Bounds
@@ -53,6 +54,15 @@ class Size(NamedTuple):
 
     blocks: list[int]
     entries: int
+
+    @classmethod
+    def total(cls, sizes: Sequence[Size]) -> Size:
+        return cls([block for size in sizes for block in size.blocks], sum(size.entries for size in sizes))
+
+    @property
+    def fits(self) -> bool:
+        """Whether it is within the limits on a block and on memory."""
+        return max(self.blocks, default=0) <= limits.MAX_BLOCK and 200 * self.entries <= limits.MAX_PROGRAM_BYTES
 
 
 class Generators:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import exact, power_of_two, round_down, round_up
+from ..algebra.rational import exact, nearest, power_of_two, round_down, round_up
 from ..proof.bounds import Bounds
 from ..proof.checker import as_bound, bound_claim
+from ..proof.minimum import prove_minimum
 from ..proof.steps import Step, Term
 from .scope import Scope
 
@@ -104,6 +105,13 @@ class Frame:
     def restore(self, fact: int, claim: Poly) -> int:
         """The fact `claim`, given the fact that is its image."""
         return self.ledger.rewrite(fact, claim, self._twins(claim))
+
+    def prove_minimum(self, target: Poly, terms: Sequence[Term]) -> tuple[float, int] | None:
+        """`L` and the fact `target >= L` in the problem's own coordinates, from terms in the scaled ones."""
+        proven = prove_minimum(self.ledger, self.image(target), terms, self.bounds)
+        if proven is None:
+            return None
+        return nearest(proven[0]), self.restore(proven[1], P.subtract(target, P.constant(proven[0])))
 
     def _twins(self, poly: Poly) -> list[int]:
         return [self.twin[x] for x in P.support(poly) if x in self._images]

@@ -16,9 +16,9 @@ class Ledger(Checker):
 
     steps: dict[int, Step]
 
-    def __init__(self, variables: Variables, steps: dict[int, Step] | None = None, start: int = 0) -> None:
-        super().__init__(variables, steps or {})
-        self.next = start
+    def __init__(self, variables: Variables) -> None:
+        super().__init__(variables, {})
+        self.next = 0
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
         self.annexes: list[Annex] = []

@@ -32,9 +32,10 @@ def curve_envelope(frame: Frame, t: int) -> Iterator[Terms]:
             points += [low * (high / low) ** (i / 4) for i in range(4)]
     else:
         points = [sign * size * frame.affine[x][1] for size in (0.125, 0.5, 1, 2, 8) for sign in (1, -1)]
+    curvature = _curvature(frame, t)
     for point in points:
         for side in (1, -1) if low <= point <= high else ():
-            if side * _curvature(frame, t) >= 0:
+            if side * curvature >= 0:
                 yield from _line(frame, t, side, function.at(point)[1], point)
 
 

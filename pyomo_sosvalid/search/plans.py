@@ -74,11 +74,10 @@ class Planner:
         return self._sizes[key]
 
     def _cost(self, cliques: list[tuple[list[int], int]], shared: bool = True) -> float:
-        sizes = [self._size(*item) for item in cliques]
-        blocks, entries = [block for size in sizes for block in size.blocks], sum(size.entries for size in sizes)
-        if max(blocks, default=0) > limits.MAX_BLOCK or 200 * entries > limits.MAX_PROGRAM_BYTES:
+        size = Size.total([self._size(*item) for item in cliques])
+        if not size.fits:
             return float("inf")
-        return estimate(blocks, entries + shared * self._entries) + 6e-6 * entries
+        return estimate(size.blocks, size.entries + shared * self._entries) + 6e-6 * size.entries
 
     def _degree(self, clique: list[int], degree: int) -> int:
         """At least `degree`, and the even degree of the clique's own monomials if that is cheap."""

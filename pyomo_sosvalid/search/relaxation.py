@@ -11,13 +11,12 @@ import scipy.sparse as sp
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial, Poly
-from ..algebra.rational import nearest
 from ..budget import Budget
 from ..hierarchy.rows import FLOOR, OPTIONAL, STATED, Row, Weighted, fact_row, make_row, stack
 from ..presolve.cases import Bound, discharge, near_minimum
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
-from ..proof.minimum import prove_empty, prove_minimum
+from ..proof.minimum import prove_empty
 from ..proof.steps import Term
 from ..solvers.highs import LinearProgram, LinearSolution
 from .curves import cone_envelope, curve_envelope
@@ -162,7 +161,7 @@ class Relaxation:
             self.solution = solution
         return solution
 
-    def cut(self, budget: Budget, rounds: int, enough: float, spare: Container[Row] = ()) -> float:
+    def cut(self, budget: Budget, rounds: int, enough: float, spare: Container[Row] = ()) -> None:
         """Rounds of cheap cuts against the LP's optimum, until they stall or the bound is `enough`."""
         solution, stalled = self.solve(budget), 0
         first = solution.value
@@ -181,7 +180,6 @@ class Relaxation:
             room = min(enough - before, max(abs(before), 1e-3)) if before > -math.inf else math.inf
             stalled = 0 if solution.value - before > 2e-3 * min(room, 20 * (solution.value - first)) else stalled + 1
             stalled *= solution.status == "optimal"
-        return self.solution.value
 
     def touch(self, point: Mapping[int, float], budget: Budget) -> None:
         """Tangents at and beside a point of the problem. At a convex problem's optimum they are all that it needs."""
@@ -208,12 +206,7 @@ class Relaxation:
         """`L` and the fact `target >= L`, for a linear target in the problem's own coordinates."""
         budget.charge(1e-4 + 4e-6 * sum(len(row.coefficients) + 3 for row, _ in weighted))
         with budget.log.timing("proofs"):
-            proven = prove_minimum(
-                self.ledger, self.frame.image(target), self.terms(weighted), (frame or self.frame).bounds
-            )
-        if proven is None:
-            return None
-        return nearest(proven[0]), self.frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+            return (frame or self.frame).prove_minimum(target, self.terms(weighted))
 
     def prove(self, target: Poly, solution: LinearSolution, budget: Budget) -> Bound | None:
         """The same from a solution of the LP."""

@@ -15,7 +15,7 @@ from ..hierarchy.module import Module
 from ..hierarchy.program import MomentProgram
 from ..hierarchy.rows import OPTIONAL, STATED, Row, Weighted, fact_row, make_row
 from ..presolve.scope import Contradiction
-from ..proof.minimum import prove_empty, prove_minimum
+from ..proof.minimum import prove_empty
 from ..solvers.conic import FAILED, ConicSolver, Solution, SolverChoice
 from .plans import Plan, Planner
 from .relaxation import Relaxation
@@ -152,16 +152,15 @@ class Stage:
 
         def bound(target: Poly, wanted: Callable[[float], bool], budget: Budget) -> tuple[np.ndarray, int | None]:
             self._solver = self._solver or self._assemble(self._rows, budget)
-            image = frame.image(target)
-            cost = P.floats(image)
+            cost = P.floats(frame.image(target))
             solution = self._solve(self._solver, cost, budget)
             if not solution.usable:
                 return np.zeros(0), None
             fact = None
             if wanted(cost.get((), 0.0) - float(self._solver.program.offset @ solution.dual)):
                 budget.charge(1e-3 + 4e-6 * self._solver.program.matrix.nnz)
-                proven = prove_minimum(self._ledger, image, self.program.terms(solution.dual, 1e-9), self._bounds)
-                fact = proven and frame.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+                proven = frame.prove_minimum(target, self.program.terms(solution.dual, 1e-9))
+                fact = proven[1] if proven else None
                 if keep_rows:
                     self._add_rows(solution.dual, budget)
             return solution.primal if solution.status == "solved" else np.zeros(0), fact

@@ -28,11 +28,10 @@ def linear_oracle(relaxation: Relaxation) -> Oracle:
     return bound
 
 
-def tighten(relaxation: Relaxation, oracle: Oracle, budget: Budget, variables: list[int] | None = None) -> float:
+def tighten(relaxation: Relaxation, oracle: Oracle, budget: Budget) -> float:
     """One pass over the variables. Returns the mean share by which their ranges shrank."""
     scope, frame = relaxation.scope, relaxation.frame
-    if variables is None:
-        variables = _by_importance(relaxation)
+    variables = _by_importance(relaxation)
     pending = {
         (x, upper): None for x in variables for upper in (False, True) if scope.bounds[x][0] < scope.bounds[x][1]
     }

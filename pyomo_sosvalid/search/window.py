@@ -109,7 +109,7 @@ def _relax(
             )
         else:
             cuts = list(split_and_project(frame, weighted, own_columns(frame), budget))
-        parts = tuple(row.weighted(ledger, w) for row, w in weighted if w > 0 or row.equality)
+        parts = tuple(relaxation.terms(weighted))
         total = ledger.expand(parts)
     degree = max((degree for plan in ladder.plans for _, degree in plan.cliques), default=None)
     return cuts, (ledger.record(Step("sum", total, terms=parts)), total), degree

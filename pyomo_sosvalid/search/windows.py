@@ -17,14 +17,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, nearest
+from ..algebra.rational import ONE
 from ..budget import Budget
 from ..hierarchy.rows import FLOOR, fact_row, make_row
 from ..presolve.frame import Frame
 from ..presolve.scope import Cone, Contradiction, Scope
 from ..problem import MODEL_KINDS, Variable
 from ..proof.annex import Annex, rename
-from ..proof.minimum import prove_minimum
 from ..proof.steps import Step, Term
 from .floor import Floor
 from .outcome import Cut, Outcome, prove_rows
@@ -181,8 +180,7 @@ def relax_in_windows(frame: Frame, windows: Windows, settings: Settings, budget:
         outcome.cuts += _outside(frame, windows, outcome.cuts, budget)
     if (objective := frame.scope.objective) is not None:
         shares += [windows.direct._replace(facts=(frame.restate(windows.direct.facts[0]),))] if windows.direct else []
-        if proven := prove_minimum(ledger, frame.image(objective), shares, frame.bounds):
-            outcome.bound = nearest(proven[0]), frame.restore(proven[1], P.subtract(objective, P.constant(proven[0])))
+        outcome.bound = frame.prove_minimum(objective, shares)
     budget.record(
         "windows",
         degree=max((degree for degree in tally if isinstance(degree, int)), default=None),
