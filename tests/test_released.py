@@ -1,0 +1,169 @@
+"""What release 0.1.0 offered keeps working: its names, signatures, defaults, flags and stored certificates.
+
+New names, keywords and fields may be added. Nothing here may change.
+"""
+
+# ruff: noqa: E501
+import dataclasses
+import inspect
+import json
+import subprocess
+import sys
+
+import pyomo.environ as pyo
+import pytest
+from released_models import STORED
+from support import ROOT, disc
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid import cli
+
+EXCEPTIONS = {
+    "SosValidError": [Exception],
+    "InputError": ["SosValidError", ValueError],
+    "SizeLimitError": ["InputError"],
+    "PointNotInSetError": ["InputError"],
+    "NoInequalityError": ["SosValidError"],
+    "InfeasibleError": ["SosValidError"],
+    "VerificationError": ["SosValidError"],
+    "CertificateFileError": ["SosValidError"],
+}
+SIGNATURES = {
+    "get_report": lambda model: 0,
+    "get_certificate": lambda model: 0,
+    "verify": lambda model, certificate=None, *, radius=None: 0,
+    "refine": lambda model, *, max_cuts=200, time_limit=30: 0,
+    "relax_and_solve": lambda model, *, solver="highs", local_solver=None, rounds=10, gap=1e-3, time_limit=60, load=True, relax_options=None: (
+        0
+    ),
+    "FeasibleSet": lambda model, *, targets=None, strengthen=True, radius=None, prove=True, solver=None, solver_options=None, time_limit=30, assume_fixed_vars_permanent=False: (
+        0
+    ),
+    "FeasibleSet.from_sympy": lambda constraints, variables=None, **options: 0,
+    "FeasibleSet.tight_inequality": lambda self, *, point=None, normal=None, gauge=None, degree=None, prove=None: 0,
+    "FeasibleSet.separate": lambda self, point, *, gauge=None, degree=None: 0,
+    "FeasibleSet.outer_approximation": lambda self, variables=None, *, tolerance=0.01, degree=None, max_cuts=1000: 0,
+    "OuterApproximation.add_to": lambda self, model: 0,
+    "OuterApproximation.plot": lambda self, ax=None, *, point=None, cuts=(): 0,
+    "Certificate.save": lambda self, path: 0,
+    "Certificate.load": lambda path: 0,
+    "Certificate.to_sympy": lambda self, row=0: 0,
+    "Report.to_dict": lambda self: 0,
+    "SolveResult.to_dict": lambda self: 0,
+}
+FIELDS = {
+    "Inequality": "coefficients rhs distance degree certificate",
+    "Report": "transformation used skipped cuts columns nonzeros bound steps seconds timed_out notes",
+    "SolveResult": "status proven_bound bound incumbent gap rounds seconds values report relaxation notes",
+}
+COMMON_OPTIONS = {
+    "targets": None,
+    "degree": None,
+    "solver": None,
+    "solver_options": None,
+    "time_limit": 30,
+    "assume_fixed_vars_permanent": False,
+    "objective_bound": True,
+    "workers": 1,
+    "executor": None,
+    "reverse": None,
+}
+OPTIONS = {
+    "sosvalid.relax": COMMON_OPTIONS | {"keep_exact": False},
+    "sosvalid.cuts": COMMON_OPTIONS
+    | dict.fromkeys(["points", "normals", "gauge", "outer_approximation", "radius"])
+    | {"tolerance": 0.01, "max_cuts": 1000, "strengthen": True},
+}
+EVERY_COMMAND = {"--certificate": None, "--json": False}
+EVERY_RUN = EVERY_COMMAND | {"--output": None, "--degree": None, "--workers": 1}
+EVERY_TRANSFORMATION = EVERY_RUN | {"--time-limit": 30, "--solver": None, "--assume-fixed-vars-permanent": False}
+FLAGS = {
+    "relax": EVERY_TRANSFORMATION | {"--keep-exact": False},
+    "cuts": EVERY_TRANSFORMATION,
+    "solve": EVERY_RUN | {"--time-limit": 60, "--solver": "highs", "--local-solver": None, "--gap": 1e-3},
+    "verify": EVERY_COMMAND,
+}
+
+
+def public(path):
+    found = sv
+    for name in path.split("."):
+        found = getattr(found, name)
+    return found
+
+
+def test_the_public_names():
+    names = {path.partition(".")[0] for path in [*EXCEPTIONS, *SIGNATURES, *FIELDS]}
+    assert len(names) == 19 and names <= set(sv.__all__) <= set(dir(sv))
+
+
+@pytest.mark.parametrize("name", EXCEPTIONS)
+def test_the_exceptions(name):
+    assert all(issubclass(public(name), public(base) if isinstance(base, str) else base) for base in EXCEPTIONS[name])
+
+
+@pytest.mark.parametrize("path", SIGNATURES)
+def test_the_signatures(path):
+    released, today = (inspect.signature(item).parameters for item in (SIGNATURES[path], public(path)))
+    for name, parameter in released.items():
+        assert (today[name].kind, today[name].default) == (parameter.kind, parameter.default)
+    positional = [name for name, parameter in released.items() if parameter.kind == parameter.POSITIONAL_OR_KEYWORD]
+    assert list(today)[: len(positional)] == positional
+    assert all(today[name].default is not inspect.Parameter.empty for name in today.keys() - released.keys())
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_the_fields_of_results(name):
+    released = FIELDS[name].split()
+    assert [field.name for field in dataclasses.fields(public(name))][: len(released)] == released
+
+
+def test_the_members_of_a_set_and_its_results():
+    model = disc()
+    region = sv.FeasibleSet(model)
+    assert region.model is model and [var.name for var in region.variables] == ["x", "y"] and not region.skipped
+    polygon = region.outer_approximation(tolerance=0.5)
+    assert all(hasattr(polygon, name) for name in ["A", "b", "variables", "vertices", "distance", "degree", "window"])
+    first = polygon.inequalities[0]
+    assert first.proven and len(first.certificate) == 1 and first.expr.is_relational()
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_options_of_the_transformations(name):
+    config = pyo.TransformationFactory(name).CONFIG
+    assert {key: config[key] for key in OPTIONS[name]} == OPTIONS[name]
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags_and_their_defaults(command):
+    def parsed(*flags):
+        return vars(cli._parser().parse_args([command, "model.py", "a.dat", "b.dat", *flags]))
+
+    assert [str(path) for path in (parsed()["model"], *parsed()["data"])] == ["model.py", "a.dat", "b.dat"]
+    for flag, default in FLAGS[command].items():
+        key = flag[2:].replace("-", "_")
+        assert parsed()[key] == default
+        assert parsed(flag)[key] is True if default is False else str(parsed(flag, "7")[key]).startswith("7")
+    assert command == "verify" or str(parsed("-o", "out")["output"]) == "out"
+
+
+def test_the_version_flag():
+    done = subprocess.run([sys.executable, "-m", "pyomo_sosvalid", "--version"], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout[0].isdigit()
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_certificate_opens_whole_and_verifies(name, tmp_path):
+    build, options, rows = STORED[name]
+    path = ROOT / "tests" / "data" / f"{name}.json"
+    certificate = sv.Certificate.load(path)
+    assert len(certificate) == rows
+    sv.verify(build(), certificate, **options)
+    certificate.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
+
+
+def test_the_stored_certificates_use_every_rule_of_format_1():
+    document = json.loads((ROOT / "tests" / "data" / "certificate-1.json").read_bytes())
+    rules = "given define sum rewrite shave round split curve invert cone assume discharge"
+    assert document["version"] == 1 and {step["rule"] for step in document["steps"]} == set(rules.split())
