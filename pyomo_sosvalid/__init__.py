@@ -3,7 +3,11 @@
 Importing the package registers the transformations `sosvalid.cuts` and `sosvalid.relax`.
 """
 
-from .boundary.audit import verify
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from .certificate import Certificate
 from .errors import (
     CertificateFileError,
     InfeasibleError,
@@ -14,14 +18,25 @@ from .errors import (
     SosValidError,
     VerificationError,
 )
-from .feasible_set import FeasibleSet
 from .inequality import Inequality
-from .outer_approximation import OuterApproximation
-from .proof.certificate import Certificate
-from .refinement import refine
 from .report import Report
-from .solving import SolveResult, relax_and_solve
+from .solve_result import SolveResult
 from .transformations import get_certificate, get_report
+from .verification import Verification, verify
+
+if _TYPE_CHECKING:
+    from .feasible_set import FeasibleSet
+    from .outer_approximation import OuterApproximation
+    from .refinement import refine
+    from .solving import relax_and_solve
+
+# These need the search and the solvers. They are imported on first use, so that verifying loads neither.
+_MODULE_OF = {
+    "FeasibleSet": "feasible_set",
+    "OuterApproximation": "outer_approximation",
+    "refine": "refinement",
+    "relax_and_solve": "solving",
+}
 
 __all__ = [
     "Certificate",
@@ -37,6 +52,7 @@ __all__ = [
     "SizeLimitError",
     "SolveResult",
     "SosValidError",
+    "Verification",
     "VerificationError",
     "get_certificate",
     "get_report",
@@ -44,3 +60,13 @@ __all__ = [
     "relax_and_solve",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

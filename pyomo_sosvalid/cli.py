@@ -13,19 +13,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import limits
-from .boundary.audit import verify
-from .boundary.model_files import check_format, load_model, write_model
+from .boundary.file_audit import check_relaxation
+from .boundary.file_output import check_format, write_model
+from .boundary.model_files import load_model
+from .certificate import Certificate
+from .common import limits
+from .common.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
-from .files import check_writable, replacing
-from .proof.certificate import Certificate
-from .solving import relax_and_solve
 from .transformations import Cuts, Relax, get_certificate, get_report
+from .verification import Verification, audited
 
 _EPILOG = """\
 examples:
   sosvalid relax model.py -o model.lp --certificate proof.json
-  sosvalid verify model.py --certificate proof.json
+  sosvalid verify model.py --certificate proof.json --relaxation model.lp
   sosvalid solve model.py data.dat --json
 
 exit codes:
@@ -33,6 +34,7 @@ exit codes:
   1  the certificate is wrong, or solve found no feasible point
   2  a mistake in the command or in a file
   3  the model is proven infeasible
+  130  interrupted
 """
 _COMMANDS = {
     "relax": "relax a model to an LP or MILP",
@@ -40,6 +42,7 @@ _COMMANDS = {
     "solve": "bound the optimum and seek a feasible point",
     "verify": "check a saved certificate against a model, exactly",
 }
+_EXIT_CODES = {VerificationError: 1, InfeasibleError: 3}
 Answer = tuple[int, str, dict[str, Any]]
 
 
@@ -54,40 +57,50 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("pyomo-sosvalid"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
     for name, summary in _COMMANDS.items():
-        add = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout).add_argument
-        add("model", type=Path, help="a Python file with `model` or `pyomo_create_model`; it is run")
-        add(
-            "data",
-            type=Path,
-            nargs="*",
-            default=[],
-            help=".dat files for an abstract model" + ", or the certificate" * (name == "verify"),
-        )
-        add(
-            "--certificate",
-            type=Path,
-            metavar="FILE",
-            help="the file to check" if name == "verify" else "save the proof here",
-        )
-        add("--json", action="store_true", help="print JSON in place of text")
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout)
+        command.add_argument("model", type=Path, help="a Python file with `model` or `pyomo_create_model`; it is run")
+        command.add_argument("--json", action="store_true", help="print JSON in place of text")
         if name == "verify":
-            continue
-        what = "the result and the point, as JSON" if name == "solve" else "the model, as .lp, .mps or .nl"
-        add("-o", "--output", type=Path, metavar="FILE", help=f"write {what}")
-        seconds = 2 * limits.DEFAULT_TIME_LIMIT if name == "solve" else limits.DEFAULT_TIME_LIMIT
-        add("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)g")
-        add("--degree", type=int, help="the degree of the certificates (default: automatic)")
-        add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")
-        if name == "solve":
-            add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
-            add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: SciPy)")
-            add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
+            _add_verify_flags(command)
+        elif name == "solve":
+            _add_solve_flags(command)
         else:
-            add("--solver", help="the conic solver: scs, clarabel or a cvxpy name (default: automatic)")
-            add("--assume-fixed-vars-permanent", action="store_true", help="use the values of fixed variables")
+            _add_transformation_flags(command)
         if name == "relax":
-            add("--keep-exact", action="store_true", help="keep the nonlinear constraints, for a global solver")
+            command.add_argument("--keep-exact", action="store_true", help="keep the nonlinear constraints too")
     return parser
+
+
+def _add_verify_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model, or the certificate")
+    add("--certificate", type=Path, metavar="FILE", help="the file to check")
+    add("--relaxation", type=Path, metavar="FILE", help="also check this .lp or .mps file, written with it")
+
+
+def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float) -> None:
+    add = command.add_argument
+    add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model")
+    add("--certificate", type=Path, metavar="FILE", help="save the proof here")
+    add("-o", "--output", type=Path, metavar="FILE", help=f"write {output}")
+    add("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)g")
+    add("--degree", type=int, help="the degree of the certificates (default: automatic)")
+    add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")
+
+
+def _add_transformation_flags(command: argparse.ArgumentParser) -> None:
+    _add_run_flags(command, "the model, as .lp, .mps or .nl", limits.DEFAULT_TIME_LIMIT)
+    add = command.add_argument
+    add("--solver", help="the conic solver: scs, clarabel or a cvxpy name (default: automatic)")
+    add("--assume-fixed-vars-permanent", action="store_true", help="use the values of fixed variables")
+
+
+def _add_solve_flags(command: argparse.ArgumentParser) -> None:
+    _add_run_flags(command, "the result and the point, as JSON", 2 * limits.DEFAULT_TIME_LIMIT)
+    add = command.add_argument
+    add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
+    add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
+    add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
 
 
 def _transform(args: argparse.Namespace) -> Answer:
@@ -95,16 +108,16 @@ def _transform(args: argparse.Namespace) -> Answer:
         check_format(args.output)
     model = load_model(args.model, args.data)
     names = "time_limit", "degree", "workers", "solver", "assume_fixed_vars_permanent", "keep_exact"
-    (Relax if args.command == "relax" else Cuts)().apply_to(
-        model, **{k: v for k, v in vars(args).items() if k in names}
-    )
+    transformation = Relax() if args.command == "relax" else Cuts()
+    transformation.apply_to(model, **{key: value for key, value in vars(args).items() if key in names})
+    report = get_report(model)
     with contextlib.ExitStack() as stack:
         # The certificate takes its place only once the model has been written too.
         if args.certificate is not None:
             get_certificate(model).save(stack.enter_context(replacing(args.certificate)))
         if args.output is not None:
-            write_model(model, args.output)
-    return 0, str(get_report(model)), get_report(model).to_dict()
+            report.notes += write_model(model, args.output, args.assume_fixed_vars_permanent)
+    return 0, str(report), report.to_dict()
 
 
 def _solve(args: argparse.Namespace) -> Answer:
@@ -112,6 +125,8 @@ def _solve(args: argparse.Namespace) -> Answer:
         raise InputError(
             f"solve writes its result as JSON, so end '{args.output}' with .json. For a model file, use relax."
         )
+    from .solving import relax_and_solve  # here, so that `verify` loads no solver
+
     result = relax_and_solve(
         load_model(args.model, args.data),
         solver=args.solver,
@@ -136,9 +151,15 @@ def _verify(args: argparse.Namespace) -> Answer:
     if args.certificate is None:
         raise InputError("There is no certificate to check. Add --certificate FILE, as saved by relax or cuts.")
     certificate = Certificate.load(args.certificate)
-    verify(load_model(args.model, args.data), certificate)
-    text = f"verified: '{args.certificate}' proves its {len(certificate)} rows for '{args.model}', in exact arithmetic"
-    return 0, text, {"verified": True, "rows": len(certificate)}
+    audit = audited(load_model(args.model, args.data), certificate)
+    found = Verification(len(certificate), audit.bound(), audit.assumptions())
+    lines = [f"verified: '{args.certificate}' proves its {found.rows} rows for '{args.model}', in exact arithmetic"]
+    data: dict[str, Any] = {"verified": True}
+    if args.relaxation is not None:
+        data["relaxation_rows"], assumptions = check_relaxation(audit, args.relaxation)
+        found = Verification(found.rows, found.bound, list(dict.fromkeys(audit.assumptions() + assumptions)))
+        lines.append(f"verified: '{args.relaxation}', with its {data['relaxation_rows']} rows, is a relaxation of it")
+    return 0, "\n".join(lines + str(found).splitlines()[1:]), data | found.to_dict()
 
 
 def _run(args: argparse.Namespace) -> Answer:
@@ -177,7 +198,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"sosvalid: {message}", file=sys.stderr)
         if args is not None and args.json:
             print(json.dumps({"error": type(error).__name__, "message": message}))
-        return 3 if isinstance(error, InfeasibleError) else 1 if isinstance(error, VerificationError) else 2
+        return next((code for kind, code in _EXIT_CODES.items() if isinstance(error, kind)), 2)
     finally:
         logging.getLogger("pyomo_sosvalid").setLevel(logging.NOTSET)
     print(json.dumps(data, indent=1) if args.json else text)

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .proof.certificate import Certificate
+from typing import Any
 
 
 class SosValidError(Exception):
@@ -29,9 +26,9 @@ class NoInequalityError(SosValidError):
 
 
 class InfeasibleError(SosValidError):
-    """The constraints have no common point. `certificate` is the exact proof."""
+    """The constraints have no common point. `certificate` is the `Certificate` that proves it."""
 
-    def __init__(self, message: str, certificate: Certificate | None = None) -> None:
+    def __init__(self, message: str, certificate: Any = None) -> None:
         super().__init__(message)
         self.certificate = certificate
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from .proof.certificate import Certificate
+from .certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)

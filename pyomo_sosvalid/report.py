@@ -4,8 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
+
+from .boundary.reader import Reading
+from .common.budget import Log
+from .common.outcome import Outcome
+
+_STEP_COLUMNS = ("step", "degree", "cliques", "largest_block", "rows", "bound", "outcome")
+_MOST_SKIPPED = 20  # that the table lists
 
 
 @dataclass
@@ -29,29 +37,49 @@ class Report:
         return dataclasses.asdict(self)
 
     def __str__(self) -> str:
+        lines = [self.transformation, *_table(self._summary())]
+        if self.steps:
+            cells = [tuple(_cell(step.get(key)) for key in _STEP_COLUMNS) for step in self.steps]
+            lines += ["", *_table([tuple(key.replace("_", " ") for key in _STEP_COLUMNS), *cells])]
+        remarks = [f"  skipped '{name}': {reason}" for name, reason in list(self.skipped.items())[:_MOST_SKIPPED]]
+        if len(self.skipped) > _MOST_SKIPPED:
+            remarks.append(f"  ... and {len(self.skipped) - _MOST_SKIPPED} more in .skipped")
+        remarks += [f"  note: {note}" for note in self.notes]
+        return "\n".join([*lines, "", *remarks] if remarks else lines)
+
+    def _summary(self) -> list[tuple[str, str]]:
         kinds = ", ".join(f"{count} {kind}" for kind, count in self.cuts.items())
         parts = ", ".join(f"{name} {seconds:.2f}" for name, seconds in self.seconds.items() if name != "total")
-        summary = [
+        ending = ", stopped by time_limit" if self.timed_out else ""
+        return [
             ("constraints", f"{len(self.used)} used, {len(self.skipped)} skipped"),
             ("added rows", f"{sum(self.cuts.values())}, all proven ({kinds})" if self.cuts else "0"),
             ("added variables", str(self.columns)),
             ("proven bound", "none" if self.bound is None else f"{self.bound:.9g}"),
-            ("seconds", f"{self.seconds.get('total', 0.0):.2f} ({parts})" + ", stopped by time_limit" * self.timed_out),
+            ("seconds", f"{self.seconds.get('total', 0.0):.2f} ({parts}){ending}"),
         ]
-        lines = [self.transformation, *_table(summary)]
-        if self.steps:
-            header = "step", "degree", "cliques", "largest_block", "rows", "bound", "outcome"
-            cells = [tuple(_cell(step.get(key)) for key in header) for step in self.steps]
-            lines += ["", *_table([tuple(key.replace("_", " ") for key in header), *cells])]
-        remarks = [f"  skipped '{name}': {reason}" for name, reason in list(self.skipped.items())[:20]]
-        remarks += [f"  ... and {len(self.skipped) - 20} more in .skipped"] * (len(self.skipped) > 20)
-        remarks += [f"  note: {note}" for note in self.notes]
-        return "\n".join(lines + [""] * bool(remarks) + remarks)
 
 
-def signed(value: Any, sense: int) -> float | None:
-    """A bound of the minimised objective in the model's own sense; None for no bound."""
-    return sense * value + 0.0 if value is not None and math.isfinite(value) else None
+def report_of(transformation: str, reading: Reading, outcome: Outcome, log: Log) -> Report:
+    def in_own_sense(value: Any) -> float | None:
+        """A bound of the minimised objective; None for no bound, or no objective."""
+        if reading.problem.objective is None or value is None or not math.isfinite(value):
+            return None
+        return int(reading.objective.sense) * value + 0.0
+
+    return Report(
+        transformation=transformation,
+        used=reading.used,
+        skipped=reading.skipped,
+        cuts=dict(Counter(cut.kind for cut in outcome.cuts)),
+        columns=len(outcome.columns),
+        nonzeros=sum(cut.nonzeros for cut in outcome.cuts),
+        bound=in_own_sense(outcome.bound),
+        steps=[step | {key: in_own_sense(step.get(key)) for key in ("bound", "solver_bound")} for step in log.steps],
+        seconds=dict(log.seconds),
+        timed_out=log.timed_out,
+        notes=reading.notes + log.notes,
+    )
 
 
 def _cell(value: Any) -> str:

@@ -1,36 +1,28 @@
-"""The two Pyomo transformations."""
+"""The two Pyomo transformations. Each imports the search when it first runs, so that `verify` does without it."""
 
 from __future__ import annotations
 
 import logging
-from collections import Counter
-from collections.abc import Iterator, ValuesView
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigDict, document_kwargs_from_configdict
 from pyomo.common.errors import MouseTrap
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
-from . import options as opts
-from .boundary.cloning import clone
+from .boundary import options as opts
+from .boundary.cloning import clone, translated
+from .boundary.components import check_model
 from .boundary.provenance import added_blocks, latest_block, provenance_of
-from .boundary.reader import Reading, check_model, read
-from .boundary.result import build_block, feasible_start
-from .boundary.writer import attach
-from .budget import Budget
-from .errors import InputError
-from .infeasibility import reported
-from .proof.certificate import Certificate
-from .proof.ledger import Ledger
-from .report import Report, signed
-from .requested import requested_cuts
-from .runtime import running
-from .search.driver import search
-from .search.outcome import Outcome
-from .search.settings import Settings
-from .solvers.conic import SolverChoice
+from .boundary.reader import Reading, read
+from .boundary.writer import attach, build_block, feasible_start
+from .certificate import Certificate
+from .common.budget import Budget
+from .common.outcome import Outcome
+from .common.runtime import running
+from .errors import InputError, NoInequalityError
+from .report import Report, report_of
 
 logger = logging.getLogger("pyomo_sosvalid")
 
@@ -49,7 +41,7 @@ class _Base(Transformation):
         opts.parse(self.CONFIG, kwds)
         memo: dict[Any, Any] = {}
         twin = clone(model, memo)
-        self.apply_to(twin, executor=executor, **_translated(kwds, memo))
+        self.apply_to(twin, executor=executor, **translated(kwds, memo))
         return twin
 
     def apply_to(self, model: Any, **kwds: Any) -> Any:
@@ -61,38 +53,47 @@ class _Base(Transformation):
         options = opts.parse(self.CONFIG, kwds)
         if options.reverse is not None:
             return self._undo(model, options)
-        choice, exact = SolverChoice.checked(options.solver, options.solver_options), self.LIFTED and options.keep_exact
+        keeps_exact = self.LIFTED and options.keep_exact
         with running(self.NAME, options.time_limit) as budget:
-            reading, outcome = self._search(model, options, choice, budget)
+            reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
-                block = build_block(
-                    reading, outcome, self.LIFTED and not exact, exact, options.assume_fixed_vars_permanent
-                )
+                block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
+                start = feasible_start(reading, outcome, block) if keeps_exact else []
         provenance = provenance_of(block)
-        provenance.report = _report(self.NAME, reading, outcome, budget, len(block.lifted))
-        attach(model, block, provenance.replaced, feasible_start(reading, outcome, block) if exact else [])
+        provenance.report = report_of(self.NAME, reading, outcome, budget.log)
+        attach(model, block, provenance.replaced, start)
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
         return ReverseTransformationToken(type(self), model, None, {"block": block})
 
-    def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
-        lifted, fixed = self.LIFTED, options.assume_fixed_vars_permanent
+    def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
+        from .presolve.infeasibility import reported
+        from .proving.ledger import Ledger
+        from .search.driver import find_rows
+        from .search.settings import Settings
+        from .solvers.conic import SolverChoice
+
+        settings = Settings(
+            lifted=self.LIFTED,
+            choice=SolverChoice.checked(options.solver, options.solver_options),
+            degree=options.degree,
+            objective_bound=options.objective_bound,
+            workers=options.workers,
+            executor=options.executor,
+            exact=self.LIFTED and options.keep_exact,
+            fixed_are_constants=options.assume_fixed_vars_permanent,
+        )
         with budget.log.timing("reading"):
-            reading = read(model, budget, options.targets, fixed)
-        problem = reading.problem
-        if not lifted and not problem.objective_is_linear:
-            problem.objective, problem.objective_is_linear = None, True
-        elif problem.objective is None and reading.objective is not None:
-            raise InputError(
-                f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
-                "Rewrite or deactivate it, or use sosvalid.cuts, which leaves it alone."
-            )
-        shared = {key: options[key] for key in ("degree", "objective_bound", "workers", "executor")}
-        settings = Settings(lifted, choice, exact=lifted and options.keep_exact, **shared)
-        ledger = Ledger(problem.variables)
-        with reported(ledger, fixed):
-            return reading, search(problem, ledger, settings, budget)
+            reading = read(model, budget, options.targets, settings.fixed_are_constants)
+        self._settle_objective(reading)
+        ledger = Ledger(reading.problem.variables)
+        with reported(ledger, settings.fixed_are_constants, Certificate):
+            return reading, find_rows(reading.problem, ledger, settings, budget)
+
+    def _settle_objective(self, reading: Reading) -> None:
+        """Deal with an objective that is not linear."""
+        raise NotImplementedError
 
     def _undo(self, model: Any, options: ConfigDict) -> None:
         token = options.reverse
@@ -112,45 +113,6 @@ class _Base(Transformation):
         model.del_component(block)
 
 
-def _translated(kwds: dict[str, Any], memo: dict[Any, Any]) -> dict[str, Any]:
-    """The options with each component replaced by its clone."""
-
-    def image(item: Any) -> Any:
-        if hasattr(item, "ctype"):
-            return memo.get(id(item), item)
-        if isinstance(item, pyo.ComponentMap):
-            return pyo.ComponentMap((image(key), value) for key, value in item.items())
-        if isinstance(item, dict):
-            return {image(key): value for key, value in item.items()}
-        return (
-            [image(part) for part in item] if isinstance(item, (list, tuple, set, ComponentSet, ValuesView)) else item
-        )
-
-    return {key: image(value) for key, value in kwds.items()}
-
-
-def _report(name: str, reading: Reading, outcome: Outcome, budget: Budget, columns: int) -> Report:
-    sense, log = 1 if reading.objective is None else int(reading.objective.sense), budget.log
-    has_objective = reading.problem.objective is not None
-    bounds = "bound", "solver_bound"
-    steps = [
-        step | {key: signed(step.get(key), sense) if has_objective else None for key in bounds} for step in log.steps
-    ]
-    return Report(
-        name,
-        reading.used,
-        reading.skipped,
-        dict(Counter(cut.kind for cut in outcome.cuts)),
-        columns,
-        sum(len(cut.coefficients) - (() in cut.coefficients) for cut in outcome.cuts),
-        signed(outcome.bound and outcome.bound[0], sense),
-        steps,
-        dict(log.seconds),
-        log.timed_out,
-        reading.notes + log.notes,
-    )
-
-
 @pyo.TransformationFactory.register("sosvalid.relax", doc="Relax to an LP or MILP of proven sum-of-squares cuts.")
 @document_kwargs_from_configdict("CONFIG")
 class Relax(_Base):
@@ -159,6 +121,13 @@ class Relax(_Base):
     CONFIG = opts.RELAX_CONFIG
     NAME = "sosvalid.relax"
     LIFTED = True
+
+    def _settle_objective(self, reading: Reading) -> None:
+        if reading.problem.objective is None and reading.objective is not None:
+            raise InputError(
+                f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
+                "Rewrite or deactivate it, or use sosvalid.cuts, which leaves it alone."
+            )
 
 
 @pyo.TransformationFactory.register("sosvalid.cuts", doc="Add proven sum-of-squares cuts in the model's variables.")
@@ -169,20 +138,58 @@ class Cuts(_Base):
     CONFIG = opts.CUTS_CONFIG
     NAME = "sosvalid.cuts"
     LIFTED = False
+    _REQUESTS = ("points", "normals", "gauge", "outer_approximation")
+    _SET_OPTIONS = (
+        "targets",
+        "solver",
+        "solver_options",
+        "time_limit",
+        "assume_fixed_vars_permanent",
+        "strengthen",
+        "radius",
+    )
 
-    def _search(self, model: Any, options: ConfigDict, choice: SolverChoice, budget: Budget) -> tuple[Reading, Outcome]:
-        if all(options[key] is None for key in ("points", "normals", "gauge", "outer_approximation")):
-            return super()._search(model, options, choice, budget)
-        return requested_cuts(model, options, budget)
+    def _settle_objective(self, reading: Reading) -> None:
+        if not reading.problem.objective_is_linear:
+            reading.problem.objective, reading.problem.objective_is_linear = None, True
+
+    def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
+        if all(options[key] is None for key in self._REQUESTS):
+            return super()._find_rows(model, options, budget)
+        from .feasible_set import FeasibleSet
+
+        with budget.log.timing("reading"):
+            region = FeasibleSet(model, **{key: options[key] for key in self._SET_OPTIONS})
+        region._shared_budget = budget
+        return region._reading, region._outcome(self._requested(region, options, budget))
+
+    @staticmethod
+    def _requested(region: Any, options: ConfigDict, budget: Budget) -> Iterator[tuple[str, Any]]:
+        """The inequalities that the options ask a `FeasibleSet` for, each with its kind."""
+        requests = [("near a point", {"point": point, "gauge": options.gauge}) for point in options.points or ()]
+        if options.gauge is not None and options.points is None:
+            requests.append(("without a point", {"gauge": options.gauge}))
+        requests += [("fixed normal", {"normal": normal}) for normal in options.normals or ()]
+        for kind, request in requests:
+            try:
+                found = region.tight_inequality(degree=options.degree, **request)
+            except NoInequalityError as error:
+                budget.record(kind, degree=options.degree, rows=0, outcome=str(error))
+            else:
+                budget.record(kind, degree=found.degree, rows=1, outcome=repr(found))
+                yield kind, found
+        if options.outer_approximation is not None:
+            limits = {key: options[key] for key in ("tolerance", "degree", "max_cuts")}
+            polytope = region.outer_approximation(options.outer_approximation, **limits)
+            budget.record("outer approximation", degree=polytope.degree, rows=len(polytope.b), outcome=repr(polytope))
+            yield from (("support", inequality) for inequality in polytope.inequalities)
 
 
 def get_report(model: Any) -> Report:
     """The report of the latest transformation of `model`, or of one added block."""
-    report = provenance_of(latest_block(model)).report
-    assert report is not None
-    return report
+    return provenance_of(latest_block(model)).report
 
 
 def get_certificate(model: Any) -> Certificate:
     """The certificate of the latest block that was added to `model`, or of one added block."""
-    return provenance_of(latest_block(model)).certificate
+    return Certificate(provenance_of(latest_block(model)).proof)

@@ -12,7 +12,7 @@ import sympy
 from support import ROOT, cuts, disc, least_slack, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid import limits
+from pyomo_sosvalid.common import limits
 from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
 
 
@@ -155,8 +155,8 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
     random = np.random.default_rng(0)
     for adapter in scs_adapter, clarabel_adapter:
 
-        def lie(self, cost, start, honest=adapter.Workspace.solve):
-            answer = honest(self, cost, start)
+        def lie(self, cost, start, effort, honest=adapter.Workspace.solve):
+            answer = honest(self, cost, start, effort)
             status = random.choice(["solved", "solved", "infeasible"])
             return answer._replace(status=status, dual=0.5 * answer.dual + 0.01 * random.normal(size=len(answer.dual)))
 
@@ -182,7 +182,7 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: '{"name": "other"}', "not a pyomo-sosvalid"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "Upgrade"),
         (lambda text: text.replace('"steps"', '"stops"'), "'steps' is missing"),
         (lambda text: text.replace('"-1"', '"1/0"', 1), "rational"),
         (lambda text: text.replace('"-1"', "-1.0", 1), "damaged"),

@@ -10,10 +10,10 @@ import pytest
 from support import chain, disc, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid import runtime
+from pyomo_sosvalid.common import runtime
 from pyomo_sosvalid.boundary import writer
 from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
-from pyomo_sosvalid.solvers.conic import FAILED, Solution
+from pyomo_sosvalid.solvers.conic_program import FAILED, Solution
 
 
 def crash(*args):
@@ -27,8 +27,8 @@ def interrupt(*args):
 FAULTS = {
     "raises": crash,
     "fails": lambda *args: FAILED,
-    "nan": lambda self, cost, start: Solution("solved", cost * np.nan, np.full(len(self._order), np.nan)),
-    "wrong size": lambda self, cost, start: Solution("solved", cost, np.ones(1)),
+    "nan": lambda self, cost, start, effort: Solution("solved", cost * np.nan, np.full(self._row_map.shape[0], np.nan)),
+    "wrong size": lambda self, cost, start, effort: Solution("solved", cost, np.ones(1)),
 }
 
 
@@ -68,7 +68,7 @@ def test_without_any_solver_the_envelopes_remain(monkeypatch):
     [
         (highs.LinearProgram, "solve"),
         (clarabel_adapter.Workspace, "solve"),
-        (writer.Writer, "add_row"),
+        (writer.Writer, "add_rows"),
         (pyo.Objective, "deactivate"),
     ],
 )
@@ -85,7 +85,7 @@ def test_an_interruption_leaves_the_model_as_it_was(monkeypatch, owner, method):
 @pytest.mark.parametrize("name", ["sosvalid.relax", "sosvalid.cuts"])
 def test_the_time_limit_may_strike_anywhere(monkeypatch, readings, name):
     model, ticks = chain(12), iter(range(10**9))
-    monkeypatch.setattr("pyomo_sosvalid.budget.monotonic", lambda: 0.0 if next(ticks) <= readings else 1e3)
+    monkeypatch.setattr("pyomo_sosvalid.common.budget.monotonic", lambda: 0.0 if next(ticks) <= readings else 1e3)
     pyo.TransformationFactory(name).apply_to(model)
     sv.verify(model)
     report = sv.get_report(model)

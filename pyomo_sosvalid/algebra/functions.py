@@ -13,7 +13,9 @@ from .rational import ONE, ZERO, exact
 
 Shape = tuple[int, int]  # the signs of the first and second derivative; 0 is unknown
 _HALF_PI_ABOVE, _HALF_PI_BELOW = fmpq(15708, 10000), fmpq(15707, 10000)
-_PIECES = 64
+_PIECES = 64  # of an interval on which a function's shape is unknown
+_PERIOD_ABOVE = 7  # more than 2 pi
+_LARGEST_ANGLE = 2**30  # beyond this, a float no longer tells which quarter turn an angle is in
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Function:
     image: Interval = WHOLE_LINE
     joined: bool = True  # whether the shapes of the two sides carry across zero
     shape_within: fmpq | None = None  # the shapes hold for |x| up to this
-    wave: bool = False  # whether the second derivative is minus the value
+    phase: int | None = None  # for `sin(x + phase * pi / 2)`
 
     def clip(self, interval: Interval) -> Interval:
         return _meet(interval, self.domain)
@@ -37,11 +39,9 @@ class Function:
         low, high = interval
         if self.shape_within is not None and (low is None or high is None or max(-low, high) > self.shape_within):
             return 0, 0
-        if self.wave:
-            if low is None or high is None:
-                return 0, 0
-            balls = _cover(low, high)
-            return _sign([self.slope(x) for x in balls]), -_sign([self.value(x) for x in balls])
+        if self.phase is not None:
+            # Each derivative of a wave is the wave a quarter turn further on.
+            return _sign(_wave_range(self.phase + 1, interval)), _sign(_wave_range(self.phase + 2, interval))
         if low is not None and low >= 0:
             return self.right
         if high is not None and high <= 0:
@@ -51,7 +51,9 @@ class Function:
 
     def range(self, interval: Interval) -> Interval:
         """An enclosure of the values that the function takes where it is defined in `interval`."""
-        low, high = interval = self.clip(interval)
+        if self.phase is not None:
+            return _wave_range(self.phase, interval)
+        interval = self.clip(interval)
         direction = self.shape(interval)[0]
         if direction:
             first, last = (WHOLE_LINE if x is None else _ends(self.value(arb(x))) for x in interval[::direction])
@@ -59,8 +61,6 @@ class Function:
         if self.joined and self.left[0] == -1 and self.right[0] == 1:
             tops = [None if x is None else _ends(self.value(arb(x)))[1] for x in interval]
             return self.image[0], None if tops[0] is None or tops[1] is None else max(tops[0], tops[1])
-        if self.wave and low is not None and high is not None:
-            return _meet(_hull([self.value(x) for x in _cover(low, high)]), self.image)
         return self.image
 
     def lowest(self, weight: fmpq, tilt: fmpq, interval: Interval, near: fmpq) -> fmpq | None:
@@ -77,15 +77,14 @@ class Function:
             return arb(weight) * self.slope(x) + arb(tilt)
 
         bend = self.shape(interval)[1] * weight
-        if bend > 0:
+        if bend > 0 and (low is None or near >= low) and (high is None or near <= high):
             # A convex g has its minimum between a point where it falls and one where it rises,
             # and lies above its tangent there.
-            if (low is not None and near < low) or (high is not None and near > high):
-                return None
             reach = (abs(near) or ONE) / 2**12
             start, stop = _meet((near - reach, near + reach), interval)
             if (start == low or slope(arb(start)) <= 0) and (stop == high or slope(arb(stop)) >= 0):
                 return _ends(g(arb(near)) + slope(arb(near)) * (arb(start).union(arb(stop)) - arb(near)))[0]
+        if bend > 0 and self.phase is None:
             return None
         if low is None or high is None:
             return None
@@ -108,8 +107,24 @@ def _cover(low: fmpq, high: fmpq) -> list[arb]:
     return [a.union(b) for a, b in zip(knots, knots[1:])]
 
 
-def _sign(balls: list[arb]) -> int:
-    return 1 if all(ball >= 0 for ball in balls) else -1 if all(ball <= 0 for ball in balls) else 0
+def _sign(interval: Interval) -> int:
+    low, high = interval
+    return 1 if low is not None and low >= 0 else -1 if high is not None and high <= 0 else 0
+
+
+def _wave_range(phase: int, interval: Interval) -> Interval:
+    """The range of `sin(x + phase * pi / 2)`: its values at the ends, and at each peak that may lie between them."""
+    low, high = interval
+    if low is None or high is None or high - low > _PERIOD_ABOVE or max(-low, high) > _LARGEST_ANGLE:
+        return _UNIT
+    sign = 1 if phase % 4 < 2 else -1
+    values = [sign * (arb(end).cos() if phase % 2 else arb(end).sin()) for end in interval]
+    first, last = (math.floor(float(end) / (math.pi / 2)) for end in (low, high))
+    for quarter in range(first - 1, last + 2):
+        angle = quarter * arb.pi() / 2
+        if (quarter + phase) % 2 and not (angle < arb(low) or angle > arb(high)):
+            values.append(arb(1 if (quarter + phase) % 4 == 1 else -1))
+    return _meet(_hull(values), _UNIT)
 
 
 def _ends(ball: arb) -> Interval:
@@ -164,8 +179,8 @@ _FIXED = {
     "log": Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE),
     "log10": Function(lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE),
     "abs": Function(abs, arb.sgn, (-1, 1), (1, 1), image=_POSITIVE),
-    "sin": Function(arb.sin, arb.cos, image=_UNIT, wave=True),
-    "cos": Function(arb.cos, lambda x: -x.sin(), image=_UNIT, wave=True),
+    "sin": Function(arb.sin, arb.cos, image=_UNIT, phase=0),
+    "cos": Function(arb.cos, lambda x: -x.sin(), image=_UNIT, phase=1),
     "tan": Function(arb.tan, lambda x: 1 / (x.cos() * x.cos()), (1, -1), (1, 1), shape_within=_HALF_PI_BELOW),
     "sinh": Function(arb.sinh, arb.cosh, (1, -1), (1, 1)),
     "cosh": Function(arb.cosh, arb.sinh, (-1, 1), (1, 1), image=(ONE, None)),

@@ -8,7 +8,7 @@ for every variable in every term, which is quadratic in the size of a sparse mod
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -68,14 +68,16 @@ def multiply(left: AnyPoly, right: AnyPoly) -> AnyPoly:
     return {monomial: coefficient for monomial, coefficient in product.items() if coefficient}
 
 
-def substitute(poly: Poly, images: Mapping[int, Poly]) -> Poly:
+def substitute(poly: Poly, images: Mapping[int, Poly], times: Callable[[Poly, Poly], Poly] = multiply) -> Poly:
     """`poly` with each variable in `images` replaced by its image, all at once."""
     total: Poly = {}
     for monomial, coefficient in poly.items():
-        term = {tuple(v for v in monomial if v not in images): coefficient}
-        for v in monomial:
-            if v in images:
-                term = multiply(term, images[v])
+        kept = tuple([v for v in monomial if v not in images])
+        term = {kept: coefficient}
+        if len(kept) < len(monomial):
+            for v in monomial:
+                if v in images:
+                    term = times(term, images[v])
         add_to(total, term)
     return total
 

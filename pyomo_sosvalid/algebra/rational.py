@@ -42,6 +42,12 @@ def shorten(value: float, bits: int) -> float:
     return math.ldexp(round(math.ldexp(mantissa, bits)), exponent - bits)
 
 
+def shorten_outward(value: float, bits: int, upward: bool) -> float:
+    """A finite `value` rounded up or down to `bits` significant bits."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp((math.ceil if upward else math.floor)(math.ldexp(mantissa, bits)), exponent - bits)
+
+
 def power_of_two(value: float) -> float:
     """The least power of two that is at least `value`, or 1 for 0. Scaling by it rounds nothing."""
     mantissa, exponent = math.frexp(value)

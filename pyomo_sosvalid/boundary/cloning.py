@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 import threading
+from collections.abc import ValuesView
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.gdp import Disjunct
 
 _FRAMES_PER_LEVEL = 12
@@ -37,3 +39,20 @@ def _depth(model: Any) -> int:
     while level := [node for node in level if getattr(node, "is_expression_type", bool)()]:
         level, depth = list({id(child): child for node in level for child in node.args}.values()), depth + 1
     return depth
+
+
+def translated(options: dict[str, Any], memo: dict[Any, Any]) -> dict[str, Any]:
+    """The options with each component replaced by its clone. `memo` is that of the cloning."""
+
+    def image(item: Any) -> Any:
+        if hasattr(item, "ctype"):
+            return memo.get(id(item), item)
+        if isinstance(item, pyo.ComponentMap):
+            return pyo.ComponentMap((image(key), value) for key, value in item.items())
+        if isinstance(item, dict):
+            return {image(key): value for key, value in item.items()}
+        if isinstance(item, (list, tuple, set, ComponentSet, ValuesView)):
+            return [image(part) for part in item]
+        return item
+
+    return {key: image(value) for key, value in options.items()}

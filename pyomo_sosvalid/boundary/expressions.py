@@ -3,125 +3,193 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 import pyomo.core.expr as expr
 from flint import fmpq
 from pyomo.core.base.units_container import _PyomoUnit
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numvalue import value
 
-from .. import limits
 from ..algebra import functions
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, ZERO, exact, nearest
-from ..problem import Variable, Variables
+from ..algebra.polynomial import Monomial, Poly
+from ..algebra.rational import ONE, ZERO, nearest
+from ..algebra.variables import Variable, Variables
+from ..common import limits
+from .constants import BadData, Constant, evaluated, fold, number
 
+# A product of two sums with more terms than this is not multiplied out. Stored proofs depend on both numbers.
 _MOST_PRODUCT_TERMS = 1000
+_MOST_QUADRATIC_TERMS = 20_000
+_LARGEST_COEFFICIENT = 1e150  # its square is still a float
+_SAFE_BITS = 490  # a rational this short is below that
+_PLAIN_DEPTH = 4  # levels of products that the shortcut for a plain term follows
+
+VARIABLE_TYPES = (VarData, ScalarVar)
+_OPERATORS = (
+    expr.SumExpression,
+    expr.NegationExpression,
+    expr.ProductExpression,
+    expr.DivisionExpression,
+    expr.PowExpression,
+    expr.UnaryFunctionExpression,
+)
+Operand = Poly | Constant
 
 
 class Unsupported(Exception):
     """The expression cannot be described to the prover. The message says why."""
 
 
-class BadData(Exception):
-    """The expression holds something that is no finite real number."""
-
-
-def number(datum: Any) -> fmpq:
-    """A Python or NumPy scalar as an exact rational."""
-    if type(datum) is int:
-        return fmpq(datum)
-    if not isinstance(datum, float):
-        datum = datum.item() if hasattr(datum, "item") else datum
-        if isinstance(datum, numbers.Rational):
-            return fmpq(int(datum.numerator), int(datum.denominator))
-        if not isinstance(datum, numbers.Real):
-            raise BadData(f"the value {datum!r}")
-    if not math.isfinite(datum):
-        raise BadData(f"the value {datum}")
-    return fmpq(*Fraction(datum).as_integer_ratio()) if type(datum) is not float else exact(datum)
-
-
 class Walker:
-    """Reads expressions with a stack of its own, so that depth cannot overflow Python's."""
+    """Reads expressions with a stack of its own, so that depth cannot overflow Python's.
 
-    def __init__(self, variables: Variables, read_variable: Callable[[Any], Poly]) -> None:
-        self._variables, self._read_variable = variables, read_variable
-        self._named: dict[int, Poly] = {}
+    `data` gathers the mutable Params and the fixed variables whose values were used.
+    """
+
+    def __init__(self, variables: Variables, number_of: Callable[[Any], int], fixed_are_constants: bool) -> None:
+        self._variables = variables
+        self._number_of = number_of
+        self._fixed_are_constants = fixed_are_constants
+        self._named: dict[int, Operand] = {}
+        self.data: dict[int, Any] = {}
 
     def read(self, root: Any) -> Poly:
-        # Keyed by identity, so a subtree that is shared many times is read once.
-        done: dict[int, Poly] = {}
+        poly = _as_poly(self._walk(root))
+        _check_degree(P.degree(poly))
+        if any(c.height_bits() > _SAFE_BITS and abs(nearest(c)) >= _LARGEST_COEFFICIENT for c in poly.values()):
+            raise Unsupported("a coefficient is above 1e150; rescale it")
+        return poly
+
+    def _walk(self, root: Any) -> Operand:
+        # Keyed by identity, so a subtree that is shared many times is read once. `held` keeps the ids in use.
+        done: dict[int, Operand] = {}
         held = []
-        stack = [(root, False)]
+        stack: list[tuple[Any, list[Any] | None, Poly]] = [(root, None, {})]
         while stack:
-            node, ready = stack.pop()
+            node, children, plain_part = stack.pop()
             key = id(node)
             if key in done:
                 continue
             held.append(node)
-            if ready:
-                done[key] = _checked(self._combine(node, [done[id(child)] for child in node.args]))
-                if node.is_named_expression_type():
-                    self._named[key] = done[key]
-            elif key in self._named:
-                done[key] = self._named[key]
+            if children is not None:
+                done[key] = self._combine(node, [done[id(child)] for child in children], plain_part)
             elif (leaf := self._leaf(node)) is not None:
                 done[key] = leaf
             else:
-                stack.append((node, True))
-                stack += [(child, False) for child in reversed(node.args)]
-        poly = done[id(root)]
-        if P.degree(poly) > limits.MAX_MODEL_DEGREE:
-            raise Unsupported(f"its degree is above the limit of {limits.MAX_MODEL_DEGREE}")
-        if any(not abs(nearest(coefficient)) < 1e150 for coefficient in poly.values()):
-            raise Unsupported("a coefficient is above 1e150; rescale it")
-        return poly
+                children, plain_part = self._children(node)
+                stack.append((node, children, plain_part))
+                stack += [(child, None, {}) for child in reversed(children)]
+        return done[id(root)]
 
-    def _leaf(self, node: Any) -> Poly | None:
+    def _is_constant(self, node: Any) -> bool:
+        if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
+            return True
+        return self._fixed_are_constants and node.is_fixed()
+
+    def _leaf(self, node: Any) -> Operand | None:
+        """The operand, unless the node has children to read first."""
         if not hasattr(node, "is_expression_type"):
-            return P.constant(number(node))
+            return Constant.of(node)
         if node.is_expression_type():
             if node.is_named_expression_type() or isinstance(node, _OPERATORS):
+                return self._named.get(id(node))
+            if isinstance(node, expr.Expr_ifExpression) and self._is_constant(node.arg(0)):
                 return None
-            if not node.is_potentially_variable():
-                return P.constant(number(value(node, exception=False)))
-            raise Unsupported(f"it contains {_describe(node)}")
+            if not self._is_constant(node):
+                raise Unsupported(f"it contains {_describe(node)}")
+            return Constant.of(self._value_of(node))
         if isinstance(node, _PyomoUnit):
-            return {(): ONE}
-        if node.is_variable_type():
-            if not node.is_numeric_type():
-                raise Unsupported(f"it contains the logical variable '{node.name}'")
-            return self._read_variable(node)
+            return Constant(ONE, 1.0)
+        if node.is_variable_type() and not node.is_numeric_type():
+            raise Unsupported(f"it contains the logical variable '{node.name}'")
+        if not self._is_constant(node):
+            return P.variable(self._number_of(node))
         try:
-            return P.constant(number(value(node, exception=False)))
+            return Constant.of(self._value_of(node))
         except BadData as error:
             raise BadData(f"{error} in '{getattr(node, 'name', node)}'") from None
 
-    def _combine(self, node: Any, args: list[Poly]) -> Poly:
+    def _value_of(self, node: Any) -> Any:
+        """Pyomo's value of a constant node, whose Params and fixed variables are noted."""
+        leaves = [node]
+        if getattr(node, "is_expression_type", bool)():
+            leaves = [*expr.identify_mutable_parameters(node), *expr.identify_variables(node)]
+        self.data.update((id(leaf), leaf) for leaf in leaves if hasattr(leaf, "ctype"))
+        return evaluated(node, lambda: value(node, exception=False))
+
+    def _children(self, node: Any) -> tuple[list[Any], Poly]:
+        """The children to read, and for a sum its plain terms, which are added up at once."""
+        if isinstance(node, expr.Expr_ifExpression):
+            condition = self._value_of(node.arg(0))
+            if condition is None:
+                raise BadData("a condition without a value")
+            return [node.arg(1 if condition else 2)], {}
+        if not isinstance(node, expr.SumExpression):
+            return list(node.args), {}
+        children = []
+        plain_part: Poly = {}
+        for child in node.args:
+            term = self._plain_term(child, _PLAIN_DEPTH)
+            if term is None:
+                children.append(child)
+            else:
+                monomial, coefficient = term
+                plain_part[monomial] = plain_part[monomial] + coefficient if monomial in plain_part else coefficient
+        return children, plain_part
+
+    def _plain_term(self, node: Any, depth: int) -> tuple[Monomial, fmpq] | None:
+        """A shortcut for what most large models are made of: a number times a product of free variables."""
+        kind = type(node)
+        if kind in VARIABLE_TYPES:
+            return None if node.fixed and self._fixed_are_constants else ((self._number_of(node),), ONE)
+        if not depth or kind not in (expr.MonomialTermExpression, expr.ProductExpression, expr.PowExpression):
+            return None
+        left, right = node.args
+        if kind is expr.PowExpression:
+            base = self._plain_term(left, 0) if type(right) is int and 0 < right <= _PLAIN_DEPTH else None
+            return base and (base[0] * right, ONE)
+        first = ((), number(left)) if type(left) in (int, float) else self._plain_term(left, depth - 1)
+        second = first and self._plain_term(right, depth - 1)
+        return first and second and (P.join(first[0], second[0]), first[1] * second[1])
+
+    def _combine(self, node: Any, operands: list[Operand], plain_part: Poly) -> Operand:
         if node.is_named_expression_type():
-            return args[0]
+            self._named[id(node)] = operands[0]
+            return operands[0]
+        if isinstance(node, expr.Expr_ifExpression):
+            return operands[0]
+        constants = [operand for operand in operands if isinstance(operand, Constant)]
+        if len(constants) == len(operands) and not plain_part:
+            folded = fold(node, constants)
+            _check_size(_as_poly(folded))
+            return folded
         if isinstance(node, expr.SumExpression):
-            total: Poly = {}
-            for arg in args:
-                P.add_to(total, arg)
-            return total
+            poly = {monomial: coefficient for monomial, coefficient in plain_part.items() if coefficient}
+            for operand in operands:
+                P.add_to(poly, _as_poly(operand))
+        elif isinstance(node, expr.PowExpression) and isinstance(operands[1], Constant):
+            poly = self._power(_as_poly(operands[0]), operands[1].as_exponent())
+        else:
+            poly = self._operate(node, [_as_poly(operand) for operand in operands])
+        _check_size(poly)
+        return poly
+
+    def _operate(self, node: Any, args: list[Poly]) -> Poly:
         if isinstance(node, expr.NegationExpression):
             return P.scale(args[0], -ONE)
         if isinstance(node, expr.ProductExpression):
             return self._product(*args)
         if isinstance(node, expr.DivisionExpression):
             return self._quotient(*args)
+        if not any(map(P.degree, args)):  # the variables have cancelled
+            values = [arg.get((), ZERO) for arg in args]
+            return _as_poly(fold(node, [Constant(item, nearest(item)) for item in values]))
         if isinstance(node, expr.PowExpression):
-            return self._power(*args)
+            return self._exponential(*args)
         name = node.getname()
-        if not P.degree(args[0]):
-            inner = args[0].get((), ZERO)
-            return P.constant(abs(inner) if name == "abs" else _evaluate(getattr(math, name), inner))
         if name == "sqrt":
             return self._apply("power", args[0], fmpq(1, 2))
         if name not in functions.NAMES:
@@ -129,19 +197,18 @@ class Walker:
         return self._apply(name, args[0])
 
     def _apply(self, name: str, argument: Poly, parameter: fmpq | None = None) -> Poly:
-        operand = P.variable(self._variables.define(argument))
-        return P.variable(self._variables.number(Variable(name, arguments=(operand,), parameter=parameter)))
+        return P.variable(self._variables.apply(name, self._variables.define(argument), parameter))
 
     def _product(self, left: Poly, right: Poly) -> Poly:
         if len(left) > 1 and left == right:
-            return self._power(left, {(): fmpq(2)})
-        most = _MOST_PRODUCT_TERMS * (20 if P.degree(left) + P.degree(right) <= 2 else 1)
-        if len(left) * len(right) > most and min(len(left), len(right)) > 1:
-            # Two long sums stay unexpanded: their product is that of two defined variables.
-            left, right = (P.variable(self._variables.define(side)) for side in (left, right))
+            return self._power(left, fmpq(2))
+        if min(len(left), len(right)) > 1:
+            most = _MOST_QUADRATIC_TERMS if P.degree(left) + P.degree(right) <= 2 else _MOST_PRODUCT_TERMS
+            if len(left) * len(right) > most:
+                # Two long sums stay unexpanded: their product is that of two defined variables.
+                left, right = (P.variable(self._variables.define(side)) for side in (left, right))
         product = P.multiply(left, right)
-        if P.degree(product) > limits.MAX_MODEL_DEGREE:
-            raise Unsupported(f"its degree is above the limit of {limits.MAX_MODEL_DEGREE}")
+        _check_degree(P.degree(product))
         return product
 
     def _quotient(self, top: Poly, bottom: Poly) -> Poly:
@@ -153,26 +220,26 @@ class Walker:
             return P.scale(self._apply("power", bottom, -ONE), top.get((), ZERO))
         return P.variable(self._variables.number(Variable("quotient", arguments=(top, bottom))))
 
-    def _power(self, base: Poly, exponent: Poly) -> Poly:
-        if P.degree(exponent):
-            fixed = base.get((), ZERO)
-            if P.degree(base) or fixed <= 0:
-                raise Unsupported("it has a variable in an exponent")
-            return {(): ONE} if fixed == 1 else self._apply("exponential", exponent, fixed)
-        to = exponent.get((), ZERO)
-        if not to:
+    def _exponential(self, base: Poly, exponent: Poly) -> Poly:
+        if not P.degree(exponent):
+            return self._power(base, exponent.get((), ZERO))
+        fixed = base.get((), ZERO)
+        if P.degree(base) or fixed <= 0:
+            raise Unsupported("it has a variable in an exponent")
+        return {(): ONE} if fixed == 1 else self._apply("exponential", exponent, fixed)
+
+    def _power(self, base: Poly, exponent: fmpq) -> Poly:
+        if not exponent:
             return {(): ONE}
-        if not P.degree(base):
-            fixed = base.get((), ZERO)
-            whole = to.q == 1 and abs(to) <= limits.MAX_MODEL_DEGREE and (fixed or to > 0)
-            return P.constant(fixed ** int(to.p) if whole else _evaluate(math.pow, fixed, to))
-        if to.q != 1 or to < 0:
-            return self._apply("power", base, to)
-        k = int(to.p)
+        if not P.degree(base):  # the variables have cancelled
+            values = base.get((), ZERO), exponent
+            return _as_poly(fold(expr.PowExpression(values), [Constant(item, nearest(item)) for item in values]))
+        if exponent.q != 1 or exponent < 0:
+            return self._apply("power", base, exponent)
+        k = int(exponent.p)
         if k == 1:
             return base
-        if k * P.degree(base) > limits.MAX_MODEL_DEGREE:
-            raise Unsupported(f"its degree is above the limit of {limits.MAX_MODEL_DEGREE}")
+        _check_degree(k * P.degree(base))
         if k > 2 and math.comb(len(base) + k - 1, k) > limits.MAX_TERMS:
             raise Unsupported(f"it expands to more than {limits.MAX_TERMS:,} terms; name the sum with a variable")
         if len(base) > 1:
@@ -182,30 +249,20 @@ class Walker:
         return {tuple(sorted(monomial * k)): coefficient**k}
 
 
-_OPERATORS = (
-    expr.SumExpression,
-    expr.NegationExpression,
-    expr.ProductExpression,
-    expr.DivisionExpression,
-    expr.PowExpression,
-    expr.UnaryFunctionExpression,
-)
+def _as_poly(operand: Operand) -> Poly:
+    return P.constant(operand.value) if isinstance(operand, Constant) else operand
 
 
-def _checked(poly: Poly) -> Poly:
+def _check_degree(degree: int) -> None:
+    if degree > limits.MAX_MODEL_DEGREE:
+        raise Unsupported(f"its degree is above the limit of {limits.MAX_MODEL_DEGREE}")
+
+
+def _check_size(poly: Poly) -> None:
     if len(poly) > limits.MAX_TERMS:
         raise Unsupported(f"it expands to more than {limits.MAX_TERMS:,} terms")
-    if any(coefficient.height_bits() > limits.MAX_COEFFICIENT_BITS for coefficient in poly.values()):
+    if max(map(fmpq.height_bits, poly.values()), default=0) > limits.MAX_COEFFICIENT_BITS:
         raise Unsupported(f"an exact coefficient takes more than {limits.MAX_COEFFICIENT_BITS:,} bits")
-    return poly
-
-
-def _evaluate(function: Callable[..., float], *arguments: fmpq) -> fmpq:
-    """A function of constants is data: the float that Pyomo would hand to a solver."""
-    try:
-        return number(function(*map(nearest, arguments)))
-    except (ValueError, OverflowError):
-        raise BadData(f"{function.__name__}({', '.join(str(nearest(a)) for a in arguments)})") from None
 
 
 def _describe(node: Any) -> str:

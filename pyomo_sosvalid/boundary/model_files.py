@@ -1,15 +1,14 @@
-"""Models in and out of files, for the command line."""
+"""A model from a Python file and its data files, for the command line."""
 
 from __future__ import annotations
 
 import codecs
 import contextlib
-import re
+import os
 import sys
 import tempfile
 import traceback
 import types
-import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,21 +16,12 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
+from pyomo.dataportal import process_data
 
 from ..errors import InputError
-from ..files import replacing
-
-FORMATS = (".lp", ".mps", ".nl")
-# An LP reader takes these for keywords or numbers, in any case.
-_RESERVED = re.compile(
-    r"(min|max)(imi[sz]e|imum)?|st|s\.t\.?|subject|such|to|that|bounds?|free|end|gen(erals?)?|bin(ary|aries)?|"
-    r"int(egers?)?|semis?|sos[12]?|s[12]|obj(sense|name)|name|rows|columns|rhs|ranges|endata|marker|"
-    r"one_var_constant|(inf|nan|[0-9]|e[0-9]).*|e",
-    re.IGNORECASE,
-)
 
 
-def _text(path: Path) -> str:
+def read_text(path: Path) -> str:
     """A file's text, however an editor saved it."""
     try:
         data = path.read_bytes()
@@ -47,7 +37,8 @@ def _text(path: Path) -> str:
 
 @contextlib.contextmanager
 def _user_code(path: Path) -> Iterator[None]:
-    """Run what a user's file says, and turn its failure into one line."""
+    """Run what a user's file says, and turn its failure into one line. It may change folder, but not for us."""
+    working_folder = os.getcwd()
     sys.path.insert(0, folder := str(path.resolve().parent))
     arguments, sys.argv = sys.argv, [str(path)]
     try:
@@ -60,6 +51,7 @@ def _user_code(path: Path) -> Iterator[None]:
         where = f", line {lines[-1]}" if lines else ""
         raise InputError(f"'{path}'{where}: {type(error).__name__}: {error}") from None
     finally:
+        os.chdir(working_folder)
         sys.argv = arguments
         with contextlib.suppress(ValueError):
             sys.path.remove(folder)
@@ -68,7 +60,7 @@ def _user_code(path: Path) -> Iterator[None]:
 def load_model(path: Path, data: list[Path]) -> Any:
     """The model of a Python file, found as `pyomo solve` finds it, and built with the `.dat` files."""
     module = sys.modules["sosvalid_model"] = types.ModuleType("sosvalid_model")
-    module.__file__, source = str(path.resolve()), _text(path)
+    module.__file__, source = str(path.resolve()), read_text(path)
     with _user_code(path):
         exec(compile(source, str(path), "exec"), vars(module))
         if hasattr(module, "pyomo_create_model"):
@@ -88,9 +80,9 @@ def load_model(path: Path, data: list[Path]) -> Any:
         return model
     portal = pyo.DataPortal(model=model)
     for item in data:
-        with tempfile.TemporaryDirectory() as folder, _user_code(item):
-            (plain := Path(folder) / "data.dat").write_text(_text(item) + "\n")
-            portal.load(filename=str(plain))
+        text = read_text(item) + "\n"
+        with _user_code(item):
+            _load_data(portal, text)
     try:
         with _user_code(path):
             instance = model.create_instance(portal)
@@ -101,36 +93,17 @@ def load_model(path: Path, data: list[Path]) -> Any:
     return instance
 
 
-class _Labeler:
-    """The user's names, in characters that every LP and MPS reader takes, and never the same twice."""
+def _load_data(portal: Any, text: str) -> None:
+    """Pyomo opens a data file in the locale's encoding, so it gets an empty file and the parse of our text."""
+    with tempfile.TemporaryDirectory() as folder:
+        (empty := Path(folder) / "data.dat").touch()
+        parse = process_data.parse_data_commands
 
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
+        def parse_ours(data: Any = None, filename: Any = None, **options: Any) -> Any:
+            return parse(data=text, **options) if filename == str(empty) else parse(data, filename, **options)
 
-    def __call__(self, item: Any) -> str:
-        plain = "".join(c for c in unicodedata.normalize("NFKD", item.name) if not unicodedata.combining(c))
-        base = re.sub(r"[^A-Za-z0-9_()]", "_", plain.replace("[", "(").replace("]", ")"))[:200]
-        label = base = "_" + base if _RESERVED.fullmatch(base) or base.startswith(("(", ")")) else base
-        count = 1
-        while label in self._taken:
-            label = f"{base}_{(count := count + 1)}"
-        self._taken.add(label)
-        return label
-
-
-def check_format(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"Cannot tell the format of '{path}'. End its name with {', '.join(FORMATS)}.")
-
-
-def write_model(model: Any, path: Path) -> None:
-    """Write by extension. An NL file has its names in the `.row` and `.col` files beside it."""
-    kind = path.suffix.lower()[1:]
-    options = {"symbolic_solver_labels": True} if kind == "nl" else {"labeler": _Labeler()}
-    with replacing(path) as draft:
+        process_data.parse_data_commands = parse_ours
         try:
-            with LoggingIntercept(module="pyomo"):
-                model.write(str(draft), format=kind, io_options=options)
-        except Exception as error:
-            remedy = "" if kind == "nl" else " A nonlinear model needs an .nl file, and disjunctions a reformulation."
-            raise InputError(f"Cannot write '{path}': {str(error).strip().rstrip('.')}.{remedy}") from None
+            portal.load(filename=str(empty))
+        finally:
+            process_data.parse_data_commands = parse

@@ -1,21 +1,18 @@
-"""Feasible points of a Pyomo model: sought by a local solver on a clone, and checked by Pyomo's own evaluation."""
+"""Feasible points of a Pyomo model, checked by Pyomo's own evaluation on a clone."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from ..budget import Budget
-from ..solvers.local import LocalSearch
-from ..solvers.threads import steady
 from .cloning import clone
-from .downstream import resolve_solver, solve_and_load
-from .reader import read
+from .downstream import interval, minimising
+from .pyomo_solvers import PyomoSolver
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # on each bound and side, relative to it where it is above 1
 
 
 def model_variables(model: Any, like: Any = None) -> list[Any]:
@@ -26,14 +23,10 @@ def model_variables(model: Any, like: Any = None) -> list[Any]:
 
 def is_feasible(model: Any) -> bool:
     """Whether the loaded point meets every active constraint, bound and domain."""
-    for var in model_variables(model):
-        if var.value is not None and not var.fixed:
-            if not _within(var.lb, var.value, var.ub) or (var.is_integer() and var.value % 1):
-                return False
-            if not var.is_integer() and not var.is_continuous() and var.value not in var.domain:
-                return False
+    if not all(_is_in_domain(var) for var in model.component_data_objects(pyo.Var, descend_into=pyo.Block)):
+        return False
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        if not _within(row.lb, _evaluated(row.body), row.ub):
+        if not _is_within(_evaluated(row.body), row):
             return False
     for group in model.component_data_objects(pyo.SOSConstraint, active=True):
         members = sorted(group.get_items(), key=lambda item: item[1])
@@ -41,6 +34,14 @@ def is_feasible(model: Any) -> bool:
         if nonzero and nonzero[-1] - nonzero[0] >= group.level:
             return False
     return True
+
+
+def _is_in_domain(var: Any) -> bool:
+    if var.value is None or var.fixed:
+        return True
+    if var.is_integer():
+        return not var.value % 1 and _is_within(var.value, var, 0.0)
+    return _is_within(var.value, var) and (var.is_continuous() or var.value in var.domain)
 
 
 def _evaluated(expression: Any) -> float:
@@ -51,68 +52,54 @@ def _evaluated(expression: Any) -> float:
     return float(value) if isinstance(value, (int, float)) else math.nan
 
 
-def _within(low: float | None, value: float, high: float | None) -> bool:
-    return (
-        math.isfinite(value)
-        and (low is None or value >= low - TOLERANCE)
-        and (high is None or value <= high + TOLERANCE)
-    )
+def _is_within(value: float, item: Any, relative: float = TOLERANCE) -> bool:
+    low, high = interval(item)
+    below, above = (max(TOLERANCE, relative * abs(end)) for end in (low, high))
+    return math.isfinite(value) and low - below <= value <= high + above
 
 
-class PointFinder:
-    """Keeps the best checked point. `value` is its minimised objective."""
+class CheckedPoints:
+    """Keeps the best point that passes. `value` is its minimised objective, and `best` its free variables' values."""
 
-    def __init__(self, model: Any, local_solver: Any) -> None:
-        self._solver = None if local_solver is None else resolve_solver(local_solver, "local_solver")
-        self.variables, self._scratch = model_variables(model), clone(model)
-        self._twins = model_variables(self._scratch, like=model)
-        self._reading = read(self._scratch, Budget(math.inf, math.inf), fixed_are_constants=True)
-        self._search, self._random = LocalSearch(self._reading.problem), np.random.default_rng(0)
-        self.value, self.best, self.notes = math.inf, list[tuple[Any, float]](), list[str]()
-        if self._solver is None and not self._search.is_affordable:
-            self.notes.append("The model is too large for SciPy's local solver. Pass local_solver='ipopt'.")
+    def __init__(self, model: Any) -> None:
+        self.variables = model_variables(model)
+        self.scratch = clone(model)
+        self.twins = model_variables(self.scratch, like=model)
+        self._objective = next(self.scratch.component_data_objects(pyo.Objective, active=True))
+        self.value = math.inf
+        self.best: list[tuple[Any, float]] = []
+        self.notes: list[str] = []
 
-    def try_from(self, start: list[float | None], seconds: float, scatter: float = 0.0) -> None:
-        """Check the start itself and where the local solver gets to from it, with the integers rounded and fixed."""
-        for var, value in zip(self._twins, start):
-            if not var.fixed:
-                low, high = -math.inf if var.lb is None else var.lb, math.inf if var.ub is None else var.ub
+    @property
+    def loaded(self) -> list[float | None]:
+        """The point that was last offered, as it was checked."""
+        return [twin.value for twin in self.twins]
+
+    def offer(self, values: Sequence[float | None]) -> bool:
+        """Check a point, once it is within the bounds and its integers are rounded. Returns whether it passes."""
+        for twin, value in zip(self.twins, values):
+            if not twin.fixed:
+                low, high = interval(twin)
                 value = min(max(value if value is not None and math.isfinite(value) else 0.0, low), high)
-                reach = min(high - low, 10 * max(1.0, abs(value))) * (0.5 if var.is_integer() else 1.0)
-                value = min(max(value + scatter * reach * self._random.uniform(-1, 1), low), high)
-                var.set_value(round(value) if var.is_integer() else value, skip_validation=True)
-        self._check()
-        if seconds > 0:
-            self._descend(seconds) if self._solver is None else self._call_solver(seconds)
-            self._check()
+                twin.set_value(round(value) if twin.is_integer() else value, skip_validation=True)
+        if not is_feasible(self.scratch):
+            return False
+        value = int(self._objective.sense) * _evaluated(self._objective.expr)
+        if value < self.value:
+            self.value = value
+            self.best = [(var, twin.value) for var, twin in zip(self.variables, self.twins) if not var.fixed]
+        return math.isfinite(value)
 
-    def _descend(self, seconds: float) -> None:
-        components = self._reading.components
-        start = {v: var.value for v, var in components.items()}
-        ranges = {
-            v: (-math.inf if var.lb is None else var.lb, math.inf if var.ub is None else var.ub)
-            for v, var in components.items()
-        }
-        with steady():
-            found = self._search.search(start, ranges, Budget(seconds, math.inf), 300)
-        if found is not None:
-            for v, var in components.items():
-                var.set_value(found.point[v], skip_validation=True)
-
-    def _call_solver(self, seconds: float) -> None:
-        integers = [var for var in self._twins if var.is_integer() and not var.fixed]
-        for var in integers:
-            var.fix()
+    def improve_with(self, solver: PyomoSolver, seconds: float) -> bool:
+        """Run the user's local solver from the last point with its integers fixed, and offer where it ends."""
+        integers = [twin for twin in self.twins if twin.is_integer() and not twin.fixed]
+        for twin in integers:
+            twin.fix()
         try:
-            solve_and_load(self._solver, self._scratch, seconds)
+            with minimising(self.scratch):
+                solver.solve(self.scratch, seconds)
         except Exception as error:
             self.notes.append(f"The local solver failed: {type(error).__name__}: {error}")
-        for var in integers:
-            var.unfix()
-
-    def _check(self) -> None:
-        objective = self._reading.objective
-        value = int(objective.sense) * _evaluated(objective.expr)
-        if value < self.value and is_feasible(self._scratch):
-            self.value = value
-            self.best = [(var, twin.value) for var, twin in zip(self.variables, self._twins) if not var.fixed]
+        for twin in integers:
+            twin.unfix()
+        return self.offer(self.loaded)

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
+from ..common.outcome import ProofSource
 from ..errors import InputError
-from ..proof.certificate import Certificate
-from .reader import check_model
-
-if TYPE_CHECKING:
-    from ..report import Report
+from .components import check_model
 
 _SCOPE = __name__.partition(".")[0]
 
@@ -30,11 +27,10 @@ class Shared:
 
 @dataclass
 class Provenance:
-    certificate: Certificate
-    report: Report | None = None
+    proof: ProofSource
+    report: Any = None  # the public `Report`
     replaced: list[Any] = field(default_factory=list)  # the components that were deactivated for this block
     components: dict[int, Any] = field(default_factory=dict)
-    linked: frozenset[int] = frozenset()
     radius: float | None = None
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
@@ -69,3 +65,11 @@ def latest_block(model: Any) -> Any:
         )
     own = [block for block in blocks if block is model or block.parent_block() is model]
     return (own or blocks)[-1]
+
+
+def replaced_objective(block: Any) -> Any:
+    """The objective that the block's own stands for, while that one is active; otherwise None."""
+    stand_in = block.component("objective")
+    if stand_in is None or not (stand_in.active and block.active):
+        return None
+    return next((item for item in provenance_of(block).replaced if item.ctype is pyo.Objective), None)

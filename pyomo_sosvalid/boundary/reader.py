@@ -1,4 +1,4 @@
-"""From a Pyomo model to a polynomial problem. Reading never changes the model."""
+"""From a Pyomo model to a polynomial problem, within the time allowed. Reading never changes the model."""
 
 from __future__ import annotations
 
@@ -8,18 +8,31 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 
-from .. import limits
 from ..algebra import polynomial as P
-from ..algebra.interval import Interval
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE
-from ..budget import Budget
-from ..errors import InputError
-from ..problem import MODEL_KINDS, Problem, Relation, Variable, Variables
-from .expressions import BadData, Unsupported, Walker, number
+from ..algebra.variables import Variables
+from ..common import limits
+from ..common.budget import Budget
+from ..common.problem import Problem, Relation
+from ..errors import InputError, SizeLimitError
+from .components import Reader, bounds_of, check_model, parts_of
+from .expressions import Unsupported
+from .selection import members, nearest_rows, plain_variables
+
+# Estimated seconds.
+_WORK_TO_SORT_A_ROW = 4e-6  # into linear and other
+_WORK_TO_READ_A_TERM = 4e-6
+_WORK_TO_READ_A_ROW = 2e-5
+_LEAST_WORK_PER_OBJECTIVE_TERM = 1.6e-5  # from reading it to writing the weakest relaxation
+_LEAST_WORK_PER_VARIABLE = 8e-5
+_WORK_PER_LINEAR_ENTRY = 6e-5  # from reading it to having it in the LP
+
+_LINEAR_SHARE = 0.3  # of the allowance, for linear rows
+_FEWEST_LINEAR_ENTRIES = 2000  # read whatever the allowance
+_CLOCK_SHARE = 0.25  # of the time limit, after which nothing more is read
+_TOO_LATE = "the time limit passed before it was read"
 
 
 @dataclass
@@ -35,124 +48,6 @@ class Reading:
     notes: list[str] = field(default_factory=list)
 
 
-class Reader:
-    """Reads single components into one table of variables."""
-
-    def __init__(self, variables: Variables, fixed_are_constants: bool) -> None:
-        self.variables, self.fixed_are_constants = variables, fixed_are_constants
-        self.components: dict[int, Any] = {}
-        self._numbers: dict[int, int] = {}
-        self._walker = Walker(variables, self._leaf)
-
-    def _leaf(self, var: Any) -> Poly:
-        if var.fixed and self.fixed_are_constants:
-            return P.constant(_fixed_value(var))
-        return P.variable(self.number(var))
-
-    def number(self, var: Any) -> int:
-        if id(var) not in self._numbers:
-            v = self.variables.number(Variable(kind_of(var), var.name))
-            if self.components.setdefault(v, var) is not var:
-                raise InputError(f"Two variables are named '{var.name}'. Declare all variables on the one model.")
-            self._numbers[id(var)] = v
-        return self._numbers[id(var)]
-
-    def expression(self, expression: Any, owner: Any) -> Poly:
-        try:
-            return self._walker.read(expression)
-        except BadData as error:
-            raise InputError(f"'{owner.name}' contains {error}. Give it finite real data, or deactivate it.") from None
-
-    def objective(self, objective: Any) -> Poly:
-        return P.scale(self.expression(objective.expr, objective), ONE * int(objective.sense))
-
-    def sides(self, constraint: Any) -> dict[str, Poly]:
-        """The constraint as polynomials that are nonnegative ("lower", "upper") or zero ("equal")."""
-        try:
-            lower, body, upper = constraint.to_bounded_expression()
-        except ValueError:
-            raise InputError(
-                f"'{constraint.name}' is a range with a variable end. Split it into two constraints."
-            ) from None
-        poly, ends = self.expression(body, constraint), {}
-        for side, end, sign in ("lower", lower, -1), ("upper", upper, 1):
-            if end is not None and not _is_absent(end, sign, constraint.equality):
-                ends[side] = self.expression(end, constraint)
-        if len(ends) == 2 and ends["lower"] == ends["upper"]:
-            return {"equal": P.subtract(poly, ends["lower"])}
-        return {side: P.subtract(poly, end) if side == "lower" else P.subtract(end, poly) for side, end in ends.items()}
-
-    def is_linear(self, poly: Poly) -> bool:
-        return P.degree(poly) <= 1 and all(self.variables[v].kind in MODEL_KINDS for v in P.support(poly))
-
-
-def _is_absent(end: Any, sign: int, equality: bool) -> bool:
-    if equality or pyo.is_potentially_variable(end):
-        return False
-    size = pyo.value(end, exception=False)
-    return isinstance(size, (int, float)) and sign * size == math.inf
-
-
-def _fixed_value(var: Any) -> Any:
-    try:
-        return number(var.value)
-    except BadData:
-        raise InputError(f"Variable '{var.name}' is fixed at {var.value}. Fix it at a number, or unfix it.") from None
-
-
-def bounds_of(var: Any) -> Interval:
-    """The declared bounds, widened to hold the value of a variable that is fixed outside them."""
-    try:
-        low, high = var.bounds
-        low = None if low is None or low <= -limits.INFINITE_BOUND else number(low)
-        high = None if high is None or high >= limits.INFINITE_BOUND else number(high)
-    except (BadData, ValueError, TypeError) as error:
-        raise InputError(
-            f"Variable '{var.name}' has a bound that is no number ({error}). Set it or remove it."
-        ) from None
-    if var.fixed and var.value is not None:
-        at = _fixed_value(var)
-        low, high = low if low is None else min(low, at), high if high is None else max(high, at)
-    return low, high
-
-
-def kind_of(var: Any) -> str:
-    if not var.is_integer() or (var.fixed and var.value is not None and var.value % 1):
-        return "continuous"
-    low, high = bounds_of(var)
-    return "binary" if low is not None and high is not None and low >= 0 and high <= 1 else "integer"
-
-
-def check_model(model: Any) -> None:
-    if not isinstance(model, BlockData):
-        raise InputError(f"Expected a Pyomo model or a single block, not {type(model).__name__}.")
-    if not model.parent_component().is_constructed():
-        raise InputError(f"Model '{model.name}' is abstract. Call create_instance() and pass the result.")
-
-
-def _members(model: Any, target: Any) -> Iterator[Any]:
-    """The active constraints and objectives that a target stands for. Disjuncts are never entered."""
-    ctype = getattr(target, "ctype", None)
-    name = getattr(target, "name", repr(target))
-    if target is not model and ctype not in (pyo.Block, pyo.Constraint, pyo.Objective):
-        raise InputError(f"Target '{name}' is not a Block, Constraint or Objective. Pass one of those.")
-    for item in target.values() if target.is_indexed() else [target]:
-        parent, active = item, item.active
-        while parent is not model:
-            if parent is None:
-                raise InputError(f"Target '{name}' is not part of '{model.name}'. Pass a component of that model.")
-            if isinstance(parent, BlockData) and parent.ctype is not pyo.Block:
-                raise InputError(
-                    f"Target '{name}' is inside the {parent.ctype.__name__} '{parent.name}', so it does not always "
-                    "hold. Apply the transformation to that block itself, or reformulate the model first."
-                )
-            parent, active = parent.parent_block(), active and parent.active
-        if active and isinstance(item, BlockData):
-            yield from item.component_data_objects((pyo.Constraint, pyo.Objective), active=True, descend_into=pyo.Block)
-        elif active:
-            yield item
-
-
 def read(
     model: Any,
     budget: Budget,
@@ -163,66 +58,123 @@ def read(
 ) -> Reading:
     """Read the active parts of `targets`. `extra` lists variables to include even if nothing uses them."""
     check_model(model)
-    reader = Reader(Variables(), fixed_are_constants)
-    problem = Problem(reader.variables)
-    reading = Reading(problem, reader.components)
-    members = {
-        id(item): item for target in ([model] if targets is None else targets) for item in _members(model, target)
-    }
-    objectives = [item for item in members.values() if item.ctype is pyo.Objective]
-    if with_objective and objectives:
+    reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=_CLOCK_SHARE * budget.seconds))
+    if with_objective:
+        reader.read_objective(members(model, targets, pyo.Objective), budget)
+    extra = list(extra)
+    _check_affordable(
+        f"Model '{model.name}' has {len(extra):,} variables", _LEAST_WORK_PER_VARIABLE * len(extra), budget
+    )
+    reader.read_constraints(members(model, targets, pyo.Constraint))
+    reader.read_variables(extra)
+    reader.reading.notes += _notes(model, reader.reading, fixed_are_constants)
+    return reader.reading
+
+
+class _ModelReader:
+    def __init__(self, fixed_are_constants: bool, budget: Budget) -> None:
+        self._fixed_are_constants = fixed_are_constants
+        self._budget = budget
+        self._reader = Reader(Variables(), fixed_are_constants)
+        self._problem = Problem(self._reader.variables)
+        self.reading = Reading(self._problem, self._reader.components)
+
+    def read_objective(self, objectives: list[Any], whole: Budget) -> None:
         if len(objectives) > 1:
             names = ", ".join(f"'{item.name}'" for item in objectives[:3])
             raise InputError(f"Several objectives are active ({names}). Deactivate all but one.")
-        _read_objective(objectives[0], reader, reading)
-    for item in members.values():
-        if item.ctype is pyo.Constraint:
-            _read_constraint(item, reader, reading, budget)
-    for var in extra:
-        reader.number(var)
-    for v, var in reader.components.items():
-        problem.bounds[v] = bounds_of(var)
-        if var.value is not None and math.isfinite(var.value):
-            problem.start[v] = float(var.value)
-    reading.notes += _notes(model, reading, fixed_are_constants)
-    return reading
+        for objective in objectives:
+            terms = getattr(objective.expr, "nargs", int)()
+            size = f"Objective '{objective.name}' has {terms:,} terms"
+            _check_affordable(size, _LEAST_WORK_PER_OBJECTIVE_TERM * terms, whole)
+            self.reading.objective = objective
+            self._problem.objective_name = objective.name
+            try:
+                poly = self._reader.objective(objective)
+            except Unsupported as reason:
+                self.reading.skipped[objective.name] = str(reason)
+                self._problem.objective_is_linear = False
+            else:
+                self._problem.objective = poly
+                self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
+                self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
+
+    def read_constraints(self, constraints: list[Any]) -> None:
+        """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
+        sorted_out = [plain_variables(constraint) for constraint in constraints]
+        self._budget.charge(_WORK_TO_SORT_A_ROW * len(constraints))
+        relations = {i: self._relations(constraints[i]) for i, row in enumerate(sorted_out) if row is None}
+        linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
+        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / _WORK_PER_LINEAR_ENTRY)
+        chosen = nearest_rows([row for _, row in linear], self._seeds(relations.values()), most_entries)
+        for position in sorted(chosen):
+            i = linear[position][0]
+            relations[i] = self._relations(constraints[i], is_plain=True)
+        for i in sorted(relations):
+            self._problem.relations += relations[i]
+        self.reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
+        self._problem.is_whole = not self.reading.skipped
+        if len(chosen) < len(linear):
+            self.reading.notes.append(
+                f"Of {len(linear):,} linear constraints, the {len(chosen):,} nearest to the nonlinear parts were used. "
+                "All stay in the model. A longer time_limit would use more."
+            )
+
+    def _seeds(self, relations: Iterable[list[Relation]]) -> Iterator[list[Any]]:
+        """The variables that linear rows should be near to: first those of nonlinear parts, then the objective's."""
+        nonlinear = [relation.poly for group in relations for relation in group]
+        objective = [self._problem.objective or {}]
+        for polys in (nonlinear, objective) if self._problem.objective_is_linear else (nonlinear + objective,):
+            numbers = self._problem.variables.closure(v for poly in polys for v in P.support(poly))
+            yield [self.reading.components[v] for v in sorted(numbers) if v in self.reading.components]
+
+    def _relations(self, constraint: Any, is_plain: bool = False) -> list[Relation]:
+        try:
+            if self._budget.expired:
+                raise Unsupported(_TOO_LATE)
+            sides = self._reader.sides(constraint)
+        except Unsupported as reason:
+            self.reading.skipped[constraint.name] = str(reason)
+            if not (is_plain or self._stays_linear(parts_of(constraint)[1])):
+                self.reading.nonlinear.append(constraint)
+            return []
+        self._budget.charge(_WORK_TO_READ_A_ROW + _WORK_TO_READ_A_TERM * sum(map(len, sides.values())))
+        linear = is_plain or self._is_linear(constraint, sides)
+        if not linear:
+            self.reading.nonlinear.append(constraint)
+        name = constraint.name
+        return [Relation(name, side, poly, linear) for side, poly in sides.items()]
+
+    def _is_linear(self, constraint: Any, sides: dict[str, Poly]) -> bool:
+        return all(map(self._reader.is_linear, sides.values())) and _looks_linear(parts_of(constraint)[1])
+
+    def _stays_linear(self, body: Any) -> bool:
+        """Whether an unread body is linear, even after its fixed variables are freed."""
+        return _looks_linear(body) and (self._fixed_are_constants or not _fixed_in([body]))
+
+    def read_variables(self, extra: Iterable[Any]) -> None:
+        for var in extra:
+            self._reader.number(var)
+        for v, var in self.reading.components.items():
+            self._problem.bounds[v] = bounds_of(var)
+            if var.value is not None and math.isfinite(var.value):
+                self._problem.start[v] = float(var.value)
 
 
-def _read_objective(objective: Any, reader: Reader, reading: Reading) -> None:
-    reading.objective, reading.problem.objective_name = objective, objective.name
-    try:
-        reading.problem.objective = reader.objective(objective)
-        reading.problem.objective_is_linear = reader.is_linear(reading.problem.objective) and _looks_linear(
-            objective.expr
+def _check_affordable(size: str, needed: float, budget: Budget) -> None:
+    """A constraint can be left out when time is short, but an objective, or a variable of a set, cannot."""
+    if needed > max(budget.work, limits.NEGLIGIBLE_WORK):
+        raise SizeLimitError(
+            f"{size}, and even the weakest relaxation would pass the time limit. "
+            f"Give it time_limit={math.ceil(needed / limits.WORK_PER_SECOND) + 1} or more."
         )
-    except Unsupported as reason:
-        reading.skipped[objective.name] = str(reason)
-        reading.problem.objective_is_linear = False
-
-
-def _read_constraint(constraint: Any, reader: Reader, reading: Reading, budget: Budget) -> None:
-    name = constraint.name
-    try:
-        if budget.expired:
-            raise Unsupported("the time limit passed before it was read")
-        sides = reader.sides(constraint)
-    except Unsupported as reason:
-        reading.skipped[name] = str(reason)
-        body = constraint.to_bounded_expression()[1]
-        linear = _looks_linear(body) and (reader.fixed_are_constants or not _fixed_in([body]))
-    else:
-        reading.used.append(name)
-        linear = all(map(reader.is_linear, sides.values())) and _looks_linear(constraint.to_bounded_expression()[1])
-        reading.problem.relations += [Relation(name, side, poly, linear) for side, poly in sides.items()]
-    if not linear:
-        reading.nonlinear.append(constraint)
 
 
 def _looks_linear(expression: Any) -> bool:
     """Whether a solver interface will take the expression as linear; `x*y - x*y` is not."""
     try:
         return not hasattr(expression, "polynomial_degree") or expression.polynomial_degree() in (0, 1)
-    except RecursionError:
+    except (RecursionError, ArithmeticError, ValueError):
         return False
 
 
@@ -231,12 +183,15 @@ def _fixed_in(expressions: Iterable[Any]) -> list[str]:
 
 
 def _notes(model: Any, reading: Reading, fixed_are_constants: bool) -> Iterator[str]:
+    if late := sum(reason == _TOO_LATE for reason in reading.skipped.values()):
+        yield f"The time limit passed with {late:,} constraints unread. Raise time_limit to use them."
     if not fixed_are_constants and any(var.fixed for var in reading.components.values()):
         parts = [*reading.nonlinear, *([] if reading.problem.objective_is_linear else [reading.objective])]
         if fixed := _fixed_in(part.expr for part in parts):
+            listing = ", ".join(fixed[:3] + ["..."] if len(fixed) > 3 else fixed)
             yield (
-                f"Fixed variables ({', '.join(fixed[:3])}{', ...' * (len(fixed) > 3)}) in nonlinear parts were "
-                "taken as free within their bounds. assume_fixed_vars_permanent=True would use their values."
+                f"Fixed variables ({listing}) in nonlinear parts were taken as free within their bounds. "
+                "assume_fixed_vars_permanent=True would use their values."
             )
     for ctype in sorted(model.collect_ctypes(active=True, descend_into=pyo.Block), key=lambda ctype: ctype.__name__):
         if ctype.__name__ in ("Disjunct", "SOSConstraint", "LogicalConstraint", "Complementarity"):

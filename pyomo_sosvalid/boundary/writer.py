@@ -7,50 +7,60 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from flint import fmpq
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
-from .. import limits
-from ..algebra.interval import Box
-from ..algebra.polynomial import FloatPoly, Monomial, Poly, powers
-from ..algebra.rational import nearest, round_down, round_up
-from ..problem import Variables
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Monomial, Poly
+from ..algebra.rational import exact, nearest
+from ..algebra.variables import Variables
+from ..common.outcome import Cut, Outcome
+from .provenance import Provenance, Shared, remember
+from .reader import Reading
 
 
-def column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | None]:
-    low, high = box.range(monomial)
-    ends = -math.inf if low is None else round_down(low), math.inf if high is None else round_up(high)
-    return ends[0] if abs(ends[0]) < limits.INFINITE_BOUND else None, ends[1] if abs(
-        ends[1]
-    ) < limits.INFINITE_BOUND else None
-
-
-def new_block() -> Any:
+def build_block(reading: Reading, outcome: Outcome, replace: bool = False, define: bool = False) -> Any:
+    """With `replace` the block stands in for the nonlinear constraints; with `define` it defines its columns."""
     block = pyo.Block(concrete=True)
     block.lifted = pyo.VarList(starting_index=0, doc="Each stands for a monomial, in scaled coordinates")
     block.cuts = pyo.Constraint(pyo.NonNegativeIntegers, doc="Proven linear rows")
+    for bounds in outcome.columns.values():
+        block.lifted.add().bounds = bounds
+    writer = Writer(block, reading.components, outcome.columns)
+    writer.add_rows(outcome.cuts, 0)
+    replaced = list(reading.nonlinear) if replace else []
+    if outcome.objective is not None:
+        sense = reading.objective.sense
+        objective = P.scale(outcome.objective, float(int(sense)))
+        block.objective = pyo.Objective(expr=writer.linear(objective) + objective.get((), 0.0), sense=sense)
+        replaced.append(reading.objective)
+    if define:
+        block.definitions = pyo.ConstraintList(starting_index=0, doc="Each added variable equals what it stands for")
+        for definition in writer.definitions(outcome.variables, outcome.linked):
+            block.definitions.add(definition)
+    provenance = Provenance(
+        outcome.proof,
+        replaced=replaced,
+        components=reading.components,
+        radius=reading.problem.radius,
+        point=outcome.point,
+        state=None if outcome.state is None else Shared(outcome.state),
+    )
+    remember(block, provenance)
     return block
 
 
 class Writer:
-    """Appends columns and rows to a block. `components` gives the model's variable for each number."""
+    """Appends rows to a block. `components` gives the model's variable for each number."""
 
-    def __init__(
-        self, block: Any, variables: Variables, components: Mapping[int, Any], columns: Sequence[Monomial] = ()
-    ):
-        self.block, self._variables = block, variables
-        self.columns = list(columns)
-        self._vars = {(v,): var for v, var in components.items()} | dict(zip(columns, block.lifted.values()))
+    def __init__(self, block: Any, components: Mapping[int, Any], columns: Iterable[Monomial]) -> None:
+        self._block = block
+        self._added = dict(zip(columns, block.lifted.values()))
+        self._vars = {(v,): var for v, var in components.items()} | self._added
         self._units = {(v,): units for v, var in components.items() if (units := var.get_units()) is not None}
-
-    def add_columns(self, polys: Iterable[FloatPoly], box: Box) -> None:
-        for monomial in sorted(
-            {m for poly in polys for m in poly if m and m not in self._vars}, key=lambda m: (len(m), m)
-        ):
-            self._vars[monomial] = var = self.block.lifted.add()
-            var.bounds = column_bounds(box, monomial)
-            self.columns.append(monomial)
 
     def linear(self, poly: FloatPoly) -> Any:
         """The non-constant terms. Dividing by a variable's units makes every row dimensionless."""
@@ -58,40 +68,66 @@ class Writer:
         terms = [MonomialTermExpression((c / units[m] if m in units else c, columns[m])) for m, c in poly.items() if m]
         return LinearExpression(terms)
 
-    def add_row(self, index: int, poly: FloatPoly, equality: bool) -> None:
-        body, side = self.linear(poly), 0.0 - poly.get((), 0.0)
-        self.block.cuts[index] = (
-            EqualityExpression((body, side)) if equality else InequalityExpression((side, body), False)
-        )
+    def add_rows(self, cuts: Iterable[Cut], first_index: int) -> None:
+        rows = self._block.cuts
+        for index, cut in enumerate(cuts, first_index):
+            body, side = self.linear(cut.coefficients), 0.0 - cut.coefficients.get((), 0.0)
+            relation = EqualityExpression((body, side)) if cut.equality else InequalityExpression((side, body), False)
+            # Pyomo's own way in, without the check of the index against an infinite set, which triples the time.
+            rows._setitem_when_not_present(index, relation)
 
-    def definitions(self, linked: Container[int]) -> list[Any]:
+    def definitions(self, variables: Variables, linked: Container[int]) -> list[Any]:
         """For each column, the equality that gives it its meaning. The `linked` ones have theirs among the rows."""
-        return [
-            self._vars[m] == (self._monomial(m) if len(m) > 1 else self._definition(m[0]))
-            for m in self.columns
-            if len(m) > 1 or m[0] not in linked
-        ]
+        found = []
+        for monomial, var in self._added.items():
+            if len(monomial) > 1:
+                found.append(EqualityExpression((var, self._monomial(monomial))))
+            elif monomial[0] not in linked:
+                found.append(EqualityExpression((var, self._definition(variables, monomial[0]))))
+        return found
 
     def _value(self, v: int) -> Any:
-        var = self._vars.get((v,))
-        if var is None:
-            return self._definition(v)
+        var = self._vars[(v,)]
         return var / self._units[(v,)] if (v,) in self._units else var
 
     def _monomial(self, monomial: Monomial) -> Any:
-        return pyo.prod(self._value(v) ** k for v, k in powers(monomial))
+        return pyo.prod(self._value(v) ** k for v, k in P.powers(monomial))
 
     def _poly(self, poly: Poly) -> Any:
-        return sum(nearest(c) * self._monomial(m) for m, c in poly.items())
+        # Pyomo's operators would fold each coefficient into a float, so the nodes are made directly.
+        terms = [numeric_expr.ProductExpression((literal(c), self._monomial(m))) for m, c in poly.items()]
+        return numeric_expr.SumExpression(terms) if terms else 0
 
-    def _definition(self, v: int) -> Any:
-        kind, _, arguments, parameter = self._variables[v]
-        first = self._poly(arguments[0])
-        if kind in ("polynomial", "quotient"):
-            return first if kind == "polynomial" else first / self._poly(arguments[1])
-        if kind in ("power", "exponential"):
-            return first ** nearest(parameter) if kind == "power" else nearest(parameter) ** first
-        return abs(first) if kind == "abs" else getattr(pyo, kind)(first)
+    def _definition(self, variables: Variables, v: int) -> Any:
+        kind, _, arguments, parameter = variables[v]
+        if kind == "polynomial":
+            return self._poly(arguments[0])
+        if kind == "quotient":
+            return numeric_expr.DivisionExpression(tuple(map(self._poly, arguments)))
+        operand = self._value(variables[v].operand)
+        if kind == "power":
+            return numeric_expr.PowExpression((operand, literal(parameter)))
+        if kind == "exponential":
+            return numeric_expr.PowExpression((literal(parameter), operand))
+        return abs(operand) if kind == "abs" else getattr(pyo, kind)(operand)
+
+
+def literal(number: fmpq) -> Any:
+    """A rational in a Pyomo expression, unrounded: a float where one equals it, and otherwise a ratio of integers."""
+    value = nearest(number)
+    if math.isfinite(value) and exact(value) == number:
+        return value
+    return numeric_expr.NPV_DivisionExpression((int(number.p), int(number.q)))
+
+
+def feasible_start(reading: Reading, outcome: Outcome, block: Any) -> list[tuple[Any, float]]:
+    """Values for a model that has none: a feasible point, which a global solver takes as its first incumbent."""
+    point, components = outcome.point or {}, reading.components
+    if not all(var.value is None and v in point for v, var in components.items()):
+        return []
+    values = outcome.variables.complete({v: point[v] for v in components}, P.support(outcome.columns))
+    own = [(var, values[v]) for v, var in components.items()]
+    return own + [(var, math.prod(values[v] for v in m)) for var, m in zip(block.lifted.values(), outcome.columns)]
 
 
 def attach(model: Any, block: Any, replaced: Sequence[Any] = (), start: Sequence[tuple[Any, float]] = ()) -> None:

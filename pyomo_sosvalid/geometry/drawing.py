@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..algebra import polynomial as P
+from ..algebra.variables import MODEL_KINDS
+from ..common.problem import Problem
 from ..errors import InputError
-from ..problem import MODEL_KINDS, Problem
 
 _SET, _POLYTOPE, _CUT = "#4477aa", "#ee7733", "#cc3311"
-_GRID = 400
+_GRID = 400  # points along each axis at which the set is sampled
+_MARGIN = 0.12  # of the view, on each side
+_THINNEST_VIEW = 0.2  # of the longest side
 
 
 def axes_for(names: Sequence[str], axes: Any) -> Any:
@@ -28,9 +31,10 @@ def axes_for(names: Sequence[str], axes: Any) -> Any:
     return axes
 
 
-def frame_around(axes: Any, points: np.ndarray, margin: float = 0.12) -> np.ndarray:
+def frame_around(axes: Any, points: np.ndarray, with_margin: bool) -> np.ndarray:
     """Set the view to hold the points, and return it as a row for each variable."""
-    pad = margin * np.maximum(np.ptp(points, axis=0), 0.2 * np.ptp(points) or 1.0)
+    extents = np.maximum(np.ptp(points, axis=0), _THINNEST_VIEW * np.ptp(points) or 1.0)
+    pad = _MARGIN * extents if with_margin else 0.0
     view = np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
     axes.set(**{f"{letter}lim": tuple(ends) for letter, ends in zip("xyz", view)})
     return view
@@ -91,6 +95,10 @@ def draw_cuts(axes: Any, normals: np.ndarray, sides: np.ndarray, strong: bool) -
         limits = axes.get_xlim(), axes.get_ylim()
         axes.axline(foot, foot + along, label="cut" if strong and not i else None, **style)
         axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def draw_legend(axes: Any) -> None:
+    axes.legend(loc="best", framealpha=0.95)
 
 
 def draw_point(axes: Any, point: np.ndarray) -> None:

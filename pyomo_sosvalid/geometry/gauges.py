@@ -6,8 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from .. import limits
+from ..common import limits
 from ..errors import InputError, SizeLimitError
+
+_WIDEST_WEIGHTS = 1e6  # with weights further apart than this, 0 counts as on the boundary
 
 
 def named_gauge(name: str, dimension: int) -> np.ndarray:
@@ -28,9 +30,12 @@ def checked_gauge(vertices: np.ndarray) -> np.ndarray:
     from scipy.optimize import linprog
 
     count, dimension = vertices.shape
-    unit = vertices / np.maximum(np.abs(vertices).max(axis=0, initial=0.0), 1e-300)
+    unit = vertices / np.maximum(np.abs(vertices).max(axis=0, initial=0.0), np.finfo(float).tiny)
     spans = count > dimension and np.linalg.matrix_rank(unit) == dimension
-    if not spans or not linprog(np.ones(count), A_eq=unit.T, b_eq=np.zeros(dimension), bounds=(1, 1e6)).success:
+    if (
+        not spans
+        or not linprog(np.ones(count), A_eq=unit.T, b_eq=np.zeros(dimension), bounds=(1, _WIDEST_WEIGHTS)).success
+    ):
         raise InputError(
             "The gauge's vertices do not have 0 in the interior of their hull. Add vertices on every side."
         )

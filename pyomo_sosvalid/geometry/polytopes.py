@@ -7,8 +7,15 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..budget import Budget
+from ..common.budget import Budget
 from ..solvers.highs import LinearProgram
+
+# Relative to the polytope's size.
+_REDUNDANT = 1e-9  # an inequality that cuts off no more than this
+_THICKNESS = 1e-7  # that a flat polytope is given
+_SAME_VERTEX = 1e-6
+_TINY = np.finfo(float).tiny
+_NNLS_ITERATIONS = 100  # for each point
 
 
 class Polyhedron:
@@ -16,7 +23,7 @@ class Polyhedron:
 
     def __init__(self, normals: np.ndarray, sides: np.ndarray) -> None:
         self._normals, self._sides, (self._count, self._dimension) = normals, sides, normals.shape
-        self._program, self._budget = LinearProgram(), Budget(math.inf, 1e6)
+        self._program, self._budget = LinearProgram(), Budget(math.inf, math.inf)
         highs = np.concatenate([np.full(self._dimension, np.inf), sides])
         self._program.add_columns(np.column_stack([np.full(len(highs), -np.inf), highs]))
         rows = sp.hstack([sp.csr_matrix(normals), -sp.identity(self._count)], format="csr")
@@ -34,9 +41,10 @@ class Polyhedron:
         for i, (normal, side) in enumerate(zip(self._normals, self._sides)):
             self._set_side(i, side + 1)
             point = self.farthest(normal)
-            needed = point is None or normal @ point > side + 1e-9
+            needed = point is None or normal @ point > side + _REDUNDANT
             self._set_side(i, side if needed else np.inf)
-            kept += [i] * bool(needed)
+            if needed:
+                kept.append(i)
         return kept
 
 
@@ -50,13 +58,13 @@ def vertices(normals: np.ndarray, sides: np.ndarray, inside: np.ndarray) -> np.n
     room = sides - normals @ inside
     if normals.shape[1] == 1:
         return inside + np.array([[-room[normals[:, 0] < 0].min()], [room[normals[:, 0] > 0].min()]])
-    size = max(room.max(), 1e-300)
-    halfspaces = np.column_stack([normals, -np.maximum(room / size, 1e-7)])
+    size = max(room.max(), _TINY)
+    halfspaces = np.column_stack([normals, -np.maximum(room / size, _THICKNESS)])
     try:
         found = HalfspaceIntersection(halfspaces, np.zeros(len(inside))).intersections
     except QhullError:
         found = HalfspaceIntersection(halfspaces, np.zeros(len(inside)), qhull_options="QJ").intersections
-    found = found[np.sort(np.unique(np.round(found / 1e-6).astype(np.int64), axis=0, return_index=True)[1])]
+    found = found[np.sort(np.unique(np.round(found / _SAME_VERTEX).astype(np.int64), axis=0, return_index=True)[1])]
     if len(inside) == 2:
         found = found[np.argsort(np.arctan2(found[:, 1], found[:, 0]), kind="stable")]
     return inside + size * found
@@ -67,8 +75,8 @@ def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
     from scipy.optimize import nnls
 
     arms = hull - point
-    size = max(np.abs(arms).max(), 1e-300)
+    size = max(np.abs(arms).max(), _TINY)
     # Least distance programming (Lawson and Hanson): the weights come out right up to their sum.
     matrix = np.vstack([arms.T / size, np.ones(len(hull))])
-    weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(hull) + 100)[0]
+    weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=_NNLS_ITERATIONS * (len(hull) + 1))[0]
     return weights @ hull / weights.sum()

@@ -13,10 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..budget import Budget
-from ..solvers.conic import ConicProgram, ConicSolver
+from ..common.budget import Budget
+from ..solvers.conic import ConicSolver
+from ..solvers.conic_program import ConicProgram
 from .region import TOLERANCE, Region
-from .support import Support, is_credible, support
+from .support import SHARP, Support, is_credible, support
+
+_AS_GOOD = 1e-7  # relative; a candidate that beats the best proof by less is not proven
+_NOISES = (1e-7, 1e-4)  # relative sizes below which a normal's entries may be noise
 
 
 class Candidate(NamedTuple):
@@ -68,31 +72,27 @@ class Programs:
     ) -> Found | None:
         """The best proven candidate. Where a proof falls short, a lower degree may do better."""
         best = None
+        is_boxed = all(map(self._region.scope.bounds.is_finite, self._variables))
         for level in range(degree, 0, -1):
-            ranked = sorted((item for item in candidates(level) if item is not None), key=lambda item: item.value)
+            ranked = sorted(filter(None, candidates(level)), key=lambda item: item.value)
             for candidate in ranked:
-                if best is not None and candidate.value >= best.value - 1e-7 * max(1.0, abs(best.value)):
+                if best is not None and candidate.value >= best.value - _AS_GOOD * max(1.0, abs(best.value)):
                     break
                 found = self.settle(candidate.normal, anchor, level)
-                best = found if best is None or (found is not None and found.value < best.value) else best
-            size = max(1.0, abs(ranked[0].value)) if ranked else 0.0
-            reached = (
-                best is not None
-                and best.support.is_sharp
-                and best.value <= (ranked[0].value + 1e-4 * size if ranked else math.inf)
-            )
-            if (
-                reached
-                or self._budget.expired
-                or (not ranked and all(map(self._region.scope.bounds.is_finite, self._variables)))
-            ):
+                if found is not None and (best is None or found.value < best.value):
+                    best = found
+            goal = ranked[0].value + SHARP * max(1.0, abs(ranked[0].value)) if ranked else math.inf
+            if best is not None and best.support.is_sharp and best.value <= goal:
+                break
+            was_built = self._region.level(level, self._budget) is not None
+            if self._budget.expired or (is_boxed and was_built and not ranked):
                 break
         return best
 
     def settle(self, normal: np.ndarray, anchor: np.ndarray, degree: int) -> Found | None:
         """Scale a normal to the gauge and prove its support. Tiny entries may point along a ray of the set."""
         best, tried = None, list[np.ndarray]()
-        for noise in 1e-7, 1e-4:
+        for noise in _NOISES:
             kept = np.where(np.abs(normal) > noise * np.abs(normal).max(), normal, 0.0)
             if not (self._vertices @ kept).max() > 0 or any((kept == other).all() for other in tried):
                 continue
@@ -107,7 +107,9 @@ class Programs:
 
     def _solve(self, anchor: np.ndarray, directions: np.ndarray, gains: list[float], degree: int) -> Candidate | None:
         frame, level = self._region.frame, self._region.level(degree, self._budget)
-        conic, count, extra = level.conic, len(self._variables), len(gains)
+        if level is None or self._budget.expired:
+            return None
+        conic, count, extra = level.program.conic, len(self._variables), len(gains)
         shift, scale = np.array([frame.affine[x] for x in self._variables]).T
         columns = [level.program.columns[(frame.twin[x],)] for x in self._variables]
         picked = sp.csr_matrix((np.ones(count), (range(count), columns)), (count, conic.matrix.shape[1]))
@@ -127,7 +129,7 @@ class Programs:
             conic.blocks,
         )
         cost = np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
-        solution = ConicSolver(program, self._region.choice, TOLERANCE).solve(cost, self._budget)
+        solution = ConicSolver(program, self._region.choice, TOLERANCE, self._budget).solve(cost, self._budget)
         if not is_credible(solution, len(frame.twin)):
             return None
         value = unit * float(program.offset @ solution.dual)

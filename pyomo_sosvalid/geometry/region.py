@@ -1,134 +1,180 @@
-"""A feasible set and its moment relaxation at each degree, assembled once."""
+"""A feasible set and its moment program at each degree, assembled once."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..algebra import polynomial as P
-from ..algebra.rational import ONE
-from ..budget import Budget
+from ..algebra.polynomial import FloatPoly
+from ..common import limits
+from ..common.budget import Budget
 from ..errors import InputError, SizeLimitError
-from ..hierarchy.cliques import chordal_cliques
-from ..hierarchy.module import Generators, Module, Size
+from ..hierarchy.families import Family, clique_families
+from ..hierarchy.module import Clique, Generators, Size
 from ..hierarchy.program import MomentProgram
-from ..hierarchy.rows import FLOOR, Row, make_row
-from ..presolve.facts import ball, prepare
+from ..presolve.facts import ball
 from ..presolve.frame import Frame
-from ..problem import Problem
-from ..proof.ledger import Ledger
-from ..search.curves import curve_envelope
-from ..search.floor import Floor, Terms
-from ..solvers.conic import ConicSolver, SolverChoice, estimate
+from ..presolve.scope import Scope
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Row
+from ..solvers.conic import ConicSolver, SolverChoice
+from ..solvers.conic_program import Solution
 
 TOLERANCE = 2e-6
-_QUICK, _AFFORDABLE = 0.3, 20.0  # estimated seconds for one program
+_CUT_ROUNDS = 4  # for one question
+_USUAL_DEGREE = 4
+
+# Estimated seconds for one program.
+_QUICK = 0.3  # a higher default degree is taken up to this
+_AFFORDABLE = 20.0  # and a lower one above this
+_WORTH_SPARSITY = 5.0
+_LEAST_SOLVE = 0.25  # the share of a solve that the time left must allow; one that is cut short still proves something
+
+# Takes a program and a point of it, and gives rows that the point violates.
+Separate = Callable[[MomentProgram, np.ndarray, Budget], list[Row]]
 
 
-class Level:
-    """The moment program of one degree, and a solver that keeps its workspace between directions."""
+class Level(NamedTuple):
+    """A moment program, and a solver that keeps its workspace between directions."""
 
-    def __init__(self, program: MomentProgram, rows: list[Row], choice: SolverChoice) -> None:
-        self.program, self.conic = program, program.with_rows(rows)
-        self.solver = ConicSolver(self.conic, choice, TOLERANCE)
+    program: MomentProgram
+    solver: ConicSolver
+
+    def minimise(self, cost: FloatPoly, budget: Budget) -> Solution:
+        return self.solver.solve(self.program.cost_vector(cost), budget)
 
 
 class Region:
+    """Without `separate` the module is the paper's. With it, it is strengthened as in the transformations."""
+
     def __init__(
-        self, problem: Problem, ledger: Ledger, strengthen: bool, add_ball: bool, choice: SolverChoice, budget: Budget
+        self,
+        scope: Scope,
+        own: Sequence[int],
+        add_ball: bool,
+        choice: SolverChoice,
+        separate: Separate | None,
+        budget: Budget,
     ) -> None:
-        self.ledger, self.strengthen, self.choice = ledger, strengthen, choice
-        self.scope = scope = prepare(problem, ledger, budget, expand_all=True)
-        self.frame = frame = Frame(scope, problem.bounds, centred=True)
-        facts = list(scope.constraints)
-        if not strengthen:
-            facts += [fact for fact, step in ledger.steps.items() if step.rule == "given" and step.data[0] == "bound"]
-        if add_ball:
-            if loose := [ledger.variables[v].name for v in problem.bounds if not scope.bounds.is_finite(v)]:
-                raise InputError(
-                    f"No radius follows from the bounds: '{loose[0]}' is unbounded. Bound it, or give a number."
-                )
-            facts += filter(None, [ball(scope, list(problem.bounds))])
-        self._facts = [frame.restate(fact) for fact in facts]
-        self._generators = Generators(ledger, self._facts, frame.bounds if strengthen else None)
+        self.scope, self.ledger, self.choice = scope, scope.ledger, choice
+        self.strengthen = separate is not None
+        self.frame = frame = Frame(scope, own, centred=True)
+        self._separate = separate
+        self._relaxation = Relaxation(frame, budget)
+        extra = [self._ball(own)] if add_ball and own else []
+        if not self.strengthen:
+            steps = self.ledger.steps.items()
+            extra += [fact for fact, step in steps if step.rule == "given" and step.data[0] == "bound"]
+        self.facts = self._relaxation.facts + list(map(frame.restate, extra))
+        self._generators = Generators(self.ledger, self.facts, frame.bounds if self.strengthen else None)
         self._levels: dict[int, Level] = {}
-        self.least_degree = max((P.degree(ledger[fact]) for fact in self._facts), default=1)
+
+    def _ball(self, own: Sequence[int]) -> int:
+        fact = ball(self.scope, list(own))
+        if fact is None:
+            name = next(self.ledger.variables[v].name for v in own if not self.scope.bounds.is_finite(v))
+            raise InputError(f"No radius follows from the bounds: '{name}' is unbounded. Bound it, or give a number.")
+        return fact
 
     @cached_property
-    def _dense(self) -> list[list[int]]:
-        tied = set().union(*(P.support(self.ledger[fact]) for fact in self.scope.constraints))
-        rest = [[z] for x, z in self.frame.twin.items() if x not in tied]
-        return [sorted(self.frame.twin[x] for x in tied)] * bool(tied) + rest
+    def _dense(self) -> Family:
+        tied = set().union(*(P.support(self.ledger[fact]) for fact in self._relaxation.facts))
+        alone: Family = [(z,) for z in self.frame.original if z not in tied]
+        return [tuple(sorted(tied)), *alone] if tied else alone
 
     @cached_property
-    def _sparse(self) -> list[list[int]]:
-        """Neighbourhoods of constraints, or of single terms where a constraint is long."""
-        groups = [[z] for z in self.frame.original]
-        for poly in (self.ledger[fact] for fact in self._facts):
-            support = sorted(P.support(poly))
-            groups += [support] if len(support) <= 12 else [sorted(set(m)) for m in poly if len(m) > 1]
-        return chordal_cliques(groups, 60) or [list(group) for group in dict.fromkeys(map(tuple, groups))]
+    def _families(self) -> list[Family]:
+        """The coarsest first."""
+        if not self.strengthen:
+            return [self._dense]
+        supports = [P.support(self.ledger[fact]) for fact in self.facts]
+        return [self._dense, *reversed(clique_families(self._relaxation.monomials, supports).values())]
 
-    def _cost(self, cliques: list[list[int]], degree: int) -> float:
-        if max(map(len, cliques), default=0) > limits.MAX_BLOCK and degree > 1:
-            return np.inf
-        size = Size.total([self._generators.size(clique, degree) for clique in cliques])
-        return estimate(size.blocks, size.entries) if size.fits else np.inf
+    def _size(self, family: Family, degree: int) -> Size:
+        if max(map(len, family), default=0) > limits.MAX_BLOCK and degree > 1:
+            return Size([limits.MAX_BLOCK + 1], 0)  # counting it out would itself take long
+        return Size.total([self._generators.size(Clique(variables, degree)) for variables in family])
+
+    def _family(self, degree: int) -> Family:
+        """The coarsest family that is quick enough, or else the cheapest."""
+        quick = (family for family in self._families if self._size(family, degree).cost() <= _WORTH_SPARSITY)
+        return next(quick, None) or min(self._families, key=lambda family: self._size(family, degree).cost())
 
     def default_degrees(self) -> list[int]:
         """The degree to use if none is given, and higher ones to try if it yields nothing."""
-        even = min(max(2, self.least_degree + self.least_degree % 2), limits.MAX_DEGREE)
-        first = 4 if even == 2 and self._cost(self._dense, 4) <= _QUICK else even
-        while first > 2 and min(self._cost(self._dense, first), self._cost(self._sparse, first)) > _AFFORDABLE:
+        own = max((P.degree(self.ledger[fact]) for fact in self.facts), default=1)
+        first = min(max(2, own + own % 2), limits.MAX_DEGREE)
+        if first == 2 and self._size(self._dense, _USUAL_DEGREE).cost() <= _QUICK:
+            first = _USUAL_DEGREE
+        while first > 2 and self._size(self._family(first), first).cost() > _AFFORDABLE:
             first -= 2
-        return [
-            first,
-            *(d for d in (first + 2, first + 4) if d <= limits.MAX_DEGREE and self._cost(self._dense, d) <= _QUICK),
-        ]
+        higher = [degree for degree in (first + 2, first + 4) if degree <= limits.MAX_DEGREE]
+        return [first, *(degree for degree in higher if self._size(self._dense, degree).cost() <= _QUICK)]
 
-    def level(self, degree: int, budget: Budget) -> Level:
+    def level(self, degree: int, budget: Budget) -> Level | None:
+        """None, with a note, if the time that is left would not do to build and solve it."""
         if degree not in self._levels:
+            family = self._family(degree)
+            size = self._size(family, degree)
+            if not size.fits:
+                raise self._too_large(degree)
+            needed = budget.seconds_for(size.assembly_cost + _LEAST_SOLVE * size.cost())
+            if needed > budget.seconds:
+                budget.log.timed_out = True
+                budget.log.note(
+                    f"Degree {degree} would need a time_limit of {math.ceil(needed + size.cost())} or more."
+                )
+                return None
+            if family is not self._dense:
+                budget.log.note(f"At degree {degree} the whole model is large, so cliques of its variables were used.")
             with budget.log.timing("assembly"):
-                self._levels[degree] = self._assemble(self._cliques(degree, budget), degree)
+                self._levels[degree] = self.level_of(self._assemble(family, degree, budget), budget)
+            budget.charge(size.assembly_cost)
         return self._levels[degree]
 
-    def _cliques(self, degree: int, budget: Budget) -> list[list[int]]:
-        dense = self._cost(self._dense, degree)
-        if self.strengthen and dense > _AFFORDABLE / 4 and self._cost(self._sparse, degree) < dense:
-            budget.log.note(f"At degree {degree} the whole model is large, so neighbourhoods of constraints were used.")
-            return self._sparse
-        if dense == np.inf:
-            raise SizeLimitError(
-                f"Degree {degree} in {max(map(len, self._dense))} variables is past the limit of {limits.MAX_BLOCK} "
-                f"rows in a block, or of {limits.MAX_PROGRAM_BYTES >> 30} GB. Lower the degree or choose targets"
-                + "." * self.strengthen
-                + ", or leave strengthen=True to use sparsity." * (not self.strengthen)
-            )
-        return self._dense
+    def level_of(self, program: MomentProgram, budget: Budget) -> Level:
+        return Level(program, ConicSolver(program.conic, self.choice, TOLERANCE, budget))
 
-    def _assemble(self, cliques: list[list[int]], degree: int) -> Level:
-        ledger, frame, module = self.ledger, self.frame, Module()
-        for clique in cliques:
-            self._generators.extend(module, clique, degree)
-        extra: list[Terms] = []
-        if self.strengthen:
-            # Constraints that fit in no clique, or are above the degree, still count through their envelopes.
-            placed = {
-                fact
-                for clique in cliques
-                for fact in self._generators.inside(clique)
-                if P.degree(ledger[fact]) <= degree
-            }
-            left = [fact for fact in self._facts if fact not in placed]
-            for fact in left:
-                module.add((fact,), [()])
-            floor = Floor(frame)
-            integers = [(z, z) for x, z in frame.twin.items() if ledger.variables[x].kind == "integer" and degree > 1]
-            extra += floor.envelopes([*(m for fact in left for m in ledger[fact]), *integers])
-            extra += [terms for t in self.scope.curves for terms in curve_envelope(frame, t)]
-        sums = [(term._replace(weight=ONE),) for term in module.scalars] + extra
-        rows = [make_row(ledger, frame.bounds, terms, FLOOR, "") for terms in sums]
-        program = MomentProgram(ledger, list(module.blocks), [(z,) for z in frame.original])
-        return Level(program, [row for row in rows if row is not None], self.choice)
+    def _too_large(self, degree: int) -> SizeLimitError:
+        remedy = "Lower the degree or choose targets"
+        if not self.strengthen:
+            remedy += ", or leave strengthen=True to use sparsity"
+        return SizeLimitError(
+            f"Degree {degree} in {max(map(len, self._dense))} variables is past the limit of {limits.MAX_BLOCK} "
+            f"rows in a block, or of {limits.MAX_PROGRAM_BYTES >> 30} GB. {remedy}."
+        )
+
+    def _assemble(self, family: Family, degree: int, budget: Budget) -> MomentProgram:
+        module = self._generators.module(Clique(variables, degree) for variables in family)
+        if not self.strengthen:
+            return MomentProgram(self.frame, module)
+        # Constraints that fit in no clique, or are above the degree, still count through their envelopes.
+        relaxation = self._relaxation
+        if not relaxation.has_envelopes:
+            relaxation.add_envelopes(budget)
+        for fact in self.frame.bounds.cite(self.frame.original):
+            module.add((fact,), [()])
+        return MomentProgram(self.frame, module, [row for row in relaxation.rows if not row.is_implied_by_blocks])
+
+    def minimise(self, cost: FloatPoly, degree: int, budget: Budget) -> tuple[Level, Solution] | None:
+        """Solve, and while the optimum can be separated solve again. The cuts stay for later questions."""
+        level = self.level(degree, budget)
+        if level is None:
+            return None
+        solution = level.minimise(cost, budget)
+        for _ in range(_CUT_ROUNDS):
+            cuts = self._separate(level.program, solution.primal, budget) if self._separate and solution.usable else []
+            if not cuts or budget.expired:
+                break
+            stronger = self.level_of(level.program.with_rows(level.program.rows + cuts), budget)
+            again = stronger.minimise(cost, budget)
+            if again.status not in ("solved", "infeasible"):
+                break
+            self._levels[degree] = level = stronger
+            solution = again
+        return level, solution

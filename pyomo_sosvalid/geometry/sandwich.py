@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..budget import Budget
+from ..common import limits
+from ..common.budget import Budget
 from .gauges import named_gauge
 from .polytopes import Polyhedron, project, vertices
 from .programs import Programs
@@ -22,6 +22,12 @@ from .region import Region
 from .support import Support, support
 
 _WINDOW = 4.0  # how far an unbounded set is followed, in multiples of its known extent
+_ROUNDS_PER_CUT = 4  # since a round may find only a point, or a cut that a later one makes redundant
+_LEAST_PROGRESS = 0.01  # of a corner's distance; with less, the proofs cannot get closer there
+_NOISE = 1e-9  # in a unit normal, or in the polytope's size
+_KEY_DIGITS = 1e8  # the resolution at which two corners count as one
+_DIRECTIONS = 8  # in which corners are sought when there are too many variables to list them all
+_TINY = np.finfo(float).tiny
 
 
 class Approximation(NamedTuple):
@@ -33,13 +39,11 @@ class Approximation(NamedTuple):
 
 class Sandwich:
     def __init__(self, region: Region, variables: Sequence[int], degree: int, prove: bool, budget: Budget) -> None:
-        self._region, self._variables, self._degree, self._prove, self._budget = (
-            region,
-            variables,
-            degree,
-            prove,
-            budget,
-        )
+        self._region = region
+        self._variables = variables
+        self._degree = degree
+        self._prove = prove
+        self._budget = budget
         self._axes = named_gauge("l1", len(variables))
         self._programs = Programs(region, variables, self._axes, prove, budget)
         self._supports: list[Support] = []
@@ -53,18 +57,16 @@ class Sandwich:
         if not all(touched):
             self._open_window()
         spent: set[bytes] = set()
-        for _ in range(4 * max_cuts if self._points else 0):
+        for _ in range(_ROUNDS_PER_CUT * max_cuts if self._points else 0):
             corner, distance = self._worst(self._corners(), spent)
             if distance <= tolerance or self._budget.expired or not self._has_room(max_cuts):
                 break
             self._refine(corner, tolerance)
-            if (
-                self._gap(corner) > 0.99 * distance
-                and (self._normals() @ corner - self._sides()).max() < 0.01 * distance
-            ):
-                spent.update(self._keys(corner[None]))  # the proofs cannot get closer here
-            if self._budget.announce is not None:
-                self._budget.announce(f"{len(self._supports)} cuts, distance {distance:.2g}")
+            normals, sides = self._inequalities()
+            progress = max(distance - self._gap(corner), (normals @ corner - sides).max())
+            if progress < _LEAST_PROGRESS * distance:
+                spent.update(self._keys(corner[None]))
+            self._budget.announce(f"{len(self._supports)} cuts, distance {distance:.2g}")
         return self._finish()
 
     def _has_room(self, max_cuts: int) -> bool:
@@ -75,12 +77,10 @@ class Sandwich:
     def _drop_redundant(self) -> None:
         count = len(self._supports)
         if count:
-            normals, centre = (
-                self._normals()[:count],
-                self._points[0] if self._points else np.zeros(len(self._variables)),
-            )
-            room = self._sides()[:count] - normals @ centre
-            kept = Polyhedron(normals, room / max(np.abs(room).max(), 1e-300)).irredundant()
+            normals, sides = (part[:count] for part in self._inequalities())
+            centre = self._points[0] if self._points else np.zeros(len(self._variables))
+            room = sides - normals @ centre
+            kept = Polyhedron(normals, room / max(np.abs(room).max(), _TINY)).irredundant()
             self._supports = [self._supports[i] for i in kept]
 
     def _finish(self) -> Approximation:
@@ -89,7 +89,7 @@ class Sandwich:
             return Approximation(self._supports, math.inf, None, self._window)
         if len(self._variables) > limits.MAX_POLYTOPE_VARIABLES:
             # Without all the vertices, only the corners of the surrounding box give a sure figure.
-            polyhedron, centre = Polyhedron(self._normals(), self._sides()), np.mean(self._points, axis=0)
+            polyhedron, centre = Polyhedron(*self._inequalities()), np.mean(self._points, axis=0)
             ends = [polyhedron.farthest(axis) for axis in self._axes]
             reach = np.array(
                 [math.inf if end is None else axis @ (end - centre) for axis, end in zip(self._axes, ends)]
@@ -108,7 +108,7 @@ class Sandwich:
         return found is not None
 
     def _touch(self, normal: np.ndarray) -> bool:
-        normal = np.where(np.abs(normal) > 1e-9, normal, 0.0)
+        normal = np.where(np.abs(normal) > _NOISE, normal, 0.0)
         return self._keep(
             support(self._region, dict(zip(self._variables, normal.tolist())), self._degree, self._prove, self._budget)
         )
@@ -119,7 +119,8 @@ class Sandwich:
         near = self._programs.nearest(np.clip(0.0, *bounds.T), self._degree)
         if near is not None:
             # A support point may have drifted along a ray, so the extent is read off the proven sides.
-            extent = max([1.0, *(abs(self._sides() - self._normals() @ near.point))]) * _WINDOW
+            normals, sides = self._inequalities()
+            extent = _WINDOW * np.abs(sides - normals @ near.point).max(initial=1.0)
             self._window = np.column_stack([near.point - extent, near.point + extent])
             self._points = [near.point] + [p for p in self._points if np.abs(p - near.point).max() <= extent]
         else:
@@ -135,28 +136,27 @@ class Sandwich:
                 found = self._programs.settle(near.normal, corner, self._degree)
                 self._supports += [found.support] if found is not None and found.value < 0 else []
 
-    def _raw(self) -> np.ndarray:
+    def _inequalities(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unit normals and the sides of the supports, and then of the window."""
         rows = [[*item.normal.values(), item.rhs] for item in self._supports]
         if self._window is not None:
             rows += np.column_stack([self._axes, np.concatenate([self._window[:, 1], -self._window[:, 0]])]).tolist()
         table = np.array(rows).reshape(-1, len(self._variables) + 1)
-        return table / np.linalg.norm(table[:, :-1], axis=1, keepdims=True)
-
-    def _normals(self) -> np.ndarray:
-        return self._raw()[:, :-1]
-
-    def _sides(self) -> np.ndarray:
-        return self._raw()[:, -1]
+        table /= np.linalg.norm(table[:, :-1], axis=1, keepdims=True)
+        return table[:, :-1], table[:, -1]
 
     def _corners(self) -> np.ndarray:
-        table = self._raw()
+        normals, sides = self._inequalities()
         if len(self._variables) <= limits.MAX_POLYTOPE_VARIABLES:
             points = np.array(self._points)
             if self._window is not None:
                 points = points[((points >= self._window[:, 0]) & (points <= self._window[:, 1])).all(axis=1)]
-            return vertices(table[:, :-1], table[:, -1], points.mean(axis=0))
-        polyhedron = Polyhedron(table[:, :-1], table[:, -1])
-        found = [polyhedron.farthest(direction) for direction in self._random.normal(size=(8, len(self._variables)))]
+            return vertices(normals, sides, points.mean(axis=0))
+        polyhedron = Polyhedron(normals, sides)
+        found = [
+            polyhedron.farthest(direction)
+            for direction in self._random.normal(size=(_DIRECTIONS, len(self._variables)))
+        ]
         return np.array([point for point in found if point is not None] or self._points[:1])
 
     def _gap(self, corner: np.ndarray) -> float:
@@ -164,8 +164,8 @@ class Sandwich:
 
     def _keys(self, corners: np.ndarray) -> list[bytes]:
         """Names for corners that survive the rounding noise of computing them again."""
-        size = max(float(np.ptp(self._points[: len(self._axes)], axis=0).max()), 1e-9)
-        return [row.tobytes() for row in np.round((corners - self._points[0]) / size * 1e8) + 0.0]
+        size = max(float(np.ptp(self._points[: len(self._axes)], axis=0).max()), _NOISE)
+        return [row.tobytes() for row in np.round((corners - self._points[0]) / size * _KEY_DIGITS) + 0.0]
 
     def _worst(self, corners: np.ndarray, spent: set[bytes]) -> tuple[np.ndarray, float]:
         """The corner farthest from the hull. The hull only grows, so an old distance is an upper bound."""

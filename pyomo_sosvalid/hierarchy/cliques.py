@@ -9,6 +9,11 @@ from typing import TypeVar
 
 Node = TypeVar("Node", int, tuple[int, ...])
 
+# What a block weighs against a merge: a power of its size, which is steep for small ones to keep them apart.
+_SMALL = 8
+_SMALL_EXPONENT = 6
+_LARGE_EXPONENT = 2.5
+
 
 def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool = True) -> list[list[Node]] | None:
     """Cliques that cover every group, by minimum-degree elimination; None once one would pass `largest`.
@@ -16,6 +21,25 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool 
     With `merge`, a clique that mostly overlaps its parent in the elimination tree is merged into it. NetworkX's
     elimination scans every node at every step, which is quadratic on a long chain.
     """
+    bags = _eliminate(groups, largest)
+    if bags is None:
+        return None
+    position = {node: i for i, node in enumerate(bags)}
+    merged = {node: set(bag) for node, bag in bags.items()}
+    cliques = []
+    for node, bag in bags.items():
+        parent = min(bag - {node}, key=position.__getitem__, default=None)
+        if merge and parent is not None:
+            union = merged[node] | merged[parent]
+            if len(union) <= largest and _cost(union) <= _cost(merged[node]) + _cost(merged[parent]):
+                merged[parent] = union
+                continue
+        cliques.append(sorted(merged[node]))
+    return maximal(cliques)
+
+
+def _eliminate(groups: Iterable[Sequence[Node]], largest: int) -> dict[Node, set[Node]] | None:
+    """Each node, in the order of elimination, with itself and the neighbours that it then has."""
     neighbours: dict[Node, set[Node]] = defaultdict(set)
     for group in groups:
         if len(group) > largest:
@@ -24,39 +48,29 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool 
             neighbours[node].update(group)
     heap = [(len(near), node) for node, near in neighbours.items()]
     heapq.heapify(heap)
-    order: dict[Node, int] = {}
-    bags: list[set[Node]] = []
+    bags: dict[Node, set[Node]] = {}
     while heap:
         size, node = heapq.heappop(heap)
-        if node in order or size != len(neighbours[node]):
-            continue
+        if node in bags or size != len(neighbours[node]):
+            continue  # a stale entry
         if size > largest:
             return None
-        order[node], bag = len(bags), neighbours[node]
-        bags.append(bag)
+        bags[node] = bag = neighbours[node]
         for other in bag - {node}:
             neighbours[other] |= bag
             neighbours[other].discard(node)
             heapq.heappush(heap, (len(neighbours[other]), other))
-    cliques = []
-    merged = [set(bag) for bag in bags]
-    for node, i in order.items():
-        parent = min((order[other] for other in bags[i] if other != node), default=None)
-        if parent is not None and merge:
-            union = merged[i] | merged[parent]
-            if len(union) <= largest and _cost(len(union)) <= _cost(len(merged[i])) + _cost(len(merged[parent])):
-                merged[parent] = union
-                continue
-        cliques.append(sorted(merged[i]))
-    return _maximal(cliques)
+    return bags
 
 
-def _cost(size: int) -> float:
-    """What a block weighs against a merge: small ones stay apart, as their rows are the sparsest."""
-    return float(size) ** (2.5 if size > 8 else 6) * (8**3.5 if size > 8 else 1)
+def _cost(clique: set[Node]) -> float:
+    if len(clique) <= _SMALL:
+        return float(len(clique)) ** _SMALL_EXPONENT
+    return _SMALL**_SMALL_EXPONENT * (len(clique) / _SMALL) ** _LARGE_EXPONENT
 
 
-def _maximal(cliques: list[list[Node]]) -> list[list[Node]]:
+def maximal(cliques: list[list[Node]]) -> list[list[Node]]:
+    """Those that lie within no other."""
     holders: dict[Node, list[set[Node]]] = defaultdict(list)
     kept = []
     for clique in sorted(cliques, key=len, reverse=True):

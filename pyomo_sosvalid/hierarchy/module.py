@@ -12,14 +12,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .. import limits
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..proof.bounds import Bounds
-from ..proof.ledger import Ledger
-from ..proof.steps import Term
+from ..common import limits
+from ..proving.bounds import Bounds
+from ..proving.ledger import Ledger
+from ..solvers.conic_costs import solve_cost
 
-_MOST_PRODUCTS = 2500  # for one clique; past this they are left to separation
+# Products of two inequalities in one clique. Past either number they are left to separation.
+_MOST_PRODUCTS = 2500
+_MOST_PRODUCT_ENTRIES = 20_000
+_RANK_TOLERANCE = 1e-6
+_BYTES_PER_ENTRY = 200  # of a conic program, with its assembly and the solver's copy
+_WORK_PER_ENTRY = 6e-6  # estimated seconds, to assemble a program and to split its certificate
 
 
 class Block(NamedTuple):
@@ -29,28 +34,20 @@ class Block(NamedTuple):
     basis: tuple[Monomial, ...]
 
 
-@dataclass
-class Module:
-    """Terms with a scalar multiplier, and blocks. Dictionaries keep each once and in order."""
+class Scalar(NamedTuple):
+    """A number times the product of `facts`, and for an equality times `monomial` too."""
 
-    scalars: dict[Term, None] = field(default_factory=dict)
-    blocks: dict[Block, None] = field(default_factory=dict)
-
-    def add(self, facts: tuple[int, ...], basis: Sequence[Monomial]) -> None:
-        if len(basis) > 1:
-            self.blocks[Block(facts, tuple(basis))] = None
-        elif facts:
-            self.scalars[Term(1, facts)] = None
+    facts: tuple[int, ...]
+    monomial: Monomial = ()
 
 
-def monomials(variables: Sequence[int], degree: int, binaries: Container[int] = ()) -> list[Monomial]:
-    """All monomials up to `degree`, in which a binary variable occurs at most once."""
-    found = (m for d in range(degree + 1) for m in combinations_with_replacement(variables, d))
-    return [m for m in found if P.reduce_monomial(m, binaries) == m]
+class Clique(NamedTuple):
+    variables: tuple[int, ...]
+    degree: int
 
 
 class Size(NamedTuple):
-    """A module's size, known before it is built."""
+    """The orders of a module's blocks, and the nonzeros of its moment program."""
 
     blocks: list[int]
     entries: int
@@ -62,84 +59,163 @@ class Size(NamedTuple):
     @property
     def fits(self) -> bool:
         """Whether it is within the limits on a block and on memory."""
-        return max(self.blocks, default=0) <= limits.MAX_BLOCK and 200 * self.entries <= limits.MAX_PROGRAM_BYTES
+        largest = max(self.blocks, default=0)
+        return largest <= limits.MAX_BLOCK and _BYTES_PER_ENTRY * self.entries <= limits.MAX_PROGRAM_BYTES
+
+    @property
+    def assembly_cost(self) -> float:
+        return _WORK_PER_ENTRY * self.entries
+
+    def cost(self, other_entries: int = 0) -> float:
+        """Estimated seconds to build the program and solve it once."""
+        if not self.fits:
+            return math.inf
+        return solve_cost(self.blocks, self.entries + other_entries) + self.assembly_cost
+
+
+@dataclass
+class Module:
+    """Dictionaries keep each multiplier once and in order."""
+
+    scalars: dict[Scalar, None] = field(default_factory=dict)
+    blocks: dict[Block, None] = field(default_factory=dict)
+
+    def add(self, facts: tuple[int, ...], basis: Sequence[Monomial]) -> None:
+        if list(basis) != [()]:
+            self.blocks[Block(facts, tuple(basis))] = None
+        elif facts:
+            self.scalars[Scalar(facts)] = None
+
+    def __or__(self, other: Module) -> Module:
+        return Module(self.scalars | other.scalars, self.blocks | other.blocks)
+
+    def size(self, ledger: Ledger) -> Size:
+        def terms(facts: tuple[int, ...]) -> int:
+            return math.prod(len(ledger[fact]) for fact in facts)
+
+        entries = sum(terms(scalar.facts) for scalar in self.scalars)
+        entries += sum(terms(facts) * len(basis) * (len(basis) + 1) // 2 for facts, basis in self.blocks)
+        return Size([len(block.basis) for block in self.blocks], entries)
+
+
+def monomials(variables: Sequence[int], degree: int, binaries: Container[int] = ()) -> list[Monomial]:
+    """All monomials up to `degree`, in which a binary variable occurs at most once."""
+    found = (m for d in range(degree + 1) for m in combinations_with_replacement(variables, d))
+    return [m for m in found if P.reduce_monomial(m, binaries) == m]
+
+
+class _Contents(NamedTuple):
+    """The facts within a clique, and the variables that its bases need."""
+
+    inequalities: list[int]
+    equalities: list[int]
+    free: list[int]
 
 
 class Generators:
-    """The constraints and bounds of a problem, indexed by variable."""
+    """The constraints and bounds of a problem, indexed by variable.
 
-    def __init__(self, ledger: Ledger, facts: Iterable[int], bounds: Bounds | None) -> None:
-        """With `bounds` the module is strengthened by them and by products; without, it is the paper's."""
+    Without `bounds` a module is the paper's. With them it is strengthened by them, by `(x - low)(high - x)`, by
+    `x x = x` for binaries and, if `with_products`, by the products of pairs of inequalities.
+    """
+
+    def __init__(self, ledger: Ledger, facts: Iterable[int], bounds: Bounds | None, with_products: bool = True) -> None:
         self.ledger, self.bounds = ledger, bounds
-        self._binaries = ledger.variables.binaries if bounds else set()
+        self._with_products = with_products and bounds is not None
+        self._binaries = set() if bounds is None else ledger.variables.binaries
         self._by_first: dict[int, list[tuple[int, set[int]]]] = defaultdict(list)
+        self._contents: dict[tuple[int, ...], _Contents] = {}
+        self._sizes: dict[Clique, Size] = {}
+        self._degrees: dict[int, int] = defaultdict(lambda: 1)  # which is that of any bound
         for fact in facts:
             if variables := P.support(ledger[fact]):
                 self._by_first[min(variables)].append((fact, variables))
+                self._degrees[fact] = P.degree(ledger[fact])
 
-    def inside(self, clique: Sequence[int]) -> list[int]:
-        members = set(clique)
-        found = [fact for v in clique for fact, variables in self._by_first[v] if variables <= members]
-        return found + list(self.bounds.cite(clique) if self.bounds else ())
+    def constraints_within(self, variables: Sequence[int]) -> list[int]:
+        members = set(variables)
+        return [fact for v in variables for fact, support in self._by_first[v] if support <= members]
 
-    def size(self, clique: Sequence[int], degree: int) -> Size:
-        free = len(clique) - len(self._pivots(clique))
-        binary = min(free, sum(v in self._binaries for v in clique))
+    def _contents_of(self, variables: tuple[int, ...]) -> _Contents:
+        if variables not in self._contents:
+            facts = self.constraints_within(variables)
+            equalities = [fact for fact in facts if self.ledger.steps[fact].equality]
+            inequalities = [fact for fact in facts if not self.ledger.steps[fact].equality]
+            free = list(variables)
+            if self.bounds is not None:
+                inequalities += self.bounds.cite(variables)
+                determined = self._determined(variables, equalities)
+                free = [v for v in variables if v not in determined and self.bounds[v] != (0, 0)]
+            self._contents[variables] = _Contents(inequalities, equalities, free)
+        return self._contents[variables]
 
-        def count(up_to: int) -> int:
-            return sum(math.comb(binary, k) * math.comb(free - binary + up_to - k, up_to - k) for k in range(up_to + 1))
-
-        facts = self.inside(clique)
-        parts = [(0, 1), *((P.degree(self.ledger[f]), len(self.ledger[f])) for f in facts if not self._is_equality(f))]
-        pairs = self._pairs([f for f in facts if not self._is_equality(f)], degree)
-        parts += [(2, 3)] * (len(clique) if self.bounds else 0)
-        sizes = [(count((degree - d) // 2), terms) for d, terms in parts if d <= degree]
-        entries = sum(size * (size + 1) // 2 * terms for size, terms in sizes)
-        entries += sum(len(self.ledger[f]) * len(self.ledger[g]) for f, g in pairs)
-        for poly in (self.ledger[f] for f in facts if self._is_equality(f) and P.degree(self.ledger[f]) <= degree):
-            entries += len(poly) * math.comb(len(clique) + degree - P.degree(poly), len(clique))
-        return Size([size for size, _ in sizes if size > 1], entries)
-
-    def extend(self, module: Module, clique: Sequence[int], degree: int) -> None:
-        """Add the terms of degree at most `degree` in the clique's variables."""
-        facts, pivots = self.inside(clique), self._pivots(clique)
-        free = [v for v in clique if v not in pivots]
-        bases = [monomials(free, half, self._binaries) for half in range(degree // 2 + 1)]
-        module.add((), bases[-1])
-        for fact in facts:
-            room = degree - P.degree(self.ledger[fact])
-            if room >= 0 and self._is_equality(fact):
-                for monomial in monomials(clique, room, self._binaries):
-                    module.scalars[Term(1, (fact,), (monomial,) if monomial else ())] = None
-            elif room >= 0:
-                module.add((fact,), bases[room // 2])
-        if self.bounds and degree >= 2:
-            for v in clique:
-                if self.bounds.is_finite(v) and v not in self._binaries:
-                    module.add(self.bounds.cite([v]), bases[degree // 2 - 1] if degree % 2 == 0 else [()])
-            for pair in self._pairs([fact for fact in facts if not self._is_equality(fact)], degree):
-                module.add(pair, [()])
-
-    def _is_equality(self, fact: int) -> bool:
-        return self.ledger.steps[fact].equality
-
-    def _pairs(self, facts: list[int], degree: int) -> list[tuple[int, int]]:
-        """The products of two inequalities, unless they are too many to add unseen."""
-        if not self.bounds or len(facts) ** 2 > 8 * _MOST_PRODUCTS:
-            return []
-        degrees = {fact: P.degree(self.ledger[fact]) for fact in facts}
-        pairs = [(f, g) for f, g in combinations(sorted(facts), 2) if degrees[f] + degrees[g] <= degree]
-        entries = sum(len(self.ledger[f]) * len(self.ledger[g]) for f, g in pairs)
-        return pairs if len(pairs) <= _MOST_PRODUCTS and entries <= 8 * _MOST_PRODUCTS else []
-
-    def _pivots(self, clique: Sequence[int]) -> set[int]:
+    def _determined(self, variables: Sequence[int], equalities: list[int]) -> set[int]:
         """Variables that linear equalities determine. Leaving them out of a basis loses nothing."""
-        rows = [
-            self.ledger.floats(f) for f in self.inside(clique) if self._is_equality(f) and P.degree(self.ledger[f]) == 1
-        ]
-        if not rows or not self.bounds:
+        rows = [self.ledger.floats(fact) for fact in equalities if self._degrees[fact] == 1]
+        if not rows:
             return set()
-        matrix = np.array([[row.get((v,), 0.0) for v in clique] for row in rows])
+        matrix = np.array([[row.get((v,), 0.0) for v in variables] for row in rows])
         matrix /= np.abs(matrix).max(axis=1, keepdims=True)
         triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
-        return {clique[j] for j in order[: int((np.abs(np.diag(triangle)) > 1e-6).sum())]}
+        return {variables[j] for j in order[: int((np.abs(np.diag(triangle)) > _RANK_TOLERANCE).sum())]}
+
+    def _products(self, inequalities: list[int], degree: int) -> list[tuple[int, int]]:
+        if not self._with_products or len(inequalities) ** 2 > _MOST_PRODUCT_ENTRIES:
+            return []
+        degrees = self._degrees
+        pairs = [(f, g) for f, g in combinations(sorted(inequalities), 2) if degrees[f] + degrees[g] <= degree]
+        return pairs if len(pairs) <= _MOST_PRODUCTS and self._entries_of(pairs) <= _MOST_PRODUCT_ENTRIES else []
+
+    def _entries_of(self, pairs: list[tuple[int, int]]) -> int:
+        return sum(len(self.ledger[f]) * len(self.ledger[g]) for f, g in pairs)
+
+    def size(self, clique: Clique) -> Size:
+        """The size of a clique's module, without building it."""
+        if clique not in self._sizes:
+            self._sizes[clique] = self._count(*clique)
+        return self._sizes[clique]
+
+    def _count(self, variables: tuple[int, ...], degree: int) -> Size:
+        ledger, (inequalities, equalities, free) = self.ledger, self._contents_of(variables)
+        binary = sum(v in self._binaries for v in free)
+        continuous = len(free) - binary
+        basis_sizes = [
+            sum(math.comb(binary, k) * math.comb(continuous + half - k, half - k) for k in range(half + 1))
+            for half in range(degree // 2 + 1)
+        ]
+        # The degree and the number of terms of each generator: 1, the inequalities, and a parabola for each range.
+        generators = [(0, 1), *((self._degrees[fact], len(ledger[fact])) for fact in inequalities)]
+        if self.bounds is not None:
+            generators += [(2, 3)] * len(variables)
+        blocks = [(basis_sizes[(degree - own) // 2], terms) for own, terms in generators if own <= degree]
+        entries = sum(order * (order + 1) // 2 * terms for order, terms in blocks)
+        entries += self._entries_of(self._products(inequalities, degree))
+        for fact in equalities:
+            if (room := degree - self._degrees[fact]) >= 0:
+                entries += len(ledger[fact]) * math.comb(len(variables) + room, room)
+        return Size([order for order, _ in blocks if order > 1], entries)
+
+    def module(self, cliques: Iterable[Clique]) -> Module:
+        """For each clique, the terms in its variables up to its degree."""
+        module = Module()
+        for clique in cliques:
+            self._extend(module, *clique)
+        return module
+
+    def _extend(self, module: Module, variables: tuple[int, ...], degree: int) -> None:
+        inequalities, equalities, free = self._contents_of(variables)
+        bases = [monomials(free, half, self._binaries) for half in range(degree // 2 + 1)]
+        module.add((), bases[-1])
+        for fact in equalities:
+            for monomial in monomials(variables, degree - self._degrees[fact], self._binaries):
+                module.scalars[Scalar((fact,), monomial)] = None
+        for fact in inequalities:
+            if (room := degree - self._degrees[fact]) >= 0:
+                module.add((fact,), bases[room // 2])
+        if self.bounds is not None and degree >= 2:
+            for v in variables:
+                if self.bounds.is_finite(v) and v not in self._binaries:
+                    # At an odd degree the multipliers of the two bounds give this product already.
+                    module.add(self.bounds.cite([v]), [()] if degree % 2 else bases[degree // 2 - 1])
+        for pair in self._products(inequalities, degree):
+            module.add(pair, [()])

@@ -1,103 +1,131 @@
-"""Assembly of the moment program of a module, and the way back from its dual to sums of squares."""
+"""The moment program of a module, and the way back from its dual to sums of squares."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+import copy
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
-from ..algebra.rational import power_of_two
-from ..proof.ledger import Ledger
-from ..proof.minimum import gram_factor, squares_term
-from ..proof.steps import Term
-from ..solvers.conic import ConicProgram, unpack
-from .module import Block
-from .rows import Row, float_product, stack
+from ..algebra.rational import ONE, power_of_two
+from ..checker.steps import Term
+from ..presolve.frame import Frame
+from ..presolve.scope import Contradiction
+from ..proving.ledger import Ledger
+from ..proving.minimum import gram_factor, prove_empty, squares_term
+from ..relaxation.rows import PRODUCT, Role, Row, float_product, make_row, signature, stack
+from ..solvers.conic_program import ConicProgram, Solution, triangle, unpack
+from .module import Block, Module
+
+CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise
+_ROUNDING_NOISE = 1e-14
+_BITS = 44  # of each entry of a Gram factor
+_FARTHEST_BOUND = 1e4  # in scaled coordinates; a row for a further one would spoil the program's scaling
 
 
-@lru_cache(maxsize=64)
-def _packing_weights(size: int) -> np.ndarray:
-    first, second = np.triu_indices(size)
-    return np.where(first == second, 1.0, math.sqrt(2))
+class LocalisingMatrices(NamedTuple):
+    """The packed entries of some blocks as `matrix @ moments + offset`, each for its generator over a unit."""
+
+    matrix: sp.csr_matrix
+    offset: np.ndarray
+    units: list[float]
+    starts: list[int]
+
+
+def localising_matrices(ledger: Ledger, blocks: Sequence[Block], columns: dict[Monomial, int]) -> LocalisingMatrices:
+    """New monomials are added to `columns`."""
+    binaries, end = ledger.variables.binaries, 0
+    units, starts = [], []
+    parts = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))]
+    # Blocks over one basis share the columns of each monomial of their generators. The constant's is -1.
+    products: dict[tuple[Monomial, ...], list[Monomial]] = {}
+    shifted: dict[tuple[tuple[Monomial, ...], Monomial], np.ndarray] = {}
+    for facts, basis in blocks:
+        if basis not in products:
+            products[basis] = [P.join(*pair) for pair in combinations_with_replacement(basis, 2)]
+        generator, weights = float_product(ledger, facts), triangle(len(basis)).weights
+        units.append(power_of_two(max(map(abs, generator.values()), default=1.0)))
+        starts.append(end)
+        end += len(weights)
+        for monomial, coefficient in generator.items():
+            if (basis, monomial) not in shifted:
+                found = [P.join(product, monomial) for product in products[basis]] if monomial else products[basis]
+                found = [P.reduce_monomial(m, binaries) for m in found] if binaries else found
+                shifted[basis, monomial] = np.array([columns.setdefault(m, len(columns)) if m else -1 for m in found])
+            parts.append((np.arange(starts[-1], end), shifted[basis, monomial], weights * (coefficient / units[-1])))
+    row, column, value = map(np.concatenate, zip(*parts))
+    is_constant = column < 0
+    matrix = sp.csr_matrix((value[~is_constant], (row[~is_constant], column[~is_constant])), (end, len(columns)))
+    return LocalisingMatrices(matrix, np.bincount(row[is_constant], value[is_constant], end), units, starts)
 
 
 class MomentProgram:
     """One column for each monomial. The rows hold, and each block's localising matrix is semidefinite.
 
-    A dual point is a certificate: weights for the rows and a Gram matrix for each block.
+    A dual point is a certificate: multipliers for the rows and a Gram matrix for each block.
     """
 
-    def __init__(self, ledger: Ledger, blocks: Sequence[Block], columns: Sequence[Monomial] = ()) -> None:
-        self.ledger, self.blocks = ledger, list(blocks)
-        self.columns = {monomial: j for j, monomial in enumerate(columns)}
-        self.rows: list[Row] = []
-        self._units: list[float] = []
-        self._block_matrix, self._block_offset = self._assemble_blocks()
-
-    def _assemble_blocks(self) -> tuple[sp.csr_matrix, np.ndarray]:
-        binaries, start = self.ledger.variables.binaries, 0
-        rows, columns, values = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)], [np.zeros(0)]
-        # Blocks over one basis share the columns of each monomial of their generators.
-        products: dict[tuple[Monomial, ...], list[Monomial]] = {}
-        shifted: dict[tuple[tuple[Monomial, ...], Monomial], np.ndarray] = {}
-        for facts, basis in self.blocks:
-            if basis not in products:
-                products[basis] = [P.join(*pair) for pair in combinations_with_replacement(basis, 2)]
-            generator, weights = float_product(self.ledger, facts), _packing_weights(len(basis))
-            self._units.append(power_of_two(max(map(abs, generator.values()), default=1.0)))
-            for monomial, coefficient in generator.items():
-                if (basis, monomial) not in shifted:
-                    found = [P.join(product, monomial) for product in products[basis]] if monomial else products[basis]
-                    found = [P.reduce_monomial(m, binaries) for m in found] if binaries else found
-                    numbers = [self.columns.setdefault(m, len(self.columns)) if m else -1 for m in found]
-                    shifted[basis, monomial] = np.array(numbers)
-                rows.append(start + np.arange(len(weights)))
-                columns.append(shifted[basis, monomial])
-                values.append(weights * (coefficient / self._units[-1]))
-            start += len(weights)
-        row, column, value = map(np.concatenate, (rows, columns, values))
-        free = column >= 0
-        matrix = sp.csr_matrix((value[free], (row[free], column[free])), (start, len(self.columns)))
-        return matrix, np.bincount(row[~free], value[~free], start)
-
-    def with_rows(self, rows: Sequence[Row]) -> ConicProgram:
-        """The conic program of the blocks and these rows. Columns are only ever appended."""
-        self.rows = sorted(rows, key=lambda row: not row.equality)
-        matrix, offset = stack((row.coefficients for row in self.rows), self.columns)
-        self._block_matrix.resize(len(self._block_offset), len(self.columns))
-        zeros = sum(row.equality for row in self.rows)
-        return ConicProgram(
-            sp.vstack([matrix, self._block_matrix], format="csc"),
-            np.concatenate([offset, self._block_offset]),
-            zeros,
-            len(self.rows) - zeros,
-            [len(block.basis) for block in self.blocks],
+    def __init__(self, frame: Frame, module: Module, rows: Iterable[Row] = ()) -> None:
+        """`rows` come from a relaxation. The module's scalar multipliers add those that it lacks."""
+        self.frame, self.ledger, self.blocks = frame, frame.ledger, list(module.blocks)
+        self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
+        self._localising = localising_matrices(self.ledger, self.blocks, self.columns)
+        rows = list(rows)
+        present = {row.signature for row in rows}
+        terms = (Term(ONE, facts, (monomial,) if monomial else ()) for facts, monomial in module.scalars)
+        missing = (term for term in terms if (signature(term),) not in present)
+        added = (make_row(self.ledger, frame.bounds, (term,), Role.OPTIONAL, PRODUCT) for term in missing)
+        self.rows, self.conic = self._assemble(
+            rows + [row for row in added if row is not None and not _is_far_bound(row)]
         )
 
-    def vector(self, poly: FloatPoly) -> np.ndarray:
-        cost = np.zeros(len(self.columns))
-        for monomial, coefficient in poly.items():
-            if monomial:
-                cost[self.columns[monomial]] = coefficient
-        return cost
+    def with_rows(self, rows: Iterable[Row]) -> MomentProgram:
+        """The same blocks with other rows. The two programs share their columns, which are only ever appended."""
+        other = copy.copy(self)
+        other.rows, other.conic = self._assemble(rows)
+        return other
+
+    def _assemble(self, unsorted: Iterable[Row]) -> tuple[list[Row], ConicProgram]:
+        rows = sorted(unsorted, key=lambda row: not row.equality)
+        matrix, offset = stack((row.coefficients for row in rows), self.columns)
+        blocks = self._localising
+        blocks.matrix.resize(len(blocks.offset), len(self.columns))
+        equalities = sum(row.equality for row in rows)
+        conic = ConicProgram(
+            sp.vstack([matrix, blocks.matrix], format="csc"),
+            np.concatenate([offset, blocks.offset]),
+            equalities,
+            len(rows) - equalities,
+            [len(block.basis) for block in self.blocks],
+        )
+        return rows, conic
+
+    def cost_vector(self, cost: FloatPoly) -> np.ndarray:
+        entries = np.zeros(self.conic.matrix.shape[1])
+        for monomial, coefficient in cost.items():
+            if self.columns.get(monomial, len(entries)) < len(entries):
+                entries[self.columns[monomial]] = coefficient
+        return entries
+
+    def dual_value(self, cost: FloatPoly, solution: Solution) -> float:
+        """The bound on the cost that the solver claims."""
+        return cost.get((), 0.0) - float(self.conic.offset @ solution.dual)
 
     def grams(self, dual: np.ndarray) -> Iterator[tuple[Block, np.ndarray, float]]:
         """Each block's Gram matrix for its generator divided by a unit, and that unit."""
-        start = len(self.rows)
-        for block, unit in zip(self.blocks, self._units):
-            size = len(block.basis)
-            yield block, unpack(dual[start : start + size * (size + 1) // 2], size), unit
-            start += size * (size + 1) // 2
+        packed = dual[len(self.rows) :]
+        for block, unit, start in zip(self.blocks, self._localising.units, self._localising.starts):
+            order = len(block.basis)
+            yield block, unpack(packed[start : start + order * (order + 1) // 2], order), unit
 
     def terms(self, dual: np.ndarray, cutoff: float = 0.0) -> list[Term]:
         """The dual point as exact terms, without the parts below `cutoff` times its largest entry."""
-        least = max(cutoff, 1e-14) * float(np.abs(dual).max(initial=0.0))
+        least = max(cutoff, _ROUNDING_NOISE) * float(np.abs(dual).max(initial=0.0))
         terms = [
             row.weighted(self.ledger, weight)
             for row, weight in zip(self.rows, dual.tolist())
@@ -106,6 +134,18 @@ class MomentProgram:
         for (facts, basis), gram, unit in self.grams(dual):
             used = np.flatnonzero(gram.diagonal() > least)
             if len(used):
-                factor = gram_factor(gram[np.ix_(used, used)] / unit, least / gram.diagonal().max() / len(used))
-                terms.append(squares_term(facts, [basis[i] for i in used], factor, 44))
+                factor = gram_factor(gram[used][:, used] / unit, least / gram.diagonal().max() / len(used))
+                terms.append(squares_term(facts, [basis[i] for i in used], factor, _BITS))
         return terms
+
+    def refute(self, ray: np.ndarray) -> None:
+        """Raise `Contradiction` if a solver's ray proves that the set is empty."""
+        is_boxed = all(map(self.frame.bounds.is_finite, self.frame.original))
+        for cutoff in (CUTOFFS[:1] if is_boxed else CUTOFFS) if ray.any() else ():
+            absurd = prove_empty(self.ledger, self.terms(ray / np.abs(ray).max(), cutoff), self.frame.bounds)
+            if absurd is not None:
+                raise Contradiction(absurd)
+
+
+def _is_far_bound(row: Row) -> bool:
+    return row.is_bound and abs(row.coefficients[()]) >= _FARTHEST_BOUND

@@ -2,41 +2,66 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
-from ..budget import Budget
-from ..proof.ledger import Ledger
-from ..proof.steps import Step
+from ..checker.steps import Step, Term
+from ..common.budget import Budget
+from ..proving.ledger import Ledger
+from ..proving.minimum import Bound
 from .frame import Frame
 from .propagation import propagate
 from .scope import Contradiction
 
-Bound = tuple[float, int]  # `L`, and the fact `target >= L`
+_NEAR = 1e-3  # how far above the minimum the level lies, relative to the target's size
 
 
-def assume(ledger: Ledger, target: Poly, level: float) -> int:
+class Case(NamedTuple):
     """The assumption `target <= level`."""
-    return ledger.record(Step("assume", P.add_to(P.constant(exact(level)), target, -ONE)))
+
+    ledger: Ledger
+    target: Poly
+    level: float
+    fact: int
+
+    @classmethod
+    def assume(cls, ledger: Ledger, target: Poly, level: float) -> Case:
+        claim = P.add_to(P.constant(exact(level)), target, -ONE)
+        return cls(ledger, target, level, ledger.record(Step("assume", claim)))
+
+    def discharge(self, found: Bound) -> Bound | None:
+        """A bound that was proven in this case, made to hold without it. It is at most the level."""
+        value, fact = found
+        if value > self.level:
+            value = self.level
+            fact = self.ledger.record(Step("sum", self._at_least(value), terms=(Term(ONE, (fact,)),)))
+        return self._discharge(value, fact)
+
+    def refuted(self, contradiction: Contradiction) -> Bound | None:
+        """The bound that follows when this case is empty."""
+        return self._discharge(self.level, contradiction.fact)
+
+    def _at_least(self, value: float) -> Poly:
+        return P.subtract(self.target, P.constant(exact(value)))
+
+    def _discharge(self, value: float, conclusion: int) -> Bound | None:
+        fact = self.ledger.attempt(Step("discharge", self._at_least(value), premises=(self.fact, conclusion)))
+        return None if fact is None else Bound(value, fact)
 
 
-def discharge(ledger: Ledger, assumption: int, target: Poly, found: Bound) -> Bound | None:
-    """A bound that was proven under the assumption, made to hold without it."""
-    claim = P.subtract(target, P.constant(exact(found[0])))
-    fact = ledger.attempt(Step("discharge", claim, premises=(assumption, found[1])))
-    return None if fact is None else (found[0], fact)
-
-
-def near_minimum(frame: Frame, target: Poly, value: float, budget: Budget) -> tuple[int, Frame] | None:
-    """The assumption that the target is hardly above `value`, and the frame with the bounds that follow.
+def near_minimum(frame: Frame, target: Poly, value: float, budget: Budget) -> tuple[Case, Frame] | None:
+    """The case that the target is hardly above `value`, and the frame with the bounds that follow in it.
 
     Those bounds are often finite where the problem's are not, which is all that a residual proof needs.
     """
     scope = frame.scope.copy()
     size = max([abs(value), *(abs(c) for c in P.floats(target).values())])
-    scope.guides.append(assumption := assume(scope.ledger, target, value + 1e-3 * size))
+    case = Case.assume(scope.ledger, target, value + _NEAR * size)
+    scope.restatements.append(case.fact)
     try:
         propagate(scope, budget, P.support(target))
     except Contradiction:
         return None
-    return assumption, Frame(scope, frame.twin, preset=frame.affine)
+    return case, Frame(scope, frame.twin, preset=frame.affine)

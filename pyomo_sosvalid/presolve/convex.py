@@ -16,13 +16,20 @@ from scipy.sparse.csgraph import connected_components
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
-from ..budget import Budget
-from ..proof.checker import identities
-from ..proof.steps import Step, Term
+from ..checker.steps import Step, Term
+from ..common.budget import Budget
 from .scope import Scope
 
-_LARGEST = 160
-_LARGEST_EXACT = 12
+_LARGEST = 160  # variables of a part; its squares are dense
+_LARGEST_EXACT = 12  # of a singular part whose squares are completed in rationals, which grow quickly
+_BITS = 44  # of a square's coefficients
+_WORK_PER_ENTRY = 3e-5  # estimated seconds
+
+# For a matrix with a unit diagonal.
+_NEGATIVE_EIGENVALUE = -1e-9  # below this the part is not convex
+_MARGIN_PER_VARIABLE = 1e-10  # kept back on the diagonal, to pay for rounding the squares
+_LEAST_PIVOT = 1e-11
+_LEAST_ENTRY = 1e-12  # of a square
 
 
 def split_convex_parts(scope: Scope, budget: Budget) -> None:
@@ -30,20 +37,27 @@ def split_convex_parts(scope: Scope, budget: Budget) -> None:
     ledger = scope.ledger
     for fact in list(scope.constraints):
         for sign in (1, -1) if ledger.steps[fact].equality else (1,):
-            if links := _split(scope, P.scale(ledger[fact], -sign * ONE), budget):
-                _add_guide(scope, Term(sign * ONE, (fact,)), links)
+            if _has_cross_terms_and_squares(ledger[fact], -sign) and (
+                links := _split(scope, P.scale(ledger[fact], -sign * ONE), budget)
+            ):
+                _restate(scope, Term(sign * ONE, (fact,)), links)
 
 
-def _add_guide(scope: Scope, constraint: Term, links: list[int]) -> None:
+def _restate(scope: Scope, constraint: Term, links: list[int]) -> None:
     """The constraint with its convex parts replaced by their squares, which propagation can use."""
-    terms = (constraint, *(Term(ONE, (link,)) for link in links))
-    scope.guides.append(scope.ledger.record(Step("sum", scope.ledger.expand(terms), terms=terms)))
+    scope.restatements.append(scope.ledger.add_up([constraint, *(Term(ONE, (link,)) for link in links)]))
+
+
+def _has_cross_terms_and_squares(poly: Poly, sign: int) -> bool:
+    """Whether `sign * poly` is quadratic, with a product of two variables whose squares are both positive."""
+    if len(poly) > _LARGEST**2 or P.degree(poly) != 2:
+        return False
+    squared = {m[0] for m, c in poly.items() if len(m) == 2 and m[0] == m[1] and sign * c > 0}
+    return any(len(m) == 2 and m[0] != m[1] and squared.issuperset(m) for m in poly)
 
 
 def _split(scope: Scope, poly: Poly, budget: Budget) -> list[int]:
-    diagonal = sorted(m[0] for m, c in poly.items() if len(m) == 2 and m[0] == m[1] and c > 0)
-    if len(diagonal) < 2 or P.degree(poly) != 2:
-        return []
+    """The links of the convex parts of `poly`: the connected components of its quadratic form."""
     names = sorted(P.support(m for m in poly if len(m) == 2))
     index = {v: i for i, v in enumerate(names)}
     rows, columns, values = zip(*((index[m[0]], index[m[1]], c / 2) for m, c in P.floats(poly).items() if len(m) == 2))
@@ -59,36 +73,37 @@ def _split(scope: Scope, poly: Poly, budget: Budget) -> list[int]:
             inside = set(group)
             link = _link(scope, {m: c for m, c in poly.items() if m and inside.issuperset(m)}, group, block)
             links += [] if link is None else [link]
-            budget.charge(3e-5 * len(group) ** 2 * (link is not None))
+            budget.charge(0.0 if link is None else _WORK_PER_ENTRY * len(group) ** 2)
     scope.constraints += links
     return links
 
 
 def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int | None:
+    """The fact that a part is at least the sum of its squares; None if it is not convex."""
     sizes = np.sqrt(matrix.diagonal())
     unit = matrix / np.outer(sizes, sizes)
-    least, margin = np.linalg.eigvalsh(unit)[0], 1e-10 * len(group)
-    if least < -1e-9:
+    least, margin = np.linalg.eigvalsh(unit)[0], _MARGIN_PER_VARIABLE * len(group)
+    if least < _NEGATIVE_EIGENVALUE:
         return None
     definite = least > 4 * margin
     if not definite and len(group) <= _LARGEST_EXACT and (squares := _exact_squares(part, group)):
         return _prove(scope, part, squares, False)
-    factor = _cholesky(unit - definite * margin * np.eye(len(group))) * sizes
+    factor = _cholesky(unit - margin * np.eye(len(group)) if definite else unit) * sizes
     slope = np.array([float(part.get((v,), ZERO)) for v in group])
     offsets = np.linalg.solve(factor.T, slope / 2) if definite and len(factor) == len(group) else np.zeros(len(factor))
     if not definite:
         part = {m: c for m, c in part.items() if len(m) == 2}
     squares = []
     for row, offset in zip(factor, offsets):
-        form = {(v,): exact(shorten(a, 44)) for v, a, size in zip(group, row, sizes) if abs(a) > 1e-12 * size}
-        squares.append((ONE, form | P.constant(exact(shorten(offset, 44)))))
+        form = {(v,): exact(shorten(a, _BITS)) for v, a, size in zip(group, row, sizes) if abs(a) > _LEAST_ENTRY * size}
+        squares.append((ONE, form | P.constant(exact(shorten(offset, _BITS)))))
     return _prove(scope, part, squares, definite)
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:
     """Rows `F` with `F'F` near the matrix, the largest pivot first."""
     matrix, rows = matrix.copy(), []
-    while matrix.diagonal().max() > 1e-11:
+    while matrix.diagonal().max() > _LEAST_PIVOT:
         pivot = int(matrix.diagonal().argmax())
         rows.append(matrix[pivot] / np.sqrt(matrix[pivot, pivot]))
         matrix -= np.outer(rows[-1], rows[-1])
@@ -136,7 +151,7 @@ def _prove(scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate:
         P.add_to(claim, {(t, t): -ONE * weight})
         if (t,) not in form:
             added.append(t)
-            if t not in scope.helpers:
-                scope.helpers.add(t)
-                scope.constraints.append(ledger.record(Step("define", *identities(t, ledger.variables)[0], data=(t,))))
+            if t not in scope.linear_only:
+                scope.linear_only.add(t)
+                scope.constraints += ledger.define(t)
     return ledger.rewrite(fact, claim, added)

@@ -4,18 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import exact, nearest, power_of_two, round_down, round_up
-from ..proof.bounds import Bounds
-from ..proof.checker import as_bound, bound_claim
-from ..proof.minimum import prove_minimum
-from ..proof.steps import Step, Term
+from ..algebra.rational import exact, power_of_two, round_down, round_up, shorten_outward
+from ..checker.definitions import bound_claim
+from ..checker.steps import Step, Term
+from ..proving.bounds import FREE, Bounds, Range
+from ..proving.minimum import Bound, prove_minimum
 from .scope import Scope
 
-_MOST_SHIFTED_TERMS = 256
-_WIDE = 2.0**12  # a range this many times the typical value is scaled by that value instead
+SHORT_BITS = 26  # the product of two floats this short is a float
+_SHORTENING_LOSS = 2.0**-22  # the share of a range by which a bound may move outward to become that short
+_MOST_SHIFTED_TERMS = 256  # that shifting may make of one monomial
+_WIDE = 2.0**6  # a range this many times the typical value is scaled by that value instead
+_SHIFT_STEPS = 16  # a shift is a multiple of the range's width over this
+_LEAST_WIDTH = 1e-9  # relative to the variable's size, for choosing a shift
+_LEAST_SCALE_PER_SHIFT = 2.0**-20  # keeps the two coefficients of a twin's definition within reach of each other
+_LEAST_SCALE, _MOST_SCALE = 2.0**-30, 2.0**36
+_OVERHANG = 0.9  # a range may pass a power of two a little without doubling the scale
+
+
+class Affine(NamedTuple):
+    shift: float
+    scale: float
+
+
+_IDENTITY = Affine(0.0, 1.0)
 
 
 class Frame:
@@ -27,95 +45,113 @@ class Frame:
     """
 
     def __init__(
-        self,
-        scope: Scope,
-        extra: Iterable[int] = (),
-        centred: bool = False,
-        preset: Mapping[int, tuple[float, float]] | None = None,
+        self, scope: Scope, extra: Iterable[int] = (), centred: bool = False, preset: Mapping[int, Affine] | None = None
     ) -> None:
         self.scope, self.ledger = scope, scope.ledger
         self.twin: dict[int, int] = {}
         self.original: dict[int, int] = {}
-        self.affine: dict[int, tuple[float, float]] = {}
+        self.affine: dict[int, Affine] = {}
         self.bounds = Bounds()
         self._images: dict[int, Poly] = {}
-        movable = scope.nonlinear() - self._anchored()
+        self._nonlinear = scope.nonlinear()
+        shiftable = self._nonlinear - self._unshiftable()
         members = {*scope.variables(), *extra}
         for x in sorted(members):
-            shift, scale = (preset or {}).get(x) or self._choose(x, x in movable, centred)
-            while (z := self._define(x, shift, scale)) != x and z in members:
-                scale *= 2  # the model itself names this very sum
-            self.affine[x] = shift, scale
-            self.twin[x], self.original[z] = z, x
+            affine = (preset or {}).get(x) or self._choose(x, x in shiftable, centred)
+            while (z := self._define(x, affine)) != x and z in members:
+                affine = affine._replace(scale=2 * affine.scale)  # the model itself names this very sum
+            self.affine[x], self.twin[x], self.original[z] = affine, z, x
             if z != x:
-                self._images[x] = {(z,): exact(scale), **P.constant(exact(shift))}
+                self._images[x] = {(z,): exact(affine.scale), **P.constant(exact(affine.shift))}
             self.refresh(x)
 
-    def _define(self, x: int, shift: float, scale: float) -> int:
-        return self.ledger.variables.define({(x,): 1 / exact(scale), **P.constant(-exact(shift) / exact(scale))})
+    def _define(self, x: int, affine: Affine) -> int:
+        if affine == _IDENTITY:
+            return x
+        shift, scale = map(exact, affine)
+        return self.ledger.variables.define({(x,): 1 / scale, **P.constant(-shift / scale)})
 
-    def _anchored(self) -> set[int]:
+    def _unshiftable(self) -> set[int]:
         """Variables whose shift would multiply the terms, or put an unroundable coefficient on a free variable."""
+        free = {v for v in self._nonlinear if self.scope.bounds[v] == FREE}
         found: set[int] = set()
-        for monomial in {m for poly in self.scope.polynomials() for m in poly if len(m) > 1}:
-            many = len(monomial) > 3 and math.prod(k + 1 for _, k in P.powers(monomial)) > _MOST_SHIFTED_TERMS
-            if many or any(self.scope.bounds[v] == (-math.inf, math.inf) for v in monomial):
+        for monomial in (m for poly in self.scope.polynomials() for m in poly if len(m) > 1):
+            is_large = len(monomial) > 3 and math.prod(k + 1 for _, k in P.powers(monomial)) > _MOST_SHIFTED_TERMS
+            if is_large or (free and not free.isdisjoint(monomial)):
                 found.update(monomial)
         return found
 
-    def _choose(self, x: int, movable: bool, centred: bool) -> tuple[float, float]:
-        low, high = self.scope.bounds[x]
-        typical = max(abs(self.scope.reference.get(x, 0.0)), abs(min(max(0.0, low), high)))
+    def _choose(self, x: int, shiftable: bool, centred: bool) -> Affine:
+        """Scale a variable by the part of its range that matters."""
         if x in self.ledger.variables.binaries:
-            return 0.0, 1.0
-        width = high - low
-        if width == math.inf or (x in self.scope.reference and width > _WIDE * max(typical, 1.0)):
-            return 0.0, min(power_of_two(max(typical, 1.0)), 2.0**36)
+            return _IDENTITY
+        low, high = bounds = self.scope.bounds[x]
+        typical = max(abs(self.scope.typical.get(x, 0.0)), abs(bounds.clip(0.0)), 1.0)
+        if bounds.width == math.inf or (x in self.scope.typical and bounds.width > _WIDE * typical):
+            return Affine(0.0, min(power_of_two(typical), _MOST_SCALE))
         shift = 0.0
-        if movable and (centred or min(abs(low), abs(high)) > width / 2 and low * high > 0):
-            grid = power_of_two(max(width, 1e-9 * abs(low))) / 16
+        if shiftable and (centred or abs(bounds.clip(0.0)) > bounds.width / 2):
+            grid = power_of_two(max(bounds.width, _LEAST_WIDTH * abs(low))) / _SHIFT_STEPS
             shift = round((low + high) / 2 / grid) * grid
-        reach = max(high - shift, shift - low, 2.0**-20 * abs(shift))
-        scale = min(max(power_of_two(0.9 * reach), 2.0**-30), 2.0**36)
-        return (0.0, 1.0) if not shift and 0.5 <= scale <= 1 else (shift, scale)
+        reach = max(high - shift, shift - low, _LEAST_SCALE_PER_SHIFT * abs(shift))
+        scale = Range(_LEAST_SCALE, _MOST_SCALE).clip(power_of_two(_OVERHANG * reach))
+        return _IDENTITY if not shift and scale in (0.5, 1.0) else Affine(shift, scale)
 
     def refresh(self, x: int) -> None:
         """Carry the scope's bounds of `x` over to its twin, as floats."""
         z, (shift, scale) = self.twin[x], self.affine[x]
-        for upper in False, True:
-            fact = self.scope.bounds.facts.get((x, upper))
-            if fact is not None:
-                end = (as_bound(self.ledger[fact])[1] - exact(shift)) / exact(scale)
-                claim = bound_claim(z, exact((round_up if upper else round_down)(end)), upper)
-                if claim != self.ledger[fact]:
-                    fact = self.ledger.record(
-                        Step("sum", claim, terms=(Term(1 / exact(scale), (self.restate(fact),)),))
-                    )
-                self.bounds.adopt(fact, claim)
+        for upper, end in zip((False, True), self.scope.bounds.exact.get(x, ())):
+            if end is None:
+                continue
+            fact = self.scope.bounds.facts[x, upper]
+            scaled = end if z == x else (end - exact(shift)) / exact(scale)
+            rounded = exact(self._outward(x, scaled, upper))
+            if z != x or rounded != end:
+                terms = (Term(1 / exact(scale), (self.restate(fact),)),)
+                fact = self.ledger.record(Step("sum", bound_claim(z, rounded, upper), terms=terms))
+            self.bounds.adopt(fact, self.ledger[fact])
+
+    def _outward(self, x: int, end: fmpq, upper: bool) -> float:
+        """A bound as a float; a short one where that costs nothing, so that its envelopes need no rounding."""
+        value = round_up(end) if upper else round_down(end)
+        if x not in self._nonlinear:
+            return value
+        short = shorten_outward(value, SHORT_BITS, upper)
+        width = self.scope.bounds[x].width / self.affine[x].scale
+        return short if abs(short - value) <= _SHORTENING_LOSS * width else value
 
     def image(self, poly: Poly) -> Poly:
         """A polynomial in the scaled coordinates."""
-        return P.substitute(poly, self._images)
+        return poly if self._images.keys().isdisjoint(P.support(poly)) else P.substitute(poly, self._images)
 
     def restate(self, fact: int) -> int:
         """A fact in the scaled coordinates."""
         claim = self.ledger[fact]
-        return self.ledger.rewrite(fact, self.image(claim), self._twins(claim))
+        twins = self._twins(claim)
+        return self.ledger.rewrite(fact, P.substitute(claim, self._images), twins) if twins else fact
 
     def restore(self, fact: int, claim: Poly) -> int:
         """The fact `claim`, given the fact that is its image."""
         return self.ledger.rewrite(fact, claim, self._twins(claim))
 
-    def prove_minimum(self, target: Poly, terms: Sequence[Term]) -> tuple[float, int] | None:
-        """`L` and the fact `target >= L` in the problem's own coordinates, from terms in the scaled ones."""
-        proven = prove_minimum(self.ledger, self.image(target), terms, self.bounds)
-        if proven is None:
+    def prove_minimum(self, target: Poly, terms: Sequence[Term]) -> Bound | None:
+        """A bound on a target in the problem's own coordinates, from terms in the scaled ones."""
+        bound = prove_minimum(self.ledger, self.image(target), terms, self.bounds)
+        if bound is None:
             return None
-        return nearest(proven[0]), self.restore(proven[1], P.subtract(target, P.constant(proven[0])))
+        return Bound(bound.value, self.restore(bound.fact, P.subtract(target, P.constant(exact(bound.value)))))
 
     def _twins(self, poly: Poly) -> list[int]:
         return [self.twin[x] for x in P.support(poly) if x in self._images]
 
-    def unscale(self, x: int, value: float) -> float:
+    def scaled(self, x: int, value: float) -> float:
+        shift, scale = self.affine[x]
+        return (value - shift) / scale
+
+    def unscaled(self, x: int, value: float) -> float:
         shift, scale = self.affine[x]
         return shift + scale * value
+
+    def point(self, twin_values: Sequence[float]) -> dict[int, float]:
+        """The problem's variables at a point that starts with the twins' values, in their order."""
+        return {x: self.unscaled(x, value) for x, value in zip(self.twin, twin_values)}

@@ -9,15 +9,19 @@ from typing import NamedTuple
 from flint import fmpq
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Poly
+from ..algebra.interval import WHOLE_LINE
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import exact, nearest
-from ..proof.bounds import Bounds
-from ..proof.checker import as_bound, bound_claim
-from ..proof.ledger import Ledger
-from ..proof.steps import Step, Term
+from ..checker.definitions import as_bound, bound_claim
+from ..checker.steps import Step, Term
+from ..proving.bounds import Bounds
+from ..proving.ledger import Ledger
 
 FEASIBILITY = 1e-6  # what solvers tolerate; a smaller contradiction is not acted on
-LARGEST_BOUND = 1e12
+LARGEST_BOUND = 1e12  # a derived bound past this is of no use to a solver
+# Data that is consistent only to rounding would squeeze a range to nothing, so none gets narrower than this.
+_NARROWEST_RELATIVE = 1e-8
+_NARROWEST_ABSOLUTE = 1e-12
 
 
 class Contradiction(Exception):
@@ -35,7 +39,11 @@ class Cone(NamedTuple):
     sign: int
     u: int
     v: int
-    squares: dict[tuple[int, ...], float]
+    squares: dict[Monomial, float]
+
+    @property
+    def variables(self) -> set[int]:
+        return {self.u, self.v, *P.support(self.squares)}
 
 
 class Scope:
@@ -45,35 +53,35 @@ class Scope:
         self.ledger = ledger
         self.bounds = Bounds()
         self.constraints: list[int] = []
-        self.guides: list[int] = []  # restatements that only help propagation
-        self.curves: list[int] = []
+        self.curves: list[int] = []  # the variables that are functions of one other
         self.cones: list[Cone] = []
-        self.objective: Poly | None = None
+        self.objective: Poly | None = None  # always linear
+        self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
-        self.helpers: set[int] = set()  # variables that only carry tangents of convex parts
-        self.reference: dict[int, float] = {}  # typical values, for scaling unbounded variables
+        self.linear_only: set[int] = set()  # variables that the LP has, and the moment programs do without
+        self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range
 
     def copy(self) -> Scope:
         other = copy.copy(self)
         other.bounds = self.bounds.copy()
-        for name in "constraints", "guides", "stated", "helpers", "reference":
+        for name in "constraints", "restatements", "stated", "linear_only", "typical":
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
 
     def polynomials(self) -> list[Poly]:
         return [*(self.ledger[fact] for fact in self.constraints), self.objective or {}]
 
+    def curve_variables(self) -> set[int]:
+        return {*self.curves, *(self.ledger.variables[t].operand for t in self.curves)}
+
     def variables(self) -> list[int]:
-        found = {v for poly in self.polynomials() for v in P.support(poly)}
-        found.update(self.curves, (self.ledger.variables[t].operand for t in self.curves))
-        return sorted(found)
+        found = {v for poly in self.polynomials() for monomial in poly for v in monomial}
+        return sorted(found | self.curve_variables())
 
     def nonlinear(self) -> set[int]:
         """The variables that occur in a product or a function."""
         found = {v for poly in self.polynomials() for monomial in poly if len(monomial) > 1 for v in monomial}
-        found.update(self.curves, (self.ledger.variables[t].operand for t in self.curves))
-        found.update(v for cone in self.cones for v in (cone.u, cone.v, *P.support(cone.squares)))
-        return found
+        return found.union(self.curve_variables(), *(cone.variables for cone in self.cones))
 
     def is_integer(self, v: int) -> bool:
         return self.ledger.variables[v].kind in ("integer", "binary")
@@ -86,60 +94,64 @@ class Scope:
         if self.is_integer(v):
             value = math.floor(value + FEASIBILITY) if upper else math.ceil(value - FEASIBILITY)
         step = high - value if upper else value - low
-        if step <= 0 or step == math.inf:
-            return float(step > 0)
-        crosses = value < low - _slack(low) if upper else value > high + _slack(high)
-        if crosses or self.is_integer(v):
+        if step <= 0:
+            return 0.0
+        crosses = value < low - _tolerance(low) if upper else value > high + _tolerance(high)
+        if step == math.inf or crosses or self.is_integer(v):
             return 1.0
-        if high - low < math.inf:
-            return step / (high - low) if high - low > 2 * _narrowest(value) else 0.0
-        return step / max(1.0, abs(value))
+        if high - low == math.inf:
+            return step / max(1.0, abs(value))
+        return step / (high - low) if high - low > 2 * _narrowest(value) else 0.0
 
     def tighten(self, fact: int) -> bool:
         """Take on a fact that bounds one variable, if it is tighter than what is known."""
         v, value, upper = as_bound(self.ledger[fact])
-        sign, stated = -1 if upper else 1, fact in self.stated
-        own, opposite = self.bounds.exact.get(v, (None, None))[::sign]
+        inward = -1 if upper else 1
+        low, high = self.bounds.exact.get(v, WHOLE_LINE)
+        own, opposite = (high, low) if upper else (low, high)
+        is_stated = fact in self.stated
         if self.is_integer(v) and value.q != 1:
-            whole = fmpq(sign * (sign * value - exact(FEASIBILITY)).ceil())
-            fact, value, stated = self._restate(fact, v, whole, upper), whole, False
-        if own is not None and sign * (value - own) <= 0:
+            value = fmpq(inward * (inward * value - exact(FEASIBILITY)).ceil())
+            fact, is_stated = self._restate(fact, value), False
+        if own is not None and inward * (value - own) <= 0:
             return False
         if opposite is not None and value != opposite:
-            width = nearest(sign * (opposite - value))
-            if width < -_slack(nearest(opposite)):
-                other = self.bounds.facts[v, not upper]
-                terms = tuple(Term(1 / abs(self.ledger[f][(v,)]), (f,)) for f in (fact, other))
-                raise Contradiction(self.ledger.record(Step("sum", self.ledger.expand(terms), terms=terms)))
-            if width < (least := _narrowest(nearest(opposite))) and self.ledger.steps[fact].rule != "given":
-                # Data that is consistent only to rounding would otherwise squeeze the range to nothing.
-                value = exact(nearest(opposite) - sign * least)
-                if own is not None and sign * (value - own) <= 0:
+            width, edge = nearest(inward * (opposite - value)), nearest(opposite)
+            if width < -_tolerance(edge):
+                raise self._contradiction(fact, self.bounds.facts[v, not upper])
+            if width < _narrowest(edge) and self.ledger.steps[fact].rule != "given":
+                value = exact(edge - inward * _narrowest(edge))
+                if own is not None and inward * (value - own) <= 0:
                     return False
-                fact = self._restate(fact, v, value, upper)
+                fact = self._restate(fact, value)
         if abs(self.ledger[fact][(v,)]) != 1:
-            fact = self._restate(fact, v, value, upper)
-        if stated:
+            fact = self._restate(fact, value)
+        if is_stated:
             self.stated.add(fact)
         self.bounds.adopt(fact, self.ledger[fact])
         return True
 
-    def _restate(self, fact: int, v: int, value: fmpq, upper: bool) -> int:
+    def _with_unit_slope(self, fact: int) -> Term:
+        v = as_bound(self.ledger[fact])[0]
+        return Term(1 / abs(self.ledger[fact][(v,)]), (fact,))
+
+    def _contradiction(self, *crossed_bounds: int) -> Contradiction:
+        return Contradiction(self.ledger.add_up(map(self._with_unit_slope, crossed_bounds)))
+
+    def _restate(self, fact: int, value: fmpq) -> int:
         """The bound `value`, which is weaker than the fact's or, for an integer, its rounding."""
-        terms = (Term(1 / abs(self.ledger[fact][(v,)]), (fact,)),)
-        claim = bound_claim(v, value, upper)
-        weaker = self.ledger.attempt(Step("sum", claim, terms=terms))
-        if weaker is not None:
-            return weaker
-        unit = self.ledger.record(Step("sum", self.ledger.expand(terms), terms=terms))
-        rounded = self.ledger.attempt(Step("round", claim, premises=(unit,)))
-        assert rounded is not None
-        return rounded
+        v, _, upper = as_bound(self.ledger[fact])
+        terms, claim = (self._with_unit_slope(fact),), bound_claim(v, value, upper)
+        restated = self.ledger.attempt(Step("sum", claim, terms=terms))
+        if restated is None:
+            restated = self.ledger.attempt(Step("round", claim, premises=(self.ledger.add_up(terms),)))
+        assert restated is not None
+        return restated
 
 
-def _slack(value: float) -> float:
+def _tolerance(value: float) -> float:
     return FEASIBILITY * max(1.0, abs(value))
 
 
 def _narrowest(value: float) -> float:
-    return max(1e-8 * abs(value), 1e-12)
+    return max(_NARROWEST_RELATIVE * abs(value), _NARROWEST_ABSOLUTE)

@@ -1,145 +1,86 @@
-"""The whole search, from a polynomial problem to proven cuts."""
+"""The whole search, from a polynomial problem to proven rows."""
 
 from __future__ import annotations
 
-import math
-
-from ..algebra import polynomial as P
-from ..algebra.rational import nearest
-from ..budget import Budget
-from ..presolve.cases import Bound
+from ..common.budget import Budget
+from ..common.outcome import Cut, Outcome
+from ..common.problem import Problem
 from ..presolve.convex import split_convex_parts
-from ..presolve.facts import prepare
-from ..presolve.frame import Frame
+from ..presolve.facts import state
+from ..presolve.preparation import reformulate
 from ..presolve.propagation import propagate
 from ..presolve.scope import Scope
-from ..problem import Problem
-from ..proof.ledger import Ledger
-from ..proof.minimum import prove_minimum
-from ..proof.rounding import prove_row, single
+from ..proving.ledger import Ledger
+from ..relaxation.cuts import fact_cut
+from .findings import Findings, outcome_of, plain_outcome
 from .incumbents import Incumbents
-from .ladder import Ladder
-from .outcome import Cut, Outcome, cut_of, derived_bounds, distinct, links, prove_rows, worth_writing
-from .projection import Projection
+from .lifted_rows import lifted_cuts
+from .projection import projected_cuts
+from .schedule import LOCAL_SOLVER_SHARE, PRESOLVE_SHARE, WHOLE_MODEL, run_schedule
 from .settings import Settings
-from .sublevel import Sublevel
-from .trial import reaches, tame
-from .windows import relax_in_windows, split_into_windows
+from .state import Search
+from .windows.partition import can_skip_propagation, split_into_windows
+from .windows.running import relax_in_windows
+
+_BLIND_SCATTER = 0.2  # of each range, for a first start where the model has no values
+_PROJECTION_WORK = 2.0  # estimated seconds
+_PROJECTION_CLOCK_SHARE = 0.9
+# A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
+_OBJECTIVE_ROW_GAIN = 1e-6
+_OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
 
 
-def search(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
+def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
     """Raises `Contradiction` if the problem is proven infeasible."""
     with budget.log.timing("presolve"):
-        scope = prepare(problem, ledger, budget.share(budget.work / 4, reserve=budget.seconds / 2))
-        if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
+        scope = state(problem, ledger, budget)
+        windows = split_into_windows(scope) if can_skip_propagation(scope) else None
+        if windows is None:
+            reformulate(scope, budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
+            windows = split_into_windows(scope)
+    if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
+        if problem.is_whole:
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
-            return Outcome(ledger)
-        windows = split_into_windows(scope)
-        if not windows:
-            split_convex_parts(scope, budget.share(budget.work / 4))
-            propagate(scope, budget.share(budget.work / 4), scope.helpers)
-    if windows:
-        frame = Frame(scope)
-        outcome = relax_in_windows(frame, windows, settings, budget)
+        return plain_outcome(ledger, [], settings.fixed_are_constants)
+    if windows is None:
+        findings = _relax_whole(problem, scope, settings, budget)
     else:
-        ladder, outcome = _climb(problem, scope, settings, budget)
-        frame = ladder.relaxation.frame
-        outcome.cuts = (
-            _lifted_cuts(ladder, outcome.bound, settings.exact, budget)
-            if settings.lifted
-            else _projected_cuts(ladder, budget)
-        )
-        outcome.cuts += _objective_cut(ladder, outcome.bound, settings.lifted)
+        findings = relax_in_windows(scope, windows, settings, budget)
+    return outcome_of(findings, settings, lifts_objective=settings.lifted and not problem.objective_is_linear)
+
+
+def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Findings:
+    budget = whole.until_finish()
+    projection_work = min(_PROJECTION_WORK, PRESOLVE_SHARE * whole.allowance)
+    with budget.log.timing("presolve"):
+        split_convex_parts(scope, budget.portion(PRESOLVE_SHARE))
+        if scope.linear_only:
+            propagate(scope, budget.portion(PRESOLVE_SHARE), scope.linear_only)
+    incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
+    incumbents.descend_from(problem.start, 0.0 if problem.start else _BLIND_SCATTER)
+    search = Search(scope, settings, incumbents, budget)
+    run_schedule(WHOLE_MODEL, search, budget)
+    finishing = whole.by_the_clock().until_finish()
+    finishing.set_aside(0.0)
     if settings.lifted:
-        outcome.frame = frame
-        if not problem.objective_is_linear and scope.objective is not None:
-            outcome.objective = P.floats(frame.image(scope.objective))
-    polys = [cut.coefficients for cut in outcome.cuts] + [outcome.objective or {}]
-    columns = set().union(*map(P.support, polys)) if settings.lifted else set()
-    outcome.cuts = distinct([*links(frame, columns), *derived_bounds(frame, columns), *outcome.cuts])
-    return outcome
-
-
-def _climb(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> tuple[Ladder, Outcome]:
-    size = sum(len(poly) for poly in scope.polynomials())
-    budget = whole.share(whole.work - 3e-4 * size, reserve=min(whole.seconds / 3, 0.05 * whole.seconds + 4e-4 * size))
-    allowance = budget.work
-    incumbents = Incumbents(problem, scope, budget.share(allowance / 10))
-    incumbents.try_from(problem.start, 0.0 if problem.start else 0.2)
-    ladder = Ladder(scope, settings.choice, settings.degree, incumbents)
-    ladder.start(whole.share(whole.work, reserve=0.75 * whole.seconds), budget.share(allowance / 8))
-    ladder.record("termwise envelopes and products", budget)
-    ladder.seek(0.01)
-    ladder.tighten(budget.share(allowance / 6), 4)
-    if not ladder.closed:
-        ladder.enlarge(budget.share(allowance / 8))
-        ladder.seek(0.3)
-    continuous = len(scope.nonlinear() - scope.ledger.variables.binaries)
-    by_cases = settings.objective_bound and scope.objective is not None and continuous > 0
-    # Cases work by shrinking ranges, which pays only while the ranges are few.
-    ladder.climb(budget.share(budget.work * (0.6 if by_cases and continuous <= 60 else 0.9)))
-    ladder.polish(budget.share(budget.work / 2))
-    ladder.explore(budget.share(allowance / (40 if scope.objective else 2)))
-    outcome = Outcome(scope.ledger, blocks=ladder.relaxation.separator.blocks)
-    if scope.objective is not None:
-        outcome.bound = _proven_bound(ladder, whole)
-        budget.record("proof", bound=outcome.bound and outcome.bound[0], solver_bound=ladder.value)
-        known = outcome.bound[0] if outcome.bound else -math.inf
-        if by_cases and not (ladder.closed and ladder.is_sure) and not budget.spent:
-            ladder.seek(0.5)
-            better = Sublevel(ladder).raise_bound(known, budget)
-            if better is not None and better[0] > known:
-                outcome.bound = better
-            budget.record("bound by cases", bound=outcome.bound[0] if outcome.bound else -math.inf)
-    outcome.point = scope.reference if incumbents.value < math.inf else None
-    return ladder, outcome
-
-
-def _proven_bound(ladder: Ladder, budget: Budget) -> Bound | None:
-    scope, relaxation = ladder.scope, ladder.relaxation
-    objective = scope.objective or {}
-    direct = relaxation.prove_by(objective, ladder.weighted, budget)
-    found = [direct or relaxation.prove(objective, relaxation.solution, budget), ladder.proven]
-    if boxed := prove_minimum(scope.ledger, objective, [], scope.bounds):
-        found.append((nearest(boxed[0]), boxed[1]))
-    return max(filter(None, found), default=None)
-
-
-def _objective_cut(ladder: Ladder, bound: Bound | None, lifted: bool) -> list[Cut]:
-    """The row `objective >= bound`, where the other rows fall short of it."""
-    scope, frame = ladder.scope, ladder.relaxation.frame
-    # A row parallel to the objective blinds a MILP solver's own cuts, so there it must be worth more.
-    margin = 1e-2 if any(map(scope.is_integer, frame.twin)) else 1e-6
-    if bound is None or (ladder.is_sure and bound[0] <= ladder.value + margin * abs(bound[0])):
-        return []
-    stated, bounds = (frame.restate(bound[1]), frame.bounds) if lifted else (bound[1], scope.bounds)
-    fact = prove_row(scope.ledger, single(stated), bounds)
-    return [] if fact is None else [cut_of(scope.ledger, fact, "objective bound")]
-
-
-def _lifted_cuts(ladder: Ladder, bound: Bound | None, exact: bool, budget: Budget) -> list[Cut]:
-    ladder.surround(budget)
-    relaxation = ladder.relaxation
-    with budget.log.timing("proofs"):
-        # A global solver makes its own envelopes, and is slowed by every row that does not carry the bound.
-        lean = exact and ladder.scope.objective is not None
-        rows = worth_writing(relaxation.constraints if lean else relaxation.rows, ladder.weighted)
-        cuts = list(prove_rows(relaxation.ledger, relaxation.bounds, rows, budget))
-    if relaxation.is_boxed or (bound is not None and reaches(relaxation, cuts, min(ladder.value, bound[0]), budget)):
-        return cuts
-    ladder.is_sure = False
-    return tame(relaxation, cuts)
-
-
-def _projected_cuts(ladder: Ladder, budget: Budget) -> list[Cut]:
-    relaxation, work = ladder.relaxation, max(budget.work, 0.0) + 0.5
-    share = Budget(0.9 * budget.seconds, min(work, 2.0), budget.log)
-    projection = Projection(relaxation)
-    if ladder.scope.objective is not None:
-        projection.keep(ladder.weighted, None, share)
-        projection.separate(relaxation.cost, share)
+        cuts, is_reliable = lifted_cuts(search, finishing)
     else:
-        for direction in projection.directions(12):
-            projection.separate(direction, share, 4)
-    budget.record("projection", rows=len(projection.cuts))
-    return projection.cuts
+        projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
+        cuts, is_reliable = projected_cuts(search, projecting), True
+    cuts += _objective_row(search, is_reliable)
+    return Findings(search.relaxation.frame, cuts, search.proven, incumbents.point, search.separation.blocks)
+
+
+def _objective_row(search: Search, is_reliable: bool) -> list[Cut]:
+    """The row `objective >= bound`, where the other rows fall short of it or may seem to."""
+    scope, frame, bound = search.scope, search.relaxation.frame, search.proven
+    if bound is None:
+        return []
+    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if any(map(scope.is_integer, frame.twin)) else _OBJECTIVE_ROW_GAIN
+    if is_reliable and bound.value <= search.best.value + least_gain * abs(bound.value):
+        return []
+    if search.settings.lifted:
+        cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), "objective bound")
+    else:
+        cut = fact_cut(scope.ledger, scope.bounds, bound.fact, "objective bound")
+    return [] if cut is None else [cut]

@@ -7,43 +7,58 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..budget import Budget
+from ..common.budget import Budget
+from ..common.problem import Problem
 from ..presolve.scope import Scope
-from ..problem import Problem
-from ..solvers.local import LocalSearch
+from ..solvers.local_search import LocalSearch, Point
 
-CLOSED = 1e-4  # a relative gap that is not worth more work
+_WIDE = 1e4  # a range this many times a variable's value is not scattered over as a whole
+_LEAST_WORK = 0.02  # estimated seconds that one descent may always take
 
 
 class Incumbents:
+    """Without a problem, as in a window, it never finds one."""
+
     def __init__(self, problem: Problem | None, scope: Scope, budget: Budget) -> None:
         self.value = math.inf
         self._scope, self._budget = scope, budget
-        self._search = LocalSearch(problem) if problem is not None and problem.objective is not None else None
-        self.has_objective = self._search is not None
+        self._search = None if problem is None or problem.objective is None else LocalSearch(problem)
+        self.can_exist = self._search is not None
         self._random = np.random.default_rng(0)
 
     @property
-    def enough(self) -> float:
-        """The bound at which the search may stop."""
-        return self.value - CLOSED * max(abs(self.value), 1e-2) if self.value < math.inf else math.inf
+    def point(self) -> dict[int, float] | None:
+        return self._scope.typical if self.value < math.inf else None
 
-    def is_near(self, bound: float) -> bool:
-        """Whether the gap is too small to be worth a costly step."""
-        return self.value - bound <= 10 * CLOSED * max(abs(self.value), 0.1) < math.inf
+    def check(self, point: Mapping[int, float]) -> None:
+        """Take a point as it is, if it is feasible once its integers are rounded."""
+        if self._search is not None and not self._budget.spent:
+            self._consider(self._search.check(point, self._scope.bounds.__getitem__, self._budget))
 
-    def try_from(self, start: Mapping[int, float], scatter: float = 0.0) -> None:
-        """Descend from a point, moved at random by a share of each range; symmetric points are often stationary."""
-        if self._search is None or not self._search.is_affordable or self._budget.spent:
+    def descend_from(self, start: Mapping[int, float], scatter: float) -> None:
+        """Run the local solver from a point, moved at random by a share of each range.
+
+        A symmetric point is often stationary, and the scatter leaves it.
+        """
+        budget = self._budget
+        if self._search is None or budget.spent or self._search.descent_cost > max(budget.work, _LEAST_WORK):
             return
-        scope = self._scope
-        ranges = {v: scope.bounds[v] for v in scope.ledger.variables}
-        moved = {}
-        for v, (low, high) in ranges.items():
-            at = min(max(start.get(v, 0.0), low), high)
-            reach = high - low if high - low < 1e4 * max(1.0, abs(at)) else max(1.0, abs(at))
-            moved[v] = at + (0.0 if scope.is_integer(v) else scatter * reach * self._random.uniform(-1, 1))
-        found = self._search.search(moved, ranges, self._budget.share(self._budget.work / 2 + 0.02))
-        if found is not None and found.feasible and found.value < self.value:
-            self.value, point = found.value, scope.ledger.variables.complete(found.point, scope.variables())
-            scope.reference = {v: value for v, value in point.items() if math.isfinite(value)}
+        share = budget.share(budget.work / 2 + _LEAST_WORK)
+        self._consider(self._search.descend(self._scattered(start, scatter), self._scope.bounds.__getitem__, share))
+
+    def _scattered(self, start: Mapping[int, float], scatter: float) -> dict[int, float]:
+        scope, moved = self._scope, {}
+        noises = scatter * self._random.uniform(-1, 1, len(scope.ledger.variables))
+        for v, noise in zip(scope.ledger.variables, noises.tolist()):
+            bounds = scope.bounds[v]
+            value = bounds.clip(start.get(v, 0.0))
+            size = max(1.0, abs(value))
+            reach = bounds.width if bounds.width < _WIDE * size else size
+            moved[v] = value if scope.is_integer(v) else value + noise * reach
+        return moved
+
+    def _consider(self, found: Point) -> None:
+        if found.is_feasible and found.value < self.value:
+            self.value = found.value
+            point = self._scope.ledger.variables.complete(found.coordinates, self._scope.variables())
+            self._scope.typical = {v: value for v, value in point.items() if math.isfinite(value)}

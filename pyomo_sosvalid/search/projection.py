@@ -1,7 +1,8 @@
-"""Cuts in the model's own variables, projected out of the lifted relaxation."""
+"""The rows that `sosvalid.cuts` writes: cuts in the model's own variables, projected out of the relaxation."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,129 +11,143 @@ from scipy.sparse.csgraph import connected_components
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
-from ..budget import Budget
-from ..hierarchy.rows import STATED, Weighted, stack
+from ..checker.steps import Term
+from ..common.budget import Budget
+from ..common.outcome import Cut
 from ..presolve.frame import Frame
-from ..problem import MODEL_KINDS
-from ..proof.minimum import prove_minimum
-from ..proof.rounding import prove_row, single
-from ..proof.steps import Term
+from ..proving.minimum import prove_minimum
+from ..relaxation.cuts import fact_cut
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Multipliers, Role, stack, vector
 from ..solvers.highs import LinearProgram
-from .outcome import Cut, cut_of
-from .relaxation import Relaxation
+from .state import Search
 
-_ROUNDS = 25
+_ROUNDS = 25  # against the objective
+_DIRECTIONS = 12  # without one,
+_ROUNDS_PER_DIRECTION = 4
+_LEAST_DEPTH = 1e-5  # of a cut, in scaled coordinates
+_BOX = 1e3  # keeps the point to cut off finite; no cut rests on it
 
-
-def own_columns(frame: Frame) -> set[Monomial]:
-    return {(z,) for x, z in frame.twin.items() if frame.ledger.variables[x].kind in MODEL_KINDS}
-
-
-def project(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget: Budget) -> Cut | None:
-    """The sum of the terms, with every added column bounded over the box, as a row in the model's variables."""
-    ledger = frame.ledger
-    target = {m: c for m, c in ledger.expand(terms).items() if m in own}
-    if not target:
-        return None
-    proven = prove_minimum(ledger, target, terms, frame.bounds)
-    if proven is None:
-        budget.log.note("A projected cut was dropped: on unbounded variables it had no proof. Bounds would keep it.")
-        return None
-    originals = {z: ledger.variables[z].arguments[0] for (z,) in target if frame.original[z] != z}
-    claim = P.substitute(ledger[proven[1]], originals)
-    fact = prove_row(ledger, single(frame.restore(proven[1], claim)), frame.scope.bounds)
-    return None if fact is None else cut_of(ledger, fact, "projection")
+# Estimated seconds.
+_WORK_PER_PROJECTION = 1e-3
+_WORK_PER_MULTIPLIER = 3e-5
 
 
-def split_and_project(frame: Frame, weighted: Weighted, own: set[Monomial], budget: Budget) -> Iterator[Cut]:
+def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
+    relaxation = search.relaxation
+    cuts = list(project(relaxation.frame, search.best.multipliers, budget))
+    if relaxation.has_envelopes and not budget.spent:
+        projection = _Projection(relaxation, cuts)
+        if search.scope.objective is not None:
+            projection.separate(relaxation.cost, _ROUNDS, budget)
+        for direction in projection.directions() if search.scope.objective is None else ():
+            projection.separate(direction, _ROUNDS_PER_DIRECTION, budget)
+    budget.record("projection", rows=len(cuts))
+    return cuts
+
+
+def _own_columns(frame: Frame) -> set[Monomial]:
+    return {(z,) for x, z in frame.twin.items() if frame.ledger.variables.is_own(x)}
+
+
+def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[Cut]:
     """One cut for each group of rows that added columns tie together. The model's own rows are left out."""
-    weighted = [(row, w) for row, w in weighted if row.role != STATED and (w > 0 or (w and row.equality))]
-    if not weighted:
+    own = _own_columns(frame)
+    added = ((row, w) for row, w in multipliers if row.role is not Role.STATED and not row.is_bound)
+    used = [(row, w) for row, w in added if w > 0 or (w and row.equality)]
+    if not used:
         return
-    lifted = stack(({m: 1.0 for m in row.coefficients if m not in own} for row, _ in weighted), {})[0]
-    graph = sp.bmat([[None, lifted], [lifted.T, None]]) if lifted.shape[1] else sp.identity(len(weighted))
-    groups: dict[int, list[Term]] = {}
-    for (row, weight), label in zip(weighted, connected_components(graph, directed=False)[1].tolist()):
-        groups.setdefault(label, []).append(row.weighted(frame.ledger, weight))
+    budget.charge(_WORK_PER_PROJECTION + _WORK_PER_MULTIPLIER * len(used))
+    incidence = stack(({m: 1.0 for m in row.coefficients if m not in own} for row, _ in used), {})[0]
+    graph = sp.bmat([[None, incidence], [incidence.T, None]]) if incidence.shape[1] else sp.identity(len(used))
+    groups = defaultdict(list)
+    for (row, weight), label in zip(used, connected_components(graph, directed=False)[1].tolist()):
+        groups[label].append(row.weighted(frame.ledger, weight))
     for terms in groups.values():
-        if (cut := project(frame, terms, own, budget)) is not None:
+        if (cut := _project_sum(frame, terms, own, budget)) is not None:
             yield cut
 
 
-class Projection:
-    """The model's linear part, and rounds of deepest cuts against its optimum."""
+def _project_sum(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget: Budget) -> Cut | None:
+    """The sum of the terms, with every added column bounded over the box, as a row in the model's variables."""
+    ledger = frame.ledger
+    target = {monomial: c for monomial, c in ledger.expand(terms).items() if monomial in own}
+    if not target:
+        return None
+    bound = prove_minimum(ledger, target, terms, frame.bounds)
+    if bound is None:
+        budget.log.note("A projected cut was dropped: on unbounded variables it had no proof. Bounds would keep it.")
+        return None
+    definitions = {z: ledger.variables[z].arguments[0] for (z,) in target if frame.original[z] != z}
+    claim = P.substitute(ledger[bound.fact], definitions)
+    return fact_cut(ledger, frame.scope.bounds, frame.restore(bound.fact, claim), "projection")
 
-    def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation, self._frame = relaxation, relaxation.frame
-        self._own = own_columns(self._frame)
-        self._columns = {m: j for j, m in enumerate(sorted(self._own))}
-        self._linear = LinearProgram()
-        # The box only keeps the point to cut off finite. No cut rests on it.
+
+class _Projection:
+    """The model's linear part, and rounds of deepest cuts against its optimum. They are appended to `cuts`."""
+
+    def __init__(self, relaxation: Relaxation, cuts: list[Cut]) -> None:
+        self._relaxation, self._frame, self._cuts = relaxation, relaxation.frame, cuts
+        self._columns = {monomial: j for j, monomial in enumerate(sorted(_own_columns(self._frame)))}
+        self._linear_part = LinearProgram()
         ranges = np.array([relaxation.bounds[z] for (z,) in self._columns]).reshape(-1, 2)
-        self._linear.add_columns(
-            np.clip(ranges, -1e3 + np.minimum(ranges[:, 1:], 0), 1e3 + np.maximum(ranges[:, :1], 0))
-        )
-        stated = [row for row in relaxation.constraints if row.role == STATED]
+        floor, ceiling = np.minimum(ranges[:, 1:], 0) - _BOX, np.maximum(ranges[:, :1], 0) + _BOX
+        self._linear_part.add_columns(np.clip(ranges, floor, ceiling))
+        stated = [row for row in relaxation.constraints if row.role is Role.STATED]
         self._add([row.coefficients for row in stated], [row.equality for row in stated])
-        self._elastic = self._build_elastic()
-        self.cuts: list[Cut] = []
+        self._add(list(map(self._scaled, cuts)), [False] * len(cuts))
+        self._rows = list(relaxation.rows)
+        self._distance_program = self._build_distance_program()
 
     def _add(self, polys: list[FloatPoly], equalities: list[bool]) -> None:
         matrix, constants = stack(polys, self._columns)
-        if polys:
-            self._linear.add_rows(matrix, -constants, np.where(equalities, -constants, np.inf))
+        self._linear_part.add_rows(matrix, -constants, np.where(equalities, -constants, np.inf))
 
-    def _build_elastic(self) -> LinearProgram:
-        """The lifted LP, with each own variable tied to a movable anchor by two slacks."""
+    def _scaled(self, cut: Cut) -> FloatPoly:
+        image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
+        return P.scale(image, 1 / max(abs(c) for monomial, c in image.items() if monomial))
+
+    def _build_distance_program(self) -> LinearProgram:
+        """The lifted LP, with three more columns for each own variable: `x - above + below - anchor = 0`."""
         relaxation, count, program = self._relaxation, len(self._columns), LinearProgram()
-        self._rows = list(relaxation.rows)
         matrix, constants = stack((row.coefficients for row in self._rows), relaxation.columns)
-        self._width = width = len(relaxation.columns)
         program.add_columns(np.vstack([relaxation.ranges, np.tile([0.0, np.inf], (3 * count, 1))]))
         program.add_rows(matrix, -constants, np.where([row.equality for row in self._rows], -constants, np.inf))
-        picked = sp.csr_matrix(
-            (np.ones(count), (range(count), [relaxation.columns[m] for m in self._columns])), (count, width)
-        )
-        eye = sp.identity(count)
-        program.add_rows(sp.hstack([picked, -eye, eye, -eye], format="csr"), np.zeros(count), np.zeros(count))
+        picked = stack(({monomial: 1.0} for monomial in self._columns), relaxation.columns)[0]
+        identity = sp.identity(count)
+        ties = sp.hstack([picked, -identity, identity, -identity], format="csr")
+        program.add_rows(ties, np.zeros(count), np.zeros(count))
         return program
 
-    def keep(self, weighted: Weighted, point: np.ndarray | None, budget: Budget) -> int:
-        """Project a dual point of the lifted LP. With a `point`, keep only the cuts that it violates."""
-        values = {} if point is None else dict(zip(self._columns, point.tolist())) | {(): 1.0}
-        kept = []
-        for cut in split_and_project(self._frame, weighted, self._own, budget):
-            image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
-            image = P.scale(image, 1 / max(abs(c) for m, c in image.items() if m))
-            if not values or sum(c * values[m] for m, c in image.items()) < -1e-5:
-                self.cuts.append(cut)
-                kept.append(image)
-        budget.charge(1e-3 + 3e-5 * len(weighted))
-        self._add(kept, [False] * len(kept))
-        return len(kept)
-
-    def separate(self, cost: FloatPoly, budget: Budget, rounds: int = _ROUNDS) -> None:
+    def separate(self, cost: FloatPoly, rounds: int, budget: Budget) -> None:
         """Cut off the linear part's optimum, round after round."""
-        count = len(self._columns)
-        vector = np.array([cost.get(m, 0.0) for m in self._columns])
-        distance = np.concatenate([np.zeros(self._width), np.ones(2 * count), np.zeros(count)])
+        width, count = len(self._relaxation.columns), len(self._columns)
+        distance = np.concatenate([np.zeros(width), np.ones(2 * count), np.zeros(count)])
+        anchors = width + 2 * count + np.arange(count)
         for _ in range(rounds):
-            optimum = self._linear.solve(vector, budget)
-            if optimum.status != "optimal" or budget.spent:
+            optimum = self._linear_part.solve(vector(cost, self._columns), budget)
+            if not optimum.is_optimal or budget.spent:
                 return
-            self._elastic.set_ranges(self._width + 2 * count + np.arange(count), np.column_stack([optimum.point] * 2))
-            nearest = self._elastic.solve(distance, budget)
-            weighted = [(row, w) for row, w in zip(self._rows, nearest.duals.tolist()) if w]
-            if nearest.status != "optimal" or nearest.value < 1e-5 or not self.keep(weighted, optimum.point, budget):
+            self._distance_program.set_ranges(anchors, np.column_stack([optimum.point] * 2))
+            nearest = self._distance_program.solve(distance, budget)
+            if not nearest.is_optimal or nearest.value < _LEAST_DEPTH:
                 return
+            values = dict(zip(self._columns, optimum.point.tolist())) | {(): 1.0}
+            candidates = project(self._frame, list(zip(self._rows, nearest.duals.tolist())), budget)
+            images = [(cut, self._scaled(cut)) for cut in candidates]
+            deep = [
+                (cut, image) for cut, image in images if sum(c * values[m] for m, c in image.items()) < -_LEAST_DEPTH
+            ]
+            if not deep:
+                return
+            self._cuts += [cut for cut, _ in deep]
+            self._add([image for _, image in deep], [False] * len(deep))
 
-    def directions(self, count: int) -> Iterator[FloatPoly]:
-        """Seeded directions in the nonlinear variables, for a model without a linear objective."""
+    def directions(self) -> Iterator[FloatPoly]:
+        """Seeded directions in the nonlinear variables, in opposite pairs."""
         frame, random = self._frame, np.random.default_rng(0)
-        moving = [
-            (frame.twin[x],) for x in sorted(frame.ledger.variables.closure(frame.scope.nonlinear())) if x in frame.twin
-        ]
-        moving = [m for m in moving if m in self._own]
-        for _ in range(count // 2 if moving else 0):
+        nonlinear = sorted(frame.ledger.variables.closure(frame.scope.nonlinear()))
+        moving = [(frame.twin[x],) for x in nonlinear if x in frame.twin and frame.ledger.variables.is_own(x)]
+        for _ in range(_DIRECTIONS // 2 if moving else 0):
             direction: FloatPoly = dict(zip(moving, random.normal(size=len(moving)).tolist()))
             yield from (direction, P.scale(direction, -1.0))

@@ -17,3 +17,4 @@ class Settings:
     workers: int = 1
     executor: Executor | None = None
     exact: bool = False  # whether the nonlinear constraints stay, for a global solver
+    fixed_are_constants: bool = False

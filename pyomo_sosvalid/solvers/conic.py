@@ -1,58 +1,31 @@
-"""Conic programs as plain data, the choice of a solver, and the fall back to another."""
+"""The choice of a conic solver, and the fall back to another."""
 
 from __future__ import annotations
 
 import importlib
-import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..budget import Budget
+from ..common.budget import Budget
 from ..errors import InputError
+from .conic_costs import SETUP_ITERATIONS, TYPICAL_ITERATIONS, iteration_costs, scs_factorisation
+from .conic_program import FAILED, Adapter, ConicProgram, Effort, Solution
 
+_DIRECT = ("scs", "clarabel")  # the others go through cvxpy
 
-@dataclass
-class ConicProgram:
-    """`matrix @ y + offset` lies in zeros, nonnegatives and semidefinite blocks, in this order.
+# Estimated seconds for one solve by Clarabel.
+_NOT_WORTH_ANALYSING = 0.02  # below this, the estimate from the sizes alone will do
+_ALWAYS_CLARABEL = 0.2  # its accuracy is worth this much, however quick SCS is
+_SLOWEST_SPARE = 6.0  # no solver is tried as a second choice above this
+_ACCURACY_PREMIUM = 2.0  # Clarabel is chosen up to this many times the time of SCS
 
-    A block lists its lower triangle by columns, with the entries off the diagonal times sqrt(2).
-    """
-
-    matrix: sp.csc_matrix
-    offset: np.ndarray
-    zeros: int
-    nonnegatives: int
-    blocks: list[int]
-
-
-class Solution(NamedTuple):
-    """`dual` is in the dual cone, with `matrix.T @ dual` near the cost; for "infeasible", near zero."""
-
-    status: str  # "solved", "inaccurate", "infeasible", "unbounded" or "failed"
-    primal: np.ndarray
-    dual: np.ndarray
-    iterations: int = 0
-
-    @property
-    def usable(self) -> bool:
-        return self.status in ("solved", "inaccurate")
-
-
-FAILED = Solution("failed", np.zeros(0), np.zeros(0))
-Start = tuple[np.ndarray, np.ndarray]
-
-
-class Effort(NamedTuple):
-    tolerance: float
-    iterations: int
-    seconds: float
-
-
-class Adapter(Protocol):
-    def solve(self, cost: np.ndarray, start: Start | None) -> Solution: ...
+_FEW_COLUMNS = 1500  # up to here, SCS's factorisation is never slow
+_QUICK_SETUP = 0.3  # estimated seconds for it that are spent without a look at the allowance
+_MOST_ITERATIONS = 1_000_000
+_LARGEST_VALUE = 1e100  # a solution past this has diverged
 
 
 @dataclass(frozen=True)
@@ -74,7 +47,8 @@ class SolverChoice:
         choice = cls(name.lower() if name.lower() in _DIRECT else name, dict(options or {}))
         trivial = ConicProgram(sp.csc_matrix([[0.0], [1.0], [0.0]]), np.array([1.0, 0.0, 1.0]), 0, 0, [2])
         try:
-            _adapter(str(choice.name), trivial, Effort(1e-4, 100, 10.0), choice.options).solve(np.ones(1), None)
+            workspace = _workspace(str(choice.name), trivial, tolerance=1e-4, options=choice.options)
+            workspace.solve(np.ones(1), None, Effort(iterations=100, seconds=10.0))
         except Exception as error:
             raise InputError(
                 f"Solver '{name}' cannot solve a semidefinite program with solver_options={choice.options}: {error} "
@@ -83,116 +57,94 @@ class SolverChoice:
         return choice
 
 
-_DIRECT = ("scs", "clarabel")
-
-
-def _module(name: str) -> Any:
-    return importlib.import_module(f"{__package__}.{name}_adapter")
-
-
-def _adapter(name: str, program: ConicProgram, effort: Effort, options: dict[str, Any]) -> Adapter:
+def _workspace(name: str, program: ConicProgram, tolerance: float, options: dict[str, Any]) -> Any:
+    """Each adapter imports its solver, so it is imported only when it is used."""
+    adapter = importlib.import_module(f"{__package__}.{name if name in _DIRECT else 'cvxpy'}_adapter")
     if name in _DIRECT:
-        return _module(name).Workspace(program, effort, options)
-    return _module("cvxpy").Workspace(program, name.removeprefix("cvxpy:"), options)
-
-
-def iteration_costs(blocks: list[int], entries: int, fill: float | None = None) -> dict[str, float]:
-    """Estimated seconds for an iteration of each direct solver, fitted to programs from the benchmark instances.
-
-    `fill` counts the entries of Clarabel's factorisation, if they are known.
-    """
-    sizes = np.array(blocks, dtype=float)
-    packed = sizes * (sizes + 1) / 2
-    if fill is None:
-        fill = 2 * float((packed**2).sum()) + 2 * entries
-    cones = np.where(sizes > 2, 3e-6 + 1.1e-7 * sizes**2 + 2.5e-10 * sizes**3, 6e-7).sum()
-    return {"scs": 1e-5 + 2e-8 * entries + float(cones), "clarabel": 5e-5 + 6e-7 * entries + 4.5e-8 * fill}
-
-
-TYPICAL_ITERATIONS = {"scs": 1000, "clarabel": 24}
-
-
-_FEW_COLUMNS = 1500
-
-
-def estimate(blocks: list[int], entries: int) -> float:
-    """Estimated seconds for one solve by the cheaper solver."""
-    return min(cost * TYPICAL_ITERATIONS[name] for name, cost in iteration_costs(blocks, entries).items())
+        return adapter.Workspace(program, tolerance, options)
+    return adapter.Workspace(program, name.removeprefix("cvxpy:"), options)
 
 
 class ConicSolver:
     """Solves one program for any number of costs, keeping each solver's workspace."""
 
-    def __init__(self, program: ConicProgram, choice: SolverChoice, tolerance: float) -> None:
-        self.program, self._choice, self._tolerance = program, choice, tolerance
-        self._estimate()
-        if choice.name is None and self._is_clarabel_quick:
-            # With many blocks on the same monomials, the factorisation can be far denser than the blocks are.
-            crowded = self._totals["clarabel"] > 0.02 and len(program.blocks) > 1
-            self._estimate(_module("clarabel").fill(program) if crowded else None)
-        self.name = choice.name or ("clarabel" if self._is_clarabel_quick else "scs")
-        self._setup = 0.0
-        if self.name == "scs" and program.matrix.shape[1] > _FEW_COLUMNS:
-            # SCS cannot be interrupted while it factorises, and long rows make that slow.
-            fill = _module("clarabel").fill(
-                replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[])
-            )
-            self._setup, self._costs["scs"] = 2.5e-10 * fill**1.5, self._costs["scs"] + 1.5e-9 * fill
-        self._spare = "clarabel" if self.name == "scs" else "scs"
+    def __init__(self, program: ConicProgram, choice: SolverChoice, tolerance: float, budget: Budget) -> None:
+        self.program = program
+        self._choice = choice
+        self._tolerance = tolerance
         self._workspaces: dict[str, Adapter] = {}
+        self._iteration_cost = iteration_costs(program.blocks, program.matrix.nnz)
+        self._scs_setup = 0.0
+        with budget.log.timing("conic solver"):
+            self.name = choice.name or self._choose(budget)
+            if self.name == "scs" and program.matrix.shape[1] > _FEW_COLUMNS:
+                self._estimate_scs_setup()
+        self._spare = "clarabel" if self.name == "scs" else "scs"
 
-    @property
-    def _is_clarabel_quick(self) -> bool:
-        """Clarabel's accuracy is worth some time; past that, the quicker one wins."""
-        return self._totals["clarabel"] <= min(max(0.2, 2 * self._totals["scs"]), 6.0)
+    def _solve_cost(self, name: str) -> float:
+        return self._iteration_cost[name] * TYPICAL_ITERATIONS[name]
 
-    def _estimate(self, fill: float | None = None) -> None:
-        self._costs = iteration_costs(self.program.blocks, self.program.matrix.nnz, fill)
-        self._totals = {name: cost * TYPICAL_ITERATIONS[name] for name, cost in self._costs.items()}
+    def _prefers_clarabel(self, budget: Budget) -> bool:
+        worth = max(_ALWAYS_CLARABEL, _ACCURACY_PREMIUM * self._solve_cost("scs"))
+        return self._solve_cost("clarabel") <= min(worth, max(budget.work, _SLOWEST_SPARE), 2 * budget.seconds)
 
-    def solve(self, cost: np.ndarray, budget: Budget, start: Start | None = None) -> Solution:
+    def _choose(self, budget: Budget) -> str:
+        is_crowded = len(self.program.blocks) > 1 and self._solve_cost("clarabel") > _NOT_WORTH_ANALYSING
+        if is_crowded and self._prefers_clarabel(budget):
+            # With many blocks on the same monomials, the factorisation can be far denser than the blocks are.
+            self._workspaces["clarabel"] = workspace = _workspace("clarabel", self.program, self._tolerance, {})
+            self._iteration_cost = iteration_costs(self.program.blocks, self.program.matrix.nnz, workspace.fill())
+        return "clarabel" if self._prefers_clarabel(budget) else "scs"
+
+    def _estimate_scs_setup(self) -> None:
+        """SCS cannot be interrupted while it factorises, and long rows make that slow. Clarabel can tell how slow."""
+        program = self.program
+        without_blocks = replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[])
+        fill = _workspace("clarabel", without_blocks, self._tolerance, {}).fill()
+        self._scs_setup, per_iteration = scs_factorisation(fill)
+        self._iteration_cost["scs"] += per_iteration
+
+    def solve(self, cost: np.ndarray, budget: Budget, start: Solution | None = None) -> Solution:
         """Minimise `cost @ y`. A failure is noted and the other solver tried; it never raises."""
         solution = self._run(self.name, cost, budget, start)
-        stalled = solution.status == "inaccurate" and self._spare == "clarabel" and self._totals["clarabel"] < 0.2
-        affordable = self._totals[self._spare] <= min(max(budget.work, 1.0), 6.0)
+        clarabel_is_quick = self._spare == "clarabel" and self._solve_cost("clarabel") < _ALWAYS_CLARABEL
+        stalled = solution.status == "inaccurate" and clarabel_is_quick
+        affordable = self._solve_cost(self._spare) <= min(max(budget.work, 1.0), _SLOWEST_SPARE)
         if (solution.status == "failed" or stalled) and affordable and not budget.expired:
             what = "stalled" if stalled else "failed"
             budget.log.note(f"Solver '{self.name}' {what} on a program, so '{self._spare}' was tried.")
             other = self._run(self._spare, cost, budget, None)
-            solution = solution if other.status == "failed" else other
+            if other.status != "failed":
+                return other
         return solution
 
-    def _run(self, name: str, cost: np.ndarray, budget: Budget, start: Start | None) -> Solution:
-        setup = self._setup * (name == "scs" and name not in self._workspaces)
-        if budget.expired or setup > max(min(budget.work, budget.seconds / 2), 0.3):
+    def _run(self, name: str, cost: np.ndarray, budget: Budget, start: Solution | None) -> Solution:
+        setup = self._scs_setup if name == "scs" and name not in self._workspaces else 0.0
+        if budget.expired or setup > max(min(budget.work, budget.seconds / 2), _QUICK_SETUP):
             return FAILED
         budget.charge(setup)
-        each = self._costs.get(name, self._costs["clarabel"])
+        like = name if name in _DIRECT else "clarabel"  # most of cvxpy's solvers are interior-point methods
+        each = self._iteration_cost[like]
+        effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.seconds)
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
         try:
             with budget.log.timing("conic solver"):
                 if name not in self._workspaces:
-                    effort = Effort(self._tolerance, int(min(budget.work / each, 1e6)), budget.seconds)
                     options = self._choice.options if name == self._choice.name else {}
-                    self._workspaces[name] = _adapter(name, self.program, effort, options)
-                solution = self._workspaces[name].solve(cost / size, start and (start[0], start[1] / size))
+                    self._workspaces[name] = _workspace(name, self.program, self._tolerance, options)
+                scaled_start = None if start is None else start._replace(dual=start.dual / size)
+                solution = self._workspaces[name].solve(cost / size, scaled_start, effort)
         except Exception as error:
             budget.log.note(f"Solver '{name}' raised {type(error).__name__}: {error}")
             return FAILED
-        budget.charge(each * (solution.iterations + (30 if name == "scs" else 2)))
+        budget.charge(each * (solution.iterations + SETUP_ITERATIONS[like]))
         if solution.status in ("failed", "unbounded"):
             return solution
+        return solution._replace(dual=solution.dual * size) if self._is_well_formed(solution) else FAILED
+
+    def _is_well_formed(self, solution: Solution) -> bool:
+        def fits(vector: np.ndarray, length: int) -> bool:
+            return np.shape(vector) == (length,) and np.abs(vector).max(initial=0.0) < _LARGEST_VALUE
+
         rows, columns = self.program.matrix.shape
-        needed = [(solution.dual, rows), *[(solution.primal, columns)] * solution.usable]
-        if any(np.shape(part) != (length,) or not np.abs(part).max(initial=0.0) < 1e100 for part, length in needed):
-            return FAILED
-        return solution._replace(dual=solution.dual * size)
-
-
-def unpack(packed: np.ndarray, size: int) -> np.ndarray:
-    """The symmetric matrix of one block."""
-    matrix = np.zeros((size, size))
-    matrix[np.triu_indices(size)] = packed / math.sqrt(2)
-    matrix += matrix.T
-    matrix[np.diag_indices(size)] /= math.sqrt(2)
-    return matrix
+        return fits(solution.dual, rows) and (not solution.usable or fits(solution.primal, columns))

@@ -1,0 +1,147 @@
+"""The time limit, and the allowance of work that is derived from it.
+
+Work is counted in estimated seconds, from sizes and iteration counts, so a run makes the same choices on
+any machine that keeps up. On one that does not, the clock shrinks the allowance, and the log says so.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import monotonic, perf_counter
+
+_PACE_PRIOR = 1.0  # seconds of work at the expected pace, with which the measured pace starts
+_FINISH_MARGIN = 1.25  # on the estimated time to prove and write the result
+
+
+@dataclass
+class Log:
+    """What a run did, as plain data for the report."""
+
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    steps: list[dict[str, object]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    timed_out: bool = False
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        start = perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += perf_counter() - start
+
+
+@dataclass
+class Run:
+    """What all the budgets of one run share."""
+
+    log: Log
+    start: float
+    work_done: float = 0.0
+    work_to_finish: float = 0.0  # for proving and writing what the search has found so far
+    announce: Callable[[str], None] | None = None
+
+    def pace(self, now: float) -> float:
+        """The seconds that one estimated second has been taking here."""
+        return (now - self.start + _PACE_PRIOR) / (self.work_done + _PACE_PRIOR)
+
+
+class Budget:
+    """A deadline and an allowance of work. A `share` of it charges its parent too."""
+
+    def __init__(self, seconds: float, work: float, run: Run | None = None) -> None:
+        now = monotonic()
+        self.run = Run(Log(), now) if run is None else run
+        self.log = self.run.log
+        self._deadline = now + seconds
+        self._allowance = work
+        self._parent: Budget | None = None
+        self._finish_by = math.inf  # the time by which the result has to be proven and written
+
+    def share(self, work: float, seconds: float = math.inf) -> Budget:
+        """At most `work` of this allowance, and at most `seconds` of its time."""
+        part = Budget(seconds, min(work, self._allowance), self.run)
+        part._deadline = min(part._deadline, self._deadline)
+        part._parent = self
+        part._finish_by = self._finish_by
+        return part
+
+    def portion(self, fraction: float) -> Budget:
+        """A share that is this fraction of the work that is left."""
+        return self.share(fraction * self.work)
+
+    def until_finish(self) -> Budget:
+        """A share that ends early enough for the run's `work_to_finish`, however that grows."""
+        part = self.share(self._allowance)
+        part._finish_by = self._deadline
+        return part
+
+    def by_the_clock(self) -> Budget:
+        """The same deadline, with no allowance of work: for what must be done, or what the user asked for."""
+        return Budget(self.seconds, math.inf, self.run)
+
+    def charge(self, work: float) -> None:
+        self.run.work_done += work
+        budget: Budget | None = self
+        while budget is not None:
+            budget._allowance -= work
+            budget = budget._parent
+
+    def _seconds_at(self, now: float) -> float:
+        reserve = _FINISH_MARGIN * self.run.work_to_finish * self.run.pace(now)
+        return max(0.0, min(self._deadline, self._finish_by - reserve) - now)
+
+    def seconds_for(self, work: float) -> float:
+        """How long this much work should be given on this machine."""
+        return _FINISH_MARGIN * work * self.run.pace(monotonic())
+
+    def set_aside(self, work: float) -> None:
+        """Keep this much for finishing, in place of what was kept before. It comes out of this allowance."""
+        self._allowance -= work - self.run.work_to_finish
+        self.run.work_to_finish = work
+
+    @property
+    def allowance(self) -> float:
+        """The work that is left, whatever the clock says."""
+        return self._allowance
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds_at(monotonic())
+
+    @property
+    def work(self) -> float:
+        """What is left of the allowance, or what this machine can do in the time left if that is less."""
+        now = monotonic()
+        possible = self._seconds_at(now) / self.run.pace(now)
+        if self._finish_by == math.inf or possible >= self._allowance:
+            return self._allowance
+        self.log.timed_out = True
+        return possible
+
+    @property
+    def expired(self) -> bool:
+        late = bool(self.seconds <= 0)
+        self.log.timed_out |= late
+        return late
+
+    @property
+    def spent(self) -> bool:
+        return self._allowance <= 0 or self.expired
+
+    def announce(self, progress: str) -> None:
+        if self.run.announce is not None:
+            self.run.announce(progress)
+
+    def record(self, name: str, **facts: object) -> None:
+        """Note a finished step for the report and the progress display."""
+        self.log.steps.append({"step": name, **facts})
+        self.announce(name)

@@ -1,0 +1,18 @@
+"""Limits. Each is checked before the work that it bounds; docs/limits.md explains them.
+
+The limits on checking a certificate are in `checker/work.py`.
+"""
+
+DEFAULT_TIME_LIMIT = 30.0
+WORK_PER_SECOND = 0.65  # of the time limit; the rest lets a slower machine finish the same work
+NEGLIGIBLE_WORK = 0.5  # estimated seconds that no time limit refuses
+INFINITE_BOUND = 1e15  # a variable's bound from here on counts as none
+MAX_MODEL_DEGREE = 64  # of a constraint or objective
+MAX_DEGREE = 20  # of a certificate
+MAX_TERMS = 2_000_000  # of an expanded constraint or objective
+MAX_COEFFICIENT_BITS = 100_000  # of one exact coefficient
+MAX_BLOCK = 500  # rows of a semidefinite block for a conic solver
+MAX_PROGRAM_BYTES = 2**31  # estimated memory of one conic program
+MAX_INFINITY_NORM_VARIABLES = 10  # the gauge has two vertices to this power
+MAX_POLYTOPE_VARIABLES = 6  # up to which vertices are enumerated
+MAX_CERTIFICATE_BYTES = 2**30

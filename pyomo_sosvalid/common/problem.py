@@ -1,0 +1,45 @@
+"""The polynomial problem: what the Pyomo boundary hands to everything else."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..algebra import polynomial as P
+from ..algebra.interval import Interval
+from ..algebra.polynomial import Poly
+from ..algebra.variables import Variables
+
+
+class Relation(NamedTuple):
+    """One side of a constraint: `poly >= 0`, or `poly == 0` if the side is "equal".
+
+    `linear` says that a linear solver can take the constraint as it stands.
+    """
+
+    name: str
+    side: str
+    poly: Poly
+    linear: bool = False
+
+
+@dataclass
+class Problem:
+    """Minimise `objective` subject to the relations and bounds. A maximised objective is stored negated."""
+
+    variables: Variables = field(default_factory=Variables)
+    bounds: dict[int, Interval] = field(default_factory=dict)
+    relations: list[Relation] = field(default_factory=list)
+    objective: Poly | None = None
+    objective_name: str = ""
+    objective_is_linear: bool = True
+    is_whole: bool = True  # whether every nonlinear part of the model was read
+    start: dict[int, float] = field(default_factory=dict)
+    radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set
+
+    def constrained_variables(self) -> set[int]:
+        """The model's variables that some relation depends on."""
+        return (
+            self.variables.closure(v for relation in self.relations for v in P.support(relation.poly))
+            & self.bounds.keys()
+        )

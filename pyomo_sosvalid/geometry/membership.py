@@ -1,0 +1,27 @@
+"""Whether a point lies in a problem's feasible set, to a solver's tolerance."""
+
+from __future__ import annotations
+
+from ..algebra import polynomial as P
+from ..common.problem import Problem
+from ..errors import PointNotInSetError
+from ..presolve.scope import FEASIBILITY
+
+_REMEDY = "Give a feasible point, or use separate() to cut this one off."
+
+
+def check_inside(problem: Problem, point: dict[int, float]) -> None:
+    for v, value in point.items():
+        (low, high), item = problem.bounds[v], problem.variables[v]
+        slack = FEASIBILITY * max(1.0, abs(value))
+        is_fractional = item.kind != "continuous" and abs(value - round(value)) > FEASIBILITY
+        is_below = low is not None and value < float(low) - slack
+        is_above = high is not None and value > float(high) + slack
+        if is_fractional or is_below or is_above:
+            raise PointNotInSetError(f"The point's value {value:g} is outside the domain of '{item.name}'. {_REMEDY}")
+    values = problem.variables.complete(point, (v for relation in problem.relations for v in P.support(relation.poly)))
+    for name, side, poly, _ in problem.relations:
+        value = P.evaluate(P.floats(poly), values)
+        violation = abs(value) if side == "equal" else -value
+        if not violation <= FEASIBILITY * max(1.0, abs(float(poly.get((), 0)))):
+            raise PointNotInSetError(f"The point violates '{name}' by {violation:.3g}. {_REMEDY}")

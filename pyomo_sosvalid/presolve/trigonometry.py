@@ -1,0 +1,216 @@
+"""Sines and cosines made polynomial, by `sin^2 + cos^2 = 1` and the addition formulas.
+
+Give a magnitude `u` at an angle `a` the coordinates `e = u cos a` and `f = u sin a`, and `w` at `b` the
+coordinates `g` and `h`. Then `e^2 + f^2 = u^2`, and for `t = a - b`
+
+    u w cos t = e g + f h,        u w sin t = f g - e h.
+
+So a problem in polar form becomes quadratic. An angle that is no difference is taken as `t - 0`.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import Monomial
+from ..algebra.rational import ONE, exact, round_down
+from ..checker.definitions import addition_claim, circle_claim
+from ..checker.steps import Step, Term
+from ..common.budget import Budget
+from .propagation import bound_function, propagate
+from .scope import Scope
+
+# With more products than this, the LP does without the envelopes that tie them to their angles.
+_MOST_TIED_PRODUCTS = 200
+_WORK_PER_PRODUCT = 5e-4  # estimated seconds
+
+
+class Product(NamedTuple):
+    """Two magnitudes, which multiply the sine or cosine of an angle."""
+
+    first: int
+    second: int
+    angle: int
+
+
+class Difference(NamedTuple):
+    """`fact` states that an angle is `plus - minus`."""
+
+    plus: int
+    minus: int
+    fact: int
+
+
+def use_trigonometry(scope: Scope, budget: Budget) -> None:
+    variables = scope.ledger.variables
+    waves = {t for t in scope.curves if variables[t].kind in ("sin", "cos")}
+    if not waves:
+        return
+    rewriter = _Rewriter(scope, waves)
+    products = _products(scope, waves)
+    if products:
+        rewriter.rewrite(products, budget)
+    waves_per_angle = Counter(variables[t].operand for t in scope.curves if t in waves)
+    scope.constraints += [rewriter.circle(angle) for angle, count in waves_per_angle.items() if count == 2]
+
+
+def _products(scope: Scope, waves: set[int]) -> list[Product]:
+    found: dict[Product, None] = {}
+    for monomial in (monomial for poly in scope.polynomials() for monomial in poly if len(monomial) == 3):
+        magnitudes = [v for v in monomial if v not in waves]
+        if len(set(magnitudes)) == 2 == len(magnitudes) and not any(map(scope.is_integer, magnitudes)):
+            (wave,) = waves.intersection(monomial)
+            found[Product(magnitudes[0], magnitudes[1], scope.ledger.variables[wave].operand)] = None
+    return list(found)
+
+
+class _Rewriter:
+    def __init__(self, scope: Scope, waves: set[int]) -> None:
+        self._scope, self._ledger, self._variables = scope, scope.ledger, scope.ledger.variables
+        self._waves = waves
+        self._circles: dict[int, int] = {}
+        self._coordinates: dict[tuple[int, int], tuple[int, int]] = {}
+        self._definitions: list[int] = []  # of the coordinates
+        self._lengths: list[int] = []  # the facts `e^2 + f^2 = u^2`
+        self._ties: dict[Monomial, int] = {}  # the fact that a product, or a magnitude's square, is its quadratic form
+
+    def _cos_and_sin(self, angle: int) -> tuple[int, int]:
+        return self._variables.apply("cos", angle), self._variables.apply("sin", angle)
+
+    def circle(self, angle: int) -> int:
+        """The fact `cos^2 + sin^2 = 1`."""
+        if angle not in self._circles:
+            pair = self._cos_and_sin(angle)
+            self._circles[angle] = self._ledger.record(Step("circle", circle_claim(*pair), True, data=pair))
+            for wave in pair:
+                bound_function(self._scope, wave)
+        return self._circles[angle]
+
+    def rewrite(self, products: list[Product], budget: Budget) -> None:
+        scope = self._scope
+        differences = self._differences({product.angle for product in products})
+        # Either magnitude may go with either angle. Those that meet most often belong together.
+        meetings = Counter(
+            (magnitude, angle)
+            for first, second, t in products
+            for magnitude in (first, second)
+            for angle in differences[t][:2]
+        )
+        limits = []
+        for first, second, t in products:
+            if budget.expired:
+                break
+            plus, minus, _ = differences[t]
+            if meetings[second, plus] + meetings[first, minus] > meetings[first, plus] + meetings[second, minus]:
+                first, second = second, first
+            self._tie(Product(first, second, t), differences[t])
+            limits += self._angle_limits(Product(first, second, t))
+            budget.charge(_WORK_PER_PRODUCT)
+        scope.restatements += self._definitions
+        propagate(scope, budget, only=self._definitions)
+        as_written = list(scope.constraints)
+        limits += [limit for monomial in self._ties if len(monomial) == 2 for limit in self._range_of(monomial)]
+        scope.constraints = [self._quadratic(fact) for fact in as_written + limits] + self._lengths
+        scope.restatements += [old for old, new in zip(as_written, scope.constraints) if old != new]
+        self._settle_waves(len(products) <= _MOST_TIED_PRODUCTS)
+
+    def _settle_waves(self, keep_ties: bool) -> None:
+        """Waves that no constraint has any more stay in the LP alone, or go."""
+        scope = self._scope
+        unused = self._waves.difference(*map(P.support, scope.polynomials()))
+        if keep_ties:
+            scope.constraints += [tie for monomial, tie in self._ties.items() if not self._waves.isdisjoint(monomial)]
+            scope.linear_only |= unused
+        else:
+            scope.curves = [t for t in scope.curves if t not in unused]
+
+    def _differences(self, angles: set[int]) -> dict[int, Difference]:
+        """From a definition `t = a - b` or an equation that says so; otherwise with 0 for `a` or `b`."""
+        ledger = self._ledger
+        found: dict[int, Difference] = {}
+        zero = self._variables.define({})
+        (is_zero,) = ledger.define(zero)
+        for sign in ONE, -ONE:
+            self._scope.tighten(ledger.record(Step("sum", {(zero,): sign}, terms=(Term(sign, (is_zero,)),))))
+        for fact in self._scope.constraints:
+            claim = ledger[fact]
+            if not ledger.steps[fact].equality or len(claim) > 3 or set(map(len, claim)) != {1}:
+                continue
+            for t in sorted(angles.intersection(P.support(claim)) - found.keys()):
+                others = {v: -coefficient / claim[(t,)] for (v,), coefficient in claim.items() if v != t}
+                terms = [Term(1 / claim[(t,)], (fact,))]
+                if list(others.values()) == [-1]:
+                    others[zero] = ONE
+                    terms.append(Term(-ONE, (is_zero,)))
+                if sorted(others.values()) == [-1, 1]:
+                    minus, plus = sorted(others, key=others.__getitem__)
+                    found[t] = Difference(plus, minus, ledger.add_up(terms))
+        return {t: found.get(t, Difference(t, zero, is_zero)) for t in angles}
+
+    def _coordinates_of(self, magnitude: int, angle: int) -> tuple[int, int]:
+        """`e` and `f`, with the constraint `e^2 + f^2 = u^2`."""
+        if (magnitude, angle) not in self._coordinates:
+            ledger = self._ledger
+            e, f = (self._variables.define({P.join((magnitude,), (wave,)): ONE}) for wave in self._cos_and_sin(angle))
+            self._coordinates[magnitude, angle] = e, f
+            self._definitions += ledger.define(e) + ledger.define(f)
+            square = magnitude, magnitude
+            scaled_circle = ledger.add_up([Term(-ONE, (self.circle(angle),), (square,))])
+            self._lengths.append(ledger.rewrite(scaled_circle, {square: ONE, (e, e): -ONE, (f, f): -ONE}, (e, f)))
+            self._ties.setdefault(square, self._lengths[-1])
+        return self._coordinates[magnitude, angle]
+
+    def _tie(self, product: Product, difference: Difference) -> None:
+        """The addition formulas, times the two magnitudes, in the coordinates."""
+        ledger, magnitudes = self._ledger, P.join((product.first,), (product.second,))
+        parts = *self._cos_and_sin(difference.plus), *self._cos_and_sin(difference.minus)
+        coordinates = (
+            *self._coordinates_of(product.first, difference.plus),
+            *self._coordinates_of(product.second, difference.minus),
+        )
+        for wave in self._cos_and_sin(product.angle):
+            kind, monomial = self._variables[wave].kind, P.join(magnitudes, (wave,))
+            formula = Step(
+                "addition", addition_claim(wave, kind, *parts), True, (difference.fact,), data=(wave, *parts)
+            )
+            scaled = ledger.add_up([Term(ONE, (ledger.record(formula),), (magnitudes,))])
+            claim = addition_claim(wave, kind, *coordinates)
+            claim[monomial] = claim.pop((wave,))
+            self._ties[monomial] = ledger.rewrite(scaled, claim, coordinates)
+
+    def _range_of(self, monomial: Monomial) -> list[int]:
+        """The facts that bound a monomial on the box, the lower one first."""
+        bounds, facts = self._scope.bounds, []
+        for sign, end in zip((ONE, -ONE), bounds.box.range(monomial)):
+            if end is not None:
+                claim = {monomial: sign, **P.constant(-exact(round_down(sign * end)))}
+                facts.append(self._ledger.record(Step("sum", claim, box=bounds.cite(set(monomial)))))
+        return facts
+
+    def _angle_limits(self, product: Product) -> list[int]:
+        """What a range of the angle says of `u w cos t` and `u w sin t` alone: a floor, and a cone around them."""
+        ledger, bounds = self._ledger, self._scope.bounds
+        cosine, sine = self._cos_and_sin(product.angle)
+        for wave in cosine, sine:
+            bound_function(self._scope, wave)
+        magnitudes = product.first, product.second
+        if min(bounds[v].low for v in (*magnitudes, cosine)) < 0:
+            return []
+        limits = self._range_of(tuple(sorted((*magnitudes, cosine))))[:1]
+        signs = tuple(ledger.record(Step("sum", P.variable(v), box=bounds.cite([v]))) for v in magnitudes)
+        for upper in False, True:
+            # The ray from the origin through a corner of the box of (cos t, sin t).
+            reach = ledger[bounds.facts[sine, upper]].get((), 0 * ONE)
+            beside = bounds.facts[cosine, reach < 0]
+            distance = abs(ledger[beside].get((), 0 * ONE))
+            if distance:
+                terms = [Term(ONE, (bounds.facts[sine, upper], *signs)), Term(abs(reach) / distance, (beside, *signs))]
+                limits.append(ledger.add_up(terms))
+        return limits
+
+    def _quadratic(self, fact: int) -> int:
+        """The fact with each product replaced by its quadratic form."""
+        terms = [Term(-c, (self._ties[m],)) for m, c in self._ledger[fact].items() if m in self._ties]
+        return self._ledger.add_up([Term(ONE, (fact,)), *terms]) if terms else fact

@@ -1,1 +1,0 @@
-"""Certificates: their format, the exact checker, and the code that writes them."""

@@ -1,0 +1,90 @@
+"""Proven bounds of variables: each value with the fact that states it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..algebra.interval import WHOLE_LINE, Box, Interval
+from ..algebra.polynomial import Monomial, Poly, powers
+from ..algebra.rational import nearest
+from ..checker.definitions import as_bound
+
+
+class Range(NamedTuple):
+    """An interval in floats, for guidance only."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def clip(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+    def times(self, other: Range) -> Range:
+        corners = [a * b if a and b else 0.0 for a in self for b in other]
+        return Range(min(corners), max(corners))
+
+    def power(self, exponent: int) -> Range:
+        ends = math.prod([self.low] * exponent), math.prod([self.high] * exponent)  # `**` raises on overflow
+        return Range(0.0 if exponent % 2 == 0 and self.low < 0 < self.high else min(ends), max(ends))
+
+
+FREE = Range(-math.inf, math.inf)
+_ONE = Range(1.0, 1.0)
+
+
+class Bounds:
+    """Exact intervals for proofs, and their float images for the search."""
+
+    def __init__(self) -> None:
+        self.exact: dict[int, Interval] = {}
+        self.facts: dict[tuple[int, bool], int] = {}  # by variable, and whether the bound is an upper one
+        self._floats: dict[int, Range] = {}
+        self._box: Box | None = None
+
+    def copy(self) -> Bounds:
+        other = Bounds()
+        other.exact, other.facts, other._floats = dict(self.exact), dict(self.facts), dict(self._floats)
+        return other
+
+    def __getitem__(self, v: int) -> Range:
+        return self._floats.get(v, FREE)
+
+    def adopt(self, fact: int, claim: Poly) -> None:
+        """Take a fact that bounds one variable as that variable's bound."""
+        v, value, upper = as_bound(claim)
+        low, high = self.exact.get(v, WHOLE_LINE)
+        self.exact[v] = (low, value) if upper else (value, high)
+        self._floats[v] = Range(self[v].low, nearest(value)) if upper else Range(nearest(value), self[v].high)
+        self.facts[v, upper] = fact
+        self._box = None
+
+    @property
+    def box(self) -> Box:
+        if self._box is None:
+            self._box = Box(self.exact)
+        return self._box
+
+    def cite(self, variables: Iterable[int]) -> tuple[int, ...]:
+        """The facts that bound these variables."""
+        facts = self.facts
+        return tuple([facts[key] for v in sorted(variables) for key in ((v, False), (v, True)) if key in facts])
+
+    def is_finite(self, v: int) -> bool:
+        low, high = self[v]
+        return high - low < math.inf
+
+    def range(self, monomial: Monomial) -> Range:
+        if len(monomial) == 1:
+            return self[monomial[0]]
+        if len(monomial) == 2 and monomial[0] != monomial[1]:
+            return self[monomial[0]].times(self[monomial[1]])
+        result = _ONE
+        for v, exponent in powers(monomial):
+            result = result.times(self[v].power(exponent))
+        return result

@@ -1,0 +1,67 @@
+"""The growing list of proven facts that a search writes to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ..algebra.polynomial import FloatPoly, Poly, floats
+from ..algebra.variables import Variables
+from ..checker.definitions import identities
+from ..checker.rules import Rules
+from ..checker.steps import Step, Term, ancestry
+from .annex import Annex
+
+
+class Ledger(Rules):
+    """Facts by number. Steps are only ever appended, so a number stays valid for good."""
+
+    steps: dict[int, Step]
+
+    def __init__(self, variables: Variables) -> None:
+        super().__init__(variables, {})
+        self.next = 0
+        # A quotient or function has a value only because a constraint or the objective contains it.
+        self.origins: dict[int, int] = {}
+        self.annexes: list[Annex] = []
+        self._floats: dict[int, FloatPoly] = {}
+
+    def __getitem__(self, fact: int) -> Poly:
+        return self.steps[fact].claim
+
+    def floats(self, fact: int) -> FloatPoly:
+        if fact not in self._floats:
+            self._floats[fact] = floats(self[fact])
+        return self._floats[fact]
+
+    def record(self, step: Step) -> int:
+        """Append a step whose claim was computed, in exact arithmetic, from the step's own ingredients."""
+        self.steps[self.next] = step
+        self.next += 1
+        return self.next - 1
+
+    def attempt(self, step: Step) -> int | None:
+        """Append a step with a guessed claim, if the checker accepts it."""
+        return self.record(step) if self.holds(step) else None
+
+    def add_up(self, terms: Iterable[Term]) -> int:
+        """Append the sum of nonnegative terms. It is an equality if they all vanish."""
+        terms = tuple(terms)
+        return self.record(Step("sum", self.expand(terms), all(map(self.vanishes, terms)), terms=terms))
+
+    def define(self, v: int) -> list[int]:
+        """Append the identities of a defined variable."""
+        return [self.record(Step("define", *identity, data=(v,))) for identity in identities(v, self.variables)]
+
+    def rewrite(self, fact: int, claim: Poly, replaced: Iterable[int]) -> int:
+        """Restate a fact; `claim` is its image under the definitions of the `replaced` variables."""
+        step = self.steps[fact]
+        if claim is step.claim or claim == step.claim:
+            return fact
+        return self.record(Step("rewrite", claim, step.equality, (fact,), data=tuple(sorted(replaced))))
+
+    def prune(self, roots: Iterable[int]) -> None:
+        """Forget every step that the roots do not rest on."""
+        cited = (fact for annex in self.annexes for fact in annex.facts)
+        roots = (fact for fact in roots if fact in self.steps)  # the others are in an annex
+        self.steps = ancestry(self.steps, [*roots, *self.origins.values(), *cited])
+        self._floats, self._activity = {}, None

@@ -1,0 +1,70 @@
+"""Lines under and over the graphs of functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ..algebra import polynomial as P
+from ..algebra.rational import ONE, exact, round_down, shorten
+from ..checker.steps import Step, Term
+from ..presolve.frame import Frame
+from ..presolve.propagation import CURVE_MARGIN
+from .envelopes import TYPICAL_SIZES
+from .rows import Terms
+
+UNDER, OVER = 1, -1
+_TANGENTS = 7  # spread evenly over a bounded range
+_END_INSET = 0.02  # of their spacing, since the slope at an end may be infinite
+_WIDE_RATIO = 16  # a positive range whose ends are further apart than this also gets tangents in geometric steps
+_GEOMETRIC_TANGENTS = 4
+_SECANT_INSET = 1e-12  # relative, since an end may be a pole
+_SLOPE_BITS = 44
+_STEEPEST = 10**30  # for a slope or an intercept
+
+
+def curve_envelope(frame: Frame, t: int) -> Iterator[Terms]:
+    """The secant of `t = f(x)` and a spread of tangents."""
+    item = frame.ledger.variables[t]
+    function, (low, high) = item.function, frame.scope.bounds[item.operand]
+    if 0 < high - low < math.inf:
+        inset = _SECANT_INSET * (high - low)
+        rise = function.at(high - inset)[0] - function.at(low + inset)[0]
+        for side in UNDER, OVER:
+            yield from line(frame, t, side, rise / (high - low - 2 * inset), (low + high) / 2)
+    sides = tangent_sides(frame, t)
+    for point in _contacts(low, high, frame.affine[item.operand].scale):
+        for side in sides:
+            yield from line(frame, t, side, function.at(point)[1], point)
+
+
+def _contacts(low: float, high: float, scale: float) -> list[float]:
+    if high - low == math.inf:
+        points = [sign * size * scale for size in TYPICAL_SIZES for sign in (1, -1)]
+        return [point for point in points if low <= point <= high]
+    spacing = (high - low) / (_TANGENTS - 1 + 2 * _END_INSET)
+    points = [low + spacing * (i + _END_INSET) for i in range(_TANGENTS)]
+    if high > _WIDE_RATIO * low > 0:
+        points += [low * (high / low) ** (i / _GEOMETRIC_TANGENTS) for i in range(_GEOMETRIC_TANGENTS)]
+    return points
+
+
+def tangent_sides(frame: Frame, t: int) -> tuple[int, ...]:
+    """Under a convex graph, over a concave one, and on both sides of any other."""
+    item = frame.ledger.variables[t]
+    curvature = item.function.shape(item.function.clip(frame.scope.bounds.box.range((item.operand,))))[1]
+    return (curvature,) if curvature else (UNDER, OVER)
+
+
+def line(frame: Frame, t: int, side: int, slope: float, near: float) -> Iterator[Terms]:
+    """The tightest line of this slope on one side of the graph, if there is one. It touches about at `near`."""
+    if not abs(slope) < _STEEPEST:
+        return
+    item, bounds = frame.ledger.variables[t], frame.scope.bounds
+    tilt, guess = exact(shorten(-side * slope, _SLOPE_BITS)), exact(near)
+    lowest = item.function.lowest(side * ONE, tilt, bounds.box.range((item.operand,)), guess)
+    if lowest is not None and abs(lowest) < _STEEPEST:
+        level = exact(round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN))
+        claim = P.add_to({(t,): side * ONE}, {(item.operand,): tilt, (): -level})
+        fact = frame.ledger.record(Step("curve", claim, box=bounds.cite([item.operand]), data=(t, guess)))
+        yield (Term(ONE, (frame.restate(fact),)),)

@@ -1,0 +1,252 @@
+"""The relaxation: a pool of rows over monomials, and the LP that they make."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Monomial
+from ..common.budget import Budget
+from ..presolve.facts import objective_definition
+from ..presolve.frame import Frame
+from ..presolve.scope import LARGEST_BOUND, Contradiction
+from ..proving.minimum import prove_empty
+from ..solvers.highs import LinearProgram, LinearSolution
+from .cones import cone_envelope
+from .curves import curve_envelope
+from .envelopes import TANGENTS, Envelopes
+from .rows import (
+    CONSTRAINT,
+    TANGENT,
+    Multipliers,
+    Role,
+    Row,
+    Terms,
+    certificate_terms,
+    fact_row,
+    make_row,
+    stack,
+    vector,
+)
+
+_SLACK = 1e-7  # a row with more, and no multiplier, is idle
+_ROWS_BETWEEN_CLOCK_READINGS = 256
+_MANY_SQUARES = 400  # with more, each gets a single tangent at first, and the rest where a point asks for them
+# An unbounded LP is solved in a box, for a point to separate. The box grows when that finds nothing.
+_FIRST_REACH = 64.0
+_REACH_GROWTH = 64.0
+_LAST_REACH = 1e5
+_LARGEST_BOX = 1e9
+
+# Estimated seconds.
+_WORK_PER_VARIABLE = 3e-5  # to scale it
+_WORK_PER_CONSTRAINT_ENTRY = 4e-6
+_WORK_PER_ROW = {TANGENT: 8e-5}  # of a function or a cone, which the checker confirms at once
+_WORK_PER_PLAIN_ROW = 1.2e-5
+_WORK_TO_PASS_AN_ENTRY = 1e-6  # to the LP solver
+_WORK_TO_PASS_A_BATCH = 2e-4
+
+
+class Relaxation:
+    """Starts as a scope's constraints, linearised in a frame's coordinates. The LP is built when first solved."""
+
+    def __init__(self, frame: Frame, budget: Budget) -> None:
+        self.frame, self.scope, self.ledger, self.bounds = frame, frame.scope, frame.ledger, frame.bounds
+        self.facts = [frame.restate(fact) for fact in self.scope.constraints]
+        self.cost: FloatPoly = P.floats(frame.image(self.scope.objective or {}))
+        self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
+        self.rows: list[Row] = []
+        self.solution = LinearSolution("failed")
+        self._signatures: set[Hashable] = set()
+        self._program = LinearProgram()
+        self._ranges = np.zeros((0, 2))
+        self._matrix, self._constants = sp.csr_matrix((0, 0)), np.zeros(0)  # of the rows that the LP has
+        self._reach = _FIRST_REACH
+        self._row_of_constraint = dict(self._linearise())
+        self.constraints = list(self._row_of_constraint.values())
+        self.add(self.constraints)
+        self.monomials = list(self.columns)[len(frame.twin) :]
+        squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
+        self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else 1)
+        self.has_envelopes = False
+        self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
+        budget.charge(_WORK_PER_CONSTRAINT_ENTRY * self.entries + _WORK_PER_VARIABLE * len(frame.twin))
+
+    def _linearise(self) -> Iterator[tuple[int, Row]]:
+        for stated, scaled in zip(self.scope.constraints, self.facts):
+            role = Role.STATED if stated in self.scope.stated else Role.TERMWISE
+            if (row := fact_row(self.ledger, self.bounds, scaled, role, CONSTRAINT)) is not None:
+                yield stated, row
+
+    @property
+    def entries(self) -> int:
+        return sum(len(row.coefficients) - 1 for row in self.rows)
+
+    def add_envelopes(self, budget: Budget) -> None:
+        """Make it the termwise relaxation."""
+        self.add_made(self.envelopes.rows(self.monomials, Role.TERMWISE), budget)
+        curves = (terms for t in self.scope.curves for terms in curve_envelope(self.frame, t))
+        cones = (terms for cone in self.scope.cones for terms in cone_envelope(self.frame, cone))
+        for sums in curves, cones:
+            self.add_sums(sums, Role.TERMWISE, TANGENT, budget)
+        self.has_envelopes = True
+        self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
+
+    def add_sums(self, sums: Iterable[Terms], role: Role, kind: str, budget: Budget) -> int:
+        return self.add_made((make_row(self.ledger, self.bounds, terms, role, kind) for terms in sums), budget)
+
+    def add_made(self, rows: Iterable[Row | None], budget: Budget) -> int:
+        """Add rows as they are made, for as long as there is time."""
+        made = []
+        for count, row in enumerate(rows, 1):
+            if row is not None:
+                made.append(row)
+            if count % _ROWS_BETWEEN_CLOCK_READINGS == 0 and budget.expired:
+                break
+        budget.charge(
+            sum(_WORK_PER_PLAIN_ROW if r.is_exact else _WORK_PER_ROW.get(r.kind, _WORK_PER_PLAIN_ROW) for r in made)
+        )
+        return self.add(made)
+
+    def add(self, rows: Iterable[Row]) -> int:
+        """Add the rows that are new, and count them."""
+        before, columns = len(self.rows), self.columns
+        for row in rows:
+            if (signature := row.signature) not in self._signatures:
+                self._signatures.add(signature)
+                self.rows.append(row)
+                for monomial in row.coefficients:
+                    if monomial and monomial not in columns:
+                        columns[monomial] = len(columns)
+        return len(self.rows) - before
+
+    def remove(self, doomed: Callable[[Row], bool]) -> None:
+        """Delete the optional rows that meet a test."""
+        gone = np.array([row.role is Role.OPTIONAL and doomed(row) for row in self.rows], dtype=bool)
+        if not gone.any():
+            return
+        passed = gone[: len(self._constants)]
+        if passed.any():
+            self._program.delete_rows(np.flatnonzero(passed).tolist())
+            self._matrix, self._constants = self._matrix[~passed], self._constants[~passed]
+        self._signatures.difference_update(row.signature for row, out in zip(self.rows, gone) if out)
+        self.rows = [row for row, out in zip(self.rows, gone) if not out]
+        if self.solution.is_optimal:
+            self.solution = self.solution._replace(duals=self.solution.duals[~gone[: len(self.solution.duals)]])
+
+    def _pass_to_solver(self, budget: Budget) -> None:
+        fresh, ranges = self.rows[len(self._constants) :], self.ranges
+        self._matrix.resize(len(self._constants), len(ranges))
+        if fresh:
+            matrix, constants = stack((row.coefficients for row in fresh), self.columns)
+            self._program.add_rows(matrix, -constants, np.where([row.equality for row in fresh], -constants, np.inf))
+            self._matrix = sp.vstack([self._matrix, matrix], format="csr")
+            self._constants = np.concatenate([self._constants, constants])
+            budget.charge(_WORK_TO_PASS_A_BATCH + _WORK_TO_PASS_AN_ENTRY * matrix.nnz)
+
+    @property
+    def ranges(self) -> np.ndarray:
+        """The bounds of each column."""
+        if len(self._ranges) < len(self.columns):
+            added = self._ranges_of(list(self.columns)[len(self._ranges) :])
+            self._program.add_columns(added)
+            self._ranges = np.vstack([self._ranges, added])
+        return self._ranges
+
+    def _ranges_of(self, monomials: list[Monomial]) -> np.ndarray:
+        ranges = np.array([self.bounds.range(monomial) for monomial in monomials]).reshape(-1, 2)
+        return np.where(np.abs(ranges) < LARGEST_BOUND, ranges, [-np.inf, np.inf])
+
+    def refresh(self, x: int) -> None:
+        """Take on a variable's new bounds."""
+        self.frame.refresh(x)
+        monomial = (self.frame.twin[x],)
+        j = self.columns[monomial]
+        self.ranges[j] = self._ranges_of([monomial])
+        self._program.set_ranges(np.array([j]), self.ranges[j : j + 1])
+
+    @property
+    def is_boxed(self) -> bool:
+        return bool(np.isfinite(self.ranges).all())
+
+    def is_termwise(self, monomial: Monomial) -> bool:
+        """Whether the termwise relaxation has a column for it."""
+        return self.columns.get(monomial, self.termwise_columns) < self.termwise_columns
+
+    def needs_new_column_above(self, row: Row, degree: int) -> bool:
+        """Whether an optional row has a monomial above this degree that the termwise relaxation lacks."""
+        return row.role is Role.OPTIONAL and any(len(m) > degree and not self.is_termwise(m) for m in row.coefficients)
+
+    @cached_property
+    def objective_row(self) -> tuple[Row, float] | None:
+        """The one constraint that bounds the objective's variable, and the multiplier that cancels that variable."""
+        term = objective_definition(self.scope)
+        row = None if term is None else self._row_of_constraint.get(term.facts[0])
+        own = next((monomial for monomial in self.cost if monomial), ())
+        if row is None or own not in row.coefficients:
+            return None
+        return row, self.cost[own] / row.coefficients[own]
+
+    def direct_cost(self) -> FloatPoly:
+        """The cost, with the objective's variable replaced by what it stands for."""
+        if self.objective_row is None:
+            return self.cost
+        row, multiplier = self.objective_row
+        cost = P.add_to(dict(self.cost), row.coefficients, -multiplier)
+        return {monomial: c for monomial, c in cost.items() if not monomial or monomial not in self.cost}
+
+    def minimise(self, cost: FloatPoly, budget: Budget, simplex_only: bool = False) -> LinearSolution:
+        """Solve the LP. If it is unbounded, the point is the optimum in a large box, good for separation only."""
+        self._pass_to_solver(budget)
+        solution = self._program.solve(vector(cost, self.columns), budget, simplex_only)
+        if solution.status == "infeasible":
+            self._refute(solution.duals)
+        if solution.status == "unbounded":
+            solution = LinearSolution("unbounded", point=self._optimum_in_a_box(cost, budget))
+        return solution._replace(value=solution.value + cost.get((), 0.0))
+
+    def _optimum_in_a_box(self, cost: FloatPoly, budget: Budget) -> np.ndarray:
+        loose = np.flatnonzero(np.isinf(self.ranges).any(axis=1))
+        ranges = self.ranges[loose]
+        degrees = np.array([len(monomial) for monomial in self.columns])[loose]
+        anchor = np.where(np.isfinite(ranges), np.abs(ranges), 0).max(axis=1, initial=0)
+        reach = (np.minimum((4 * self._reach) ** degrees / 4, _LARGEST_BOX) + anchor)[:, None]
+        self._program.set_ranges(loose, np.clip(ranges, -reach, reach))
+        point = self._program.solve(vector(cost, self.columns), budget).point
+        self._program.set_ranges(loose, ranges)
+        return point
+
+    def widen_box(self) -> bool:
+        """Look further out the next time that the LP is unbounded. False once that is far enough."""
+        if self._reach > _LAST_REACH:
+            return False
+        self._reach *= _REACH_GROWTH
+        return True
+
+    def _refute(self, ray: np.ndarray) -> None:
+        """Raise `Contradiction` if a Farkas ray, of either sign, can be proven."""
+        if len(ray) != len(self.rows) or not ray.any():
+            return
+        for sign in 1, -1:
+            terms = certificate_terms(self.ledger, self.multipliers(sign * ray / np.abs(ray).max()))
+            if (absurd := prove_empty(self.ledger, terms, self.bounds)) is not None:
+                raise Contradiction(absurd)
+
+    def solve(self, budget: Budget) -> LinearSolution:
+        """Minimise the objective, and count for each row how long it has been slack."""
+        solution = self.minimise(self.cost, budget)
+        if solution.is_optimal:
+            idle = (self._matrix @ solution.point + self._constants > _SLACK) & (solution.duals == 0)
+            for row, is_idle in zip(self.rows, idle.tolist()):
+                row.idle = row.idle + 1 if is_idle else 0
+        if solution.is_optimal or not self.solution.is_optimal:
+            self.solution = solution
+        return solution
+
+    def multipliers(self, duals: np.ndarray) -> Multipliers:
+        used = np.flatnonzero(duals)
+        return [(self.rows[i], weight) for i, weight in zip(used.tolist(), duals[used].tolist())]

@@ -1,0 +1,1 @@
+"""One file for each thing that the search can do. `base.py` has the interface."""

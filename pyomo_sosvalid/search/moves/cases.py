@@ -1,0 +1,175 @@
+"""A better bound on the objective, by cases.
+
+Either `f > U`, or the point lies in the sublevel set `f <= U`. That set is small, so its bounds tighten
+and its relaxation gives some `f >= L`. Then `f >= min(L, U)` at every feasible point. Only this one
+fact leaves the case: the tightened bounds would cut off feasible points.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ...algebra import polynomial as P
+from ...common.budget import Budget
+from ...hierarchy.plans import Plan, Planner
+from ...presolve.cases import Case
+from ...presolve.propagation import propagate
+from ...presolve.scope import Contradiction, Scope
+from ...proving.minimum import Bound
+from ..bound_tightening import over_the_lp, tighten
+from ..incumbents import Incumbents
+from ..progress import CLOSED, Progress
+from ..sos_program import SosProgram
+from ..state import Search
+from .base import Gain, Move
+from .prove_bound import prove_best
+from .separate import first_cuts
+from .solve_sos import solve_plan
+
+# The levels.
+_INCUMBENT_PORTION = 0.6  # of the work, for the level just below the incumbent
+_LEVELS = 12  # that are tried after it, by bisection
+_LEAST_LEVEL_WORK = 0.2
+_FIRST_STEP = 0.1  # relative, above the bound, where there is no incumbent; it doubles with each level
+_NARROW = 20 * CLOSED  # a relative gap that is not bisected further
+_SIZE_NEAR_ZERO = 0.1
+_REACHED = 0.99  # of the way to a level: the next one is higher
+_MISSED = 0.05  # of that way
+_MOST_MISSES = 3
+
+# The passes of bound tightening at one level.
+_PASSES = 60
+_CUT_ROUNDS = 12
+_AT_THE_LEVEL = 1e-6  # relative
+_STALLED = 0.02  # the share of the ranges, or of the way to the level, that a pass has to remove
+_STILL_SHRINKING = 0.002  # a slow pass that removes this much of the ranges earns one more
+_SLOW = 0.08  # after such a pass the moment program joins in,
+_SLOW_LP = 0.1  # and tightens the bounds too where the LP removed less than this
+_SOLVES_PER_PROGRAM = 3
+_LEAST_PROGRAM_WORK = 0.1
+_SOLVES_PER_VARIABLE = 4  # that the work must pay for
+
+
+class _Outcome(NamedTuple):
+    """The scope of a case, with its tightened bounds, and the bound that holds without the assumption."""
+
+    scope: Scope
+    case: Case
+    bound: Bound | None
+
+
+class ArgueByCases(Move):
+    def applies(self) -> bool:
+        search, scope = self.search, self.search.scope
+        has_ranges = bool(scope.nonlinear() - scope.ledger.variables.binaries)
+        is_wanted = search.settings.objective_bound and scope.objective is not None
+        return is_wanted and has_ranges and search.relaxation.has_envelopes and self._proven < search.goal
+
+    @property
+    def _proven(self) -> float:
+        return -math.inf if self.search.proven is None else self.search.proven.value
+
+    def cost(self) -> float:
+        """One program again, where nothing cheaper gave the bound."""
+        plan = self.search.best_plan
+        return _SOLVES_PER_PROGRAM * plan.cost if plan is not None and plan.is_lean else 0.0
+
+    def run(self, budget: Budget) -> Gain:
+        """First from the incumbent's level, then from lower ones."""
+        search, steps = self.search, len(budget.log.steps)
+        ceiling, outer = search.incumbents.value, None
+        if ceiling < math.inf:
+            ceiling = (ceiling + search.goal) / 2
+            outer = self._argue(search.scope, ceiling, budget.portion(_INCUMBENT_PORTION))
+            search.offer_proof(outer.bound)
+        self._bisect(ceiling, outer, budget)
+        del budget.log.steps[steps:]  # their bounds hold only in their cases
+        budget.record("bound by cases", bound=self._proven)
+        return self.gain()
+
+    def _bisect(self, ceiling: float, outer: _Outcome | None, budget: Budget) -> None:
+        """Each lower level starts from the bounds of the `outer` case, and so has to discharge that one too."""
+        step, misses = _FIRST_STEP * max(abs(self._proven), 1.0), 0
+        for _ in range(_LEVELS):
+            known = self._proven
+            is_narrow = ceiling - known < _NARROW * max(abs(known), _SIZE_NEAR_ZERO)
+            if known == -math.inf or is_narrow or misses >= _MOST_MISSES or budget.spent:
+                return
+            level = (known + ceiling) / 2 if ceiling < math.inf else known + step
+            step *= 2
+            base = self.search.scope if outer is None else outer.scope
+            found = self._argue(base, level, budget.share(max(budget.work / 2, _LEAST_LEVEL_WORK))).bound
+            if found is not None:
+                self.search.offer_proof(found if outer is None else outer.case.discharge(found))
+            way = 0.0 if found is None else (found.value - known) / (level - known)
+            if way <= _REACHED:
+                ceiling = level
+            if way < _MISSED:
+                misses += 1
+
+    def _argue(self, base: Scope, level: float, budget: Budget) -> _Outcome:
+        """Assume `f <= level`, and tighten."""
+        scope, objective = base.copy(), self.search.objective
+        case = Case.assume(scope.ledger, objective, level)
+        scope.constraints.append(case.fact)
+        scope.typical = self.search.scope.typical
+        try:
+            propagate(scope, budget, P.support(objective))
+            found = self._tighten(scope, level, budget)
+        except Contradiction as contradiction:
+            return _Outcome(scope, case, case.refuted(contradiction))
+        return _Outcome(scope, case, None if found is None else case.discharge(found))
+
+    def _tighten(self, scope: Scope, level: float, budget: Budget) -> Bound | None:
+        """Passes of relaxing and bound tightening. Returns the best bound, if it beats the one that is known."""
+        best, known = None, self._proven
+        goal = min(level - _AT_THE_LEVEL * abs(level), self.search.goal)
+        progress, with_program = Progress(_STALLED, patience=2), False
+        for _ in range(_PASSES):
+            inner, before = self._relax(scope, level, with_program, budget), known
+            if inner.bound > known:
+                prove_best(inner, budget)
+            if inner.proven is not None and inner.proven.value > known:
+                best, known = inner.proven, inner.proven.value
+            if known >= goal or budget.spent:
+                break
+            shrinkage = self._shrink(inner, budget)
+            way = (known - before) / (level - before) if before > -math.inf else float(known > before)
+            progress.note(max(shrinkage, way))
+            if max(shrinkage, way) < _SLOW and not with_program and self._can_afford_program(budget):
+                progress, with_program = Progress(_STALLED, patience=2), True
+            elif progress.has_stalled() or budget.spent or (way < _STALLED and shrinkage <= _STILL_SHRINKING):
+                break
+        return best
+
+    def _can_afford_program(self, budget: Budget) -> bool:
+        plan = self.search.best_plan
+        return plan is not None and _SOLVES_PER_PROGRAM * plan.cost < budget.work
+
+    def _relax(self, scope: Scope, level: float, with_program: bool, budget: Budget) -> Search:
+        inner = Search(scope, self.search.settings, Incumbents(None, scope, budget), budget)
+        inner.ceiling = level
+        inner.relaxation.add_envelopes(budget)
+        first_cuts(inner, budget, _CUT_ROUNDS)
+        plan = self._plan_again(inner) if with_program and not budget.spent else None
+        if plan is not None and plan.cost <= budget.work:
+            solve_plan(inner, plan, budget.share(max(_SOLVES_PER_PROGRAM * plan.cost, _LEAST_PROGRAM_WORK)), budget)
+        return inner
+
+    def _plan_again(self, inner: Search) -> Plan | None:
+        """The plan that served the whole set best, on the relaxation of the case."""
+        planner, best = Planner(inner.relaxation), self.search.best_plan
+        if best is None or not planner.families:
+            return None
+        if best.is_lean:
+            return planner.chordal()
+        return planner.plan(best.family if best.family in planner.families else list(planner.families)[-1], best.degree)
+
+    @staticmethod
+    def _shrink(inner: Search, budget: Budget) -> float:
+        shrinkage = tighten(inner, over_the_lp(inner.relaxation), budget)
+        for plan in inner.plans if shrinkage < _SLOW_LP else ():
+            if _SOLVES_PER_VARIABLE * plan.cost * len(inner.scope.nonlinear()) < budget.work:
+                shrinkage += tighten(inner, SosProgram(inner, plan, budget).minimiser(keep_rows=False), budget)
+        return shrinkage

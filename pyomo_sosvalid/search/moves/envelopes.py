@@ -1,0 +1,36 @@
+"""Add the termwise envelopes."""
+
+from __future__ import annotations
+
+from ...algebra import polynomial as P
+from ...common.budget import Budget
+from .base import Gain, Move
+
+# Estimated seconds, from making an envelope to writing it.
+_WORK_PER_MONOMIAL = 1.5e-4
+_WORK_PER_CURVE = 1.2e-3
+
+# No LP solver gets anywhere with a column for each product of a dense quadratic this large.
+_MANY_MONOMIALS = 20_000
+_DENSE = 50  # products for each variable
+
+
+class AddEnvelopes(Move):
+    def applies(self) -> bool:
+        """With integers the envelopes make the MILP exact, which is worth any size that there is time for."""
+        scope, monomials = self.search.scope, self.search.relaxation.monomials
+        if len(monomials) <= _MANY_MONOMIALS:
+            return True
+        variables = P.support(monomials)
+        has_integers = any(scope.is_integer(self.search.relaxation.frame.original[z]) for z in variables)
+        return has_integers or len(monomials) <= _DENSE * len(variables)
+
+    def cost(self) -> float:
+        monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
+        if len(monomials) + len(curves) <= _MANY_MONOMIALS:
+            return 0.0  # nothing else is of any use without them
+        return _WORK_PER_MONOMIAL * len(monomials) + _WORK_PER_CURVE * len(curves)
+
+    def run(self, budget: Budget) -> Gain:
+        self.search.relaxation.add_envelopes(budget)
+        return Gain()

@@ -1,0 +1,117 @@
+"""Rounds of cheap cuts against the LP's optimum."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+from ...common.budget import Budget
+from ...relaxation.lifted import Relaxation
+from ...relaxation.rows import PRODUCT, TANGENT, Role, Row
+from ...separators.products import equality_products, missing_monomials
+from ...solvers.highs import interior_cost
+from ..progress import Progress, room
+from ..state import Search
+from .base import Gain, Move
+
+_ROUNDS = 20
+_LEAST_SHARE = 2e-3  # of the room, for a round to count as progress;
+_LEAST_SHARE_OF_GAIN = 0.04  # or of what all rounds so far have gained, if that is less
+_PATIENCE = 3
+_FEWEST_CUTS = 100  # allowed in a round; more for a large LP
+_MOST_IDLE_SOLVES = 3
+
+_TANGENT_OFFSETS = (0, 2**-10, -(2**-10), 2**-5, -(2**-5))  # relative, from a point
+_FARTHEST_TANGENT = 1e6
+
+# New monomials for products of linear rows: twice as many as there are, within these limits.
+_FEWEST_NEW_MONOMIALS = 400
+_MOST_NEW_MONOMIALS = 4000
+
+
+def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
+    """Solve and separate, until that stalls or the gap is closed. The rows that give the best bound stay."""
+    relaxation, carrying = search.relaxation, search.best.rows
+    progress = Progress(_LEAST_SHARE, _PATIENCE)
+    solution = relaxation.solve(budget)
+    first_value = solution.value
+    for _ in range(rounds):
+        if not len(solution.point) or solution.value >= search.goal or progress.has_stalled() or budget.spent:
+            break
+        cuts = search.separation.cuts(solution.point, budget, max(_FEWEST_CUTS, len(relaxation.columns) // 2))
+        if solution.is_optimal:
+            relaxation.remove(lambda row: row.idle > _MOST_IDLE_SOLVES and row not in carrying)
+        if not relaxation.add(cuts) and (solution.is_optimal or not relaxation.widen_box()):
+            break
+        before, solution = solution.value, relaxation.solve(budget)
+        first_value = solution.value if first_value == -math.inf else first_value
+        if solution.is_optimal and before > -math.inf:
+            gained = _LEAST_SHARE_OF_GAIN / _LEAST_SHARE * (solution.value - first_value)
+            scale = min(room(before, search.goal), gained)
+            progress.note((solution.value - before) / scale if scale > 0 else 0.0)
+    search.take_lp_bound(budget)
+
+
+def tangents_near(relaxation: Relaxation, point: Mapping[int, float]) -> Iterator[Row | None]:
+    """Tangents at and beside a point of the problem. At a convex problem's optimum they are all that it needs."""
+    frame = relaxation.frame
+    for z in (m[0] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1] and frame.original[m[0]] in point):
+        centre, (low, high) = frame.scaled(frame.original[z], point[frame.original[z]]), relaxation.bounds[z]
+        for contact in (centre + offset * max(1.0, abs(centre)) for offset in _TANGENT_OFFSETS):
+            if low < contact < high and abs(contact) < _FARTHEST_TANGENT:
+                yield relaxation.envelopes.under_square((z,), contact, Role.OPTIONAL, TANGENT)
+
+
+def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
+    """The rows that are worth having before any point asks for them, and then the rounds."""
+    relaxation = search.relaxation
+    relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
+    if search.incumbents.point is not None:
+        relaxation.add_made(tangents_near(relaxation, search.incumbents.point), budget)
+    cut_rounds(search, budget, rounds)
+
+
+class LinearMove(Move):
+    """A move that solves the LP."""
+
+    def applies(self) -> bool:
+        return self.search.relaxation.has_envelopes and super().applies()
+
+    def cost(self) -> float:
+        """Nothing for the first bound, which is worth whatever time there is."""
+        if self.search.relaxation.solution.is_optimal or self.search.bound == -math.inf:
+            return 0.0
+        return interior_cost(self.search.relaxation.entries)
+
+
+class Separate(LinearMove):
+    def run(self, budget: Budget) -> Gain:
+        first_cuts(self.search, budget)
+        self.record("termwise envelopes and products", budget)
+        return self.gain()
+
+
+class CompleteProducts(LinearMove):
+    """Add the monomials that complete products of linear rows and variables."""
+
+    def run(self, budget: Budget) -> Gain:
+        search, relaxation = self.search, self.search.relaxation
+        most = min(max(_FEWEST_NEW_MONOMIALS, 2 * len(relaxation.monomials)), _MOST_NEW_MONOMIALS)
+        if missing := missing_monomials(search.separation.space, most):
+            relaxation.add_made(relaxation.envelopes.rows(missing, Role.OPTIONAL), budget)
+            relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
+            cut_rounds(search, budget)
+            self.record("products of linear rows", budget)
+        return self.gain()
+
+
+class SeparateCurves(LinearMove):
+    """More tangents where there are functions or cones, which no sum of squares describes fully."""
+
+    def applies(self) -> bool:
+        return bool(self.search.scope.curves or self.search.scope.cones) and super().applies()
+
+    def run(self, budget: Budget) -> Gain:
+        cut_rounds(self.search, budget, 3 * _ROUNDS // 2)
+        self.record("tangents", budget)
+        return self.gain()

@@ -1,0 +1,157 @@
+"""Solve one sum-of-squares program, and keep the rows of its certificate if they raise the bound."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from ...common.budget import Budget
+from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
+from ...relaxation.duality import prove_by
+from ...relaxation.rows import Multipliers
+from ...solvers.highs import interior_cost
+from ..progress import share_gained
+from ..sos_program import Optimum, SosProgram, starting_points
+from ..state import Evidence, Search
+from .base import Gain, Move
+from .separate import cut_rounds, tangents_near
+
+_WORTH_KEEPING = 2e-3  # the share of the gap that a later certificate has to close, for its rows to stay
+_WORTH_REPEATING = 0.1  # and for its plan to replace a cheaper one in bound tightening
+_SOLVER_NOISE = 1e-7  # relative
+_SHORTFALL = 1e-4  # relative, of the LP against the solver's value
+_SLOW_LP = 0.25  # estimated seconds; past this a certificate is proven as it is, without solving the LP
+_RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's value
+_RESCUE_ROUNDS = 30
+_LARGEST_SEPARATED_BLOCK = 30
+_SCATTER = 0.01
+_FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares the problem must have, for a lean program
+_LARGE = 3000  # entries of the constraints
+_FEW_COLUMNS = 150  # with more, no program is trivial
+_OUTCOMES = {
+    "solved": "solved",
+    "inaccurate": "stopped early; its rows are still proven",
+    "infeasible": "no rows: the solver's claim of infeasibility has no proof",
+    "unbounded": "no rows: unbounded at this degree",
+    "failed": "no rows: the solver failed or ran out of time",
+}
+
+
+def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> float:
+    """The conic solves get `solving`, and what follows them `budget`. Returns the share of the gap that closed."""
+    relaxation = search.relaxation
+    before, old_rows = search.bound, set(relaxation.rows)
+    old_state = search.best, search.is_best_proven, relaxation.solution
+    program = SosProgram(search, plan, solving)
+    optimum = program.optimise(solving)
+    search.plans.append(plan)
+    if optimum.solution.usable:
+        _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
+        for start in starting_points(optimum):
+            if not search.is_closed:
+                search.incumbents.check(start)
+            if not search.is_closed and not search.is_nearly_closed:
+                search.incumbents.descend_from(start, _SCATTER)
+        if len(search.plans) > 1 and share_gained(before, search.bound, search.incumbents.value) <= _WORTH_KEEPING:
+            search.best, search.is_best_proven, relaxation.solution = old_state
+            relaxation.remove(lambda row: row not in old_rows)
+        carrying = search.best.rows
+        relaxation.remove(
+            lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
+        )
+    gained = share_gained(before, search.bound, search.incumbents.value)
+    if search.best_plan not in search.plans or gained > _WORTH_REPEATING:
+        search.best_plan = plan
+    budget.record(
+        f"sum of squares ({plan.name})",
+        bound=search.bound,
+        rows=len(relaxation.rows),
+        degree=max(clique.degree for clique in plan.cliques),
+        cliques=len(plan.cliques),
+        largest_block=max((len(block.basis) for block in optimum.program.blocks), default=0),
+        solver_bound=optimum.value if optimum.status == "solved" else None,
+        outcome=_OUTCOMES[optimum.status],
+    )
+    return gained
+
+
+def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers: Multipliers, budget: Budget) -> None:
+    """The bound with the certificate's rows: from the LP or, if that is not solved, from the certificate as it is."""
+    relaxation, known = search.relaxation, search.best.value
+    if plan.degree == 2 or not search.separation.blocks:
+        search.separation.blocks = [b for b in optimum.program.blocks if len(b.basis) <= _LARGEST_SEPARATED_BLOCK]
+    if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
+        return
+    is_slow = plan.is_lean and interior_cost(relaxation.entries) > _SLOW_LP
+    if not is_slow and not search.is_part and _solve_lp(search, optimum, budget):
+        return
+    point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
+    if search.is_part:  # a window's bound is of no use alone: the multipliers are proven for the whole model
+        if optimum.value > search.best.value:
+            search.best = Evidence(optimum.value, multipliers, point)
+        return
+    bound = prove_by(relaxation.frame, search.objective, multipliers, budget)
+    if bound is not None and bound.value > search.best.value:
+        search.best, search.is_best_proven = Evidence(bound.value, multipliers, point), True
+        search.offer_proof(bound)
+
+
+def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
+    """Whether the LP with the new rows has been solved, or has reached the solver's value anyway."""
+    relaxation = search.relaxation
+    solution = relaxation.solve(budget)
+    target = optimum.value - _SHORTFALL * abs(optimum.value)
+    if solution.status == "unbounded" or (not relaxation.is_boxed and relaxation.solution.value < target):
+        mean = relaxation.frame.point(optimum.solution.primal.tolist())
+        relaxation.add_made(tangents_near(relaxation, mean), budget)
+        cut_rounds(search, budget.share(_RESCUE_WORK), _RESCUE_ROUNDS)
+    search.take_lp_bound(budget)
+    return solution.is_optimal or search.best.value >= target
+
+
+class OnePlan(Move):
+    """A move that solves one program."""
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        raise NotImplementedError
+
+    def applies(self) -> bool:
+        return self.search.relaxation.has_envelopes and super().applies() and self.plan is not None
+
+    def run(self, budget: Budget) -> Gain:
+        assert self.plan is not None
+        return Gain(solve_plan(self.search, self.plan, budget, budget))
+
+
+class ChordalProgram(OnePlan):
+    """On a large quadratic model one lean program does more than any number of LPs, so it goes first.
+
+    Without the squares of its variables among the problem's terms, as in pooling, its blocks would say nothing.
+    """
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        search = self.search
+        planner = Planner(search.relaxation)
+        variables = {z for monomial in planner.monomials for z in monomial}
+        squared = sum(m[0] == m[-1] for m in planner.monomials)
+        is_wanted = planner.degree == 2 and (search.settings.degree or 2) >= 2 and bool(variables)
+        is_large = search.is_part or planner.constraint_entries > _LARGE
+        return planner.chordal() if is_wanted and is_large and squared >= _FEWEST_SQUARED * len(variables) else None
+
+    def cost(self) -> float:
+        """A part of one solve: the estimate is rough, and a solve that is cut short still proves a bound."""
+        assert self.plan is not None
+        return self.plan.cost / 4
+
+
+class TrivialProgram(OnePlan):
+    """On a small model a program takes less time than a pass of bound tightening, and often closes the gap."""
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        if self.search.settings.degree is not None or len(self.search.relaxation.columns) > _FEW_COLUMNS:
+            return None
+        plans = Planner(self.search.relaxation).by_cost(None, TRIVIAL_COST)
+        return plans[0] if plans and plans[0].cost < TRIVIAL_COST else None

@@ -1,0 +1,53 @@
+"""Tighten the variables' bounds, and with them the envelopes."""
+
+from __future__ import annotations
+
+from ...common.budget import Budget
+from ...relaxation.envelopes import Envelopes
+from ...relaxation.rows import Role
+from ..bound_tightening import over_the_lp, tighten
+from ..sos_program import SosProgram
+from .base import Gain, Move
+from .separate import LinearMove, first_cuts
+
+_PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
+_ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
+_FEWEST_PROGRAMS = 4  # that the work must pay for
+
+
+class TightenBounds(LinearMove):
+    """One pass over the LP, and then a new relaxation in a frame that fits the new bounds."""
+
+    def run(self, budget: Budget) -> Gain:
+        search = self.search
+        shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(_PROGRAMS_SHARE))
+        if shrinkage > 0 and not budget.expired:
+            fresh = search.restarted(budget)
+            fresh.relaxation.add_envelopes(budget)
+            first_cuts(fresh, budget)
+            value = search.best.value
+            if not budget.expired and (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
+                search.continue_as(fresh)
+            self.record("bound tightening", budget)
+        return self.gain(shrinkage)
+
+
+class TightenBySquares(Move):
+    """Bound each variable by the best cheap moment program, and keep those certificates' rows too."""
+
+    def applies(self) -> bool:
+        return self.search.best_plan in self.search.plans and super().applies()
+
+    def cost(self) -> float:
+        assert self.search.best_plan is not None
+        return _FEWEST_PROGRAMS * self.search.best_plan.cost
+
+    def run(self, budget: Budget) -> Gain:
+        search, relaxation, plan = self.search, self.search.relaxation, self.search.best_plan
+        assert plan is not None
+        keep_rows = relaxation.is_boxed or plan.degree == 2  # a higher one would bring unbounded columns
+        shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows), budget)
+        if shrinkage > 0:
+            relaxation.add_made(Envelopes(relaxation.frame).rows(relaxation.monomials, Role.TERMWISE), budget)
+            self.record("bounds from sums of squares", budget)
+        return self.gain(shrinkage)

@@ -1,0 +1,110 @@
+"""The order of the moves, and the share of the work that each may take. No other code divides the allowance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..common.budget import Budget
+from ..relaxation.cuts import work_to_prove, work_to_write
+from ..relaxation.rows import Role
+from .moves.base import Move
+from .moves.cases import ArgueByCases
+from .moves.climb_hierarchy import ClimbHierarchy
+from .moves.dense_quadratic import DenseQuadratic
+from .moves.envelopes import AddEnvelopes
+from .moves.prove_bound import ProveBound
+from .moves.seek_point import SeekPoint, SeekPointFar, SeekPointFurther
+from .moves.separate import CompleteProducts, Separate, SeparateCurves
+from .moves.solve_sos import ChordalProgram, TrivialProgram
+from .moves.tighten_bounds import TightenBounds, TightenBySquares
+from .state import Search
+
+# Of the whole allowance, outside the tables.
+PRESOLVE_SHARE = 0.25
+LOCAL_SOLVER_SHARE = 0.12
+WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
+
+_WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
+_FEW_RANGES = 60  # continuous nonlinear variables; cases work by shrinking ranges, which pays only while they are few
+_WORK_TO_PROVE_A_MULTIPLIER = 4e-5
+
+
+class Entry(NamedTuple):
+    """A move, and the share that it may take of the work that is left. Its passes share that."""
+
+    move: type[Move]
+    share: float | Callable[[Search], float]
+    passes: int = 1
+    is_mandatory: bool = False  # whether it runs even when the work is spent
+
+
+def _hierarchy_share(search: Search) -> float:
+    scope = search.scope
+    ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
+    cases_will_pay = search.settings.objective_bound and scope.objective is not None and 0 < ranges <= _FEW_RANGES
+    return 0.6 if cases_will_pay else 0.9
+
+
+def _description_share(search: Search) -> float:
+    return 0.6 if search.scope.objective is None else 0.07
+
+
+WHOLE_MODEL = (
+    Entry(DenseQuadratic, 0.9),
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(ChordalProgram, 0.9),
+    Entry(Separate, 0.13),
+    Entry(SeekPoint, 1.0),
+    Entry(TrivialProgram, 0.03),
+    Entry(TightenBounds, 0.19, passes=4),
+    Entry(CompleteProducts, 0.16),
+    Entry(SeekPointFurther, 1.0),
+    Entry(ClimbHierarchy, _hierarchy_share),
+    Entry(SeparateCurves, 0.5),
+    Entry(TightenBySquares, _description_share),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+    Entry(SeekPointFar, 1.0),
+    Entry(ArgueByCases, 1.0),
+)
+
+# A window sees only a part of the objective, so it neither seeks a point nor proves a bound.
+WINDOW = (
+    Entry(AddEnvelopes, 1.0, is_mandatory=True),
+    Entry(ChordalProgram, 1.0),
+    Entry(Separate, 0.3),
+    Entry(TightenBounds, 0.3),
+    Entry(ClimbHierarchy, 1.0),
+)
+
+# What a `FeasibleSet` does before its first question.
+BOUNDS_ONLY = (
+    Entry(AddEnvelopes, 0.5),
+    Entry(Separate, 0.3),
+    Entry(TightenBounds, 1.0, passes=4),
+)
+
+
+def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> None:
+    """Raises `Contradiction` if a move proves the scope empty."""
+    for entry in schedule:
+        share = budget.portion(entry.share(search) if callable(entry.share) else entry.share)
+        for _ in range(entry.passes):
+            if share.spent and not entry.is_mandatory:
+                break
+            move = entry.move(search)
+            if not move.applies() or move.cost() > max(share.work, 0.0):
+                break
+            gain = move.run(share)
+            _set_aside_work_to_finish(search, budget)
+            if gain.ranges < _WORTH_REPEATING:
+                break
+
+
+def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
+    """Keep enough time to prove and write the rows that there are now."""
+    rows = search.relaxation.rows if search.relaxation.has_envelopes else []
+    work = sum(work_to_prove(row) + work_to_write(row) for row in rows if row.role is not Role.STATED)
+    if not search.is_best_proven:
+        work += _WORK_TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
+    budget.set_aside(work)

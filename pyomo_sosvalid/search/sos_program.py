@@ -1,0 +1,199 @@
+"""One sum-of-squares program over a search's relaxation, with rounds of cheap cuts between its solves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Poly
+from ..common.budget import Budget
+from ..hierarchy.module import Module
+from ..hierarchy.plans import Plan
+from ..hierarchy.program import MomentProgram
+from ..hierarchy.splitting import split
+from ..proving.minimum import Bound
+from ..relaxation.rows import ENVELOPE, SQUARES, Multipliers, Role, Row
+from ..separators.separation import Separation
+from ..solvers.conic import ConicSolver
+from ..solvers.conic_program import FAILED, Solution
+from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
+from .progress import room
+from .state import Search
+
+_TOLERANCE = 1e-5
+_ROUNDS = 8
+_LEAST_SHARE = 0.01  # of the room, for another round to follow
+_COSTLY = 0.15  # estimated seconds; above this, even the first round has to beat the LP for a second to follow
+_FIRST_ORDER_PORTION = 0.25  # a first-order solve is cut short at first, so that the cuts come in early
+_FEWEST_CUTS = 200  # allowed in a round; more for a large program
+_CUT_TOLERANCE = {"solved": 1e-5, "inaccurate": 1e-3}
+_SLACK = 1e-2  # an optional row with more, and a multiplier below the next number, is dropped between rounds
+_IDLE_MULTIPLIER = 1e-7
+_PROOF_CUTOFF = 1e-9
+_MOST_LEAN_ENVELOPES = 4000  # a lean program takes the envelopes along only if they are no more than this
+_MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
+_OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
+
+# Estimated seconds.
+_WORK_PER_SCALAR = 2e-5
+_WORK_PER_ENTRY = 1e-6
+_WORK_PER_ASSEMBLY = 1e-3
+_WORK_TO_PROVE_AN_ENTRY = 4e-6
+
+
+class Optimum(NamedTuple):
+    """`value` is the solver's, and `status` that of its last usable solve, or else of its first."""
+
+    status: str
+    value: float
+    program: MomentProgram
+    solution: Solution
+
+
+class SosProgram:
+    """A plan's module, joined to the relaxation's rows that matter."""
+
+    def __init__(self, search: Search, plan: Plan, budget: Budget) -> None:
+        self._search, self._relaxation, self._plan = search, search.relaxation, plan
+        frame, module = self._relaxation.frame, Module() | plan.module()
+        for fact in frame.bounds.cite(frame.original):
+            module.add((fact,), [()])
+        self.program = MomentProgram(frame, module, self._rows_that_matter())
+        budget.charge(_WORK_PER_SCALAR * len(module.scalars) + _WORK_PER_ENTRY * self.program.conic.matrix.nnz)
+
+    def _rows_that_matter(self) -> list[Row]:
+        relaxation = self._relaxation
+        twins = relaxation.frame.twin
+        left_out = {twins[x] for x in relaxation.scope.linear_only if x in twins}
+
+        def matters(row: Row) -> bool:
+            if left_out and not left_out.isdisjoint(P.support(row.coefficients)):
+                return False
+            if row.role is Role.OPTIONAL:
+                return not row.idle and row.kind != SQUARES and not relaxation.needs_new_column_above(row, 2)
+            return not row.is_implied_by_blocks
+
+        rows = list(filter(matters, relaxation.rows))
+        if self._plan.is_lean and sum(row.kind == ENVELOPE for row in rows) > _MOST_LEAN_ENVELOPES:
+            return [row for row in rows if row.kind != ENVELOPE]
+        return rows
+
+    def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
+        budget.charge(_WORK_PER_ASSEMBLY + _WORK_PER_ENTRY * program.conic.matrix.nnz)
+        return ConicSolver(program.conic, self._search.settings.choice, _TOLERANCE, budget)
+
+    @staticmethod
+    def _solve(
+        program: MomentProgram, solver: ConicSolver, cost: FloatPoly, budget: Budget, start: Solution | None = None
+    ) -> Solution:
+        solution = solver.solve(program.cost_vector(cost), budget, start)
+        if solution.status == "infeasible":
+            program.refute(solution.dual)
+            budget.log.note("A solver called a program infeasible, but that could not be proven.")
+        return solution
+
+    def optimise(self, budget: Budget) -> Optimum:
+        """Minimise the objective, separate the optimum, and solve again while that pays."""
+        relaxation, cost = self._relaxation, self._relaxation.direct_cost()
+        program, start = self._without_objective_variable(), None
+        separation = Separation(relaxation.frame, relaxation.facts, program.columns, has_blocks=True)
+        best = Optimum("failed", -math.inf, program, FAILED)
+        before = self._search.best.value if self._plan.cost > _COSTLY else -math.inf
+        to_the_end = False
+        for _ in range(_ROUNDS):
+            work, solver = budget.work, self._solver(program, budget)
+            to_the_end |= solver.name != "scs"
+            share = budget if to_the_end else budget.share(_FIRST_ORDER_PORTION * max(work, self._plan.cost))
+            solution = self._solve(program, solver, cost, share, start)
+            if not solution.usable:
+                return best if best.solution.usable else best._replace(status=solution.status)
+            best = Optimum(solution.status, program.dual_value(cost, solution), program, solution)
+            can_afford_another = not to_the_end or work - budget.work <= budget.work
+            if budget.spent or not can_afford_another or self._has_converged(best, before):
+                break
+            most = max(_FEWEST_CUTS, len(solution.primal) // 3)
+            cuts = separation.cuts(solution.primal, budget, most, _CUT_TOLERANCE[solution.status])
+            if not cuts and (solution.status == "solved" or to_the_end):
+                break
+            before, to_the_end = best.value, not cuts
+            program, start = _with_cuts(program, solution, cuts)
+        return best
+
+    def _without_objective_variable(self) -> MomentProgram:
+        """With the direct cost, the objective's variable and its rows are not needed."""
+        if self._relaxation.objective_row is None:
+            return self.program
+        own = self._relaxation.cost.keys() - {()}
+        return self.program.with_rows(row for row in self.program.rows if own.isdisjoint(row.coefficients))
+
+    def _has_converged(self, optimum: Optimum, before: float) -> bool:
+        left = room(optimum.value, self._search.goal)
+        return optimum.status == "solved" and (left <= 0 or abs(optimum.value - before) < _LEAST_SHARE * left)
+
+    def add_rows(self, optimum: Optimum, budget: Budget) -> Multipliers:
+        """Add the certificate's rows to the relaxation, and return the multipliers that give its bound."""
+        multipliers = self._add_certificate(optimum.program, optimum.solution, budget)
+        objective_row = self._relaxation.objective_row
+        return multipliers if objective_row is None else [*multipliers, objective_row]
+
+    def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:
+        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, budget)
+        # The LP has a variable's own bounds as those of its column.
+        self._relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL and not row.is_bound)
+        return multipliers
+
+    def minimiser(self, keep_rows: bool) -> Minimiser:
+        """Minima over this program, for bound tightening."""
+        program, solvers = self.program, list[ConicSolver]()
+
+        def minimise(target: Poly, budget: Budget) -> Minimum:
+            if not solvers:
+                solvers.append(self._solver(program, budget))
+            cost = P.floats(program.frame.image(target))
+            solution = self._solve(program, solvers[0], cost, budget)
+            if not solution.usable:
+                return NO_MINIMUM
+
+            def prove() -> Bound | None:
+                budget.charge(_WORK_PER_ASSEMBLY + _WORK_TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
+                if keep_rows:
+                    self._add_certificate(program, solution, budget)
+                return program.frame.prove_minimum(target, program.terms(solution.dual, _PROOF_CUTOFF))
+
+            point = solution.primal if solution.status == "solved" else np.zeros(0)
+            return Minimum(program.dual_value(cost, solution), point, prove)
+
+        return minimise
+
+
+def _with_cuts(program: MomentProgram, solution: Solution, cuts: list[Row]) -> tuple[MomentProgram, Solution]:
+    """The program without idle cuts and with the new ones, and the solution carried over to it."""
+    count, conic = len(program.rows), program.conic
+    slack, multipliers = (conic.matrix @ solution.primal + conic.offset)[:count], solution.dual[:count]
+    is_idle = (slack > _SLACK) & (multipliers < _IDLE_MULTIPLIER * np.abs(solution.dual).max())
+    stays = np.array([row.role is not Role.OPTIONAL or row.is_bound for row in program.rows], dtype=bool) | ~is_idle
+    dual = np.concatenate([multipliers[stays], np.zeros(len(cuts)), solution.dual[count:]])
+    rows = [row for row, stay in zip(program.rows, stays) if stay]
+    return program.with_rows(rows + cuts), solution._replace(dual=dual)
+
+
+def starting_points(optimum: Optimum) -> Iterator[dict[int, float]]:
+    """Points for a local search. The moments' mean may lie between mirrored optima, so the first one leaves it."""
+    program, moments = optimum.program, optimum.solution.primal
+    frame, columns = program.frame, program.columns
+    mean = moments[: len(frame.twin)]
+    if len(mean) <= _MOST_SPREAD:
+        binaries = frame.ledger.variables.binaries
+        covariance = np.diag([x - x * x if z in binaries else 0.0 for z, x in zip(frame.original, mean)])
+        for monomial, moment in zip(columns, moments.tolist()):
+            if len(monomial) == 2:
+                i, j = columns[monomial[:1]], columns[monomial[1:]]
+                covariance[i, j] = covariance[j, i] = moment - mean[i] * mean[j]
+        variances = covariance.diagonal()
+        signs = np.sign(np.linalg.eigh(covariance - (1 - _OWN_VARIANCE) * np.diag(variances))[1][:, -1])
+        yield frame.point((mean + signs * np.sqrt(np.maximum(variances, 0.0))).tolist())
+    yield frame.point(mean.tolist())

@@ -1,0 +1,106 @@
+"""What the moves work on: one scope's relaxation, and the best bound that it has given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..algebra.polynomial import Monomial, Poly
+from ..common.budget import Budget
+from ..hierarchy.plans import Plan
+from ..presolve.frame import Affine, Frame
+from ..presolve.scope import Scope
+from ..proving.minimum import Bound
+from ..relaxation.duality import prove_solution
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Multipliers, Row
+from ..separators.separation import Separation
+from .incumbents import Incumbents
+from .progress import closing_bound, is_nearly_closed
+from .settings import Settings
+
+_ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
+
+
+@dataclass
+class Evidence:
+    """A bound in floats, the rows and multipliers that give it, and the point that it was found at."""
+
+    value: float = -math.inf
+    multipliers: Multipliers = field(default_factory=list)
+    point: dict[Monomial, float] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> set[Row]:
+        return {row for row, _ in self.multipliers}
+
+
+class Search:
+    """Whenever the search stops, `relaxation` and `best` are the best so far. `preset` is as for `Frame`."""
+
+    def __init__(
+        self,
+        scope: Scope,
+        settings: Settings,
+        incumbents: Incumbents,
+        budget: Budget,
+        preset: Mapping[int, Affine] | None = None,
+    ) -> None:
+        self.scope, self.settings, self.incumbents, self.preset = scope, settings, incumbents, preset
+        self.is_part = preset is not None  # whether the scope is a window of a larger one
+        self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
+        self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
+        self.best = Evidence()
+        self.proven: Bound | None = None
+        self.is_best_proven = False  # whether `proven` is all that `best` can give
+        self.plans: list[Plan] = []  # those that have been solved on this relaxation
+        self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
+        self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
+
+    def restarted(self, budget: Budget) -> Search:
+        """A new search on the scope, in a frame that fits its bounds as they are now."""
+        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset)
+        fresh.ceiling = self.ceiling
+        return fresh
+
+    def continue_as(self, fresh: Search) -> None:
+        self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
+        self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
+        self.offer_proof(fresh.proven)
+
+    @property
+    def objective(self) -> Poly:
+        return self.scope.objective or {}
+
+    @property
+    def bound(self) -> float:
+        """The best bound, whether or not it has been proven yet."""
+        return self.best.value if self.proven is None else max(self.best.value, self.proven.value)
+
+    @property
+    def goal(self) -> float:
+        return min(self.ceiling, closing_bound(self.incumbents.value))
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.goal
+
+    @property
+    def is_nearly_closed(self) -> bool:
+        return is_nearly_closed(self.bound, self.incumbents.value)
+
+    def offer_proof(self, bound: Bound | None) -> None:
+        if bound is not None and (self.proven is None or bound.value > self.proven.value):
+            self.proven = bound
+
+    def take_lp_bound(self, budget: Budget) -> None:
+        """Take the LP's optimum as the best. With unbounded columns its value means nothing without a proof."""
+        relaxation, solution = self.relaxation, self.relaxation.solution
+        if not solution.is_optimal or solution.value < self.best.value - _ROUNDING * abs(self.best.value):
+            return
+        point = dict(zip(relaxation.columns, solution.point.tolist()))
+        self.best = Evidence(solution.value, relaxation.multipliers(solution.duals), point)
+        self.is_best_proven = False
+        if not relaxation.is_boxed and self.incumbents.can_exist:
+            self.offer_proof(prove_solution(relaxation, self.objective, solution, budget))

@@ -1,0 +1,149 @@
+"""Running the windows, and joining their rows and proofs to those of the whole model."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from ...algebra.polynomial import Poly
+from ...algebra.rational import ONE
+from ...checker.definitions import as_bound
+from ...checker.steps import Step, Term
+from ...common.budget import Budget, Log
+from ...common.outcome import Cut
+from ...presolve.frame import Frame
+from ...presolve.scope import Contradiction, Scope
+from ...proving.annex import FACTS_PER_ANNEX, Annex, rename
+from ...relaxation.cuts import prove_rows
+from ...relaxation.envelopes import Envelopes
+from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
+from ..findings import Findings
+from ..schedule import WINDOW_WORK_PER_VARIABLE
+from ..settings import Settings
+from .parallel import pool, run_each
+from .partition import Windows
+from .task import Orders, Packed, Result, pack, run_task
+
+# Estimated seconds for each variable.
+_WORK_TO_PACK = 1e-4
+_WORK_TO_FINISH = 6e-4  # to gather its rows, prove the bound and write the block
+_LEAST_WORK = 6e-4  # for its termwise rows, which come before any allowance
+_WORK_FOR_ASKED_DEGREE = 1e-2
+_SLOWEST_WINDOW = 4  # times its equal share of the clock
+
+
+def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: Budget) -> Findings:
+    with pool(settings.workers, settings.executor) as executor:
+        frame, variables = Frame(scope), len(windows.places)
+        tasks = [pack(frame, window, windows.places) for window in windows.parts]
+        whole.charge(_WORK_TO_PACK * variables)
+        budget = whole.until_finish()
+        orders = _orders(windows, settings, budget)
+        gathering = _Gathering(frame, budget)
+        results = run_each(run_task, [task.content for task in tasks], orders, executor, budget)
+        for count, (task, (result, is_fresh)) in enumerate(zip(tasks, results), 1):
+            gathering.add(task, result, is_fresh)
+            budget.announce(f"window {count} of {len(tasks)}")
+    findings = gathering.finish(windows, settings, whole)
+    budget.record(
+        "windows",
+        degree=gathering.degree,
+        rows=len(findings.cuts),
+        bound=None if findings.bound is None else findings.bound.value,
+        outcome=f"{len(tasks)} windows, {gathering.distinct} of them distinct",
+    )
+    return findings
+
+
+def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
+    """The work does not depend on the number of workers, so neither do the rows."""
+    count, variables = len(windows.parts), len(windows.places)
+    most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
+    per_variable = min(most, budget.allowance / variables - _WORK_TO_FINISH - _LEAST_WORK)
+    # If not even the termwise rows fit, the time is split between making some and writing them.
+    reserve = min(budget.seconds_for(_WORK_TO_FINISH * variables), budget.seconds / 2)
+    seconds = budget.seconds - reserve
+    each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
+    work = max(per_variable, 0.0) * len(windows.parts[0].core)
+    return Orders(replace(settings, executor=None), work, each, time.time() + seconds)
+
+
+class _Gathering:
+    """Takes on the windows' rows. Their steps stay packed; the ledger holds a stand-in for those cited here."""
+
+    def __init__(self, frame: Frame, budget: Budget) -> None:
+        self._frame, self._ledger, self._budget = frame, frame.ledger, budget
+        self._cuts: list[Cut] = []
+        self._shares: list[Term] = []
+        self._bounds: list[int] = []
+        self._missed = 0
+        self.distinct = 0
+        self.degree: int | None = None
+
+    def add(self, task: Packed, result: Result, is_fresh: bool) -> None:
+        ledger = self._ledger
+        self._merge_log(result.log, is_fresh)
+        if not result.steps:
+            self._missed += 1
+            return
+        annex = Annex(result.steps, task.variables, task.facts, ledger.next)
+        ledger.next += FACTS_PER_ANNEX
+        if result.absurd is not None:
+            ledger.steps.update(annex.unpack())
+            raise Contradiction(annex.number(result.absurd))
+        ledger.annexes.append(annex)
+        names = task.variables
+        self._cuts += [
+            Cut(annex.number(c.fact), rename(c.coefficients, names), c.equality, c.kind) for c in result.cuts
+        ]
+        self._bounds += [self._stand_in(annex, *bound) for bound in result.bounds]
+        if result.share is not None:
+            self._shares.append(Term(ONE, (self._stand_in(annex, *result.share),)))
+        if result.degree is not None:
+            self.degree = max(self.degree or 0, result.degree)
+
+    def _stand_in(self, annex: Annex, fact: int, claim: Poly) -> int:
+        self._ledger.steps[annex.number(fact)] = Step("annexed", rename(claim, annex.variables))
+        return annex.number(fact)
+
+    def _merge_log(self, log: Log, is_fresh: bool) -> None:
+        own = self._budget.log
+        own.timed_out |= log.timed_out
+        for note in log.notes:
+            own.note(note)
+        if is_fresh:
+            self.distinct += 1
+            for name, seconds in log.seconds.items():
+                own.seconds[name] += seconds
+
+    def finish(self, windows: Windows, settings: Settings, budget: Budget) -> Findings:
+        frame, scope = self._frame, self._frame.scope
+        if self._missed:
+            budget.log.note(
+                f"The time limit passed before {self._missed} of {len(windows.parts)} windows were relaxed, so their "
+                "constraints have no rows. Raise time_limit, or pass workers."
+            )
+        for fact in self._bounds:
+            if scope.tighten(fact):
+                frame.refresh(as_bound(self._ledger[fact])[0])
+        findings = Findings(frame, self._cuts)
+        if settings.lifted:
+            findings.cuts += self._outside_rows(windows, budget)
+        if scope.objective is not None:
+            if windows.objective_row is not None:
+                (fact,) = windows.objective_row.facts
+                self._shares.append(windows.objective_row._replace(facts=(frame.restate(fact),)))
+            findings.bound = frame.prove_minimum(scope.objective, self._shares)
+        return findings
+
+    def _outside_rows(self, windows: Windows, budget: Budget) -> list[Cut]:
+        """The constraints that fit in no window, with envelopes for the monomials that only they have."""
+        frame, ledger = self._frame, self._ledger
+        facts = [frame.restate(fact) for fact in windows.outside if fact not in frame.scope.stated]
+        made = (fact_row(ledger, frame.bounds, fact, Role.TERMWISE, CONSTRAINT) for fact in facts)
+        rows = [row for row in made if row is not None]
+        if rows:
+            covered = {monomial for cut in self._cuts if cut.kind == ENVELOPE for monomial in cut.coefficients}
+            missing = [monomial for row in rows for monomial in row.coefficients if monomial not in covered]
+            rows += Envelopes(frame).rows([] if self._missed else missing, Role.TERMWISE)
+        return prove_rows(ledger, frame.bounds, rows, budget)

@@ -1,0 +1,77 @@
+"""Conic programs and their solutions as plain data, and what an adapter has to offer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+
+@dataclass
+class ConicProgram:
+    """`matrix @ y + offset` lies in zeros, nonnegatives and semidefinite blocks, in this order.
+
+    A block lists its upper triangle by rows, with the entries off the diagonal times sqrt(2).
+    """
+
+    matrix: sp.csc_matrix
+    offset: np.ndarray
+    zeros: int
+    nonnegatives: int
+    blocks: list[int]
+
+
+class Solution(NamedTuple):
+    """`dual` is in the dual cone, with `matrix.T @ dual` near the cost; for "infeasible", near zero."""
+
+    status: str  # "solved", "inaccurate", "infeasible", "unbounded" or "failed"
+    primal: np.ndarray
+    dual: np.ndarray
+    iterations: int = 0
+
+    @property
+    def usable(self) -> bool:
+        """Whether the dual is worth proving. It is, even where the solver ended badly."""
+        return self.status in ("solved", "inaccurate")
+
+
+FAILED = Solution("failed", np.zeros(0), np.zeros(0))
+
+
+class Effort(NamedTuple):
+    """What one solve may take."""
+
+    iterations: int
+    seconds: float
+
+
+class Adapter(Protocol):
+    """A solver's workspace for one program, which serves any number of costs."""
+
+    def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution: ...
+
+
+class Triangle(NamedTuple):
+    """The place and the weight of each packed entry of a block."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+
+
+@lru_cache(maxsize=256)
+def triangle(size: int) -> Triangle:
+    rows, columns = np.triu_indices(size)
+    return Triangle(rows, columns, np.where(rows == columns, 1.0, math.sqrt(2)))
+
+
+def unpack(packed: np.ndarray, size: int) -> np.ndarray:
+    """The symmetric matrix of one block."""
+    rows, columns, weights = triangle(size)
+    matrix = np.empty((size, size))
+    matrix[rows, columns] = matrix[columns, rows] = packed / weights
+    return matrix

@@ -1,0 +1,138 @@
+"""POUNCE, a sparse interior-point method for nonlinear programs after Ipopt, on the variables that can move."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+import pounce
+
+from ..common.budget import Budget
+from ..common.interrupts import watching_interrupts
+from .derivatives import Pattern
+from .nonlinear_program import NonlinearProgram
+
+_INFINITY = 1e20
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "bound_relax_factor": 1e-10,
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-3,
+    # A start from a relaxation is good, so it is not pushed far from its bounds.
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+}
+_EQUALITY_SLACK = 1e-8  # for a program with more equations than variables, which the solver would refuse
+_FEWEST_ITERATIONS = 30  # allowed whatever the allowance
+
+# Estimated seconds.
+_SETUP = 2e-3
+_ITERATION_OVERHEAD = 4e-4
+_PER_FACTOR = 1.5e-8  # of a term of the functions or their derivatives
+_PER_MATRIX_ENTRY = 1.2e-6
+
+
+def iteration_cost(factors: int, entries: int) -> float:
+    return _ITERATION_OVERHEAD + _PER_FACTOR * factors + _PER_MATRIX_ENTRY * entries
+
+
+def descend(
+    program: NonlinearProgram, start: np.ndarray, box: np.ndarray, iterations: int, budget: Budget
+) -> np.ndarray:
+    """The point at which a descent from `start` within `box` ends. It need not be feasible."""
+    with watching_interrupts(at_once=False) as pressed:
+        reduced = _Reduced(program, start, box[:, 0] < box[:, 1], budget, pressed)
+        if not len(reduced.free):
+            return start
+        equal = program.is_equality[reduced.rows]
+        slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
+        low, high = np.clip(box[reduced.free], -_INFINITY, _INFINITY).T.copy()
+        sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
+        solver = pounce.Problem(n=len(low), m=len(equal), problem_obj=reduced, lb=low, ub=high, **sides)
+        for name, value in (_OPTIONS | {"max_iter": iterations}).items():
+            solver.add_option(name, value)
+        budget.charge(_SETUP)
+        try:
+            end = solver.solve(start[reduced.free])[0]
+        except BaseException as error:
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
+            return start  # a breakdown costs this one start
+    return reduced.whole(np.clip(end, low, high))
+
+
+class _Reduced:
+    """The solver's callbacks, for the free variables and the rows that depend on them."""
+
+    def __init__(
+        self,
+        program: NonlinearProgram,
+        start: np.ndarray,
+        is_free: np.ndarray,
+        budget: Budget,
+        pressed: threading.Event,
+    ) -> None:
+        self._program, self._start = program, start
+        self._budget, self._pressed = budget, pressed
+        self.free = np.flatnonzero(is_free)
+        self.rows = np.setdiff1d(program.slope_rows[is_free[program.slope_columns]], [0])
+        column_of, row_of = np.full(len(start), -1), np.full(len(program.is_equality), -1)
+        column_of[self.free] = np.arange(len(self.free))
+        row_of[self.rows] = np.arange(len(self.rows))
+        self._gradient = Pattern(np.where(program.slope_rows == 0, 0, -1), column_of[program.slope_columns])
+        self._jacobian = Pattern(row_of[program.slope_rows], column_of[program.slope_columns])
+        self._hessian = Pattern(*column_of[program.curvature_pairs[:, ::-1]].T)
+        entries = len(self.free) + len(self.rows) + len(self._jacobian.rows) + len(self._hessian.rows)
+        self._iteration_cost = iteration_cost(program.size, entries)
+        self._iterations = 0
+        self._memo: dict[str, tuple[bytes, np.ndarray]] = {}
+
+    def whole(self, x: np.ndarray) -> np.ndarray:
+        point = self._start.copy()
+        point[self.free] = x
+        return point
+
+    def _at(self, x: np.ndarray, what: str) -> np.ndarray:
+        """The program's values or slopes. The solver asks for the objective's and the rows' at the same point."""
+        key = x.tobytes()
+        if what not in self._memo or self._memo[what][0] != key:
+            self._memo[what] = key, getattr(self._program, what)(self.whole(x))
+        return self._memo[what][1]
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self._at(x, "values")[0])
+
+    def constraints(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x, "values")[self.rows]
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        gradient = np.zeros(len(x))
+        gradient[self._gradient.columns] = self._gradient.summed(self._at(x, "slopes"))
+        return gradient
+
+    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._jacobian.rows, self._jacobian.columns
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self._jacobian.summed(self._at(x, "slopes")), posinf=_INFINITY, neginf=-_INFINITY)
+
+    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._hessian.rows, self._hessian.columns
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
+        weights = np.zeros(len(self._program.is_equality))
+        weights[0], weights[self.rows] = objective_weight, multipliers
+        entries = self._hessian.summed(self._program.curvatures(self.whole(x), weights))
+        return np.nan_to_num(entries, posinf=_INFINITY, neginf=-_INFINITY)
+
+    def intermediate(self, *progress: Any, **named: Any) -> bool:
+        """Whether to go on."""
+        self._budget.charge(self._iteration_cost)
+        self._iterations += 1
+        out_of_work = self._budget.spent and self._iterations >= _FEWEST_ITERATIONS
+        return not (self._pressed.is_set() or self._budget.expired or out_of_work)

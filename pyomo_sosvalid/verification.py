@@ -1,0 +1,87 @@
+"""`verify`, and what it found."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from .boundary import options as opts
+from .boundary.audit import Audit
+from .boundary.block_audit import BlockAudit
+from .boundary.components import check_model
+from .boundary.provenance import added_blocks, latest_block, provenance_of
+from .certificate import Certificate
+from .errors import InputError
+
+_MOST_SHOWN = 10  # assumptions in the printed form
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`rows` were proven. `bound` is proven for the model's objective as it is now, in its own sense, or is None.
+
+    Both hold under the `assumptions`: a radius, the values of fixed variables and mutable Params, and the
+    domain of the objective.
+    """
+
+    rows: int
+    bound: float | None = None
+    assumptions: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as plain data, ready for JSON."""
+        return dataclasses.asdict(self)
+
+    def __str__(self) -> str:
+        lines = [f"verified {self.rows} rows in exact arithmetic"]
+        lines.append("  proven bound on the objective: " + ("none" if self.bound is None else repr(self.bound)))
+        lines += [f"  assumes: {assumption}" for assumption in self.assumptions[:_MOST_SHOWN]]
+        if len(self.assumptions) > _MOST_SHOWN:
+            lines.append(f"  ... and {len(self.assumptions) - _MOST_SHOWN} more assumptions")
+        return "\n".join(lines)
+
+
+def verify(model: Any, certificate: Certificate | None = None, *, radius: float | None = None) -> Verification:
+    """Check in exact arithmetic that every added row holds at every feasible point of `model`.
+
+    Without `certificate`, this checks each block that the package added, against the model as it is now.
+    With one, it checks that certificate against the model, which need not be transformed; if it rests on
+    a `radius`, it passes only when you repeat that radius here. Raises `VerificationError`.
+    """
+    check_model(model)
+    if radius is not None:
+        opts.positive("radius", radius)
+    if certificate is not None:
+        return _summary([audited(model, certificate, radius)], model, len(certificate))
+    latest_block(model)
+    audits, rows = [], 0
+    for block in added_blocks(model):
+        provenance = provenance_of(block)
+        audit = Audit(block.parent_block(), provenance.proof.extract(), radius or provenance.radius, block.cuts.name)
+        audit.check_proof()
+        BlockAudit(audit, block).check()
+        audits.append(audit)
+        rows += len(block.cuts)
+    return _summary(audits, model, rows)
+
+
+def audited(model: Any, certificate: Certificate, radius: float | None = None) -> Audit:
+    """The audit of a certificate that has passed against the model."""
+    if not isinstance(certificate, Certificate):
+        raise InputError(f"Expected a Certificate, not {type(certificate).__name__}. Use Certificate.load(path).")
+    audit = Audit(model, certificate._proof, radius)
+    audit.check_proof()
+    return audit
+
+
+def _summary(audits: list[Audit], model: Any, rows: int) -> Verification:
+    # A block deeper in the model bounds the objective of its own parent, which need not be this one.
+    own = [audit for audit in audits if audit.model is model or audit.model is model.parent_block()]
+    bounds = [bound for bound in map(Audit.bound, own) if bound is not None]
+    best = None
+    if bounds:
+        sense = int(own[0].current_objective().sense)
+        best = sense * max(sense * bound for bound in bounds)
+    assumptions = dict.fromkeys(assumption for audit in audits for assumption in audit.assumptions())
+    return Verification(rows, best, list(assumptions))
