@@ -10,8 +10,8 @@ import pytest
 from support import chain, disc, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common import runtime
 from pyomo_sosvalid.boundary import writer
+from pyomo_sosvalid.common import runtime
 from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
 from pyomo_sosvalid.solvers.conic_program import FAILED, Solution
 

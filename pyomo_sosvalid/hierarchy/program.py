@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..algebra.rational import ONE, power_of_two
 from ..checker.steps import Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
+from ..proving.bounds import Bounds, Range
 from ..proving.ledger import Ledger
 from ..proving.minimum import gram_factor, prove_empty, squares_term
 from ..relaxation.rows import PRODUCT, Role, Row, float_product, make_row, signature, stack
@@ -25,7 +26,10 @@ from .module import Block, Module
 CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise
 _ROUNDING_NOISE = 1e-14
 _BITS = 44  # of each entry of a Gram factor
-_FARTHEST_BOUND = 1e4  # in scaled coordinates; a row for a further one would spoil the program's scaling
+# An inequality that is this far from the origin of the scaled coordinates would only spoil the solver's accuracy.
+_FARTHEST_SLACK_ROW = 16  # for one that the box implies
+_FARTHEST_BOUND = 1e4
+_FARTHEST_ROW = 1e7
 
 
 class LocalisingMatrices(NamedTuple):
@@ -74,15 +78,17 @@ class MomentProgram:
         """`rows` come from a relaxation. The module's scalar multipliers add those that it lacks."""
         self.frame, self.ledger, self.blocks = frame, frame.ledger, list(module.blocks)
         self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
+        # A variable that can only be 0 would leave the program no interior. Its monomials are left out, and
+        # whatever coefficients a certificate then gives them, their range in its proof is 0.
+        self._zeros = {z for z in frame.original if frame.bounds[z] == (0, 0)}
+        self._ranges: list[Range] = []  # of the columns, as far as they have been needed
         self._localising = localising_matrices(self.ledger, self.blocks, self.columns)
         rows = list(rows)
         present = {row.signature for row in rows}
         terms = (Term(ONE, facts, (monomial,) if monomial else ()) for facts, monomial in module.scalars)
         missing = (term for term in terms if (signature(term),) not in present)
         added = (make_row(self.ledger, frame.bounds, (term,), Role.OPTIONAL, PRODUCT) for term in missing)
-        self.rows, self.conic = self._assemble(
-            rows + [row for row in added if row is not None and not _is_far_bound(row)]
-        )
+        self.rows, self.conic = self._assemble(rows + [row for row in added if row is not None])
 
     def with_rows(self, rows: Iterable[Row]) -> MomentProgram:
         """The same blocks with other rows. The two programs share their columns, which are only ever appended."""
@@ -91,13 +97,20 @@ class MomentProgram:
         return other
 
     def _assemble(self, unsorted: Iterable[Row]) -> tuple[list[Row], ConicProgram]:
-        rows = sorted(unsorted, key=lambda row: not row.equality)
+        rows = sorted(
+            (row for row in unsorted if not _is_far(row, self.frame.bounds)), key=lambda row: not row.equality
+        )
+        if self._zeros:
+            rows = [row for row in rows if any(m and self._zeros.isdisjoint(m) for m in row.coefficients)]
         matrix, offset = stack((row.coefficients for row in rows), self.columns)
         blocks = self._localising
         blocks.matrix.resize(len(blocks.offset), len(self.columns))
         equalities = sum(row.equality for row in rows)
+        matrix = sp.vstack([matrix, blocks.matrix], format="csc")
+        if self._zeros:
+            matrix = sp.csc_matrix(matrix @ sp.diags([float(self._zeros.isdisjoint(m)) for m in self.columns]))
         conic = ConicProgram(
-            sp.vstack([matrix, blocks.matrix], format="csc"),
+            matrix,
             np.concatenate([offset, blocks.offset]),
             equalities,
             len(rows) - equalities,
@@ -108,13 +121,20 @@ class MomentProgram:
     def cost_vector(self, cost: FloatPoly) -> np.ndarray:
         entries = np.zeros(self.conic.matrix.shape[1])
         for monomial, coefficient in cost.items():
-            if self.columns.get(monomial, len(entries)) < len(entries):
+            if self.columns.get(monomial, len(entries)) < len(entries) and self._zeros.isdisjoint(monomial):
                 entries[self.columns[monomial]] = coefficient
         return entries
 
     def dual_value(self, cost: FloatPoly, solution: Solution) -> float:
         """The bound on the cost that the solver claims."""
         return cost.get((), 0.0) - float(self.conic.offset @ solution.dual)
+
+    def safe_value(self, cost: FloatPoly, solution: Solution) -> float:
+        """About what a proof will keep of that: its residual is bounded over the box, where that is finite."""
+        residual = self.cost_vector(cost) - self.conic.matrix.T @ solution.dual
+        self._ranges += map(self.frame.bounds.range, islice(self.columns, len(self._ranges), None))
+        ends = np.nan_to_num(self._ranges[: len(residual)], posinf=0.0, neginf=0.0).reshape(-1, 2)
+        return self.dual_value(cost, solution) + float((residual[:, None] * ends).min(axis=1).sum())
 
     def grams(self, dual: np.ndarray) -> Iterator[tuple[Block, np.ndarray, float]]:
         """Each block's Gram matrix for its generator divided by a unit, and that unit."""
@@ -147,5 +167,9 @@ class MomentProgram:
                 raise Contradiction(absurd)
 
 
-def _is_far_bound(row: Row) -> bool:
-    return row.is_bound and abs(row.coefficients[()]) >= _FARTHEST_BOUND
+def _is_far(row: Row, bounds: Bounds) -> bool:
+    distance = row.coefficients[()]
+    if row.equality or distance < _FARTHEST_SLACK_ROW:
+        return False
+    is_slack = sum(c * bounds.range(m)[c < 0] for m, c in row.coefficients.items()) > 0
+    return is_slack or distance >= (_FARTHEST_BOUND if row.is_bound else _FARTHEST_ROW)

@@ -21,13 +21,13 @@ from ..common.budget import Budget
 from ..proving.minimum import gram_factor, squares_term
 from ..proving.rounding import TINY, prove_row
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import SQUARES, TANGENT, Multipliers, Role, Row, Terms, fact_row, fold, make_row
+from ..relaxation.rows import CONSTRAINT, SQUARES, TANGENT, Multipliers, Role, Row, Terms, fact_row, fold, make_row
 from .module import Clique
 from .program import MomentProgram
 
 _BITS = 24  # of each entry of a Gram factor, so that the coefficients of one square are floats
 _MERGED_BITS = 40  # where terms have to cancel
-_NOISE = 1e-8  # relative to the dual's largest entry
+_NOISE = 1e-8  # relative to the size of the certificate
 _UNBOUNDED_NOISE = 100  # times that: noise beside an unbounded monomial would be an unbounded error
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
@@ -48,28 +48,41 @@ class _Squares(NamedTuple):
 
 
 def split(
-    relaxation: Relaxation, program: MomentProgram, cliques: Sequence[Clique], dual: np.ndarray, budget: Budget
+    relaxation: Relaxation,
+    program: MomentProgram,
+    cliques: Sequence[Clique],
+    dual: np.ndarray,
+    in_one: bool,
+    budget: Budget,
 ) -> Multipliers:
-    """Rows and multipliers whose sum is the dual point's certificate."""
+    """Rows and multipliers whose sum is the dual point's certificate. `in_one` sums all but the constraints."""
     ledger, bounds = relaxation.ledger, relaxation.bounds
-    noise = _NOISE * float(np.abs(dual).max(initial=0.0))
+    # Where rows nearly cancel, their multipliers say nothing of the size of the rest. Their sum does.
+    size = min(np.abs(dual).max(initial=0.0), np.abs(program.conic.matrix.T @ dual).max(initial=0.0))
+    noise = _NOISE * float(size)
     scalars = [(row, w) for row, w in zip(program.rows, dual.tolist()) if (abs(w) if row.equality else w) > noise]
     blocks = list(_factored(program, dual, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
     budget.charge(_WORK_PER_ENTRY * entries + _WORK_PER_BLOCK * len(blocks))
     room = max(_FEW_ENTRIES, 2 * relaxation.termwise_entries)
-    kept_degree = _highest_kept_degree(relaxation, program, cliques, entries, room)
+    kept_degree = 1 if in_one else _highest_kept_degree(relaxation, program, cliques, entries, room)
     sums: list[Terms] = []
     merged: list[Term] = []
     for facts, basis, factor in blocks:
-        if 2 * len(basis[-1]) + sum(P.degree(ledger[fact]) for fact in facts) > kept_degree:
+        degree = 2 * len(basis[-1]) + sum(P.degree(ledger[fact]) for fact in facts)
+        if degree > kept_degree:
             merged.append(squares_term(facts, basis, factor, _MERGED_BITS))
         else:
             groups = min(max(1, room // entries), len(factor), _MOST_GROUPS)
             parts = [factor[i : i + 1] for i in range(groups - 1)] + [factor[groups - 1 :]]
             sums += [(squares_term(facts, basis, part, _BITS),) for part in parts]
     if merged:
-        absorbed = {row: w for row, w in scalars if relaxation.needs_new_column_above(row, int(kept_degree))}
+        absorbed = {
+            row: w
+            for row, w in scalars
+            if relaxation.needs_new_column_above(row, int(kept_degree))
+            or (in_one and row.kind != CONSTRAINT and not row.is_bound)
+        }
         merged += [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in absorbed.items() for t in row.terms]
         scalars = [(row, w) for row, w in scalars if row not in absorbed]
         sums += [tuple(merged)] if kept_degree == 1 else _by_clique(relaxation, merged, cliques)

@@ -22,7 +22,7 @@ _SHORTENING_LOSS = 2.0**-22  # the share of a range by which a bound may move ou
 _MOST_SHIFTED_TERMS = 256  # that shifting may make of one monomial
 _WIDE = 2.0**6  # a range this many times the typical value is scaled by that value instead
 _SHIFT_STEPS = 16  # a shift is a multiple of the range's width over this
-_LEAST_WIDTH = 1e-9  # relative to the variable's size, for choosing a shift
+_POINT_RELATIVE, _POINT_ABSOLUTE = 1e-7, 1e-9  # the widths up to which a range counts as a point
 _LEAST_SCALE_PER_SHIFT = 2.0**-20  # keeps the two coefficients of a twin's definition within reach of each other
 _LEAST_SCALE, _MOST_SCALE = 2.0**-30, 2.0**36
 _OVERHANG = 0.9  # a range may pass a power of two a little without doubling the scale
@@ -89,9 +89,12 @@ class Frame:
         typical = max(abs(self.scope.typical.get(x, 0.0)), abs(bounds.clip(0.0)), 1.0)
         if bounds.width == math.inf or (x in self.scope.typical and bounds.width > _WIDE * typical):
             return Affine(0.0, min(power_of_two(typical), _MOST_SCALE))
+        if bounds.width <= max(_POINT_RELATIVE * abs(low), _POINT_ABSOLUTE):
+            # Stretching what is a point but for rounding would only magnify the rounding.
+            return Affine(0.0, min(power_of_two(abs(low)), _MOST_SCALE)) if abs(low) > 1 else _IDENTITY
         shift = 0.0
         if shiftable and (centred or abs(bounds.clip(0.0)) > bounds.width / 2):
-            grid = power_of_two(max(bounds.width, _LEAST_WIDTH * abs(low))) / _SHIFT_STEPS
+            grid = power_of_two(bounds.width) / _SHIFT_STEPS
             shift = round((low + high) / 2 / grid) * grid
         reach = max(high - shift, shift - low, _LEAST_SCALE_PER_SHIFT * abs(shift))
         scale = Range(_LEAST_SCALE, _MOST_SCALE).clip(power_of_two(_OVERHANG * reach))

@@ -19,6 +19,9 @@ from .scope import FEASIBILITY, LARGEST_BOUND, Contradiction, Scope
 CURVE_MARGIN = 2**40  # a line keeps one part in this from a graph, so that any ball arithmetic can confirm it
 _SWEEPS = 12
 _WORTHWHILE = 2e-3  # the share of a range that a new bound has to remove
+# Among many constraints, small steps are not worth their proofs, nor the visits that they cause.
+_MANY_SOURCES = 2000
+_WORTHWHILE_AMONG_MANY = 0.1
 
 # A proposed bound is first tried as a round number, and then ever further outward.
 _ROUND_BITS = 20
@@ -29,8 +32,8 @@ _BITS = 44
 _BISECTIONS = 100
 
 # Estimated seconds.
-_WORK_PER_TERM = 3e-6
-_WORK_PER_BOUND = 6e-5
+_WORK_PER_TERM = 6e-6
+_WORK_PER_BOUND = 1.2e-4
 _WORK_PER_CURVE = 5e-5
 _SHORT_ROW_WORK = 0.05  # a row up to this is never too long
 
@@ -50,7 +53,7 @@ def propagate(
     if only is not None and not only:
         return
     ledger = scope.ledger
-    longest = max(budget.work / 4, _SHORT_ROW_WORK) / _WORK_PER_TERM
+    longest = max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM
     facts = (fact for fact in scope.constraints + scope.restatements if len(ledger[fact]) <= longest)
     sources = [_Source(fact, False, P.support(ledger[fact])) for fact in facts]
     sources += [_Source(t, True, {t, ledger.variables[t].operand}) for t in scope.curves]
@@ -65,6 +68,7 @@ def propagate(
         pending = {
             i for i, (number, curve, _) in enumerate(sources) if wanted is None or not curve and number in wanted
         }
+    least_gain = _WORTHWHILE if len(sources) < _MANY_SOURCES else _WORTHWHILE_AMONG_MANY
     for sweep in range(_SWEEPS):
         # Alternating directions carry a bound along a chain of constraints in one sweep.
         for i in reversed(range(len(sources))) if sweep % 2 else range(len(sources)):
@@ -72,12 +76,12 @@ def propagate(
                 if budget.expired or (sweep > 1 and budget.spent):
                     return
                 pending.discard(i)
-                pending.update(j for v in _visit(scope, sources[i], budget) for j in watchers[v])
+                pending.update(j for v in _visit(scope, sources[i], least_gain, budget) for j in watchers[v])
         if not pending:
             return
 
 
-def _visit(scope: Scope, source: _Source, budget: Budget) -> list[int]:
+def _visit(scope: Scope, source: _Source, least_gain: float, budget: Budget) -> list[int]:
     """The variables whose bounds moved."""
     if source.is_curve:
         moved = bound_function(scope, source.number) + _bound_operand(scope, source.number)
@@ -85,13 +89,13 @@ def _visit(scope: Scope, source: _Source, budget: Budget) -> list[int]:
         return moved
     moved = []
     for sign in (1, -1) if scope.ledger.steps[source.number].equality else (1,):
-        moved += _through_constraint(scope, source, sign)
+        moved += _through_constraint(scope, source, sign, least_gain)
         budget.charge(_WORK_PER_TERM * len(scope.ledger[source.number]))
     budget.charge(_WORK_PER_BOUND * len(moved))
     return moved
 
 
-def _through_constraint(scope: Scope, source: _Source, sign: int) -> list[int]:
+def _through_constraint(scope: Scope, source: _Source, sign: int, least_gain: float) -> list[int]:
     ledger, fact = scope.ledger, source.number
     poly = ledger.floats(fact) if sign == 1 else P.scale(ledger.floats(fact), -1.0)
     activity = Activity(poly, scope.bounds)
@@ -99,7 +103,7 @@ def _through_constraint(scope: Scope, source: _Source, sign: int) -> list[int]:
         absurd = prove_empty(ledger, [Term(sign * ONE, (fact,))], scope.bounds)
         if absurd is not None:
             raise Contradiction(absurd)
-    proposals = [proposal for proposal in activity.proposals() if scope.gain(*proposal) > _WORTHWHILE]
+    proposals = [proposal for proposal in activity.proposals() if scope.gain(*proposal) > least_gain]
     if not proposals:
         return []
     step = Step("shave", {}, premises=(fact,), box=scope.bounds.cite(source.variables), data=(sign,))

@@ -55,7 +55,10 @@ class Activity:
             rest = self._finite_total - sum(tops[m] for m in monomials if tops[m] < math.inf)
             if rest + sum(poly[m] * self._ranges[m][poly[m] < 0] for m in monomials) >= 0:
                 continue
-            if kept := _feasible_ends(rest, self._weights(v), self._bounds[v]):
+            if monomials == [(v,)]:  # the usual case, without the search for roots
+                if poly[(v,)]:
+                    yield Proposal(v, -rest / poly[(v,)], poly[(v,)] < 0)
+            elif kept := _feasible_ends(rest, self._weights(v), self._bounds[v]):
                 yield Proposal(v, min(kept), False)
                 yield Proposal(v, max(kept), True)
 

@@ -23,7 +23,7 @@ from .propagation import bound_function, propagate
 from .scope import Scope
 
 # With more products than this, the LP does without the envelopes that tie them to their angles.
-_MOST_TIED_PRODUCTS = 200
+_MOST_TIED_PRODUCTS = 60
 _WORK_PER_PRODUCT = 5e-4  # estimated seconds
 
 

@@ -35,7 +35,8 @@ from .rows import (
 
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
 _ROWS_BETWEEN_CLOCK_READINGS = 256
-_MANY_SQUARES = 400  # with more, each gets a single tangent at first, and the rest where a point asks for them
+_MANY_SQUARES = 200  # with more, each gets only a few tangents at first, and the rest where a point asks for them
+_FEW_TANGENTS = 3
 # An unbounded LP is solved in a box, for a point to separate. The box grows when that finds nothing.
 _FIRST_REACH = 64.0
 _REACH_GROWTH = 64.0
@@ -71,7 +72,7 @@ class Relaxation:
         self.add(self.constraints)
         self.monomials = list(self.columns)[len(frame.twin) :]
         squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
-        self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else 1)
+        self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else _FEW_TANGENTS)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
         budget.charge(_WORK_PER_CONSTRAINT_ENTRY * self.entries + _WORK_PER_VARIABLE * len(frame.twin))

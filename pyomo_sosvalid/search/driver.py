@@ -16,7 +16,7 @@ from .findings import Findings, outcome_of, plain_outcome
 from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
 from .projection import projected_cuts
-from .schedule import LOCAL_SOLVER_SHARE, PRESOLVE_SHARE, WHOLE_MODEL, run_schedule
+from .schedule import LOCAL_SOLVER_SHARE, PRESOLVE_SHARE, PROPAGATION_SHARE, WHOLE_MODEL, run_schedule
 from .settings import Settings
 from .state import Search
 from .windows.partition import can_skip_propagation, split_into_windows
@@ -36,7 +36,7 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
         scope = state(problem, ledger, budget)
         windows = split_into_windows(scope) if can_skip_propagation(scope) else None
         if windows is None:
-            reformulate(scope, budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
+            reformulate(scope, budget.share(PROPAGATION_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
             windows = split_into_windows(scope)
     if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
         if problem.is_whole:

@@ -23,19 +23,29 @@ _LEAST_COEFFICIENT = 1e-5  # of an unbounded column, relative to its row's large
 _TRIAL_WORK = 0.5  # estimated seconds
 
 
+def rows_to_write(search: Search) -> list[Row]:
+    """All that are not slack, unless every row that does not carry the bound would only slow a solver down."""
+    relaxation, scope = search.relaxation, search.scope
+    for_global_solver = search.settings.exact and scope.objective is not None  # which makes its own envelopes
+    for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
+    rows = relaxation.constraints if for_global_solver or for_slow_lp else relaxation.rows
+    return worth_writing(rows, search.best.multipliers)
+
+
 def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
     """The proven rows, and whether an LP solver can be relied on to get the search's value from them."""
-    relaxation, scope = search.relaxation, search.scope
+    relaxation = search.relaxation
     if not relaxation.has_envelopes:
         budget.log.note("The products were too many to get a variable each, so the rows only bound the objective.")
         short = (row for row in relaxation.constraints if all(len(monomial) < 2 for monomial in row.coefficients))
         return prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(short, []), budget), False
     relaxation.add_made(_tangents_for_branching(search), budget)
-    # A global solver makes its own envelopes, and is slowed by every row that does not carry the bound.
-    is_lean = search.settings.exact and scope.objective is not None
-    rows = worth_writing(relaxation.constraints if is_lean else relaxation.rows, search.best.multipliers)
+    rows = rows_to_write(search)
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
+    if search.is_lp_slow:
+        budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
+        return cuts, False
     if relaxation.is_boxed or (search.proven is not None and _passes_trial(search, cuts, budget)):
         return cuts, not budget.expired
     return [cut for cut in cuts if cut.kind == CONSTRAINT or _is_well_scaled(search, cut)], False

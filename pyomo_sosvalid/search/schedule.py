@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..relaxation.cuts import work_to_prove, work_to_write
-from ..relaxation.rows import Role
+from .lifted_rows import rows_to_write
 from .moves.base import Move
-from .moves.cases import ArgueByCases
+from .moves.cases import ArgueAtIncumbent, ArgueByCases
 from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.envelopes import AddEnvelopes
@@ -22,9 +23,13 @@ from .state import Search
 
 # Of the whole allowance, outside the tables.
 PRESOLVE_SHARE = 0.25
+PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stops
 LOCAL_SOLVER_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
+# A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
+_OVERRUN = 2.0
+_LEAST_SECONDS = 1.0
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
 _FEW_RANGES = 60  # continuous nonlinear variables; cases work by shrinking ranges, which pays only while they are few
 _WORK_TO_PROVE_A_MULTIPLIER = 4e-5
@@ -60,6 +65,7 @@ WHOLE_MODEL = (
     Entry(TightenBounds, 0.19, passes=4),
     Entry(CompleteProducts, 0.16),
     Entry(SeekPointFurther, 1.0),
+    Entry(ArgueAtIncumbent, 0.03),
     Entry(ClimbHierarchy, _hierarchy_share),
     Entry(SeparateCurves, 0.5),
     Entry(TightenBySquares, _description_share),
@@ -88,7 +94,10 @@ BOUNDS_ONLY = (
 def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> None:
     """Raises `Contradiction` if a move proves the scope empty."""
     for entry in schedule:
-        share = budget.portion(entry.share(search) if callable(entry.share) else entry.share)
+        work = (entry.share(search) if callable(entry.share) else entry.share) * budget.work
+        share = budget.share(
+            work, math.inf if entry.is_mandatory else _LEAST_SECONDS + budget.seconds_for(_OVERRUN * work)
+        )
         for _ in range(entry.passes):
             if share.spent and not entry.is_mandatory:
                 break
@@ -103,8 +112,8 @@ def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> N
 
 def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
-    rows = search.relaxation.rows if search.relaxation.has_envelopes else []
-    work = sum(work_to_prove(row) + work_to_write(row) for row in rows if row.role is not Role.STATED)
+    rows = rows_to_write(search) if search.relaxation.has_envelopes else []
+    work = sum(work_to_prove(row) + work_to_write(row) for row in rows)
     if not search.is_best_proven:
         work += _WORK_TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
     budget.set_aside(work)

@@ -35,6 +35,7 @@ _SLACK = 1e-2  # an optional row with more, and a multiplier below the next numb
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
 _MOST_LEAN_ENVELOPES = 4000  # a lean program takes the envelopes along only if they are no more than this
+_MOST_BLOCK_ENTRIES = 3000  # of a lean program whose blocks become rows of their own
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -46,7 +47,7 @@ _WORK_TO_PROVE_AN_ENTRY = 4e-6
 
 
 class Optimum(NamedTuple):
-    """`value` is the solver's, and `status` that of its last usable solve, or else of its first."""
+    """The best of a program's solves, with the value that its proof should keep."""
 
     status: str
     value: float
@@ -64,6 +65,12 @@ class SosProgram:
             module.add((fact,), [()])
         self.program = MomentProgram(frame, module, self._rows_that_matter())
         budget.charge(_WORK_PER_SCALAR * len(module.scalars) + _WORK_PER_ENTRY * self.program.conic.matrix.nnz)
+
+    @property
+    def defeats_simplex(self) -> bool:
+        """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
+        entries = sum(order * (order + 1) // 2 for order in self.program.conic.blocks if order > 2)
+        return self._plan.is_lean and not self._search.is_part and entries > _MOST_BLOCK_ENTRIES
 
     def _rows_that_matter(self) -> list[Row]:
         relaxation = self._relaxation
@@ -111,15 +118,16 @@ class SosProgram:
             solution = self._solve(program, solver, cost, share, start)
             if not solution.usable:
                 return best if best.solution.usable else best._replace(status=solution.status)
-            best = Optimum(solution.status, program.dual_value(cost, solution), program, solution)
+            latest = Optimum(solution.status, program.safe_value(cost, solution), program, solution)
+            best = latest if latest.value >= best.value else best
             can_afford_another = not to_the_end or work - budget.work <= budget.work
-            if budget.spent or not can_afford_another or self._has_converged(best, before):
+            if budget.spent or not can_afford_another or self._has_converged(latest, before):
                 break
             most = max(_FEWEST_CUTS, len(solution.primal) // 3)
             cuts = separation.cuts(solution.primal, budget, most, _CUT_TOLERANCE[solution.status])
             if not cuts and (solution.status == "solved" or to_the_end):
                 break
-            before, to_the_end = best.value, not cuts
+            before, to_the_end = latest.value, not cuts
             program, start = _with_cuts(program, solution, cuts)
         return best
 
@@ -141,7 +149,7 @@ class SosProgram:
         return multipliers if objective_row is None else [*multipliers, objective_row]
 
     def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:
-        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, budget)
+        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, self.defeats_simplex, budget)
         # The LP has a variable's own bounds as those of its column.
         self._relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL and not row.is_bound)
         return multipliers

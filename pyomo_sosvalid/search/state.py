@@ -54,6 +54,7 @@ class Search:
         self.best = Evidence()
         self.proven: Bound | None = None
         self.is_best_proven = False  # whether `proven` is all that `best` can give
+        self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it

@@ -15,10 +15,14 @@ import scipy.sparse as sp
 from ..common.interrupts import watching_interrupts
 from .conic_program import ConicProgram, Effort, Solution, triangle
 
-_FEWEST_ITERATIONS = 25  # allowed whatever the allowance: an interior point is of little use before the end
+_FEWEST_ITERATIONS = 60  # allowed whatever the allowance: an interior point is of little use before the end
 _MOST_ITERATIONS = 100
 _TOLERANCE_RATIO = 1e-3  # to the tolerance of a first-order solver; the last digits cost few iterations
 _LOOSEST_TOLERANCE = 1e-8
+# The solver starts from multipliers near 1. With many blocks the true ones are far larger than the cost, and it
+# then creeps. So above this many blocks the cost is scaled down, by their ratio to a power.
+_FEW_BLOCKS = 300
+_COST_EXPONENT = 1.5
 _STATUS = {
     "Solved": "solved",
     "AlmostSolved": "solved",
@@ -66,14 +70,15 @@ class Workspace:
         self._row_map = _row_map(program)
         cones = [clarabel.ZeroConeT(program.zeros), clarabel.NonnegativeConeT(program.nonnegatives)]
         cones += [clarabel.SecondOrderConeT(3) if n == 2 else clarabel.PSDTriangleConeT(n) for n in program.blocks]
+        self._cost_scale = (_FEW_BLOCKS / max(len(program.blocks), _FEW_BLOCKS)) ** _COST_EXPONENT
         tolerance = min(tolerance * _TOLERANCE_RATIO, _LOOSEST_TOLERANCE)
         defaults = {
             "verbose": False,
             "max_threads": 1,
             "max_iter": _MOST_ITERATIONS,
-            "tol_gap_abs": tolerance,
-            "tol_gap_rel": tolerance,
-            "tol_feas": tolerance,
+            "tol_gap_abs": tolerance * self._cost_scale,
+            "tol_gap_rel": tolerance * self._cost_scale,
+            "tol_feas": tolerance * self._cost_scale,
             "chordal_decomposition_enable": False,
             "presolve_enable": False,
         }
@@ -93,14 +98,14 @@ class Workspace:
     def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
         try:
             with watching_interrupts(at_once=False) as pressed:
-                self._solver.update(q=cost)
+                self._solver.update(q=self._cost_scale * cost)
                 self._solver.set_termination_callback(_Stopper(effort, pressed))
                 result = self._solver.solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # a Rust panic is no Exception
                 raise
             raise RuntimeError(str(error)) from None
-        dual = self._row_map.T @ np.array(result.z)
+        dual = self._row_map.T @ np.array(result.z) / self._cost_scale
         return Solution(_STATUS.get(str(result.status), "failed"), np.array(result.x), dual, result.iterations)
 
 

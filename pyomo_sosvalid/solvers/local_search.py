@@ -22,7 +22,7 @@ _EVALUATION_PER_DEFINITION = 1.5e-5
 _BUILDING_PER_FACTOR = 1e-6
 _DESCENT_PER_FACTOR = 1.5e-6 * _TYPICAL_ITERATIONS
 
-Range = tuple[float, float]
+Ranges = Callable[[int], tuple[float, float]]  # of each variable
 
 
 class Point(NamedTuple):
@@ -49,12 +49,12 @@ class LocalSearch:
         sides = [abs(float(relation.poly.get((), 0))) for relation in self._problem.relations]
         return FEASIBILITY * np.maximum(sides, 1.0)
 
-    def check(self, start: Mapping[int, float], ranges: Callable[[int], Range], budget: Budget) -> Point:
+    def check(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
         """The point itself, within the ranges and with its integers rounded."""
         return self._judged(self._rounded(start, self._box(ranges)), budget)
 
     def descend(
-        self, start: Mapping[int, float], ranges: Callable[[int], Range], budget: Budget, relax_integers: bool = False
+        self, start: Mapping[int, float], ranges: Ranges, budget: Budget, relax_integers: bool = False
     ) -> Point:
         """The end of a descent from `start`. The integers are held at rounded values, unless they are relaxed."""
         from .pounce_adapter import descend
@@ -68,7 +68,7 @@ class LocalSearch:
         with budget.log.timing("local solver"):
             return self._judged(descend(program, x, box, _ITERATIONS, budget), budget)
 
-    def _box(self, ranges: Callable[[int], Range]) -> np.ndarray:
+    def _box(self, ranges: Ranges) -> np.ndarray:
         return np.array([ranges(v) for v in self._program.order], dtype=float).reshape(-1, 2)
 
     def _rounded(self, start: Mapping[int, float], box: np.ndarray, keep_fractions: bool = False) -> np.ndarray:

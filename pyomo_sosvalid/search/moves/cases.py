@@ -29,7 +29,6 @@ from .solve_sos import solve_plan
 
 # The levels.
 _INCUMBENT_PORTION = 0.6  # of the work, for the level just below the incumbent
-_LEVELS = 12  # that are tried after it, by bisection
 _LEAST_LEVEL_WORK = 0.2
 _FIRST_STEP = 0.1  # relative, above the bound, where there is no incumbent; it doubles with each level
 _NARROW = 20 * CLOSED  # a relative gap that is not bisected further
@@ -37,6 +36,8 @@ _SIZE_NEAR_ZERO = 0.1
 _REACHED = 0.99  # of the way to a level: the next one is higher
 _MISSED = 0.05  # of that way
 _MOST_MISSES = 3
+
+_FEW_TERMS = 100  # nonlinear ones, for the incumbent's level to be tried before the costly programs
 
 # The passes of bound tightening at one level.
 _PASSES = 60
@@ -60,28 +61,27 @@ class _Outcome(NamedTuple):
 
 
 class ArgueByCases(Move):
+    LEVELS = 12  # that are tried after the incumbent's, by bisection
+
     def applies(self) -> bool:
         search, scope = self.search, self.search.scope
         has_ranges = bool(scope.nonlinear() - scope.ledger.variables.binaries)
         is_wanted = search.settings.objective_bound and scope.objective is not None
-        return is_wanted and has_ranges and search.relaxation.has_envelopes and self._proven < search.goal
+        can_solve_lp = search.relaxation.has_envelopes and not search.is_lp_slow
+        return is_wanted and has_ranges and can_solve_lp and self._proven < search.goal
 
     @property
     def _proven(self) -> float:
         return -math.inf if self.search.proven is None else self.search.proven.value
 
-    def cost(self) -> float:
-        """One program again, where nothing cheaper gave the bound."""
-        plan = self.search.best_plan
-        return _SOLVES_PER_PROGRAM * plan.cost if plan is not None and plan.is_lean else 0.0
-
     def run(self, budget: Budget) -> Gain:
         """First from the incumbent's level, then from lower ones."""
         search, steps = self.search, len(budget.log.steps)
+        prove_best(search, budget)
         ceiling, outer = search.incumbents.value, None
         if ceiling < math.inf:
             ceiling = (ceiling + search.goal) / 2
-            outer = self._argue(search.scope, ceiling, budget.portion(_INCUMBENT_PORTION))
+            outer = self._argue(search.scope, ceiling, budget.portion(_INCUMBENT_PORTION) if self.LEVELS else budget)
             search.offer_proof(outer.bound)
         self._bisect(ceiling, outer, budget)
         del budget.log.steps[steps:]  # their bounds hold only in their cases
@@ -91,7 +91,7 @@ class ArgueByCases(Move):
     def _bisect(self, ceiling: float, outer: _Outcome | None, budget: Budget) -> None:
         """Each lower level starts from the bounds of the `outer` case, and so has to discharge that one too."""
         step, misses = _FIRST_STEP * max(abs(self._proven), 1.0), 0
-        for _ in range(_LEVELS):
+        for _ in range(self.LEVELS):
             known = self._proven
             is_narrow = ceiling - known < _NARROW * max(abs(known), _SIZE_NEAR_ZERO)
             if known == -math.inf or is_narrow or misses >= _MOST_MISSES or budget.spent:
@@ -173,3 +173,14 @@ class ArgueByCases(Move):
             if _SOLVES_PER_VARIABLE * plan.cost * len(inner.scope.nonlinear()) < budget.work:
                 shrinkage += tighten(inner, SosProgram(inner, plan, budget).minimiser(keep_rows=False), budget)
         return shrinkage
+
+
+class ArgueAtIncumbent(ArgueByCases):
+    """Only the case that the incumbent is not optimal. On a small model that is often refuted at once."""
+
+    LEVELS = 0
+
+    def applies(self) -> bool:
+        search = self.search
+        is_small = len(search.relaxation.monomials) + len(search.scope.curves) <= _FEW_TERMS
+        return is_small and search.incumbents.point is not None and not search.is_closed and super().applies()

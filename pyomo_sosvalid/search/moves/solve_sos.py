@@ -9,7 +9,6 @@ from ...common.budget import Budget
 from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
-from ...solvers.highs import interior_cost
 from ..progress import share_gained
 from ..sos_program import Optimum, SosProgram, starting_points
 from ..state import Evidence, Search
@@ -20,7 +19,6 @@ _WORTH_KEEPING = 2e-3  # the share of the gap that a later certificate has to cl
 _WORTH_REPEATING = 0.1  # and for its plan to replace a cheaper one in bound tightening
 _SOLVER_NOISE = 1e-7  # relative
 _SHORTFALL = 1e-4  # relative, of the LP against the solver's value
-_SLOW_LP = 0.25  # estimated seconds; past this a certificate is proven as it is, without solving the LP
 _RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's value
 _RESCUE_ROUNDS = 30
 _LARGEST_SEPARATED_BLOCK = 30
@@ -40,26 +38,27 @@ _OUTCOMES = {
 def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> float:
     """The conic solves get `solving`, and what follows them `budget`. Returns the share of the gap that closed."""
     relaxation = search.relaxation
-    before, old_rows = search.bound, set(relaxation.rows)
+    before, old_rows = search.best.value, set(relaxation.rows)
     old_state = search.best, search.is_best_proven, relaxation.solution
     program = SosProgram(search, plan, solving)
     optimum = program.optimise(solving)
     search.plans.append(plan)
     if optimum.solution.usable:
+        search.is_lp_slow |= program.defeats_simplex
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         for start in starting_points(optimum):
             if not search.is_closed:
                 search.incumbents.check(start)
             if not search.is_closed and not search.is_nearly_closed:
                 search.incumbents.descend_from(start, _SCATTER)
-        if len(search.plans) > 1 and share_gained(before, search.bound, search.incumbents.value) <= _WORTH_KEEPING:
+        if len(search.plans) > 1 and share_gained(before, search.best.value, search.incumbents.value) <= _WORTH_KEEPING:
             search.best, search.is_best_proven, relaxation.solution = old_state
             relaxation.remove(lambda row: row not in old_rows)
         carrying = search.best.rows
         relaxation.remove(
             lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
         )
-    gained = share_gained(before, search.bound, search.incumbents.value)
+    gained = share_gained(before, search.best.value, search.incumbents.value)
     if search.best_plan not in search.plans or gained > _WORTH_REPEATING:
         search.best_plan = plan
     budget.record(
@@ -82,8 +81,7 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
         search.separation.blocks = [b for b in optimum.program.blocks if len(b.basis) <= _LARGEST_SEPARATED_BLOCK]
     if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
         return
-    is_slow = plan.is_lean and interior_cost(relaxation.entries) > _SLOW_LP
-    if not is_slow and not search.is_part and _solve_lp(search, optimum, budget):
+    if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
         return
     point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
     if search.is_part:  # a window's bound is of no use alone: the multipliers are proven for the whole model
