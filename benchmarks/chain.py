@@ -1,6 +1,7 @@
-"""Time, memory and bound on a chain of quadratic constraints, for two lengths and for one and two workers."""
+"""Time, memory and bound on a chain of quadratic constraints, for several lengths and numbers of workers."""
 
 import argparse
+import contextlib
 import hashlib
 import json
 import os
@@ -28,33 +29,42 @@ def chain(length):
 
 
 def measure(length, workers, time_limit):
-    model, start = chain(length), time.perf_counter()
-    pyo.TransformationFactory("sosvalid.relax").apply_to(model, workers=workers, time_limit=time_limit)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    rows = [(row.lb, row.body.linear_coefs) for row in model.sosvalid.cuts.values()]
-    digest = hashlib.sha256(repr(rows).encode()).hexdigest()[:8]
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return [length, workers, seconds, round(megabytes), sv.get_report(model).bound / length, len(rows), digest]
+    """`workers` is a number of local processes, or "dask" for a local cluster of two that has loaded the package."""
+    model = chain(length)
+    with contextlib.ExitStack() as stack:
+        if workers == "dask":
+            from distributed import Client
+
+            client = stack.enter_context(Client(n_workers=2, threads_per_worker=1, dashboard_address=None))
+            client.run(lambda: bool(sv.refine))
+            options = {"executor": client.get_executor()}
+        else:
+            options = {"workers": int(workers)}
+        start = time.perf_counter()
+        pyo.TransformationFactory("sosvalid.relax").apply_to(model, time_limit=time_limit, **options)
+        seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    digest = hashlib.sha256()
+    for row in model.sosvalid.cuts.values():
+        digest.update(repr((row.lb, row.body.linear_coefs)).encode())
+    megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+    bound = f"{sv.get_report(model).bound / length:.4f}"
+    return [length, workers, seconds, megabytes, bound, len(model.sosvalid.cuts), digest.hexdigest()[:8]]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lengths", type=int, nargs=2, default=[1000, 10000])
-    parser.add_argument("--time-limit", type=float, default=600)
-    parser.add_argument("--child", type=int, nargs=2, help=argparse.SUPPRESS)
+    defaults = ["10000:1", "10000:2", "10000:dask", "100000:1"]
+    parser.add_argument("cases", nargs="*", default=defaults, help="each is LENGTH:WORKERS, or LENGTH:dask")
+    parser.add_argument("--time-limit", type=float, default=3000)
+    parser.add_argument("--child", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:
-        print(json.dumps(measure(*args.child, args.time_limit)))
+        length, workers = args.child.split(":")
+        print(json.dumps(measure(int(length), workers, args.time_limit)))
         return
-    rows = []
-    for case in (args.lengths[0], 1), (args.lengths[1], 1), (args.lengths[1], 2):
-        command = [sys.executable, *sys.argv, "--child", *map(str, case)]
-        rows.append(json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD)))
+    commands = ([sys.executable, *sys.argv, "--child", case] for case in args.cases)
+    rows = [json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD)) for command in commands]
     harness.table(["variables", "workers", "seconds", "peak MB", "proven bound per variable", "rows", "digest"], rows)
-    short, long, parallel = rows
-    print(
-        f"\ntime x{long[2] / short[2]:.1f}, memory x{long[3] / short[3]:.1f}; two workers x{long[2] / parallel[2]:.2f}"
-    )
 
 
 if __name__ == "__main__":

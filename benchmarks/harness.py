@@ -11,9 +11,12 @@ import tempfile
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import highspy
 import pyomo.environ as pyo
 
+from pyomo_sosvalid.boundary.downstream import as_arrays
 from pyomo_sosvalid.boundary.model_files import load_model
+from pyomo_sosvalid.solvers.second_opinion import as_highs_model
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
@@ -50,6 +53,7 @@ def run(parser, measure):
     args = parser.parse_intermixed_args()
     best = known_values(args.solu)
     if args.child:
+        sys.setrecursionlimit(20_000)  # some models are built from deep trees
         print(json.dumps(measure(lambda: load_model(args.folder / f"{args.child}.py", []), best[args.child], args)))
         sys.exit()
     names = args.names or sorted(path.stem for path in args.folder.glob("*.py") if path.stem in best)
@@ -84,6 +88,23 @@ def objective_of(model):
 def gap(bound, best, sense):
     """How far a bound falls short of the best known value, relative and at most 1."""
     return 1.0 if bound is None else min(1.0, max(0.0, int(sense) * (best - bound)) / max(1.0, abs(best)))
+
+
+def highs_bound(model, seconds, with_integers=True):
+    """The LP optimum of HiGHS at its defaults or, with integers, its bound after the root node. None for no bound."""
+    program, bound = as_arrays(model)[0], -math.inf
+    for is_relaxed in (True, False) if with_integers and program.integer.any() else (True,):
+        highs = highspy.Highs()
+        for option in ("output_flag", False), ("mip_max_nodes", 1), ("time_limit", float(seconds)), ("threads", 1):
+            highs.setOptionValue(*option)
+        highs.passModel(as_highs_model(program._replace(integer=program.integer & (not is_relaxed))))
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            raise SystemExit("HiGHS calls the relaxation infeasible")
+        if is_relaxed and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        bound = max(bound, highs.getInfo().objective_function_value if is_relaxed else highs.getInfo().mip_dual_bound)
+    return int(objective_of(model).sense) * bound
 
 
 def scip(model, seconds, nodes=-1):

@@ -3,11 +3,12 @@
 Importing the package registers the transformations `sosvalid.cuts` and `sosvalid.relax`.
 """
 
+import os as _os
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from .certificate import Certificate
+from .common.__init__ import WORKER_FLAG as _WORKER_FLAG
 from .errors import (
     CertificateFileError,
     InfeasibleError,
@@ -18,11 +19,15 @@ from .errors import (
     SosValidError,
     VerificationError,
 )
-from .inequality import Inequality
-from .report import Report
-from .solve_result import SolveResult
-from .transformations import get_certificate, get_report
-from .verification import Verification, verify
+
+# Our own worker processes have no use for Pyomo, and start three times as fast without it.
+if _WORKER_FLAG not in _os.environ:
+    from .certificate import Certificate
+    from .inequality import Inequality
+    from .report import Report
+    from .solve_result import SolveResult
+    from .transformations import get_certificate, get_report
+    from .verification import Verification, verify
 
 if _TYPE_CHECKING:
     from .feasible_set import FeasibleSet

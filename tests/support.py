@@ -42,6 +42,15 @@ def chain(length, vary=True):
     return model
 
 
+def polar_pair():
+    """Two magnitudes at two angles. At 1.1 each, the least value is 1.21 (2 - sqrt(4.04))."""
+    model = pyo.ConcreteModel()
+    model.v, model.a = pyo.Var([0, 1], bounds=(0.9, 1.1)), pyo.Var([0, 1], bounds=(-0.7, 0.7))
+    v, t = model.v, model.a[0] - model.a[1]
+    model.cost = pyo.Objective(expr=v[0] ** 2 + v[1] ** 2 - v[0] * v[1] * (2 * pyo.cos(t) + 0.2 * pyo.sin(t)))
+    return model
+
+
 def relax(model, **options):
     return pyo.TransformationFactory("sosvalid.relax").create_using(model, **{"time_limit": 5, **options})
 
@@ -84,20 +93,35 @@ def _function(kind, parameter, argument):
         return Fraction(*mpmath.libmp.to_rational(mpmath.mpf(value)._mpf_))
 
 
-def least_slack(model, point):
-    """The least slack of the added rows and column bounds at a point, given by the names of the variables."""
-    proof, values = sv.get_certificate(model)._proof, {}
+def _at(poly, values):
+    return sum((_fraction(c) * math.prod(values[v] for v in m) for m, c in poly.items()), Fraction(0))
 
-    def at(poly):
-        return sum((_fraction(c) * math.prod(values[v] for v in m) for m, c in poly.items()), Fraction(0))
 
-    for v, (kind, name, arguments, parameter) in proof.variables.items():
+def _values(proof, point):
+    """Every variable of a proof at a point, given by the names of the model's variables."""
+    values = {}
+    for v, (kind, name, arguments, parameter) in sorted(proof.variables.items()):
         if not arguments:
             values[v] = Fraction(point[name])
         elif kind in ("polynomial", "quotient"):
-            values[v] = at(arguments[0]) / (at(arguments[1]) if kind == "quotient" else 1)
+            values[v] = _at(arguments[0], values) / (_at(arguments[1], values) if kind == "quotient" else 1)
         else:
-            values[v] = _function(kind, parameter, at(arguments[0]))
+            values[v] = _function(kind, parameter, _at(arguments[0], values))
+    return values
+
+
+def least_claim(certificate, point):
+    """The least slack of a certificate's conclusions at a point."""
+    proof = certificate._proof
+    values = _values(proof, point)
+    steps = [proof.steps[fact] for fact in proof.claims.facts]
+    return min((-abs(_at(s.claim, values)) if s.equality else _at(s.claim, values) for s in steps), default=0)
+
+
+def least_slack(model, point):
+    """The least slack of the added rows and column bounds at a point."""
+    proof = sv.get_certificate(model)._proof
+    values = _values(proof, point)
     block, slacks = model.sosvalid, [math.inf]
     named = {name: Fraction(value) for name, value in point.items()}
     named |= {var.name: math.prod(values[v] for v in m) for var, m in zip(block.lifted.values(), proof.claims.columns)}

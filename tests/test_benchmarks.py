@@ -9,12 +9,19 @@ import pytest
 from support import ROOT
 
 
-def test_root_bounds_on_a_folder(tmp_path):
+def run(script, folder):
     pytest.importorskip("pyscipopt")
-    shutil.copy(ROOT / "examples" / "pooling.py", tmp_path)
-    (tmp_path / "all.solu").write_text("=bestdual= pooling 500\n=opt=  pooling  400\n", "utf-8-sig", newline="\r\n")
-    script, figures = ROOT / "benchmarks" / "root_bounds.py", tmp_path / "figures.json"
-    subprocess.run([sys.executable, script, tmp_path, tmp_path / "all.solu", "--json", figures], check=True)
-    result = json.loads(figures.read_text())["pooling"]
-    assert result["group"] == "continuous" and result["ours"] < 1e-3
-    assert result["random_termwise"] - 1e-6 <= result["random_ours"] <= result["random_point"] + 1e-6
+    shutil.copy(ROOT / "examples" / "pooling.py", folder)
+    (folder / "all.solu").write_text("=bestdual= pooling 500\n=opt=  pooling  400\n", "utf-8-sig", newline="\r\n")
+    command = [sys.executable, ROOT / "benchmarks" / script, folder, folder / "all.solu"]
+    subprocess.run([*command, "--json", folder / "figures.json"], check=True)
+    return json.loads((folder / "figures.json").read_text())["pooling"]
+
+
+def test_root_bounds_on_a_folder(tmp_path):
+    assert run("root_bounds.py", tmp_path)["gap"] < 1e-3
+
+
+def test_another_objective_on_a_folder(tmp_path):
+    result = run("other_objective.py", tmp_path)
+    assert result["termwise"] - 1e-6 <= result["ours"] <= result["point"] + 1e-6

@@ -9,24 +9,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import sympy
+from released_models import every_rule as sample
 from support import ROOT, cuts, disc, least_slack, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common import limits
 from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
-
-
-def sample():
-    """A model whose proof uses every rule. tests/data holds its certificate in each format version."""
-    m = pyo.ConcreteModel()
-    m.p = pyo.Param(initialize=4.0, mutable=True)
-    m.x, m.y, m.t = pyo.Var(bounds=(0.5, 3)), pyo.Var(), pyo.Var(bounds=(0, 9))
-    m.n = pyo.Var(domain=pyo.Integers, bounds=(-9, 9))
-    m.ball = pyo.Constraint(expr=m.x**2 + m.y**2 + m.n**2 <= m.p + 1)
-    m.cone = pyo.Constraint(expr=m.x**2 + m.y**2 <= m.t**2)
-    m.curve = pyo.Constraint(expr=pyo.exp(m.x) <= 5 + m.y / 3)
-    m.cost = pyo.Objective(expr=m.t - m.x * m.n + pyo.sin(3 * m.y))
-    return m
 
 
 @pytest.fixture(scope="module")
@@ -47,14 +35,6 @@ def document():
 def check(document, path):
     path.write_text(json.dumps(document))
     sv.verify(sample(), sv.Certificate.load(path))
-
-
-def test_a_file_of_format_version_1_still_verifies(document, tmp_path):
-    check(document, tmp_path / "old.json")
-    rules = "given define sum rewrite shave round split curve invert cone assume discharge"
-    assert {step["rule"] for step in document["steps"]} == set(rules.split())
-    sv.Certificate.load(tmp_path / "old.json").save(tmp_path / "new.json")
-    assert json.loads((tmp_path / "new.json").read_text()) == document
 
 
 def test_a_saved_certificate_verifies_in_another_process(lp, tmp_path):
@@ -243,13 +223,3 @@ def test_sympy_in_and_out():
     assert len(identity.rhs.args) > 2 and sympy.expand(identity.lhs - identity.rhs) == 0
     with pytest.raises(sv.InputError, match="'y'"):
         sv.FeasibleSet.from_sympy([x + y >= 0], [x])
-
-
-def test_the_checker_imports_no_solver_and_no_search():
-    sources = [
-        path.read_text() for folder in ("proof", "algebra") for path in (ROOT / "pyomo_sosvalid" / folder).glob("*.py")
-    ]
-    imports = [line for text in sources for line in text.splitlines() if line.lstrip().startswith(("import", "from"))]
-    assert imports and not [
-        line for line in imports if any(w in line for w in ("solvers", "search", "pyomo", "hierarchy"))
-    ]

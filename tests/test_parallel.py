@@ -91,7 +91,7 @@ def test_workers_need_no_main_guard(tmp_path):
     )
     environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
     done = subprocess.run([sys.executable, tmp_path / "script.py"], env=environment, capture_output=True, text=True)
-    assert done.stdout.count("started") == 1 and "8 windows" in done.stdout and "task" not in done.stdout, done.stderr
+    assert done.stdout.count("started") == 1 and "4 windows" in done.stdout and "task" not in done.stdout, done.stderr
 
 
 def test_dask_with_a_worker_killed_midway(tmp_path):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from flint import fmpq
 
-from .polynomial import Monomial, Poly, add_to, powers, scale, support
+from .polynomial import Monomial, Poly, add_to, scale, support
 from .rational import ONE, ZERO
 
 Interval = tuple[fmpq | None, fmpq | None]
@@ -16,6 +16,9 @@ WHOLE_LINE: Interval = (None, None)
 
 def times(left: Interval, right: Interval) -> Interval:
     """The range of a product. Zero times an infinite end is zero, because the factors are real numbers."""
+    if not any(end is None for end in (*left, *right)):
+        corners = [a * b for a in left for b in right]  # type: ignore[operator]
+        return min(corners), max(corners)
     finite, down, up = [], False, False
     for a, a_sign in zip(left, (-1, 1)):
         for b, b_sign in zip(right, (-1, 1)):
@@ -50,9 +53,11 @@ class Box:
         if known is None:
             if len(monomial) == 1:
                 return self.intervals.get(monomial[0], WHOLE_LINE)
-            (v, exponent), *rest = powers(monomial)
-            known = power(self.range((v,)), exponent)
-            if rest:
+            exponent = monomial.count(monomial[0])
+            known = self.range(monomial[:1])
+            if exponent > 1:
+                known = power(known, exponent)
+            if exponent < len(monomial):
                 known = times(known, self.range(monomial[exponent:]))
             self._ranges[monomial] = known
         return known

@@ -32,6 +32,8 @@ def constant(value: fmpq) -> Poly:
 
 def add_to(total: AnyPoly, other: AnyPoly, weight: Any = None) -> AnyPoly:
     """Add `weight * other` to `total` in place, and return it."""
+    if weight is not None and weight == 1:
+        weight = None
     for monomial, coefficient in other.items():
         if weight is not None:
             coefficient = coefficient * weight
@@ -45,7 +47,14 @@ def add_to(total: AnyPoly, other: AnyPoly, weight: Any = None) -> AnyPoly:
 
 
 def subtract(left: Poly, right: Poly) -> Poly:
-    return add_to(dict(left), right, -ONE)
+    difference = dict(left)
+    for monomial, coefficient in right.items():
+        remainder = difference[monomial] - coefficient if monomial in difference else -coefficient
+        if remainder:
+            difference[monomial] = remainder
+        else:
+            difference.pop(monomial, None)
+    return difference
 
 
 def scale(poly: AnyPoly, weight: Any) -> AnyPoly:

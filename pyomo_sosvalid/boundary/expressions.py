@@ -145,6 +145,9 @@ class Walker:
         kind = type(node)
         if kind in VARIABLE_TYPES:
             return None if node.fixed and self._fixed_are_constants else ((self._number_of(node),), ONE)
+        if depth and kind is expr.NegationExpression:
+            inner = self._plain_term(node.arg(0), depth - 1)
+            return inner and (inner[0], -inner[1])
         if not depth or kind not in (expr.MonomialTermExpression, expr.ProductExpression, expr.PowExpression):
             return None
         left, right = node.args

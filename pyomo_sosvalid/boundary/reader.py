@@ -25,7 +25,7 @@ from .selection import members, nearest_rows, plain_variables
 _WORK_TO_SORT_A_ROW = 4e-6  # into linear and other
 _WORK_TO_READ_A_TERM = 4e-6
 _WORK_TO_READ_A_ROW = 2e-5
-_LEAST_WORK_PER_OBJECTIVE_TERM = 1.6e-5  # from reading it to writing the weakest relaxation
+_LEAST_WORK_PER_OBJECTIVE_TERM = 2e-5  # from reading it to writing the weakest relaxation
 _LEAST_WORK_PER_VARIABLE = 8e-5
 _WORK_PER_LINEAR_ENTRY = 6e-5  # from reading it to having it in the LP
 

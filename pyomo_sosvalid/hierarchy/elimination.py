@@ -7,7 +7,7 @@ A model often names each nonlinear part, `p = q(x)`, and constrains the names: `
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE
@@ -30,6 +30,15 @@ class Elimination:
         others = [fact for fact in constraints if fact not in defining] + list(bounds.cite(self._identities))
         restated = (self._restated(fact) for fact in others if self._can_be_restated(fact))
         self.facts = [fact for fact in restated if P.degree(ledger[fact]) > 1]
+
+    def passed_on(self, weights: Mapping[int, float]) -> dict[int, float]:
+        """Weights of variables, with that of each eliminated one divided among those that it is defined by."""
+        passed = defaultdict(float, weights)
+        for v, identity in self._identities.items():
+            heirs = P.support(self._ledger[identity]) - {v}
+            for heir in heirs:
+                passed[heir] += weights.get(v, 0.0) / len(heirs)
+        return passed
 
     def _unknown(self, fact: int) -> set[int]:
         return {v for v in P.support(self._ledger[fact]) if v not in self._kept and v not in self._identities}

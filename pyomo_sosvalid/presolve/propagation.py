@@ -35,7 +35,8 @@ _BISECTIONS = 100
 _WORK_PER_TERM = 6e-6
 _WORK_PER_BOUND = 1.2e-4
 _WORK_PER_CURVE = 5e-5
-_SHORT_ROW_WORK = 0.05  # a row up to this is never too long
+_WORK_PER_TERM_WITH_PROOFS = 1e-4  # for all the visits of a long row
+_SHORT_ROW_WORK = 0.3  # a row up to this is never too long
 
 
 class _Source(NamedTuple):
@@ -53,7 +54,7 @@ def propagate(
     if only is not None and not only:
         return
     ledger = scope.ledger
-    longest = max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM
+    longest = max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM_WITH_PROOFS
     facts = (fact for fact in scope.constraints + scope.restatements if len(ledger[fact]) <= longest)
     sources = [_Source(fact, False, P.support(ledger[fact])) for fact in facts]
     sources += [_Source(t, True, {t, ledger.variables[t].operand}) for t in scope.curves]

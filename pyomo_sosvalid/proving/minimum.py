@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,14 +11,18 @@ from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.rational import ZERO, exact, power_of_two, round_down
+from ..algebra.rational import ZERO, exact, nearest, power_of_two, round_down
 from ..checker.steps import Step, Term
+from ..common import limits
 from .bounds import Bounds
 from .ledger import Ledger
 from .repair import repair
 
 _NEGLIGIBLE_EIGENVALUE = 1e-200  # its root would underflow in a product
-_LARGEST_BOUND = 10**300  # must be a float
+_LARGEST_BOUND = 1e300  # must be a float
+_LONG_RESIDUAL = 2000  # terms
+_FLOAT_MARGIN = 1e-11  # relative
+_UNDERFLOW = 1e-100  # absolute
 _CLEARLY_NEGATIVE = fmpq(1, 10**7)  # relative to the multipliers of a contradiction
 
 
@@ -53,7 +58,7 @@ def prove_minimum(ledger: Ledger, target: Poly, terms: Sequence[Term], bounds: B
     terms = [term for term in terms if term.weight > 0 or (term.weight and ledger.vanishes(term))]
     reduced = P.reduce_binaries(target, ledger.variables.binaries)
     residual = P.subtract(reduced, ledger.expand(terms))
-    lowest = bounds.box.lowest(residual)
+    lowest = _lowest_in_floats(residual, bounds) or bounds.box.lowest(residual)
     if lowest is None:
         repaired = repair(ledger, terms, residual, bounds.box)
         if repaired is None:
@@ -61,11 +66,27 @@ def prove_minimum(ledger: Ledger, target: Poly, terms: Sequence[Term], bounds: B
         terms = repaired
         residual = P.subtract(reduced, ledger.expand(terms))
         lowest = bounds.box.lowest(residual)
-    if lowest is None or abs(lowest) > _LARGEST_BOUND:
+    if lowest is None or abs(nearest(lowest)) > _LARGEST_BOUND:
         return None
     value = round_down(lowest)
     claim = P.subtract(target, P.constant(exact(value)))
     return Bound(value, ledger.record(Step("sum", claim, box=bounds.cite(P.support(residual)), terms=tuple(terms))))
+
+
+def _lowest_in_floats(residual: Poly, bounds: Bounds) -> fmpq | None:
+    """For a long residual, a number below its termwise bound, at a fraction of the cost. None for any other.
+
+    Each float here is off by a few units in the last place at most, and the margin is thousands of times that.
+    """
+    if len(residual) < _LONG_RESIDUAL:
+        return None
+    coefficients = np.array([nearest(c) for monomial, c in residual.items() if monomial])
+    ranges = np.array([bounds.range(monomial) for monomial in residual if monomial])
+    ends = coefficients[:, None] * ranges
+    if not np.abs(ranges).max() < limits.INFINITE_BOUND or not np.abs(ends).max() < _LARGEST_BOUND / len(ends):
+        return None
+    margin = _FLOAT_MARGIN * math.fsum(np.abs(ends).max(axis=1)) + _UNDERFLOW
+    return residual.get((), ZERO) + exact(math.fsum(ends.min(axis=1))) - exact(margin)
 
 
 def prove_empty(ledger: Ledger, terms: Sequence[Term], bounds: Bounds) -> int | None:

@@ -51,14 +51,15 @@ def prove_row(
     """
     poly = ledger.expand(terms)
     box = bounds.box
-    for multiple in _multiples(poly, box, equality):
+    is_boxed = all(map(bounds.is_finite, P.support(poly)))
+    for multiple in _multiples(poly, box, equality, is_boxed):
         scaled = poly if multiple == 1 else P.scale(poly, multiple)
         used = [term._replace(weight=term.weight * multiple) for term in terms] if multiple != 1 else list(terms)
         if equality:
             if _is_writable(scaled):
                 return ledger.record(Step("sum", scaled, True, terms=tuple(used)))
             continue
-        squares = _absorb_free_terms(scaled, box)
+        squares = [] if is_boxed else _absorb_free_terms(scaled, box)
         if squares:
             scaled = P.add_to(dict(scaled), ledger.expand(squares))
         rounded = round_over(scaled, box, keep)
@@ -68,18 +69,20 @@ def prove_row(
     return None
 
 
-def _multiples(poly: Poly, box: Box, equality: bool) -> list[fmpq]:
+def _multiples(poly: Poly, box: Box, equality: bool, is_boxed: bool) -> list[fmpq]:
     """Scalings to try: a power of two, then one that clears a denominator such as the 3 of `x / 3`."""
     sizes = {monomial: abs(nearest(c)) for monomial, c in poly.items() if monomial}
     largest = max(sizes.values(), default=0.0)
     if not 0 < largest < sys.float_info.max / 2:
         return []
     unit = power_of_two(largest)
-    small = [size for m, size in sizes.items() if size < TINY * unit and (equality or _unbounded(box, m))]
+    small = [
+        size for m, size in sizes.items() if size < TINY * unit and (equality or not is_boxed and _unbounded(box, m))
+    ]
     if small and min(small) * WIDEST >= unit:
         unit = power_of_two(min(small)) / (2 * TINY)
     found = [1 / exact(unit)]
-    if equality or any(_is_free(box, monomial) for monomial in sizes):
+    if equality or (not is_boxed and any(_is_free(box, monomial) for monomial in sizes)):
         odd = math.lcm(*(int(c.q) // (int(c.q) & -int(c.q)) for c in poly.values()))
         if 1 < odd < 2**53:
             found.append(found[0] * odd / exact(power_of_two(odd) / 2))

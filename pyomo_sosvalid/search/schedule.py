@@ -15,6 +15,7 @@ from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
+from .moves.raise_degree import RaiseDegree
 from .moves.seek_point import SeekPoint, SeekPointFar, SeekPointFurther
 from .moves.separate import CompleteProducts, Separate, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
@@ -59,6 +60,7 @@ WHOLE_MODEL = (
     Entry(DenseQuadratic, 0.9),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(ChordalProgram, 0.9),
+    Entry(RaiseDegree, 0.7),
     Entry(Separate, 0.13),
     Entry(SeekPoint, 1.0),
     Entry(TrivialProgram, 0.03),

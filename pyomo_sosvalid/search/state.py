@@ -6,9 +6,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
 from ..hierarchy.plans import Plan
+from ..hierarchy.program import MomentProgram
 from ..presolve.frame import Affine, Frame
 from ..presolve.scope import Scope
 from ..proving.minimum import Bound
@@ -57,6 +60,9 @@ class Search:
         self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
+        self.certificate: tuple[MomentProgram, np.ndarray] | None = (
+            None  # the last lean program that gained, and its dual
+        )
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def restarted(self, budget: Budget) -> Search:
@@ -68,6 +74,7 @@ class Search:
     def continue_as(self, fresh: Search) -> None:
         self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
         self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
+        self.certificate = fresh.certificate
         self.offer_proof(fresh.proven)
 
     @property

@@ -13,6 +13,7 @@ from ..common.linear import MixedIntegerProgram
 from .highs import run_interruptibly
 
 _SCALING_PASSES = 4
+_DROPPED, _REFUSED = 1e-9, 1e15  # the sizes of an entry up to which and from which HiGHS does so
 _Status = highspy.HighsModelStatus
 
 
@@ -25,21 +26,17 @@ class Opinion(NamedTuple):
 def second_opinion(program: MixedIntegerProgram, seconds: float, gap: float) -> Opinion:
     """`gap` is the relative gap at which a MILP counts as solved."""
     row_scales, column_scales = _scales(program)
-    matrix = sp.csc_matrix(sp.diags(row_scales) @ program.matrix @ sp.diags(column_scales))
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.offset_ = program.cost * column_scales, program.offset
-    lp.col_lower_, lp.col_upper_ = (program.box / column_scales[:, None]).T.copy()
-    lp.row_lower_, lp.row_upper_ = (program.sides * row_scales[:, None]).T.copy()
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    if program.integer.any():
-        kinds = highspy.HighsVarType
-        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in program.integer]
+    scaled = program._replace(
+        cost=program.cost * column_scales,
+        matrix=sp.diags(row_scales) @ program.matrix @ sp.diags(column_scales),
+        sides=program.sides * row_scales[:, None],
+        box=program.box / column_scales[:, None],
+    )
     highs = highspy.Highs()
     settings = {"output_flag": False, "presolve": "off", "small_matrix_value": 1e-12, "mip_rel_gap": gap}
     for name, value in (settings | {"time_limit": max(seconds, 0.0)}).items():
         highs.setOptionValue(name, value)
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
+    if highs.passModel(as_highs_model(scaled)) == highspy.HighsStatus.kError:
         return Opinion()
     run_interruptibly(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -51,6 +48,19 @@ def second_opinion(program: MixedIntegerProgram, seconds: float, gap: float) -> 
     bound = info.mip_dual_bound if program.integer.any() else value
     point = np.array(highs.getSolution().col_value) * column_scales
     return Opinion(bound if status == _Status.kOptimal else None, value, point)
+
+
+def as_highs_model(program: MixedIntegerProgram) -> highspy.HighsLp:
+    lp, matrix = highspy.HighsLp(), sp.csc_matrix(program.matrix)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost, program.offset
+    lp.col_lower_, lp.col_upper_ = program.box.T.copy()
+    lp.row_lower_, lp.row_upper_ = program.sides.T.copy()
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if program.integer.any():
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in program.integer]
+    return lp
 
 
 def _scales(program: MixedIntegerProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +80,6 @@ def _scales(program: MixedIntegerProgram) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_badly_scaled(program: MixedIntegerProgram) -> bool:
-    """Whether a solver would drop or refuse a coefficient. HiGHS does so up to 1e-9 and from 1e15."""
+    """Whether a solver would drop or refuse a coefficient."""
     sizes = np.abs(program.matrix.data[program.matrix.data != 0])
-    return bool(((sizes <= 1e-9) | (sizes >= 1e15)).any())
+    return bool(((sizes <= _DROPPED) | (sizes >= _REFUSED)).any())

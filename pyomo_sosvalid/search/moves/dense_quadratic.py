@@ -19,7 +19,7 @@ _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which ta
 _LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
 _BITS = 30  # of each entry of the Gram factor
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
-_WORK_TO_PROVE_AN_ENTRY = 5e-6  # estimated seconds, for each entry of the Gram matrix's triangle
+_WORK_TO_PROVE_AN_ENTRY = 8e-6  # estimated seconds, for each entry of the Gram matrix's triangle
 
 
 class DenseQuadratic(Move):

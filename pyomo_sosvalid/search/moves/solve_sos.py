@@ -24,7 +24,8 @@ _RESCUE_ROUNDS = 30
 _LARGEST_SEPARATED_BLOCK = 30
 _SCATTER = 0.01
 _FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares the problem must have, for a lean program
-_LARGE = 3000  # entries of the constraints
+_LARGE = 300  # entries of the constraints; a smaller model affords the products of inequalities too
+_LARGEST_CLIQUE_SHARE = 0.25  # of the nonlinear variables, in a model that counts as sparse
 _FEW_COLUMNS = 150  # with more, no program is trivial
 _OUTCOMES = {
     "solved": "solved",
@@ -54,6 +55,8 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
         if len(search.plans) > 1 and share_gained(before, search.best.value, search.incumbents.value) <= _WORTH_KEEPING:
             search.best, search.is_best_proven, relaxation.solution = old_state
             relaxation.remove(lambda row: row not in old_rows)
+        elif plan.is_lean:
+            search.certificate = optimum.program, optimum.solution.dual
         carrying = search.best.rows
         relaxation.remove(
             lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
@@ -123,7 +126,7 @@ class OnePlan(Move):
 
 
 class ChordalProgram(OnePlan):
-    """On a large quadratic model one lean program does more than any number of LPs, so it goes first.
+    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first.
 
     Without the squares of its variables among the problem's terms, as in pooling, its blocks would say nothing.
     """
@@ -136,7 +139,11 @@ class ChordalProgram(OnePlan):
         squared = sum(m[0] == m[-1] for m in planner.monomials)
         is_wanted = planner.degree == 2 and (search.settings.degree or 2) >= 2 and bool(variables)
         is_large = search.is_part or planner.constraint_entries > _LARGE
-        return planner.chordal() if is_wanted and is_large and squared >= _FEWEST_SQUARED * len(variables) else None
+        if not is_wanted or not is_large or squared < _FEWEST_SQUARED * len(variables):
+            return None
+        plan = planner.chordal()
+        is_sparse = max(len(clique.variables) for clique in plan.cliques) <= _LARGEST_CLIQUE_SHARE * len(variables)
+        return plan if is_sparse or search.is_part else None
 
     def cost(self) -> float:
         """A part of one solve: the estimate is rough, and a solve that is cut short still proves a bound."""

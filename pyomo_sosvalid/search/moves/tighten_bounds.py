@@ -8,6 +8,7 @@ from ...relaxation.rows import Role
 from ..bound_tightening import over_the_lp, tighten
 from ..sos_program import SosProgram
 from .base import Gain, Move
+from .prove_bound import prove_best
 from .separate import LinearMove, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
@@ -27,6 +28,8 @@ class TightenBounds(LinearMove):
             first_cuts(fresh, budget)
             value = search.best.value
             if not budget.expired and (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
+                if search.plans:  # their rows are about to go
+                    prove_best(search, budget)
                 search.continue_as(fresh)
             self.record("bound tightening", budget)
         return self.gain(shrinkage)

@@ -7,6 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
+from ...common.__init__ import WORKER_FLAG
 from ...common.budget import Budget
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
@@ -23,8 +24,9 @@ def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
     from loky import ProcessPoolExecutor
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    own = ProcessPoolExecutor(workers, env=single)
+    own = ProcessPoolExecutor(workers, env=single | {WORKER_FLAG: "1"})
     try:
+        own.submit(int)  # starts the processes, while this one still prepares their tasks
         yield own
     finally:
         own.shutdown(kill_workers=True)  # every result is in or has been given up
