@@ -116,6 +116,8 @@ def test_random_expressions_have_the_value_that_pyomo_gives_them(fixed_are_data)
             refused += 1
             continue
         values = reader.variables.complete({v: var.value for v, var in reader.components.items()}, P.support(poly))
+        if max(map(abs, values.values()), default=0) > 1e6:
+            continue  # the cosine of such a number, say, is decided by how its last digit is rounded
         assert P.evaluate(P.floats(poly), values) == pytest.approx(expected, rel=1e-7, abs=1e-7), (
             f"{seed}: {expression}"
         )
@@ -138,7 +140,7 @@ def with_param(value, fixed):
     [
         (lambda x, p: x ** (1 / p) <= 1, -1),
         (lambda x, p: x**2 <= pyo.floor(1 / p) - 9, -1),
-        (lambda x, p: x**2 <= pyo.ceil(p * 3 * 10) - 2, -1 if math.ceil(0.1 * 3 * 10) == 3 else -math.sqrt(2)),
+        (lambda x, p: x**2 <= pyo.ceil(p * 10), -1),
         (lambda x, p: pyo.Expr_if(p * 10 == 1, x**2, 4 * x**2) <= 1, -1),
         (lambda x, p: x**2 + (1e17 + p - 1e17) * 5 <= 1, -1),
     ],

@@ -69,7 +69,7 @@ def test_other_objectives_and_fixed_values_as_constants(tmp_path, options, objec
         ("lp", r"\S+ <= (sosvalid_lifted\(1\)) <=", r"0.5 <= \1 <=", "bounds of 'sosvalid_lifted"),
         ("lp", r"general\n", r"general\n  y\n", "'y' is an integer"),
         ("lp", r"\nmax", r"\nmin", "objective"),
-        ("lp", r"\+1 x\n", r"+1 z\n", "'z' is neither"),
+        ("lp", r"(\d) x\n", r"\1 z\n", "'z' is neither"),
         ("lp", r"\nend", r"\nSOS\ns: S1::\n  x:1\n  y:2\nend", "cannot be checked"),
         ("lp", r"\nend", r"\n", "ends early"),
         ("mps", r"(RHS c_l_sosvalid_cuts\(9\)_) \S+", r"\1 5", "follows from no"),
@@ -116,13 +116,17 @@ def test_a_model_file_may_change_the_folder(tmp_path, monkeypatch):
 
 def test_files_do_not_depend_on_the_locale(tmp_path):
     source = (
-        "import pyomo.environ as pyo\nmodel = m = pyo.AbstractModel('mod\u00e8le')\nm.I = pyo.Set()\nm.x = pyo.Var(m.I)\n"
+        "import pyomo.environ as pyo\nmodel = m = pyo.AbstractModel('mod\u00e8le')\n"
+        "m.I = pyo.Set()\nm.x = pyo.Var(m.I)\n"
         "m.c = pyo.Constraint(rule=lambda m: sum(x**2 for x in m.x.values()) <= 1)\n"
         "m.o = pyo.Objective(rule=lambda m: sum(m.x.values()))"
     )
     (tmp_path / "m.py").write_text(source, encoding="utf-8")
     (tmp_path / "m.dat").write_text("set I := '\u65e5\u672c' '\u00e9';", encoding="utf-8")
-    script = "from pyomo_sosvalid.cli import main; exit(sum(main(['relax', 'm.py', 'm.dat', '-o', 'm.' + k]) for k in ('nl', 'lp')))"
+    script = (
+        "from pyomo_sosvalid.cli import main\n"
+        "exit(sum(main(['relax', 'm.py', 'm.dat', '-o', 'm.' + k]) for k in ('nl', 'lp')))"
+    )
     ascii_locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=ascii_locale, check=True, capture_output=True)
     assert "\u65e5\u672c" in (tmp_path / "m.col").read_text(encoding="utf-8")

@@ -122,7 +122,12 @@ def _write_linear(model: Any, path: Path, fixed_are_constants: bool) -> list[str
             notes.append(NEGATED)
     labels = _Labels(names.values())
     model.name = labels.new(model.name)
-    options: dict[str, Any] = {"labeler": lambda item: names.get(id(item)) or labels.new(item.name)}
+
+    def label(item: Any) -> str:
+        is_writers_own = item.name == CONSTANT_COLUMN and item.parent_block() is None
+        return CONSTANT_COLUMN if is_writers_own else names.get(id(item)) or labels.new(item.name)
+
+    options: dict[str, Any] = {"labeler": label}
     if kind == "mps":
         options["skip_objective_sense"] = True  # CBC ignores that section, and GLPK rejects it
     model.write(str(path), format=kind, io_options=options)

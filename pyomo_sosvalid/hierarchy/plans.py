@@ -135,8 +135,10 @@ class Planner:
         return replace(plan, cost=cost, module=lambda: module, reduction=reduction)
 
     def chordal(self) -> Plan:
-        """The lean program of degree 2 on the cliques of terms."""
-        generators = Generators(self._ledger, (), self.relaxation.bounds, with_products=False)
+        """The lean program of degree 2 on the cliques of terms. Of the constraints it multiplies linear equations."""
+        steps = self._ledger.steps
+        equations = [fact for fact in self.facts if steps[fact].equality and P.degree(steps[fact].claim) == 1]
+        generators = Generators(self._ledger, equations, self.relaxation.bounds, with_products=False)
         cliques = [Clique(c, 2) for c in term_cliques((m for m in self.monomials if len(m) == 2), merge=False)]
         cost = Size.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
         return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_lean=True)

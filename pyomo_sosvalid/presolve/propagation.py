@@ -28,6 +28,7 @@ _ROUND_BITS = 20
 _NOISE = 1e-13  # relative; a proposal this near to a round number is that number
 _MARGINS = (1e-12, 1e-8, 1e-5)  # relative to the bound, or to `_SMALL` if that is larger
 _SMALL = 1e-3
+_OFF_A_POLE = 1e-14  # relative; a function is evaluated this far inside a range, whose end may be a pole
 _BITS = 44
 _BISECTIONS = 100
 
@@ -166,8 +167,8 @@ def _preimage(scope: Scope, t: int, level: float, direction: int) -> float:
     item = scope.ledger.variables[t]
     function = item.function
     low, high = (min(max(end, -LARGEST_BOUND), LARGEST_BOUND) for end in scope.bounds[item.operand])
-    low += _NOISE * (abs(low) or 1.0) / 10  # an end may be a pole
-    high -= _NOISE * (abs(high) or 1.0) / 10
+    low += _OFF_A_POLE * (abs(low) or 1.0)
+    high -= _OFF_A_POLE * (abs(high) or 1.0)
 
     def is_short_of_level(x: float) -> bool:
         return direction * function.at(x)[0] < direction * level

@@ -28,6 +28,12 @@ PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stop
 LOCAL_SOLVER_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
+# The shares in the first table that depend on the model.
+_HIERARCHY_ALONE = 0.9
+_HIERARCHY_BEFORE_CASES = 0.6
+_DESCRIPTION_ALONE = 0.6  # without an objective, tight bounds are all that there is to gain
+_DESCRIPTION_BESIDE_A_BOUND = 0.07
+
 # A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
 _OVERRUN = 2.0
 _LEAST_SECONDS = 1.0
@@ -49,11 +55,11 @@ def _hierarchy_share(search: Search) -> float:
     scope = search.scope
     ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
     cases_will_pay = search.settings.objective_bound and scope.objective is not None and 0 < ranges <= _FEW_RANGES
-    return 0.6 if cases_will_pay else 0.9
+    return _HIERARCHY_BEFORE_CASES if cases_will_pay else _HIERARCHY_ALONE
 
 
 def _description_share(search: Search) -> float:
-    return 0.6 if search.scope.objective is None else 0.07
+    return _DESCRIPTION_ALONE if search.scope.objective is None else _DESCRIPTION_BESIDE_A_BOUND
 
 
 WHOLE_MODEL = (

@@ -60,9 +60,8 @@ class Search:
         self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
-        self.certificate: tuple[MomentProgram, np.ndarray] | None = (
-            None  # the last lean program that gained, and its dual
-        )
+        # The last lean program that gained, and its dual.
+        self.certificate: tuple[MomentProgram, np.ndarray] | None = None
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def restarted(self, budget: Budget) -> Search:

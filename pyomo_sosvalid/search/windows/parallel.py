@@ -28,8 +28,10 @@ def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
     try:
         own.submit(int)  # starts the processes, while this one still prepares their tasks
         yield own
-    finally:
-        own.shutdown(kill_workers=True)  # every result is in or has been given up
+    except BaseException:
+        own.shutdown(kill_workers=True)
+        raise
+    own.shutdown(wait=False)  # a task that is still running has been given up, and ends at its deadline
 
 
 def run_each(
