@@ -89,6 +89,7 @@ class RandomExpressions:
             lambda: a**c,
             lambda: a ** choose([2, 3, -1, 0.5, 2.0]),
             lambda: c**a,
+            lambda: a**b,
             lambda: choose(UNARY)(a),
             lambda: pyo.Expr_if(self.condition(), a, b + c),
             lambda: self.name(a) + b,
@@ -150,6 +151,23 @@ def test_a_constant_that_decides_something_is_pyomos(constraint, least, fixed):
     model.c.add(constraint(model.x, model.p))
     lp = relax(model, assume_fixed_vars_permanent=fixed)
     assert least - 1e-2 <= sv.verify(lp).bound <= least
+
+
+@pytest.mark.parametrize("keep_exact", [False, True])
+def test_a_power_with_a_variable_base_and_exponent_in_the_objective(keep_exact, tmp_path):
+    """The optimum has a base of 0, where `exp(exponent * log(base))` has no value."""
+    model = plane(lambda x, y: x * y + y * y >= 1, bounds=(0, 2))
+    model.cost = pyo.Objective(expr=5 * (model.x**2) ** (0.25 + model.y / 8) + model.y)
+    lp = relax(model, keep_exact=keep_exact, time_limit=2)
+    sv.get_certificate(lp).save(tmp_path / "proof.json")
+    assert 0.4 <= sv.verify(model, sv.Certificate.load(tmp_path / "proof.json")).bound == sv.verify(lp).bound <= 1
+    assert "base and the exponent" in str(sv.get_report(lp))
+
+
+def test_a_power_of_a_base_that_may_be_negative_has_no_sign():
+    model = plane(bounds=(-2, 3))
+    model.cost = pyo.Objective(expr=model.x**model.y)  # -8 at (-2, 3)
+    assert sv.verify(relax(model, time_limit=1)).bound is None
 
 
 def test_a_divisor_that_is_zero_in_floats_is_named():

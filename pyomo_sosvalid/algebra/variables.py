@@ -12,6 +12,8 @@ from . import functions
 from .polynomial import Poly, evaluate, floats, support, variable
 
 MODEL_KINDS = ("continuous", "integer", "binary")
+# The defined kinds that are no function of one variable, with their numbers of arguments.
+OPERATIONS = {"polynomial": 1, "quotient": 2, "general_power": 2}
 # The kinds that have a value at every point. Any other, such as a logarithm, restricts its argument.
 TOTAL_KINDS = (*MODEL_KINDS, "polynomial", "exp", "abs", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh")
 
@@ -19,8 +21,8 @@ TOTAL_KINDS = (*MODEL_KINDS, "polynomial", "exp", "abs", "sin", "cos", "sinh", "
 class Variable(NamedTuple):
     """A variable of the model, or one that is defined from variables with lower numbers.
 
-    A defined variable's `kind` is "polynomial" (it equals its argument), "quotient" (of its two
-    arguments) or the name of a function, whose argument is a single variable.
+    A defined variable's `kind` is "polynomial" (it equals its argument), "quotient" or "general_power"
+    (of its two arguments) or the name of a function, whose argument is a single variable.
     """
 
     kind: str
@@ -102,9 +104,18 @@ class Variables(dict[int, Variable]):
             first, *rest = [evaluate(floats(argument), values) for argument in item.arguments] or [math.nan]
             if item.kind == "quotient":
                 values[v] = first / rest[0] if rest[0] else math.nan
+            elif item.kind == "general_power":
+                values[v] = _real_power(first, rest[0])
             else:
                 values[v] = first if item.kind == "polynomial" or math.isnan(first) else item.function.at(first)[0]
         return values
+
+
+def _real_power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except (ValueError, OverflowError):
+        return math.nan
 
 
 def _identity(item: Variable) -> Hashable:

@@ -228,7 +228,7 @@ class Walker:
             return self._power(base, exponent.get((), ZERO))
         fixed = base.get((), ZERO)
         if P.degree(base) or fixed <= 0:
-            raise Unsupported("it has a variable in an exponent")
+            return P.variable(self._variables.number(Variable("general_power", arguments=(base, exponent))))
         return {(): ONE} if fixed == 1 else self._apply("exponential", exponent, fixed)
 
     def _power(self, base: Poly, exponent: fmpq) -> Poly:

@@ -96,6 +96,11 @@ class _ModelReader:
                 self._problem.objective_is_linear = False
             else:
                 self._problem.objective = poly
+                if self._has_general_power(poly):
+                    self.reading.notes.append(
+                        f"Objective '{objective.name}' has a variable in both the base and the exponent of a power, "
+                        "which gets a variable with no rows. For a positive base, write exp(exponent * log(base))."
+                    )
                 self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
                 self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
 
@@ -133,6 +138,8 @@ class _ModelReader:
             if self._budget.expired:
                 raise Unsupported(_TOO_LATE)
             sides = self._reader.sides(constraint)
+            if not is_plain and any(map(self._has_general_power, sides.values())):
+                raise Unsupported("it has a variable in an exponent")
         except Unsupported as reason:
             self.reading.skipped[constraint.name] = str(reason)
             if not (is_plain or self._stays_linear(parts_of(constraint)[1])):
@@ -144,6 +151,11 @@ class _ModelReader:
             self.reading.nonlinear.append(constraint)
         name = constraint.name
         return [Relation(name, side, poly, linear) for side, poly in sides.items()]
+
+    def _has_general_power(self, poly: Poly) -> bool:
+        """No rule of proof says more of such a power than its sign."""
+        variables = self._problem.variables
+        return any(variables[v].kind == "general_power" for v in variables.closure(P.support(poly)))
 
     def _is_linear(self, constraint: Any, sides: dict[str, Poly]) -> bool:
         return all(map(self._reader.is_linear, sides.values())) and _looks_linear(parts_of(constraint)[1])

@@ -104,6 +104,8 @@ class Writer:
             return self._poly(arguments[0])
         if kind == "quotient":
             return numeric_expr.DivisionExpression(tuple(map(self._poly, arguments)))
+        if kind == "general_power":
+            return numeric_expr.PowExpression(tuple(map(self._poly, arguments)))
         operand = self._value(variables[v].operand)
         if kind == "power":
             return numeric_expr.PowExpression((operand, literal(parameter)))

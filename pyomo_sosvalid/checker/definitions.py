@@ -19,6 +19,8 @@ def identities(v: int, variables: Variables) -> list[tuple[Poly, bool]]:
         return [(P.subtract(own, item.arguments[0]), True)]
     if item.kind == "quotient":
         return [(P.subtract(P.multiply(own, item.arguments[1]), item.arguments[0]), True)]
+    if item.kind == "general_power":
+        return [(own, False)] if _is_sum_of_squares(item.arguments[0]) else []
     x, (low, high) = item.operand, item.function.domain
     found = [(bound_claim(x, end, upper), False) for upper, end in ((False, low), (True, high)) if end is not None]
     if item.kind == "abs":
@@ -32,6 +34,11 @@ def identities(v: int, variables: Variables) -> list[tuple[Poly, bool]]:
         if max(p, q, q - p) <= _HIGHEST_POWER_IDENTITY:
             found.append(({(v,) * q: ONE, (x,) * p: -ONE} if p > 0 else {(x,) * -p + (v,) * q: ONE, (): -ONE}, True))
     return found
+
+
+def _is_sum_of_squares(poly: Poly) -> bool:
+    """Whether each term is a positive multiple of a monomial's square."""
+    return all(c > 0 and monomial[::2] == monomial[1::2] for monomial, c in poly.items())
 
 
 def circle_claim(cosine: int, sine: int) -> Poly:

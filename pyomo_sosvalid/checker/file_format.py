@@ -10,7 +10,7 @@ from flint import fmpq, fmpz
 
 from ..algebra import functions
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.variables import MODEL_KINDS, Variable, Variables
+from ..algebra.variables import MODEL_KINDS, OPERATIONS, Variable, Variables
 from .proof import NEWEST_VERSION, Claims, Proof
 from .refusal import BadFile
 from .steps import Step, Term
@@ -19,8 +19,9 @@ from .work import MAX_BITS, MAX_DEGREE, MAX_PARAMETER_BITS
 FORMAT = "pyomo-sosvalid certificate"
 _RATIONAL = re.compile(r"-?[0-9]+(/[1-9][0-9]*)?")
 _LONGEST_RATIONAL = MAX_BITS * 3 // 10  # characters; a decimal digit holds 3.3 bits
-_ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.NAMES, 1), "polynomial": 1, "quotient": 2}
+_ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.NAMES, 1), **OPERATIONS}
 _FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2}
+_FIRST_VERSION_OF_KIND = {"general_power": 2}
 _SOURCES = ("constraint", "bound", "objective", "radius")
 _AGAIN = "Save the certificate again."
 
@@ -165,7 +166,7 @@ class _Parser:
 
     def _variable(self, entry: dict[str, Any]) -> Variable:
         kind, arguments = entry["kind"], tuple(map(self._poly, entry.get("arguments", [])))
-        if _ARGUMENTS.get(kind) != len(arguments):
+        if _ARGUMENTS.get(kind) != len(arguments) or _FIRST_VERSION_OF_KIND.get(kind, 1) > self._version:
             raise ValueError(f"variable {entry['id']} has an unknown kind or the wrong arguments")
         parameter = _rational(entry["parameter"]) if kind in ("power", "exponential") else None
         if parameter is not None and not _is_parameter(kind, parameter):

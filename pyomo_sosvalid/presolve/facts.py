@@ -7,6 +7,7 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
+from ..algebra.variables import OPERATIONS
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..common import limits
@@ -78,7 +79,7 @@ def _state_definitions(scope: Scope, poly: Poly, origin: int) -> None:
         if not variables.is_own(v) and v not in ledger.origins:
             ledger.origins[v] = origin
             scope.constraints += ledger.define(v)
-            if variables[v].kind not in ("polynomial", "quotient"):
+            if variables[v].kind not in OPERATIONS:
                 scope.curves.append(v)
 
 

@@ -72,6 +72,8 @@ class _Symbols:
         first = self.poly(arguments[0])
         if kind in ("polynomial", "quotient"):
             return first if kind == "polynomial" else first / self.poly(arguments[1])
+        if kind == "general_power":
+            return first ** self.poly(arguments[1])
         if kind in ("power", "exponential"):
             return first ** _number(parameter) if kind == "power" else _number(parameter) ** first
         if kind == "log10":

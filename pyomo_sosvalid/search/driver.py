@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..common.budget import Budget
 from ..common.outcome import Cut, Outcome
 from ..common.problem import Problem
@@ -12,13 +14,14 @@ from ..presolve.propagation import propagate
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..relaxation.cuts import fact_cut
-from .findings import Findings, outcome_of, plain_outcome
+from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
 from .projection import projected_cuts
 from .schedule import LOCAL_SOLVER_SHARE, PRESOLVE_SHARE, PROPAGATION_SHARE, WHOLE_MODEL, run_schedule
 from .settings import Settings
 from .state import Search
+from .trial import ever_plainer, passes_trial
 from .windows.partition import can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
@@ -43,13 +46,14 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
         return plain_outcome(ledger, [], settings.fixed_are_constants)
     if windows is None:
-        findings = _relax_whole(problem, scope, settings, budget)
+        outcome = _relax_whole(problem, scope, settings, budget)
     else:
-        findings = relax_in_windows(scope, windows, settings, budget)
-    return outcome_of(findings, settings, lifts_objective=settings.lifted and not problem.objective_is_linear)
+        outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings)
+    forget_unused_steps(ledger, outcome)
+    return outcome
 
 
-def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Findings:
+def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
     budget = whole.until_finish()
     projection_work = min(_PROJECTION_WORK, PRESOLVE_SHARE * whole.allowance)
     with budget.log.timing("presolve"):
@@ -63,21 +67,54 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     finishing = whole.by_the_clock().until_finish()
     finishing.set_aside(0.0)
     if settings.lifted:
-        cuts, is_reliable = lifted_cuts(search, finishing)
-    else:
-        projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
-        cuts, is_reliable = projected_cuts(search, projecting), True
-    cuts += _objective_row(search, is_reliable)
-    return Findings(search.relaxation.frame, cuts, search.proven, incumbents.point, search.separation.blocks)
+        return _lifted_outcome(problem, search, finishing)
+    cuts = projected_cuts(search, finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds))
+    return _outcome(problem, search, cuts + (_objective_row(search) if _falls_short(search) else []))
 
 
-def _objective_row(search: Search, is_reliable: bool) -> list[Cut]:
-    """The row `objective >= bound`, where the other rows fall short of it or may seem to."""
+def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
+    """The fullest set of rows from which a solver gets the bound."""
+    cuts, is_complete = lifted_cuts(search, budget)
+    objective_row = _objective_row(search)
+    has_objective_row = not is_complete or _falls_short(search)
+    first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts)
+    least = -math.inf if search.proven is None else search.proven.value
+    if not has_objective_row:
+        least = min(least, search.best.value)
+    may_be_infeasible = search.best.value == -math.inf and search.incumbents.point is None
+    if (
+        may_be_infeasible
+        or search.settings.exact
+        or passes_trial(problem, first, least, search.incumbents.value, budget)
+    ):
+        return first
+    for rows in ever_plainer(cuts):
+        outcome = _outcome(problem, search, rows + objective_row)
+        if passes_trial(problem, outcome, least, search.incumbents.value, budget):
+            if len(rows) < len(cuts):
+                budget.log.note(f"{len(cuts) - len(rows)} rows were left out, since HiGHS misread the LP with them.")
+            return outcome
+    return first  # the trouble lies in the model's own rows
+
+
+def _outcome(problem: Problem, search: Search, cuts: list[Cut]) -> Outcome:
+    findings = Findings(search.relaxation.frame, cuts, search.proven, search.incumbents.point, search.separation.blocks)
+    return outcome_of(findings, problem, search.settings)
+
+
+def _falls_short(search: Search) -> bool:
+    """Whether the proven bound is worth more than the LP's value."""
+    if search.proven is None:
+        return False
+    has_integers = any(map(search.scope.is_integer, search.relaxation.frame.twin))
+    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if has_integers else _OBJECTIVE_ROW_GAIN
+    return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
+
+
+def _objective_row(search: Search) -> list[Cut]:
+    """The row `objective >= bound`, if there is one."""
     scope, frame, bound = search.scope, search.relaxation.frame, search.proven
     if bound is None:
-        return []
-    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if any(map(scope.is_integer, frame.twin)) else _OBJECTIVE_ROW_GAIN
-    if is_reliable and bound.value <= search.best.value + least_gain * abs(bound.value):
         return []
     if search.settings.lifted:
         cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), "objective bound")

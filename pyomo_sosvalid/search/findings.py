@@ -14,6 +14,7 @@ from ..algebra.rational import round_down, round_up
 from ..checker.proof import Claims
 from ..common import limits
 from ..common.outcome import Cut, Outcome
+from ..common.problem import Problem
 from ..hierarchy.module import Block
 from ..presolve.frame import Frame
 from ..proving.extraction import LedgerProof
@@ -45,7 +46,8 @@ def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool) ->
     return Outcome(ledger.variables, LedgerProof(ledger, claims), cuts)
 
 
-def outcome_of(findings: Findings, settings: Settings, lifts_objective: bool) -> Outcome:
+def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outcome:
+    lifts_objective = settings.lifted and not problem.objective_is_linear
     frame, ledger, bound = findings.frame, findings.frame.ledger, findings.bound
     objective = P.floats(frame.image(frame.scope.objective or {})) if lifts_objective else None
     monomials = set(objective or ()).union(*(cut.coefficients for cut in findings.cuts)) if settings.lifted else set()
@@ -65,7 +67,6 @@ def outcome_of(findings: Findings, settings: Settings, lifts_objective: bool) ->
         fixed_are_constants=settings.fixed_are_constants,
     )
     state = RefinementState(frame, findings.blocks) if settings.lifted else None
-    ledger.prune([*claims.facts, *([] if state is None else _facts_of(state))])
     return Outcome(
         ledger.variables,
         LedgerProof(ledger, claims),
@@ -77,6 +78,11 @@ def outcome_of(findings: Findings, settings: Settings, lifts_objective: bool) ->
         findings.point,
         state,
     )
+
+
+def forget_unused_steps(ledger: Ledger, outcome: Outcome) -> None:
+    """Keep the steps that the outcome rests on, and those that `refine` may cite."""
+    ledger.prune([*outcome.proof.claims.facts, *([] if outcome.state is None else _facts_of(outcome.state))])
 
 
 def _by_degree(monomial: Monomial) -> tuple[int, Monomial]:

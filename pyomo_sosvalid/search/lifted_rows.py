@@ -1,26 +1,18 @@
-"""The rows that `sosvalid.relax` writes, made such that a floating-point solver gets the bound from them."""
+"""The rows that `sosvalid.relax` writes."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..relaxation.cuts import prove_rows, worth_writing
-from ..relaxation.rows import CONSTRAINT, TANGENT, Role, Row, stack, vector
-from ..solvers.highs import LinearProgram
+from ..relaxation.rows import TANGENT, Role, Row
 from .state import Search
 
 _MOST_SQUARES = 600  # that get tangents for branching
 _BRANCHING_REACH = 4.0  # in scaled coordinates; the tangents lie at these fractions of it on both sides:
 _BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
-_SHORTFALL = 1e-3  # relative, that a trial run may have
-_SHORTFALL_NEAR_ZERO = 1e-6
-_LEAST_COEFFICIENT = 1e-5  # of an unbounded column, relative to its row's largest, that any solver handles
-_TRIAL_WORK = 0.5  # estimated seconds
 
 
 def rows_to_write(search: Search) -> list[Row]:
@@ -33,7 +25,7 @@ def rows_to_write(search: Search) -> list[Row]:
 
 
 def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
-    """The proven rows, and whether an LP solver can be relied on to get the search's value from them."""
+    """The proven rows, and whether they are all those that gave the search's value."""
     relaxation = search.relaxation
     if not relaxation.has_envelopes:
         budget.log.note("The products were too many to get a variable each, so the rows only bound the objective.")
@@ -46,9 +38,7 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
     if search.is_lp_slow:
         budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
         return cuts, False
-    if relaxation.is_boxed or (search.proven is not None and _passes_trial(search, cuts, budget)):
-        return cuts, not budget.expired
-    return [cut for cut in cuts if cut.kind == CONSTRAINT or _is_well_scaled(search, cut)], False
+    return cuts, not budget.expired
 
 
 def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
@@ -62,25 +52,3 @@ def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
         for contact in (centre + sign * step * reach for step in _BRANCHING_STEPS for sign in (1, -1)):
             if bounds.low <= contact <= bounds.high:
                 yield relaxation.envelopes.under_square(root, contact, Role.TERMWISE, TANGENT)
-
-
-def _passes_trial(search: Search, cuts: list[Cut], budget: Budget) -> bool:
-    """Whether HiGHS, with its default settings, gets near the bound on these rows."""
-    relaxation = search.relaxation
-    assert search.proven is not None
-    rows: list[Row | Cut] = [*(row for row in relaxation.constraints if row.role is Role.STATED), *cuts]
-    columns = dict(relaxation.columns)
-    matrix, constants = stack((row.coefficients for row in rows), columns)
-    program = LinearProgram(as_users_have_it=True)
-    program.add_columns(np.array([relaxation.bounds.range(monomial) for monomial in columns]))
-    program.add_rows(matrix, -constants, np.where([row.equality for row in rows], -constants, math.inf))
-    solution = program.try_as_a_user(vector(relaxation.cost, columns), budget.share(_TRIAL_WORK))
-    bound = min(search.best.value, search.proven.value)
-    reached = solution.value + relaxation.cost.get((), 0.0) >= bound - _SHORTFALL * abs(bound) - _SHORTFALL_NEAR_ZERO
-    return solution.status == "unfinished" or (solution.is_optimal and reached)
-
-
-def _is_well_scaled(search: Search, cut: Cut) -> bool:
-    sizes = {monomial: abs(c) for monomial, c in cut.coefficients.items() if monomial}
-    least = _LEAST_COEFFICIENT * max(sizes.values())
-    return all(size >= least or all(map(search.relaxation.bounds.is_finite, m)) for m, size in sizes.items())

@@ -21,6 +21,7 @@ from .moves.separate import CompleteProducts, Separate, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
 from .moves.tighten_bounds import TightenBounds, TightenBySquares
 from .state import Search
+from .trial import trial_cost
 
 # Of the whole allowance, outside the tables.
 PRESOLVE_SHARE = 0.25
@@ -122,6 +123,7 @@ def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
     rows = rows_to_write(search) if search.relaxation.has_envelopes else []
     work = sum(work_to_prove(row) + work_to_write(row) for row in rows)
+    work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
     if not search.is_best_proven:
         work += _WORK_TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
     budget.set_aside(work)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra import functions
 from ..algebra import polynomial as P
 from ..algebra.rational import nearest
 from ..checker.definitions import identities
@@ -24,7 +25,10 @@ class _Curves(NamedTuple):
 
 
 class NonlinearProgram:
-    """Row 0 is the objective. Then come the problem's relations, and then the definitions."""
+    """Row 0 is the objective. Then come the problem's relations, and then the definitions.
+
+    A general power has no equation. It moves freely in a descent, and is computed when the end is judged.
+    """
 
     def __init__(self, problem: Problem) -> None:
         variables = problem.variables
@@ -39,7 +43,7 @@ class NonlinearProgram:
             item = variables[v]
             if item.kind in ("polynomial", "quotient"):
                 polys.append(identities(v, variables)[0][0])
-            elif not variables.is_own(v):
+            elif item.kind in functions.NAMES:
                 curves[item.kind].append((len(polys), position[item.operand], nearest(item.parameter or 0)))
                 polys.append(P.variable(v))
         stated_equalities = [relation.side == "equal" for relation in problem.relations]

@@ -1,0 +1,85 @@
+"""A trial of the rows as a user's solver will meet them: in HiGHS at its defaults, beside the model's linear part.
+
+Valid rows can still be called infeasible, or give less than they prove, where their coefficients span many orders.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly, Monomial
+from ..algebra.rational import nearest
+from ..common.budget import Budget
+from ..common.outcome import Cut, Outcome
+from ..common.problem import Problem
+from ..relaxation.rows import CONSTRAINT, ENVELOPE, stack, vector
+from ..solvers.highs import LinearProgram, LinearSolution, interior_cost
+
+_MOST_WORK = 0.5  # estimated seconds for one trial
+_MOST_ENTRIES = 60_000  # a larger LP would not finish in that
+_SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
+_SHORTFALL_NEAR_ZERO = 1e-6
+_LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
+
+
+def trial_cost(entries: int) -> float:
+    return 0.0 if entries > _MOST_ENTRIES else min(_MOST_WORK, interior_cost(entries))
+
+
+def ever_plainer(cuts: list[Cut]) -> Iterator[list[Cut]]:
+    """The rows to try, in order: all, the well scaled, only the termwise of those, only the constraints, and none."""
+    well_scaled = [cut for cut in cuts if cut.kind == CONSTRAINT or _is_well_scaled(cut)]
+    termwise = [cut for cut in well_scaled if cut.kind in (CONSTRAINT, ENVELOPE)]
+    constraints = [cut for cut in cuts if cut.kind == CONSTRAINT]
+    count = -1
+    for rows in cuts, well_scaled, termwise, constraints, []:
+        if len(rows) != count:
+            yield rows
+        count = len(rows)
+
+
+def _is_well_scaled(cut: Cut) -> bool:
+    sizes = [abs(c) for monomial, c in cut.coefficients.items() if monomial]
+    return min(sizes) >= _LEAST_COEFFICIENT * max(sizes)
+
+
+def passes_trial(problem: Problem, outcome: Outcome, least: float, most: float, budget: Budget) -> bool:
+    """Whether HiGHS finds an optimum between `least` and `most`. A trial that does not finish counts as passed."""
+    entries = sum(cut.nonzeros for cut in outcome.cuts) + sum(len(r.poly) for r in problem.relations if r.linear)
+    if entries > _MOST_ENTRIES or budget.expired:
+        return True
+    solution = _solve(problem, outcome, budget.share(_MOST_WORK))
+    if solution.is_optimal:
+        return least - _tolerance(least) <= solution.value <= most + _tolerance(most)
+    return solution.status == "unfinished" or (solution.status == "unbounded" and least == -math.inf)
+
+
+def _tolerance(value: float) -> float:
+    return _SHORTFALL * abs(value) + _SHORTFALL_NEAR_ZERO
+
+
+def _solve(problem: Problem, outcome: Outcome, budget: Budget) -> LinearSolution:
+    """The LP that the boundary will write."""
+    ends: dict[Monomial, tuple[float | None, float | None]] = {
+        (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
+        for v, (low, high) in sorted(problem.bounds.items())
+    }
+    ends |= outcome.columns
+    ranges = [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in ends.values()]
+    columns = {monomial: j for j, monomial in enumerate(ends)}
+    rows = [(P.floats(relation.poly), relation.side == "equal") for relation in problem.relations if relation.linear]
+    rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts]
+    matrix, constants = stack((coefficients for coefficients, _ in rows), columns)
+    cost: FloatPoly = P.floats(problem.objective or {}) if outcome.objective is None else outcome.objective
+    program = LinearProgram(as_users_have_it=True)
+    program.add_columns(np.array(ranges))
+    try:
+        program.add_rows(matrix, -constants, np.where([equality for _, equality in rows], -constants, math.inf))
+    except ValueError:
+        return LinearSolution("failed")
+    solution = program.try_as_a_user(vector(cost, columns), budget)
+    return solution._replace(value=solution.value + cost.get((), 0.0))
