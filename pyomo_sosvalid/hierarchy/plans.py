@@ -21,7 +21,6 @@ from .symmetry import SignSymmetry
 TRIVIAL_COST = 0.04  # estimated seconds; no program that costs less is worth replacing by a smaller one
 _DEGREES = (2, 3, 4, 6, 8)
 _USUAL_DEGREE = 4  # the highest that is tried first, or on the cliques of terms alone
-_HOPELESS = 10  # times the work at hand: no higher degree of that family is planned
 _ENVELOPE_ENTRIES = 8  # for each monomial
 # A clique is raised to the degree of its own monomials if it has at most so many variables, and so large a block.
 _SMALL_CLIQUE = 8
@@ -143,8 +142,11 @@ class Planner:
         cost = Size.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
         return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_lean=True)
 
-    def by_cost(self, degree: int | None, work: float) -> list[Plan]:
-        """The plans of every family and degree, or up to one degree, without those that a trivial one covers."""
+    def by_cost(self, degree: int | None, hopeless: float) -> list[Plan]:
+        """The plans of every family and degree, or up to one degree, without those that a trivial one covers.
+
+        Past a plan that costs more than `hopeless`, no higher degree of its family is planned.
+        """
         plans: list[Plan] = []
         for family in self.families:
             for level in self._degrees(family, degree):
@@ -154,7 +156,7 @@ class Planner:
                     continue
                 if all(plan.cliques != other.cliques for other in plans):
                     plans.append(plan)
-                if plan.cost > _HOPELESS * work:
+                if plan.cost > hopeless:
                     break
         trivial = [plan for plan in plans if plan.cost < TRIVIAL_COST and plan.degree <= (degree or _USUAL_DEGREE)]
         plans = [plan for plan in plans if not any(other is not plan and other.covers(plan) for other in trivial)]

@@ -11,6 +11,7 @@ from ..common.budget import Budget
 from ..common.problem import Problem
 from ..presolve.scope import Scope
 from ..solvers.local_search import LocalSearch, Point
+from .progress import closing_bound
 
 _WIDE = 1e4  # a range this many times a variable's value is not scattered over as a whole
 _LEAST_WORK = 0.02  # estimated seconds that one descent may always take
@@ -21,6 +22,7 @@ class Incumbents:
 
     def __init__(self, problem: Problem | None, scope: Scope, budget: Budget) -> None:
         self.value = math.inf
+        self.is_confirmed = False  # whether a second descent has ended at the same value
         self._scope, self._budget = scope, budget
         self._search = None if problem is None or problem.objective is None else LocalSearch(problem)
         self.can_exist = self._search is not None
@@ -44,7 +46,10 @@ class Incumbents:
         if self._search is None or budget.spent or self._search.descent_cost > max(budget.work, _LEAST_WORK):
             return
         share = budget.share(budget.work / 2 + _LEAST_WORK)
-        self._consider(self._search.descend(self._scattered(start, scatter), self._scope.bounds.__getitem__, share))
+        found = self._search.descend(self._scattered(start, scatter), self._scope.bounds.__getitem__, share)
+        if found.is_feasible and closing_bound(found.value) <= self.value and closing_bound(self.value) <= found.value:
+            self.is_confirmed = True
+        self._consider(found)
 
     def _scattered(self, start: Mapping[int, float], scatter: float) -> dict[int, float]:
         scope, moved = self._scope, {}
@@ -59,6 +64,8 @@ class Incumbents:
 
     def _consider(self, found: Point) -> None:
         if found.is_feasible and found.value < self.value:
+            if found.value < closing_bound(self.value):
+                self.is_confirmed = False
             self.value = found.value
             point = self._scope.ledger.variables.complete(found.coordinates, self._scope.variables())
             self._scope.typical = {v: value for v, value in point.items() if math.isfinite(value)}

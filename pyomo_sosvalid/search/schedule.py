@@ -16,7 +16,7 @@ from .moves.dense_quadratic import DenseQuadratic
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
-from .moves.seek_point import SeekPoint, SeekPointFar, SeekPointFurther
+from .moves.seek_point import ConfirmPoint, SeekPoint, SeekPointAgain, SeekPointFar
 from .moves.separate import CompleteProducts, Separate, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
 from .moves.tighten_bounds import TightenBounds, TightenBySquares
@@ -73,7 +73,9 @@ WHOLE_MODEL = (
     Entry(TrivialProgram, 0.03),
     Entry(TightenBounds, 0.19, passes=4),
     Entry(CompleteProducts, 0.16),
-    Entry(SeekPointFurther, 1.0),
+    Entry(ConfirmPoint, 1.0),
+    Entry(ArgueAtIncumbent, 0.03),
+    Entry(SeekPointAgain, 1.0),
     Entry(ArgueAtIncumbent, 0.03),
     Entry(ClimbHierarchy, _hierarchy_share),
     Entry(SeparateCurves, 0.5),

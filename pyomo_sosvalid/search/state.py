@@ -62,6 +62,7 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last lean program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
+        self.argued_incumbent = math.inf  # the last whose level was argued by cases
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def restarted(self, budget: Budget) -> Search:

@@ -35,6 +35,7 @@ _SETUP = 2e-3
 _ITERATION_OVERHEAD = 4e-4
 _PER_FACTOR = 1.5e-8  # of a term of the functions or their derivatives
 _PER_MATRIX_ENTRY = 1.2e-6
+_TRIAL_POINT = 0.6  # of an iteration; many trial points go with many factorisations, which no callback shows
 
 
 def iteration_cost(factors: int, entries: int) -> float:
@@ -64,6 +65,11 @@ def descend(
                 raise
             return start  # a breakdown costs this one start
     return reduced.whole(np.clip(end, low, high))
+
+
+def _finite(entries: np.ndarray) -> np.ndarray:
+    """A derivative can be infinite at the end of a domain, as that of a root is at 0."""
+    return entries if np.isfinite(entries).all() else np.nan_to_num(entries, posinf=_INFINITY, neginf=-_INFINITY)
 
 
 class _Reduced:
@@ -108,6 +114,7 @@ class _Reduced:
         return float(self._at(x, "values")[0])
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
+        self._budget.charge(_TRIAL_POINT * self._iteration_cost)
         return self._at(x, "values")[self.rows]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
@@ -119,7 +126,7 @@ class _Reduced:
         return self._jacobian.rows, self._jacobian.columns
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self._jacobian.summed(self._at(x, "slopes")), posinf=_INFINITY, neginf=-_INFINITY)
+        return _finite(self._jacobian.summed(self._at(x, "slopes")))
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self._hessian.rows, self._hessian.columns
@@ -127,8 +134,7 @@ class _Reduced:
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
         weights = np.zeros(len(self._program.is_equality))
         weights[0], weights[self.rows] = objective_weight, multipliers
-        entries = self._hessian.summed(self._program.curvatures(self.whole(x), weights))
-        return np.nan_to_num(entries, posinf=_INFINITY, neginf=-_INFINITY)
+        return _finite(self._hessian.summed(self._program.curvatures(self.whole(x), weights)))
 
     def intermediate(self, *progress: Any, **named: Any) -> bool:
         """Whether to go on."""

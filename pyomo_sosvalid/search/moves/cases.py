@@ -19,7 +19,7 @@ from ...presolve.scope import Contradiction, Scope
 from ...proving.minimum import Bound
 from ..bound_tightening import over_the_lp, tighten
 from ..incumbents import Incumbents
-from ..progress import CLOSED, Progress
+from ..progress import CLOSED, Progress, closing_bound
 from ..sos_program import SosProgram
 from ..state import Search
 from .base import Gain, Move
@@ -36,6 +36,7 @@ _SIZE_NEAR_ZERO = 0.1
 _REACHED = 0.99  # of the way to a level: the next one is higher
 _MISSED = 0.05  # of that way
 _MOST_MISSES = 3
+_SCATTER = 0.01  # of each range, for a local search from a case
 
 _FEW_TERMS = 100  # nonlinear ones, for the incumbent's level to be tried before the costly programs
 
@@ -63,6 +64,10 @@ class _Outcome(NamedTuple):
 class ArgueByCases(Move):
     LEVELS = 12  # that are tried after the incumbent's, by bisection
 
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._last_point: dict[int, float] | None = None  # the LP's optimum in the latest case
+
     def applies(self) -> bool:
         search, scope = self.search, self.search.scope
         has_ranges = bool(scope.nonlinear() - scope.ledger.variables.binaries)
@@ -83,6 +88,11 @@ class ArgueByCases(Move):
             ceiling = (ceiling + search.goal) / 2
             outer = self._argue(search.scope, ceiling, budget.portion(_INCUMBENT_PORTION) if self.LEVELS else budget)
             search.offer_proof(outer.bound)
+            search.argued_incumbent = search.incumbents.value
+            if not search.is_closed and self._last_point is not None:
+                # A case that stands may hold a better point, and its relaxation shows where.
+                search.incumbents.descend_from(self._last_point, _SCATTER)
+                ceiling = min(ceiling, search.incumbents.value)
         self._bisect(ceiling, outer, budget)
         del budget.log.steps[steps:]  # their bounds hold only in their cases
         budget.record("bound by cases", bound=self._proven)
@@ -152,6 +162,8 @@ class ArgueByCases(Move):
         inner.ceiling = level
         inner.relaxation.add_envelopes(budget)
         first_cuts(inner, budget, _CUT_ROUNDS)
+        if inner.relaxation.solution.is_optimal:
+            self._last_point = inner.relaxation.frame.point(inner.relaxation.solution.point.tolist())
         plan = self._plan_again(inner) if with_program and not budget.spent else None
         if plan is not None and plan.cost <= budget.work:
             solve_plan(inner, plan, budget.share(max(_SOLVES_PER_PROGRAM * plan.cost, _LEAST_PROGRAM_WORK)), budget)
@@ -183,4 +195,5 @@ class ArgueAtIncumbent(ArgueByCases):
     def applies(self) -> bool:
         search = self.search
         is_small = len(search.relaxation.monomials) + len(search.scope.curves) <= _FEW_TERMS
-        return is_small and search.incumbents.point is not None and not search.is_closed and super().applies()
+        is_new = search.incumbents.value < closing_bound(search.argued_incumbent)
+        return is_small and is_new and not search.is_closed and super().applies()

@@ -19,6 +19,7 @@ _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 _MOST_COST_IF_NEEDED = 3.0
 _MOST_COST = 0.6
 _REDUCED_COST = 0.5
+_HOPELESS = 10  # past this, not even a reduced plan of a higher degree will fit
 
 # The work for a plan's rounds of cuts, in solves.
 _SOLVES_IF_NEEDED = 6
@@ -43,7 +44,7 @@ class ClimbHierarchy(Move):
     def run(self, budget: Budget) -> Gain:
         search, planner = self.search, Planner(self.search.relaxation)
         patience = _PATIENCE * budget.work
-        for plan in planner.by_cost(search.settings.degree, budget.work):
+        for plan in planner.by_cost(search.settings.degree, _HOPELESS * budget.work):
             if budget.spent or not self.applies():
                 break
             if not self._is_worth_trying(plan, planner, patience):

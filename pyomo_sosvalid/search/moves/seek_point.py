@@ -22,8 +22,15 @@ class SeekPoint(Move):
         return Gain()
 
 
-class SeekPointFurther(SeekPoint):
+class SeekPointAgain(SeekPoint):
     SCATTER = 0.3
+
+
+class ConfirmPoint(SeekPointAgain):
+    """Only while the incumbent has been found just once."""
+
+    def applies(self) -> bool:
+        return not self.search.incumbents.is_confirmed and super().applies()
 
 
 class SeekPointFar(SeekPoint):

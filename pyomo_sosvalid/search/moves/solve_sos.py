@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+from ...algebra import polynomial as P
 from ...common.budget import Budget
 from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
 from ...relaxation.duality import prove_by
@@ -23,7 +24,7 @@ _RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's valu
 _RESCUE_ROUNDS = 30
 _LARGEST_SEPARATED_BLOCK = 30
 _SCATTER = 0.01
-_FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares the problem must have, for a lean program
+_FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares a quadratic needs, for an early program
 _LARGE = 300  # entries of the constraints; a smaller model affords the products of inequalities too
 _LARGEST_CLIQUE_SHARE = 0.25  # of the nonlinear variables, in a model that counts as sparse
 _FEW_COLUMNS = 150  # with more, no program is trivial
@@ -47,11 +48,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     if optimum.solution.usable:
         search.is_lp_slow |= program.defeats_simplex
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
-        for start in starting_points(optimum):
-            if not search.is_closed:
-                search.incumbents.check(start)
-            if not search.is_closed and not search.is_nearly_closed:
-                search.incumbents.descend_from(start, _SCATTER)
+        _seek_point(search, optimum)
         if len(search.plans) > 1 and share_gained(before, search.best.value, search.incumbents.value) <= _WORTH_KEEPING:
             search.best, search.is_best_proven, relaxation.solution = old_state
             relaxation.remove(lambda row: row not in old_rows)
@@ -75,6 +72,17 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
         outcome=_OUTCOMES[optimum.status],
     )
     return gained
+
+
+def _seek_point(search: Search, optimum: Optimum) -> None:
+    """Start from the moments. Those of a small model's first program rarely beat a point that was found twice."""
+    incumbents = search.incumbents
+    is_first_and_small = len(search.plans) == 1 and search.plans[0].cost < TRIVIAL_COST
+    for start in starting_points(optimum):
+        if not search.is_closed:
+            incumbents.check(start)
+        if not (search.is_closed or search.is_nearly_closed or (is_first_and_small and incumbents.is_confirmed)):
+            incumbents.descend_from(start, _SCATTER)
 
 
 def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers: Multipliers, budget: Budget) -> None:
@@ -110,6 +118,12 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
     return solution.is_optimal or search.best.value >= target
 
 
+def _is_mostly_bilinear(planner: Planner) -> bool:
+    """Without the squares of its variables among a quadratic's terms, as in pooling, small blocks say nothing."""
+    squared = sum(m[0] == m[-1] for m in planner.monomials)
+    return planner.degree == 2 and squared < _FEWEST_SQUARED * len(P.support(planner.monomials))
+
+
 class OnePlan(Move):
     """A move that solves one program."""
 
@@ -126,20 +140,16 @@ class OnePlan(Move):
 
 
 class ChordalProgram(OnePlan):
-    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first.
-
-    Without the squares of its variables among the problem's terms, as in pooling, its blocks would say nothing.
-    """
+    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first."""
 
     @cached_property
     def plan(self) -> Plan | None:
         search = self.search
         planner = Planner(search.relaxation)
-        variables = {z for monomial in planner.monomials for z in monomial}
-        squared = sum(m[0] == m[-1] for m in planner.monomials)
+        variables = P.support(planner.monomials)
         is_wanted = planner.degree == 2 and (search.settings.degree or 2) >= 2 and bool(variables)
         is_large = search.is_part or planner.constraint_entries > _LARGE
-        if not is_wanted or not is_large or squared < _FEWEST_SQUARED * len(variables):
+        if not is_wanted or not is_large or _is_mostly_bilinear(planner):
             return None
         plan = planner.chordal()
         is_sparse = max(len(clique.variables) for clique in plan.cliques) <= _LARGEST_CLIQUE_SHARE * len(variables)
@@ -158,5 +168,6 @@ class TrivialProgram(OnePlan):
     def plan(self) -> Plan | None:
         if self.search.settings.degree is not None or len(self.search.relaxation.columns) > _FEW_COLUMNS:
             return None
-        plans = Planner(self.search.relaxation).by_cost(None, TRIVIAL_COST)
+        planner = Planner(self.search.relaxation)
+        plans = [] if _is_mostly_bilinear(planner) else planner.by_cost(None, TRIVIAL_COST)
         return plans[0] if plans and plans[0].cost < TRIVIAL_COST else None
