@@ -8,10 +8,12 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib import appsi
+from pyomo.contrib.pynumero.asl import AmplInterface
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.opt import SolverResults, TerminationCondition
 from support import ROOT, disc, plane
@@ -161,12 +163,21 @@ def test_a_proof_that_closes_the_gap_is_called_so():
     assert "status" in result.proven and "optimal (proven)" in str(result)
 
 
-@pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "cyipopt"])
+def local_solver(name):
+    """POUNCE's executable takes Ipopt's options and files, so it can stand in for it behind Pyomo's interface."""
+    if name == "cyipopt" and not AmplInterface.available():
+        pytest.skip("PyNumero's ASL library is not built")
+    if name == "pounce as ipopt":
+        return installed(lambda: pyo.SolverFactory("ipopt", executable=str(Path(sys.executable).with_name("pounce"))))
+    return installed(lambda: pyo.SolverFactory(name))
+
+
+@pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "cyipopt", "pounce as ipopt"])
 def test_each_local_solver_on_large_numbers(name):
     model = plane(lambda x, y: x * y >= 4e8, bounds=(1e3, 1e5))
     model.x.setub(1e4)
     model.cost = pyo.Objective(expr=-model.x - model.y, sense=pyo.maximize)
-    result = solve(model, local_solver=installed(lambda: pyo.SolverFactory(name)))
+    result = solve(model, local_solver=local_solver(name))
     assert result.incumbent == pytest.approx(-5e4, rel=1e-6) and not result.notes
 
 
@@ -189,7 +200,6 @@ from pyomo_sosvalid import cli
 kind, name = sys.argv[1:]
 if kind == "downstream":
     model, arguments = t.market_split(), ["solve", "--solver", name]
-    model.curve = pyo.Constraint(expr=model.slack[0, 1] * model.slack[0, -1] <= 1e6)
     owner, method = sys.modules["pyomo_sosvalid.boundary.downstream"].Downstream, "solve"
 else:
     model, arguments = t.dense_quartic(), ["relax", "--solver", name, "--degree", "4"]
@@ -216,7 +226,7 @@ def dense_quartic():
 @pytest.mark.parametrize(
     ("kind", "name"),
     [("downstream", name) for name in ("highs", "scip_direct", "gurobi", "gurobi_direct", "cbc")]
-    + [("conic", name) for name in ("scs", "clarabel", "cvxpy:SCS")],
+    + [("conic", name) for name in ("scs", "clarabel", "cvxpy:SCS", "cvxpy:CLARABEL")],
 )
 def test_ctrl_c_inside_a_solver_ends_the_command(kind, name):
     if kind == "downstream":

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+_POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
 @contextmanager
@@ -34,3 +38,19 @@ def watching_interrupts(at_once: bool) -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         if pressed.is_set():
             raise KeyboardInterrupt from None
+
+
+def abandonable(call: Callable[[], Result]) -> Result:
+    """The result of a native call that nothing can stop. Ctrl-C ends the wait, and leaves the call to its own limit."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([future], _POLL_SECONDS).done:
+        pass
+    return future.result()

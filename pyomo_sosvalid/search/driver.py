@@ -25,7 +25,6 @@ from .trial import ever_plainer, passes_trial
 from .windows.partition import can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
-_BLIND_SCATTER = 0.2  # of each range, for a first start where the model has no values
 _PROJECTION_WORK = 2.0  # estimated seconds
 _PROJECTION_CLOCK_SHARE = 0.9
 # A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
@@ -61,7 +60,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
         if scope.linear_only:
             propagate(scope, budget.portion(PRESOLVE_SHARE), scope.linear_only)
     incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
-    incumbents.descend_from(problem.start, 0.0 if problem.start else _BLIND_SCATTER)
+    incumbents.descend_first(problem.start)
     search = Search(scope, settings, incumbents, budget)
     run_schedule(WHOLE_MODEL, search, budget)
     finishing = whole.by_the_clock().until_finish()

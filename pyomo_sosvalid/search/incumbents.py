@@ -14,6 +14,9 @@ from ..solvers.local_search import LocalSearch, Point
 from .progress import closing_bound
 
 _WIDE = 1e4  # a range this many times a variable's value is not scattered over as a whole
+_BLIND_SCATTER = 0.2  # of each range, for a first start where the model has no values
+_CENTRED_SCATTER = 0.01  # with many variables, a random point is far from all their equations
+_MANY_VARIABLES = 200
 _LEAST_WORK = 0.02  # estimated seconds that one descent may always take
 
 
@@ -36,6 +39,17 @@ class Incumbents:
         """Take a point as it is, if it is feasible once its integers are rounded."""
         if self._search is not None and not self._budget.spent:
             self._consider(self._search.check(point, self._scope.bounds.__getitem__, self._budget))
+
+    def descend_first(self, values: Mapping[int, float]) -> None:
+        """From the model's own values. Without any, from near the origin or, in a large model, the box's centre."""
+        ranges = {v: self._scope.bounds[v] for v in self._scope.ledger.variables}
+        if values:
+            self.descend_from(values, 0.0)
+        elif len(ranges) < _MANY_VARIABLES:
+            self.descend_from({}, _BLIND_SCATTER)
+        else:
+            centre = {v: (low + high) / 2 for v, (low, high) in ranges.items() if high - low < _WIDE}
+            self.descend_from(centre, _CENTRED_SCATTER)
 
     def descend_from(self, start: Mapping[int, float], scatter: float) -> None:
         """Run the local solver from a point, moved at random by a share of each range.

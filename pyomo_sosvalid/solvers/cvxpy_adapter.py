@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..common.interrupts import watching_interrupts
+from ..common.interrupts import abandonable, watching_interrupts
 from .conic_costs import TYPICAL_ITERATIONS, iteration_costs
 from .conic_program import FAILED, ConicProgram, Effort, Solution
 from .scs_adapter import INTERRUPTED
@@ -78,7 +78,7 @@ class Workspace:
             warnings.simplefilter("ignore", UserWarning)  # inaccuracy is the proof's business
             data, chain, inverse = self._problem.get_problem_data(self._name, solver_opts=self._limit(effort))
             options = self._limit(effort._replace(seconds=effort.seconds - (time.monotonic() - began)))
-            raw = chain.solve_via_data(self._problem, data, solver_opts=options)
+            raw = abandonable(lambda: chain.solve_via_data(self._problem, data, solver_opts=options))
             if self._name == "SCS" and raw["info"]["status_val"] == INTERRUPTED:
                 pressed.set()  # SCS traps the signal itself, and cvxpy would call that a failure
                 return FAILED

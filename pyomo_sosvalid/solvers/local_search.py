@@ -63,6 +63,8 @@ class LocalSearch:
         x = self._rounded(start, box, keep_fractions=relax_integers)
         if not relax_integers:
             box[program.is_integer] = x[program.is_integer, None]
+        # The range of a defined variable only repeats its definition, and an active one makes the program degenerate.
+        box[program.needs_no_range] = -math.inf, math.inf
         defined = self._completed(x, budget)
         x = np.clip(np.where(np.isfinite(defined), defined, x), *box.T)
         with budget.log.timing("local solver"):

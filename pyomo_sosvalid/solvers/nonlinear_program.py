@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra import functions
 from ..algebra import polynomial as P
 from ..algebra.rational import nearest
+from ..algebra.variables import TOTAL_KINDS
 from ..checker.definitions import identities
 from ..common.problem import Problem
 from .derivatives import Polynomials, jet
@@ -37,6 +38,12 @@ class NonlinearProgram:
         position = {v: i for i, v in enumerate(self.order)}
         self.is_own = np.array([variables.is_own(v) for v in self.order], dtype=bool)
         self.is_integer = np.array([variables[v].kind in ("integer", "binary") for v in self.order], dtype=bool)
+        partial = [v for v in self.order if variables[v].kind not in TOTAL_KINDS]
+        in_domains = {
+            *partial,
+            *(u for v in partial for argument in variables[v].arguments for u in P.support(argument)),
+        }
+        self.needs_no_range = ~self.is_own & ~np.isin(self.order, list(in_domains))
         self.stated_rows = len(polys)
         curves = defaultdict(list)
         for v in self.order:

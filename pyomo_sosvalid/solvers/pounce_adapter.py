@@ -96,6 +96,7 @@ class _Reduced:
         entries = len(self.free) + len(self.rows) + len(self._jacobian.rows) + len(self._hessian.rows)
         self._iteration_cost = iteration_cost(program.size, entries)
         self._iterations = 0
+        self._trial_points = 0  # in this iteration
         self._memo: dict[str, tuple[bytes, np.ndarray]] = {}
 
     def whole(self, x: np.ndarray) -> np.ndarray:
@@ -114,7 +115,7 @@ class _Reduced:
         return float(self._at(x, "values")[0])
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
-        self._budget.charge(_TRIAL_POINT * self._iteration_cost)
+        self._trial_points += 1
         return self._at(x, "values")[self.rows]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
@@ -138,7 +139,8 @@ class _Reduced:
 
     def intermediate(self, *progress: Any, **named: Any) -> bool:
         """Whether to go on."""
-        self._budget.charge(self._iteration_cost)
+        self._budget.charge(self._iteration_cost * max(1.0, _TRIAL_POINT * self._trial_points))
+        self._trial_points = 0
         self._iterations += 1
         out_of_work = self._budget.spent and self._iterations >= _FEWEST_ITERATIONS
         return not (self._pressed.is_set() or self._budget.expired or out_of_work)
