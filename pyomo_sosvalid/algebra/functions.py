@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from .rational import ONE, ZERO, exact
 
 Shape = tuple[int, int]  # the signs of the first and second derivative; 0 is unknown
 _HALF_PI_ABOVE, _HALF_PI_BELOW = fmpq(15708, 10000), fmpq(15707, 10000)
-_PIECES = 64  # of an interval on which a function's shape is unknown
+_PIECES = 64  # the finest division of an interval on which a function's shape is unknown
 _PERIOD_ABOVE = 7  # more than 2 pi
 _LARGEST_ANGLE = 2**30  # beyond this, a float no longer tells which quarter turn an angle is in
 
@@ -90,7 +91,7 @@ class Function:
             return None
         if bend < 0:
             return _hull([g(arb(low)), g(arb(high))])[0]
-        return _hull([g(x.mid()) + slope(x) * (x - x.mid()) for x in _cover(low, high)])[0]
+        return _lowest_by_bisection(lambda x: g(x.mid()) + slope(x) * (x - x.mid()), low, high)
 
     def at(self, x: float) -> tuple[float, float]:
         """Value and slope as floats, NaN where undefined."""
@@ -102,9 +103,21 @@ def _meet(first: Interval, second: Interval) -> Interval:
     return max(lows, default=None), min(highs, default=None)
 
 
-def _cover(low: fmpq, high: fmpq) -> list[arb]:
-    knots = [arb(low + (high - low) * i / _PIECES) for i in range(_PIECES + 1)]
-    return [a.union(b) for a, b in zip(knots, knots[1:])]
+def _lowest_by_bisection(enclosure: Callable[[arb], arb], low: fmpq, high: fmpq) -> fmpq | None:
+    """A lower bound on an interval. The part with the lowest bound is halved, until that part is one piece."""
+    step = (high - low) / _PIECES
+
+    def part(first: int, last: int) -> tuple[float, int, int]:
+        ball = enclosure(arb(low + step * first).union(arb(low + step * last)))
+        return _outward(ball.lower(), -math.inf) if ball.is_finite() else -math.inf, last - first, first
+
+    parts = [(-math.inf, _PIECES, 0)]
+    while True:
+        bound, width, first = heapq.heappop(parts)
+        if width == 1:
+            return exact(bound) if math.isfinite(bound) else None
+        heapq.heappush(parts, part(first, first + width // 2))
+        heapq.heappush(parts, part(first + width // 2, first + width))
 
 
 def _sign(interval: Interval) -> int:
@@ -131,13 +144,13 @@ def _ends(ball: arb) -> Interval:
     """A ball's ends, rounded outward to floats so that an extreme exponent costs nothing."""
     if not ball.is_finite():
         return WHOLE_LINE
-    ends = []
-    for end, outward in (ball.lower(), -math.inf), (ball.upper(), math.inf):
-        value = float(end)
-        if not (math.isfinite(value) and arb(value) == end):
-            value = math.nextafter(value, outward)
-        ends.append(exact(value) if math.isfinite(value) else None)
-    return ends[0], ends[1]
+    low, high = _outward(ball.lower(), -math.inf), _outward(ball.upper(), math.inf)
+    return exact(low) if math.isfinite(low) else None, exact(high) if math.isfinite(high) else None
+
+
+def _outward(end: arb, direction: float) -> float:
+    value = float(end)
+    return value if math.isfinite(value) and arb(value) == end else math.nextafter(value, direction)
 
 
 def _hull(balls: list[arb]) -> Interval:

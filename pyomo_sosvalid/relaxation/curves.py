@@ -15,6 +15,8 @@ from .rows import Terms
 
 UNDER, OVER = 1, -1
 _TANGENTS = 7  # spread evenly over a bounded range
+_MANY_CURVES = 200  # with more, each gets only a few at first, and the rest where a point asks for them
+_FEW_TANGENTS = 3
 _END_INSET = 0.02  # of their spacing, since the slope at an end may be infinite
 _WIDE_RATIO = 16  # a positive range whose ends are further apart than this also gets tangents in geometric steps
 _GEOMETRIC_TANGENTS = 4
@@ -33,17 +35,18 @@ def curve_envelope(frame: Frame, t: int) -> Iterator[Terms]:
         for side in UNDER, OVER:
             yield from line(frame, t, side, rise / (high - low - 2 * inset), (low + high) / 2)
     sides = tangent_sides(frame, t)
-    for point in _contacts(low, high, frame.affine[item.operand].scale):
+    count = _TANGENTS if len(frame.scope.curves) <= _MANY_CURVES else _FEW_TANGENTS
+    for point in _contacts(low, high, frame.affine[item.operand].scale, count):
         for side in sides:
             yield from line(frame, t, side, function.at(point)[1], point)
 
 
-def _contacts(low: float, high: float, scale: float) -> list[float]:
+def _contacts(low: float, high: float, scale: float, count: int) -> list[float]:
     if high - low == math.inf:
         points = [sign * size * scale for size in TYPICAL_SIZES for sign in (1, -1)]
         return [point for point in points if low <= point <= high]
-    spacing = (high - low) / (_TANGENTS - 1 + 2 * _END_INSET)
-    points = [low + spacing * (i + _END_INSET) for i in range(_TANGENTS)]
+    spacing = (high - low) / (count - 1 + 2 * _END_INSET)
+    points = [low + spacing * (i + _END_INSET) for i in range(count)]
     if high > _WIDE_RATIO * low > 0:
         points += [low * (high / low) ** (i / _GEOMETRIC_TANGENTS) for i in range(_GEOMETRIC_TANGENTS)]
     return points

@@ -46,7 +46,7 @@ _LARGEST_BOX = 1e9
 # Estimated seconds.
 _WORK_PER_VARIABLE = 3e-5  # to scale it
 _WORK_PER_CONSTRAINT_ENTRY = 4e-6
-_WORK_PER_ROW = {TANGENT: 8e-5}  # of a function or a cone, which the checker confirms at once
+_WORK_PER_ROW = {TANGENT: 1.2e-4}  # of a function or a cone, which the checker confirms at once
 _WORK_PER_PLAIN_ROW = 1.2e-5
 _WORK_TO_PASS_AN_ENTRY = 1e-6  # to the LP solver
 _WORK_TO_PASS_A_BATCH = 2e-4
