@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,8 +41,9 @@ class _Base(Transformation):
         kwds = {key: list(value) if isinstance(value, Iterator) else value for key, value in kwds.items()}
         opts.parse(self.CONFIG, kwds)
         memo: dict[Any, Any] = {}
+        start = time.monotonic()
         twin = clone(model, memo)
-        self.apply_to(twin, executor=executor, **translated(kwds, memo))
+        self.apply_to(twin, executor=executor, _seconds_used=time.monotonic() - start, **translated(kwds, memo))
         return twin
 
     def apply_to(self, model: Any, **kwds: Any) -> Any:
@@ -50,11 +52,12 @@ class _Base(Transformation):
         return super().apply_to(model, **kwds)
 
     def _apply_to(self, model: Any, **kwds: Any) -> Any:
+        seconds_used = kwds.pop("_seconds_used", 0.0)
         options = opts.parse(self.CONFIG, kwds)
         if options.reverse is not None:
             return self._undo(model, options)
         keeps_exact = self.LIFTED and options.keep_exact
-        with running(self.NAME, options.time_limit) as budget:
+        with running(self.NAME, options.time_limit, seconds_used) as budget:
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)

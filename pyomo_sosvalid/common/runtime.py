@@ -13,6 +13,7 @@ from .budget import Budget
 from .threads import steady
 
 _LONGEST_RUN = 1e6  # seconds; shares of an infinite time are not numbers
+_LEAST_LEFT = 0.25  # of the time limit, however long it took to clone the model
 _QUIET_SECONDS = 2.0  # before the progress line shows
 
 
@@ -23,9 +24,10 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def running(name: str, seconds: float) -> Iterator[Budget]:
+def running(name: str, seconds: float, seconds_used: float = 0.0) -> Iterator[Budget]:
+    """Time that is used already comes off the clock but not off the work, so that the rows do not depend on it."""
     seconds = min(seconds, _LONGEST_RUN)
-    budget, start = Budget(seconds, limits.WORK_PER_SECOND * seconds), time.perf_counter()
+    budget, start = Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds), time.perf_counter()
     bar: Any = None
     if is_watched():
         from tqdm import tqdm
