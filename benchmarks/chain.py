@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import hashlib
+import importlib
 import json
 import os
 import resource
@@ -36,7 +37,7 @@ def measure(length, workers, time_limit):
             from distributed import Client
 
             client = stack.enter_context(Client(n_workers=2, threads_per_worker=1, dashboard_address=None))
-            client.run(lambda: bool(sv.refine))
+            client.run(lambda: bool(importlib.import_module("pyomo_sosvalid.search.windows.task")))
             options = {"executor": client.get_executor()}
         else:
             options = {"workers": int(workers)}

@@ -8,7 +8,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from .common.__init__ import WORKER_FLAG as _WORKER_FLAG
+from .common import WORKER_FLAG as _WORKER_FLAG
 from .errors import (
     CertificateFileError,
     InfeasibleError,

@@ -27,7 +27,10 @@ def is_watched() -> bool:
 def running(name: str, seconds: float, seconds_used: float = 0.0) -> Iterator[Budget]:
     """Time that is used already comes off the clock but not off the work, so that the rows do not depend on it."""
     seconds = min(seconds, _LONGEST_RUN)
-    budget, start = Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds), time.perf_counter()
+    budget, start = (
+        Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds),
+        time.perf_counter(),
+    )
     bar: Any = None
     if is_watched():
         from tqdm import tqdm

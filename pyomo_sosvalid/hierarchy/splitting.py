@@ -27,16 +27,22 @@ from .program import MomentProgram
 
 _BITS = 24  # of each entry of a Gram factor, so that the coefficients of one square are floats
 _MERGED_BITS = 40  # where terms have to cancel
-_NOISE = 1e-8  # relative to the size of the certificate
-_UNBOUNDED_NOISE = 100  # times that: noise beside an unbounded monomial would be an unbounded error
+_UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial would be an unbounded error
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
-_MOST_GROUPS = 8  # of one block
 
 # Estimated seconds.
 _WORK_PER_ENTRY = 3e-6
 _WORK_PER_BLOCK = 1e-4
+
+
+class Style(NamedTuple):
+    """How finely a certificate is split."""
+
+    most_groups: int = 8  # rows for one block
+    noise: float = 1e-8  # the multipliers that count as zero, relative to the size of the certificate
+    in_one: bool = False  # whether all but the constraints are summed into one row
 
 
 class _Squares(NamedTuple):
@@ -52,14 +58,14 @@ def split(
     program: MomentProgram,
     cliques: Sequence[Clique],
     dual: np.ndarray,
-    in_one: bool,
+    style: Style,
     budget: Budget,
 ) -> Multipliers:
-    """Rows and multipliers whose sum is the dual point's certificate. `in_one` sums all but the constraints."""
+    """Rows and multipliers whose sum is the dual point's certificate."""
     ledger, bounds = relaxation.ledger, relaxation.bounds
     # Where rows nearly cancel, their multipliers say nothing of the size of the rest. Their sum does.
     size = min(np.abs(dual).max(initial=0.0), np.abs(program.conic.matrix.T @ dual).max(initial=0.0))
-    noise = _NOISE * float(size)
+    noise, in_one = style.noise * float(size), style.in_one
     scalars = [(row, w) for row, w in zip(program.rows, dual.tolist()) if (abs(w) if row.equality else w) > noise]
     blocks = list(_factored(program, dual, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
@@ -73,7 +79,7 @@ def split(
         if degree > kept_degree:
             merged.append(squares_term(facts, basis, factor, _MERGED_BITS))
         else:
-            groups = min(max(1, room // entries), len(factor), _MOST_GROUPS)
+            groups = min(max(1, room // entries), len(factor), style.most_groups)
             parts = [factor[i : i + 1] for i in range(groups - 1)] + [factor[groups - 1 :]]
             sums += [(squares_term(facts, basis, part, _BITS),) for part in parts]
     if merged:

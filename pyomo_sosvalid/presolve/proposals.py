@@ -14,6 +14,7 @@ from ..proving.bounds import Bounds, Range
 
 _ROUNDING = 1e-13  # relative; a value this far below zero may be zero
 _DOUBLE_ROOT = 1e-14  # relative; a discriminant this far below zero may be zero
+_LARGEST_QUICK_END = 1e4  # of a range, for no power of it to overflow
 _REAL_ROOT = 1e-7  # the relative imaginary part up to which a computed root counts as real
 
 
@@ -75,6 +76,8 @@ class Activity:
 
 def _feasible_ends(rest: float, weights: dict[int, Range], interval: Range) -> list[float]:
     """The ends of the pieces of `interval` where `rest + sum w_k x^k` can be nonnegative, each `w_k` in its range."""
+    if all(_can_hold_at(end, rest, weights) for end in interval):
+        return []  # the usual case: nothing to propose
     kept = []
     for sign in 1, -1:  # each half line, mirrored to be the positive one
         low, high = sorted(sign * end for end in interval)
@@ -85,6 +88,12 @@ def _feasible_ends(rest: float, weights: dict[int, Range], interval: Range) -> l
             largest[k] = weight.high if sign == 1 or k % 2 == 0 else -weight.low
         kept += [sign * end for end in _nonnegative_ends(largest, max(low, 0.0), high)]
     return kept
+
+
+def _can_hold_at(x: float, rest: float, weights: dict[int, Range]) -> bool:
+    if not abs(x) < _LARGEST_QUICK_END:
+        return False
+    return rest + sum([weight[x > 0 or k % 2 == 0] * x**k for k, weight in weights.items()]) >= 0
 
 
 def _nonnegative_ends(coefficients: list[float], low: float, high: float) -> list[float]:

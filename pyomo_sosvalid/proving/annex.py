@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import pickle
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from flint import fmpq
 
 from ..algebra.polynomial import AnyPoly
 from ..checker.steps import Step, Term
 
 FACTS_PER_ANNEX = 2**24  # the numbers that are set aside for one
+_COMPRESSION = 1  # the quickest level; it shrinks a window's proof several times
 _VARIABLES_IN_DATA = {"define": 1, "split": 1, "curve": 1, "invert": 1, "cone": 2, "circle": 2, "addition": 5}
 
 
@@ -22,6 +26,43 @@ def variables_in_data(step: Step) -> int:
 def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int]) -> AnyPoly:
     """The polynomial in other variable numbers, which must be in the same order as the old ones."""
     return {tuple([names[v] for v in monomial]): coefficient for monomial, coefficient in poly.items()}
+
+
+def plain_pickle(data: Any) -> bytes:
+    """Without a memo, which is quicker, and gives equal bytes for equal data."""
+    stream = io.BytesIO()
+    pickler = pickle.Pickler(stream)
+    pickler.fast = True
+    pickler.dump(data)
+    return stream.getvalue()
+
+
+def pack_steps(steps: Mapping[int, Step]) -> bytes:
+    """As plain tuples with rationals in a table, which pickle several times as fast as named tuples and FLINT do."""
+    table: list[tuple[int, int]] = []
+    places: dict[int, int] = {}  # by `id`, since most rationals are shared and hashing one is slow
+
+    def place(number: fmpq) -> int:
+        if id(number) not in places:
+            places[id(number)] = len(table)
+            table.append((int(number.numer()), int(number.denom())))
+        return places[id(number)]
+
+    plain = []
+    for fact, (rule, claim, equality, premises, box, terms, data) in steps.items():
+        coefficients = [place(c) for c in claim.values()]
+        plain_terms = [(place(weight), facts, basis, factor) for weight, facts, basis, factor in terms]
+        plain.append((fact, rule, list(claim), coefficients, equality, premises, box, plain_terms, data))
+    return zlib.compress(plain_pickle((table, plain)), _COMPRESSION)
+
+
+def _unpack_steps(packed: bytes) -> Iterator[tuple[int, Step]]:
+    table, plain = pickle.loads(zlib.decompress(packed))
+    numbers = [fmpq(*pair) for pair in table]
+    for fact, rule, monomials, coefficients, equality, premises, box, plain_terms, data in plain:
+        claim = {monomial: numbers[c] for monomial, c in zip(monomials, coefficients)}
+        terms = tuple(Term(numbers[weight], *rest) for weight, *rest in plain_terms)
+        yield fact, Step(rule, claim, equality, premises, box, terms, data)
 
 
 class Annex(NamedTuple):
@@ -36,10 +77,7 @@ class Annex(NamedTuple):
         return self.facts[fact] if fact < len(self.facts) else self.start + fact
 
     def unpack(self) -> dict[int, Step]:
-        return {
-            self.number(fact): self._translate(step)
-            for fact, step in pickle.loads(zlib.decompress(self.packed)).items()
-        }
+        return {self.number(fact): self._translate(step) for fact, step in _unpack_steps(self.packed)}
 
     def _translate(self, step: Step) -> Step:
         names = self.variables

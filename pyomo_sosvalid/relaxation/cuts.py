@@ -55,6 +55,10 @@ def worth_writing(rows: Iterable[Row], multipliers: Multipliers) -> list[Row]:
 
 
 def prove_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budget) -> list[Cut]:
+    return [cut for _, cut in proven_rows(ledger, bounds, rows, budget)]
+
+
+def proven_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budget) -> list[tuple[Row, Cut]]:
     """Prove each row as floats, while there is time left to write it."""
     cuts, dropped = [], 0
     for row in rows:
@@ -66,7 +70,7 @@ def prove_rows(ledger: Ledger, bounds: Bounds, rows: Iterable[Row], budget: Budg
             if cut is None:
                 dropped += 1
             else:
-                cuts.append(cut)
+                cuts.append((row, cut))
                 budget.run.work_to_finish += work_to_write(cut)
     if dropped:
         budget.log.note(

@@ -38,6 +38,7 @@ class Findings:
     bound: Bound | None = None
     point: dict[int, float] | None = None
     blocks: Sequence[Block] = ()
+    are_distinct: bool = False  # whether no two cuts have the same coefficients
 
 
 def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool) -> Outcome:
@@ -55,7 +56,9 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outc
     if settings.exact:  # each definition is in terms of other columns
         variables = ledger.variables.closure(variables)
         monomials.update((v,) for v in variables)
-    cuts = distinct([*links(frame, variables), *derived_bounds(frame, variables), *findings.cuts])
+    cuts = [*links(frame, variables), *derived_bounds(frame, variables), *findings.cuts]
+    if not findings.are_distinct:
+        cuts = distinct(cuts)
     monomials.update((z,) for z in variables & linked_twins(frame))
     added = [m for m in monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
     columns = {monomial: _column_bounds(frame.bounds.box, monomial) for monomial in sorted(added, key=_by_degree)}

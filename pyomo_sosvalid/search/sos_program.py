@@ -14,7 +14,7 @@ from ..common.budget import Budget
 from ..hierarchy.module import Module
 from ..hierarchy.plans import Plan
 from ..hierarchy.program import MomentProgram
-from ..hierarchy.splitting import split
+from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
 from ..relaxation.rows import ENVELOPE, SQUARES, Multipliers, Role, Row
 from ..separators.separation import Separation
@@ -25,6 +25,8 @@ from .progress import room
 from .state import Search
 
 _TOLERANCE = 1e-5
+_WINDOW_TOLERANCE = 1e-3  # far more than that is lost where windows meet
+_WINDOW_STYLE = Style(most_groups=1, noise=1e-5)  # a long model has rows enough
 _ROUNDS = 8
 _LEAST_SHARE = 0.01  # of the room, for another round to follow
 _COSTLY = 0.15  # estimated seconds; above this, even the first round has to beat the LP for a second to follow
@@ -91,7 +93,8 @@ class SosProgram:
 
     def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
         budget.charge(_WORK_PER_ASSEMBLY + _WORK_PER_ENTRY * program.conic.matrix.nnz)
-        return ConicSolver(program.conic, self._search.settings.choice, _TOLERANCE, budget)
+        tolerance = _WINDOW_TOLERANCE if self._search.is_part else _TOLERANCE
+        return ConicSolver(program.conic, self._search.settings.choice, tolerance, budget)
 
     @staticmethod
     def _solve(
@@ -149,7 +152,8 @@ class SosProgram:
         return multipliers if objective_row is None else [*multipliers, objective_row]
 
     def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:
-        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, self.defeats_simplex, budget)
+        style = _WINDOW_STYLE if self._search.is_part else Style(in_one=self.defeats_simplex)
+        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, style, budget)
         # The LP has a variable's own bounds as those of its column.
         self._relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL and not row.is_bound)
         return multipliers

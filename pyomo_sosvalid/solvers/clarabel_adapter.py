@@ -18,7 +18,7 @@ from .conic_program import ConicProgram, Effort, Solution, triangle
 _FEWEST_ITERATIONS = 60  # allowed whatever the allowance: an interior point is of little use before the end
 _MOST_ITERATIONS = 100
 _TOLERANCE_RATIO = 1e-3  # to the tolerance of a first-order solver; the last digits cost few iterations
-_LOOSEST_TOLERANCE = 1e-8
+_LOOSEST_TOLERANCE = 1e-6
 # The solver starts from multipliers near 1. With many blocks the true ones are far larger than the cost, and it
 # then creeps. So above this many blocks the cost is scaled down, by their ratio to a power.
 _FEW_BLOCKS = 300

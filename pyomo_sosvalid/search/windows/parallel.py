@@ -1,14 +1,15 @@
-"""Independent tasks on local cores or on the user's executor, with the results in order."""
+"""The windows' tasks on local cores or on the user's executor, with the results in order."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from typing import Any
 
-from ...common.__init__ import WORKER_FLAG
+from ...common import WORKER_FLAG
 from ...common.budget import Budget
+from .task import Orders, Packed, Result, result_of, run_task, run_task_elsewhere
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
 _LONGEST_WAIT = 1e6
@@ -26,7 +27,8 @@ def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     own = ProcessPoolExecutor(workers, env=single | {WORKER_FLAG: "1"})
     try:
-        own.submit(int)  # starts the processes, while this one still prepares their tasks
+        for _ in range(workers):
+            own.submit(_load_package)
         yield own
     except BaseException:
         own.shutdown(kill_workers=True)
@@ -34,45 +36,51 @@ def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
     own.shutdown(wait=False)  # a task that is still running has been given up, and ends at its deadline
 
 
+def _load_package() -> None:
+    """A task that only makes a new process import this module, while the first real ones are still being packed."""
+
+
 def run_each(
-    function: Callable[..., Any], tasks: Iterable[bytes], extra: Any, executor: Executor | None, budget: Budget
-) -> Iterator[tuple[Any, bool]]:
-    """`function(task, extra)` for each task, and whether it was computed: equal tasks share one result.
+    tasks: Iterable[Packed], orders: Orders, executor: Executor | None, budget: Budget
+) -> Iterator[tuple[Packed, Result, bool]]:
+    """Each task with its result, and whether that was computed: equal tasks share one result.
 
     A task that the executor loses is run here instead.
     """
-    futures: dict[bytes, Future[Any] | None] = {}
-    results: dict[bytes, Any] = {}
-    order = []
+    futures: dict[bytes, Future[bytes] | None] = {}
+    results: dict[bytes, Result] = {}
+    submitted = []
     try:
         for task in tasks:
-            order.append(task)
-            if task not in futures:
-                futures[task] = _submit(executor, function, task, extra, budget)
-        for task in order:
-            fresh = task not in results
-            if fresh:
-                results[task] = _collect(futures[task], budget) or function(task, extra)
-                futures[task] = None
-            yield results[task], fresh
+            submitted.append(task)
+            if task.content not in futures:
+                futures[task.content] = _submit(executor, task.content, orders, budget)
+        uses_left = Counter(task.content for task in submitted)
+        for task in submitted:
+            content = task.content
+            is_fresh = content not in results
+            if is_fresh:
+                results[content] = _collect(futures.pop(content), budget) or run_task(content, orders)
+            uses_left[content] -= 1
+            yield task, results[content] if uses_left[content] else results.pop(content), is_fresh
     finally:
         for future in futures.values():
             if future is not None:
                 future.cancel()
 
 
-def _submit(executor: Executor | None, function: Callable[..., Any], task: bytes, extra: Any, budget: Budget) -> Any:
+def _submit(executor: Executor | None, content: bytes, orders: Orders, budget: Budget) -> Future[bytes] | None:
     try:
-        return None if executor is None else executor.submit(function, task, extra)
+        return None if executor is None else executor.submit(run_task_elsewhere, content, orders)
     except Exception as error:
         budget.log.note(f"The executor refused a task ({type(error).__name__}), so it ran in this process.")
         return None
 
 
-def _collect(future: Future[Any] | None, budget: Budget) -> Any:
+def _collect(future: Future[bytes] | None, budget: Budget) -> Result | None:
     try:
         patience = 0.0 if budget.expired else min(budget.seconds + _GRACE_SECONDS, _LONGEST_WAIT)
-        return None if future is None else future.result(patience)
+        return None if future is None else result_of(future.result(patience))
     except Exception as error:
         budget.log.note(f"The executor lost a task ({type(error).__name__}), so it ran in this process.")
         return None

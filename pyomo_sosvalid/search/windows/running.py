@@ -22,35 +22,32 @@ from ..schedule import WINDOW_WORK_PER_VARIABLE
 from ..settings import Settings
 from .parallel import pool, run_each
 from .partition import Windows
-from .task import Orders, Packed, Result, pack, run_task
+from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_TO_PACK = 1e-4
 _WORK_TO_FINISH = 6e-4  # to gather its rows, prove the bound and write the block
-_LEAST_WORK = 6e-4  # for its termwise rows, which come before any allowance
+_LEAST_WORK = 7e-4  # to pack it and make its termwise rows, which come before any allowance
 _WORK_FOR_ASKED_DEGREE = 1e-2
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
 def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: Budget) -> Findings:
     with pool(settings.workers, settings.executor) as executor:
-        frame, variables = Frame(scope), len(windows.places)
-        tasks = [pack(frame, window, windows.places) for window in windows.parts]
-        whole.charge(_WORK_TO_PACK * variables)
+        frame = Frame(scope)
         budget = whole.until_finish()
         orders = _orders(windows, settings, budget)
         gathering = _Gathering(frame, budget)
-        results = run_each(run_task, [task.content for task in tasks], orders, executor, budget)
-        for count, (task, (result, is_fresh)) in enumerate(zip(tasks, results), 1):
+        tasks = (pack(frame, window, windows.places) for window in windows.parts)
+        for count, (task, result, is_fresh) in enumerate(run_each(tasks, orders, executor, budget), 1):
             gathering.add(task, result, is_fresh)
-            budget.announce(f"window {count} of {len(tasks)}")
+            budget.announce(f"window {count} of {len(windows.parts)}")
     findings = gathering.finish(windows, settings, whole)
     budget.record(
         "windows",
         degree=gathering.degree,
         rows=len(findings.cuts),
         bound=None if findings.bound is None else findings.bound.value,
-        outcome=f"{len(tasks)} windows, {gathering.distinct} of them distinct",
+        outcome=f"{len(windows.parts)} windows, {gathering.distinct} of them distinct",
     )
     return findings
 
@@ -126,7 +123,7 @@ class _Gathering:
         for fact in self._bounds:
             if scope.tighten(fact):
                 frame.refresh(as_bound(self._ledger[fact])[0])
-        findings = Findings(frame, self._cuts)
+        findings = Findings(frame, self._cuts, are_distinct=settings.lifted)
         if settings.lifted:
             findings.cuts += self._outside_rows(windows, budget)
         if scope.objective is not None:

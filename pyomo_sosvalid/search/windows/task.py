@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-import io
 import pickle
 import time
-import zlib
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
+from ...algebra.rational import exact
 from ...algebra.variables import Variable, Variables
-from ...checker.steps import Step, ancestry
+from ...checker.steps import Step, Term, ancestry
 from ...common.budget import Budget, Log
 from ...common.outcome import Cut
 from ...common.threads import steady
 from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
-from ...proving.annex import rename
+from ...proving.annex import pack_steps, plain_pickle, rename
 from ...proving.ledger import Ledger
-from ...relaxation.cuts import prove_rows, worth_writing
-from ...relaxation.rows import Row, certificate_terms
+from ...relaxation.cuts import distinct, proven_rows, worth_writing
+from ...relaxation.rows import Multipliers, Row, certificate_terms
 from ..incumbents import Incumbents
 from ..projection import project
 from ..schedule import PRESOLVE_SHARE, WINDOW, run_schedule
 from ..settings import Settings
 from ..state import Search
 from .partition import Window
-
-_COMPRESSION = 1  # the quickest level; it shrinks a window's proof several times
 
 
 class Task(NamedTuple):
@@ -114,11 +111,7 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
         places={names[x]: places[x] - window.core.start for x in sorted(own)},
         core=len(window.core),
     )
-    stream = io.BytesIO()
-    pickler = pickle.Pickler(stream)
-    pickler.fast = True  # without a memo, equal tasks give equal bytes
-    pickler.dump(task)
-    return Packed(stream.getvalue(), variables, [*window.constraints, *bounds, *cone_facts])
+    return Packed(plain_pickle(task), variables, [*window.constraints, *bounds, *cone_facts])
 
 
 def run_task(content: bytes, orders: Orders) -> Result:
@@ -137,7 +130,18 @@ def run_task(content: bytes, orders: Orders) -> Result:
         roots += [] if result.share is None else [result.share[0]]
         roots += [] if result.absurd is None else [result.absurd]
         steps = {fact: step for fact, step in ancestry(scope.ledger.steps, roots).items() if fact >= given}
-        return result._replace(steps=zlib.compress(pickle.dumps(steps), _COMPRESSION))
+        return result._replace(steps=pack_steps(steps))
+
+
+def run_task_elsewhere(content: bytes, orders: Orders) -> bytes:
+    """The result as bytes, which no executor looks into. `result_of` reads them."""
+    result = run_task(content, orders)
+    return plain_pickle(result._replace(cuts=list(map(tuple, result.cuts))))  # type: ignore[arg-type]
+
+
+def result_of(content: bytes) -> Result:
+    result = pickle.loads(content)
+    return result._replace(cuts=list(map(Cut._make, result.cuts)))
 
 
 def _scope_of(task: Task) -> Scope:
@@ -170,13 +174,26 @@ def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
     with budget.log.timing("proofs"):
         if orders.settings.lifted:
             rows = worth_writing(filter(is_owned, relaxation.rows), multipliers)
-            cuts = prove_rows(ledger, frame.bounds, rows, finishing)
+            proven = proven_rows(ledger, frame.bounds, rows, finishing)
+            cuts = distinct(cut for _, cut in proven)
         else:
-            cuts = list(project(frame, multipliers, finishing))
-        share = ledger.add_up(certificate_terms(ledger, multipliers))
+            proven, cuts = [], list(project(frame, multipliers, finishing))
+        share = ledger.add_up(_share_terms(ledger, multipliers, dict(proven) if relaxation.is_boxed else {}))
     tightened = [
         fact for (x, _), fact in scope.bounds.facts.items() if fact >= given and 0 <= task.places[x] < task.core
     ]
     degree = max((clique.degree for plan in search.plans for clique in plan.cliques), default=None)
     bounds = [(fact, ledger[fact]) for fact in tightened]
     return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)
+
+
+def _share_terms(ledger: Ledger, multipliers: Multipliers, written: dict[Row, Cut]) -> list[Term]:
+    """A written inequality is cited as it is, which saves expanding its squares again. The box absorbs its rounding."""
+    terms, others = [], []
+    for row, weight in multipliers:
+        cut, largest = written.get(row), max(filter(None, row.coefficients), key=lambda m: abs(row.coefficients[m]))
+        if cut is None or row.equality or largest not in cut.coefficients:
+            others.append((row, weight))
+        elif weight > 0:
+            terms.append(Term(exact(weight * row.coefficients[largest] / cut.coefficients[largest]), (cut.fact,)))
+    return terms + certificate_terms(ledger, others)
