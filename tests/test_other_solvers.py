@@ -195,8 +195,9 @@ def test_a_local_solvers_point_may_miss_a_large_side_by_its_own_tolerance():
 
 
 INTERRUPTED = """
-import sys, pyomo.environ as pyo, pyomo_sosvalid as sv, support, test_other_solvers as t
+import signal, sys, pyomo_sosvalid as sv, support, test_other_solvers as t
 from pyomo_sosvalid import cli
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 kind, name = sys.argv[1:]
 if kind == "downstream":
     model, arguments = t.market_split(), ["solve", "--solver", name]

@@ -14,6 +14,9 @@ from dataclasses import dataclass, field
 from time import monotonic, perf_counter
 
 _PACE_PRIOR = 1.0  # seconds of work at the expected pace, with which the measured pace starts
+# About half of what a run may take beyond its time limit.
+_GRACE_SECONDS = 0.4
+_GRACE_SHARE = 0.05
 _FINISH_MARGIN = 1.25  # on the estimated time to prove and write the result
 
 
@@ -87,6 +90,11 @@ class Budget:
     def by_the_clock(self) -> Budget:
         """The same deadline, with no allowance of work: for what must be done, or what the user asked for."""
         return Budget(self.seconds, math.inf, self.run)
+
+    def with_grace(self) -> Budget:
+        """The same a little past the deadline, so that a solver that overran does not cost the rows that there are."""
+        grace = _GRACE_SECONDS + _GRACE_SHARE * (self._deadline - self.run.start)
+        return Budget(self._deadline + grace - monotonic(), math.inf, self.run)
 
     def charge(self, work: float) -> None:
         self.run.work_done += work

@@ -63,7 +63,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     incumbents.descend_first(problem.start)
     search = Search(scope, settings, incumbents, budget)
     run_schedule(WHOLE_MODEL, search, budget)
-    finishing = whole.by_the_clock().until_finish()
+    finishing = whole.with_grace().until_finish()
     finishing.set_aside(0.0)
     if settings.lifted:
         return _lifted_outcome(problem, search, finishing)
