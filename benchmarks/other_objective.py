@@ -11,6 +11,7 @@ from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.rational import exact
 from pyomo_sosvalid.boundary.reader import read
 from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.common.threads import steady
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.presolve.preparation import reformulate
@@ -31,13 +32,15 @@ def measure(load, best, args):
     termwise = Relaxation(Frame(scope), budget)
     termwise.add_envelopes(budget)
     cost = P.floats(termwise.frame.image({(v,): exact(a) for v, a in weights.items()}))
+    with steady():  # which leaves HiGHS free to take another number of threads
+        termwise_bound = termwise.minimise(cost, budget).value
     relaxed = pyo.TransformationFactory("sosvalid.relax").create_using(model, time_limit=args.time_limit)
     for target in model, relaxed:
         harness.objective_of(target).deactivate()
         terms = (a * target.find_component(reading.components[v].name) for v, a in weights.items())
         target.drawn = pyo.Objective(expr=sum(terms))
     return {
-        "termwise": termwise.minimise(cost, budget).value,
+        "termwise": termwise_bound,
         "ours": harness.highs_bound(relaxed, args.time_limit, with_integers=False),
         "point": harness.scip(model, args.time_limit / 10)[2],
     }

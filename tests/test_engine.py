@@ -154,7 +154,7 @@ def test_highs_gets_the_reported_bound_whatever_the_scales(seed):
     assert sv.get_report(lp).bound - 1e-3 <= optimum(lp) <= 4  # the value at a = b = c = d = 1
 
 
-@pytest.mark.parametrize("slowness", [10, 30])
+@pytest.mark.parametrize("slowness", [8, 12])
 def test_a_slow_machine_gets_a_weaker_result_and_says_so(monkeypatch, slowness):
     """The clock moves with the work alone, and that much faster than it is estimated to."""
     charge, charges = budget.Budget.charge, []

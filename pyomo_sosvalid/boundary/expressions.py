@@ -87,7 +87,10 @@ class Walker:
     def _is_constant(self, node: Any) -> bool:
         if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             return True
-        return self._fixed_are_constants and node.is_fixed()
+        if self._fixed_are_constants:
+            return node.is_fixed()
+        # A named expression counts as potentially variable, whatever it holds.
+        return node.is_expression_type() and next(expr.identify_variables(node), None) is None
 
     def _leaf(self, node: Any) -> Operand | None:
         """The operand, unless the node has children to read first."""

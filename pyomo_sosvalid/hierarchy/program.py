@@ -24,6 +24,7 @@ from ..solvers.conic_program import ConicProgram, Solution, triangle, unpack
 from .module import Block, Module
 
 CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise
+_SHORT_PROOF_CUTOFFS = (1e-1, 1e-3)  # tried first on a ray, so that an error names few constraints
 _ROUNDING_NOISE = 1e-14
 _BITS = 44  # of each entry of a Gram factor
 # An inequality that is this far from the origin of the scaled coordinates would only spoil the solver's accuracy.
@@ -161,7 +162,8 @@ class MomentProgram:
     def refute(self, ray: np.ndarray) -> None:
         """Raise `Contradiction` if a solver's ray proves that the set is empty."""
         is_boxed = all(map(self.frame.bounds.is_finite, self.frame.original))
-        for cutoff in (CUTOFFS[:1] if is_boxed else CUTOFFS) if ray.any() else ():
+        cutoffs = (*_SHORT_PROOF_CUTOFFS, *(CUTOFFS[:1] if is_boxed else CUTOFFS))
+        for cutoff in cutoffs if ray.any() else ():
             absurd = prove_empty(self.ledger, self.terms(ray / np.abs(ray).max(), cutoff), self.frame.bounds)
             if absurd is not None:
                 raise Contradiction(absurd)

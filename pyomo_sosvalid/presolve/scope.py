@@ -55,7 +55,7 @@ class Scope:
         self.constraints: list[int] = []
         self.curves: list[int] = []  # the variables that are functions of one other
         self.cones: list[Cone] = []
-        self.objective: Poly | None = None  # always linear
+        self.objective: Poly | None = None  # linear, except in a window
         self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
         self.linear_only: set[int] = set()  # variables that the LP has, and the moment programs do without

@@ -70,6 +70,8 @@ class Relaxation:
         self._row_of_constraint = dict(self._linearise())
         self.constraints = list(self._row_of_constraint.values())
         self.add(self.constraints)
+        for monomial in filter(None, self.cost):  # a window's part of the objective need not be linear
+            self.columns.setdefault(monomial, len(self.columns))
         self.monomials = list(self.columns)[len(frame.twin) :]
         squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
         self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else _FEW_TANGENTS)
