@@ -20,7 +20,7 @@ from .repair import repair
 
 _NEGLIGIBLE_EIGENVALUE = 1e-200  # its root would underflow in a product
 _LARGEST_BOUND = 1e300  # must be a float
-_LONG_RESIDUAL = 2000  # terms
+_LONG_RESIDUAL = 400  # terms
 _FLOAT_MARGIN = 1e-11  # relative
 _UNDERFLOW = 1e-100  # absolute
 _CLEARLY_NEGATIVE = fmpq(1, 10**7)  # relative to the multipliers of a contradiction
