@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from itertools import takewhile
 
 from ...common import WORKER_FLAG
 from ...common.budget import Budget
 from .task import Orders, Packed, Result, result_of, run_task, run_task_elsewhere
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
+_RECENT_RESULTS = 16  # that are kept for equal tasks; a periodic model repeats within so many windows
 _LONGEST_WAIT = 1e6
 
 
@@ -43,35 +45,47 @@ def _load_package() -> None:
 def run_each(
     tasks: Iterable[Packed], orders: Orders, executor: Executor | None, budget: Budget
 ) -> Iterator[tuple[Packed, Result, bool]]:
-    """Each task with its result, and whether that was computed: equal tasks share one result.
+    """Each task that there is time for, with its result and whether that was computed: equal tasks share one result.
 
     A task that the executor loses is run here instead.
     """
     futures: dict[bytes, Future[bytes] | None] = {}
-    results: dict[bytes, Result] = {}
-    submitted = []
+    recent: dict[bytes, Result] = {}
+    in_time: Iterable[Packed] = takewhile(lambda task: time.time() < orders.deadline, tasks)
     try:
-        for task in tasks:
-            submitted.append(task)
-            if task.content not in futures:
-                futures[task.content] = _submit(executor, task.content, orders, budget)
-        uses_left = Counter(task.content for task in submitted)
-        for task in submitted:
+        if executor is not None:
+            in_time = list(_submitted(in_time, futures, executor, orders, budget))
+        for task in in_time:
             content = task.content
-            is_fresh = content not in results
+            is_fresh = content not in recent
             if is_fresh:
-                results[content] = _collect(futures.pop(content), budget) or run_task(content, orders)
-            uses_left[content] -= 1
-            yield task, results[content] if uses_left[content] else results.pop(content), is_fresh
+                recent[content] = _collect(futures.pop(content, None), budget) or run_task(content, orders)
+            recent[content] = recent.pop(content)  # the newest goes last
+            yield task, recent[content], is_fresh
+            if len(recent) > _RECENT_RESULTS:
+                del recent[next(iter(recent))]
     finally:
         for future in futures.values():
             if future is not None:
                 future.cancel()
 
 
-def _submit(executor: Executor | None, content: bytes, orders: Orders, budget: Budget) -> Future[bytes] | None:
+def _submitted(
+    tasks: Iterable[Packed],
+    futures: dict[bytes, Future[bytes] | None],
+    executor: Executor,
+    orders: Orders,
+    budget: Budget,
+) -> Iterator[Packed]:
+    for task in tasks:
+        if task.content not in futures:
+            futures[task.content] = _submit(executor, task.content, orders, budget)
+        yield task
+
+
+def _submit(executor: Executor, content: bytes, orders: Orders, budget: Budget) -> Future[bytes] | None:
     try:
-        return None if executor is None else executor.submit(run_task_elsewhere, content, orders)
+        return executor.submit(run_task_elsewhere, content, orders)
     except Exception as error:
         budget.log.note(f"The executor refused a task ({type(error).__name__}), so it ran in this process.")
         return None

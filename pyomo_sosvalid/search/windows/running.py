@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE
 from ...checker.definitions import as_bound
 from ...checker.steps import Step, Term
+from ...common import limits
 from ...common.budget import Budget, Log
 from ...common.outcome import Cut
 from ...presolve.frame import Frame
@@ -25,9 +27,12 @@ from .partition import Windows
 from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_TO_FINISH = 6e-4  # to gather its rows, prove the bound and write the block
+_WORK_TO_FINISH = 2.5e-4  # to prove the bound and write the block
 _LEAST_WORK = 7e-4  # to pack it and make its termwise rows, which come before any allowance
+_WORK_FOR_FULL_STRENGTH = WINDOW_WORK_PER_VARIABLE + _LEAST_WORK + _WORK_TO_FINISH
 _WORK_FOR_ASKED_DEGREE = 1e-2
+
+_MOST_TO_FINISH = 0.3  # of the time that is left
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
@@ -36,7 +41,7 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
         frame = Frame(scope)
         budget = whole.until_finish()
         orders = _orders(windows, settings, budget)
-        gathering = _Gathering(frame, budget)
+        gathering = _Gathering(frame, len(windows.parts), budget)
         tasks = (pack(frame, window, windows.places) for window in windows.parts)
         for count, (task, result, is_fresh) in enumerate(run_each(tasks, orders, executor, budget), 1):
             gathering.add(task, result, is_fresh)
@@ -58,7 +63,7 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
     per_variable = min(most, budget.allowance / variables - _WORK_TO_FINISH - _LEAST_WORK)
     # If not even the termwise rows fit, the time is split between making some and writing them.
-    reserve = min(budget.seconds_for(_WORK_TO_FINISH * variables), budget.seconds / 2)
+    reserve = min(budget.seconds_for(_WORK_TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
     seconds = budget.seconds - reserve
     each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
     work = max(per_variable, 0.0) * len(windows.parts[0].core)
@@ -68,12 +73,12 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
 class _Gathering:
     """Takes on the windows' rows. Their steps stay packed; the ledger holds a stand-in for those cited here."""
 
-    def __init__(self, frame: Frame, budget: Budget) -> None:
+    def __init__(self, frame: Frame, count: int, budget: Budget) -> None:
         self._frame, self._ledger, self._budget = frame, frame.ledger, budget
         self._cuts: list[Cut] = []
         self._shares: list[Term] = []
         self._bounds: list[int] = []
-        self._missed = 0
+        self._missed = count  # of the windows, until each has given its rows
         self.distinct = 0
         self.degree: int | None = None
 
@@ -81,8 +86,8 @@ class _Gathering:
         ledger = self._ledger
         self._merge_log(result.log, is_fresh)
         if not result.steps:
-            self._missed += 1
             return
+        self._missed -= 1
         annex = Annex(result.steps, task.variables, task.facts, ledger.next)
         ledger.next += FACTS_PER_ANNEX
         if result.absurd is not None:
@@ -116,9 +121,11 @@ class _Gathering:
     def finish(self, windows: Windows, settings: Settings, budget: Budget) -> Findings:
         frame, scope = self._frame, self._frame.scope
         if self._missed:
+            budget.log.timed_out = True
+            needed = _WORK_FOR_FULL_STRENGTH * len(windows.places) / limits.WORK_PER_SECOND
             budget.log.note(
                 f"The time limit passed before {self._missed} of {len(windows.parts)} windows were relaxed, so their "
-                "constraints have no rows. Raise time_limit, or pass workers."
+                f"constraints have no rows. Full strength takes a time_limit of about {math.ceil(needed)}."
             )
         for fact in self._bounds:
             if scope.tighten(fact):
