@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull
 from support import cuts, disc, linear_part, optimum, plane
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.geometry.polytopes import project
 
 
 def ball(dimension):
@@ -108,3 +109,10 @@ def test_pictures():
     with pytest.raises(sv.InputError, match="2 or 3"):
         sv.FeasibleSet(ball(1)).outer_approximation().plot()
     plt.close("all")
+
+
+def test_the_nearest_point_of_a_cube_among_points_inside_it():
+    rng = np.random.default_rng(0)
+    hull = np.vstack([rng.uniform(0, 1, (40, 3)), list(np.ndindex(2, 2, 2))])
+    for point in rng.uniform(-1, 2, (50, 3)):
+        assert project(point, hull) == pytest.approx(np.clip(point, 0, 1), abs=1e-9)

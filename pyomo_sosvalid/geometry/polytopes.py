@@ -15,7 +15,8 @@ _REDUNDANT = 1e-9  # an inequality that cuts off no more than this
 _THICKNESS = 1e-7  # that a flat polytope is given
 _SAME_VERTEX = 1e-6
 _TINY = np.finfo(float).tiny
-_NNLS_ITERATIONS = 100  # for each point
+_MOST_WOLFE_STEPS = 200  # wherever it stops, its point is in the hull, so the distance is an upper bound
+_WOLFE_TOLERANCE = 1e-12  # on the distance, relative to the size of the hull
 
 
 class Polyhedron:
@@ -71,12 +72,33 @@ def vertices(normals: np.ndarray, sides: np.ndarray, inside: np.ndarray) -> np.n
 
 
 def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
-    """The point of the convex hull of `hull`'s rows that is nearest to `point`."""
-    from scipy.optimize import nnls
+    """The point of the convex hull of `hull`'s rows that is nearest to `point`, by Wolfe's method.
 
+    SciPy's `nnls` would do, but from 1.12 to 1.15 it fails or errs on these wide matrices.
+    """
     arms = hull - point
-    size = max(np.abs(arms).max(), _TINY)
-    # Least distance programming (Lawson and Hanson): the weights come out right up to their sum.
-    matrix = np.vstack([arms.T / size, np.ones(len(hull))])
-    weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=_NNLS_ITERATIONS * (len(hull) + 1))[0]
-    return weights @ hull / weights.sum()
+    arms = arms / max(np.abs(arms).max(), _TINY)
+    corral, weights = np.array([np.einsum("ij,ij->i", arms, arms).argmin()]), np.ones(1)
+    for _ in range(_MOST_WOLFE_STEPS):
+        nearest = weights @ arms[corral]
+        heights = arms @ nearest
+        entering = heights.argmin()
+        if entering in corral or nearest @ nearest - heights[entering] <= _WOLFE_TOLERANCE * np.linalg.norm(nearest):
+            break
+        corral, weights = _nearest_in_corral(arms, np.append(corral, entering), np.append(weights, 0.0))
+    return weights @ hull[corral]
+
+
+def _nearest_in_corral(arms: np.ndarray, corral: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move towards the nearest point of the corral's affine hull, and drop each member whose weight reaches 0."""
+    while True:
+        first, others = arms[corral[0]], arms[corral[1:]]
+        rest = np.linalg.lstsq((others - first).T, -first, rcond=None)[0] if len(others) else np.zeros(0)
+        affine = np.append(1 - rest.sum(), rest)
+        negative = np.flatnonzero(affine < 0)
+        if not len(negative):
+            return corral, affine
+        steps = weights[negative] / (weights[negative] - affine[negative])
+        weights = np.maximum(weights + steps.min() * (affine - weights), 0.0)
+        leaving = negative[steps.argmin()]
+        corral, weights = np.delete(corral, leaving), np.delete(weights, leaving)
