@@ -105,8 +105,7 @@ def _falls_short(search: Search) -> bool:
     """Whether the proven bound is worth more than the LP's value."""
     if search.proven is None:
         return False
-    has_integers = any(map(search.scope.is_integer, search.relaxation.frame.twin))
-    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if has_integers else _OBJECTIVE_ROW_GAIN
+    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if search.has_integers else _OBJECTIVE_ROW_GAIN
     return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
 
 

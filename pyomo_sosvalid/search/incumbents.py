@@ -42,12 +42,13 @@ class Incumbents:
 
     def descend_first(self, values: Mapping[int, float]) -> None:
         """From the model's own values. Without any, from near the origin or, in a large model, the box's centre."""
-        ranges = {v: self._scope.bounds[v] for v in self._scope.ledger.variables}
+        variables = self._scope.ledger.variables
         if values:
             self.descend_from(values, 0.0)
-        elif len(ranges) < _MANY_VARIABLES:
+        elif len(variables) < _MANY_VARIABLES:
             self.descend_from({}, _BLIND_SCATTER)
         else:
+            ranges = {v: self._scope.bounds[v] for v in variables}
             centre = {v: (low + high) / 2 for v, (low, high) in ranges.items() if high - low < _WIDE}
             self.descend_from(centre, _CENTRED_SCATTER)
 

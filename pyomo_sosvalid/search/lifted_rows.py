@@ -45,8 +45,7 @@ def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
     """Tangents on both sides of the LP's optimum, where a MILP solver's branching will move the point."""
     relaxation = search.relaxation
     roots = [m[:1] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1]]
-    has_integers = any(map(search.scope.is_integer, relaxation.frame.twin))
-    for root in roots if has_integers and search.best.point and len(roots) <= _MOST_SQUARES else ():
+    for root in roots if search.has_integers and search.best.point and len(roots) <= _MOST_SQUARES else ():
         bounds, centre = relaxation.bounds.range(root), search.best.point[root]
         reach = min(bounds.width, _BRANCHING_REACH)
         for contact in (centre + sign * step * reach for step in _BRANCHING_STEPS for sign in (1, -1)):

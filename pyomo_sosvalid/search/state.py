@@ -82,6 +82,10 @@ class Search:
         return self.scope.objective or {}
 
     @property
+    def has_integers(self) -> bool:
+        return any(map(self.scope.is_integer, self.relaxation.frame.twin))
+
+    @property
     def bound(self) -> float:
         """The best bound, whether or not it has been proven yet."""
         return self.best.value if self.proven is None else max(self.best.value, self.proven.value)

@@ -53,16 +53,13 @@ class LocalSearch:
         """The point itself, within the ranges and with its integers rounded."""
         return self._judged(self._rounded(start, self._box(ranges)), budget)
 
-    def descend(
-        self, start: Mapping[int, float], ranges: Ranges, budget: Budget, relax_integers: bool = False
-    ) -> Point:
-        """The end of a descent from `start`. The integers are held at rounded values, unless they are relaxed."""
+    def descend(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
+        """The end of a descent from `start`. The integers are held at rounded values."""
         from .pounce_adapter import descend
 
         program, box = self._program, self._box(ranges)
-        x = self._rounded(start, box, keep_fractions=relax_integers)
-        if not relax_integers:
-            box[program.is_integer] = x[program.is_integer, None]
+        x = self._rounded(start, box)
+        box[program.is_integer] = x[program.is_integer, None]
         # The range of a defined variable only repeats its definition, and an active one makes the program degenerate.
         box[program.needs_no_range] = -math.inf, math.inf
         defined = self._completed(x, budget)
@@ -73,9 +70,9 @@ class LocalSearch:
     def _box(self, ranges: Ranges) -> np.ndarray:
         return np.array([ranges(v) for v in self._program.order], dtype=float).reshape(-1, 2)
 
-    def _rounded(self, start: Mapping[int, float], box: np.ndarray, keep_fractions: bool = False) -> np.ndarray:
+    def _rounded(self, start: Mapping[int, float], box: np.ndarray) -> np.ndarray:
         x = np.clip(np.nan_to_num([start.get(v, 0.0) for v in self._program.order]), *box.T)
-        return x if keep_fractions else np.where(self._program.is_integer, np.rint(x), x)
+        return np.where(self._program.is_integer, np.rint(x), x)
 
     def _completed(self, x: np.ndarray, budget: Budget) -> np.ndarray:
         """The point with each defined variable computed from the model's own."""
