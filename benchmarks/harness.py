@@ -14,9 +14,9 @@ from pathlib import Path
 import highspy
 import pyomo.environ as pyo
 
-from pyomo_sosvalid.boundary.downstream import as_arrays
+from pyomo_sosvalid.boundary.downstream import Arrays
 from pyomo_sosvalid.boundary.model_files import load_model
-from pyomo_sosvalid.solvers.second_opinion import as_highs_model
+from pyomo_sosvalid.solvers.milp import as_highs_model
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
@@ -92,7 +92,7 @@ def gap(bound, best, sense):
 
 def highs_bound(model, seconds, with_integers=True):
     """The LP optimum of HiGHS at its defaults or, with integers, its bound after the root node. None for no bound."""
-    program, bound = as_arrays(model)[0], -math.inf
+    program, bound = Arrays(model).current()[0], -math.inf
     for is_relaxed in (True, False) if with_integers and program.integer.any() else (True,):
         highs = highspy.Highs()
         for option in ("output_flag", False), ("mip_max_nodes", 1), ("time_limit", float(seconds)), ("threads", 1):

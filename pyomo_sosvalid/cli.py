@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 from .boundary.file_audit import check_relaxation
 from .boundary.file_output import check_format, write_model
-from .boundary.model_files import load_model
+from .boundary.model_files import load_model, split_name
 from .certificate import Certificate
 from .common import limits
 from .common.files import check_writable, replacing
@@ -58,7 +58,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout)
-        command.add_argument("model", type=Path, help="a Python file with `model` or `pyomo_create_model`; it is run")
+        command.add_argument(
+            "model", type=Path, help="a Python file, which is run, or FILE:NAME for a model or builder in it"
+        )
         command.add_argument("--json", action="store_true", help="print JSON in place of text")
         if name == "verify":
             _add_verify_flags(command)
@@ -100,6 +102,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
     add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
+    add("--global-solver", metavar="NAME", help="a Pyomo global solver, such as scip_direct, to finish with")
     add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
 
 
@@ -131,6 +134,7 @@ def _solve(args: argparse.Namespace) -> Answer:
         load_model(args.model, args.data),
         solver=args.solver,
         local_solver=args.local_solver,
+        global_solver=args.global_solver,
         gap=args.gap,
         time_limit=args.time_limit,
         relax_options={"degree": args.degree, "workers": args.workers},
@@ -165,7 +169,7 @@ def _verify(args: argparse.Namespace) -> Answer:
 def _run(args: argparse.Namespace) -> Answer:
     if args.command == "verify":
         return _verify(args)
-    taken = [path.resolve() for path in (args.model, *args.data)]
+    taken = [path.resolve() for path in (split_name(args.model)[0], *args.data)]
     for path in filter(None, (args.output, args.certificate)):
         if path.resolve() in taken:
             raise InputError(f"'{path}' is named twice, and would be overwritten. Choose another file.")

@@ -35,10 +35,13 @@ from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
 from .search.feasible_region import RegionSeparator, scope_of
 from .search.findings import plain_outcome
+from .search.windows.parallel import pool
 from .solvers.conic import SolverChoice
+from .solvers.inner_cones import CONES
 
 T = TypeVar("T")
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
+_EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
 
 
@@ -48,7 +51,8 @@ class FeasibleSet:
     `strengthen=False` uses exactly the quadratic module of Behrends and Schöbel, without derived bounds,
     products and cuts. `radius` adds a ball constraint: a number, on your word that the set lies within that
     distance of the origin, or "auto" to derive one from the bounds. `prove=False` returns the solver's
-    floating-point answer. `time_limit` is for each call. The rest is as for the transformations.
+    floating-point answer. `cone="sdsos"` or "dsos" takes second-order cone or linear certificates.
+    `time_limit` is for each call. The rest is as for the transformations.
     """
 
     def __init__(
@@ -63,6 +67,7 @@ class FeasibleSet:
         solver_options: dict[str, Any] | None = None,
         time_limit: float = limits.DEFAULT_TIME_LIMIT,
         assume_fixed_vars_permanent: bool = False,
+        cone: str = "sos",
     ) -> None:
         check_model(model)
         self.model = model
@@ -73,6 +78,8 @@ class FeasibleSet:
         stated_radius = None if radius in (None, "auto") else opts.positive("radius (or 'auto')", radius)
         if stated_radius == math.inf:
             raise InputError("radius must be finite. Leave it out for an unbounded set.")
+        if cone not in CONES:
+            raise InputError(f"cone must be one of {', '.join(map(repr, CONES))}, not {cone!r}.")
         choice = SolverChoice.checked(solver, solver_options)
         with running("FeasibleSet", self._seconds) as budget:
             declared = model.component_data_objects(pyo.Var, active=True, descend_into=pyo.Block)
@@ -84,7 +91,7 @@ class FeasibleSet:
             with reported(self._ledger, fixed, Certificate):
                 scope = scope_of(problem, self._ledger, strengthen, budget)
                 separate = RegionSeparator() if strengthen else None
-                self._region = Region(scope, list(problem.bounds), radius == "auto", choice, separate, budget)
+                self._region = Region(scope, list(problem.bounds), radius == "auto", choice, separate, cone, budget)
         self._coordinates = Coordinates(self._reading.components, free)
         self._constrained = problem.constrained_variables()
         self.variables = [self._reading.components[v] for v in self._coordinates.order]
@@ -152,20 +159,33 @@ class FeasibleSet:
             return self._inequality(found.support, -found.value)
 
     def outer_approximation(
-        self, variables: Any = None, *, tolerance: float = 1e-2, degree: int | None = None, max_cuts: int = 1000
+        self,
+        variables: Any = None,
+        *,
+        tolerance: float = 1e-2,
+        degree: int | None = None,
+        max_cuts: int = 1000,
+        workers: int = 1,
+        executor: Any = None,
     ) -> OuterApproximation:
-        """A polytope around the projection onto `variables`, within `tolerance` of the relaxation at `degree`."""
+        """A polytope around the projection onto `variables`, within `tolerance` of the relaxation at `degree`.
+
+        `workers` directions are solved at a time, on local processes or on the `executor`.
+        """
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
         if not numbers or len(set(numbers)) < len(numbers):
             raise InputError("List at least one variable, and each only once.")
         tolerance, max_cuts = opts.positive("tolerance", tolerance), opts.whole("max_cuts", max_cuts, 2 * len(numbers))
-        with self._running() as budget:
+        workers, executor = opts.whole("workers", workers), None if executor is None else opts.executor(executor)
+        batch = _EXECUTOR_BATCH if executor is not None and workers == 1 else workers
+        with self._running() as budget, pool(workers, executor) as helpers:
             degree = self._degrees(degree)[0]
-            found = Sandwich(self._region, numbers, degree, self._prove, budget).run(tolerance, max_cuts)
+            sandwich = Sandwich(self._region, numbers, degree, self._prove, budget)
+            found = sandwich.run(tolerance, max_cuts, helpers, batch)
         inequalities = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in inequalities]) if self._prove else None
         return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, degree, found, inequalities, outcome
+            self.model, self._reading, self._coordinates, numbers, degree, found, inequalities, outcome, self._seconds
         )
 
     @contextmanager

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,18 @@ from .boundary.reader import Reading
 from .boundary.writer import attach, build_block
 from .common.budget import Log
 from .common.outcome import Outcome
+from .common.runtime import running
+from .common.text import html_page
 from .errors import InputError
 from .geometry import drawing
 from .geometry.gauges import named_gauge
+from .geometry.polytopes import project
 from .geometry.sandwich import Approximation
 from .inequality import Inequality
 from .report import report_of
+from .search.point_search import PointSearch
+
+_MOST_INNER_POINTS = 64
 
 
 class OuterApproximation:
@@ -38,10 +46,11 @@ class OuterApproximation:
         found: Approximation,
         inequalities: list[Inequality],
         outcome: Outcome | None,
+        seconds: float,
     ) -> None:
         self._model, self._reading, self._coordinates = model, reading, coordinates
         self._numbers = numbers
-        self._outcome = outcome
+        self._outcome, self._supports, self._seconds = outcome, found.supports, seconds
         self.variables = [reading.components[v] for v in numbers]
         self.inequalities = inequalities
         self.A = np.array([[item.normal[v] for v in numbers] for item in found.supports]).reshape(-1, len(numbers))
@@ -49,9 +58,40 @@ class OuterApproximation:
         self.degree = degree
         self.distance, self.vertices, self.window = found.distance, found.vertices, found.window
 
+    @cached_property
+    def inner_points(self) -> np.ndarray:
+        """Projections of feasible points, one in each row. The set's hull lies between theirs and the polyhedron.
+
+        A local solver seeks them on first use, one for each inequality, and each is checked in floats to 1e-6.
+        """
+        problem, points = self._reading.problem, []
+        chosen = np.unique(
+            np.linspace(0, len(self._supports) - 1, min(len(self._supports), _MOST_INNER_POINTS)).round()
+        )
+        with running("inner points", self._seconds) as budget:
+            search = PointSearch(problem, budget)
+            for support in (self._supports[int(i)] for i in chosen if problem.is_whole and not budget.expired):
+                found = search.farthest(support.normal, support.point or problem.start, budget.by_the_clock())
+                points += [] if found is None else [[found.coordinates[v] for v in self._numbers]]
+        return np.array(points).reshape(-1, len(self._numbers))
+
+    @cached_property
+    def hull_distance(self) -> float:
+        """An upper bound on the Hausdorff distance to the convex hull of the set's projection itself."""
+        if self.vertices is None or not len(self.inner_points):
+            return math.inf
+        return max(float(np.linalg.norm(vertex - project(vertex, self.inner_points))) for vertex in self.vertices)
+
     def __repr__(self) -> str:
         within = "" if self.window is None else " within its window"
         return f"<OuterApproximation: {len(self.b)} inequalities, distance {self.distance:.3g}{within}>"
+
+    def _repr_html_(self) -> str:
+        names = [var.name for var in self.variables]
+        facts = [("variables", ", ".join(names)), ("inequalities", str(len(self.b))), ("degree", str(self.degree))]
+        facts.append(("distance", f"{self.distance:.3g}" + ("" if self.window is None else " within its window")))
+        rows = [[f"{number:.6g}" for number in (*normal, side)] for normal, side in zip(self.A, self.b)]
+        return html_page("outer approximation", facts, details=[[*names, "at most"], *rows])
 
     def add_to(self, model: Any) -> Any:
         """Add the inequalities as a block to the model that the set was read from, and return the block."""
@@ -69,7 +109,8 @@ class OuterApproximation:
     def plot(self, ax: Any = None, *, point: Any = None, cuts: Any = ()) -> Any:
         """Draw the polytope in 2D or 3D and return the matplotlib axes.
 
-        For a set in these two variables alone, the set is drawn too. `point` and further `cuts` go on top.
+        The hull of `inner_points` goes inside it. For a set in these two variables alone, the set is drawn too.
+        `point` and further `cuts` go on top.
         """
         if self.vertices is None and len(self._numbers) in (2, 3):
             raise InputError("No point of the set was found, so there is nothing to draw. Try a higher degree.")
@@ -82,6 +123,7 @@ class OuterApproximation:
             normals = np.vstack([normals, named_gauge("l1", len(view))])
             sides = np.concatenate([sides, self.window[:, 1], -self.window[:, 0]])
         drawing.draw_polytope(ax, self.vertices, normals, sides)
+        drawing.draw_inner(ax, self.inner_points)
         for mark in marks:
             drawing.draw_point(ax, mark)
         if len(self._numbers) == 2:

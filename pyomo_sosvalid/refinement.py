@@ -8,35 +8,42 @@ from typing import Any
 
 from .algebra.polynomial import Monomial
 from .boundary import options as opts
-from .boundary.provenance import Provenance, latest_block, provenance_of, remember
-from .boundary.writer import Writer
+from .boundary.provenance import Provenance, latest_block, provenance_of, stale_data
+from .boundary.writer import extend
 from .common import limits
-from .common.outcome import Cut, ProofSource
+from .common.budget import Budget
 from .common.runtime import running
 from .errors import InputError
-from .search.refinement import cuts_against
+from .report import stale_message
+from .search.refinement import Request, refined
+
+_MOST_SPLITS = 10  # ranges in one call; more would make the MILP hard before it is known which of them matter
 
 
-def refine(model: Any, *, max_cuts: int = 200, time_limit: float = limits.DEFAULT_TIME_LIMIT) -> int:
+def refine(
+    model: Any, *, max_cuts: int = 200, partition: bool = False, time_limit: float = limits.DEFAULT_TIME_LIMIT
+) -> int:
     """Add proven rows that cut off the solution now loaded in a model from `sosvalid.relax`. Returns how many.
 
-    The rows come from the model as it was when it was relaxed. 0 means that further rounds will not help.
+    With `partition` it also splits the ranges that hold the gap, by added binary variables, so that the bound can
+    converge on a nonconvex model. `max_cuts` does not count those rows. 0 means that further rounds will not help.
     """
     block = latest_block(model)
     provenance = provenance_of(block)
     max_cuts, time_limit = opts.whole("max_cuts", max_cuts), opts.positive("time_limit", time_limit)
+    most_splits = _MOST_SPLITS if opts.flag("partition", partition) else 0
     if provenance.report.transformation != "sosvalid.relax":
         raise InputError(f"'{block.name}' does not come from sosvalid.relax. For sosvalid.cuts, apply it again.")
+    if changes := stale_data(block):
+        raise InputError(stale_message(changes))
     if provenance.state is None:
         return 0
-    point = _loaded_point(block, provenance)
+    request = Request(loaded_point(block, provenance), max_cuts, most_splits)
     with running("refine", time_limit) as budget:
-        cuts, proof = cuts_against(provenance.state.value, provenance.proof.claims, point, max_cuts, budget)
-    _append(block, provenance, cuts, proof)
-    return len(cuts)
+        return refine_block(block, request, budget)
 
 
-def _loaded_point(block: Any, provenance: Provenance) -> dict[Monomial, float]:
+def loaded_point(block: Any, provenance: Provenance) -> dict[Monomial, float]:
     if block.lifted and all(var.value is None for var in block.lifted.values()):
         raise InputError(f"'{block.lifted.name}' has no values. Solve the relaxed model and load its solution first.")
     own: dict[Monomial, Any] = {(v,): var for v, var in provenance.components.items()}
@@ -44,20 +51,19 @@ def _loaded_point(block: Any, provenance: Provenance) -> dict[Monomial, float]:
     return {monomial: float(var.value) for monomial, var in columns.items() if var.value is not None}
 
 
-def _append(block: Any, provenance: Provenance, cuts: list[Cut], proof: ProofSource) -> None:
-    """All the rows or, after an exception, none."""
-    claims, report = provenance.proof.claims, provenance.report
+def refine_block(block: Any, request: Request, budget: Budget) -> int:
+    """Returns the number of rows that it adds, and of added variables that it makes binary."""
+    provenance = provenance_of(block)
+    if provenance.state is None:
+        return 0
+    addition, report = refined(provenance.state.value, provenance.proof.claims, request, budget), provenance.report
     report = dataclasses.replace(
         report,
-        cuts=dict(Counter(report.cuts) + Counter(cut.kind for cut in cuts)),
-        nonzeros=report.nonzeros + sum(cut.nonzeros for cut in cuts),
-        steps=[*report.steps, {"step": "refinement", "rows": len(cuts)}],
+        cuts=dict(Counter(report.cuts) + Counter(cut.kind for cut in addition.cuts)),
+        columns=report.columns + len(addition.columns),
+        nonzeros=report.nonzeros + sum(cut.nonzeros for cut in addition.cuts),
+        steps=[*report.steps, {"step": "refinement", "rows": len(addition.cuts)}],
     )
-    try:
-        Writer(block, provenance.components, claims.columns).add_rows(cuts, len(claims.rows))
-        remember(block, dataclasses.replace(provenance, proof=proof, report=report))
-    except BaseException:
-        for i in [i for i in block.cuts if i >= len(claims.rows)]:
-            del block.cuts[i]
-        remember(block, provenance)
-        raise
+    binaries = sum(var.is_integer() for var in block.lifted.values())
+    extend(block, addition, request.most_splits > 0, report)
+    return len(addition.cuts) or sum(var.is_integer() for var in block.lifted.values()) - binaries

@@ -5,12 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from .boundary.reader import Reading
+from .boundary.writer import disjunct_of
 from .common.budget import Log
 from .common.outcome import Outcome
+from .common.text import html_page, listing
 
 _STEP_COLUMNS = ("step", "degree", "cliques", "largest_block", "rows", "bound", "outcome")
 _MOST_SKIPPED = 20  # that the table lists
@@ -31,6 +34,9 @@ class Report:
     seconds: dict[str, float] = field(default_factory=dict)
     timed_out: bool = False
     notes: list[str] = field(default_factory=list)
+    empty_disjuncts: list[str] = field(default_factory=list)
+    slack: float | None = None
+    stale: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The same as nested dictionaries and lists, ready for JSON."""
@@ -39,13 +45,25 @@ class Report:
     def __str__(self) -> str:
         lines = [self.transformation, *_table(self._summary())]
         if self.steps:
-            cells = [tuple(_cell(step.get(key)) for key in _STEP_COLUMNS) for step in self.steps]
-            lines += ["", *_table([tuple(key.replace("_", " ") for key in _STEP_COLUMNS), *cells])]
-        remarks = [f"  skipped '{name}': {reason}" for name, reason in list(self.skipped.items())[:_MOST_SKIPPED]]
-        if len(self.skipped) > _MOST_SKIPPED:
-            remarks.append(f"  ... and {len(self.skipped) - _MOST_SKIPPED} more in .skipped")
-        remarks += [f"  note: {note}" for note in self.notes]
+            lines += ["", *_table(self._step_rows())]
+        remarks = [f"  {remark}" for remark in self._remarks()]
         return "\n".join([*lines, "", *remarks] if remarks else lines)
+
+    def _repr_html_(self) -> str:
+        return html_page(self.transformation, self._summary(), self._remarks(), self._step_rows() if self.steps else ())
+
+    def _step_rows(self) -> list[tuple[str, ...]]:
+        cells = [tuple(_cell(step.get(key)) for key in _STEP_COLUMNS) for step in self.steps]
+        return [tuple(key.replace("_", " ") for key in _STEP_COLUMNS), *cells]
+
+    def _remarks(self) -> Iterator[str]:
+        if self.stale:
+            yield f"stale: {stale_message(self.stale)}"
+        yield from (f"empty: the Disjunct '{name}' cannot be selected" for name in self.empty_disjuncts)
+        yield from (f"skipped '{name}': {reason}" for name, reason in list(self.skipped.items())[:_MOST_SKIPPED])
+        if len(self.skipped) > _MOST_SKIPPED:
+            yield f"... and {len(self.skipped) - _MOST_SKIPPED} more in .skipped"
+        yield from (f"note: {note}" for note in self.notes)
 
     def _summary(self) -> list[tuple[str, str]]:
         kinds = ", ".join(f"{count} {kind}" for kind, count in self.cuts.items())
@@ -58,6 +76,13 @@ class Report:
             ("proven bound", "none" if self.bound is None else f"{self.bound:.9g}"),
             ("seconds", f"{self.seconds.get('total', 0.0):.2f} ({parts}){ending}"),
         ]
+
+
+def stale_message(changes: list[str]) -> str:
+    return (
+        f"The model has changed since its rows were made: {listing(changes, quoted=False)}. They may cut off feasible "
+        "points. Undo the transformation with reverse=, and apply it again."
+    )
 
 
 def report_of(transformation: str, reading: Reading, outcome: Outcome, log: Log) -> Report:
@@ -78,8 +103,21 @@ def report_of(transformation: str, reading: Reading, outcome: Outcome, log: Log)
         steps=[step | {key: in_own_sense(step.get(key)) for key in ("bound", "solver_bound")} for step in log.steps],
         seconds=dict(log.seconds),
         timed_out=log.timed_out,
-        notes=reading.notes + log.notes,
+        notes=[*reading.notes, *_on_fixed_variables(reading, in_own_sense(outcome.aimed_bound)), *log.notes],
+        slack=outcome.slack,
+        empty_disjuncts=[disjunct_of(condition, reading.components).name for condition in outcome.empty],
     )
+
+
+def _on_fixed_variables(reading: Reading, aimed_bound: float | None) -> Iterator[str]:
+    if reading.problem.fixed:
+        names = listing(reading.components[v].name for v in reading.problem.fixed)
+        there = "" if aimed_bound is None else f" There a solver gets about {aimed_bound:.7g} from them."
+        yield (
+            f"The rows and the proven bound hold even if the fixed variables ({names}) are freed, and the rows are "
+            f"aimed at their present values.{there} assume_fixed_vars_permanent=True would prove the bound at those "
+            "values, tighten other variables' bounds by them, and make a product with one linear."
+        )
 
 
 def _cell(value: Any) -> str:

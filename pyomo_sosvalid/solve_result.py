@@ -4,11 +4,26 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from .common.text import html_page
+from .errors import InputError
 from .report import Report
+
+
+class Moment(NamedTuple):
+    """Where a run stood, some seconds after its start."""
+
+    seconds: float
+    bound: float | None
+    incumbent: float | None
+    gap: float | None
+
+    def __str__(self) -> str:
+        bound, incumbent = ("none" if value is None else f"{value:.7g}" for value in (self.bound, self.incumbent))
+        return f"bound {bound}, incumbent {incumbent}" + ("" if self.gap is None else f", gap {self.gap:.2%}")
 
 
 @dataclass
@@ -18,6 +33,7 @@ class SolveResult:
     `incumbent` is the objective at `values`, a point that satisfies the model to 1e-6, checked in floats.
     `gap` is `|incumbent - bound| / max(1, |incumbent|)`. `status` is "optimal" (within the requested gap),
     "feasible", "no incumbent" or "infeasible". `proven` lists which of "bound" and "status" rest on no solver.
+    With a `cutoff`, the solver found its bound on rows that hold only for points at least as good as that.
     """
 
     status: str
@@ -32,24 +48,51 @@ class SolveResult:
     relaxation: Any = field(repr=False)
     notes: list[str] = field(default_factory=list)
     proven: list[str] = field(default_factory=list)
+    history: list[Moment] = field(default_factory=list, repr=False)
+    cutoff: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON, with the values under the variables' names."""
         plain = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.repr}
         values = {var.name: value for var, value in self.values.items()}
-        return plain | {"values": values, "report": self.report.to_dict()}
+        history = [moment._asdict() for moment in self.history]
+        return plain | {"values": values, "history": history, "report": self.report.to_dict()}
 
-    def __str__(self) -> str:
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the bound and the incumbent over time, on these matplotlib axes or on new ones, and return them."""
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError:
+            raise InputError("Plotting needs matplotlib. Install the extra 'plot' of pyomo-sosvalid.") from None
+        ax = plt.subplots()[1] if ax is None else ax
+        for name in "incumbent", "bound":
+            known = [moment for moment in self.history if getattr(moment, name) is not None]
+            ax.step([m.seconds for m in known], [getattr(m, name) for m in known], ".-", where="post", label=name)
+        ax.set(xlabel="seconds", ylabel="objective", title=self._headline())
+        ax.legend()
+        return ax
+
+    def _headline(self) -> str:
         status = self.status
         if status in ("optimal", "infeasible"):
             status += " (proven)" if "status" in self.proven else " (on the solver's word, not proven)"
-        rows = [
+        return f"{status}, after {self.rounds} {'round' if self.rounds == 1 else 'rounds'} and {self.seconds:.2f} s"
+
+    def _figures(self) -> list[tuple[str, str, str]]:
+        rows = "" if self.cutoff is None else f", with rows under the cutoff {self.cutoff:.9g}"
+        figures = [
             ("proven bound", self.proven_bound, "exact"),
-            ("bound", self.bound, "exact" if "bound" in self.proven else "rests on the solver's tolerances"),
+            ("bound", self.bound, "exact" if "bound" in self.proven else f"rests on the solver's tolerances{rows}"),
             ("incumbent", self.incumbent, "feasible to 1e-6"),
             ("gap", self.gap, "between bound and incumbent, relative"),
         ]
-        lines = [f"{status}, after {self.rounds} {'round' if self.rounds == 1 else 'rounds'} and {self.seconds:.2f} s"]
-        for name, value, remark in rows:
-            lines.append(f"  {name:13} " + ("none" if value is None else f"{value:<15.9g} {remark}"))
-        return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+        return [
+            (name, "none", "") if value is None else (name, f"{value:.9g}", basis) for name, value, basis in figures
+        ]
+
+    def __str__(self) -> str:
+        lines = [f"  {name:13} {value:15} {basis}".rstrip() for name, value, basis in self._figures()]
+        return "\n".join([self._headline(), *lines, *(f"  note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return html_page(self._headline(), self._figures(), self.notes)

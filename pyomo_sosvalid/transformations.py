@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import time
 from collections.abc import Iterator
@@ -15,9 +16,9 @@ from pyomo.core.base.transformation import ReverseTransformationToken, Transform
 from .boundary import options as opts
 from .boundary.cloning import clone, translated
 from .boundary.components import check_model
-from .boundary.provenance import added_blocks, latest_block, provenance_of
+from .boundary.provenance import added_blocks, latest_block, provenance_of, stale_data
 from .boundary.reader import Reading, read
-from .boundary.writer import attach, build_block, feasible_start
+from .boundary.writer import add_epigraph, attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
 from .common.outcome import Outcome
@@ -61,10 +62,11 @@ class _Base(Transformation):
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
+                if not self.LIFTED and outcome.columns:
+                    add_epigraph(block, reading.objective)
                 start = feasible_start(reading, outcome, block) if keeps_exact else []
-        provenance = provenance_of(block)
-        provenance.report = report_of(self.NAME, reading, outcome, budget.log)
-        attach(model, block, provenance.replaced, start)
+        provenance_of(block).report = report_of(self.NAME, reading, outcome, budget.log)
+        attach(model, block, start)
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
             logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
@@ -86,17 +88,22 @@ class _Base(Transformation):
             executor=options.executor,
             exact=self.LIFTED and options.keep_exact,
             fixed_are_constants=options.assume_fixed_vars_permanent,
+            focus=options.focus,
         )
         with budget.log.timing("reading"):
             reading = read(model, budget, options.targets, settings.fixed_are_constants)
-        self._settle_objective(reading)
+        self._settle_objective(reading, options)
         ledger = Ledger(reading.problem.variables)
         with reported(ledger, settings.fixed_are_constants, Certificate):
             return reading, find_rows(reading.problem, ledger, settings, budget)
 
-    def _settle_objective(self, reading: Reading) -> None:
+    def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
-        raise NotImplementedError
+        if reading.problem.objective is None and reading.objective is not None:
+            raise InputError(
+                f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
+                "Rewrite or deactivate it, or use sosvalid.cuts without epigraph, which leaves it alone."
+            )
 
     def _undo(self, model: Any, options: ConfigDict) -> None:
         token = options.reverse
@@ -111,9 +118,7 @@ class _Base(Transformation):
             raise InputError(f"This application of {self.NAME} was already undone. A token works once.")
         if (last := [b for b in added_blocks(model) if b.parent_block() is model][-1]) is not block:
             raise InputError(f"'{last.name}' was added after '{block.name}' and may rest on it. Undo that one first.")
-        for component in provenance_of(block).replaced:
-            component.activate()
-        model.del_component(block)
+        detach(block)
 
 
 @pyo.TransformationFactory.register("sosvalid.relax", doc="Relax to an LP or MILP of proven sum-of-squares cuts.")
@@ -124,13 +129,6 @@ class Relax(_Base):
     CONFIG = opts.RELAX_CONFIG
     NAME = "sosvalid.relax"
     LIFTED = True
-
-    def _settle_objective(self, reading: Reading) -> None:
-        if reading.problem.objective is None and reading.objective is not None:
-            raise InputError(
-                f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
-                "Rewrite or deactivate it, or use sosvalid.cuts, which leaves it alone."
-            )
 
 
 @pyo.TransformationFactory.register("sosvalid.cuts", doc="Add proven sum-of-squares cuts in the model's variables.")
@@ -152,13 +150,22 @@ class Cuts(_Base):
         "radius",
     )
 
-    def _settle_objective(self, reading: Reading) -> None:
-        if not reading.problem.objective_is_linear:
-            reading.problem.objective, reading.problem.objective_is_linear = None, True
+    def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
+        problem = reading.problem
+        if options.epigraph:
+            super()._settle_objective(reading, options)
+        elif not problem.objective_is_linear:
+            problem.objective, problem.objective_is_linear, problem.is_whole = None, True, False
+            reading.notes.append(
+                f"Objective '{reading.objective.name}' is nonlinear, so no row in the model's own variables bounds it. "
+                "epigraph=True gives it a variable, and cuts in that too."
+            )
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
         if all(options[key] is None for key in self._REQUESTS):
             return super()._find_rows(model, options, budget)
+        if options.epigraph:
+            raise InputError("epigraph=True does not go with the cuts that you ask for. Apply those separately.")
         from .feasible_set import FeasibleSet
 
         with budget.log.timing("reading"):
@@ -182,15 +189,20 @@ class Cuts(_Base):
                 budget.record(kind, degree=found.degree, rows=1, outcome=repr(found))
                 yield kind, found
         if options.outer_approximation is not None:
-            limits = {key: options[key] for key in ("tolerance", "degree", "max_cuts")}
+            limits = {key: options[key] for key in ("tolerance", "degree", "max_cuts", "workers", "executor")}
             polytope = region.outer_approximation(options.outer_approximation, **limits)
             budget.record("outer approximation", degree=polytope.degree, rows=len(polytope.b), outcome=repr(polytope))
             yield from (("support", inequality) for inequality in polytope.inequalities)
 
 
 def get_report(model: Any) -> Report:
-    """The report of the latest transformation of `model`, or of one added block."""
-    return provenance_of(latest_block(model)).report
+    """The report of the latest transformation of `model`, or of one added block.
+
+    Its `stale` lists what has changed in the model since, so that the rows may cut off feasible points.
+    """
+    block = latest_block(model)
+    report, stale = provenance_of(block).report, stale_data(block)
+    return dataclasses.replace(report, stale=stale) if stale else report
 
 
 def get_certificate(model: Any) -> Certificate:

@@ -12,6 +12,7 @@ from .boundary.block_audit import BlockAudit
 from .boundary.components import check_model
 from .boundary.provenance import added_blocks, latest_block, provenance_of
 from .certificate import Certificate
+from .common.text import html_page
 from .errors import InputError
 
 _MOST_SHOWN = 10  # assumptions in the printed form
@@ -41,6 +42,10 @@ class Verification:
             lines.append(f"  ... and {len(self.assumptions) - _MOST_SHOWN} more assumptions")
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        title, bound, *assumptions = map(str.strip, str(self).splitlines())
+        return html_page(title, [bound.split(": ")], assumptions)
+
 
 def verify(model: Any, certificate: Certificate | None = None, *, radius: float | None = None) -> Verification:
     """Check in exact arithmetic that every added row holds at every feasible point of `model`.
@@ -62,7 +67,7 @@ def verify(model: Any, certificate: Certificate | None = None, *, radius: float 
         audit.check_proof()
         BlockAudit(audit, block).check()
         audits.append(audit)
-        rows += len(block.cuts)
+        rows += sum(len(part.cuts) for part in (block, *provenance.in_disjuncts))
     return _summary(audits, model, rows)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import mpmath
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 
 import pyomo_sosvalid as sv
 
@@ -49,6 +50,13 @@ def polar_pair():
     v, t = model.v, model.a[0] - model.a[1]
     model.cost = pyo.Objective(expr=v[0] ** 2 + v[1] ** 2 - v[0] * v[1] * (2 * pyo.cos(t) + 0.2 * pyo.sin(t)))
     return model
+
+
+def blank(*bounds):
+    """A model with an empty list of constraints `c`, and a variable `x[i]` for each pair of bounds."""
+    model = pyo.ConcreteModel()
+    model.x, model.c = pyo.Var(range(len(bounds)), bounds=lambda m, i: bounds[i]), pyo.ConstraintList()
+    return model, *model.x.values()
 
 
 def relax(model, **options):
@@ -105,6 +113,11 @@ def _values(proof, point):
             values[v] = Fraction(point[name])
         elif kind in ("polynomial", "quotient"):
             values[v] = _at(arguments[0], values) / (_at(arguments[1], values) if kind == "quotient" else 1)
+        elif kind == "step":
+            values[v] = Fraction(_at(arguments[0], values) >= _fraction(parameter))
+        elif kind == "general_power":
+            base, exponent = (_at(argument, values) for argument in arguments)
+            values[v] = _function("exp", None, exponent * _function("log", None, base))
         else:
             values[v] = _function(kind, parameter, _at(arguments[0], values))
     return values
@@ -118,15 +131,23 @@ def least_claim(certificate, point):
     return min((-abs(_at(s.claim, values)) if s.equality else _at(s.claim, values) for s in steps), default=0)
 
 
+def _is_on(block, point):
+    if block is None:
+        return True
+    return (block.ctype is not Disjunct or point[block.binary_indicator_var.name]) and _is_on(block.parent_block(), point)
+
+
 def least_slack(model, point):
     """The least slack of the added rows and column bounds at a point."""
     proof = sv.get_certificate(model)._proof
     values = _values(proof, point)
     block, slacks = model.sosvalid, [math.inf]
+    selected = [d for d in model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)) if _is_on(d, point)]
+    rows = [row for owner in (model, *selected) if hasattr(owner, "sosvalid") for row in owner.sosvalid.cuts.values()]
     named = {name: Fraction(value) for name, value in point.items()}
     named |= {var.name: math.prod(values[v] for v in m) for var, m in zip(block.lifted.values(), proof.claims.columns)}
     items = [(var, named[var.name]) for var in block.lifted.values()]
-    for row in block.cuts.values():
+    for row in rows:
         form = row.body
         items.append((row, sum(Fraction(a) * named[var.name] for a, var in zip(form.linear_coefs, form.linear_vars))))
     for item, value in items:

@@ -29,6 +29,7 @@ MAY_IMPORT = {
     "geometry": LOWER | {"relaxation", "hierarchy"},
     "boundary": PLAIN,
 }
+MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns
 
 
 def tree(module):
@@ -57,7 +58,7 @@ def libraries(module):
 def test_a_room_imports_only_those_below_it(room):
     inside = [module for module in MODULES if module[0] == room]
     assert inside and {other[0] for module in inside for other in imports(module)} <= MAY_IMPORT[room] | {room}
-    assert room == "boundary" or not any("pyomo" in libraries(module) for module in inside)
+    assert room in ("boundary", "solving") or not any("pyomo" in libraries(module) for module in inside)
 
 
 def test_every_folder_is_a_room_and_no_imports_form_a_circle():

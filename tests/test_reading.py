@@ -179,7 +179,7 @@ def test_a_divisor_that_is_zero_in_floats_is_named():
 
 @pytest.mark.parametrize("transform", [relax, cuts])
 @pytest.mark.parametrize("alias", ["constraints", "block", "target"])
-def test_a_reference_into_a_disjunct_is_no_premise(alias, transform):
+def test_a_reference_into_a_disjunct_is_a_premise_only_there(alias, transform):
     model = plane(lambda x, y: y <= x**2, bounds=(0, 100))
     model.d = Disjunct([0, 1])
     for disjunct, cap in zip(model.d.values(), (2, 8)):
@@ -193,7 +193,7 @@ def test_a_reference_into_a_disjunct_is_no_premise(alias, transform):
             transform(model, targets=[model.alias, model.c])
     else:
         result = transform(model)
-        assert sv.verify(result).bound >= 64 and sv.get_report(result).used == ["c[1]"]
+        assert 64 <= sv.verify(result).bound < 64.01  # with both caps as premises it would be 4
 
 
 def test_a_reference_into_an_inactive_block_is_no_premise():

@@ -4,7 +4,6 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 from pyomo.opt import SolverResults
 from support import cuts, disc, optimum, plane, relax, snapshot
 
@@ -91,10 +90,8 @@ def test_mistakes_are_named():
         sv.relax_and_solve(disc(objective=False))
     with pytest.raises(sv.InputError, match="'nonesuch' is not available"):
         sv.relax_and_solve(disc(), solver="nonesuch")
-    model = disc()
-    model.either = Disjunction(expr=[[model.x >= 0], [model.y >= 0]])
-    with pytest.raises(sv.InputError, match="either.*Reformulate"):
-        sv.relax_and_solve(model)
+    with pytest.raises(sv.InputError, match="global_solver 'nonesuch' is not available"):
+        sv.relax_and_solve(disc(), global_solver="nonesuch")
 
 
 def test_an_unbounded_model_has_no_bound():

@@ -148,7 +148,7 @@ def test_disjuncts_are_not_global_facts():
         relax(model, targets=disjunct.constraint)
     pyo.TransformationFactory("sosvalid.cuts").apply_to(disjunct)
     sv.verify(model)
-    with pytest.raises(sv.VerificationError, match="not active"):
+    with pytest.raises(sv.VerificationError, match="differs from what the proof used"):
         sv.verify(model, sv.get_certificate(disjunct))
 
 
@@ -158,15 +158,15 @@ def test_other_kinds_of_constraint_are_reported_and_harmless():
     model.sos = pyo.SOSConstraint(var=model.pair, sos=2)
     model.flag = pyo.BooleanVar()
     model.logic = pyo.LogicalConstraint(expr=model.flag.implies(model.flag))
-    model.either = Complementarity(expr=complements(model.x >= -5, model.y >= -5))
+    model.either = Complementarity(expr=complements(model.x >= -5, model.y))
     model.function = pyo.ExternalFunction(math.erf)
     model.external = pyo.Constraint(expr=model.function(model.x) <= 1)
-    model.branch = pyo.Constraint(expr=pyo.Expr_if(model.x >= 0, model.x, model.y) <= 9)
+    model.branch = pyo.Constraint(expr=pyo.Expr_if(model.x >= 0, pyo.sqrt(model.x), model.y) <= 9)
     model.tower = pyo.Constraint(expr=(model.x + 3) ** model.y <= 9)
     lp = relax(model)
     report = sv.get_report(lp)
-    assert set(report.skipped) == {"external", "branch", "tower"} and not lp.external.active and lp.sos.active
-    assert report.bound == pytest.approx(BEST, abs=3e-4) and "SOSConstraint" in str(report)
+    assert set(report.skipped) == {"external", "branch", "logic", "either"} and not lp.external.active and lp.sos.active
+    assert report.bound == pytest.approx(BEST, abs=3e-4) and "core.logical_to_linear" in str(report)
     model.cost.set_value(model.function(model.x))
     with pytest.raises(sv.InputError, match="'cost' cannot be relaxed"):
         relax(model)

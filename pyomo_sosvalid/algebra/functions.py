@@ -32,6 +32,13 @@ class Function:
     joined: bool = True  # whether the shapes of the two sides carry across zero
     shape_within: fmpq | None = None  # the shapes hold for |x| up to this
     phase: int | None = None  # for `sin(x + phase * pi / 2)`
+    poles: tuple[fmpq, ...] = ()  # the points of `domain` at which it has no value
+
+    def is_defined_on(self, interval: Interval) -> bool:
+        if self.shape_within is not None:  # there are poles beyond it
+            return self.shape(interval)[0] != 0
+        has_pole = any(_meet(interval, (pole, pole)) == (pole, pole) for pole in self.poles)
+        return self.clip(interval) == interval and not has_pole
 
     def clip(self, interval: Interval) -> Interval:
         return _meet(interval, self.domain)
@@ -176,7 +183,17 @@ def _power(exponent: fmpq) -> Function:
         domain=WHOLE_LINE if whole else _POSITIVE,
         image=WHOLE_LINE if whole and not even else _POSITIVE,
         joined=False,
+        poles=(ZERO,) if exponent < 0 else (),
     )
+
+
+def _step(threshold: fmpq) -> Function:
+    """1 from the threshold on, and 0 below it."""
+
+    def value(x: arb) -> arb:
+        return arb(1) if x >= arb(threshold) else arb(0) if x < arb(threshold) else arb(0).union(arb(1))
+
+    return Function(value, lambda x: arb("nan"), (1, 0), (1, 0), image=(ZERO, ONE))
 
 
 def _exponential(base: fmpq) -> Function:
@@ -189,8 +206,10 @@ _POSITIVE: Interval = (ZERO, None)
 _UNIT: Interval = (-ONE, ONE)
 _FIXED = {
     "exp": Function(arb.exp, arb.exp, (1, 1), (1, 1), image=_POSITIVE),
-    "log": Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE),
-    "log10": Function(lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE),
+    "log": Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE, poles=(ZERO,)),
+    "log10": Function(
+        lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE, poles=(ZERO,)
+    ),
     "abs": Function(abs, arb.sgn, (-1, 1), (1, 1), image=_POSITIVE),
     "sin": Function(arb.sin, arb.cos, image=_UNIT, phase=0),
     "cos": Function(arb.cos, lambda x: -x.sin(), image=_UNIT, phase=1),
@@ -203,15 +222,14 @@ _FIXED = {
     "atan": Function(arb.atan, lambda x: 1 / (1 + x * x), (1, 1), (1, -1), image=(-_HALF_PI_ABOVE, _HALF_PI_ABOVE)),
     "asinh": Function(arb.asinh, lambda x: (1 + x * x).rsqrt(), (1, 1), (1, -1)),
     "acosh": Function(arb.acosh, lambda x: (x * x - 1).rsqrt(), right=(1, -1), domain=(ONE, None), image=_POSITIVE),
-    "atanh": Function(arb.atanh, lambda x: 1 / (1 - x * x), (1, -1), (1, 1), domain=_UNIT),
+    "atanh": Function(arb.atanh, lambda x: 1 / (1 - x * x), (1, -1), (1, 1), domain=_UNIT, poles=(-ONE, ONE)),
     # A step has no slope to bound it with.
     "floor": Function(arb.floor, lambda x: arb("nan"), (1, 0), (1, 0)),
     "ceil": Function(arb.ceil, lambda x: arb("nan"), (1, 0), (1, 0)),
 }
-NAMES = frozenset({*_FIXED, "power", "exponential"})
+WITH_PARAMETER = {"power": _power, "exponential": _exponential, "step": _step}
+NAMES = frozenset({*_FIXED, *WITH_PARAMETER})
 
 
 def function(name: str, parameter: fmpq | None) -> Function:
-    if name == "power":
-        return _power(parameter)
-    return _exponential(parameter) if name == "exponential" else _FIXED[name]
+    return WITH_PARAMETER[name](parameter) if name in WITH_PARAMETER else _FIXED[name]

@@ -10,12 +10,16 @@ from flint import fmpq
 
 from . import functions
 from .polynomial import Poly, evaluate, floats, support, variable
+from .rational import nearest
 
 MODEL_KINDS = ("continuous", "integer", "binary")
 # The defined kinds that are no function of one variable, with their numbers of arguments.
 OPERATIONS = {"polynomial": 1, "quotient": 2, "general_power": 2}
 # The kinds that have a value at every point. Any other, such as a logarithm, restricts its argument.
-TOTAL_KINDS = (*MODEL_KINDS, "polynomial", "exp", "abs", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh")
+_TOTAL_FUNCTIONS = ("exp", "abs", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "step")
+TOTAL_KINDS = (*MODEL_KINDS, "polynomial", *_TOTAL_FUNCTIONS)
+BINARY_KINDS = ("binary", "step")
+INTEGER_KINDS = ("integer", *BINARY_KINDS)
 
 
 class Variable(NamedTuple):
@@ -48,7 +52,7 @@ class Variables(dict[int, Variable]):
 
     def __init__(self, known: Iterable[tuple[int, Variable]] = ()) -> None:
         super().__init__(known)
-        self.binaries = {v for v, item in self.items() if item.kind == "binary"}
+        self.binaries = {v for v, item in self.items() if item.kind in BINARY_KINDS}
         self._numbers = {_identity(item): v for v, item in self.items()}
         self._next = max(self, default=-1) + 1
 
@@ -60,7 +64,7 @@ class Variables(dict[int, Variable]):
         if v == self._next:
             self[v] = item
             self._next += 1
-            if item.kind == "binary":
+            if item.kind in BINARY_KINDS:
                 self.binaries.add(v)
         return v
 
@@ -106,6 +110,8 @@ class Variables(dict[int, Variable]):
                 values[v] = first / rest[0] if rest[0] else math.nan
             elif item.kind == "general_power":
                 values[v] = _real_power(first, rest[0])
+            elif item.kind == "step":
+                values[v] = math.nan if math.isnan(first) else float(first >= nearest(item.parameter))
             else:
                 values[v] = first if item.kind == "polynomial" or math.isnan(first) else item.function.at(first)[0]
         return values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,15 +13,16 @@ from pyomo.mpec import Complementarity
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down
-from ..algebra.variables import MODEL_KINDS, TOTAL_KINDS, Variables
+from ..algebra.variables import MODEL_KINDS, Variables
 from ..checker.check import check, first_row_resting_on
 from ..checker.definitions import bound_claim
 from ..checker.proof import Proof
 from ..checker.refusal import BadProof
 from ..checker.steps import Step
 from ..errors import InputError, VerificationError
-from .components import Reader, always_holds, bounds_of, kind_of
+from .components import Reader, bounds_of, disjuncts_around, kind_of
 from .expressions import Unsupported
+from .logic import PREMISES, in_disjuncts, sides_of
 from .provenance import added_blocks, provenance_of, replaced_objective
 from .selection import members
 
@@ -37,14 +39,17 @@ class Audit:
         self._radius, self._rows_name = radius, rows_name
         top = model.model()
         blocks = top.block_data_objects(descend_into=(pyo.Block, Disjunct, Complementarity))
-        kinds = pyo.Var, pyo.Constraint, pyo.Objective
+        kinds = pyo.Var, pyo.Objective, *PREMISES
         self._named = {item.name: item for b in blocks for item in b.component_data_objects(kinds, descend_into=False)}
         originals = ((b, replaced_objective(b)) for b in added_blocks(top))
         self._stood_for = {id(b.objective): original for b, original in originals if original is not None}
         # A relaxed constraint still describes the set. A relaxed objective counts while its stand-in is active.
         replaced = [item for b in added_blocks(top) for item in provenance_of(b).replaced]
-        self._replaced = {id(item) for item in replaced if item.ctype is pyo.Constraint}
+        self._replaced = {id(item) for item in replaced if item.ctype is not pyo.Objective}
         self._replaced.update(map(id, self._stood_for.values()))
+        # A bound that a block has set is no premise. The one that it took the place of is.
+        self._set_bounds = {(id(s.var), s.upper): s for b in added_blocks(top) for s in provenance_of(b).set_bounds}
+        self._unconditional: list[Poly] = []  # the claims of the constraints that always hold
         self._read: dict[int, Any] = {}
         self._assumptions: list[str] = []
 
@@ -54,11 +59,11 @@ class Audit:
             if step.rule == "given" and not self._is_given(step):
                 what = f"The {step.data[2]} bound of" if step.data[0] == "bound" else "Constraint"
                 raise VerificationError(f"{what} '{step.data[1]}' differs from what the proof used. {AGAIN}")
-        self._check_domains()
         try:
-            check(self.proof)
+            trusted_to_be_defined = check(self.proof)
         except BadProof as refusal:
             raise VerificationError(f"{refusal}{self._blame(refusal.step)}") from None
+        self._check_domains(trusted_to_be_defined)
 
     def _check_variables(self) -> None:
         for item in self.proof.variables.values():
@@ -68,16 +73,15 @@ class Audit:
                 if MODEL_KINDS.index(kind_of(var)) < MODEL_KINDS.index(item.kind):
                     raise VerificationError(f"Variable '{item.name}' is no longer {item.kind}. {AGAIN}")
 
-    def _check_domains(self) -> None:
+    def _check_domains(self, unexplained: set[int]) -> None:
         """A quotient, root or logarithm has a value only because a constraint or the objective contains it."""
         givens = [step for step in self.proof.steps.values() if step.rule == "given"]
         closure = self.reader.variables.closure
-        unexplained = {v for v, item in self.proof.variables.items() if item.kind not in TOTAL_KINDS}
-        unexplained -= closure(v for step in givens if step.data[0] == "constraint" for v in P.support(step.claim))
+        unexplained -= closure(v for claim in self._unconditional for v in P.support(claim))
         where = "the model"
         for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}) if unexplained else ():
             where = f"the objective '{name}'"
-            unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective))))
+            unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective)[0])))
             self._assumptions.append(f"objective '{name}' is defined at every feasible point")
         if unexplained:
             kind = self.proof.variables[min(unexplained)].kind
@@ -89,31 +93,41 @@ class Audit:
             return ""
         return f" '{self._rows_name}[{row}]' rests on it." if self._rows_name else f" Row {row} rests on it."
 
-    def _find(self, name: str, ctype: type) -> Any:
+    def _find(self, name: str, *ctypes: type) -> Any:
         item = self._named.get(name)
-        if item is None or item.ctype is not ctype:
-            raise VerificationError(f"The proof uses the {ctype.__name__} '{name}', which this model lacks. {AGAIN}")
+        if item is None or item.ctype not in ctypes:
+            kind = ctypes[0].__name__
+            raise VerificationError(f"The proof uses the {kind} '{name}', which this model lacks. {AGAIN}")
         return item
 
-    def _in_force(self, name: str, ctype: type) -> Any:
-        item = self._find(name, ctype)
-        if not (item.active or id(item) in self._replaced) or not always_holds(item.parent_block(), self.model):
+    def _in_force(self, name: str, *ctypes: type) -> tuple[Any, list[Any]]:
+        """An active component, and the Disjuncts around it."""
+        item = self._find(name, *ctypes)
+        disjuncts = disjuncts_around(item.parent_block(), self.model)
+        is_active = item.active or id(item) in self._replaced
+        if not is_active or disjuncts is None or (disjuncts and item.ctype is pyo.Objective):
             raise VerificationError(f"The proof uses '{name}', which is not active in this model. {AGAIN}")
-        return item
+        return item, disjuncts
 
     def _is_given(self, step: Step) -> bool:
         source, name, side = step.data
         if source == "bound":
             var = self._find(name, pyo.Var)
             end = bounds_of(var)[side == "upper"]
+            if (ours := self._set_bounds.get((id(var), side == "upper"))) is not None and end == exact(ours.value):
+                end = None if ours.declared is None else exact(ours.declared)
             claim = None if end is None else bound_claim(self.reader.number(var), end, side == "upper")
             return step.claim == claim and not step.equality
         if source == "radius":
             return self._is_ball(step)
         if source == "objective":
             return not step.claim  # it only names the objective, for `_check_domains`
-        sides = self.sides(self._in_force(name, pyo.Constraint))
-        return sides.get(side) == step.claim and step.equality == (side == "equal")
+        item, disjuncts = self._in_force(name, *PREMISES)
+        sides = self.sides(item)
+        sides, condition = in_disjuncts(self.reader, {side: sides[side]} if side in sides else {}, disjuncts)
+        if not condition:
+            self._unconditional.append(step.claim)
+        return sides.get(side) == step.claim and step.equality == side.startswith("equal")
 
     def _is_ball(self, step: Step) -> bool:
         if self._radius is None or not math.isfinite(self._radius):
@@ -128,7 +142,7 @@ class Audit:
         return True
 
     def sides(self, constraint: Any) -> dict[str, Poly]:
-        return self._read_once(constraint, self.reader.sides)
+        return self._read_once(constraint, partial(sides_of, self.reader))
 
     def objective(self, objective: Any) -> Poly:
         return self._read_once(objective, self.reader.objective)

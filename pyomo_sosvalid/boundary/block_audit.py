@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
-from ..algebra.polynomial import Poly
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE
 from ..algebra.variables import Variables
-from ..checker.definitions import identities
+from ..checker.definitions import as_bound, identities
 from ..checker.rules import Rules
 from ..errors import InputError, VerificationError
 from .audit import AGAIN, Audit
-from .components import Reader
+from .components import Reader, disjuncts_around
 from .constants import number
 from .expressions import Unsupported
-from .provenance import replaced_objective
+from .logic import in_disjuncts
+from .provenance import provenance_of, replaced_objective
 
 _PARTS = ("cuts", "lifted", "objective", "definitions")
+
+
+def is_step(monomial: Monomial, variables: Variables) -> bool:
+    """Whether a column stands for a step, which is 0 or 1 at every point."""
+    return len(monomial) == 1 and variables[monomial[0]].kind == "step"
 
 
 def is_within(bounds: tuple[float | None, float | None], proven: Interval) -> bool:
@@ -28,6 +35,12 @@ def is_within(bounds: tuple[float | None, float | None], proven: Interval) -> bo
     (low, high), (least, most) = bounds, proven
     holds_below = low is None or (least is not None and number(low) <= least)
     return holds_below and (high is None or (most is not None and number(high) >= most))
+
+
+def _check_parts(block: Any, names: Sequence[str]) -> None:
+    for component in block.component_objects(descend_into=False):
+        if component.local_name not in names and component.ctype is not pyo.Set:
+            raise VerificationError(f"'{component.name}' has no certificate. Move it out of '{block.name}'.")
 
 
 class BlockAudit:
@@ -43,18 +56,23 @@ class BlockAudit:
         self._products = {self._reader.number(var): {m: ONE} for var, m in self._columns if len(m) != 1}
 
     def check(self) -> None:
-        for component in self._block.component_objects(descend_into=False):
-            if component.local_name not in _PARTS and component.ctype is not pyo.Set:
-                raise VerificationError(f"'{component.name}' has no certificate. Move it out of '{self._block.name}'.")
+        _check_parts(self._block, _PARTS)
         self._check_columns()
-        self._check_rows()
+        self._check_rows(self._block, [])
+        self._check_disjuncts()
+        self._check_set_bounds()
         self._check_objective()
         self._check_definitions()
 
     def _check_columns(self) -> None:
         box = Rules(self._proof.variables, self._proof.steps).box(self._proof.claims.box)
         for var, monomial in self._columns:
-            if var.fixed or not var.is_continuous() or not is_within(var.bounds, box.range(monomial)):
+            may_be_binary = is_step(monomial, self._proof.variables) and var.is_integer()
+            if (
+                var.fixed
+                or not (var.is_continuous() or may_be_binary)
+                or not is_within(var.bounds, box.range(monomial))
+            ):
                 raise VerificationError(f"'{var.name}' is restricted further than the proof allows. {AGAIN}")
 
     def _meaning(self, poly: Poly) -> Poly:
@@ -66,12 +84,32 @@ class BlockAudit:
         except (Unsupported, InputError) as reason:
             raise VerificationError(f"'{row.name}' can no longer be read: {reason}") from None
 
-    def _check_rows(self) -> None:
-        facts = self._proof.claims.rows
-        for i, row in self._block.cuts.items():
+    def _check_rows(self, block: Any, disjuncts: list[Any]) -> None:
+        """A row in a Disjunct is proven times the indicators."""
+        facts, binaries = self._proof.claims.rows, self._proof.variables.binaries
+        for i, row in block.cuts.items():
             step = self._proof.steps[facts[i]] if i < len(facts) else None
-            if step is None or self._sides(row) != {"equal" if step.equality else "lower": step.claim}:
+            sides = self._sides(row)
+            if disjuncts:
+                sides = in_disjuncts(self._audit.reader, sides, disjuncts)[0]
+                sides = {side: P.reduce_binaries(poly, binaries) for side, poly in sides.items()}
+            if step is None or sides != {"equal" if step.equality else "lower": step.claim}:
                 raise VerificationError(f"Row '{row.name}' is not the row that its certificate proves. {AGAIN}")
+
+    def _check_disjuncts(self) -> None:
+        for inner in provenance_of(self._block).in_disjuncts:
+            _check_parts(inner, ["cuts"])
+            if (disjuncts := disjuncts_around(inner, self._audit.model)) is not None:
+                self._check_rows(inner, disjuncts)
+
+    def _check_set_bounds(self) -> None:
+        set_bounds = provenance_of(self._block).set_bounds
+        claims = (self._proof.steps[fact].claim for fact in self._proof.claims.rows) if set_bounds else ()
+        proven = [as_bound(claim) for claim in claims if P.degree(claim) == 1 == len(P.support(claim))]
+        known = {(v, str(value), upper) for v, value, upper in proven}
+        for var, upper, value, _ in set_bounds:
+            if (self._reader.number(var), str(number(value)), upper) not in known:
+                raise VerificationError(f"The bound that was set on '{var.name}' has no certificate. {AGAIN}")
 
     def _check_objective(self) -> None:
         stand_in, original = self._block.component("objective"), replaced_objective(self._block)
@@ -87,10 +125,14 @@ class BlockAudit:
             raise VerificationError(f"'{stand_in.name}' does not stand for '{original.name}' as it is now. {AGAIN}")
 
     def _check_definitions(self) -> None:
-        """Read back, a definition is `0 == 0`, or the identity of a variable that is defined as a polynomial."""
+        """Read back, a definition is `0 == 0`, or the identity of a variable that is defined as a polynomial.
+
+        An epigraph is one side of that.
+        """
         variables = self._proof.variables
         for row in getattr(self._block.component("definitions"), "values", list)():
-            poly = self._sides(row).get("equal")
+            sides = self._sides(row)
+            poly = sides.get("equal", sides.get("upper") if len(sides) == 1 else None)
             if poly == {}:
                 continue
             newest = max(P.support(poly or {}), default=-1)

@@ -9,6 +9,8 @@ from typing import Any
 import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
+from pyomo.gdp import Disjunct
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
@@ -116,16 +118,21 @@ def kind_of(var: Any) -> str:
 
 
 def check_model(model: Any) -> None:
+    if isinstance(model, IBlock):
+        raise InputError(f"'{model.name}' is a pyomo.kernel model. Build it with pyomo.environ, as a ConcreteModel.")
     if not isinstance(model, BlockData):
         raise InputError(f"Expected a Pyomo model or a single block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise InputError(f"Model '{model.name}' is abstract. Call create_instance() and pass the result.")
 
 
-def always_holds(block: Any, model: Any) -> bool:
-    """Whether what `block` owns is in force throughout `model`: only active, plain Blocks lie between them."""
+def disjuncts_around(block: Any, model: Any) -> list[Any] | None:
+    """The Disjuncts that must be selected for what `block` owns to be in force in `model`; None if it never is."""
+    found = []
     while block is not model:
-        if block is None or not block.active or block.ctype is not pyo.Block:
-            return False
+        if block is None or not block.active or block.ctype not in (pyo.Block, Disjunct):
+            return None
+        if block.ctype is Disjunct:
+            found.append(block)
         block = block.parent_block()
-    return True
+    return found

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import pyomo.core.expr as expr
 from flint import fmpq
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import value
 
 from ..algebra import functions
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, nearest
-from ..algebra.variables import Variable, Variables
+from ..algebra.variables import TOTAL_KINDS, Variable, Variables
 from ..common import limits
 from .constants import BadData, Constant, evaluated, fold, number
 
@@ -36,6 +39,9 @@ _OPERATORS = (
     expr.PowExpression,
     expr.UnaryFunctionExpression,
 )
+_COMPARISONS = (expr.InequalityExpression, expr.RangedExpression, expr.EqualityExpression)
+_EXTREMA = (MaxExpression, MinExpression)
+
 Operand = Poly | Constant
 
 
@@ -46,7 +52,7 @@ class Unsupported(Exception):
 class Walker:
     """Reads expressions with a stack of its own, so that depth cannot overflow Python's.
 
-    `data` gathers the mutable Params and the fixed variables whose values were used.
+    `data` gathers the mutable Params and the fixed variables whose values were used, and `named` the Expressions.
     """
 
     def __init__(self, variables: Variables, number_of: Callable[[Any], int], fixed_are_constants: bool) -> None:
@@ -55,6 +61,11 @@ class Walker:
         self._fixed_are_constants = fixed_are_constants
         self._named: dict[int, Operand] = {}
         self.data: dict[int, Any] = {}
+        self.named: list[Any] = []
+
+    def forget(self) -> None:
+        """Start `data` and `named` afresh."""
+        self._named, self.data, self.named = {}, {}, []
 
     def read(self, root: Any) -> Poly:
         poly = _as_poly(self._walk(root))
@@ -99,9 +110,11 @@ class Walker:
         if node.is_expression_type():
             if node.is_named_expression_type() or isinstance(node, _OPERATORS):
                 return self._named.get(id(node))
-            if isinstance(node, expr.Expr_ifExpression) and self._is_constant(node.arg(0)):
+            if isinstance(node, expr.Expr_ifExpression):
                 return None
             if not self._is_constant(node):
+                if isinstance(node, _EXTREMA):
+                    return None
                 raise Unsupported(f"it contains {_describe(node)}")
             return Constant.of(self._value_of(node))
         if isinstance(node, _PyomoUnit):
@@ -125,6 +138,10 @@ class Walker:
 
     def _children(self, node: Any) -> tuple[list[Any], Poly]:
         """The children to read, and for a sum its plain terms, which are added up at once."""
+        if isinstance(node, expr.Expr_ifExpression) and not self._is_constant(node.arg(0)):
+            if not isinstance(node.arg(0), _COMPARISONS):
+                raise Unsupported("it has an Expr_if whose condition is no comparison")
+            return [node.arg(1), node.arg(2), *node.arg(0).args], {}
         if isinstance(node, expr.Expr_ifExpression):
             condition = self._value_of(node.arg(0))
             if condition is None:
@@ -164,9 +181,12 @@ class Walker:
     def _combine(self, node: Any, operands: list[Operand], plain_part: Poly) -> Operand:
         if node.is_named_expression_type():
             self._named[id(node)] = operands[0]
+            self.named.append(node)
             return operands[0]
         if isinstance(node, expr.Expr_ifExpression):
-            return operands[0]
+            return operands[0] if len(operands) == 1 else self._branches(node.arg(0), *map(_as_poly, operands))
+        if isinstance(node, _EXTREMA):
+            return reduce(partial(self._extremum, isinstance(node, MaxExpression)), map(_as_poly, operands))
         constants = [operand for operand in operands if isinstance(operand, Constant)]
         if len(constants) == len(operands) and not plain_part:
             folded = fold(node, constants)
@@ -201,6 +221,36 @@ class Walker:
         if name not in functions.NAMES:
             raise Unsupported(f"it contains the function {name}")
         return self._apply(name, args[0])
+
+    def step(self, poly: Poly) -> Poly:
+        """1 where the polynomial is nonnegative, and 0 elsewhere."""
+        return (
+            self._apply("step", poly, ZERO) if P.degree(poly) else P.constant(ONE if poly.get((), ZERO) >= 0 else ZERO)
+        )
+
+    def _branches(self, comparison: Any, then: Poly, otherwise: Poly, *sides: Poly) -> Poly:
+        """`otherwise + truth * (then - otherwise)`."""
+        kinds = {self._variables[v].kind for v in self._variables.closure(P.support(then) | P.support(otherwise))}
+        if not kinds.issubset(TOTAL_KINDS):
+            raise Unsupported("a branch of an Expr_if has a function that may be undefined on the other branch")
+        if isinstance(comparison, expr.EqualityExpression):
+            sides, strictness = (*sides, sides[0]), [False, False]
+        else:
+            strictness = list(comparison.strict) if len(sides) > 2 else [comparison.strict]
+        change = P.subtract(then, otherwise)
+        for (low, high), is_strict in zip(pairwise(sides), strictness):
+            truth = (
+                P.subtract({(): ONE}, self.step(P.subtract(low, high)))
+                if is_strict
+                else self.step(P.subtract(high, low))
+            )
+            change = P.multiply(change, truth)
+        return P.add_to(change, otherwise)
+
+    def _extremum(self, is_maximum: bool, first: Poly, second: Poly) -> Poly:
+        lead = P.subtract(first, second)
+        excess = P.multiply(self.step(lead), lead)
+        return P.add_to(excess, second) if is_maximum else P.subtract(first, excess)
 
     def _apply(self, name: str, argument: Poly, parameter: fmpq | None = None) -> Poly:
         return P.variable(self._variables.apply(name, self._variables.define(argument), parameter))

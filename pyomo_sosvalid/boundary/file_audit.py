@@ -20,7 +20,7 @@ from ..algebra.rational import ONE, ZERO, exact, nearest
 from ..checker.rules import Rules
 from ..errors import InputError, VerificationError
 from .audit import Audit
-from .block_audit import is_within
+from .block_audit import is_step, is_within
 from .components import kind_of
 from .file_output import CONSTANT_COLUMN, file_box, file_names, lifted_names, rounding_error
 from .linear_files import LinearFile, Unreadable, read_lp, read_mps
@@ -71,7 +71,8 @@ class _FileAudit:
                 meanings[name], allowed = (audit.reader.number(own[name]),), self._allowed(own[name])
                 may_be_integer = kind_of(own[name]) != "continuous"
             elif name in added or name == CONSTANT_COLUMN:
-                meanings[name], may_be_integer = added.get(name, ()), False
+                meanings[name] = added.get(name, ())
+                may_be_integer = is_step(meanings[name], audit.proof.variables)
                 allowed = proven.range(meanings[name])
             else:
                 raise self._fail(f"'{name}' is neither a variable of the model nor a column of the certificate")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import codecs
 import contextlib
+import importlib.util
 import os
 import sys
 import tempfile
@@ -14,11 +16,23 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
 from pyomo.dataportal import process_data
 
 from ..errors import InputError
+from .scripts import AboutToSolve, found_model, named_model, stopping_at_solve, without_ending
+
+_OTHER_FORMATS = {
+    ".nl": "an AMPL .nl file",
+    ".mod": "an AMPL model",
+    ".lp": "an LP file",
+    ".mps": "an MPS file",
+    ".gms": "a GAMS file",
+    ".osil": "an OSiL file",
+    ".dat": "a data file, which goes after the model",
+    ".ipynb": "a notebook, which `jupyter nbconvert --to script` turns into a Python file",
+}
+_DECLARATION = 200  # characters, within which an encoding is declared
 
 
 def read_text(path: Path) -> str:
@@ -39,7 +53,8 @@ def read_text(path: Path) -> str:
 def _user_code(path: Path) -> Iterator[None]:
     """Run what a user's file says, and turn its failure into one line. It may change folder, but not for us."""
     working_folder = os.getcwd()
-    sys.path.insert(0, folder := str(path.resolve().parent))
+    folders = list(dict.fromkeys([str(path.resolve().parent), str(_package_of(path)[0])]))
+    sys.path[:0] = folders
     arguments, sys.argv = sys.argv, [str(path)]
     try:
         with LoggingIntercept(module="pyomo"):
@@ -47,30 +62,85 @@ def _user_code(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if Path(frame.filename).name == path.name]
         where = f", line {lines[-1]}" if lines else ""
         raise InputError(f"'{path}'{where}: {type(error).__name__}: {error}") from None
     finally:
         os.chdir(working_folder)
         sys.argv = arguments
-        with contextlib.suppress(ValueError):
+        for folder in filter(sys.path.__contains__, folders):
             sys.path.remove(folder)
 
 
-def load_model(path: Path, data: list[Path]) -> Any:
-    """The model of a Python file, found as `pyomo solve` finds it, and built with the `.dat` files."""
-    module = sys.modules["sosvalid_model"] = types.ModuleType("sosvalid_model")
-    module.__file__, source = str(path.resolve()), read_text(path)
+def split_name(argument: Path) -> tuple[Path, str | None]:
+    """`FILE:NAME` as its two parts. A file that has a colon in its own name stays whole."""
+    file, _, name = str(argument).rpartition(":")
+    return (Path(file), name) if file and name.isidentifier() and not argument.exists() else (argument, None)
+
+
+def _source_of(path: Path) -> str:
+    """A declaration of the file's encoding counts, where it fits the bytes."""
+    if (kind := _OTHER_FORMATS.get(path.suffix.lower())) is not None:
+        raise InputError(
+            f"'{path}' is {kind}. Only Python files that build a Pyomo model are read, with .dat files for their data."
+        )
+    text = read_text(path)
+    with contextlib.suppress(SyntaxError, UnicodeDecodeError):
+        text = importlib.util.decode_source(path.read_bytes()) if "coding" in text[:_DECLARATION] else text
+    if "\0" in text:
+        raise InputError(f"'{path}' has null bytes, so it is no Python source. Save it as text in UTF-8.")
+    return text
+
+
+def _run(script: ast.Module, path: Path, module_name: str) -> types.ModuleType:
+    module = sys.modules["sosvalid_model"] = types.ModuleType(module_name)
+    module.__file__, module.__package__ = str(path.resolve()), _package_of(path)[1]
+    try:
+        exec(compile(script, str(path), "exec"), vars(module))
+    except SystemExit as ending:
+        if ending.code:
+            raise
+    return module
+
+
+def _package_of(path: Path) -> tuple[Path, str]:
+    """The folder that holds the file's outermost package, and its own package's name, for relative imports."""
+    folder, names = path.resolve().parent, list[str]()
+    while (folder / "__init__.py").is_file() and folder != folder.parent:
+        folder, names = folder.parent, [folder.name, *names]
+    return folder, ".".join(names)
+
+
+def _built(script: ast.Module, path: Path, name: str | None, has_data: bool) -> Any:
+    """A model that exists only under `__main__` is taken as the script is about to solve it."""
+    module = _run(without_ending(script), path, "sosvalid_model")
+    model = found_model(module, script, has_data) if name is None else named_model(module, name)
+    if model is not None or name is not None:
+        return model
+    try:
+        with stopping_at_solve():
+            return found_model(_run(script, path, "__main__"), script, has_data)
+    except AboutToSolve as stop:
+        return stop.args[0]
+
+
+def load_model(argument: Path, data: list[Path]) -> Any:
+    """The model of `FILE` or `FILE:NAME`, built with the `.dat` files."""
+    path, name = split_name(argument)
+    source = _source_of(path)
     with _user_code(path):
-        exec(compile(source, str(path), "exec"), vars(module))
-        if hasattr(module, "pyomo_create_model"):
-            model = module.pyomo_create_model(Bunch(), Bunch())
-        else:
-            found = {id(item): item for item in vars(module).values() if isinstance(item, pyo.Model)}
-            model = getattr(module, "model", next(iter(found.values())) if len(found) == 1 else None)
+        script, here, beside = ast.parse(source, str(path)), Path.cwd(), path.resolve().parent
+        try:
+            model = _built(script, path, name, bool(data))
+        except OSError:
+            if here == beside:
+                raise
+            os.chdir(beside)  # it may be written to be run beside its data
+            model = _built(script, Path(here, path), name, bool(data))
     if not isinstance(model, pyo.Model):
         raise InputError(
-            f"'{path}' has no Pyomo model. Name it `model`, or define pyomo_create_model(options, model_options)."
+            f"'{argument}' has no Pyomo model. Name it `model`, or give a function that builds it, as in FILE:NAME."
         )
     if model.is_constructed():
         if data:

@@ -34,6 +34,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if value not in (False, True):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def checked_degree(value: Any) -> int | None:
     if value is not None and whole("degree", value) > limits.MAX_DEGREE:
         raise SizeLimitError(
@@ -48,7 +54,13 @@ def listed(value: Any) -> list[Any]:
     return [value] if single else list(value)
 
 
-def _executor(value: Any) -> Any:
+def _focus(value: Any) -> str:
+    if value not in ("objective", "set"):
+        raise InputError(f"focus must be 'objective' or 'set', not {value!r}.")
+    return value
+
+
+def executor(value: Any) -> Any:
     if not callable(getattr(value, "submit", None)):
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {value!r}. For Dask, use get_executor()."
@@ -76,14 +88,21 @@ _COMMON: _Table = [
     ),
     ("assume_fixed_vars_permanent", False, Bool, "Use the values of fixed variables. The cuts then need them fixed."),
     ("objective_bound", True, Bool, "Also seek a bound on the objective by cases, and add it as one row."),
+    ("focus", None, _focus, "What the rows are tight for: 'objective', or 'set', the default without an objective."),
     ("workers", 1, lambda value: whole("workers", value), "Local processes for the windows of a large model."),
-    ("executor", None, _executor, "A concurrent.futures.Executor to use in place of local workers."),
+    ("executor", None, executor, "A concurrent.futures.Executor to use in place of local workers."),
     ("reverse", None, None, "The token from apply_to. Undoes that application."),
 ]
 _RELAX: _Table = [
     ("keep_exact", False, Bool, "Keep the nonlinear constraints and define the added variables, for a global solver."),
 ]
 _CUTS: _Table = [
+    (
+        "epigraph",
+        False,
+        Bool,
+        "Move a nonlinear objective into a constraint on one added variable, and cut in that too.",
+    ),
     ("points", None, listed, "Feasible points. Adds the valid inequality nearest to each."),
     ("normals", None, listed, "Normal vectors. Adds the tightest inequality with each."),
     (

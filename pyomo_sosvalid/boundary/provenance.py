@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from ..common.outcome import ProofSource
 from ..errors import InputError
+from .changes import Snapshot
 from .components import check_model
 
 _SCOPE = __name__.partition(".")[0]
@@ -25,6 +26,15 @@ class Shared:
         return self
 
 
+class SetBound(NamedTuple):
+    """A proven bound that a variable of the model was given, since a reformulation of its Disjuncts needs it."""
+
+    var: Any
+    upper: bool
+    value: float
+    declared: float | None
+
+
 @dataclass
 class Provenance:
     proof: ProofSource
@@ -34,6 +44,12 @@ class Provenance:
     radius: float | None = None
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
+    snapshot: Snapshot = field(default_factory=Snapshot)
+    in_disjuncts: list[Any] = field(default_factory=list)  # the blocks that hold its rows inside Disjuncts
+    disjuncts: list[Any] = field(default_factory=list)  # where each of those belongs
+    set_bounds: list[SetBound] = field(default_factory=list)
+    objective_rows: list[int] = field(default_factory=list)  # the indices of the rows `objective >= bound`
+    piece_rows: dict[int, list[int]] = field(default_factory=dict)  # and of those of each variable's latest partition
 
 
 def remember(block: Any, provenance: Provenance) -> None:
@@ -65,6 +81,12 @@ def latest_block(model: Any) -> Any:
         )
     own = [block for block in blocks if block is model or block.parent_block() is model]
     return (own or blocks)[-1]
+
+
+def stale_data(block: Any) -> list[str]:
+    """What has changed in the model, so that the block's rows may now cut off feasible points."""
+    replaced = [item for other in added_blocks(block.model()) for item in provenance_of(other).replaced]
+    return list(provenance_of(block).snapshot.changes(replaced))
 
 
 def replaced_objective(block: Any) -> Any:

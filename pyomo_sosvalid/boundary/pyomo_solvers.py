@@ -51,6 +51,13 @@ class Answer(NamedTuple):
     bound: float | None  # on a minimised objective
     loaded: bool  # whether the model's variables now hold its solution
 
+    @property
+    def claim(self) -> float:
+        """The bound as a number, which is infinite for "infeasible"."""
+        if self.ending == "infeasible":
+            return math.inf
+        return self.bound if self.bound is not None and self.ending in ("optimal", "limit") else -math.inf
+
 
 class PyomoSolver:
     """`option` is the keyword that the solver was passed by, for messages."""
@@ -61,15 +68,18 @@ class PyomoSolver:
             raise InputError(f"{option} must be a Pyomo solver or its name, not {solver!r}.")
         self._name = f"{type(self._solver).__name__} {getattr(self._solver, 'name', '')}".lower()
 
-    def solve(self, model: Any, seconds: float) -> Answer:
-        """Solve a model that minimises. Raises what the solver raises, and `KeyboardInterrupt` for Ctrl-C."""
+    def solve(self, model: Any, seconds: float, gap: float | None = None, has_start: bool = False) -> Answer:
+        """Solve a model that minimises. Raises what the solver raises, and `KeyboardInterrupt` for Ctrl-C.
+
+        A relative `gap`, and the variables' values as a start, go to a solver of the new interface that takes them.
+        """
         solver = self._solver
         seconds = min(seconds, _NO_LIMIT)
         with watching_interrupts(at_once=True), LoggingIntercept(module="pyomo"), _without_suffixes(model):
             if isinstance(solver, (PersistentSolver, appsi.PersistentSolver, modern.PersistentSolverBase)):
                 solver.set_instance(model)  # a fresh one, since the clock of a reused HiGHS model runs on
             if isinstance(solver, (appsi.Solver, modern.SolverBase)):
-                answer = self._solve_configured(model, seconds)
+                answer = self._solve_configured(model, seconds, {"rel_gap": gap, "warmstart_discrete_vars": has_start})
             else:
                 answer = self._solve_classic(model, seconds)
         if answer.ending == "interrupted":
@@ -91,7 +101,7 @@ class PyomoSolver:
             model.solutions.load_from(results)
         return answer
 
-    def _solve_configured(self, model: Any, seconds: float) -> Answer:
+    def _solve_configured(self, model: Any, seconds: float, wishes: dict[str, Any]) -> Answer:
         """APPSI and the new interface, past any wrapper that makes them look classic. Their settings are restored."""
         solver = self._solver
         is_appsi = isinstance(solver, appsi.Solver)
@@ -103,6 +113,7 @@ class PyomoSolver:
             settings["load_solution"] = False
         else:
             settings |= {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+            settings |= {key: value for key, value in wishes.items() if value and key in solver.config}
         if "ipopt" in self._name and not is_appsi:
             settings["solver_options"] = _IPOPT_OPTIONS | solver.config.solver_options.value()
         if is_appsi:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.mpec import Complementarity
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
@@ -17,9 +18,12 @@ from ..common import limits
 from ..common.budget import Budget
 from ..common.problem import Problem, Relation
 from ..errors import InputError, SizeLimitError
+from .changes import Snapshot
 from .components import Reader, bounds_of, check_model, parts_of
 from .expressions import Unsupported
-from .selection import members, nearest_rows, plain_variables
+from .logic import PREMISES, in_disjuncts, sides_of
+from .preparation import check_discretised, unexpanded_arcs
+from .selection import members, nearest_rows, placed_members, plain_variables
 
 # Estimated seconds.
 _WORK_TO_SORT_A_ROW = 4e-6  # into linear and other
@@ -46,6 +50,7 @@ class Reading:
     nonlinear: list[Any] = field(default_factory=list)
     objective: Any = None
     notes: list[str] = field(default_factory=list)
+    snapshot: Snapshot = field(default_factory=Snapshot)
 
 
 def read(
@@ -58,6 +63,7 @@ def read(
 ) -> Reading:
     """Read the active parts of `targets`. `extra` lists variables to include even if nothing uses them."""
     check_model(model)
+    check_discretised(model)
     reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=_CLOCK_SHARE * budget.seconds))
     if with_objective:
         reader.read_objective(members(model, targets, pyo.Objective), budget)
@@ -65,10 +71,14 @@ def read(
     _check_affordable(
         f"Model '{model.name}' has {len(extra):,} variables", _LEAST_WORK_PER_VARIABLE * len(extra), budget
     )
-    reader.read_constraints(members(model, targets, pyo.Constraint))
+    constraints = placed_members(model, targets, pyo.Constraint)
+    reader.read_constraints([item for item, disjuncts in constraints if not disjuncts])
+    reader.read_logic([(item, disjuncts) for item, disjuncts in constraints if disjuncts])
+    for ctype in PREMISES[1:]:
+        reader.read_logic(placed_members(model, targets, ctype))
     reader.read_variables(extra)
-    reader.reading.notes += _notes(model, reader.reading, fixed_are_constants)
-    return reader.reading
+    reader.reading.notes += _notes(model, reader.reading)
+    return reader.finish()
 
 
 class _ModelReader:
@@ -77,6 +87,7 @@ class _ModelReader:
         self._budget = budget
         self._reader = Reader(Variables(), fixed_are_constants)
         self._problem = Problem(self._reader.variables)
+        self._premises: list[Any] = []
         self.reading = Reading(self._problem, self._reader.components)
 
     def read_objective(self, objectives: list[Any], whole: Budget) -> None:
@@ -96,13 +107,12 @@ class _ModelReader:
                 self._problem.objective_is_linear = False
             else:
                 self._problem.objective = poly
-                if self._has_general_power(poly):
-                    self.reading.notes.append(
-                        f"Objective '{objective.name}' has a variable in both the base and the exponent of a power, "
-                        "which gets a variable with no rows. For a positive base, write exp(exponent * log(base))."
-                    )
                 self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
                 self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
+                if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
+                    self._reader.walker.forget()
+                else:
+                    self._premises.append(objective)
 
     def read_constraints(self, constraints: list[Any]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
@@ -117,9 +127,8 @@ class _ModelReader:
             relations[i] = self._relations(constraints[i], is_plain=True)
         for i in sorted(relations):
             self._problem.relations += relations[i]
-        self.reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
-        self._problem.is_whole = not self.reading.skipped
         if len(chosen) < len(linear):
+            self._problem.is_whole = False
             self.reading.notes.append(
                 f"Of {len(linear):,} linear constraints, the {len(chosen):,} nearest to the nonlinear parts were used. "
                 "All stay in the model. A longer time_limit would use more."
@@ -133,29 +142,32 @@ class _ModelReader:
             numbers = self._problem.variables.closure(v for poly in polys for v in P.support(poly))
             yield [self.reading.components[v] for v in sorted(numbers) if v in self.reading.components]
 
-    def _relations(self, constraint: Any, is_plain: bool = False) -> list[Relation]:
+    def read_logic(self, placed: list[tuple[Any, list[Any]]]) -> None:
+        """What stands in Disjuncts, and the premises that are no Constraint."""
+        for item, disjuncts in placed:
+            self._problem.relations += self._relations(item, disjuncts=disjuncts)
+
+    def _relations(self, item: Any, is_plain: bool = False, disjuncts: Sequence[Any] = ()) -> list[Relation]:
+        is_constraint = item.ctype is pyo.Constraint
         try:
             if self._budget.expired:
                 raise Unsupported(_TOO_LATE)
-            sides = self._reader.sides(constraint)
-            if not is_plain and any(map(self._has_general_power, sides.values())):
-                raise Unsupported("it has a variable in an exponent")
+            sides = sides_of(self._reader, item)
         except Unsupported as reason:
-            self.reading.skipped[constraint.name] = str(reason)
-            if not (is_plain or self._stays_linear(parts_of(constraint)[1])):
-                self.reading.nonlinear.append(constraint)
+            self.reading.skipped[item.name] = str(reason)
+            if item.ctype is Complementarity or (
+                is_constraint and not (is_plain or self._stays_linear(parts_of(item)[1]))
+            ):
+                self.reading.nonlinear.append(item)
             return []
         self._budget.charge(_WORK_TO_READ_A_ROW + _WORK_TO_READ_A_TERM * sum(map(len, sides.values())))
-        linear = is_plain or self._is_linear(constraint, sides)
-        if not linear:
-            self.reading.nonlinear.append(constraint)
-        name = constraint.name
-        return [Relation(name, side, poly, linear) for side, poly in sides.items()]
-
-    def _has_general_power(self, poly: Poly) -> bool:
-        """No rule of proof says more of such a power than its sign."""
-        variables = self._problem.variables
-        return any(variables[v].kind == "general_power" for v in variables.closure(P.support(poly)))
+        self._premises.append(item)
+        linear = is_constraint and (is_plain or self._is_linear(item, sides))
+        if item.ctype is Complementarity or (is_constraint and not linear):
+            self.reading.nonlinear.append(item)
+        sides, condition = in_disjuncts(self._reader, sides, disjuncts)
+        name = item.name
+        return [Relation(name, side, poly, linear and not disjuncts, condition) for side, poly in sides.items()]
 
     def _is_linear(self, constraint: Any, sides: dict[str, Poly]) -> bool:
         return all(map(self._reader.is_linear, sides.values())) and _looks_linear(parts_of(constraint)[1])
@@ -171,6 +183,15 @@ class _ModelReader:
             self._problem.bounds[v] = bounds_of(var)
             if var.value is not None and math.isfinite(var.value):
                 self._problem.start[v] = float(var.value)
+                if var.fixed:
+                    self._problem.fixed[v] = float(var.value)
+
+    def finish(self) -> Reading:
+        reading, walker = self.reading, self._reader.walker
+        reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
+        self._problem.is_whole &= not reading.skipped
+        reading.snapshot = Snapshot.of(walker.data.values(), reading.components.values(), self._premises + walker.named)
+        return reading
 
 
 def _check_affordable(size: str, needed: float, budget: Budget) -> None:
@@ -194,17 +215,8 @@ def _fixed_in(expressions: Iterable[Any]) -> list[str]:
     return list({var.name: None for item in expressions for var in identify_variables(item) if var.fixed})
 
 
-def _notes(model: Any, reading: Reading, fixed_are_constants: bool) -> Iterator[str]:
+def _notes(model: Any, reading: Reading) -> Iterator[str]:
     if late := sum(reason == _TOO_LATE for reason in reading.skipped.values()):
         yield f"The time limit passed with {late:,} constraints unread. Raise time_limit to use them."
-    if not fixed_are_constants and any(var.fixed for var in reading.components.values()):
-        parts = [*reading.nonlinear, *([] if reading.problem.objective_is_linear else [reading.objective])]
-        if fixed := _fixed_in(part.expr for part in parts):
-            listing = ", ".join(fixed[:3] + ["..."] if len(fixed) > 3 else fixed)
-            yield (
-                f"Fixed variables ({listing}) in nonlinear parts were taken as free within their bounds. "
-                "assume_fixed_vars_permanent=True would use their values."
-            )
-    for ctype in sorted(model.collect_ctypes(active=True, descend_into=pyo.Block), key=lambda ctype: ctype.__name__):
-        if ctype.__name__ in ("Disjunct", "SOSConstraint", "LogicalConstraint", "Complementarity"):
-            yield f"{ctype.__name__} components were neither used nor changed."
+    if (advice := unexpanded_arcs(model)) is not None:
+        yield f"{advice} Until then the rows do without its equations."

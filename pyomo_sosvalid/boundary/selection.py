@@ -9,25 +9,34 @@ from typing import Any
 import pyomo.core.expr as expr
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct
 
 from ..errors import InputError
-from .components import always_holds, parts_of
+from .components import disjuncts_around, parts_of
 from .expressions import VARIABLE_TYPES
 
 
 def members(model: Any, targets: Sequence[Any] | None, ctype: type) -> list[Any]:
-    """The active components of one type, each once. One that a Reference leads to counts where its owner stands."""
+    """The active components of one type that always hold."""
+    return [item for item, disjuncts in placed_members(model, targets, ctype) if not disjuncts]
+
+
+def placed_members(model: Any, targets: Sequence[Any] | None, ctype: type) -> list[tuple[Any, list[Any]]]:
+    """The active components of one type, each once, with the Disjuncts around it.
+
+    One that a Reference leads to counts where its owner stands.
+    """
     targets = [model] if targets is None else targets
     found = {id(item): item for target in targets for item in _of(model, target, ctype)}
-    verdicts: dict[int, bool] = {}
-
-    def is_in_force(item: Any) -> bool:
+    places: dict[int, list[Any] | None] = {}
+    placed = []
+    for item in found.values():
         owner = item.parent_component()
-        if id(owner) not in verdicts:
-            verdicts[id(owner)] = always_holds(owner.parent_block(), model)
-        return verdicts[id(owner)]
-
-    return list(filter(is_in_force, found.values()))
+        if id(owner) not in places:
+            places[id(owner)] = disjuncts_around(owner.parent_block(), model)
+        if (disjuncts := places[id(owner)]) is not None:
+            placed.append((item, disjuncts))
+    return placed
 
 
 def _of(model: Any, target: Any, ctype: type) -> Iterator[Any]:
@@ -37,7 +46,7 @@ def _of(model: Any, target: Any, ctype: type) -> Iterator[Any]:
     for item in target.values() if target.is_indexed() else [target]:
         _check_place(item, model, name)
         if item.active and isinstance(item, BlockData):
-            yield from item.component_data_objects(ctype, active=True, descend_into=pyo.Block)
+            yield from item.component_data_objects(ctype, active=True, descend_into=(pyo.Block, Disjunct))
         elif item.active and item.ctype is ctype:
             yield item
 

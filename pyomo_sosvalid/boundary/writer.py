@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
@@ -17,8 +18,9 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial, Poly
 from ..algebra.rational import exact, nearest
 from ..algebra.variables import Variables
-from ..common.outcome import Cut, Outcome
-from .provenance import Provenance, Shared, remember
+from ..common.outcome import OBJECTIVE_BOUND, SET_BOUND, Addition, Cut, Outcome
+from .block_audit import is_step
+from .provenance import Provenance, SetBound, Shared, provenance_of, remember
 from .reader import Reading
 
 
@@ -48,9 +50,32 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         radius=reading.problem.radius,
         point=outcome.point,
         state=None if outcome.state is None else Shared(outcome.state),
+        snapshot=reading.snapshot,
+        in_disjuncts=list(writer.in_disjuncts.values()),
+        disjuncts=[disjunct_of(condition, reading.components) for condition in writer.in_disjuncts],
+        set_bounds=[_set_bound(cut, reading.components) for cut in outcome.cuts if cut.kind == SET_BOUND],
+        objective_rows=[i for i, cut in enumerate(outcome.cuts) if cut.kind == OBJECTIVE_BOUND],
     )
     remember(block, provenance)
     return block
+
+
+def add_epigraph(block: Any, objective: Any) -> None:
+    """The block's one added variable is at least the objective that it stands in for."""
+    block.definitions = pyo.ConstraintList(starting_index=0, doc="The added variable bounds the minimised objective")
+    block.definitions.add((objective.expr if objective.sense == pyo.minimize else -objective.expr) <= block.lifted[0])
+
+
+def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:
+    (((v,), slope),) = ((monomial, c) for monomial, c in cut.coefficients.items() if monomial)
+    return SetBound(
+        components[v], slope < 0, 0.0 - cut.coefficients.get((), 0.0) / slope, components[v].bounds[slope < 0]
+    )
+
+
+def disjunct_of(condition: Monomial, components: Mapping[int, Any]) -> Any:
+    """The innermost of the Disjuncts with these indicators."""
+    return max((components[v].parent_block() for v in condition), key=lambda disjunct: len(disjunct.name))
 
 
 class Writer:
@@ -58,6 +83,7 @@ class Writer:
 
     def __init__(self, block: Any, components: Mapping[int, Any], columns: Iterable[Monomial]) -> None:
         self._block = block
+        self.in_disjuncts: dict[Monomial, Any] = {}
         self._added = dict(zip(columns, block.lifted.values()))
         self._vars = {(v,): var for v, var in components.items()} | self._added
         self._units = {(v,): units for v, var in components.items() if (units := var.get_units()) is not None}
@@ -69,20 +95,31 @@ class Writer:
         return LinearExpression(terms)
 
     def add_rows(self, cuts: Iterable[Cut], first_index: int) -> None:
-        rows = self._block.cuts
+        """A row with a condition goes to a block for its Disjunct, under the index that it has among all rows."""
+        own_rows = self._block.cuts
         for index, cut in enumerate(cuts, first_index):
             body, side = self.linear(cut.coefficients), 0.0 - cut.coefficients.get((), 0.0)
             relation = EqualityExpression((body, side)) if cut.equality else InequalityExpression((side, body), False)
+            rows = self._block_for(cut.condition).cuts if cut.condition else own_rows
             # Pyomo's own way in, without the check of the index against an infinite set, which triples the time.
             rows._setitem_when_not_present(index, relation)
 
+    def _block_for(self, condition: Monomial) -> Any:
+        if condition not in self.in_disjuncts:
+            self.in_disjuncts[condition] = block = pyo.Block(concrete=True)
+            block.cuts = pyo.Constraint(pyo.NonNegativeIntegers, doc="Proven linear rows, where this is selected")
+        return self.in_disjuncts[condition]
+
     def definitions(self, variables: Variables, linked: Container[int]) -> list[Any]:
-        """For each column, the equality that gives it its meaning. The `linked` ones have theirs among the rows."""
+        """For each column, the equality that gives it its meaning. The `linked` ones have theirs among the rows.
+
+        A step gets none, which no global solver could read. The model is exact without it.
+        """
         found = []
         for monomial, var in self._added.items():
             if len(monomial) > 1:
                 found.append(EqualityExpression((var, self._monomial(monomial))))
-            elif monomial[0] not in linked:
+            elif monomial[0] not in linked and variables[monomial[0]].kind != "step":
                 found.append(EqualityExpression((var, self._definition(variables, monomial[0]))))
         return found
 
@@ -132,19 +169,59 @@ def feasible_start(reading: Reading, outcome: Outcome, block: Any) -> list[tuple
     return own + [(var, math.prod(values[v] for v in m)) for var, m in zip(block.lifted.values(), outcome.columns)]
 
 
-def attach(model: Any, block: Any, replaced: Sequence[Any] = (), start: Sequence[tuple[Any, float]] = ()) -> None:
+def attach(model: Any, block: Any, start: Sequence[tuple[Any, float]] = ()) -> None:
     """The only change to the model. It happens whole or not at all. `start` is for variables without a value."""
+    provenance = provenance_of(block)
     try:
-        model.add_component(unique_component_name(model, "sosvalid"), block)
-        for component in replaced:
+        for owner, part in zip([model, *provenance.disjuncts], [block, *provenance.in_disjuncts]):
+            owner.add_component(unique_component_name(owner, "sosvalid"), part)
+        for component in provenance.replaced:
             component.deactivate()
+        for var, upper, value, _ in provenance.set_bounds:
+            (var.setub if upper else var.setlb)(value)
         for var, value in start:
             var.set_value(value, skip_validation=True)
     except BaseException:
         for var, _ in start:
             var.set_value(None)
-        for component in replaced:
-            component.activate()
-        if block.parent_block() is model:
-            model.del_component(block)
+        detach(block)
         raise
+
+
+def detach(block: Any) -> None:
+    """Undo `attach`, but for the start."""
+    provenance = provenance_of(block)
+    for component in provenance.replaced:
+        component.activate()
+    for var, upper, value, declared in provenance.set_bounds:
+        if var.bounds[upper] == value:
+            (var.setub if upper else var.setlb)(declared)
+    for part in (block, *provenance.in_disjuncts):
+        if part.parent_block() is not None:
+            part.parent_block().del_component(part)
+
+
+def extend(block: Any, addition: Addition, with_binaries: bool, report: Any) -> None:
+    """Add all the rows and columns or, after an exception, none. `with_binaries` makes each step a binary variable."""
+    provenance, claims = provenance_of(block), addition.proof.claims
+    first_row, first_column = len(provenance.proof.claims.rows), len(block.lifted)
+    pieces: dict[int, list[int]] = {}
+    for i, cut in enumerate(addition.cuts, first_row):
+        if cut.partitioned is not None:
+            pieces.setdefault(cut.partitioned, []).append(i)
+    try:
+        for bounds in addition.columns.values():
+            block.lifted.add().bounds = bounds
+        Writer(block, provenance.components, claims.columns).add_rows(addition.cuts, first_row)
+    except BaseException:
+        for component, first in (block.cuts, first_row), (block.lifted, first_column):
+            for i in [i for i in component if i >= first]:
+                del component[i]
+        raise
+    changed = {"proof": addition.proof, "report": report, "piece_rows": provenance.piece_rows | pieces}
+    remember(block, dataclasses.replace(provenance, **changed))
+    for i in (i for x in pieces for i in provenance.piece_rows.get(x, ())):
+        block.cuts[i].deactivate()
+    for var, monomial in zip(block.lifted.values(), claims.columns) if with_binaries else ():
+        if is_step(monomial, addition.variables):
+            var.domain = pyo.Binary

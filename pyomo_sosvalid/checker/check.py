@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..algebra import polynomial as P
+from .domains import trusted_to_be_defined
 from .proof import Proof
 from .refusal import BadProof
 from .steps import Step
@@ -11,8 +12,11 @@ from .work import MeteredRules
 MAX_OPEN_CASES = 32  # that one step may rest on
 
 
-def check(proof: Proof) -> None:
-    """Raise `BadProof` unless every conclusion follows from the "given" steps."""
+def check(proof: Proof) -> set[int]:
+    """Raise `BadProof` unless every conclusion follows from the "given" steps.
+
+    Returns the variables whose having a value the proof takes on trust. The model has to vouch for those.
+    """
     _check_variables(proof)
     rules = MeteredRules(proof)
     open_cases: dict[int, frozenset[int]] = {}
@@ -31,6 +35,7 @@ def check(proof: Proof) -> None:
         rules.box(proof.claims.box)
     except ValueError:
         raise BadProof("The certificate's box cites a step that is no bound of a variable.") from None
+    return trusted_to_be_defined(proof, [number for number, cases in open_cases.items() if cases])
 
 
 def _check_variables(proof: Proof) -> None:

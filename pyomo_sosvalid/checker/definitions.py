@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from flint import fmpq
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Poly
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
-from ..algebra.variables import Variables
+from ..algebra.variables import Variable, Variables
 
 _HIGHEST_POWER_IDENTITY = 4  # `t = x^(p/q)` has a polynomial identity up to this degree; the file format fixes it
 
@@ -29,6 +31,9 @@ def identities(v: int, variables: Variables) -> list[tuple[Poly, bool]]:
     elif item.kind in ("floor", "ceil"):
         below, above = ((v,), (x,)) if item.kind == "floor" else ((x,), (v,))
         found += [({above: ONE, below: -ONE}, False), ({below: ONE, above: -ONE, (): ONE}, False)]
+    elif item.kind == "step" and item.parameter is not None:
+        sides = bound_claim(x, item.parameter, False), bound_claim(x, item.parameter, True)
+        found += [(P.multiply(own, sides[0]), False), (P.multiply(bound_claim(v, ONE, True), sides[1]), False)]
     elif item.kind == "power" and item.parameter is not None:
         p, q = int(item.parameter.p), int(item.parameter.q)
         if max(p, q, q - p) <= _HIGHEST_POWER_IDENTITY:
@@ -56,6 +61,30 @@ def addition_claim(wave: int, kind: str, cos_a: int, sin_a: int, cos_b: int, sin
     for left, right, sign in products:
         P.add_to(claim, {P.join((left,), (right,)): -sign})
     return claim
+
+
+def logarithm_of(monomial: Monomial, logarithms: Iterable[int], variables: Variables) -> Poly:
+    """The logarithm of a positive monomial, as a polynomial in the variables `logarithms` and in exponents.
+
+    Raises `LookupError` if a factor is neither an exponential, nor the operand of one of them, nor a power of one.
+    """
+    log_of = {variables[t].operand: P.variable(t) for t in logarithms if variables[t].kind == "log"}
+    total: Poly = {}
+    for v in monomial:
+        item = variables[v]
+        if item.kind == "exp":
+            P.add_to(total, item.arguments[0])
+        elif v not in log_of and item.kind == "power":
+            P.add_to(total, log_of[item.operand], item.parameter)
+        elif v not in log_of and item.kind == "general_power":
+            base, exponent = item.arguments
+            (named,) = (
+                x for x in log_of if base == P.variable(x) or variables[x] == Variable("polynomial", "", (base,))
+            )
+            P.add_to(total, P.multiply(exponent, log_of[named]))
+        else:
+            P.add_to(total, log_of[v])
+    return total
 
 
 def bound_claim(v: int, value: fmpq, upper: bool) -> Poly:

@@ -20,8 +20,8 @@ FORMAT = "pyomo-sosvalid certificate"
 _RATIONAL = re.compile(r"-?[0-9]+(/[1-9][0-9]*)?")
 _LONGEST_RATIONAL = MAX_BITS * 3 // 10  # characters; a decimal digit holds 3.3 bits
 _ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.NAMES, 1), **OPERATIONS}
-_FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2}
-_FIRST_VERSION_OF_KIND = {"general_power": 2}
+_FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2, "logarithm": 2}
+_FIRST_VERSION_OF_KIND = {"general_power": 2, "step": 2}
 _SOURCES = ("constraint", "bound", "objective", "radius")
 _AGAIN = "Save the certificate again."
 
@@ -115,7 +115,7 @@ def _is_parameter(kind: str, parameter: fmpq) -> bool:
         return False
     if kind == "exponential":
         return parameter > 0 and parameter != 1
-    return parameter < 0 or parameter.q != 1
+    return kind == "step" or parameter < 0 or parameter.q != 1
 
 
 class _Parser:
@@ -168,7 +168,7 @@ class _Parser:
         kind, arguments = entry["kind"], tuple(map(self._poly, entry.get("arguments", [])))
         if _ARGUMENTS.get(kind) != len(arguments) or _FIRST_VERSION_OF_KIND.get(kind, 1) > self._version:
             raise ValueError(f"variable {entry['id']} has an unknown kind or the wrong arguments")
-        parameter = _rational(entry["parameter"]) if kind in ("power", "exponential") else None
+        parameter = _rational(entry["parameter"]) if kind in functions.WITH_PARAMETER else None
         if parameter is not None and not _is_parameter(kind, parameter):
             raise ValueError(f"variable {entry['id']} has a parameter that its kind cannot take")
         if kind in functions.NAMES and [(len(m), c) for m, c in arguments[0].items()] != [(1, 1)]:

@@ -13,11 +13,11 @@ from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE, Activity, Box, Interval
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO
-from ..algebra.variables import Variables
-from .definitions import addition_claim, as_bound, bound_claim, circle_claim, identities, is_absurd
+from ..algebra.variables import INTEGER_KINDS, Variables
+from .definitions import addition_claim, as_bound, bound_claim, circle_claim, identities, is_absurd, logarithm_of
 from .steps import Step, Term
 
-_MAY_CLAIM_EQUALITY = ("given", "define", "sum", "rewrite", "circle", "addition")
+_MAY_CLAIM_EQUALITY = ("given", "define", "sum", "rewrite", "circle", "addition", "logarithm")
 
 
 class Rules:
@@ -98,7 +98,7 @@ class Rules:
         return self._activity[1].excludes(*as_bound(step.claim))
 
     def _is_integer(self, poly: Poly) -> bool:
-        integers = all(self.variables[v].kind in ("integer", "binary") for v in P.support(poly))
+        integers = all(self.variables[v].kind in INTEGER_KINDS for v in P.support(poly))
         return integers and all(coefficient.q == 1 for coefficient in poly.values())
 
     def _rule_round(self, step: Step) -> bool:
@@ -165,6 +165,12 @@ class Rules:
             return False
         difference = P.subtract(P.variable(self.variables[wave].operand), P.subtract(P.variable(a), P.variable(b)))
         return premise.claim == difference and step.claim == addition_claim(wave, kind, cos_a, sin_a, cos_b, sin_b)
+
+    def _rule_logarithm(self, step: Step) -> bool:
+        """Two positive monomials are equal if their logarithms are."""
+        premise, (left, right) = self.steps[step.premises[0]], sorted(step.claim, key=lambda m: -step.claim[m])
+        difference = P.subtract(*(logarithm_of(monomial, step.data, self.variables) for monomial in (left, right)))
+        return step.claim == {left: ONE, right: -ONE} and premise.equality and premise.claim == difference
 
     def _rule_discharge(self, step: Step) -> bool:
         """If assuming `f <= U` yields `f >= L` or a contradiction, and `L <= U`, then `f >= L` holds outright."""

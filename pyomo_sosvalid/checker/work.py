@@ -75,6 +75,11 @@ class MeteredRules(Rules):
             self._pay_for_shaving(step)
         elif step.rule in ("curve", "invert"):
             self._pay(Size(_CURVE_WORK, 0, self._box_bits(step.box) + Size.of(step.claim).bits))
+        elif step.rule == "logarithm":
+            for v in (v for monomial in step.claim for v in monomial):
+                self._pay(Size(len(step.data) * (1 + sum(map(len, self.variables[v].arguments))), 0, 0))
+                for argument in self.variables[v].arguments:
+                    self._pay(Size.of(argument))
         elif step.rule == "define":
             for argument in self.variables[step.data[0]].arguments:
                 self._pay(Size.of(argument))

@@ -117,6 +117,11 @@ class Budget:
         self.run.work_to_finish = work
 
     @property
+    def elapsed(self) -> float:
+        """The seconds since the run began."""
+        return monotonic() - self.run.start
+
+    @property
     def allowance(self) -> float:
         """The work that is left, whatever the clock says."""
         return self._allowance

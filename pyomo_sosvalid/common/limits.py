@@ -4,8 +4,10 @@ The limits on checking a certificate are in `checker/work.py`.
 """
 
 DEFAULT_TIME_LIMIT = 30.0
+LONGEST_RUN = 1e6  # seconds; shares of an infinite time are not numbers
 WORK_PER_SECOND = 0.65  # of the time limit; the rest lets a slower machine finish the same work
 NEGLIGIBLE_WORK = 0.5  # estimated seconds that no time limit refuses
+FEASIBILITY = 1e-6  # the violation that solvers tolerate, relative to a side above 1
 INFINITE_BOUND = 1e15  # a variable's bound from here on counts as none
 MAX_MODEL_DEGREE = 64  # of a constraint or objective
 MAX_DEGREE = 20  # of a certificate

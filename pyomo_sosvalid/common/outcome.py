@@ -19,6 +19,11 @@ class ProofSource(Protocol):
     def extract(self) -> Proof: ...
 
 
+# Two kinds of cut that the boundary treats apart.
+OBJECTIVE_BOUND = "objective bound"
+SET_BOUND = "bound for a disjunct"  # it is set on the variable too
+
+
 class Cut(NamedTuple):
     """A proven row: `coefficients` is exactly the claim of `fact`."""
 
@@ -26,10 +31,24 @@ class Cut(NamedTuple):
     coefficients: FloatPoly
     equality: bool
     kind: str
+    partitioned: int | None = None  # the variable whose partition it describes, until a finer one does
+    condition: Monomial = ()  # for a row inside a Disjunct, whose claim is the coefficients times these indicators
 
     @property
     def nonzeros(self) -> int:
         return len(self.coefficients) - (() in self.coefficients)
+
+
+Columns = dict[Monomial, tuple[float | None, float | None]]  # added ones, with their bounds
+
+
+class Addition(NamedTuple):
+    """More rows and columns for a block, and the proof of all that it then has."""
+
+    cuts: list[Cut]
+    columns: Columns
+    variables: Variables
+    proof: ProofSource
 
 
 @dataclass
@@ -37,9 +56,12 @@ class Outcome:
     variables: Variables
     proof: ProofSource
     cuts: list[Cut] = field(default_factory=list)
-    columns: dict[Monomial, tuple[float | None, float | None]] = field(default_factory=dict)  # added, with bounds
+    columns: Columns = field(default_factory=dict)
     linked: frozenset[int] = frozenset()  # the added variables whose definitions are among the cuts
     objective: FloatPoly | None = None  # the linear stand-in for a nonlinear objective, minimised
     bound: float | None = None  # proven, on the minimised objective
+    aimed_bound: float | None = None  # in floats, with the fixed variables at their values
+    empty: list[Monomial] = field(default_factory=list)  # the indicators above each Disjunct that cannot be selected
+    slack: float | None = None  # the estimated share of the rows' width that lies outside the set
     point: dict[int, float] | None = None  # the best feasible point that the search came across
     state: Any = None  # what refinement goes on from; only the search looks inside

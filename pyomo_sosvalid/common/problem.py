@@ -7,20 +7,32 @@ from typing import NamedTuple
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
-from ..algebra.polynomial import Poly
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import Variables
 
 
 class Relation(NamedTuple):
-    """One side of a constraint: `poly >= 0`, or `poly == 0` if the side is "equal".
+    """One side of a constraint: `poly >= 0`, or `poly == 0` if the side's name starts with "equal".
 
-    `linear` says that a linear solver can take the constraint as it stands.
+    `linear` says that a linear solver can take the constraint as it stands. In a Disjunct, `condition` is the
+    product of the indicators above it, and `poly` has that factor.
     """
 
     name: str
     side: str
     poly: Poly
     linear: bool = False
+    condition: Monomial = ()
+
+    @property
+    def is_equality(self) -> bool:
+        return self.side.startswith("equal")
+
+    @property
+    def pair(self) -> Monomial | None:
+        """The two variables, if all that it says is that their product is 0 or of one sign."""
+        (monomial, *others) = self.poly or [()]
+        return monomial if not others and not self.condition and len(monomial) == 2 == len(set(monomial)) else None
 
 
 @dataclass
@@ -33,8 +45,9 @@ class Problem:
     objective: Poly | None = None
     objective_name: str = ""
     objective_is_linear: bool = True
-    is_whole: bool = True  # whether every nonlinear part of the model was read
+    is_whole: bool = True  # whether every part of the model was read
     start: dict[int, float] = field(default_factory=dict)
+    fixed: dict[int, float] = field(default_factory=dict)  # the values of fixed variables that are read as free
     radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set
 
     def constrained_variables(self) -> set[int]:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from . import limits
 from .budget import Budget
 from .threads import steady
 
-_LONGEST_RUN = 1e6  # seconds; shares of an infinite time are not numbers
 _LEAST_LEFT = 0.25  # of the time limit, however long it took to clone the model
 _QUIET_SECONDS = 2.0  # before the progress line shows
 
@@ -24,29 +22,31 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def running(name: str, seconds: float, seconds_used: float = 0.0) -> Iterator[Budget]:
-    """Time that is used already comes off the clock but not off the work, so that the rows do not depend on it."""
-    seconds = min(seconds, _LONGEST_RUN)
-    budget, start = (
-        Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds),
-        time.perf_counter(),
-    )
-    bar: Any = None
-    if is_watched():
-        from tqdm import tqdm
+def progress_line(name: str) -> Iterator[Callable[[str], None]]:
+    """A function that shows the latest news, where someone is watching."""
+    if not is_watched():
+        yield lambda news: None
+        return
+    from tqdm import tqdm
 
-        layout = "{desc}: {elapsed}{postfix}"
-        bar = tqdm(desc=name, bar_format=layout, delay=_QUIET_SECONDS, leave=False, file=sys.stderr)
+    with tqdm(
+        desc=name, bar_format="{desc}: {elapsed}{postfix}", delay=_QUIET_SECONDS, leave=False, file=sys.stderr
+    ) as bar:
 
-        def announce(step: str) -> None:
-            bar.set_postfix_str(step, refresh=False)
+        def show(news: str) -> None:
+            bar.set_postfix_str(news, refresh=False)
             bar.update()
 
-        budget.run.announce = announce
+        yield show
+
+
+@contextmanager
+def running(name: str, seconds: float, seconds_used: float = 0.0) -> Iterator[Budget]:
+    """Time that is used already comes off the clock but not off the work, so that the rows do not depend on it."""
+    seconds, start = min(seconds, limits.LONGEST_RUN), time.perf_counter()
+    budget = Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds)
     try:
-        with steady():
+        with progress_line(name) as budget.run.announce, steady():
             yield budget
     finally:
         budget.log.seconds["total"] = time.perf_counter() - start
-        if bar is not None:
-            bar.close()

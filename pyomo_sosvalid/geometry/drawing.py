@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..algebra.variables import MODEL_KINDS
 from ..common.problem import Problem
 from ..errors import InputError
 
-_SET, _POLYTOPE, _CUT = "#4477aa", "#ee7733", "#cc3311"
+_SET, _POLYTOPE, _INNER, _CUT = "#4477aa", "#ee7733", "#228833", "#cc3311"
 _GRID = 400  # points along each axis at which the set is sampled
 _MARGIN = 0.12  # of the view, on each side
 _THINNEST_VIEW = 0.2  # of the longest side
@@ -55,6 +56,17 @@ def draw_polytope(axes: Any, corners: np.ndarray, normals: np.ndarray, sides: np
     axes.add_collection3d(Poly3DCollection(faces, facecolor=_POLYTOPE, edgecolor="#663311", linewidth=0.4, alpha=0.7))
 
 
+def draw_inner(axes: Any, points: np.ndarray) -> None:
+    """Feasible points and, in the plane, the outline of their hull."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    axes.plot(*points.T, ".", color=_INNER, markersize=3, zorder=3)
+    if points.shape[1] == 2 and len(points) > 2:
+        with suppress(QhullError):  # they lie on a line
+            corners = points[ConvexHull(points).vertices]
+            axes.fill(*corners.T, fill=False, edgecolor=_INNER, linestyle="--", label="inner approximation", zorder=3)
+
+
 def draw_set(axes: Any, problem: Problem, variables: Sequence[int], view: np.ndarray) -> None:
     """Shade the set, sampled on a grid. An equality shows as a thin band."""
     grid = np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in view))
@@ -68,13 +80,15 @@ def draw_set(axes: Any, problem: Problem, variables: Sequence[int], view: np.nda
                 first, *rest = (P.evaluate(P.floats(argument), values) for argument in item.arguments)
                 if item.kind in ("polynomial", "quotient"):
                     values[v] = first / rest[0] if rest else first
+                elif item.kind == "general_power":
+                    values[v] = np.power(first, rest[0])
                 else:
                     values[v] = np.vectorize(lambda x, function=item.function: function.at(x)[0])(first)
         slack = np.full(grid[0].shape, 1e30)
         for relation in problem.relations:
             value = P.evaluate(P.floats(relation.poly), values) + 0 * grid[0]
             slack = np.minimum(
-                slack, 1.5 * np.hypot(*np.gradient(value)) - np.abs(value) if relation.side == "equal" else value
+                slack, 1.5 * np.hypot(*np.gradient(value)) - np.abs(value) if relation.is_equality else value
             )
         for v in variables:
             for end, sign in zip(problem.bounds[v], (1, -1)):

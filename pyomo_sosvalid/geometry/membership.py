@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..algebra import polynomial as P
+from ..common.limits import FEASIBILITY
 from ..common.problem import Problem
 from ..errors import PointNotInSetError
-from ..presolve.scope import FEASIBILITY
 
 _REMEDY = "Give a feasible point, or use separate() to cut this one off."
 
@@ -20,8 +20,9 @@ def check_inside(problem: Problem, point: dict[int, float]) -> None:
         if is_fractional or is_below or is_above:
             raise PointNotInSetError(f"The point's value {value:g} is outside the domain of '{item.name}'. {_REMEDY}")
     values = problem.variables.complete(point, (v for relation in problem.relations for v in P.support(relation.poly)))
-    for name, side, poly, _ in problem.relations:
+    for relation in problem.relations:
+        name, poly = relation.name, relation.poly
         value = P.evaluate(P.floats(poly), values)
-        violation = abs(value) if side == "equal" else -value
+        violation = abs(value) if relation.is_equality else -value
         if not violation <= FEASIBILITY * max(1.0, abs(float(poly.get((), 0)))):
             raise PointNotInSetError(f"The point violates '{name}' by {violation:.3g}. {_REMEDY}")

@@ -14,9 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
-from ..solvers.conic import ConicSolver
 from ..solvers.conic_program import ConicProgram
-from .region import TOLERANCE, Region
+from .region import Region
 from .support import SHARP, Support, is_credible, support
 
 _AS_GOOD = 1e-7  # relative; a candidate that beats the best proof by less is not proven
@@ -129,7 +128,7 @@ class Programs:
             conic.blocks,
         )
         cost = np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
-        solution = ConicSolver(program, self._region.choice, TOLERANCE, self._budget).solve(cost, self._budget)
+        solution = self._region.solver_for(program, self._budget).solve(cost, self._budget)
         if not is_credible(solution, len(frame.twin)):
             return None
         value = unit * float(program.offset @ solution.dual)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,9 +15,11 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..common import limits
 from ..common.budget import Budget
+from ..common.threads import steady
 from ..errors import InputError, SizeLimitError
 from ..hierarchy.families import Family, clique_families
 from ..hierarchy.module import Clique, Generators, Size
+from ..hierarchy.plans import Plan, Planner, lean_rows
 from ..hierarchy.program import MomentProgram
 from ..presolve.facts import ball
 from ..presolve.frame import Frame
@@ -23,11 +27,13 @@ from ..presolve.scope import Scope
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Row
 from ..solvers.conic import ConicSolver, SolverChoice
-from ..solvers.conic_program import Solution
+from ..solvers.conic_program import ConicProgram, Solution
+from ..solvers.inner_cones import InnerConeSolver
 
 TOLERANCE = 2e-6
 _CUT_ROUNDS = 4  # for one question
 _USUAL_DEGREE = 4
+_MANY_VARIABLES = 500
 
 # Estimated seconds for one program.
 _QUICK = 0.3  # a higher default degree is taken up to this
@@ -43,10 +49,23 @@ class Level(NamedTuple):
     """A moment program, and a solver that keeps its workspace between directions."""
 
     program: MomentProgram
-    solver: ConicSolver
+    solver: ConicSolver | InnerConeSolver
 
     def minimise(self, cost: FloatPoly, budget: Budget) -> Solution:
         return self.solver.solve(self.program.cost_vector(cost), budget)
+
+
+def _solver_for(conic: ConicProgram, choice: SolverChoice, cone: str, budget: Budget) -> ConicSolver | InnerConeSolver:
+    if cone == "sos":
+        return ConicSolver(conic, choice, TOLERANCE, budget)
+    return InnerConeSolver(conic, cone, choice, TOLERANCE)
+
+
+def _solve(conic: ConicProgram, cost: np.ndarray, choice: SolverChoice, cone: str, seconds: float) -> Solution:
+    """A task for any process."""
+    budget = Budget(seconds, math.inf)
+    with steady():
+        return _solver_for(conic, choice, cone, budget).solve(cost, budget)
 
 
 class Region:
@@ -59,9 +78,12 @@ class Region:
         add_ball: bool,
         choice: SolverChoice,
         separate: Separate | None,
+        cone: str,
         budget: Budget,
     ) -> None:
         self.scope, self.ledger, self.choice = scope, scope.ledger, choice
+        self._cone = cone
+        self._solved_ahead: dict[str, tuple[Level, Solution]] = {}
         self.strengthen = separate is not None
         self.frame = frame = Frame(scope, own, centred=True)
         self._separate = separate
@@ -105,6 +127,15 @@ class Region:
         quick = (family for family in self._families if self._size(family, degree).cost() <= _WORTH_SPARSITY)
         return next(quick, None) or min(self._families, key=lambda family: self._size(family, degree).cost())
 
+    @cached_property
+    def _chordal(self) -> Plan:
+        return Planner(self._relaxation).chordal()
+
+    def _is_lean(self, degree: int) -> bool:
+        """Whether the model is so large that only the chordal program, without products or cuts, is quick enough."""
+        is_quadratic = degree == 2 == P.degree(self._relaxation.monomials)
+        return self.strengthen and is_quadratic and len(self.frame.twin) > _MANY_VARIABLES
+
     def default_degrees(self) -> list[int]:
         """The degree to use if none is given, and higher ones to try if it yields nothing."""
         own = max((P.degree(self.ledger[fact]) for fact in self.facts), default=1)
@@ -120,7 +151,7 @@ class Region:
         """None, with a note, if the time that is left would not do to build and solve it."""
         if degree not in self._levels:
             family = self._family(degree)
-            size = self._size(family, degree)
+            size = self._chordal.module().size(self.ledger) if self._is_lean(degree) else self._size(family, degree)
             if not size.fits:
                 raise self._too_large(degree)
             needed = budget.seconds_for(size.assembly_cost + _LEAST_SOLVE * size.cost())
@@ -138,7 +169,26 @@ class Region:
         return self._levels[degree]
 
     def level_of(self, program: MomentProgram, budget: Budget) -> Level:
-        return Level(program, ConicSolver(program.conic, self.choice, TOLERANCE, budget))
+        return Level(program, self.solver_for(program.conic, budget))
+
+    def solver_for(self, conic: ConicProgram, budget: Budget) -> ConicSolver | InnerConeSolver:
+        return _solver_for(conic, self.choice, self._cone, budget)
+
+    def solve_ahead(self, costs: list[FloatPoly], degree: int, executor: Executor, budget: Budget) -> None:
+        """Have the executor solve for these costs at once. `minimise` solves any that it loses."""
+        level = self.level(degree, budget)
+        if level is None:
+            return
+        vectors, futures = [level.program.cost_vector(cost) for cost in costs], []
+        with suppress(Exception):
+            for vector in vectors:
+                futures.append(
+                    executor.submit(_solve, level.program.conic, vector, self.choice, self._cone, budget.seconds)
+                )
+            for cost, future in zip(costs, futures):
+                self._solved_ahead[repr(cost)] = level, future.result(budget.seconds)
+        for future in futures:
+            future.cancel()
 
     def _too_large(self, degree: int) -> SizeLimitError:
         remedy = "Lower the degree or choose targets"
@@ -150,7 +200,8 @@ class Region:
         )
 
     def _assemble(self, family: Family, degree: int, budget: Budget) -> MomentProgram:
-        module = self._generators.module(Clique(variables, degree) for variables in family)
+        cliques = (Clique(variables, degree) for variables in family)
+        module = self._chordal.module() if self._is_lean(degree) else self._generators.module(cliques)
         if not self.strengthen:
             return MomentProgram(self.frame, module)
         # Constraints that fit in no clique, or are above the degree, still count through their envelopes.
@@ -159,15 +210,18 @@ class Region:
             relaxation.add_envelopes(budget)
         for fact in self.frame.bounds.cite(self.frame.original):
             module.add((fact,), [()])
-        return MomentProgram(self.frame, module, [row for row in relaxation.rows if not row.is_implied_by_blocks])
+        rows = [row for row in relaxation.rows if not row.is_implied_by_blocks]
+        return MomentProgram(self.frame, module, lean_rows(rows) if self._is_lean(degree) else rows)
 
     def minimise(self, cost: FloatPoly, degree: int, budget: Budget) -> tuple[Level, Solution] | None:
         """Solve, and while the optimum can be separated solve again. The cuts stay for later questions."""
         level = self.level(degree, budget)
         if level is None:
             return None
+        if (known := self._solved_ahead.pop(repr(cost), None)) is not None:
+            return known
         solution = level.minimise(cost, budget)
-        for _ in range(_CUT_ROUNDS):
+        for _ in range(0 if self._is_lean(degree) else _CUT_ROUNDS):
             cuts = self._separate(level.program, solution.primal, budget) if self._separate and solution.usable else []
             if not cuts or budget.expired:
                 break

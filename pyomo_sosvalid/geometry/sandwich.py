@@ -8,18 +8,20 @@ cut goes there.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra import polynomial as P
 from ..common import limits
 from ..common.budget import Budget
 from .gauges import named_gauge
 from .polytopes import Polyhedron, project, vertices
 from .programs import Programs
 from .region import Region
-from .support import Support, support
+from .support import Support, support, target_of
 
 _WINDOW = 4.0  # how far an unbounded set is followed, in multiples of its known extent
 _ROUNDS_PER_CUT = 4  # since a round may find only a point, or a cut that a later one makes redundant
@@ -50,24 +52,36 @@ class Sandwich:
         self._points: list[np.ndarray] = []
         self._window: np.ndarray | None = None
         self._distances: dict[bytes, float] = {}
+        self._executor: Executor | None = None
         self._random = np.random.default_rng(0)
 
-    def run(self, tolerance: float, max_cuts: int) -> Approximation:
-        touched = [self._touch(axis) for axis in self._axes]
-        if not all(touched):
+    def run(self, tolerance: float, max_cuts: int, executor: Executor | None = None, batch: int = 1) -> Approximation:
+        """An executor solves `batch` directions at a time."""
+        self._executor = executor
+        if not all(self._touch(self._axes)):
             self._open_window()
         spent: set[bytes] = set()
         for _ in range(_ROUNDS_PER_CUT * max_cuts if self._points else 0):
-            corner, distance = self._worst(self._corners(), spent)
-            if distance <= tolerance or self._budget.expired or not self._has_room(max_cuts):
+            if self._budget.expired or not self._has_room(max_cuts):
                 break
-            self._refine(corner, tolerance)
+            worst = self._far_corners(min(batch, max_cuts - len(self._supports)), tolerance, spent)
+            if not worst:
+                break
+            self._refine([corner for corner, _ in worst], tolerance)
             normals, sides = self._inequalities()
-            progress = max(distance - self._gap(corner), (normals @ corner - sides).max())
-            if progress < _LEAST_PROGRESS * distance:
-                spent.update(self._keys(corner[None]))
-            self._budget.announce(f"{len(self._supports)} cuts, distance {distance:.2g}")
+            for corner, distance in worst:
+                if max(distance - self._gap(corner), (normals @ corner - sides).max()) < _LEAST_PROGRESS * distance:
+                    spent.update(self._keys(corner[None]))
+            self._budget.announce(f"{len(self._supports)} cuts, distance {worst[0][1]:.2g}")
         return self._finish()
+
+    def _far_corners(self, most: int, tolerance: float, spent: set[bytes]) -> list[tuple[np.ndarray, float]]:
+        """The corners that are farthest from the hull, and beyond the tolerance, with their distances."""
+        corners, found = self._corners(), list[tuple[np.ndarray, float]]()
+        while len(found) < most and (worst := self._worst(corners, spent))[1] > tolerance:
+            found.append(worst)
+            spent = spent.union(self._keys(worst[0][None]))
+        return found
 
     def _has_room(self, max_cuts: int) -> bool:
         if len(self._supports) >= max_cuts:
@@ -107,11 +121,14 @@ class Sandwich:
                 self._points.append(np.array([found.point[v] for v in self._variables]))
         return found is not None
 
-    def _touch(self, normal: np.ndarray) -> bool:
-        normal = np.where(np.abs(normal) > _NOISE, normal, 0.0)
-        return self._keep(
-            support(self._region, dict(zip(self._variables, normal.tolist())), self._degree, self._prove, self._budget)
-        )
+    def _touch(self, directions: Iterable[np.ndarray]) -> list[bool]:
+        """Whether a support was found in each direction."""
+        region = self._region
+        normals = [dict(zip(self._variables, np.where(np.abs(a) > _NOISE, a, 0.0).tolist())) for a in directions]
+        if self._executor is not None:
+            costs = [P.floats(region.frame.image(target_of(normal))) for normal in normals]
+            region.solve_ahead(costs, self._degree, self._executor, self._budget)
+        return [self._keep(support(region, normal, self._degree, self._prove, self._budget)) for normal in normals]
 
     def _open_window(self) -> None:
         """A box around the part of an unbounded set that is near the origin."""
@@ -126,15 +143,17 @@ class Sandwich:
         else:
             self._points = []
 
-    def _refine(self, corner: np.ndarray, tolerance: float) -> None:
+    def _refine(self, corners: list[np.ndarray], tolerance: float) -> None:
         if self._window is None:
-            away = corner - project(corner, np.array(self._points))
-            self._touch(away / np.linalg.norm(away))
-        elif (near := self._programs.nearest(corner, self._degree)) is not None:
-            self._points.append(near.point)
-            if np.linalg.norm(near.point - corner) > tolerance:
-                found = self._programs.settle(near.normal, corner, self._degree)
-                self._supports += [found.support] if found is not None and found.value < 0 else []
+            aways = [corner - project(corner, np.array(self._points)) for corner in corners]
+            self._touch(away / np.linalg.norm(away) for away in aways)
+            return
+        for corner in corners:
+            if (near := self._programs.nearest(corner, self._degree)) is not None:
+                self._points.append(near.point)
+                if np.linalg.norm(near.point - corner) > tolerance:
+                    found = self._programs.settle(near.normal, corner, self._degree)
+                    self._supports += [found.support] if found is not None and found.value < 0 else []
 
     def _inequalities(self) -> tuple[np.ndarray, np.ndarray]:
         """The unit normals and the sides of the supports, and then of the window."""

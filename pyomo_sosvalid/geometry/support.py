@@ -49,10 +49,15 @@ def is_credible(solution: Solution, variables: int) -> bool:
     return solution.usable and np.abs(solution.primal[:variables]).max(initial=0.0) < _FARTHEST_POINT[solution.status]
 
 
+def target_of(normal: Mapping[int, float]) -> Poly:
+    """What to minimise for the support in this direction."""
+    return {(v,): -exact(a) for v, a in normal.items() if a}
+
+
 def support(region: Region, normal: Mapping[int, float], degree: int, prove: bool, budget: Budget) -> Support | None:
     """The least right-hand side for this normal that degree allows; None if none is found."""
     frame = region.frame
-    target: Poly = {(v,): -exact(a) for v, a in normal.items() if a}
+    target = target_of(normal)
     cost = P.floats(frame.image(target))
     unproven = Support(dict(normal), math.nan, None, degree)
     bounds = []

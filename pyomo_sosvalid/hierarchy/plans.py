@@ -13,6 +13,7 @@ from ..algebra.polynomial import Monomial
 from ..common import limits
 from ..common.budget import Budget
 from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import ENVELOPE, Row
 from . import term_sparsity
 from .families import TERMS, Family, clique_families, term_cliques
 from .module import Clique, Generators, Module, Size
@@ -26,6 +27,7 @@ _ENVELOPE_ENTRIES = 8  # for each monomial
 _SMALL_CLIQUE = 8
 _SMALL_BLOCK = 28
 _MOST_ENTRIES_TO_SPLIT = 400_000  # of a module that is built just to be made smaller
+_MOST_LEAN_ENVELOPES = 4000
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 
 
@@ -48,6 +50,12 @@ class Plan:
     @property
     def name(self) -> str:
         return f"{self.family}, {self.reduction}" if self.reduction else self.family
+
+
+def lean_rows(rows: list[Row]) -> list[Row]:
+    """The rows for a lean program: without the envelopes, if they are many."""
+    others = [row for row in rows if row.kind != ENVELOPE]
+    return others if len(rows) - len(others) > _MOST_LEAN_ENVELOPES else rows
 
 
 class Planner:

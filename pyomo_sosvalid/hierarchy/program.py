@@ -150,7 +150,7 @@ class MomentProgram:
         terms = [
             row.weighted(self.ledger, weight)
             for row, weight in zip(self.rows, dual.tolist())
-            if weight > least or (row.equality and weight)
+            if row.terms and (weight > least or (row.equality and weight))
         ]
         for (facts, basis), gram, unit in self.grams(dual):
             used = np.flatnonzero(gram.diagonal() > least)

@@ -67,6 +67,7 @@ def split(
     size = min(np.abs(dual).max(initial=0.0), np.abs(program.conic.matrix.T @ dual).max(initial=0.0))
     noise, in_one = style.noise * float(size), style.in_one
     scalars = [(row, w) for row, w in zip(program.rows, dual.tolist()) if (abs(w) if row.equality else w) > noise]
+    scalars = [(row, w) for row, w in scalars if row.terms]
     blocks = list(_factored(program, dual, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
     budget.charge(_WORK_PER_ENTRY * entries + _WORK_PER_BLOCK * len(blocks))

@@ -6,6 +6,7 @@ single squares are sparse, stay tight when a solver branches, and bound variable
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -18,15 +19,19 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..proving.minimum import squares_term
 from .scope import Scope
 
 _LARGEST = 160  # variables of a part; its squares are dense
 _LARGEST_EXACT = 12  # of a singular part whose squares are completed in rationals, which grow quickly
+_DENSE = 30  # variables of a part whose products an inequality does without, once it has the squares
+_LARGEST_CONCAVE = 4  # of a part that is split though it bends the other way, as a distance between points does
 _BITS = 44  # of a square's coefficients
 _WORK_PER_ENTRY = 3e-5  # estimated seconds
 
 # For a matrix with a unit diagonal.
-_NEGATIVE_EIGENVALUE = -1e-9  # below this the part is not convex
+_NEGATIVE_EIGENVALUE = -1e-9  # below this the part is not convex,
+_ROUNDED_EIGENVALUE = -1e-4  # or below this on a box, which pays for what rounding the data did to a singular matrix
 _MARGIN_PER_VARIABLE = 1e-10  # kept back on the diagonal, to pay for rounding the squares
 _LEAST_PIVOT = 1e-11
 _LEAST_ENTRY = 1e-12  # of a square
@@ -35,17 +40,14 @@ _LEAST_ENTRY = 1e-12  # of a square
 def split_convex_parts(scope: Scope, budget: Budget) -> None:
     """Add the squares of every convex part, and the facts `q - sum of squares >= 0` that tie them to it."""
     ledger = scope.ledger
+    identities: dict[int, int] = {}
     for fact in list(scope.constraints):
-        for sign in (1, -1) if ledger.steps[fact].equality else (1,):
-            if _has_cross_terms_and_squares(ledger[fact], -sign) and (
-                links := _split(scope, P.scale(ledger[fact], -sign * ONE), budget)
-            ):
-                _restate(scope, Term(sign * ONE, (fact,)), links)
-
-
-def _restate(scope: Scope, constraint: Term, links: list[int]) -> None:
-    """The constraint with its convex parts replaced by their squares, which propagation can use."""
-    scope.restatements.append(scope.ledger.add_up([constraint, *(Term(ONE, (link,)) for link in links)]))
+        is_equality = ledger.steps[fact].equality
+        for sign in (1, -1) if is_equality else (1,):
+            if _has_cross_terms_and_squares(ledger[fact], -sign):
+                _split(scope, Term(sign * ONE, (fact,)), budget)
+        if _has_cross_terms_and_squares(ledger[fact], 1) and not budget.spent:
+            _split_concave(scope, fact, identities, budget)
 
 
 def _has_cross_terms_and_squares(poly: Poly, sign: int) -> bool:
@@ -56,26 +58,71 @@ def _has_cross_terms_and_squares(poly: Poly, sign: int) -> bool:
     return any(len(m) == 2 and m[0] != m[1] and squared.issuperset(m) for m in poly)
 
 
-def _split(scope: Scope, poly: Poly, budget: Budget) -> list[int]:
-    """The links of the convex parts of `poly`: the connected components of its quadratic form."""
+def _parts(scope: Scope, poly: Poly, largest: int) -> Iterator[tuple[list[int], np.ndarray]]:
+    """The connected components of a quadratic form that have a positive diagonal, each with its matrix."""
     names = sorted(P.support(m for m in poly if len(m) == 2))
     index = {v: i for i, v in enumerate(names)}
     rows, columns, values = zip(*((index[m[0]], index[m[1]], c / 2) for m, c in P.floats(poly).items() if len(m) == 2))
     half = sp.csr_matrix((values, (rows, columns)), shape=(len(names),) * 2)
     matrix = half + half.T
     count, labels = connected_components(matrix, directed=False)
-    links = []
     for members in np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1]):
-        if not 2 <= len(members) <= _LARGEST or budget.spent:
-            continue
-        group, block = [names[i] for i in members], matrix[members][:, members].toarray()
-        if block.diagonal().min() > 0 and not scope.ledger.variables.binaries.issuperset(group):
-            inside = set(group)
-            link = _link(scope, {m: c for m, c in poly.items() if m and inside.issuperset(m)}, group, block)
-            links += [] if link is None else [link]
-            budget.charge(0.0 if link is None else _WORK_PER_ENTRY * len(group) ** 2)
+        group = [names[i] for i in members]
+        if 2 <= len(group) <= largest and not scope.ledger.variables.binaries.issuperset(group):
+            block = matrix[members][:, members].toarray()
+            if block.diagonal().min() > 0:
+                yield group, block
+
+
+def _split(scope: Scope, constraint: Term, budget: Budget) -> None:
+    """Link the convex parts of a constraint, and restate it with their squares, which propagation can use."""
+    ledger, (fact,) = scope.ledger, constraint.facts
+    poly, links, is_dense = P.scale(ledger[fact], -constraint.weight), [], False
+    for group, block in _parts(scope, poly, _LARGEST):
+        inside = set(group)
+        part = {m: c for m, c in poly.items() if m and inside.issuperset(m)}
+        if not budget.spent and (link := _link(scope, part, group, block)) is not None:
+            links.append(link)
+            is_dense |= len(group) >= _DENSE and len(part) > len(group) ** 2 / 4
+            budget.charge(_WORK_PER_ENTRY * len(group) ** 2)
+    if not links:
+        return
+    restated = ledger.add_up([constraint, *(Term(ONE, (link,)) for link in links)])
+    if is_dense and not ledger.steps[fact].equality:
+        scope.constraints[scope.constraints.index(fact)] = restated
+        scope.linear_only -= P.support(ledger[restated])
+        return
     scope.constraints += links
-    return links
+    scope.restatements.append(restated)
+    if not ledger.steps[fact].equality:
+        scope.compact[fact] = restated
+
+
+def _split_concave(scope: Scope, fact: int, identities: dict[int, int], budget: Budget) -> None:
+    """Name the one square that a small concave part is. Its secant is far tighter than those of its products."""
+    ledger, terms = scope.ledger, []
+    poly = ledger[fact]
+    squared = [m[0] for m, c in poly.items() if len(m) == 2 and m[0] == m[1] and c > 0]
+    for u in squared if len(squared) <= _LARGEST_CONCAVE**2 else ():
+        form = {
+            tuple(v for v in m if v != u): c / (2 * poly[u, u])
+            for m, c in poly.items()
+            if len(m) == 2 and m.count(u) == 1
+        }
+        form |= P.variable(u)
+        square = P.multiply(form, form)
+        is_a_part = all(poly.get(m) == poly[u, u] * c for m, c in square.items())
+        if is_a_part and u == min(P.support(form)) and 2 <= len(form) <= _LARGEST_CONCAVE:
+            t = scope.add_helper(ledger.variables.define(form))
+            if t not in identities:
+                identities[t] = ledger.rewrite(ledger.add_up([]), {(t, t): ONE, **P.scale(square, -ONE)}, [t])
+                scope.constraints.append(identities[t])
+                scope.factors.add(t)
+                budget.charge(_WORK_PER_ENTRY * len(square))
+            terms.append(Term(poly[u, u], (identities[t],)))
+    if terms:
+        scope.compact[fact] = ledger.add_up([Term(ONE, (scope.compact.get(fact, fact),)), *terms])
+        budget.charge(_WORK_PER_ENTRY * len(terms))
 
 
 def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int | None:
@@ -83,8 +130,11 @@ def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int
     sizes = np.sqrt(matrix.diagonal())
     unit = matrix / np.outer(sizes, sizes)
     least, margin = np.linalg.eigvalsh(unit)[0], _MARGIN_PER_VARIABLE * len(group)
-    if least < _NEGATIVE_EIGENVALUE:
+    is_boxed = all(map(scope.bounds.is_finite, group))
+    if least < (_ROUNDED_EIGENVALUE if is_boxed else _NEGATIVE_EIGENVALUE):
         return None
+    if least < _NEGATIVE_EIGENVALUE:
+        return _link_of_low_rank(scope, part, group, unit, sizes)
     definite = least > 4 * margin
     if not definite and len(group) <= _LARGEST_EXACT and (squares := _exact_squares(part, group)):
         return _prove(scope, part, squares, False)
@@ -98,6 +148,17 @@ def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int
         form = {(v,): exact(shorten(a, _BITS)) for v, a, size in zip(group, row, sizes) if abs(a) > _LEAST_ENTRY * size}
         squares.append((ONE, form | P.constant(exact(shorten(offset, _BITS)))))
     return _prove(scope, part, squares, definite)
+
+
+def _link_of_low_rank(scope: Scope, part: Poly, group: list[int], unit: np.ndarray, sizes: np.ndarray) -> int | None:
+    """Raise the diagonal until the matrix is semidefinite. Only the squares that stand out from that get variables."""
+    values, vectors = np.linalg.eigh(unit)
+    shift = -2 * values[0]
+    raised = P.add_to({m: c for m, c in part.items() if len(m) == 2}, {(v, v): part[v, v] for v in group}, exact(shift))
+    factor, stands_out = (vectors * np.sqrt(values + shift)).T * sizes, values > shift
+    forms: list[Poly] = [{(v,): exact(shorten(a, _BITS)) for v, a in zip(group, row) if a} for row in factor[stands_out].tolist()]
+    noise = squares_term((), [(v,) for v in group], factor[~stands_out], _BITS)
+    return _prove(scope, raised, [(ONE, form) for form in forms], False, [noise])
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:
@@ -122,7 +183,9 @@ def _exact_squares(part: Poly, group: list[int]) -> list[tuple[fmpq, Poly]]:
     return squares if P.degree(rest) < 2 else []
 
 
-def _prove(scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate: bool) -> int | None:
+def _prove(
+    scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate: bool, unnamed: Sequence[Term] = ()
+) -> int | None:
     """Prove `part - sum weight * form^2 >= constant`, and restate it with a variable for each form."""
     ledger, residual = scope.ledger, dict(part)
     for weight, form in squares:
@@ -131,7 +194,7 @@ def _prove(scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate:
         # A linear remainder belongs to the constraint, not to its convex part.
         part = P.subtract(part, {m: c for m, c in residual.items() if len(m) == 1})
         residual = {m: c for m, c in residual.items() if len(m) != 1}
-    terms = []
+    terms = list(unnamed)
     for u, v in combinations(sorted(P.support(residual)), 2) if dominate else ():
         if cross := residual.get((u, v)):
             # The margin on the diagonal pays for this: c u v = |c| / (2 a b) ((a u +- b v)^2 - a^2 u^2 - b^2 v^2).
@@ -150,8 +213,5 @@ def _prove(scope: Scope, part: Poly, squares: list[tuple[fmpq, Poly]], dominate:
         t = ledger.variables.define(form)
         P.add_to(claim, {(t, t): -ONE * weight})
         if (t,) not in form:
-            added.append(t)
-            if t not in scope.linear_only:
-                scope.linear_only.add(t)
-                scope.constraints += ledger.define(t)
+            added.append(scope.add_helper(t))
     return ledger.rewrite(fact, claim, added)

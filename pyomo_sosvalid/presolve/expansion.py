@@ -39,6 +39,7 @@ def expand_powers(scope: Scope, everything: bool) -> None:
         if not expanded or expanded[-1] != fact:
             scope.restatements.append(fact)
     scope.constraints = expanded
+    scope.expanded = images.keys() - in_cones
 
 
 def _images(scope: Scope, sums: set[int], everything: bool) -> dict[int, Poly]:

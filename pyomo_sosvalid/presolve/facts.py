@@ -7,14 +7,16 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
-from ..algebra.variables import OPERATIONS
+from ..algebra.variables import OPERATIONS, TOTAL_KINDS
 from ..checker.definitions import bound_claim
+from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common import limits
 from ..common.budget import Budget
-from ..common.problem import Problem
+from ..common.problem import Problem, Relation
 from ..proving.ledger import Ledger
-from .scope import Scope
+from .propagation import bound_function, propagate, visit_once
+from .scope import LARGEST_BOUND, Scope
 
 _FARTHEST_BOUND = exact(limits.INFINITE_BOUND)
 _WORK_PER_FACT = 1.2e-5  # estimated seconds
@@ -29,20 +31,62 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
         for side, end in ("lower", low), ("upper", high):
             if end is not None:
                 _state_bound(scope, v, end, side)
-    for name, side, poly, is_linear in problem.relations:
-        fact = ledger.record(Step("given", poly, side == "equal", data=("constraint", name, side)))
-        scope.constraints.append(fact)
-        if is_linear:
-            scope.stated.add(fact)
-        else:
-            _state_definitions(scope, poly, fact)
+    scope.aims = {v: value for v, value in problem.fixed.items() if abs(value) < LARGEST_BOUND}
+    for relation in problem.relations:
+        if not relation.condition:
+            fact = _state_relation(scope, relation)
+            if relation.linear:
+                scope.stated.add(fact)
+            else:
+                _state_definitions(scope, relation.poly, fact)
     if problem.radius is not None:
         claim = P.add_to({(): exact(problem.radius) ** 2}, {(v, v): -ONE for v in problem.bounds})
         scope.constraints.append(ledger.record(Step("given", claim, data=("radius", "", ""))))
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
+    _state_disjuncts(scope, [relation for relation in problem.relations if relation.condition], budget)
     budget.charge(_WORK_PER_FACT * ledger.next)
     return scope
+
+
+def _state_relation(scope: Scope, relation: Relation) -> int:
+    step = Step("given", relation.poly, relation.is_equality, data=("constraint", relation.name, relation.side))
+    scope.constraints.append(scope.ledger.record(step))
+    if relation.pair is not None:
+        scope.pairs.append(scope.constraints[-1])
+    return scope.constraints[-1]
+
+
+def _state_disjuncts(scope: Scope, relations: list[Relation], budget: Budget) -> None:
+    """A function in a Disjunct needs no value where that is not selected, so bounds have to show that it has one."""
+    variables = scope.ledger.variables
+    used = variables.closure(v for relation in relations for v in P.support(relation.poly))
+    if any(variables[v].kind not in TOTAL_KINDS for v in used):
+        propagate(scope, budget.by_the_clock())
+    for relation in relations:
+        if all(_state_by_bounds(scope, v, budget) for v in sorted(variables.closure(P.support(relation.poly)))):
+            scope.conditions[_state_relation(scope, relation)] = relation.condition
+        else:
+            budget.log.note(
+                f"'{relation.name}' was not used: it is in a Disjunct, and has a function that is undefined somewhere "
+                "within its variables' bounds. Bound them away from there."
+            )
+
+
+def _state_by_bounds(scope: Scope, v: int, budget: Budget) -> bool:
+    """State a variable's definition and range. False if it may have no value."""
+    ledger, item = scope.ledger, scope.ledger.variables[v]
+    if ledger.variables.is_own(v) or v in ledger.origins:
+        return True
+    if not is_defined_on(item, scope.bounds.box):
+        return False
+    first = len(scope.constraints)
+    box = scope.bounds.cite(set().union(*map(P.support, item.arguments)))
+    _state_definitions(scope, P.variable(v), ledger.record(Step("sum", {}, box=box)))
+    visit_once(scope, scope.constraints[first:], budget)
+    if item.kind not in OPERATIONS:
+        bound_function(scope, v)
+    return True
 
 
 def _state_bound(scope: Scope, v: int, end: fmpq, side: str) -> None:
@@ -62,7 +106,7 @@ def _lift_objective(scope: Scope, objective: Poly, name: str) -> None:
     """Give a nonlinear objective a variable, so that the objective in scope is always linear."""
     ledger = scope.ledger
     height = ledger.variables.define(objective)
-    scope.objective = P.variable(height)
+    scope.objective, scope.height = P.variable(height), height
     is_new = height not in ledger.origins and ledger.variables[height].kind == "polynomial"
     # This step claims nothing. It shows the checker that the objective's functions are defined.
     _state_definitions(scope, scope.objective, ledger.record(Step("given", {}, data=("objective", name, ""))))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -10,10 +11,11 @@ from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import exact, power_of_two, round_down, round_up, shorten_outward
+from ..algebra.rational import ONE, ZERO, exact, power_of_two, round_down, round_up, shorten_outward
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
-from ..proving.bounds import FREE, Bounds, Range
+from ..proving.bounds import FREE, Bounds, End, Range
+from ..proving.indicator import is_square
 from ..proving.minimum import Bound, prove_minimum
 from .scope import Scope
 
@@ -102,6 +104,14 @@ class Frame:
         scale = Range(_LEAST_SCALE, _MOST_SCALE).clip(power_of_two(_OVERHANG * reach))
         return _IDENTITY if not shift and scale in (0.5, 1.0) else Affine(shift, scale)
 
+    def admit(self, binary: int) -> None:
+        """Give a binary variable that the scope lacks, and that needs no scaling, its bounds."""
+        for upper in False, True:
+            if (binary, upper) not in self.bounds.facts:
+                fact = is_square(self.ledger, bound_claim(binary, ONE if upper else ZERO, upper))
+                self.bounds.adopt(fact, self.ledger[fact])
+                self.scope.bounds.adopt(fact, self.ledger[fact])
+
     def refresh(self, x: int) -> None:
         """Carry the scope's bounds of `x` over to its twin, as floats."""
         z, (shift, scale) = self.twin[x], self.affine[x]
@@ -124,6 +134,12 @@ class Frame:
         short = shorten_outward(value, SHORT_BITS, upper)
         width = self.scope.bounds[x].width / self.affine[x].scale
         return short if abs(short - value) <= _SHORTENING_LOSS * width else value
+
+    def overlay(self, changes: dict[End, int] | None = None) -> Frame:
+        """The same coordinates, with bounds that can be tightened in a case without touching these."""
+        other = copy.copy(self)
+        other.scope, other.bounds = self.scope.overlay(changes), self.bounds.overlay()
+        return other
 
     def image(self, poly: Poly) -> Poly:
         """A polynomial in the scaled coordinates."""

@@ -9,6 +9,7 @@ from typing import Any
 from ..checker.proof import Claims
 from ..checker.steps import ancestry
 from ..common.outcome import ProofSource
+from ..common.text import listing
 from ..errors import InfeasibleError
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
@@ -36,8 +37,6 @@ def reported(ledger: Ledger, fixed_are_constants: bool, certificate_of: Callable
                 if source == kind
             }
         )
-        listing = ", ".join(names[:_MOST_NAMED]) or "its functions"
-        if len(names) > _MOST_NAMED:
-            listing += f" and {len(names) - _MOST_NAMED} more"
-        message = f"The model is proven infeasible: no point satisfies {listing}. Loosen one of them."
+        premises = listing(names, _MOST_NAMED, quoted=False) or "its functions"
+        message = f"The model is proven infeasible: no point satisfies {premises}. Loosen one of them."
         raise InfeasibleError(message, certificate_of(proof)) from None

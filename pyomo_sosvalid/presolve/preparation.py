@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from ..algebra import polynomial as P
 from ..common.budget import Budget
+from .coercive import bound_by_factors
 from .cones import find_cones
+from .convex import split_convex_parts
 from .expansion import expand_powers
+from .factoring import bound_named_sums, clear_denominators, name_factors
+from .logarithms import use_logarithms
 from .propagation import propagate
 from .scope import Scope
 from .trigonometry import use_trigonometry
@@ -15,6 +20,7 @@ def reformulate(scope: Scope, budget: Budget, expand_all: bool = False) -> None:
 
     With `expand_all` the result is the plain polynomial problem, as the paper's programs take it.
     """
+    bound_named_sums(scope, list(scope.ledger.origins))
     propagate(scope, budget)
     as_written = list(scope.constraints)
     if not expand_all:
@@ -22,3 +28,24 @@ def reformulate(scope: Scope, budget: Budget, expand_all: bool = False) -> None:
     use_trigonometry(scope, budget)
     expand_powers(scope, expand_all)
     propagate(scope, budget, only=set(scope.constraints).difference(as_written))
+
+
+def add_helpers(scope: Scope, budget: Budget) -> None:
+    """Add the variables and facts that bring out convex parts and factors, and give them their bounds."""
+    before = set(scope.constraints + scope.restatements)
+    constraints = set(scope.constraints)
+    curves = len(scope.curves)
+    bound_by_factors(scope)
+    name_factors(scope, budget)
+    for fact in (fact for fact in scope.pairs if fact not in constraints):
+        scope.constraints.append(fact)  # it was multiplied out, and a partition needs its factors
+        for v in sorted(P.support(scope.ledger[fact])):
+            scope.add_helper(v)
+    split_convex_parts(scope, budget)
+    bound_named_sums(scope, sorted(scope.factors))
+    use_logarithms(scope, budget)
+    clear_denominators(scope)
+    added = set(scope.constraints + scope.restatements) - before
+    operands = {scope.ledger.variables[t].operand for t in scope.curves[curves:]}
+    if added:
+        propagate(scope, budget, operands.union(*(P.support(scope.ledger[fact]) for fact in added)))

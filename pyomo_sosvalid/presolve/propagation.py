@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ from ..algebra.rational import ONE, ZERO, exact, nearest, round_down, round_up, 
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.limits import FEASIBILITY
 from ..proving.minimum import prove_empty
 from .proposals import Activity, Proposal
-from .scope import FEASIBILITY, LARGEST_BOUND, Contradiction, Scope
+from .scope import LARGEST_BOUND, Contradiction, Scope
 
 CURVE_MARGIN = 2**40  # a line keeps one part in this from a graph, so that any ball arithmetic can confirm it
 _SWEEPS = 12
@@ -47,6 +48,45 @@ class _Source(NamedTuple):
     is_curve: bool
     variables: set[int]
 
+    @property
+    def is_short(self) -> bool:
+        return len(self.variables) <= 2
+
+
+class Network:
+    """The constraints and functions of a scope, and for each variable those that it occurs in."""
+
+    def __init__(self, scope: Scope, longest: float) -> None:
+        """Constraints with more than `longest` terms are left out."""
+        ledger = scope.ledger
+        facts = (fact for fact in scope.constraints + scope.restatements if len(ledger[fact]) <= longest)
+        self.sources = [_Source(fact, False, P.support(ledger[fact])) for fact in facts]
+        self.sources += [_Source(t, True, {t, ledger.variables[t].operand}) for t in scope.curves]
+        self.watchers: dict[int, list[int]] = defaultdict(list)
+        for i, source in enumerate(self.sources):
+            for v in source.variables:
+                self.watchers[v].append(i)
+
+    def spread(self, scope: Scope, facts: Iterable[int], most_visits: int, budget: Budget) -> None:
+        """Tighten by some more facts, and then by the sources nearest to what they have moved."""
+        own = [_Source(fact, False, P.support(scope.ledger[fact])) for fact in facts]
+        moved = [v for source in own for v in _visit(scope, source, 0.0, budget)]
+        queue = deque(dict.fromkeys(i for v in moved for i in self.watchers[v]))
+        waiting = set(queue)
+        for _ in range(most_visits):
+            if not queue:
+                return
+            waiting.discard(i := queue.popleft())
+            for v in _visit(scope, self.sources[i], _WORTHWHILE_AMONG_MANY, budget):
+                fresh = [j for j in self.watchers[v] if j not in waiting and j != i]
+                waiting.update(fresh)
+                # What follows from a range is worth more than what follows from another binary.
+                if v in scope.ledger.variables.binaries:
+                    queue.extend(fresh)
+                else:
+                    queue.extendleft(j for j in fresh if self.sources[j].is_short)
+                    queue.extend(j for j in fresh if not self.sources[j].is_short)
+
 
 def propagate(
     scope: Scope, budget: Budget, changed: Iterable[int] | None = None, only: Collection[int] | None = None
@@ -54,15 +94,8 @@ def propagate(
     """Tighten the scope's bounds, starting from the `changed` variables, from `only` some facts, or from everything."""
     if only is not None and not only:
         return
-    ledger = scope.ledger
-    longest = max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM_WITH_PROOFS
-    facts = (fact for fact in scope.constraints + scope.restatements if len(ledger[fact]) <= longest)
-    sources = [_Source(fact, False, P.support(ledger[fact])) for fact in facts]
-    sources += [_Source(t, True, {t, ledger.variables[t].operand}) for t in scope.curves]
-    watchers = defaultdict(list)
-    for i, source in enumerate(sources):
-        for v in source.variables:
-            watchers[v].append(i)
+    network = Network(scope, max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM_WITH_PROOFS)
+    sources, watchers = network.sources, network.watchers
     if changed is not None:
         pending = {i for v in changed for i in watchers[v]}
     else:
@@ -81,6 +114,12 @@ def propagate(
                 pending.update(j for v in _visit(scope, sources[i], least_gain, budget) for j in watchers[v])
         if not pending:
             return
+
+
+def visit_once(scope: Scope, facts: Iterable[int], budget: Budget) -> None:
+    """Tighten by each of these facts alone."""
+    for fact in facts:
+        _visit(scope, _Source(fact, False, P.support(scope.ledger[fact])), 0.0, budget)
 
 
 def _visit(scope: Scope, source: _Source, least_gain: float, budget: Budget) -> list[int]:

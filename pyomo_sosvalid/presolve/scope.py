@@ -12,12 +12,14 @@ from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import exact, nearest
+from ..algebra.variables import INTEGER_KINDS, OPERATIONS
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
-from ..proving.bounds import Bounds
+from ..common.limits import FEASIBILITY
+from ..proving.bounds import Bounds, End
+from ..proving.indicator import Indicator
 from ..proving.ledger import Ledger
 
-FEASIBILITY = 1e-6  # what solvers tolerate; a smaller contradiction is not acted on
 LARGEST_BOUND = 1e12  # a derived bound past this is of no use to a solver
 # Data that is consistent only to rounding would squeeze a range to nothing, so none gets narrower than this.
 _NARROWEST_RELATIVE = 1e-8
@@ -46,6 +48,36 @@ class Cone(NamedTuple):
         return {self.u, self.v, *P.support(self.squares)}
 
 
+class Switch(NamedTuple):
+    """The bounds that are tighter where an indicator is 1. Their facts rest on its assumption."""
+
+    indicator: Indicator
+    bounds: dict[End, int]
+
+
+class MeanPart(NamedTuple):
+    """`fact` states `multiplier * curve = height`, where the curve is an exponential."""
+
+    weight: fmpq
+    curve: int
+    height: Poly
+    fact: int
+
+
+class Mean(NamedTuple):
+    """The concave inequality `argument <= sum of weight * multiplier * log(height / multiplier)` over the parts.
+
+    `sign` states that the multiplier is nonnegative. `fact` states that `argument` is the multiplier times the
+    weighted sum of the exponents of the parts' curves.
+    """
+
+    multiplier: Poly
+    sign: int
+    parts: list[MeanPart]
+    argument: Poly
+    fact: int
+
+
 class Scope:
     """Facts in the problem's own coordinates. A copy may take on an assumption without touching the original."""
 
@@ -55,18 +87,54 @@ class Scope:
         self.constraints: list[int] = []
         self.curves: list[int] = []  # the variables that are functions of one other
         self.cones: list[Cone] = []
+        self.pairs: list[int] = []  # the constraints that are one product of two variables: complementarities
+        self.means: list[Mean] = []
+        self.switches: list[Switch] = []
+        self.conditions: dict[int, Monomial] = {}  # for a Disjunct's constraint, the product of its indicators
+        self.empty: dict[Monomial, int] = {}  # the conditions that cannot hold, each with the fact that says so
+        self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
         self.objective: Poly | None = None  # linear, except in a window
+        self.height: int | None = None  # the variable that stands for a nonlinear objective
         self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
         self.linear_only: set[int] = set()  # variables that the LP has, and the moment programs do without
+        self.expanded: set[int] = set()  # named sums that were multiplied out, and have no column
+        self.factors: set[int] = set()  # those of them whose ranges are worth tightening
+        self.aims: dict[int, float] = {}  # the values of fixed variables: rows are aimed at them, and do not use them
         self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range
 
     def copy(self) -> Scope:
         other = copy.copy(self)
         other.bounds = self.bounds.copy()
-        for name in "constraints", "restatements", "stated", "linear_only", "typical":
+        for name in "constraints", "restatements", "stated", "linear_only", "typical", "empty":
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
+
+    def overlay(self, changes: dict[End, int] | None = None) -> Scope:
+        """A copy that costs nothing, in which only the bounds may change. See `Bounds.overlay`."""
+        other = copy.copy(self)
+        other.bounds, other.stated = self.bounds.overlay(changes), set()
+        return other
+
+    def add_helper(self, v: int) -> int:
+        """Take on a defined variable that only the LP is to have, with its identities."""
+        is_present = v in self.linear_only or (v in self.ledger.origins and v not in self.expanded)
+        if not is_present and not self.ledger.variables.is_own(v):
+            self.linear_only.add(v)
+            self.constraints += self.ledger.define(v)
+            if self.ledger.variables[v].kind not in OPERATIONS:
+                self.curves.append(v)
+        return v
+
+    def facts(self) -> list[int]:
+        """All that the scope holds."""
+        facts = [*self.constraints, *self.restatements, *self.bounds.facts.values(), *self.compact.values()]
+        facts += [cone.fact for cone in self.cones] + self.pairs
+        for mean in self.means:
+            facts += [mean.sign, mean.fact, *(part.fact for part in mean.parts)]
+        for indicator, bounds in self.switches:
+            facts += [indicator.nonnegative, indicator.holds, *bounds.values()]
+        return facts + list(self.conditions)
 
     def polynomials(self) -> list[Poly]:
         return [*(self.ledger[fact] for fact in self.constraints), self.objective or {}]
@@ -84,7 +152,7 @@ class Scope:
         return found.union(self.curve_variables(), *(cone.variables for cone in self.cones))
 
     def is_integer(self, v: int) -> bool:
-        return self.ledger.variables[v].kind in ("integer", "binary")
+        return self.ledger.variables[v].kind in INTEGER_KINDS
 
     def gain(self, v: int, value: float, upper: bool) -> float:
         """How much a new bound would narrow a variable, as a share of its range."""

@@ -20,7 +20,7 @@ _VARIABLES_IN_DATA = {"define": 1, "split": 1, "curve": 1, "invert": 1, "cone": 
 
 def variables_in_data(step: Step) -> int:
     """How many of the first entries of a step's data are numbers of variables."""
-    return len(step.data) if step.rule == "rewrite" else _VARIABLES_IN_DATA.get(step.rule, 0)
+    return len(step.data) if step.rule in ("rewrite", "logarithm") else _VARIABLES_IN_DATA.get(step.rule, 0)
 
 
 def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int]) -> AnyPoly:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections import ChainMap
+from collections.abc import Iterable, MutableMapping
 from typing import NamedTuple
 
 from ..algebra.interval import WHOLE_LINE, Box, Interval
@@ -34,6 +35,7 @@ class Range(NamedTuple):
         return Range(0.0 if exponent % 2 == 0 and self.low < 0 < self.high else min(ends), max(ends))
 
 
+End = tuple[int, bool]  # a variable, and whether it is the upper end of its range
 FREE = Range(-math.inf, math.inf)
 _ONE = Range(1.0, 1.0)
 
@@ -42,14 +44,21 @@ class Bounds:
     """Exact intervals for proofs, and their float images for the search."""
 
     def __init__(self) -> None:
-        self.exact: dict[int, Interval] = {}
-        self.facts: dict[tuple[int, bool], int] = {}  # by variable, and whether the bound is an upper one
-        self._floats: dict[int, Range] = {}
+        self.exact: MutableMapping[int, Interval] = {}
+        self.facts: MutableMapping[End, int] = {}
+        self._floats: MutableMapping[int, Range] = {}
         self._box: Box | None = None
 
     def copy(self) -> Bounds:
         other = Bounds()
         other.exact, other.facts, other._floats = dict(self.exact), dict(self.facts), dict(self._floats)
+        return other
+
+    def overlay(self, changes: dict[End, int] | None = None) -> Bounds:
+        """A copy that costs nothing, for as long as these do not change. The facts that it adopts go to `changes`."""
+        other = Bounds()
+        other.exact, other._floats = ChainMap({}, self.exact), ChainMap({}, self._floats)
+        other.facts = ChainMap({} if changes is None else changes, self.facts)
         return other
 
     def __getitem__(self, v: int) -> Range:

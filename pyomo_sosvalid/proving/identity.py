@@ -76,6 +76,8 @@ class _Symbols:
             return first ** self.poly(arguments[1])
         if kind in ("power", "exponential"):
             return first ** _number(parameter) if kind == "power" else _number(parameter) ** first
+        if kind == "step":
+            return sympy.Heaviside(first - _number(parameter), 1)
         if kind == "log10":
             return sympy.log(first, 10)
         return getattr(sympy, {"abs": "Abs", "ceil": "ceiling"}.get(kind, kind))(first)

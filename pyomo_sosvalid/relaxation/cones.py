@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 
 from ..algebra import polynomial as P
@@ -12,6 +12,7 @@ from ..algebra.rational import ONE, exact, shorten
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Cone
+from ..proving.bounds import Range
 from .rows import Terms
 
 _MOST_AXES = 50  # that get planes before any point asks for them
@@ -19,6 +20,7 @@ _BITS = 36  # of a plane's coefficients
 _SHRINK = 1 - 2.0**-30  # pays for rounding them
 _NEGLIGIBLE = 1e-7  # a share of the norm that is left out of a plane
 _LARGEST_NORM = 1e100
+_BALANCES = Range(1e-4, 1e4)  # between the two coefficients of `u` and `v`, as far as an LP solver can follow
 
 
 def cone_envelope(frame: Frame, cone: Cone) -> Iterator[Terms]:
@@ -42,16 +44,29 @@ def plane(frame: Frame, cone: Cone, point: FloatPoly, balance: float) -> Iterato
     norm = norm_at(cone, point)
     if not 0 < norm < _LARGEST_NORM:
         return
-    claim = {
-        m: exact(shorten(-d * point[m] / norm * _SHRINK, _BITS))
-        for m, d in cone.squares.items()
-        if abs(point[m]) * math.sqrt(d) > _NEGLIGIBLE * norm
-    }
     if cone.u == cone.v:
         balance = 1.0
-    P.add_to(claim, {(cone.u,): exact(shorten(0.5 / balance, _BITS))})
-    P.add_to(claim, {(cone.v,): exact(shorten(0.5 * balance, _BITS))})
-    box = frame.scope.bounds.cite({cone.u, cone.v})
-    fact = frame.ledger.attempt(Step("cone", claim, premises=(cone.fact,), box=box, data=(cone.u, cone.v, cone.sign)))
-    if fact is not None:
-        yield (Term(ONE, (frame.restate(fact),)),)
+    box, data = frame.scope.bounds.cite({cone.u, cone.v}), (cone.u, cone.v, cone.sign)
+    slopes = {
+        m: d * point[m] / norm for m, d in cone.squares.items() if abs(point[m]) * math.sqrt(d) > _NEGLIGIBLE * norm
+    }
+    # Along an axis there may be nothing to round, and with unbounded variables no loss is small.
+    for shrink in (1.0, _SHRINK) if len(slopes) == 1 else (_SHRINK,):
+        claim = {m: exact(shorten(-slope * shrink, _BITS)) for m, slope in slopes.items()}
+        P.add_to(claim, {(cone.u,): exact(shorten(0.5 / balance, _BITS))})
+        P.add_to(claim, {(cone.v,): exact(shorten(0.5 * balance, _BITS))})
+        fact = frame.ledger.attempt(Step("cone", claim, premises=(cone.fact,), box=box, data=data))
+        if fact is not None:
+            yield (Term(ONE, (frame.restate(fact),)),)
+            return
+
+
+def plane_against(frame: Frame, cone: Cone, values: Mapping[int, float]) -> Iterator[Terms]:
+    """The plane that supports the cone nearest to a point."""
+    inner = {m: values[m[0]] if m else 1.0 for m in cone.squares}
+    norm, u, v = norm_at(cone, inner), max(values[cone.u], 0.0), max(values[cone.v], 0.0)
+    if norm > 0:
+        # The cone is `|(2 x, u - v)| <= u + v`; this is its gradient's balance between u and v.
+        length = math.hypot(2 * norm, u - v)
+        balance = (length + u - v) / (2 * norm) if u >= v else 2 * norm / (length + v - u)
+        yield from plane(frame, cone, inner, _BALANCES.clip(balance))

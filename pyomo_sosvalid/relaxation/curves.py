@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact, round_down, shorten
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
 from ..presolve.propagation import CURVE_MARGIN
+from ..presolve.scope import Scope
+from ..proving.bounds import Range
 from .envelopes import TYPICAL_SIZES
 from .rows import Terms
 
@@ -21,6 +23,7 @@ _END_INSET = 0.02  # of their spacing, since the slope at an end may be infinite
 _WIDE_RATIO = 16  # a positive range whose ends are further apart than this also gets tangents in geometric steps
 _GEOMETRIC_TANGENTS = 4
 _SECANT_INSET = 1e-12  # relative, since an end may be a pole
+_INSET = 1e-6  # relative, of a tangent from the ends of the range, where the slope may be infinite
 _SLOPE_BITS = 44
 _STEEPEST = 10**30  # for a slope or an intercept
 
@@ -29,16 +32,23 @@ def curve_envelope(frame: Frame, t: int) -> Iterator[Terms]:
     """The secant of `t = f(x)` and a spread of tangents."""
     item = frame.ledger.variables[t]
     function, (low, high) = item.function, frame.scope.bounds[item.operand]
-    if 0 < high - low < math.inf:
-        inset = _SECANT_INSET * (high - low)
-        rise = function.at(high - inset)[0] - function.at(low + inset)[0]
-        for side in UNDER, OVER:
-            yield from line(frame, t, side, rise / (high - low - 2 * inset), (low + high) / 2)
+    for side in UNDER, OVER:
+        yield from chord(frame, t, side)
     sides = tangent_sides(frame, t)
     count = _TANGENTS if len(frame.scope.curves) <= _MANY_CURVES else _FEW_TANGENTS
     for point in _contacts(low, high, frame.affine[item.operand].scale, count):
         for side in sides:
             yield from line(frame, t, side, function.at(point)[1], point)
+
+
+def chord(frame: Frame, t: int, side: int) -> Iterator[Terms]:
+    """The tightest line with the slope of the secant."""
+    item = frame.ledger.variables[t]
+    low, high = frame.scope.bounds[item.operand]
+    if 0 < high - low < math.inf:
+        inset = _SECANT_INSET * (high - low)
+        rise = item.function.at(high - inset)[0] - item.function.at(low + inset)[0]
+        yield from line(frame, t, side, rise / (high - low - 2 * inset), (low + high) / 2)
 
 
 def _contacts(low: float, high: float, scale: float, count: int) -> list[float]:
@@ -61,13 +71,29 @@ def tangent_sides(frame: Frame, t: int) -> tuple[int, ...]:
 
 def line(frame: Frame, t: int, side: int, slope: float, near: float) -> Iterator[Terms]:
     """The tightest line of this slope on one side of the graph, if there is one. It touches about at `near`."""
+    if (fact := line_fact(frame.scope, t, side, slope, near)) is not None:
+        yield (Term(ONE, (frame.restate(fact),)),)
+
+
+def line_fact(scope: Scope, t: int, side: int, slope: float, near: float) -> int | None:
+    """The same as the fact `side * (t - slope * x) >= level`, in the problem's own coordinates."""
     if not abs(slope) < _STEEPEST:
-        return
-    item, bounds = frame.ledger.variables[t], frame.scope.bounds
+        return None
+    item, bounds = scope.ledger.variables[t], scope.bounds
     tilt, guess = exact(shorten(-side * slope, _SLOPE_BITS)), exact(near)
     lowest = item.function.lowest(side * ONE, tilt, bounds.box.range((item.operand,)), guess)
-    if lowest is not None and abs(lowest) < _STEEPEST:
-        level = exact(round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN))
-        claim = P.add_to({(t,): side * ONE}, {(item.operand,): tilt, (): -level})
-        fact = frame.ledger.record(Step("curve", claim, box=bounds.cite([item.operand]), data=(t, guess)))
-        yield (Term(ONE, (frame.restate(fact),)),)
+    if lowest is None or not abs(lowest) < _STEEPEST:
+        return None
+    level = exact(round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN))
+    claim = P.add_to({(t,): side * ONE}, {(item.operand,): tilt, (): -level})
+    return scope.ledger.record(Step("curve", claim, box=bounds.cite([item.operand]), data=(t, guess)))
+
+
+def tangent(frame: Frame, t: int, at: float, sides: Iterable[int]) -> Iterator[Terms]:
+    """The tangents at a value of the operand, which is first moved off the ends of its range."""
+    item = frame.ledger.variables[t]
+    low, high = frame.scope.bounds[item.operand]
+    inset = _INSET * min(high - low, frame.affine[item.operand].scale)
+    contact = Range(low + inset, high - inset).clip(at)
+    for side in sides if math.isfinite(contact) else ():
+        yield from line(frame, t, side, item.function.at(contact)[1], contact)

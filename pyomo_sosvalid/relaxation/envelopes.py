@@ -70,7 +70,7 @@ class Envelopes:
         else:
             # Split off the last variable, or for one variable an even power near half of it.
             cut = len(monomial) - powers[-1][1] if len(powers) > 1 else (len(monomial) + 2) // 4 * 2
-            products += product(self._range(monomial[:cut]), self._range(monomial[cut:]))
+            products += product(self.range(monomial[:cut]), self.range(monomial[cut:]))
             stack += [monomial[:cut], monomial[cut:]]
         yield from (make_row(ledger, bounds, (Term(ONE, facts),), role, ENVELOPE) for facts in products)
 
@@ -81,7 +81,7 @@ class Envelopes:
         is_exact = _combine_exactly(first.get((), 0.0), second.get((), 0.0))
         return scaled_row(poly, self._bounds, (Term(ONE, facts),), role, ENVELOPE, is_exact=is_exact)
 
-    def _range(self, monomial: Monomial) -> tuple[int, ...]:
+    def range(self, monomial: Monomial) -> tuple[int, ...]:
         """The facts that bound a monomial."""
         if len(monomial) == 1:
             return self._bounds.cite(monomial)

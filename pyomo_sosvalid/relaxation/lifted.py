@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,13 @@ from ..proving.minimum import prove_empty
 from ..solvers.highs import LinearProgram, LinearSolution
 from .cones import cone_envelope
 from .curves import curve_envelope
+from .disjuncts import hull_sums
 from .envelopes import TANGENTS, Envelopes
+from .perspectives import mean_envelopes, scaled_curve_envelopes
 from .rows import (
     CONSTRAINT,
+    DISJUNCT,
+    PERSPECTIVE,
     TANGENT,
     Multipliers,
     Role,
@@ -32,7 +37,10 @@ from .rows import (
     stack,
     vector,
 )
+from .switched import Switched
+from .tangents import tangents_near
 
+MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
 _ROWS_BETWEEN_CLOCK_READINGS = 256
 _MANY_SQUARES = 200  # with more, each gets only a few tangents at first, and the rest where a point asks for them
@@ -46,7 +54,7 @@ _LARGEST_BOX = 1e9
 # Estimated seconds.
 _WORK_PER_VARIABLE = 3e-5  # to scale it
 _WORK_PER_CONSTRAINT_ENTRY = 4e-6
-_WORK_PER_ROW = {TANGENT: 1.2e-4}  # of a function or a cone, which the checker confirms at once
+_WORK_PER_ROW = {TANGENT: 1.2e-4, PERSPECTIVE: 2e-4, DISJUNCT: 1.5e-4}  # whose steps of proof are made at once
 _WORK_PER_PLAIN_ROW = 1.2e-5
 _WORK_TO_PASS_AN_ENTRY = 1e-6  # to the LP solver
 _WORK_TO_PASS_A_BATCH = 2e-4
@@ -75,6 +83,7 @@ class Relaxation:
         self.monomials = list(self.columns)[len(frame.twin) :]
         squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
         self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else _FEW_TANGENTS)
+        self.switched = Switched(frame)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
         budget.charge(_WORK_PER_CONSTRAINT_ENTRY * self.entries + _WORK_PER_VARIABLE * len(frame.twin))
@@ -91,16 +100,40 @@ class Relaxation:
 
     def add_envelopes(self, budget: Budget) -> None:
         """Make it the termwise relaxation."""
-        self.add_made(self.envelopes.rows(self.monomials, Role.TERMWISE), budget)
-        curves = (terms for t in self.scope.curves for terms in curve_envelope(self.frame, t))
-        cones = (terms for cone in self.scope.cones for terms in cone_envelope(self.frame, cone))
+        frame, switched = self.frame, self.switched
+        curves = (terms for t in self.scope.curves for terms in curve_envelope(frame, t))
+        cones = (terms for cone in self.scope.cones for terms in cone_envelope(frame, cone))
+        self.add_made(
+            map(switched.lifted, self._pressed_on(self.envelopes.rows(self.monomials, Role.TERMWISE))), budget
+        )
         for sums in curves, cones:
-            self.add_sums(sums, Role.TERMWISE, TANGENT, budget)
+            self.add_made(map(switched.lifted, self._made(sums, Role.TERMWISE, TANGENT)), budget)
+        self.add_made(switched.tightened_constraints(self.constraints), budget)
+        self.add_made(switched.envelopes_when_on(self.monomials), budget)
+        known = len(self.columns)
+        self.add_sums(hull_sums(switched, self.facts), Role.TERMWISE, DISJUNCT, budget)
+        self.add_sums(mean_envelopes(frame), Role.TERMWISE, PERSPECTIVE, budget)
+        self.add_sums(scaled_curve_envelopes(frame, self.monomials), Role.TERMWISE, PERSPECTIVE, budget)
+        self.add_made(self.envelopes.rows(list(self.columns)[known:], Role.TERMWISE), budget)
         self.has_envelopes = True
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
 
+    def tangents_near(self, point: Mapping[int, float]) -> Iterator[Row | None]:
+        return tangents_near(self.switched, self.envelopes, self.monomials, point)
+
+    def _pressed_on(self, rows: Iterable[Row]) -> Iterable[Row]:
+        """Of very many envelopes, only the sides that some constraint presses its monomial against."""
+        if len(self.monomials) <= MANY_MONOMIALS or P.degree(self.monomials) > 2:
+            return rows
+        sides = {(m, c < 0) for row in self.constraints for m, c in row.coefficients.items()}
+        sides |= {(m, c > 0) for row in self.constraints if row.equality for m, c in row.coefficients.items()}
+        return (row for row in rows if any((m, c > 0) in sides for m, c in row.coefficients.items() if len(m) == 2))
+
     def add_sums(self, sums: Iterable[Terms], role: Role, kind: str, budget: Budget) -> int:
-        return self.add_made((make_row(self.ledger, self.bounds, terms, role, kind) for terms in sums), budget)
+        return self.add_made(self._made(sums, role, kind), budget)
+
+    def _made(self, sums: Iterable[Terms], role: Role, kind: str) -> Iterator[Row | None]:
+        return (make_row(self.ledger, self.bounds, terms, role, kind) for terms in sums)
 
     def add_made(self, rows: Iterable[Row | None], budget: Budget) -> int:
         """Add rows as they are made, for as long as there is time."""
@@ -146,7 +179,7 @@ class Relaxation:
         self._matrix.resize(len(self._constants), len(ranges))
         if fresh:
             matrix, constants = stack((row.coefficients for row in fresh), self.columns)
-            self._program.add_rows(matrix, -constants, np.where([row.equality for row in fresh], -constants, np.inf))
+            self._program.add_relations(matrix, constants, [row.equality for row in fresh])
             self._matrix = sp.vstack([self._matrix, matrix], format="csr")
             self._constants = np.concatenate([self._constants, constants])
             budget.charge(_WORK_TO_PASS_A_BATCH + _WORK_TO_PASS_AN_ENTRY * matrix.nnz)
@@ -168,9 +201,7 @@ class Relaxation:
         """Take on a variable's new bounds."""
         self.frame.refresh(x)
         monomial = (self.frame.twin[x],)
-        j = self.columns[monomial]
-        self.ranges[j] = self._ranges_of([monomial])
-        self._program.set_ranges(np.array([j]), self.ranges[j : j + 1])
+        self._set_ranges(np.array([self.columns[monomial]]), self._ranges_of([monomial]))
 
     @property
     def is_boxed(self) -> bool:
@@ -241,7 +272,8 @@ class Relaxation:
 
     def solve(self, budget: Budget) -> LinearSolution:
         """Minimise the objective, and count for each row how long it has been slack."""
-        solution = self.minimise(self.cost, budget)
+        with self._aimed():
+            solution = self.minimise(self.cost, budget)
         if solution.is_optimal:
             idle = (self._matrix @ solution.point + self._constants > _SLACK) & (solution.duals == 0)
             for row, is_idle in zip(self.rows, idle.tolist()):
@@ -249,6 +281,31 @@ class Relaxation:
         if solution.is_optimal or not self.solution.is_optimal:
             self.solution = solution
         return solution
+
+    @cached_property
+    def aims(self) -> list[Row]:
+        """For each fixed variable, an equation that holds it at its value. It has no terms, so no proof can use it."""
+        frame = self.frame
+        pairs = ((frame.twin[x], frame.scaled(x, value)) for x, value in self.scope.aims.items() if x in frame.twin)
+        return [Row((), {(z,): 1.0, (): -value}, 1.0, True, Role.STATED, CONSTRAINT) for z, value in pairs]
+
+    @contextmanager
+    def _aimed(self) -> Iterator[None]:
+        """The same as bounds of the LP's columns. A proof bounds its residual over the true ones."""
+        if not self.aims:
+            yield
+            return
+        columns = np.array([self.columns[next(iter(row.coefficients))] for row in self.aims])
+        true_ranges = self.ranges[columns]
+        self._set_ranges(columns, np.array([[-row.coefficients[()]] * 2 for row in self.aims]))
+        try:
+            yield
+        finally:
+            self._set_ranges(columns, true_ranges)
+
+    def _set_ranges(self, columns: np.ndarray, ranges: np.ndarray) -> None:
+        self.ranges[columns] = ranges
+        self._program.set_ranges(columns, ranges)
 
     def multipliers(self, duals: np.ndarray) -> Multipliers:
         used = np.flatnonzero(duals)

@@ -28,6 +28,9 @@ PRODUCT = "product"
 TRIANGLE = "triangle"
 SQUARES = "sum of squares"
 BOUND = "bound"
+PERSPECTIVE = "perspective"
+DISJUNCT = "disjunct"
+PIECE = "piecewise"
 
 _SAFE_SIZE = 1e200  # coefficients between its inverse and itself can be scaled without overflow
 

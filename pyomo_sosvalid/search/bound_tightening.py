@@ -30,6 +30,7 @@ class Minimum(NamedTuple):
     value: float
     point: np.ndarray
     prove: Callable[[], Bound | None]
+    add_rows: Callable[[], object] = lambda: None  # those of its certificate, to the relaxation
 
 
 NO_MINIMUM = Minimum(-math.inf, np.zeros(0), lambda: None)
@@ -77,7 +78,8 @@ def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
 def _by_importance(search: Search) -> list[int]:
     """The nonlinear variables: the unbounded ones, then those whose products the best point gets most wrong."""
     scope, frame = search.scope, search.relaxation.frame
-    scores = dict.fromkeys(sorted(scope.nonlinear() - scope.linear_only - scope.ledger.variables.binaries), 0.0)
+    ranges = scope.nonlinear() - (scope.linear_only - scope.factors) - scope.ledger.variables.binaries
+    scores = dict.fromkeys(sorted(ranges), 0.0)
     for monomial, error in product_errors(search.relaxation, search.best.point, search.best.multipliers).items():
         for x in (frame.original[z] for z in monomial):
             if x in scores:

@@ -5,20 +5,32 @@ from __future__ import annotations
 import math
 
 from ..common.budget import Budget
-from ..common.outcome import Cut, Outcome
+from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
 from ..common.problem import Problem
-from ..presolve.convex import split_convex_parts
+from ..presolve.cones import find_cones
 from ..presolve.facts import state
-from ..presolve.preparation import reformulate
-from ..presolve.propagation import propagate
+from ..presolve.preparation import add_helpers, reformulate
+from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..relaxation.cuts import fact_cut
+from .description import finish_description
+from .diagnosis import diagnosis
 from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
 from .projection import projected_cuts
-from .schedule import LOCAL_SOLVER_SHARE, PRESOLVE_SHARE, PROPAGATION_SHARE, WHOLE_MODEL, run_schedule
+from .schedule import (
+    LOCAL_SOLVER_SHARE,
+    PRESOLVE_SHARE,
+    PROBING_SHARE,
+    PROPAGATION_SHARE,
+    SET_SHARE,
+    SET_SHARE_BEFORE_PROJECTION,
+    WHOLE_MODEL,
+    WHOLE_SET,
+    run_schedule,
+)
 from .settings import Settings
 from .state import Search
 from .trial import ever_plainer, passes_trial
@@ -36,7 +48,10 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
     """Raises `Contradiction` if the problem is proven infeasible."""
     with budget.log.timing("presolve"):
         scope = state(problem, ledger, budget)
-        windows = split_into_windows(scope) if can_skip_propagation(scope) else None
+        windows = None
+        if can_skip_propagation(scope):
+            scope.cones = find_cones(scope)
+            windows = split_into_windows(scope)
         if windows is None:
             reformulate(scope, budget.share(PROPAGATION_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
             windows = split_into_windows(scope)
@@ -56,19 +71,35 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     budget = whole.until_finish()
     projection_work = min(_PROJECTION_WORK, PRESOLVE_SHARE * whole.allowance)
     with budget.log.timing("presolve"):
-        split_convex_parts(scope, budget.portion(PRESOLVE_SHARE))
-        if scope.linear_only:
-            propagate(scope, budget.portion(PRESOLVE_SHARE), scope.linear_only)
+        probe_binaries(scope, budget.portion(PROBING_SHARE))
+        add_helpers(scope, budget.portion(PRESOLVE_SHARE))
+    if settings.describes_the_set(scope.objective is not None):
+        return _describe(problem, scope, settings, whole)
     incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
     incumbents.descend_first(problem.start)
     search = Search(scope, settings, incumbents, budget)
     run_schedule(WHOLE_MODEL, search, budget)
+    for note in diagnosis(search):
+        budget.log.note(note)
     finishing = whole.with_grace().until_finish()
     finishing.set_aside(0.0)
     if settings.lifted:
         return _lifted_outcome(problem, search, finishing)
     cuts = projected_cuts(search, finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds))
     return _outcome(problem, search, cuts + (_objective_row(search) if _falls_short(search) else []))
+
+
+def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
+    """Rows for the set as a whole. No incumbent is sought, since it would scale the variables to one corner."""
+    budget = whole.until_finish()
+    search = Search(scope, settings, Incumbents(None, scope, budget), budget)
+    run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION))
+    cuts, slack = finish_description(problem, search, budget)
+    finishing = whole.with_grace().until_finish()
+    finishing.set_aside(0.0)
+    outcome = _lifted_outcome(problem, search, finishing) if settings.lifted else _outcome(problem, search, cuts)
+    outcome.slack = slack
+    return outcome
 
 
 def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
@@ -88,6 +119,8 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     ):
         return first
     for rows in ever_plainer(cuts):
+        if rows is cuts and (has_objective_row or not objective_row):
+            continue  # that was the first trial
         outcome = _outcome(problem, search, rows + objective_row)
         if passes_trial(problem, outcome, least, search.incumbents.value, budget):
             if len(rows) < len(cuts):
@@ -97,7 +130,8 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
 
 
 def _outcome(problem: Problem, search: Search, cuts: list[Cut]) -> Outcome:
-    findings = Findings(search.relaxation.frame, cuts, search.proven, search.incumbents.point, search.separation.blocks)
+    frame, blocks = search.relaxation.frame, search.separation.blocks
+    findings = Findings(frame, cuts, search.proven, search.incumbents.point, blocks, search.sublevel, search.best.value)
     return outcome_of(findings, problem, search.settings)
 
 
@@ -115,7 +149,7 @@ def _objective_row(search: Search) -> list[Cut]:
     if bound is None:
         return []
     if search.settings.lifted:
-        cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), "objective bound")
+        cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), OBJECTIVE_BOUND)
     else:
-        cut = fact_cut(scope.ledger, scope.bounds, bound.fact, "objective bound")
+        cut = fact_cut(scope.ledger, scope.bounds, bound.fact, OBJECTIVE_BOUND)
     return [] if cut is None else [cut]

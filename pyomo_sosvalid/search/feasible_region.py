@@ -9,12 +9,13 @@ from ..common.problem import Problem
 from ..hierarchy.program import MomentProgram
 from ..presolve.facts import state
 from ..presolve.preparation import reformulate
+from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..relaxation.rows import Row
 from ..separators.separation import Separation
 from .incumbents import Incumbents
-from .schedule import BOUNDS_ONLY, PRESOLVE_SHARE, run_schedule
+from .schedule import BOUNDS_ONLY, PRESOLVE_SHARE, PROBING_SHARE, run_schedule
 from .settings import Settings
 from .state import Search
 
@@ -26,6 +27,8 @@ _CUT_TOLERANCE = 1e-5
 def scope_of(problem: Problem, ledger: Ledger, strengthen: bool, budget: Budget) -> Scope:
     scope = state(problem, ledger, budget)
     reformulate(scope, budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds), expand_all=True)
+    if strengthen:
+        probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
     if strengthen and scope.nonlinear():
         share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
         run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope, share), share), share)

@@ -9,26 +9,32 @@ from typing import NamedTuple
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Box
-from ..algebra.polynomial import Monomial
+from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import round_down, round_up
 from ..checker.proof import Claims
 from ..common import limits
-from ..common.outcome import Cut, Outcome
+from ..common.outcome import OBJECTIVE_BOUND, SET_BOUND, Cut, Outcome
 from ..common.problem import Problem
 from ..hierarchy.module import Block
+from ..presolve.cases import Sublevel
 from ..presolve.frame import Frame
+from ..proving.bounds import Bounds
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
 from ..proving.minimum import Bound
-from ..relaxation.cuts import derived_bounds, distinct, linked_twins, links
+from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_twins, links
+from .disjunct_rows import disjunct_cuts
 from .settings import Settings
 
 
 class RefinementState(NamedTuple):
     """What `refine` goes on from."""
 
+    problem: Problem
     frame: Frame
     blocks: Sequence[Block]
+    sublevel: Sublevel | None
+    value: float  # of the rows, without one that only bounds the objective
 
 
 @dataclass
@@ -38,6 +44,8 @@ class Findings:
     bound: Bound | None = None
     point: dict[int, float] | None = None
     blocks: Sequence[Block] = ()
+    sublevel: Sublevel | None = None
+    value: float = -math.inf  # of the LP, in floats, with the fixed variables at their values
     are_distinct: bool = False  # whether no two cuts have the same coefficients
 
 
@@ -48,39 +56,66 @@ def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool) ->
 
 
 def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outcome:
-    lifts_objective = settings.lifted and not problem.objective_is_linear
     frame, ledger, bound = findings.frame, findings.frame.ledger, findings.bound
-    objective = P.floats(frame.image(frame.scope.objective or {})) if lifts_objective else None
-    monomials = set(objective or ()).union(*(cut.coefficients for cut in findings.cuts)) if settings.lifted else set()
-    variables = P.support(monomials)
-    if settings.exact:  # each definition is in terms of other columns
-        variables = ledger.variables.closure(variables)
-        monomials.update((v,) for v in variables)
-    cuts = [*links(frame, variables), *derived_bounds(frame, variables), *findings.cuts]
-    if not findings.are_distinct:
-        cuts = distinct(cuts)
-    monomials.update((z,) for z in variables & linked_twins(frame))
-    added = [m for m in monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
-    columns = {monomial: _column_bounds(frame.bounds.box, monomial) for monomial in sorted(added, key=_by_degree)}
+    in_disjuncts = list(disjunct_cuts(frame, problem, findings.cuts, settings.lifted))
+    layout = _lifted_layout(findings, in_disjuncts, settings.exact) if settings.lifted else _own_layout(findings)
+    cuts = [*layout.cuts, *findings.cuts]
+    cuts = (cuts if findings.are_distinct else distinct(cuts)) + in_disjuncts
+    added = [m for m in layout.monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
+    columns = {monomial: column_bounds(layout.bounds.box, monomial) for monomial in sorted(added, key=_by_degree)}
     claims = Claims(
         rows=tuple(cut.fact for cut in cuts),
         columns=tuple(columns),
-        box=frame.bounds.cite(P.support(columns)),
+        box=layout.bounds.cite(P.support(columns)),
         bound=None if bound is None else bound.fact,
         fixed_are_constants=settings.fixed_are_constants,
     )
-    state = RefinementState(frame, findings.blocks) if settings.lifted else None
+    state = RefinementState(problem, frame, findings.blocks, findings.sublevel, findings.value)
     return Outcome(
-        ledger.variables,
-        LedgerProof(ledger, claims),
-        cuts,
-        columns,
-        linked_twins(frame),
-        objective,
-        None if bound is None else bound.value,
-        findings.point,
-        state,
+        variables=ledger.variables,
+        proof=LedgerProof(ledger, claims),
+        cuts=cuts,
+        columns=columns,
+        linked=linked_twins(frame),
+        objective=None if problem.objective_is_linear else layout.objective,
+        bound=None if bound is None else bound.value,
+        aimed_bound=findings.value,
+        empty=list(frame.scope.empty),
+        point=findings.point,
+        state=state if settings.lifted else None,
     )
+
+
+class _Layout(NamedTuple):
+    """The coordinates that the rows are in, and the links and bounds that go with them."""
+
+    bounds: Bounds
+    objective: FloatPoly
+    monomials: set[Monomial]
+    cuts: list[Cut]
+
+
+def _lifted_layout(findings: Findings, in_disjuncts: list[Cut], is_exact: bool) -> _Layout:
+    frame = findings.frame
+    objective = P.floats(frame.image(frame.scope.objective or {}))
+    monomials = set().union(*(cut.coefficients for cut in findings.cuts + in_disjuncts if cut.kind != SET_BOUND))
+    monomials.update(() if frame.scope.height is None else objective)
+    variables = P.support(monomials)
+    if is_exact:  # each definition is in terms of other columns
+        variables = frame.ledger.variables.closure(variables)
+        monomials.update((v,) for v in variables)
+    monomials.update((z,) for z in variables & linked_twins(frame))
+    return _Layout(frame.bounds, objective, monomials, [*links(frame, variables), *derived_bounds(frame, variables)])
+
+
+def _own_layout(findings: Findings) -> _Layout:
+    """The model's own variables, and that of an epigraph."""
+    scope, cuts = findings.frame.scope, list(derived_bounds(findings.frame, set()))
+    if scope.height is None:
+        return _Layout(scope.bounds, {}, set(), cuts)
+    if findings.bound is not None:
+        cuts += filter(None, [fact_cut(scope.ledger, scope.bounds, findings.bound.fact, OBJECTIVE_BOUND)])
+    return _Layout(scope.bounds, {(scope.height,): 1.0}, {(scope.height,)}, cuts)
 
 
 def forget_unused_steps(ledger: Ledger, outcome: Outcome) -> None:
@@ -92,7 +127,7 @@ def _by_degree(monomial: Monomial) -> tuple[int, Monomial]:
     return len(monomial), monomial
 
 
-def _column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | None]:
+def column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | None]:
     exact_low, exact_high = box.range(monomial)
     low = -math.inf if exact_low is None else round_down(exact_low)
     high = math.inf if exact_high is None else round_up(exact_high)
@@ -102,5 +137,5 @@ def _column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | 
 def _facts_of(state: RefinementState) -> list[int]:
     """The facts that later refinement may cite."""
     frame, scope = state.frame, state.frame.scope
-    facts = [*scope.constraints, *scope.bounds.facts.values(), *frame.bounds.facts.values()]
-    return facts + [cone.fact for cone in scope.cones] + [fact for block in state.blocks for fact in block.facts]
+    facts = [*scope.facts(), *frame.bounds.facts.values(), *(fact for block in state.blocks for fact in block.facts)]
+    return facts + ([] if state.sublevel is None else state.sublevel.scope.facts())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,12 +20,10 @@ from ..proving.minimum import prove_minimum
 from ..relaxation.cuts import fact_cut
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Role, stack, vector
-from ..solvers.highs import LinearProgram
+from ..solvers.highs import LinearProgram, LinearSolution
 from .state import Search
 
 _ROUNDS = 25  # against the objective
-_DIRECTIONS = 12  # without one,
-_ROUNDS_PER_DIRECTION = 4
 _LEAST_DEPTH = 1e-5  # of a cut, in scaled coordinates
 _BOX = 1e3  # keeps the point to cut off finite; no cut rests on it
 
@@ -34,20 +33,17 @@ _WORK_PER_MULTIPLIER = 3e-5
 
 
 def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
+    """The cuts that carry the bound, and then rounds against the objective."""
     relaxation = search.relaxation
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     if relaxation.has_envelopes and not budget.spent:
-        projection = _Projection(relaxation, cuts)
-        if search.scope.objective is not None:
-            projection.separate(relaxation.cost, _ROUNDS, budget)
-        for direction in projection.directions() if search.scope.objective is None else ():
-            projection.separate(direction, _ROUNDS_PER_DIRECTION, budget)
+        Projection(relaxation, cuts).separate(relaxation.cost, _ROUNDS, budget)
     budget.record("projection", rows=len(cuts))
     return cuts
 
 
 def _own_columns(frame: Frame) -> set[Monomial]:
-    return {(z,) for x, z in frame.twin.items() if frame.ledger.variables.is_own(x)}
+    return {(z,) for x, z in frame.twin.items() if frame.ledger.variables.is_own(x) or x == frame.scope.height}
 
 
 def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[Cut]:
@@ -83,7 +79,7 @@ def _project_sum(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget
     return fact_cut(ledger, frame.scope.bounds, frame.restore(bound.fact, claim), "projection")
 
 
-class _Projection:
+class Projection:
     """The model's linear part, and rounds of deepest cuts against its optimum. They are appended to `cuts`."""
 
     def __init__(self, relaxation: Relaxation, cuts: list[Cut]) -> None:
@@ -95,13 +91,13 @@ class _Projection:
         self._linear_part.add_columns(np.clip(ranges, floor, ceiling))
         stated = [row for row in relaxation.constraints if row.role is Role.STATED]
         self._add([row.coefficients for row in stated], [row.equality for row in stated])
+        self._stated_rows = len(stated)
         self._add(list(map(self._scaled, cuts)), [False] * len(cuts))
         self._rows = list(relaxation.rows)
         self._distance_program = self._build_distance_program()
 
     def _add(self, polys: list[FloatPoly], equalities: list[bool]) -> None:
-        matrix, constants = stack(polys, self._columns)
-        self._linear_part.add_rows(matrix, -constants, np.where(equalities, -constants, np.inf))
+        self._linear_part.add_relations(*stack(polys, self._columns), equalities)
 
     def _scaled(self, cut: Cut) -> FloatPoly:
         image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
@@ -112,19 +108,23 @@ class _Projection:
         relaxation, count, program = self._relaxation, len(self._columns), LinearProgram()
         matrix, constants = stack((row.coefficients for row in self._rows), relaxation.columns)
         program.add_columns(np.vstack([relaxation.ranges, np.tile([0.0, np.inf], (3 * count, 1))]))
-        program.add_rows(matrix, -constants, np.where([row.equality for row in self._rows], -constants, np.inf))
+        program.add_relations(matrix, constants, [row.equality for row in self._rows])
         picked = stack(({monomial: 1.0} for monomial in self._columns), relaxation.columns)[0]
         identity = sp.identity(count)
         ties = sp.hstack([picked, -identity, identity, -identity], format="csr")
         program.add_rows(ties, np.zeros(count), np.zeros(count))
         return program
 
-    def separate(self, cost: FloatPoly, rounds: int, budget: Budget) -> None:
-        """Cut off the linear part's optimum, round after round."""
+    def separate(self, cost: FloatPoly, rounds: int, budget: Budget) -> float:
+        """Cut off the linear part's optimum, round after round. Returns its first distance to the relaxation."""
+        distances = list(islice(self._separating(cost, budget), rounds))
+        return distances[0] if distances else 0.0
+
+    def _separating(self, cost: FloatPoly, budget: Budget) -> Iterator[float]:
         width, count = len(self._relaxation.columns), len(self._columns)
         distance = np.concatenate([np.zeros(width), np.ones(2 * count), np.zeros(count)])
         anchors = width + 2 * count + np.arange(count)
-        for _ in range(rounds):
+        while True:
             optimum = self._linear_part.solve(vector(cost, self._columns), budget)
             if not optimum.is_optimal or budget.spent:
                 return
@@ -142,12 +142,23 @@ class _Projection:
                 return
             self._cuts += [cut for cut, _ in deep]
             self._add([image for _, image in deep], [False] * len(deep))
+            yield nearest.value
 
-    def directions(self) -> Iterator[FloatPoly]:
-        """Seeded directions in the nonlinear variables, in opposite pairs."""
-        frame, random = self._frame, np.random.default_rng(0)
-        nonlinear = sorted(frame.ledger.variables.closure(frame.scope.nonlinear()))
-        moving = [(frame.twin[x],) for x in nonlinear if x in frame.twin and frame.ledger.variables.is_own(x)]
-        for _ in range(_DIRECTIONS // 2 if moving else 0):
-            direction: FloatPoly = dict(zip(moving, random.normal(size=len(moving)).tolist()))
-            yield from (direction, P.scale(direction, -1.0))
+    def minimum(self, cost: FloatPoly, budget: Budget) -> LinearSolution:
+        """Over the model's linear part and the cuts."""
+        solution = self._linear_part.solve(vector(cost, self._columns), budget, simplex_only=True)
+        return solution._replace(value=solution.value + cost.get((), 0.0))
+
+    def drop_redundant(self, budget: Budget) -> None:
+        """Delete each cut that the others imply, the oldest first, as far as the budget goes."""
+        kept = []
+        for i, cut in enumerate(self._cuts, self._stated_rows):
+            image = self._scaled(cut)
+            if not budget.spent:
+                self._linear_part.set_sides(i, -image.get((), 0.0) - 1)
+                least = self.minimum(image, budget)
+                if least.is_optimal and least.value > -_LEAST_DEPTH:
+                    continue
+                self._linear_part.set_sides(i, -image.get((), 0.0))
+            kept.append(cut)
+        self._cuts[:] = kept

@@ -13,6 +13,8 @@ from .moves.base import Move
 from .moves.cases import ArgueAtIncumbent, ArgueByCases
 from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_quadratic import DenseQuadratic
+from .moves.dense_with_equations import DenseWithEquations
+from .moves.describe_set import BoundBySquares, DescribeSet
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
@@ -26,14 +28,15 @@ from .trial import trial_cost
 # Of the whole allowance, outside the tables.
 PRESOLVE_SHARE = 0.25
 PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stops
+PROBING_SHARE = 0.15
+SET_SHARE = 0.9
+SET_SHARE_BEFORE_PROJECTION = 0.45
 LOCAL_SOLVER_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
 # The shares in the first table that depend on the model.
 _HIERARCHY_ALONE = 0.9
 _HIERARCHY_BEFORE_CASES = 0.6
-_DESCRIPTION_ALONE = 0.6  # without an objective, tight bounds are all that there is to gain
-_DESCRIPTION_BESIDE_A_BOUND = 0.07
 
 # A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
 _OVERRUN = 2.0
@@ -59,11 +62,8 @@ def _hierarchy_share(search: Search) -> float:
     return _HIERARCHY_BEFORE_CASES if cases_will_pay else _HIERARCHY_ALONE
 
 
-def _description_share(search: Search) -> float:
-    return _DESCRIPTION_ALONE if search.scope.objective is None else _DESCRIPTION_BESIDE_A_BOUND
-
-
 WHOLE_MODEL = (
+    Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(ChordalProgram, 0.9),
@@ -79,10 +79,30 @@ WHOLE_MODEL = (
     Entry(ArgueAtIncumbent, 0.03),
     Entry(ClimbHierarchy, _hierarchy_share),
     Entry(SeparateCurves, 0.5),
-    Entry(TightenBySquares, _description_share),
+    Entry(TightenBySquares, 0.07),
     Entry(ProveBound, 1.0, is_mandatory=True),
     Entry(SeekPointFar, 1.0),
     Entry(ArgueByCases, 1.0),
+)
+
+# With `focus="set"`. The objective, if there is one, gets a bound and no say.
+WHOLE_SET = (
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(Separate, 0.05),
+    Entry(TightenBounds, 0.3, passes=6),
+    Entry(BoundBySquares, 0.35, passes=2),
+    Entry(CompleteProducts, 0.1),
+    Entry(DescribeSet, 1.0),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+)
+
+# The points that beat an incumbent. Their relaxation goes to a MILP solver, which gains most from narrow ranges.
+UNDER_A_CUTOFF = (
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(Separate, 0.25),
+    Entry(TightenBounds, 0.85, passes=6),
+    Entry(CompleteProducts, 0.5),
+    Entry(ProveBound, 1.0, is_mandatory=True),
 )
 
 # A window sees only a part of the objective, so it neither seeks a point nor proves a bound.

@@ -18,3 +18,7 @@ class Settings:
     executor: Executor | None = None
     exact: bool = False  # whether the nonlinear constraints stay, for a global solver
     fixed_are_constants: bool = False
+    focus: str | None = None
+
+    def describes_the_set(self, has_objective: bool) -> bool:
+        return self.focus == "set" or not has_objective

@@ -23,6 +23,9 @@ class SolverClaims:
         self.proven = proven
         self.is_confirmed = False  # whether a second solve has reached the bound, or found the same infeasibility
         self.notes: list[str] = []
+        # Of the claim that stands.
+        self.source: MixedIntegerProgram | None = None
+        self.cutoff = math.inf
         self._sense = sense
         self._claimed = -math.inf  # infinite for "infeasible"
         self._is_discredited = False
@@ -31,9 +34,10 @@ class SolverClaims:
     def bound(self) -> float:
         return max(self.proven, self._claimed)
 
-    def hear(self, bound: float) -> None:
-        if not self._is_discredited:
-            self._claimed = max(self._claimed, bound)
+    def hear(self, bound: float, cutoff: float, source: MixedIntegerProgram | None = None) -> None:
+        """A bound on the points whose objective is at most `cutoff`. It is infinite if the solver finds none."""
+        if not self._is_discredited and min(bound, cutoff) > self._claimed:
+            self._claimed, self.cutoff, self.source = min(bound, cutoff), cutoff, source
 
     def confront(self, value: float, witness: str) -> None:
         """Check the claim against a point. A solver that is wrong once is not believed again on this model."""
@@ -53,19 +57,22 @@ class SolverClaims:
         margin = _TOLERANCE * max(1.0, abs(self.proven)) if self.proven > -math.inf else 0.0
         return self._claimed > self.proven + margin
 
-    def cross_check(self, program: MixedIntegerProgram, seconds: float, gap: float) -> np.ndarray | None:
-        """Solve the relaxation a second way. Returns that solve's point, which may lead to a better incumbent."""
-        opinion = second_opinion(program, seconds, _SECOND_GAP * gap)
-        if opinion.bound == -math.inf:
+    def cross_check(self, seconds: float, gap: float) -> np.ndarray | None:
+        """Solve the claim's program a second way. Returns that solve's point, which may lead to a better incumbent."""
+        if self.source is None:
+            return None
+        program, cutoff = self.source, self.cutoff
+        second = second_opinion(program, seconds, _SECOND_GAP * gap)
+        if second.ending == "unbounded":
             self._discard("The solver's bound was discarded: a second solve, without presolve, finds none.")
-        elif opinion.point is not None:
-            self.confront(opinion.value, "the point of a second solve, without presolve,")
-        if opinion.bound == math.inf:
-            self.is_confirmed = self._claimed == math.inf
-        elif opinion.bound is not None:
+        elif second.point is not None:
+            self.confront(second.value, "the point of a second solve, without presolve,")
+        if second.ending == "infeasible":
+            self.is_confirmed = self._claimed == math.inf or cutoff < math.inf
+        elif second.ending == "optimal":
             self.is_confirmed = not self._is_discredited
             # Where the first solver failed the check, the second has passed every one that it met.
-            self._claimed = opinion.bound if self._is_discredited else self._claimed
+            self._claimed = min(second.bound, cutoff) if self._is_discredited else self._claimed
         if not self.is_confirmed and not self._is_discredited and is_badly_scaled(program):
             self._discard("The solver's bound was discarded: the model has coefficients that solvers drop. Rescale it.")
-        return opinion.point
+        return second.point

@@ -12,11 +12,11 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Poly
 from ..common.budget import Budget
 from ..hierarchy.module import Module
-from ..hierarchy.plans import Plan
+from ..hierarchy.plans import Plan, lean_rows
 from ..hierarchy.program import MomentProgram
 from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
-from ..relaxation.rows import ENVELOPE, SQUARES, Multipliers, Role, Row
+from ..relaxation.rows import SQUARES, Multipliers, Role, Row
 from ..separators.separation import Separation
 from ..solvers.conic import ConicSolver
 from ..solvers.conic_program import FAILED, Solution
@@ -36,7 +36,6 @@ _CUT_TOLERANCE = {"solved": 1e-5, "inaccurate": 1e-3}
 _SLACK = 1e-2  # an optional row with more, and a multiplier below the next number, is dropped between rounds
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
-_MOST_LEAN_ENVELOPES = 4000  # a lean program takes the envelopes along only if they are no more than this
 _MOST_BLOCK_ENTRIES = 3000  # of a lean program whose blocks become rows of their own
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
@@ -87,9 +86,7 @@ class SosProgram:
             return not row.is_implied_by_blocks
 
         rows = list(filter(matters, relaxation.rows))
-        if self._plan.is_lean and sum(row.kind == ENVELOPE for row in rows) > _MOST_LEAN_ENVELOPES:
-            return [row for row in rows if row.kind != ENVELOPE]
-        return rows
+        return lean_rows(rows) if self._plan.is_lean else rows
 
     def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
         budget.charge(_WORK_PER_ASSEMBLY + _WORK_PER_ENTRY * program.conic.matrix.nnz)
@@ -109,7 +106,7 @@ class SosProgram:
     def optimise(self, budget: Budget) -> Optimum:
         """Minimise the objective, separate the optimum, and solve again while that pays."""
         relaxation, cost = self._relaxation, self._relaxation.direct_cost()
-        program, start = self._without_objective_variable(), None
+        program, start = self._for_the_objective(), None
         separation = Separation(relaxation.frame, relaxation.facts, program.columns, has_blocks=True)
         best = Optimum("failed", -math.inf, program, FAILED)
         before = self._search.best.value if self._plan.cost > _COSTLY else -math.inf
@@ -134,12 +131,15 @@ class SosProgram:
             program, start = _with_cuts(program, solution, cuts)
         return best
 
-    def _without_objective_variable(self) -> MomentProgram:
-        """With the direct cost, the objective's variable and its rows are not needed."""
-        if self._relaxation.objective_row is None:
+    def _for_the_objective(self) -> MomentProgram:
+        """With the fixed variables at their values. With the direct cost, the objective's variable needs no rows."""
+        relaxation = self._relaxation
+        if relaxation.objective_row is None and not relaxation.aims:
             return self.program
-        own = self._relaxation.cost.keys() - {()}
-        return self.program.with_rows(row for row in self.program.rows if own.isdisjoint(row.coefficients))
+        own = set() if relaxation.objective_row is None else relaxation.cost.keys() - {()}
+        return self.program.with_rows(
+            row for row in self.program.rows + relaxation.aims if own.isdisjoint(row.coefficients)
+        )
 
     def _has_converged(self, optimum: Optimum, before: float) -> bool:
         left = room(optimum.value, self._search.goal)
@@ -170,14 +170,17 @@ class SosProgram:
             if not solution.usable:
                 return NO_MINIMUM
 
+            def add_rows() -> None:
+                self._add_certificate(program, solution, budget)
+
             def prove() -> Bound | None:
                 budget.charge(_WORK_PER_ASSEMBLY + _WORK_TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
                 if keep_rows:
-                    self._add_certificate(program, solution, budget)
+                    add_rows()
                 return program.frame.prove_minimum(target, program.terms(solution.dual, _PROOF_CUTOFF))
 
             point = solution.primal if solution.status == "solved" else np.zeros(0)
-            return Minimum(program.dual_value(cost, solution), point, prove)
+            return Minimum(program.dual_value(cost, solution), point, prove, add_rows)
 
         return minimise
 

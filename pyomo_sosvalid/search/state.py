@@ -12,6 +12,7 @@ from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
 from ..hierarchy.plans import Plan
 from ..hierarchy.program import MomentProgram
+from ..presolve.cases import Sublevel
 from ..presolve.frame import Affine, Frame
 from ..presolve.scope import Scope
 from ..proving.minimum import Bound
@@ -63,6 +64,7 @@ class Search:
         # The last lean program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
         self.argued_incumbent = math.inf  # the last whose level was argued by cases
+        self.sublevel: Sublevel | None = None  # the case of that level
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def restarted(self, budget: Budget) -> Search:

@@ -68,17 +68,17 @@ def _solve(problem: Problem, outcome: Outcome, budget: Budget) -> LinearSolution
         (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
         for v, (low, high) in sorted(problem.bounds.items())
     }
-    ends |= outcome.columns
+    ends |= outcome.columns | {(v,): (value, value) for v, value in problem.fixed.items()}
     ranges = [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in ends.values()]
     columns = {monomial: j for j, monomial in enumerate(ends)}
-    rows = [(P.floats(relation.poly), relation.side == "equal") for relation in problem.relations if relation.linear]
-    rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts]
+    rows = [(P.floats(relation.poly), relation.is_equality) for relation in problem.relations if relation.linear]
+    rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts if not cut.condition]
     matrix, constants = stack((coefficients for coefficients, _ in rows), columns)
     cost: FloatPoly = P.floats(problem.objective or {}) if outcome.objective is None else outcome.objective
     program = LinearProgram(as_users_have_it=True)
     program.add_columns(np.array(ranges))
     try:
-        program.add_rows(matrix, -constants, np.where([equality for _, equality in rows], -constants, math.inf))
+        program.add_relations(matrix, constants, [equality for _, equality in rows])
     except ValueError:
         return LinearSolution("failed")
     solution = program.try_as_a_user(vector(cost, columns), budget)

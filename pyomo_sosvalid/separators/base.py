@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Monomial
+from ..algebra.polynomial import FloatPoly, Monomial, Poly
 from ..hierarchy.module import Block
 from ..presolve.frame import Frame
 from ..relaxation.envelopes import Envelopes
 from ..relaxation.rows import Role, Row, Terms, make_row
+from ..relaxation.switched import Switched
 
 
 class ProductGraph:
@@ -44,6 +45,20 @@ class Space:
         self.frame, self.ledger, self.bounds = frame, frame.ledger, frame.bounds
         self.facts, self.columns, self.blocks = facts, dict(columns), blocks
         self.envelopes = Envelopes(frame)
+
+    @cached_property
+    def switched(self) -> Switched:
+        return Switched(self.frame)
+
+    def linear_form(self, poly: Poly) -> FloatPoly | None:
+        """A polynomial of the problem in scaled coordinates; None unless each of its monomials has a column."""
+        if not self.frame.twin.keys() >= P.support(poly):
+            return None
+        form = P.floats(P.reduce_binaries(self.frame.image(poly), self.ledger.variables.binaries))
+        return form if all(not monomial or monomial in self.columns for monomial in form) else None
+
+    def value(self, form: FloatPoly, point: np.ndarray) -> float:
+        return float(sum(c * point[self.columns[m]] if m else c for m, c in form.items()))
 
     @cached_property
     def graph(self) -> ProductGraph:

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..proving.bounds import Range
-from ..relaxation.curves import OVER, UNDER, line, tangent_sides
+from ..relaxation.curves import OVER, UNDER, tangent, tangent_sides
 from ..relaxation.rows import TANGENT, Row
 from .base import Separator
 
-_INSET = 1e-6  # relative, from the ends of the range, where the slope may be infinite
 _OFF_THE_GRAPH = 1e-7  # in scaled coordinates
 _WORK_PER_CURVE = 1.5e-5  # estimated seconds
 
@@ -27,13 +25,14 @@ class CurveTangents(Separator):
             value, argument = self.space.unscaled(t, point), self.space.unscaled(item.operand, point)
             if np.isnan(value + argument):
                 continue
-            low, high = frame.scope.bounds[item.operand]
-            inset = _INSET * min(high - low, frame.affine[item.operand].scale)
-            contact = Range(low + inset, high - inset).clip(argument)
-            height, slope = item.function.at(contact)
-            side = UNDER if value < height else OVER
-            if abs(height - value) > _OFF_THE_GRAPH * frame.affine[t].scale and side in tangent_sides(frame, t):
-                yield from self.rows(line(frame, t, side, slope, contact))
+            height = item.function.at(frame.scope.bounds[item.operand].clip(argument))[0]
+            side = OVER if value > height else UNDER
+            is_on_the_graph = abs(height - value) <= _OFF_THE_GRAPH * frame.affine[t].scale
+            sides = tangent_sides(frame, t)
+            if np.isnan(height):  # at a pole
+                yield from self.rows(tangent(frame, t, argument, sides))
+            elif not is_on_the_graph and side in sides:
+                yield from self.rows(tangent(frame, t, argument, [side]))
 
     @property
     def work(self) -> float:

@@ -16,6 +16,9 @@ from .cones import ConePlanes
 from .curves import CurveTangents
 from .cycles import OddCycles
 from .eigenvectors import Eigenvectors
+from .implied_bounds import ImpliedBounds
+from .means import Means
+from .perspectives import ScaledTangents, SwitchedTangents
 from .products import Products
 from .squares import IntegerSecants, SquareTangents
 from .triangles import Triangles
@@ -25,6 +28,10 @@ SEPARATORS: tuple[type[Separator], ...] = (
     IntegerSecants,
     CurveTangents,
     ConePlanes,
+    Means,
+    ScaledTangents,
+    SwitchedTangents,
+    ImpliedBounds,
     Products,
     Triangles,
     OddCycles,

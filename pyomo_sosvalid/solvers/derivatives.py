@@ -47,6 +47,8 @@ def jet(kind: str, parameter: np.ndarray, x: np.ndarray) -> Jet:
     if kind == "exponential":
         value, rate = parameter**x, np.log(parameter)
         return value, rate * value, rate**2 * value
+    if kind == "step":
+        return (x >= parameter).astype(float), _flat(x), _flat(x)
     return _JETS[kind](x)
 
 
@@ -77,6 +79,7 @@ class Polynomials:
                     table.append((rows, coefficients, factors[:, taken], rest))
         self._values, self._slopes, self._curvatures = (_Terms(*map(np.concatenate, zip(*table))) for table in tables)
         self.slope_rows, self.slope_columns = self._slopes.rows, self._slopes.taken[:, 0]
+        self.curvature_rows = self._curvatures.rows
         self.curvature_pairs = np.sort(self._curvatures.taken, axis=1)
         # Each unordered pair of factors stands for two mixed derivatives, which coincide on the diagonal.
         self._repeats = np.where(self.curvature_pairs[:, 0] == self.curvature_pairs[:, 1], 2.0, 1.0)

@@ -105,6 +105,14 @@ class LinearProgram:
             raise ValueError("HiGHS refused a row")
         self._is_basis_feasible = False
 
+    def add_relations(self, matrix: sp.csr_matrix, constants: np.ndarray, equalities: Sequence[bool]) -> None:
+        """Add the rows `matrix @ y + constants >= 0`, with equality where marked."""
+        self.add_rows(matrix, -constants, np.where(equalities, -constants, np.inf))
+
+    def set_sides(self, row: int, lower: float) -> None:
+        self._highs.changeRowBounds(row, lower, np.inf)
+        self._is_basis_feasible = False
+
     def delete_rows(self, rows: Sequence[int]) -> None:
         self._highs.deleteRows(len(rows), np.array(rows, dtype=np.int32))
 

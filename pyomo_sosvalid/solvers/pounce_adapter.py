@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from typing import Any
 
 import numpy as np
-import pounce
 
 from ..common.budget import Budget
 from ..common.interrupts import watching_interrupts
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
+from .reduction import Reduction
+
+# POUNCE logs to the terminal, whatever its `print_level`, unless this variable says otherwise when it is loaded.
+_is_log_chosen = "RUST_LOG" in os.environ
+os.environ.setdefault("RUST_LOG", "off")
+import pounce  # noqa: E402
+
+if not _is_log_chosen:
+    del os.environ["RUST_LOG"]
 
 _INFINITY = 1e20
 _OPTIONS = {
@@ -20,13 +29,15 @@ _OPTIONS = {
     "tol": 1e-7,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
-    "bound_relax_factor": 1e-10,
-    "mu_strategy": "adaptive",
-    "mu_init": 1e-3,
     # A start from a relaxation is good, so it is not pushed far from its bounds.
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
 }
+# The first is quicker. The second follows the central path, and gets through degenerate bilinear networks.
+_STRATEGIES = (
+    {"mu_strategy": "adaptive", "mu_init": 1e-3, "bound_relax_factor": 1e-10},
+    {"mu_strategy": "monotone", "mu_init": 0.1, "bound_relax_factor": 1e-9},
+)
 _EQUALITY_SLACK = 1e-8  # for a program with more equations than variables, which the solver would refuse
 _FEWEST_ITERATIONS = 30  # allowed whatever the allowance
 
@@ -43,11 +54,17 @@ def iteration_cost(factors: int, entries: int) -> float:
 
 
 def descend(
-    program: NonlinearProgram, start: np.ndarray, box: np.ndarray, iterations: int, budget: Budget
+    program: NonlinearProgram,
+    reduction: Reduction,
+    cost: np.ndarray | None,
+    iterations: int,
+    is_cautious: bool,
+    budget: Budget,
 ) -> np.ndarray:
-    """The point at which a descent from `start` within `box` ends. It need not be feasible."""
+    """The point at which a descent ends. It need not be feasible. A linear `cost` takes the objective's place."""
+    start, box, _ = reduction
     with watching_interrupts(at_once=False) as pressed:
-        reduced = _Reduced(program, start, box[:, 0] < box[:, 1], budget, pressed)
+        reduced = _Reduced(program, reduction, cost, budget, pressed)
         if not len(reduced.free):
             return start
         equal = program.is_equality[reduced.rows]
@@ -55,7 +72,7 @@ def descend(
         low, high = np.clip(box[reduced.free], -_INFINITY, _INFINITY).T.copy()
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
         solver = pounce.Problem(n=len(low), m=len(equal), problem_obj=reduced, lb=low, ub=high, **sides)
-        for name, value in (_OPTIONS | {"max_iter": iterations}).items():
+        for name, value in (_OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}).items():
             solver.add_option(name, value)
         budget.charge(_SETUP)
         try:
@@ -78,15 +95,15 @@ class _Reduced:
     def __init__(
         self,
         program: NonlinearProgram,
-        start: np.ndarray,
-        is_free: np.ndarray,
+        reduction: Reduction,
+        cost: np.ndarray | None,
         budget: Budget,
         pressed: threading.Event,
     ) -> None:
-        self._program, self._start = program, start
+        start, box, self.rows = reduction
+        self._program, self._start, self._cost = program, start, cost
         self._budget, self._pressed = budget, pressed
-        self.free = np.flatnonzero(is_free)
-        self.rows = np.setdiff1d(program.slope_rows[is_free[program.slope_columns]], [0])
+        self.free = np.flatnonzero(box[:, 0] < box[:, 1])
         column_of, row_of = np.full(len(start), -1), np.full(len(program.is_equality), -1)
         column_of[self.free] = np.arange(len(self.free))
         row_of[self.rows] = np.arange(len(self.rows))
@@ -112,13 +129,15 @@ class _Reduced:
         return self._memo[what][1]
 
     def objective(self, x: np.ndarray) -> float:
-        return float(self._at(x, "values")[0])
+        return float(self._at(x, "values")[0] if self._cost is None else self._cost[self.free] @ x)
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
         self._trial_points += 1
         return self._at(x, "values")[self.rows]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
+        if self._cost is not None:
+            return self._cost[self.free]
         gradient = np.zeros(len(x))
         gradient[self._gradient.columns] = self._gradient.summed(self._at(x, "slopes"))
         return gradient
@@ -134,7 +153,7 @@ class _Reduced:
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
         weights = np.zeros(len(self._program.is_equality))
-        weights[0], weights[self.rows] = objective_weight, multipliers
+        weights[0], weights[self.rows] = objective_weight if self._cost is None else 0.0, multipliers
         return _finite(self._hessian.summed(self._program.curvatures(self.whole(x), weights)))
 
     def intermediate(self, *progress: Any, **named: Any) -> bool:

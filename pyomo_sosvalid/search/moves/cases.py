@@ -8,12 +8,11 @@ fact leaves the case: the tightened bounds would cut off feasible points.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
-from ...presolve.cases import Case
+from ...presolve.cases import Sublevel
 from ...presolve.propagation import propagate
 from ...presolve.scope import Contradiction, Scope
 from ...proving.minimum import Bound
@@ -53,14 +52,6 @@ _LEAST_PROGRAM_WORK = 0.1
 _SOLVES_PER_VARIABLE = 4  # that the work must pay for
 
 
-class _Outcome(NamedTuple):
-    """The scope of a case, with its tightened bounds, and the bound that holds without the assumption."""
-
-    scope: Scope
-    case: Case
-    bound: Bound | None
-
-
 class ArgueByCases(Move):
     LEVELS = 12  # that are tried after the incumbent's, by bisection
 
@@ -73,6 +64,8 @@ class ArgueByCases(Move):
         has_ranges = bool(scope.nonlinear() - scope.ledger.variables.binaries)
         is_wanted = search.settings.objective_bound and scope.objective is not None
         can_solve_lp = search.relaxation.has_envelopes and not search.is_lp_slow
+        if search.relaxation.aims and search.best.value > self._proven + CLOSED * abs(search.best.value):
+            return False  # the gap lies in the fixed variables' being free, and the rows already do without that
         return is_wanted and has_ranges and can_solve_lp and self._proven < search.goal
 
     @property
@@ -86,8 +79,8 @@ class ArgueByCases(Move):
         ceiling, outer = search.incumbents.value, None
         if ceiling < math.inf:
             ceiling = (ceiling + search.goal) / 2
-            outer = self._argue(search.scope, ceiling, budget.portion(_INCUMBENT_PORTION) if self.LEVELS else budget)
-            search.offer_proof(outer.bound)
+            outer = search.sublevel = Sublevel.within(search.scope, ceiling)
+            self._argue(outer, budget.portion(_INCUMBENT_PORTION) if self.LEVELS else budget)
             search.argued_incumbent = search.incumbents.value
             if not search.is_closed and self._last_point is not None:
                 # A case that stands may hold a better point, and its relaxation shows where.
@@ -98,8 +91,8 @@ class ArgueByCases(Move):
         budget.record("bound by cases", bound=self._proven)
         return self.gain()
 
-    def _bisect(self, ceiling: float, outer: _Outcome | None, budget: Budget) -> None:
-        """Each lower level starts from the bounds of the `outer` case, and so has to discharge that one too."""
+    def _bisect(self, ceiling: float, outer: Sublevel | None, budget: Budget) -> None:
+        """Each lower level starts from the bounds of the `outer` case."""
         step, misses = _FIRST_STEP * max(abs(self._proven), 1.0), 0
         for _ in range(self.LEVELS):
             known = self._proven
@@ -108,28 +101,25 @@ class ArgueByCases(Move):
                 return
             level = (known + ceiling) / 2 if ceiling < math.inf else known + step
             step *= 2
-            base = self.search.scope if outer is None else outer.scope
-            found = self._argue(base, level, budget.share(max(budget.work / 2, _LEAST_LEVEL_WORK))).bound
-            if found is not None:
-                self.search.offer_proof(found if outer is None else outer.case.discharge(found))
+            sublevel = Sublevel.within(self.search.scope, level) if outer is None else outer.below(level)
+            found = self._argue(sublevel, budget.share(max(budget.work / 2, _LEAST_LEVEL_WORK)))
             way = 0.0 if found is None else (found.value - known) / (level - known)
             if way <= _REACHED:
                 ceiling = level
             if way < _MISSED:
                 misses += 1
 
-    def _argue(self, base: Scope, level: float, budget: Budget) -> _Outcome:
-        """Assume `f <= level`, and tighten."""
-        scope, objective = base.copy(), self.search.objective
-        case = Case.assume(scope.ledger, objective, level)
-        scope.constraints.append(case.fact)
+    def _argue(self, sublevel: Sublevel, budget: Budget) -> Bound | None:
+        """Tighten within a case. Returns the bound that holds without it, which the search is offered too."""
+        scope, case = sublevel.scope, sublevel.case
         scope.typical = self.search.scope.typical
         try:
-            propagate(scope, budget, P.support(objective))
-            found = self._tighten(scope, level, budget)
+            propagate(scope, budget, P.support(case.target))
+            found = sublevel.discharge(self._tighten(scope, case.level, budget))
         except Contradiction as contradiction:
-            return _Outcome(scope, case, case.refuted(contradiction))
-        return _Outcome(scope, case, None if found is None else case.discharge(found))
+            found = sublevel.refuted(contradiction)
+        self.search.offer_proof(found)
+        return found
 
     def _tighten(self, scope: Scope, level: float, budget: Budget) -> Bound | None:
         """Passes of relaxing and bound tightening. Returns the best bound, if it beats the one that is known."""

@@ -17,80 +17,101 @@ from .base import Gain, Move
 
 _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which takes the other constraints too
 _LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
-_BITS = 30  # of each entry of the Gram factor
+BITS = 30  # of each entry of the Gram factor
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
 _WORK_TO_PROVE_AN_ENTRY = 8e-6  # estimated seconds, for each entry of the Gram matrix's triangle
 
 
-class DenseQuadratic(Move):
-    """With each variable mapped to `y` in [-1, 1], the certificate is `f + sum m_i (y_i^2 - 1) = a sum of squares`."""
+class DenseMove(Move):
+    """A move for an objective that is a dense quadratic in many bounded variables."""
 
     @cached_property
-    def _cost(self) -> FloatPoly:
+    def objective(self) -> FloatPoly:
         return self.search.relaxation.direct_cost()
 
     @cached_property
-    def _variables(self) -> list[int]:
-        return sorted(P.support(self._cost))
+    def variables(self) -> list[int]:
+        return sorted(P.support(self.objective))
 
     def applies(self) -> bool:
-        relaxation, count = self.search.relaxation, len(self._variables)
-        is_dense = count >= _FEWEST_VARIABLES and len(self._cost) >= _LEAST_DENSITY * count**2 / 2
-        is_wanted = P.degree(self._cost) == 2 and (self.search.settings.degree or 2) >= 2
-        return is_dense and is_wanted and all(0 < relaxation.bounds[z].width < np.inf for z in self._variables)
+        relaxation, count = self.search.relaxation, len(self.variables)
+        is_dense = count >= _FEWEST_VARIABLES and len(self.objective) >= _LEAST_DENSITY * count**2 / 2
+        is_wanted = P.degree(self.objective) == 2 and (self.search.settings.degree or 2) >= 2
+        return is_dense and is_wanted and all(0 < relaxation.bounds[z].width < np.inf for z in self.variables)
 
     @property
-    def _proof_cost(self) -> float:
-        return _WORK_TO_PROVE_AN_ENTRY * len(self._variables) ** 2 / 2
+    def gram_cost(self) -> float:
+        """The work to prove one sum of squares in all the variables."""
+        return _WORK_TO_PROVE_AN_ENTRY * len(self.variables) ** 2 / 2
 
-    def cost(self) -> float:
-        return round_cost(len(self._variables)) + self._proof_cost
-
-    def run(self, budget: Budget) -> Gain:
-        search, relaxation = self.search, self.search.relaxation
-        low, high = np.array([relaxation.bounds[z] for z in self._variables]).T
-        # The rows of this matrix give (1, z) from (1, y).
-        to_box = np.diag(np.r_[1.0, (high - low) / 2])
-        to_box[1:, 0] = (low + high) / 2
-        matrix = to_box.T @ self._homogeneous_matrix() @ to_box
-        on_sphere = np.array([True, *(z in relaxation.ledger.variables.binaries for z in self._variables)])
-        solving = budget.share(budget.work - self._proof_cost, budget.seconds - 2 * self._proof_cost)
-        with budget.log.timing("conic solver"):
-            solution = solve_low_rank(matrix, on_sphere, solving)
-        with budget.log.timing("proofs"):
-            search.offer_proof(relaxation.frame.prove_minimum(search.objective, self._terms(matrix, to_box, solution)))
-        budget.charge(self._proof_cost)
-        self._round(matrix, to_box, solution)
-        self.record("sum of squares (low rank)", budget, degree=2, cliques=1, largest_block=len(matrix))
-        return self.gain()
-
-    def _homogeneous_matrix(self) -> np.ndarray:
+    @property
+    def matrix(self) -> np.ndarray:
         """The symmetric `C` with cost `(1, z) C (1, z)`, less its constant."""
-        place = {z: i for i, z in enumerate(self._variables, 1)}
-        entries = [(place[m[0]], place[m[1]] if len(m) == 2 else 0, c) for m, c in self._cost.items() if m]
+        place = {z: i for i, z in enumerate(self.variables, 1)}
+        entries = [(place[m[0]], place[m[1]] if len(m) == 2 else 0, c) for m, c in self.objective.items() if m]
         rows, columns, values = np.array(entries).T
         half = np.zeros((len(place) + 1,) * 2)
         half[rows.astype(int), columns.astype(int)] = values / 2
         return half + half.T
 
-    def _terms(self, matrix: np.ndarray, to_box: np.ndarray, solution: LowRankSolution) -> list[Term]:
+    @property
+    def is_binary(self) -> np.ndarray:
+        """For each entry of `(1, z)`, whether it is its own square."""
+        return np.array([True, *(z in self.search.scope.ledger.variables.binaries for z in self.variables)])
+
+    def point(self, values: np.ndarray) -> dict[int, float]:
+        """The problem's variables at a value of `(1, z)`."""
+        frame = self.search.relaxation.frame
+        originals = (frame.original[z] for z in self.variables)
+        return {x: frame.unscaled(x, value) for x, value in zip(originals, values[1:].tolist())}
+
+    def prove(self, terms: list[Term], work: float, budget: Budget) -> None:
+        """Offer the bound of a certificate for the direct cost."""
         relaxation = self.search.relaxation
-        factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(to_box)
-        terms = [squares_term((), [(), *((z,) for z in self._variables)], factor, _BITS)]
-        # `1 - y^2` is `(z - low)(high - z)` over the square of the half-width. For a binary it is 0.
-        for z, multiplier, radius in zip(self._variables, solution.multipliers[1:], to_box.diagonal()[1:]):
-            terms.append(Term(exact(max(multiplier, 0.0) / radius**2), relaxation.bounds.cite([z])))
         if relaxation.objective_row is not None:
             row, multiplier = relaxation.objective_row
-            terms.append(row.weighted(relaxation.ledger, multiplier))
+            terms = [*terms, row.weighted(relaxation.ledger, multiplier)]
+        with budget.log.timing("proofs"):
+            self.search.offer_proof(relaxation.frame.prove_minimum(self.search.objective, terms))
+        budget.charge(work)
+
+
+class DenseQuadratic(DenseMove):
+    """With each variable mapped to `y` in [-1, 1], the certificate is `f + sum m_i (y_i^2 - 1) = a sum of squares`."""
+
+    def applies(self) -> bool:
+        """A program that has used the equations too has done better."""
+        return self.search.proven is None and super().applies()
+
+    def cost(self) -> float:
+        return round_cost(len(self.variables)) + self.gram_cost
+
+    def run(self, budget: Budget) -> Gain:
+        low, high = np.array([self.search.relaxation.bounds[z] for z in self.variables]).T
+        # The rows of this matrix give (1, z) from (1, y).
+        to_box = np.diag(np.r_[1.0, (high - low) / 2])
+        to_box[1:, 0] = (low + high) / 2
+        matrix = to_box.T @ self.matrix @ to_box
+        solving = budget.share(budget.work - self.gram_cost, budget.seconds - 2 * self.gram_cost)
+        with budget.log.timing("conic solver"):
+            solution = solve_low_rank(matrix, self.is_binary, solving)
+        self.prove(self._terms(matrix, to_box, solution), self.gram_cost, budget)
+        self._round(matrix, to_box, solution)
+        self.record("sum of squares (low rank)", budget, degree=2, cliques=1, largest_block=len(matrix))
+        return self.gain()
+
+    def _terms(self, matrix: np.ndarray, to_box: np.ndarray, solution: LowRankSolution) -> list[Term]:
+        factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(to_box)
+        terms = [squares_term((), [(), *((z,) for z in self.variables)], factor, BITS)]
+        # `1 - y^2` is `(z - low)(high - z)` over the square of the half-width. For a binary it is 0.
+        for z, multiplier, radius in zip(self.variables, solution.multipliers[1:], to_box.diagonal()[1:]):
+            terms.append(Term(exact(max(multiplier, 0.0) / radius**2), self.search.relaxation.bounds.cite([z])))
         return terms
 
     def _round(self, matrix: np.ndarray, to_box: np.ndarray, solution: LowRankSolution) -> None:
         """The hyperplane rounding of Goemans and Williamson, for an incumbent."""
-        frame, vectors = self.search.relaxation.frame, solution.vectors
+        vectors = solution.vectors
         signs = np.sign(vectors @ np.random.default_rng(0).normal(size=(vectors.shape[1], _ROUNDINGS)))
         signs *= signs[0]
         best = to_box @ signs[:, np.einsum("ij,ij->j", signs, matrix @ signs).argmin()]
-        originals = (frame.original[z] for z in self._variables)
-        start = {x: frame.unscaled(x, value) for x, value in zip(originals, best[1:].tolist())}
-        self.search.incumbents.check(start)
+        self.search.incumbents.check(self.point(best))

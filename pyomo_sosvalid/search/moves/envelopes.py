@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
+from ...relaxation.lifted import MANY_MONOMIALS
 from .base import Gain, Move
 
 # Estimated seconds, from making an envelope to writing it.
 _WORK_PER_MONOMIAL = 1.5e-4
 _WORK_PER_CURVE = 1.2e-3
 
-# No LP solver gets anywhere with a column for each product of a dense quadratic this large.
-_MANY_MONOMIALS = 20_000
+# No LP solver gets anywhere with a column for each product of a large and dense quadratic.
 _DENSE = 50  # products for each variable
 
 
@@ -19,7 +19,7 @@ class AddEnvelopes(Move):
     def applies(self) -> bool:
         """With integers the envelopes make the MILP exact, which is worth any size that there is time for."""
         scope, monomials = self.search.scope, self.search.relaxation.monomials
-        if len(monomials) <= _MANY_MONOMIALS:
+        if len(monomials) <= MANY_MONOMIALS:
             return True
         variables = P.support(monomials)
         has_integers = any(scope.is_integer(self.search.relaxation.frame.original[z]) for z in variables)
@@ -27,7 +27,7 @@ class AddEnvelopes(Move):
 
     def cost(self) -> float:
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
-        if len(monomials) + len(curves) <= _MANY_MONOMIALS:
+        if len(monomials) + len(curves) <= MANY_MONOMIALS:
             return 0.0  # nothing else is of any use without them
         return _WORK_PER_MONOMIAL * len(monomials) + _WORK_PER_CURVE * len(curves)
 

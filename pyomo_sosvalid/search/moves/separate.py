@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
 
 from ...common.budget import Budget
-from ...relaxation.lifted import Relaxation
-from ...relaxation.rows import PRODUCT, TANGENT, Role, Row
+from ...relaxation.rows import PRODUCT, Role
 from ...separators.products import equality_products, missing_monomials
 from ...solvers.highs import interior_cost
 from ..progress import Progress, room
@@ -21,8 +19,6 @@ _PATIENCE = 3
 _FEWEST_CUTS = 100  # allowed in a round; more for a large LP
 _MOST_IDLE_SOLVES = 3
 
-_TANGENT_OFFSETS = (0, 2**-10, -(2**-10), 2**-5, -(2**-5))  # relative, from a point
-_FARTHEST_TANGENT = 1e6
 
 # New monomials for products of linear rows: twice as many as there are, within these limits.
 _FEWEST_NEW_MONOMIALS = 400
@@ -52,22 +48,12 @@ def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     search.take_lp_bound(budget)
 
 
-def tangents_near(relaxation: Relaxation, point: Mapping[int, float]) -> Iterator[Row | None]:
-    """Tangents at and beside a point of the problem. At a convex problem's optimum they are all that it needs."""
-    frame = relaxation.frame
-    for z in (m[0] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1] and frame.original[m[0]] in point):
-        centre, (low, high) = frame.scaled(frame.original[z], point[frame.original[z]]), relaxation.bounds[z]
-        for contact in (centre + offset * max(1.0, abs(centre)) for offset in _TANGENT_OFFSETS):
-            if low < contact < high and abs(contact) < _FARTHEST_TANGENT:
-                yield relaxation.envelopes.under_square((z,), contact, Role.OPTIONAL, TANGENT)
-
-
 def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     """The rows that are worth having before any point asks for them, and then the rounds."""
     relaxation = search.relaxation
     relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
     if search.incumbents.point is not None:
-        relaxation.add_made(tangents_near(relaxation, search.incumbents.point), budget)
+        relaxation.add_made(relaxation.tangents_near(search.incumbents.point), budget)
     cut_rounds(search, budget, rounds)
 
 

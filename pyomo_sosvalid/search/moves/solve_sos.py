@@ -14,7 +14,7 @@ from ..progress import share_gained
 from ..sos_program import Optimum, SosProgram, starting_points
 from ..state import Evidence, Search
 from .base import Gain, Move
-from .separate import cut_rounds, tangents_near
+from .separate import cut_rounds
 
 _WORTH_KEEPING = 2e-3  # the share of the gap that a later certificate has to close, for its rows to stay
 _WORTH_REPEATING = 0.1  # and for its plan to replace a cheaper one in bound tightening
@@ -95,9 +95,10 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
     if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
         return
     point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
-    if search.is_part:  # a window's bound is of no use alone: the multipliers are proven for the whole model
+    # A window's multipliers are proven for the whole model. No proof reaches a value that rests on fixed variables.
+    if search.is_part or relaxation.aims:
         if optimum.value > search.best.value:
-            search.best = Evidence(optimum.value, multipliers, point)
+            search.best, search.is_best_proven = Evidence(optimum.value, multipliers, point), False
         return
     bound = prove_by(relaxation.frame, search.objective, multipliers, budget)
     if bound is not None and bound.value > search.best.value:
@@ -112,7 +113,7 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
     target = optimum.value - _SHORTFALL * abs(optimum.value)
     if solution.status == "unbounded" or (not relaxation.is_boxed and relaxation.solution.value < target):
         mean = relaxation.frame.point(optimum.solution.primal.tolist())
-        relaxation.add_made(tangents_near(relaxation, mean), budget)
+        relaxation.add_made(relaxation.tangents_near(mean), budget)
         cut_rounds(search, budget.share(_RESCUE_WORK), _RESCUE_ROUNDS)
     search.take_lp_bound(budget)
     return solution.is_optimal or search.best.value >= target

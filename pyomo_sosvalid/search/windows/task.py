@@ -43,6 +43,7 @@ class Task(NamedTuple):
     affine: dict[int, Affine]
     places: dict[int, int]  # each variable's place along the model, counted from the start of the core
     core: int
+    aims: dict[int, float]
 
 
 class Packed(NamedTuple):
@@ -110,6 +111,7 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
         affine={names[x]: frame.affine[x] for x in sorted(own)},
         places={names[x]: places[x] - window.core.start for x in sorted(own)},
         core=len(window.core),
+        aims={names[x]: scope.aims[x] for x in sorted(own & scope.aims.keys())},
     )
     return Packed(plain_pickle(task), variables, [*window.constraints, *bounds, *cone_facts])
 
@@ -154,6 +156,7 @@ def _scope_of(task: Task) -> Scope:
     for step in task.cone_facts:
         ledger.record(step)
     scope.curves, scope.cones, scope.objective = task.curves, task.cones, task.objective
+    scope.aims = task.aims
     return scope
 
 

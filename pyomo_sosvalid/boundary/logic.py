@@ -1,0 +1,160 @@
+"""Disjunctions, logical constraints, complementarities and special ordered sets, as polynomial facts.
+
+Each function returns them by the name of their side. A fact is an equality if that name starts with "equal".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyomo.core.expr as expr
+import pyomo.environ as pyo
+from flint import fmpq
+from pyomo.core.expr import logical_expr as logical
+from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import Poly
+from ..algebra.rational import ONE, ZERO
+from .components import Reader
+from .expressions import Unsupported
+
+Sides = dict[str, Poly]
+PREMISES = (pyo.Constraint, Disjunction, pyo.LogicalConstraint, Complementarity, pyo.SOSConstraint)
+_LARGEST_SOS = 200  # members; its facts have a number of terms that is quadratic in this
+_TRUE: Poly = {(): ONE}
+
+
+def sides_of(reader: Reader, item: Any) -> Sides:
+    """What one of the `PREMISES` says, wherever it stands."""
+    if item.ctype is pyo.Constraint:
+        return reader.sides(item)
+    if item.ctype is Disjunction:
+        return _disjunction(reader, item)
+    if item.ctype is Complementarity:
+        return _complementarity(reader, item)
+    if item.ctype is pyo.SOSConstraint:
+        return _special_ordered_set(reader, item)
+    try:
+        facts = list(_Logic(reader, item).facts(item.expr))
+    except RecursionError:
+        raise Unsupported("it is nested too deeply") from None
+    return {f"{'equal' if is_equality else 'lower'} {i}": poly for i, (poly, is_equality) in enumerate(facts)}
+
+
+def _disjunction(reader: Reader, disjunction: Any) -> Sides:
+    """Pyomo fixes the indicator of a deactivated Disjunct to False, and counts it out."""
+    selected = P.scale(_TRUE, -ONE)
+    for disjunct in disjunction.disjuncts:
+        indicator = disjunct.binary_indicator_var
+        if disjunct.active or not (indicator.fixed and indicator.value == 0):
+            P.add_to(selected, reader.expression(indicator, disjunction))
+    return {"equal" if disjunction.xor else "lower": selected}
+
+
+def _named(reader: Reader, poly: Poly) -> Poly:
+    """A sum as one variable, so that a product of two stays one term."""
+    return P.variable(reader.variables.define(poly)) if P.degree(poly) else poly
+
+
+def _complementarity(reader: Reader, condition: Any) -> Sides:
+    """An equality stands alone. Otherwise there are two inequalities: one in each argument, or both in one."""
+    arguments = condition._args
+
+    def difference(larger: Any, smaller: Any) -> Poly:
+        return P.subtract(reader.expression(larger, condition), reader.expression(smaller, condition))
+
+    for argument in arguments:
+        if isinstance(argument, expr.EqualityExpression):
+            return {"equal": difference(*argument.args)}
+    is_inequality = [isinstance(item, (expr.InequalityExpression, expr.RangedExpression)) for item in arguments]
+    chains = [item.args for item, is_one in zip(arguments, is_inequality) if is_one]
+    slacks = [_named(reader, difference(high, low)) for chain in chains for low, high in zip(chain, chain[1:])]
+    if len(slacks) != 2 or any(isinstance(item, bool) for item in arguments):
+        raise Unsupported("it has not exactly two finite bounds")
+    sides = {"lower 0": slacks[0], "lower 1": slacks[1]}
+    if all(is_inequality):
+        return sides | {"equal": P.multiply(*slacks)}
+    # Off its lower bound, the free expression is at most 0. Off its upper bound, it is at least 0.
+    free = _named(reader, reader.expression(arguments[is_inequality.index(False)], condition))
+    return sides | {"lower 2": P.scale(P.multiply(slacks[0], free), -ONE), "lower 3": P.multiply(slacks[1], free)}
+
+
+def _special_ordered_set(reader: Reader, group: Any) -> Sides:
+    """At most `level` neighbours are not 0. So on one side or the other of any `level - 1` members, all are 0."""
+    members = [reader.expression(var, group) for var, _ in sorted(group.get_items(), key=lambda item: item[1])]
+    if len(members) > _LARGEST_SOS:
+        raise Unsupported(f"it has more than {_LARGEST_SOS} members")
+    ends = ((members[:k], members[k + group.level - 1 :]) for k in range(1, len(members) - group.level + 1))
+    return {f"equal {k}": P.multiply(*(_named(reader, _total(end)) for end in pair)) for k, pair in enumerate(ends)}
+
+
+def _total(polys: list[Poly]) -> Poly:
+    total: Poly = {}
+    for poly in polys:
+        P.add_to(total, poly)
+    return total
+
+
+class _Logic:
+    """Every connective says how many of some truth values hold. An inner one gets a step for its own truth value."""
+
+    def __init__(self, reader: Reader, owner: Any) -> None:
+        self._reader, self._owner = reader, owner
+
+    def facts(self, node: Any) -> Iterator[tuple[Poly, bool]]:
+        """What is nonnegative, or 0 where marked, if the proposition is true."""
+        if isinstance(node, logical.AndExpression):
+            for part in node.args:
+                yield from self.facts(part)
+        elif (count := self._count(node)) is not None:
+            yield count
+        else:
+            yield P.subtract(self._truth(node), _TRUE), True
+
+    def _count(self, node: Any) -> tuple[Poly, bool] | None:
+        """An integer that is nonnegative, or 0 where marked, exactly if a connective is true."""
+        if isinstance(node, (logical.ImplicationExpression, logical.EquivalenceExpression)):
+            first, second = map(self._truth, node.args)
+            return P.subtract(second, first), isinstance(node, logical.EquivalenceExpression)
+        if isinstance(node, (logical.AndExpression, logical.OrExpression, logical.XorExpression)):
+            least = fmpq(len(node.args) if isinstance(node, logical.AndExpression) else 1)
+            return self._surplus(node.args, least), isinstance(node, logical.XorExpression)
+        if isinstance(node, (logical.ExactlyExpression, logical.AtLeastExpression, logical.AtMostExpression)):
+            number = self._reader.expression(node.args[0], self._owner)
+            if P.degree(number) or number.get((), ZERO).q != 1:
+                raise Unsupported("it counts to something that is no whole constant")
+            surplus = self._surplus(node.args[1:], number.get((), ZERO))
+            sign = -ONE if isinstance(node, logical.AtMostExpression) else ONE
+            return P.scale(surplus, sign), isinstance(node, logical.ExactlyExpression)
+        return None
+
+    def _surplus(self, nodes: Any, count: fmpq) -> Poly:
+        return P.subtract(_total([self._truth(node) for node in nodes]), P.constant(count))
+
+    def _truth(self, node: Any) -> Poly:
+        if (count := self._count(node)) is not None:
+            surplus, is_equality = count
+            at_least, above = (self._reader.walker.step(P.add_to({(): fmpq(k, 2)}, surplus)) for k in (1, -1))
+            return P.subtract(at_least, above) if is_equality else at_least
+        if isinstance(node, logical.NotExpression):
+            return P.subtract(_TRUE, self._truth(node.arg(0)))
+        if isinstance(node, bool) or node.is_constant():
+            return _TRUE if pyo.value(node) else {}
+        if not hasattr(node, "get_associated_binary"):
+            raise Unsupported(f"it contains {node.getname()}")
+        if (binary := node.get_associated_binary()) is None:
+            raise Unsupported(f"'{node.name}' has no binary variable; core.logical_to_linear gives it one")
+        return self._reader.expression(binary, self._owner)
+
+
+def in_disjuncts(reader: Reader, sides: Sides, disjuncts: Sequence[Any]) -> tuple[Sides, tuple[int, ...]]:
+    """Each side times the indicators of the Disjuncts around it, and those of them that are variables."""
+    factor = _TRUE
+    for disjunct in disjuncts:
+        factor = P.multiply(factor, reader.expression(disjunct.binary_indicator_var, disjunct))
+    if factor != _TRUE:
+        sides = {side: P.multiply(factor, poly) for side, poly in sides.items() if factor}
+    return sides, next(iter(factor), ())

@@ -1,0 +1,79 @@
+"""The end of a search with `focus="set"`: cuts in the model's own variables, and an estimate of the slack left."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Callable
+from itertools import islice
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly
+from ..common.budget import Budget
+from ..common.outcome import Cut
+from ..common.problem import Problem
+from ..solvers.highs import LinearSolution
+from .directions import directions
+from .point_search import PointSearch
+from .progress import Progress
+from .projection import Projection, project
+from .state import Search
+
+# Of the work that is left.
+_CUTTING_SHARE = 0.8
+_DROPPING_SHARE = 0.5
+
+_ROUNDS_PER_DIRECTION = 2
+_WORTHWHILE = 2e-3  # the distance of a vertex from the relaxation, in scaled coordinates
+_PATIENCE = 24  # directions in a row without such a vertex
+_ESTIMATING_PAIRS = 3  # of opposite directions
+_FLAT = 1e-6  # a width below which there is no slack to speak of
+
+
+def finish_description(problem: Problem, search: Search, budget: Budget) -> tuple[list[Cut], float | None]:
+    """The projected cuts, if the result may have no variables of its own, and the slack."""
+    relaxation = search.relaxation
+    if not relaxation.has_envelopes:
+        return [], None
+    if search.settings.lifted:
+        return [], _slack(problem, search, relaxation.minimise, budget)
+    cuts = list(project(relaxation.frame, search.best.multipliers, budget))
+    projection, progress = Projection(relaxation, cuts), Progress(_WORTHWHILE, _PATIENCE)
+    cutting = budget.portion(_CUTTING_SHARE)
+    for direction in directions(search.scope, seed=1):
+        if cutting.spent or progress.has_stalled():
+            break
+        progress.note(projection.separate(P.floats(relaxation.frame.image(direction)), _ROUNDS_PER_DIRECTION, cutting))
+    projection.drop_redundant(budget.portion(_DROPPING_SHARE))
+    budget.record("projection", rows=len(cuts))
+    return cuts, _slack(problem, search, projection.minimum, budget)
+
+
+def _slack(
+    problem: Problem, search: Search, minimum: Callable[[FloatPoly, Budget], LinearSolution], budget: Budget
+) -> float | None:
+    """The mean share of the rows' width that lies outside the feasible points found, in directions not used before."""
+    if not problem.is_whole or budget.spent:
+        return None
+    frame, points = search.relaxation.frame, PointSearch(problem, budget)
+    outer, inner = [], []
+    for direction in islice(directions(search.scope, seed=2, with_groups=False), 2 * _ESTIMATING_PAIRS):
+        cost, normal = P.floats(frame.image(direction)), {v: -float(weight) for (v,), weight in direction.items()}
+        lifted = search.relaxation.minimise(cost, budget)
+        if not lifted.is_optimal or not (rows := minimum(cost, budget)).is_optimal:
+            break
+        found = points.farthest(normal, frame.point(lifted.point.tolist()), budget)
+        outer.append(rows.value)
+        inner.append(None if found is None else -sum(a * found.coordinates[v] for v, a in normal.items()))
+    shares = [
+        max(1 - (low + high) / (first + second), 0.0) if first + second < -_FLAT else 0.0
+        for first, second, low, high in zip(outer[::2], outer[1::2], inner[::2], inner[1::2])
+        if low is not None and high is not None
+    ]
+    if not shares:
+        return None
+    slack = min(statistics.fmean(shares), 1.0)
+    budget.log.note(
+        f"About {slack:.1%} of the rows' width lies outside the set, or less. That is the mean over {len(shares)} new "
+        "seeded directions, each against the two furthest feasible points that a local solver finds."
+    )
+    return slack

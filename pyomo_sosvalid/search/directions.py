@@ -1,0 +1,34 @@
+"""Seeded directions in which to look at a set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import Poly
+from ..algebra.rational import exact, shorten
+from ..presolve.scope import Scope
+
+_BITS = 20
+_SMALL_GROUP = 6  # variables of a constraint whose own projection gets directions
+_WHOLE_PER_GROUP = 3  # pairs of directions in all the variables, for each pair in one such group
+
+
+def directions(scope: Scope, seed: int, with_groups: bool = True) -> Iterator[Poly]:
+    """Opposite pairs, without end, in the model's variables. Each variable counts by the width of its range."""
+    variables, random = scope.ledger.variables, np.random.default_rng(seed)
+    own = [x for x in scope.variables() if (variables.is_own(x) or x == scope.height) and scope.bounds[x].width > 0]
+    everything = [x for x in own if scope.bounds.is_finite(x) and x != scope.height] or own
+    nonlinear = (P.support(poly) for poly in scope.polynomials() if P.degree(poly) > 1)
+    groups = [sorted(variables.closure(support).intersection(own)) for support in nonlinear if with_groups]
+    groups = [group for group in groups if 1 < len(group) <= _SMALL_GROUP]
+    for turn in count(1) if everything else ():
+        group = groups[random.integers(len(groups))] if groups and turn % (_WHOLE_PER_GROUP + 1) == 0 else everything
+        widths = [scope.bounds[x].width if scope.bounds.is_finite(x) else 1.0 for x in group]
+        weights = random.normal(size=len(group)) / widths
+        direction: Poly = {(x,): exact(shorten(weight, _BITS)) for x, weight in zip(group, weights.tolist())}
+        yield direction
+        yield {monomial: -weight for monomial, weight in direction.items()}

@@ -1,0 +1,81 @@
+"""HiGHS on a whole LP or MILP, with a watcher that sees each solution as it is found and may stop the search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ..common.linear import MixedIntegerProgram
+from .highs import run_interruptibly
+
+_Status = highspy.HighsModelStatus
+_ENDINGS = {
+    _Status.kOptimal: "optimal",
+    _Status.kModelEmpty: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "unbounded",
+    _Status.kTimeLimit: "limit",
+    _Status.kInterrupt: "limit",
+    _Status.kSolutionLimit: "limit",
+}
+
+
+class MilpSolution(NamedTuple):
+    ending: str  # "optimal", "limit", "infeasible", "unbounded" or "failed"
+    bound: float = -math.inf
+    value: float = math.inf  # of `point`
+    point: np.ndarray | None = None
+
+
+class Watcher(NamedTuple):
+    on_point: Callable[[np.ndarray], None]
+    has_enough: Callable[[float, float], bool]  # from the best solution's value, and the bound
+
+
+def solve_milp(
+    program: MixedIntegerProgram, seconds: float, gap: float, watcher: Watcher | None = None, **options: object
+) -> MilpSolution:
+    """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
+    highs, is_discrete = highspy.Highs(), bool(program.integer.any())
+    for name, value in {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": gap, **options}.items():
+        highs.setOptionValue(name, value)
+    if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
+        return MilpSolution("failed")
+    if watcher is not None and is_discrete:
+        _subscribe(highs, watcher)
+    run_interruptibly(highs)
+    ending, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    if ending not in ("optimal", "limit"):
+        return MilpSolution(ending, math.inf if ending == "infeasible" else -math.inf)
+    bound = info.mip_dual_bound if is_discrete else info.objective_function_value if ending == "optimal" else -math.inf
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return MilpSolution(ending, bound if bound < math.inf else -math.inf)
+    return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
+
+
+def _subscribe(highs: highspy.Highs, watcher: Watcher) -> None:
+    def poll(event: Any) -> None:
+        if watcher.has_enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(lambda event: watcher.on_point(np.array(event.data_out.mip_solution)))
+    highs.cbMipInterrupt.subscribe(poll)
+
+
+def as_highs_model(program: MixedIntegerProgram) -> highspy.HighsLp:
+    lp, matrix = highspy.HighsLp(), sp.csc_matrix(program.matrix)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost, program.offset
+    lp.col_lower_, lp.col_upper_ = program.box.T.copy()
+    lp.row_lower_, lp.row_upper_ = program.sides.T.copy()
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if program.integer.any():
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in program.integer]
+    return lp

@@ -1,0 +1,132 @@
+"""The relaxed clone of a run, and the block on it that a solver sees: its own, or one that rests on a cutoff."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..boundary.cloning import clone, translated
+from ..boundary.points import give_booleans_binaries, model_variables
+from ..boundary.provenance import latest_block, provenance_of, remember
+from ..boundary.reader import Reading
+from ..boundary.writer import build_block
+from ..common.budget import Budget
+from ..common.limits import WORK_PER_SECOND
+from ..presolve.cases import Sublevel
+from ..proving.extraction import LedgerProof
+from ..proving.minimum import Bound
+from ..refinement import loaded_point, refine_block
+from ..report import Report
+from ..search.cutoff import relax_under_cutoff
+from ..search.refinement import Request
+from ..search.settings import Settings
+from ..transformations import Relax
+from .standing import Standing
+
+_WORTHWHILE_SHRINKAGE = 0.05  # of the ranges, for the relaxation under a cutoff to take the place of the first
+_MOST_LOSS = 0.1  # of the gap, by which its bound may be worse, since it has no rows from sums of squares
+_FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
+
+
+class Relaxed:
+    """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own."""
+
+    def __init__(self, original: Any, options: dict[str, Any], standing: Standing) -> None:
+        memo: dict[Any, Any] = {}
+        self.model = clone(original, memo)
+        give_booleans_binaries(self.model)
+        self.variables = model_variables(self.model, like=standing.points.scratch)
+        self._objective = next(self.model.component_data_objects(pyo.Objective, active=True))
+        executor = options.pop("executor", None)
+        Relax().apply_to(self.model, executor=executor, **translated(options, memo))
+        self.block = self._own_block = latest_block(self.model)
+        self.cutoff = math.inf
+        self._standing = standing
+        self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
+        own = provenance_of(self.block)
+        self._state = None if own.state is None else own.state.value
+        self._sublevel: Sublevel | None = None if self._state is None else self._state.sublevel
+        self._bound_of_rows = -math.inf if self._state is None else self._state.value  # of the block in use, as an LP
+        if own.report.bound is not None:
+            standing.prove(int(self._objective.sense) * own.report.bound)
+
+    @property
+    def components(self) -> dict[int, Any]:
+        return provenance_of(self._own_block).components
+
+    @property
+    def values(self) -> list[float | None]:
+        return [var.value for var in self.variables]
+
+    def point_of_the_search(self) -> list[float | None]:
+        """The best point that the search for rows came across, or else the model's own values."""
+        point = provenance_of(self._own_block).point or {}
+        met = {id(self.components.get(v)): value for v, value in point.items()}
+        return [met.get(id(var), var.value) for var in self.variables]
+
+    def _incumbent_by_number(self) -> dict[int, float]:
+        best = dict(zip(map(id, self.variables), self._standing.points.best))
+        return {v: value for v, var in self.components.items() if (value := best.get(id(var))) is not None}
+
+    def ranges_below(self, level: float) -> list[tuple[float, float] | None]:
+        """For each variable, the tightest range that is known to hold every point up to this level."""
+        if self._state is None:
+            return []
+        is_within = self._sublevel is not None and self._sublevel.case.level >= level
+        bounds = (self._sublevel.scope if self._sublevel and is_within else self._state.frame.scope).bounds
+        ranges = {id(var): bounds[v] for v, var in self.components.items()}
+        return [ranges.get(id(var)) for var in self.variables]
+
+    def use_objective_rows(self, is_wanted: bool) -> None:
+        """A row `objective >= bound` hides from a MILP solver which of its nodes are the better ones."""
+        for i in provenance_of(self._own_block).objective_rows:
+            (self._own_block.cuts[i].activate if is_wanted else self._own_block.cuts[i].deactivate)()
+
+    def refine(self, most_splits: int, budget: Budget, against_solution: bool = True) -> int:
+        """Rows against the solution that is loaded, and tangents at the incumbent."""
+        provenance = provenance_of(self.block)
+        request = Request(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
+        if self._standing.incumbent < self._tangents_at - self._standing.tolerance:
+            request.near, self._tangents_at = self._incumbent_by_number(), self._standing.incumbent
+        if against_solution:
+            request.point, request.most_splits = loaded_point(self.block, provenance), most_splits
+        return refine_block(self.block, request, budget)
+
+    def tighten(self, seconds: float) -> None:
+        """Relax anew the points that beat the incumbent, and use that block if it promises more."""
+        standing, bound_of_rows = self._standing, self._bound_of_rows
+        if self._state is None:
+            return
+        level, budget = standing.cutoff, Budget(seconds, WORK_PER_SECOND * seconds)
+        found = relax_under_cutoff(self._state, self._sublevel, level, Settings(lifted=True), budget)
+        self._sublevel = found.sublevel
+        self._keep(found.bound)
+        value = -math.inf if found.bound is None else found.bound.value
+        is_as_strong = bound_of_rows == -math.inf or value >= bound_of_rows - _MOST_LOSS * (level - bound_of_rows)
+        if found.outcome is not None and found.shrinkage >= _WORTHWHILE_SHRINKAGE and is_as_strong:
+            block = build_block(Reading(self._state.problem, self.components, objective=self._objective), found.outcome)
+            provenance_of(block).report = Report("sosvalid.relax")
+            self.restore()
+            self._own_block.deactivate()
+            self.model.add_component("sosvalid_under_cutoff", block)
+            self.block, self.cutoff, self._bound_of_rows = block, level, value
+            self._tangents_at = math.inf
+
+    def _keep(self, bound: Bound | None) -> None:
+        """Make a better bound part of the own block's certificate."""
+        if bound is not None and self._state is not None and bound.value > self._standing.claims.proven:
+            own = provenance_of(self._own_block)
+            proof = LedgerProof(self._state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
+            report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)
+            remember(self._own_block, dataclasses.replace(own, proof=proof, report=report))
+            self._standing.prove(bound.value)
+
+    def restore(self) -> None:
+        """Leave no row that rests on a cutoff."""
+        if self.block is not self._own_block:
+            self.model.del_component(self.block)
+            self._own_block.activate()
+            self.block, self.cutoff = self._own_block, math.inf

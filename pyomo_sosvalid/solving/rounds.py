@@ -1,0 +1,217 @@
+"""Rounds of solving the relaxation, seeking points from its solutions, tightening and refining."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from ..boundary.downstream import Arrays, Downstream
+from ..boundary.pyomo_solvers import Answer
+from ..common.budget import Budget
+from ..common.linear import MixedIntegerProgram
+from ..search.progress import share_gained
+from ..solvers.milp import Watcher, solve_milp
+from .relaxed import Relaxed
+from .run import Run
+
+# Shares of the whole time limit.
+_RELAXATION_SHARE = 0.5
+_RELAXATION_SHARE_WITH_INTEGERS = 0.35  # there the MILP solver's search has more to add
+_FIRST_POINT_SHARE = 0.2
+_IMPROVEMENT_SHARE = 0.05
+_DESCENTS_SHARE = 0.3  # of the time that has passed, up to which a MILP's solutions are descended from as they come
+
+# Shares of the time that is left.
+_TIGHTENING_SHARE = 0.3
+_OTHER_SOLVER_SHARE = 0.5  # for one round of a solver that cannot be watched and stopped
+_REFINEMENT_SHARE = 0.2
+_CROSS_CHECK_SHARE = 0.6
+_LEAST_SECONDS = 0.1
+
+_PROGRESS = 2e-3  # the share of the gap that a solve has to close, for its round to go on
+_FIRST_STARTS = 20  # to find any point
+_LAST_STARTS = 12  # to find a better one, or one that contradicts a solver
+_SOLVER_GAP = 0.25  # of the requested gap, at which a MILP counts as solved
+_WORTH_FINISHING = 0.15  # the share of the open gap that a MILP must still be able to close
+_GAP_WITHOUT_INCUMBENT = 0.05  # what counts as the open gap then, relative to the MILP's best solution
+_WORTH_TIGHTENING_AGAIN = 0.15  # the share of the gap by which the incumbent has to improve
+_MOST_TIGHTENINGS = 6
+_NEWS = 0.02  # the share of the gap that a running solver's bound has to close, to be shown
+
+# Where most binaries are those of partitions, nodes are cheap and solutions easy, so plain branching is quickest.
+_FOR_PARTITIONS: dict[str, object] = {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+# The number of ranges that are split in a round doubles while the solves are quick.
+_FIRST_SPLITS = 8
+_MOST_SPLITS = 256
+_QUICK = 0.03  # of the time that is left
+
+
+def solve_in_rounds(run: Run, solver: Any, most_rounds: int) -> None:
+    downstream = None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
+    has_integers = any(var.is_integer() and not var.fixed for var in run.points.variables)
+    relaxed = run.relax((_RELAXATION_SHARE_WITH_INTEGERS if has_integers else _RELAXATION_SHARE) * run.seconds)
+    rounds = _Rounds(run, relaxed, downstream)
+    relaxed.use_objective_rows(False)
+    try:
+        rounds.first_points()
+        rounds.repeat(most_rounds)
+        rounds.cross_check()
+    finally:
+        relaxed.restore()
+        relaxed.use_objective_rows(True)
+    if not (run.standing.claims.is_confirmed and run.standing.is_closed):
+        run.primal.explore(run.clock.seconds, _LAST_STARTS)
+    run.notes += [] if downstream is None else downstream.notes
+
+
+class _Rounds:
+    """Without a `downstream` solver, HiGHS is called directly, and watched as it runs."""
+
+    def __init__(self, run: Run, relaxed: Relaxed, downstream: Downstream | None) -> None:
+        self._run, self._standing, self._clock = run, run.standing, run.clock
+        self._relaxed, self._downstream = relaxed, downstream
+        self._arrays = Arrays(relaxed.model)
+        self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
+        self._splits = _FIRST_SPLITS
+        self._tightened_at: list[float] = []  # the incumbents
+        self._shown = -math.inf
+        self._has_solution = False
+        self._solves = 0
+
+    def first_points(self) -> None:
+        run = self._run
+        run.primal.start_from(self._relaxed.point_of_the_search())
+        if self._standing.incumbent < math.inf and not self._standing.is_proven:
+            self._relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
+
+    def _share(self, share: float) -> Budget:
+        return self._clock.by_the_clock().share(math.inf, max(share * self._clock.seconds, _LEAST_SECONDS))
+
+    def repeat(self, most_rounds: int) -> None:
+        """A round ends with a solve that hardly narrows the gap."""
+        run, standing = self._run, self._standing
+        run.rounds = 1
+        while True:
+            bound, incumbent = standing.bound, standing.incumbent
+            self._solve()
+            if standing.is_closed or self._clock.expired:
+                return
+            share = share_gained(bound, standing.bound, incumbent)
+            if share < _PROGRESS and standing.incumbent >= incumbent - standing.tolerance:
+                if run.rounds == most_rounds:
+                    run.notes.append(f"The gap was still open after rounds={most_rounds}. More may close it.")
+                    return
+                run.rounds += 1
+            if not self._strengthen():
+                return
+
+    def _solve(self) -> None:
+        """One solve, and the points that it leads to."""
+        run, standing, claims = self._run, self._standing, self._standing.claims
+        program, columns = self._arrays.current()
+        start = time.monotonic()
+        if self._downstream is None:
+            answer = self._solve_watched(program, columns)
+        else:
+            answer = self._downstream.solve(
+                self._relaxed.model, max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
+            )
+        if time.monotonic() - start < _QUICK * self._clock.seconds:
+            self._splits = min(2 * self._splits, _MOST_SPLITS)
+        self._solves += 1
+        claims.hear(answer.claim, self._relaxed.cutoff, program)
+        if claims.source is program:
+            self._claimed_columns = columns
+        standing.update()
+        self._has_solution = answer.loaded
+        if answer.loaded and not standing.is_proven:
+            run.primal.start_from(self._relaxed.values)
+        if self._solves == 1 and not standing.is_closed:
+            run.primal.explore(_FIRST_POINT_SHARE * run.seconds, _FIRST_STARTS, until_found=True)
+
+    def _solve_watched(self, program: MixedIntegerProgram, columns: list[Any]) -> Answer:
+        run, standing = self._run, self._standing
+        if not self._solves and program.integer.any():
+            # This solve may take all the time that there is.
+            run.primal.explore(_FIRST_POINT_SHARE * run.seconds / 2, 1, until_found=True)
+            run.primal.improve(_IMPROVEMENT_SHARE * run.seconds)
+
+        def on_point(point: np.ndarray) -> None:
+            _load(columns, point)
+            can_descend = run.primal.seconds < _DESCENTS_SHARE * self._clock.elapsed
+            (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
+
+        watcher, seconds = Watcher(on_point, self._has_enough), max(self._clock.seconds, _LEAST_SECONDS)
+        if standing.incumbent == math.inf and not self._solves:
+            seconds *= 1 - _FIRST_POINT_SHARE
+        found = solve_milp(program, seconds, _SOLVER_GAP * standing.gap, watcher, **self._highs_options(program))
+        if found.point is not None:
+            _load(columns, found.point)
+        if found.ending not in ("optimal", "limit") and not (
+            found.ending == "infeasible" and self._relaxed.cutoff < math.inf
+        ):
+            run.notes.append(f"The solver ended with '{found.ending}' on the relaxation.")
+        return Answer(found.ending, found.bound, found.point is not None)
+
+    def _highs_options(self, program: MixedIntegerProgram) -> dict[str, object]:
+        added = sum(var.is_integer() for var in self._relaxed.block.lifted.values())
+        return _FOR_PARTITIONS if 2 * added > program.integer.sum() else {}
+
+    def _has_enough(self, value: float, bound: float) -> bool:
+        """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
+        standing = self._standing
+        goal, known = min(standing.incumbent, self._relaxed.cutoff), max(bound, standing.bound)
+        open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
+        if known - self._shown > _NEWS * open_gap:
+            self._shown = known
+            standing.update(min(bound, self._relaxed.cutoff))
+        is_hopeless = value < goal - standing.tolerance and value - known < _WORTH_FINISHING * open_gap
+        return standing.is_closed_by(known) or is_hopeless
+
+    def _strengthen(self) -> bool:
+        """Tighten under a new incumbent, or else refine. Returns whether the relaxation has changed."""
+        relaxed, standing = self._relaxed, self._standing
+        if self._is_worth_tightening():
+            self._tightened_at.append(standing.incumbent)
+            before = relaxed.block
+            relaxed.tighten(_TIGHTENING_SHARE * self._clock.seconds)
+            if standing.is_closed:
+                return False
+            if relaxed.block is not before:
+                relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
+                return True
+        return self._has_solution and relaxed.refine(self._splits, self._share(_REFINEMENT_SHARE)) > 0
+
+    def _is_worth_tightening(self) -> bool:
+        incumbent, earlier = self._standing.incumbent, self._tightened_at
+        if incumbent == math.inf or len(earlier) >= _MOST_TIGHTENINGS:
+            return False
+        return not earlier or earlier[-1] - incumbent > _WORTH_TIGHTENING_AGAIN * (earlier[-1] - self._standing.bound)
+
+    def cross_check(self) -> None:
+        """A second solve, where the result would rest on the solver's word."""
+        claims = self._standing.claims
+        if claims.adds_to_the_proof and not self._standing.is_proven:
+            point = claims.cross_check(
+                max(_CROSS_CHECK_SHARE * self._clock.seconds, _LEAST_SECONDS), self._standing.gap
+            )
+            if point is not None:
+                _load(self._claimed_columns, point)
+                self._run.primal.start_from(self._relaxed.values)
+            self._standing.update()
+
+
+def _load(columns: list[Any], point: np.ndarray) -> None:
+    for var, value in zip(columns, point.tolist()):
+        var.set_value(round(value) if var.is_binary() else value, skip_validation=True)
