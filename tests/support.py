@@ -134,7 +134,9 @@ def least_claim(certificate, point):
 def _is_on(block, point):
     if block is None:
         return True
-    return (block.ctype is not Disjunct or point[block.binary_indicator_var.name]) and _is_on(block.parent_block(), point)
+    return (block.ctype is not Disjunct or point[block.binary_indicator_var.name]) and _is_on(
+        block.parent_block(), point
+    )
 
 
 def least_slack(model, point):
@@ -142,7 +144,9 @@ def least_slack(model, point):
     proof = sv.get_certificate(model)._proof
     values = _values(proof, point)
     block, slacks = model.sosvalid, [math.inf]
-    selected = [d for d in model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)) if _is_on(d, point)]
+    selected = [
+        d for d in model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)) if _is_on(d, point)
+    ]
     rows = [row for owner in (model, *selected) if hasattr(owner, "sosvalid") for row in owner.sosvalid.cuts.values()]
     named = {name: Fraction(value) for name, value in point.items()}
     named |= {var.name: math.prod(values[v] for v in m) for var, m in zip(block.lifted.values(), proof.claims.columns)}

@@ -75,7 +75,7 @@ def test_relax_and_solve_converges_and_leaves_no_cutoff_behind(solver):
     model, best = three_points()
     result = sv.relax_and_solve(model, solver=solver, gap=0.02, time_limit=60, relax_options=WEAK | {"time_limit": 1})
     assert result.status == "optimal" and result.incumbent == pytest.approx(best, abs=1e-5) and result.bound <= best
-    assert result.report.steps[0]["bound"] < best - 0.5
+    assert result.report.steps[0]["bound"] < best - 0.2
     lp = result.relaxation
     assert [block.name for block in lp.component_objects(pyo.Block)] == ["sosvalid"] and lp.sosvalid.active
     assert sv.verify(lp).bound == result.proven_bound

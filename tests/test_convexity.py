@@ -154,6 +154,12 @@ def test_a_ratio_is_bounded_through_its_denominator():
     assert_reaches(model, -0.5)
 
 
+def test_a_ratio_has_a_sign_though_its_denominator_may_be_near_zero():
+    model, load, difference = blank((0, 5), (0, 10))
+    model.cost = pyo.Objective(expr=load / difference + difference)
+    assert_reaches(model, 0)
+
+
 def test_a_covariance_of_low_rank_that_rounding_made_indefinite():
     draw = np.random.default_rng(0)
     loadings = np.c_[np.ones(36), draw.normal(size=(36, 3))]

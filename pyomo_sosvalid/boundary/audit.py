@@ -16,6 +16,7 @@ from ..algebra.rational import ONE, ZERO, exact, round_down
 from ..algebra.variables import MODEL_KINDS, Variables
 from ..checker.check import check, first_row_resting_on
 from ..checker.definitions import bound_claim
+from ..checker.domains import defined_with
 from ..checker.proof import Proof
 from ..checker.refusal import BadProof
 from ..checker.steps import Step
@@ -76,7 +77,7 @@ class Audit:
     def _check_domains(self, unexplained: set[int]) -> None:
         """A quotient, root or logarithm has a value only because a constraint or the objective contains it."""
         givens = [step for step in self.proof.steps.values() if step.rule == "given"]
-        closure = self.reader.variables.closure
+        closure = partial(defined_with, self.reader.variables)
         unexplained -= closure(v for claim in self._unconditional for v in P.support(claim))
         where = "the model"
         for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}) if unexplained else ():

@@ -24,6 +24,7 @@ from .expressions import Unsupported
 Sides = dict[str, Poly]
 PREMISES = (pyo.Constraint, Disjunction, pyo.LogicalConstraint, Complementarity, pyo.SOSConstraint)
 _LARGEST_SOS = 200  # members; its facts have a number of terms that is quadratic in this
+_LARGEST_SIGNED_SOS = 30
 _TRUE: Poly = {(): ONE}
 
 
@@ -84,10 +85,14 @@ def _complementarity(reader: Reader, condition: Any) -> Sides:
 
 def _special_ordered_set(reader: Reader, group: Any) -> Sides:
     """At most `level` neighbours are not 0. So on one side or the other of any `level - 1` members, all are 0."""
-    members = [reader.expression(var, group) for var, _ in sorted(group.get_items(), key=lambda item: item[1])]
+    variables = [var for var, _ in sorted(group.get_items(), key=lambda item: item[1])]
+    members, level = [reader.expression(var, group) for var in variables], group.level
     if len(members) > _LARGEST_SOS:
         raise Unsupported(f"it has more than {_LARGEST_SOS} members")
-    ends = ((members[:k], members[k + group.level - 1 :]) for k in range(1, len(members) - group.level + 1))
+    ends = [(members[:k], members[k + level - 1 :]) for k in range(1, len(members) - level + 1)]
+    if len(members) <= _LARGEST_SIGNED_SOS and any(var.lb is None or var.lb < 0 for var in variables):
+        # Members of both signs can cancel in a sum, so each pair gets a fact of its own.
+        ends = [([first], [second]) for i, first in enumerate(members) for second in members[i + level :]]
     return {f"equal {k}": P.multiply(*(_named(reader, _total(end)) for end in pair)) for k, pair in enumerate(ends)}
 
 

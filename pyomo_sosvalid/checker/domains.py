@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE, Box, Interval
-from ..algebra.variables import TOTAL_KINDS, Variable
+from ..algebra.polynomial import Poly
+from ..algebra.variables import TOTAL_KINDS, Variable, Variables
 from .definitions import as_bound
 from .proof import Proof
 from .steps import Step
@@ -58,3 +59,20 @@ def _narrow(intervals: dict[int, Interval], step: Step) -> None:
         intervals[v] = low, value if high is None else min(high, value)
     else:
         intervals[v] = value if low is None else max(low, value), high
+
+
+def defined_with(variables: Variables, vouched: Iterable[int]) -> set[int]:
+    """The variables that have a value if these have: all that they rest on, and the reciprocal of each denominator."""
+    found = variables.closure(vouched)
+    denominators = {_key(variables[v].arguments[1]) for v in found if variables[v].kind == "quotient"}
+    for v, item in variables.items() if denominators else ():
+        if item.kind == "power" and item.parameter == -1:
+            operand = variables[item.operand]
+            forms = item.arguments + (operand.arguments if operand.kind == "polynomial" else ())
+            if not denominators.isdisjoint(map(_key, forms)):
+                found.add(v)
+    return found
+
+
+def _key(poly: Poly) -> Hashable:
+    return frozenset((monomial, str(coefficient)) for monomial, coefficient in poly.items())

@@ -156,7 +156,9 @@ def _link_of_low_rank(scope: Scope, part: Poly, group: list[int], unit: np.ndarr
     shift = -2 * values[0]
     raised = P.add_to({m: c for m, c in part.items() if len(m) == 2}, {(v, v): part[v, v] for v in group}, exact(shift))
     factor, stands_out = (vectors * np.sqrt(values + shift)).T * sizes, values > shift
-    forms: list[Poly] = [{(v,): exact(shorten(a, _BITS)) for v, a in zip(group, row) if a} for row in factor[stands_out].tolist()]
+    forms: list[Poly] = [
+        {(v,): exact(shorten(a, _BITS)) for v, a in zip(group, row) if a} for row in factor[stands_out].tolist()
+    ]
     noise = squares_term((), [(v,) for v in group], factor[~stands_out], _BITS)
     return _prove(scope, raised, [(ONE, form) for form in forms], False, [noise])
 

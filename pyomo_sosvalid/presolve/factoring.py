@@ -15,6 +15,7 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
+from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
 from .scope import Scope
@@ -107,6 +108,24 @@ def bound_named_sums(scope: Scope, sums: Iterable[int]) -> None:
                 bound = ledger.rewrite(fact, P.add_to(rest, P.variable(v), slope), [v])
                 scope.restatements.append(bound)
                 scope.tighten(bound)
+
+
+def name_reciprocals(scope: Scope) -> None:
+    """Where a denominator's range reaches 0, `t q = p` says nothing of a quotient's sign, but `t = p (1 / q)` does."""
+    ledger, variables = scope.ledger, scope.ledger.variables
+    for t, origin in list(ledger.origins.items()):
+        if variables[t].kind == "quotient" and not is_defined_on(variables[t], scope.bounds.box):
+            if scope.bounds.is_finite(t) or ledger.steps[origin].rule != "given":
+                continue
+            denominator = variables[t].arguments[1]
+            q = scope.add_helper(variables.define(denominator))
+            reciprocal = scope.add_helper(variables.apply("power", q, -ONE))
+            ledger.origins.setdefault(reciprocal, origin)
+            claim = P.subtract(P.multiply(P.variable(reciprocal), denominator), {(): ONE})
+            is_inverse = ledger.rewrite(ledger.define(reciprocal)[0], claim, [q])
+            terms = Term(ONE, tuple(ledger.define(t)), ((reciprocal,),)), Term(-ONE, (is_inverse,), ((t,),))
+            scope.restatements.append(ledger.add_up(terms))
+            scope.factors.add(q)
 
 
 def clear_denominators(scope: Scope) -> None:

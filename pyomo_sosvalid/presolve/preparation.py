@@ -8,7 +8,7 @@ from .coercive import bound_by_factors
 from .cones import find_cones
 from .convex import split_convex_parts
 from .expansion import expand_powers
-from .factoring import bound_named_sums, clear_denominators, name_factors
+from .factoring import bound_named_sums, clear_denominators, name_factors, name_reciprocals
 from .logarithms import use_logarithms
 from .propagation import propagate
 from .scope import Scope
@@ -37,6 +37,7 @@ def add_helpers(scope: Scope, budget: Budget) -> None:
     curves = len(scope.curves)
     bound_by_factors(scope)
     name_factors(scope, budget)
+    name_reciprocals(scope)
     for fact in (fact for fact in scope.pairs if fact not in constraints):
         scope.constraints.append(fact)  # it was multiplied out, and a partition needs its factors
         for v in sorted(P.support(scope.ledger[fact])):

@@ -71,12 +71,11 @@ def _probe_all(scope: Scope, network: Network, budget: Budget) -> tuple[list[Swi
             switches.append(probe(scope, network, indicator, facts, budget))
         except Contradiction as contradiction:
             never = indicator.refuted(ledger, contradiction.fact)
-            if facts:
-                scope.empty[next(iter(form))] = never
             if P.degree(form) == 1:
                 scope.tighten(never)
             else:
                 scope.constraints.append(never)
+                scope.empty[next(iter(form))] = never
             moved |= P.support(form)
     return switches, moved
 

@@ -91,7 +91,7 @@ class Scope:
         self.means: list[Mean] = []
         self.switches: list[Switch] = []
         self.conditions: dict[int, Monomial] = {}  # for a Disjunct's constraint, the product of its indicators
-        self.empty: dict[Monomial, int] = {}  # the conditions that cannot hold, each with the fact that says so
+        self.empty: dict[Monomial, int] = {}  # the nested conditions that cannot hold, each with the fact that says so
         self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
         self.objective: Poly | None = None  # linear, except in a window
         self.height: int | None = None  # the variable that stands for a nonlinear objective

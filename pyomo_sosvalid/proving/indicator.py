@@ -41,6 +41,7 @@ class Indicator(NamedTuple):
         """The fact `form * (h + slack) >= 0`, which holds outright if `h >= 0` holds in this case.
 
         Suppose that `form * h <= -slack`. That contradicts this case, so `form` is 0, which contradicts it too.
+        For a form that is not its own square under `x x = x`, the fact is `form * h + slack >= 0`.
         """
         product, absurd = P.multiply(self.form, ledger[fact]), P.constant(-slack)
         negative = Term(ONE, (ledger.record(Step("assume", P.subtract(absurd, product))),))
@@ -48,6 +49,8 @@ class Indicator(NamedTuple):
         zero = self._zero_times(ledger[fact], self.refuted(ledger, in_case))
         outside = ledger.record(Step("sum", absurd, terms=(negative, *zero)))
         nearly = ledger.record(Step("discharge", P.subtract(product, absurd), premises=(*negative.facts, outside)))
+        if P.reduce_binaries(P.multiply(self.form, self.form), ledger.variables.binaries) != self.form:
+            return nearly
         claim = P.reduce_binaries(P.add_to(product, self.form, slack), ledger.variables.binaries)
         return ledger.record(Step("sum", claim, terms=(Term(ONE, (self.nonnegative, nearly)),)))
 

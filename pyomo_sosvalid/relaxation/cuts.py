@@ -16,6 +16,8 @@ from ..proving.ledger import Ledger
 from ..proving.rounding import prove_row
 from .rows import BOUND, CONSTRAINT, Multipliers, Role, Row
 
+_SOLVERS_TOLERANCE = 2.0**-23  # on a scaled row
+
 # Estimated seconds.
 _WORK_TO_PROVE_AN_EXACT_ROW = 8e-6
 _WORK_TO_PROVE_A_ROW = 2.5e-5
@@ -97,6 +99,21 @@ def _prove(ledger: Ledger, bounds: Bounds, row: Row) -> Iterator[Cut | None]:
     for terms in sides:
         fact = prove_row(ledger, terms, bounds, keep=row.coefficients)
         yield None if fact is None else cut_of(ledger, fact, row.kind)
+
+
+def loosened(ledger: Ledger, cuts: Iterable[Cut]) -> list[Cut]:
+    """Each inequality moved outward by a solver's tolerance.
+
+    Where rows pinch the set to less than that, a presolve that rounds the wrong way calls it empty.
+    """
+    found = []
+    for cut in cuts:
+        side = cut.coefficients.get((), 0.0) + _SOLVERS_TOLERANCE
+        if not cut.equality and cut.kind != CONSTRAINT and side:
+            step = Step("sum", ledger[cut.fact] | {(): exact(side)}, terms=(Term(ONE, (cut.fact,)),))
+            cut = cut._replace(fact=ledger.record(step), coefficients=cut.coefficients | {(): side})
+        found.append(cut)
+    return found
 
 
 def derived_bounds(frame: Frame, columns: set[int]) -> Iterator[Cut]:

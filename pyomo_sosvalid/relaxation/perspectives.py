@@ -29,6 +29,9 @@ def log_ratio(top: float, bottom: float) -> float:
 
 def mean_plane(frame: Frame, mean: Mean, log_ratios: Sequence[float]) -> Iterator[Terms]:
     """The plane that touches where each part's height over the multiplier has this logarithm."""
+    if len(mean.parts) > 1:  # a geometric mean is touched where the weighted logarithms add up to 0
+        excess = sum(float(part.weight) * y for part, y in zip(mean.parts, log_ratios))
+        log_ratios = [y - excess for y in log_ratios]
     lines = []
     for part, contact in zip(mean.parts, map(_LOG_RATIOS.clip, log_ratios)):
         lines.append(line_fact(frame.scope, part.curve, UNDER, math.exp(contact), contact))

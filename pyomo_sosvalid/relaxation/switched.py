@@ -38,6 +38,7 @@ class Switched:
         self.switches: list[Switch] = []
         self._ranges: list[dict[int, Range]] = []  # scaled, of the twins that each switch narrows
         self._narrowing: dict[int, list[int]] = defaultdict(list)  # for each twin, the switches on one binary that do
+        self._monomial_ranges: dict[int, dict[Monomial, Range]] = defaultdict(lambda: {(): Range(1.0, 1.0)})
         self._views: dict[int, tuple[Frame, set[int]]] = {}
         for switch in frame.scope.switches:
             form = switch.indicator.form
@@ -68,10 +69,14 @@ class Switched:
 
     def range(self, i: int, monomial: Monomial) -> Range:
         """Where a switch is on."""
-        result = Range(1.0, 1.0)
-        for z, exponent in P.powers(monomial):
-            result = result.times(self._ranges[i].get(z, self.frame.bounds[z]).power(exponent))
-        return result
+        known = self._monomial_ranges[i].get(monomial)
+        if known is None:
+            exponent = monomial.count(monomial[0])
+            known = self._ranges[i].get(monomial[0], self.frame.bounds[monomial[0]])
+            known = known.power(exponent) if exponent > 1 else known
+            known = known.times(self.range(i, monomial[exponent:])) if exponent < len(monomial) else known
+            self._monomial_ranges[i][monomial] = known
+        return known
 
     def fixing(self, z: int) -> int | None:
         """A switch that leaves a twin only one value."""
@@ -94,7 +99,7 @@ class Switched:
         return view
 
     def _lowest(self, i: int, row: Row) -> float:
-        return sum(c * self.range(i, m)[c < 0] for m, c in row.coefficients.items() if c)
+        return sum([c * self.range(i, m)[c < 0] for m, c in row.coefficients.items() if c])
 
     def lifted(self, row: Row | None, switch: int | None = None) -> Row | None:
         """The row lifted by this switch, or by the one that leaves it the most slack; itself if none leaves any."""

@@ -49,8 +49,19 @@ def over_the_lp(relaxation: Relaxation) -> Minimiser:
 
 def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
     """One pass over the variables. Returns the mean share by which their ranges shrank."""
+    scope, variables = search.scope, _by_importance(search)
+    # A variable that has no bound to find must not use up the patience for the others.
+    unbounded = [x for x in variables if not scope.bounds.is_finite(x)]
+    kept_shares = _tighten_each(search, unbounded, minimise, budget)
+    kept_shares |= _tighten_each(search, variables[len(unbounded) :], minimise, budget)
+    if kept_shares:
+        propagate(scope, budget, kept_shares)
+    return sum(1 - kept for kept in kept_shares.values()) / max(len(variables), 1)
+
+
+def _tighten_each(search: Search, variables: list[int], minimise: Minimiser, budget: Budget) -> dict[int, float]:
+    """The share of its range that each variable which moved has kept."""
     scope, relaxation = search.scope, search.relaxation
-    variables = _by_importance(search)
     pending = [(x, upper) for x in variables for upper in (False, True) if scope.bounds[x].width > 0]
     kept_shares: dict[int, float] = {}
     tries = 0
@@ -70,9 +81,7 @@ def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
             point = relaxation.frame.point(minimum.point[: len(relaxation.frame.twin)].tolist())
             pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > _WORTHWHILE]
             budget.charge(_WORK_PER_PENDING_BOUND * (len(pending) + len(point)))
-    if kept_shares:
-        propagate(scope, budget, kept_shares)
-    return sum(1 - kept for kept in kept_shares.values()) / max(len(variables), 1)
+    return kept_shares
 
 
 def _by_importance(search: Search) -> list[int]:

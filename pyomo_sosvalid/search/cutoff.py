@@ -16,6 +16,7 @@ from ..presolve.cases import Sublevel
 from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction, Scope
 from ..proving.minimum import Bound
+from ..relaxation.cuts import loosened
 from .findings import Findings, RefinementState, outcome_of
 from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
@@ -47,7 +48,7 @@ def relax_under_cutoff(
         return UnderCutoff(sublevel.refuted(contradiction), sublevel)
     finishing = whole.with_grace().until_finish()
     finishing.set_aside(0.0)
-    cuts, _ = lifted_cuts(search, finishing)
+    cuts = loosened(scope.ledger, lifted_cuts(search, finishing)[0])
     findings = Findings(search.relaxation.frame, cuts, search.proven, blocks=search.separation.blocks)
     outcome = outcome_of(findings, state.problem, settings)
     return UnderCutoff(sublevel.discharge(search.proven), sublevel, outcome, _shrinkage(base, scope))

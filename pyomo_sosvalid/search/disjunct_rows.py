@@ -32,14 +32,20 @@ def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool)
         if len(form := switch.indicator.form) == 1 and (condition := next(iter(form))) in own:
             yield from _own_bounds(scope, switch, condition, own[condition])
     for condition, never in scope.empty.items():
-        if len(condition) > 1:
-            yield Cut(never, {condition[-1:]: -1.0}, False, BOUND, condition=condition)
+        yield Cut(never, {condition[-1:]: -1.0}, False, BOUND, condition=condition)
     if lifted and own:
         yield from _bounds_to_set(scope, problem, set().union(*own.values()))
         for cut in cuts:
             condition = condition_of(cut.coefficients, ledger.variables.binaries)
             if cut.kind in (CONSTRAINT, DISJUNCT) and condition in own and _is_news(frame, cut, condition):
                 yield from _moved_inside(ledger, cut, condition)
+
+
+def empty_conditions(scope: Scope, problem: Problem) -> list[Monomial]:
+    """Those of the Disjuncts that cannot be selected, though their indicators' own bounds would let them."""
+    conditions = dict.fromkeys(scope.conditions.values())
+    off = (c for c in conditions if len(c) == 1 and scope.bounds[c[0]].high == 0 != problem.bounds[c[0]][1])
+    return [*off, *scope.empty]
 
 
 def _own_bounds(scope: Scope, switch: Switch, condition: Monomial, variables: set[int]) -> Iterator[Cut]:
@@ -55,7 +61,7 @@ def _own_bounds(scope: Scope, switch: Switch, condition: Monomial, variables: se
 def _bounds_to_set(scope: Scope, problem: Problem, variables: set[int]) -> Iterator[Cut]:
     """Those that a Disjunct's variables lack, and 0 for the indicator of an empty one."""
     ends = [(x, upper) for x in sorted(variables) for upper in (False, True) if problem.bounds[x][upper] is None]
-    ends += [(condition[0], True) for condition in scope.empty if len(condition) == 1]
+    ends += [(condition[0], True) for condition in empty_conditions(scope, problem) if len(condition) == 1]
     for end in ends:
         fact = scope.bounds.facts.get(end)
         if fact is not None and (cut := fact_cut(scope.ledger, scope.bounds, fact, SET_BOUND)) is not None:

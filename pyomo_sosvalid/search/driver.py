@@ -13,7 +13,7 @@ from ..presolve.preparation import add_helpers, reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
-from ..relaxation.cuts import fact_cut
+from ..relaxation.cuts import fact_cut, loosened
 from .description import finish_description
 from .diagnosis import diagnosis
 from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
@@ -118,9 +118,7 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
         or passes_trial(problem, first, least, search.incumbents.value, budget)
     ):
         return first
-    for rows in ever_plainer(cuts):
-        if rows is cuts and (has_objective_row or not objective_row):
-            continue  # that was the first trial
+    for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
         outcome = _outcome(problem, search, rows + objective_row)
         if passes_trial(problem, outcome, least, search.incumbents.value, budget):
             if len(rows) < len(cuts):

@@ -23,7 +23,7 @@ from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
 from ..proving.minimum import Bound
 from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_twins, links
-from .disjunct_rows import disjunct_cuts
+from .disjunct_rows import disjunct_cuts, empty_conditions
 from .settings import Settings
 
 
@@ -80,7 +80,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outc
         objective=None if problem.objective_is_linear else layout.objective,
         bound=None if bound is None else bound.value,
         aimed_bound=findings.value,
-        empty=list(frame.scope.empty),
+        empty=empty_conditions(frame.scope, problem),
         point=findings.point,
         state=state if settings.lifted else None,
     )

@@ -19,7 +19,7 @@ from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
 from .moves.seek_point import ConfirmPoint, SeekPoint, SeekPointAgain, SeekPointFar
-from .moves.separate import CompleteProducts, Separate, SeparateCurves
+from .moves.separate import CompleteProducts, Separate, SeparateAtIncumbent, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
 from .moves.tighten_bounds import TightenBounds, TightenBySquares
 from .state import Search
@@ -70,6 +70,7 @@ WHOLE_MODEL = (
     Entry(RaiseDegree, 0.7),
     Entry(Separate, 0.13),
     Entry(SeekPoint, 1.0),
+    Entry(SeparateAtIncumbent, 0.05),
     Entry(TrivialProgram, 0.03),
     Entry(TightenBounds, 0.19, passes=4),
     Entry(CompleteProducts, 0.16),

@@ -14,11 +14,11 @@ from ..checker.steps import Term
 from ..presolve.probing import bound_by_choice, choices, tighter_bound
 from ..presolve.scope import Switch
 from ..proving.bounds import End
-from ..relaxation.rows import PERSPECTIVE, Row, stack
+from ..relaxation.rows import PERSPECTIVE, Row, fold, stack
 from .base import Separator, Space, most_negative
 
-_LEAST_VIOLATION = 1000  # times the tolerance: these rows are many, and a MILP solver finds the shallow ones
-_WIDEST = 1e4  # scaled, of a bound that becomes a coefficient
+_LEAST_VIOLATION = 10  # times the tolerance
+_WIDEST = 1e6  # scaled, of a bound that becomes a coefficient
 _WORK_PER_CANDIDATE = 1e-7  # estimated seconds
 
 
@@ -55,7 +55,10 @@ class ImpliedBounds(Separator):
         frame, values = self.space.frame, self._matrix @ point[: self._matrix.shape[1]] + self._constants
         for k in most_negative(values, most, _LEAST_VIOLATION * tolerance):
             fact = frame.ledger.add_up(bound_by_choice(frame.scope, *self._candidates[k]))
-            yield from self.rows([(Term(ONE, (frame.restate(fact),)),)])
+            for row in filter(None, self.rows([(Term(ONE, (frame.restate(fact),)),)])):
+                # An alternative that is ruled out leaves its products, which are 0.
+                fold(row, frame.bounds, [monomial for monomial in row.coefficients if len(monomial) > 1])
+                yield row
 
     @property
     def work(self) -> float:

@@ -20,7 +20,7 @@ CONES = ("sos", "sdsos", "dsos")
 _MOST_BASES = 8
 _LEAST_GAIN = 1e-3  # relative to the cost or the value, for another change of basis to follow
 _LARGEST_CHANGED_BLOCK = 28  # a changed basis makes a block's rows dense, with its order to the fourth entries
-_REGULARISATION = 1e-3  # of a Gram matrix's mean eigenvalue, so that its factor is a basis
+_REGULARISATION = 1e-3  # of a Gram matrix's largest eigenvalue, so that its factor is a basis
 
 
 class InnerConeSolver:
@@ -35,7 +35,7 @@ class InnerConeSolver:
         best = self._solve_in([None] * len(program.blocks), cost, budget)
         can_change = any(1 < order <= _LARGEST_CHANGED_BLOCK for order in program.blocks)
         for _ in range(_MOST_BASES - 1 if can_change and best.usable else 0):
-            if budget.expired or not (again := self._solve_in(self._bases(best.dual), cost, budget)).usable:
+            if budget.expired or not (again := self._solve_in(self._bases(best), cost, budget)).usable:
                 break
             gain = float(program.offset @ (best.dual - again.dual))
             if again.status != "solved" or gain <= 0:
@@ -45,17 +45,21 @@ class InnerConeSolver:
                 break
         return best
 
-    def _bases(self, dual: np.ndarray) -> list[np.ndarray | None]:
-        """For each small block, `U` with `U'U` near its Gram matrix."""
+    def _bases(self, solution: Solution) -> list[np.ndarray | None]:
+        """For each small block, `U` with `U'U` near its Gram matrix, turned so that the moments' `U X U'` is diagonal.
+
+        Any turn keeps the certificate. This one also cuts the moments off, unless they are semidefinite.
+        """
         program, bases = self._program, list[np.ndarray | None]()
-        sizes = [order * (order + 1) // 2 for order in program.blocks]
-        for order, packed in zip(program.blocks, np.split(dual[len(dual) - sum(sizes) :], np.cumsum(sizes)[:-1])):
-            gram = unpack(packed, order)
-            if order > _LARGEST_CHANGED_BLOCK or not gram.trace() > 0:
+        moments, end = program.matrix @ solution.primal + program.offset, program.zeros + program.nonnegatives
+        for order in program.blocks:
+            start, end = end, end + order * (order + 1) // 2
+            if order > _LARGEST_CHANGED_BLOCK:
                 bases.append(None)
                 continue
-            values, vectors = np.linalg.eigh(gram * order / gram.trace())
-            bases.append(np.linalg.qr((vectors * np.sqrt(np.abs(values) + _REGULARISATION)).T)[1])
+            values, vectors = np.linalg.eigh(unpack(solution.dual[start:end], order))
+            factor = (vectors * np.sqrt(np.abs(values) / (np.abs(values).max() or 1.0) + _REGULARISATION)).T
+            bases.append(np.linalg.eigh(factor @ unpack(moments[start:end], order) @ factor.T)[1].T @ factor)
         return bases
 
     def _solve_in(self, bases: list[np.ndarray | None], cost: np.ndarray, budget: Budget) -> Solution:

@@ -59,8 +59,7 @@ _QUICK = 0.03  # of the time that is left
 
 def solve_in_rounds(run: Run, solver: Any, most_rounds: int) -> None:
     downstream = None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
-    has_integers = any(var.is_integer() and not var.fixed for var in run.points.variables)
-    relaxed = run.relax((_RELAXATION_SHARE_WITH_INTEGERS if has_integers else _RELAXATION_SHARE) * run.seconds)
+    relaxed = run.relax((_RELAXATION_SHARE_WITH_INTEGERS if run.has_integers else _RELAXATION_SHARE) * run.seconds)
     rounds = _Rounds(run, relaxed, downstream)
     relaxed.use_objective_rows(False)
     try:
@@ -91,7 +90,8 @@ class _Rounds:
 
     def first_points(self) -> None:
         run = self._run
-        run.primal.start_from(self._relaxed.point_of_the_search())
+        if self._standing.incumbent < math.inf or not run.has_integers:  # else the MILP will give better starts
+            run.primal.start_from(self._relaxed.point_of_the_search())
         if self._standing.incumbent < math.inf and not self._standing.is_proven:
             self._relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
 

@@ -33,6 +33,7 @@ class Run(ExitStack):
         self.points = CheckedPoints(model)
         self.standing = Standing(self.points, sense, gap, self.enter_context(progress_line("relax_and_solve")))
         self.primal = Primal(self.standing, local_solver, self.clock)
+        self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
         self.rounds = 0
         self.notes: list[str] = []
         self._model, self._relax_options = model, relax_options

@@ -8,7 +8,7 @@ from ...common.budget import Budget
 from ...relaxation.rows import PRODUCT, Role
 from ...separators.products import equality_products, missing_monomials
 from ...solvers.highs import interior_cost
-from ..progress import Progress, room
+from ..progress import Progress, closing_bound, room
 from ..state import Search
 from .base import Gain, Move
 
@@ -52,9 +52,14 @@ def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     """The rows that are worth having before any point asks for them, and then the rounds."""
     relaxation = search.relaxation
     relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
-    if search.incumbents.point is not None:
-        relaxation.add_made(relaxation.tangents_near(search.incumbents.point), budget)
+    _add_tangents_at_the_incumbent(search, budget)
     cut_rounds(search, budget, rounds)
+
+
+def _add_tangents_at_the_incumbent(search: Search, budget: Budget) -> None:
+    if search.incumbents.point is not None:
+        search.relaxation.add_made(search.relaxation.tangents_near(search.incumbents.point), budget)
+    search.tangents_at = search.incumbents.value
 
 
 class LinearMove(Move):
@@ -98,6 +103,19 @@ class SeparateCurves(LinearMove):
         return bool(self.search.scope.curves or self.search.scope.cones) and super().applies()
 
     def run(self, budget: Budget) -> Gain:
+        if self.has_new_incumbent:
+            _add_tangents_at_the_incumbent(self.search, budget)
         cut_rounds(self.search, budget, 3 * _ROUNDS // 2)
         self.record("tangents", budget)
         return self.gain()
+
+    @property
+    def has_new_incumbent(self) -> bool:
+        return self.search.incumbents.value < closing_bound(self.search.tangents_at)
+
+
+class SeparateAtIncumbent(SeparateCurves):
+    """Only for a new incumbent, whose tangents close the gap of a convex model."""
+
+    def applies(self) -> bool:
+        return self.has_new_incumbent and super().applies()

@@ -1,0 +1,102 @@
+"""Rows for any objective, epigraphs, inner polytopes, and the smaller cones."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.gdp import Disjunction
+from scipy.spatial import ConvexHull
+from support import blank, cuts, linear_part, optimum, relax, snapshot
+
+import pyomo_sosvalid as sv
+
+
+def ellipsoid():
+    """`x' A x <= 1`, whose support in a direction `a` is `sqrt(a' A^-1 a)`."""
+    model, *x = blank(*[(-9, 9)] * 3)
+    matrix = np.array([[2, 1, 0], [1, 3, -1], [0, -1, 1.5]])
+    model.c.add(sum(float(matrix[i, j]) * x[i] * x[j] for i in range(3) for j in range(3)) <= 1)
+    model.cost = pyo.Objective(expr=x[0])
+    return model, lambda a: math.sqrt(a @ np.linalg.solve(matrix, a))
+
+
+@pytest.mark.parametrize("transform", [relax, cuts])
+def test_rows_for_the_set_are_tight_in_every_direction(transform):
+    model, support = ellipsoid()
+    result = transform(model, focus="set")
+    sv.verify(result)
+    lp, shares = linear_part(result), []
+    for direction in np.random.default_rng(7).normal(size=(6, 3)):
+        lp.cost.expr = sum(float(a) * var for a, var in zip(direction, lp.x.values()))
+        shares.append(1 + support(direction) / optimum(lp))
+    report = sv.get_report(result)
+    assert -1e-6 <= min(shares) and np.mean(shares) < 0.02
+    assert report.slack == pytest.approx(np.mean(shares), abs=0.01) and "local solver" in str(report)
+
+
+def test_no_cut_for_the_set_is_redundant():
+    lp = linear_part(cuts(ellipsoid()[0], focus="set", time_limit=3))
+    rows = [row for row in lp.sosvalid.cuts.values() if len(row.body.linear_vars) > 1]
+    for row in rows[:: len(rows) // 8]:
+        row.deactivate()
+        lp.cost.expr = row.body
+        assert optimum(lp) < pyo.value(row.lower)
+        row.activate()
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize(("cost", "best"), [(lambda x, y: -x * y, -0.25), (lambda x, y: pyo.exp(x - y), math.exp(-1))])
+def test_an_epigraph_is_cut(sense, cost, best):
+    model, x, y = blank((0, 1), (0, 1))
+    model.c.add(x + y <= 1)
+    model.cost = pyo.Objective(expr=sense * cost(x, y), sense=sense)
+    text = str(sv.get_report(cuts(model)))
+    assert "epigraph=True" in text and "Nothing nonlinear" not in text
+    before, transformation = snapshot(model), pyo.TransformationFactory("sosvalid.cuts")
+    token = transformation.apply_to(model, epigraph=True)
+    assert len(model.sosvalid.lifted) == len(model.sosvalid.definitions) == 1
+    assert sense * sv.verify(model).bound == pytest.approx(best, abs=1e-3)
+    assert best - 1e-3 <= sense * optimum(linear_part(model)) <= best + 1e-9
+    definition = model.sosvalid.definitions[0]
+    definition.set_value(definition.body + 0.1 <= 0)
+    with pytest.raises(sv.VerificationError, match="not the definition"):
+        sv.verify(model)
+    transformation.apply_to(model, reverse=token)
+    assert snapshot(model) == before
+
+
+def test_mistakes_are_named():
+    model, _ = ellipsoid()
+    with pytest.raises(sv.InputError, match="focus must be"):
+        relax(model, focus="all")
+    with pytest.raises(sv.InputError, match="cone must be"):
+        sv.FeasibleSet(model, cone="psd")
+    with pytest.raises(sv.InputError, match="epigraph=True does not go"):
+        cuts(model, epigraph=True, normals=[[1, 0, 0]])
+
+
+@pytest.mark.parametrize("is_parallel", [False, True])
+def test_the_hull_of_a_disjunction_lies_between_two_polygons(is_parallel):
+    """The hull of two unit discs at a distance of 4 has the area pi + 8."""
+    model, x, y = blank((-9, 9), (-9, 9))
+    model.either = Disjunction(expr=[[(x + 2) ** 2 + y**2 <= 1], [(x - 2) ** 2 + y**2 <= 1]])
+    with ThreadPoolExecutor(2) as executor:
+        options = {"executor": executor} if is_parallel else {}
+        polygon = sv.FeasibleSet(model).outer_approximation([x, y], tolerance=0.02, **options)
+    inner, outer = (ConvexHull(points).volume for points in (polygon.inner_points, polygon.vertices))
+    assert 0.98 * outer < inner <= math.pi + 8 <= outer and polygon.hull_distance < 0.05
+    assert (np.hypot(np.abs(polygon.inner_points[:, 0]) - 2, polygon.inner_points[:, 1]) <= 1 + 1e-6).all()
+    assert "inner approximation" in [text.get_text() for text in polygon.plot().get_legend().get_texts()]
+
+
+def test_the_smaller_cones_are_proven_and_near_after_changes_of_basis():
+    model, support = ellipsoid()
+    direction = np.array([1.0, -2.0, 0.5])
+    found = {}
+    for cone in "sos", "sdsos", "dsos":
+        inequality = sv.FeasibleSet(model, cone=cone, strengthen=False).tight_inequality(normal=direction, degree=2)
+        sv.verify(model, inequality.certificate)
+        found[cone] = inequality.rhs / support(direction)
+    assert 1 <= found["sos"] < 1.0001 and 1 <= found["dsos"] < 1.2 and 1 <= found["sdsos"] < 1.02
