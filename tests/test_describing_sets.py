@@ -32,7 +32,7 @@ def test_rows_for_the_set_are_tight_in_every_direction(transform):
         lp.cost.expr = sum(float(a) * var for a, var in zip(direction, lp.x.values()))
         shares.append(1 + support(direction) / optimum(lp))
     report = sv.get_report(result)
-    assert -1e-6 <= min(shares) and np.mean(shares) < 0.02
+    assert min(shares) >= -1e-6 and np.mean(shares) < 0.02
     assert report.slack == pytest.approx(np.mean(shares), abs=0.01) and "local solver" in str(report)
 
 

@@ -11,6 +11,11 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import Variables
 
 
+def is_pair(poly: Poly) -> bool:
+    """Whether it is one product of two different variables."""
+    return len(poly) == 1 and len(P.support(poly)) == 2 == P.degree(poly)
+
+
 class Relation(NamedTuple):
     """One side of a constraint: `poly >= 0`, or `poly == 0` if the side's name starts with "equal".
 
@@ -31,8 +36,7 @@ class Relation(NamedTuple):
     @property
     def pair(self) -> Monomial | None:
         """The two variables, if all that it says is that their product is 0 or of one sign."""
-        (monomial, *others) = self.poly or [()]
-        return monomial if not others and not self.condition and len(monomial) == 2 == len(set(monomial)) else None
+        return next(iter(self.poly)) if is_pair(self.poly) and not self.condition else None
 
 
 @dataclass

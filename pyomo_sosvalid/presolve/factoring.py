@@ -18,6 +18,7 @@ from ..algebra.rational import ONE, ZERO
 from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.problem import is_pair
 from .scope import Scope
 
 _MOST_PRODUCTS = 300  # in a model; each brings one more range to tighten
@@ -51,7 +52,9 @@ def name_factors(scope: Scope, budget: Budget) -> None:
     for fact, products in found.items():
         terms = [Term(product.weight, (_identity(scope, product, identities),)) for product in products]
         if terms:
-            scope.restatements.append(ledger.add_up([Term(ONE, (fact,)), *terms]))
+            scope.restatements.append(restated := ledger.add_up([Term(ONE, (fact,)), *terms]))
+            if is_pair(ledger[restated]):  # a complementarity that was multiplied out
+                scope.pairs.append(restated)
 
 
 def _identity(scope: Scope, product: _Product, known: dict[Monomial, int]) -> int:

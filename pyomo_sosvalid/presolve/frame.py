@@ -11,11 +11,10 @@ from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, ZERO, exact, power_of_two, round_down, round_up, shorten_outward
+from ..algebra.rational import exact, power_of_two, round_down, round_up, shorten_outward
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..proving.bounds import FREE, Bounds, End, Range
-from ..proving.indicator import is_square
 from ..proving.minimum import Bound, prove_minimum
 from .scope import Scope
 
@@ -106,11 +105,8 @@ class Frame:
 
     def admit(self, binary: int) -> None:
         """Give a binary variable that the scope lacks, and that needs no scaling, its bounds."""
-        for upper in False, True:
-            if (binary, upper) not in self.bounds.facts:
-                fact = is_square(self.ledger, bound_claim(binary, ONE if upper else ZERO, upper))
-                self.bounds.adopt(fact, self.ledger[fact])
-                self.scope.bounds.adopt(fact, self.ledger[fact])
+        for fact in self.scope.admit(binary):
+            self.bounds.adopt(fact, self.ledger[fact])
 
     def refresh(self, x: int) -> None:
         """Carry the scope's bounds of `x` over to its twin, as floats."""

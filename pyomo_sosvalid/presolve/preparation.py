@@ -10,6 +10,7 @@ from .convex import split_convex_parts
 from .expansion import expand_powers
 from .factoring import bound_named_sums, clear_denominators, name_factors, name_reciprocals
 from .logarithms import use_logarithms
+from .probing import probe_pairs
 from .propagation import propagate
 from .scope import Scope
 from .trigonometry import use_trigonometry
@@ -50,3 +51,5 @@ def add_helpers(scope: Scope, budget: Budget) -> None:
     operands = {scope.ledger.variables[t].operand for t in scope.curves[curves:]}
     if added:
         propagate(scope, budget, operands.union(*(P.support(scope.ledger[fact]) for fact in added)))
+    if scope.pairs:
+        probe_pairs(scope, budget)

@@ -5,7 +5,7 @@ An empty case fixes its indicator. A bound that holds in each of some cases, one
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
@@ -15,52 +15,119 @@ from ..checker.steps import Step, Term
 from ..common.budget import Budget
 from ..proving.bounds import End
 from ..proving.indicator import SLACK, Indicator, is_square
-from .propagation import Network, propagate
+from .propagation import Network, Reach, propagate
 from .scope import Contradiction, Scope, Switch
 
 LONGEST_ROW = 60  # terms, of a constraint that a probe looks at
-_VISITS = 30  # of constraints and functions, in one probe
+_NEAR = Reach(visits=40)
+_FAR = Reach(visits=120, least_gain=0.5)
 _VISITS_PER_CONSTRAINT = 6  # more, for each constraint of a Disjunct
-_REACH = 3  # constraints, between a binary that is probed and a nonlinear variable
+_DISTANCE = 3  # constraints, between a binary that is probed and a nonlinear variable
+_ABOVE_ZERO = exact(2.0**-30)  # from here on, a factor of a complementarity counts as positive
 _WORTHWHILE = 0.01  # the share of a range that the cases together have to remove
 _PASSES = 2  # the second starts from the bounds that the first has found
 _WORK_PER_PROBE = 1e-4  # estimated seconds
 
+_Case = tuple[Poly, list[int]]  # an indicator, and the constraints that it switches on
 
-def probe(scope: Scope, network: Network, indicator: Indicator, facts: Sequence[int], budget: Budget) -> Switch:
+
+def _probe(
+    scope: Scope, network: Network, indicator: Indicator, facts: Sequence[int], reach: Reach, budget: Budget
+) -> Switch:
     """Propagate `facts` and the indicator's being 1. Raises `Contradiction` if that case is empty."""
     switch = Switch(indicator, {})
     budget.charge(_WORK_PER_PROBE)
-    visits = _VISITS + _VISITS_PER_CONSTRAINT * len(facts)
-    network.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], visits, budget)
+    reach = reach._replace(visits=reach.visits + _VISITS_PER_CONSTRAINT * len(facts))
+    network.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], reach, budget)
     return switch
 
 
 def probe_binaries(scope: Scope, budget: Budget) -> None:
     """Fill `scope.switches`, the Disjuncts first, and tighten the scope by what the cases have in common."""
-    for _ in range(_PASSES):
-        network = Network(scope, LONGEST_ROW)
-        switches, moved = _probe_all(scope, network, budget)
-        known = {_key(switch.indicator.form): switch for switch in (*scope.switches, *switches)}
-        scope.switches = list(known.values())
-        for alternatives, terms in list(choices(scope)):
-            moved |= _tighten_to_hull(scope, alternatives, terms)
-        if not moved:
-            return
-        propagate(scope, budget, moved)
-        if budget.spent:
-            return
-
-
-def _probe_all(scope: Scope, network: Network, budget: Budget) -> tuple[list[Switch], set[int]]:
-    """The switches, and the variables of the indicators that cannot be 1."""
-    ledger, switches, moved = scope.ledger, [], set()
     facts_of: dict[Monomial, list[int]] = {}
     for fact, condition in scope.conditions.items():
         facts_of.setdefault(condition, []).append(fact)
-    cases: list[tuple[Poly, list[int]]] = [({condition: ONE}, facts) for condition, facts in facts_of.items()]
-    for b in _binaries_near_ranges(scope, network):
-        cases += [(bound_claim(b, ONE, True), []), *([] if (b,) in facts_of else [(P.variable(b), [])])]
+    for _ in range(_PASSES):
+        network = Network(scope, LONGEST_ROW)
+        cases: list[_Case] = [({condition: ONE}, facts) for condition, facts in facts_of.items()]
+        for b in _binaries_near_ranges(scope, network):
+            cases += [(bound_claim(b, ONE, True), []), *([] if (b,) in facts_of else [(P.variable(b), [])])]
+        if not _probe_and_tighten(scope, network, cases, _NEAR, budget) or budget.spent:
+            return
+
+
+def probe_unbounded_products(scope: Scope, changed: Collection[int] | None, budget: Budget) -> None:
+    """For each binary that multiplies a variable without a bound, look far for one that holds where it is 1.
+
+    With `changed`, only for the binaries that multiply one of those too.
+    """
+    lacking = {b for b, x in _switched_products(scope) if not all(_case_bounds(scope, b, x))}
+    if changed is not None:
+        lacking &= {b for b, x in _switched_products(scope) if x in changed}
+    cases: list[_Case] = [(P.variable(b), []) for b in sorted(lacking) if scope.bounds[b].width > 0]
+    _probe_and_tighten(scope, Network(scope, LONGEST_ROW), cases, _FAR, budget)
+
+
+def probe_pairs(scope: Scope, budget: Budget) -> None:
+    """Bound the factors of complementarities by the two cases of each, for as long as one leads to the next."""
+    ledger, network = scope.ledger, Network(scope, LONGEST_ROW)
+    pending = [sorted(P.support(ledger[fact])) for fact in scope.pairs]
+    while True:
+        pending = [pair for pair in pending if not all(map(scope.bounds.is_finite, pair))]
+        moved: set[int] = set()
+        for x in (x for pair in pending for x in pair if scope.bounds[x].low == 0 and not budget.spent):
+            step = ledger.variables.apply("step", x, _ABOVE_ZERO)
+            scope.admit(step)
+            above, below = ledger.define(step)
+            cases: list[_Case] = [(P.variable(step), [above]), (bound_claim(step, ONE, True), [below])]
+            switches, _ = _probe_all(scope, network, cases, _NEAR, budget)
+            if len(switches) == 2:
+                moved |= _tighten_to_hull(scope, switches, ())
+        propagate(scope, budget, moved)
+        if not moved:
+            return
+
+
+def bounded_by_cases(scope: Scope) -> list[int]:
+    """The lone variables of the constraints whose every product is of a binary, and bounded where that is 1."""
+    is_bounded = {P.join((b,), (x,)): all(_case_bounds(scope, b, x)) for b, x in _switched_products(scope)}
+    found: set[int] = set()
+    for poly in scope.polynomials():
+        products = [monomial for monomial in poly if len(monomial) > 1]
+        if products and all(is_bounded.get(monomial) for monomial in products):
+            found.update(monomial[0] for monomial in poly if len(monomial) == 1)
+    return sorted(found - scope.ledger.variables.binaries)
+
+
+def _switched_products(scope: Scope) -> Iterator[tuple[int, int]]:
+    binaries = scope.ledger.variables.binaries
+    for monomial in (monomial for poly in scope.polynomials() for monomial in poly if len(monomial) == 2):
+        yield from ((b, x) for b, x in (monomial, monomial[::-1]) if b in binaries and x not in binaries)
+
+
+def _case_bounds(scope: Scope, b: int, x: int) -> Iterator[bool]:
+    """Whether `x` has a lower bound where `b` is 1, and an upper one."""
+    switch = scope.switch_of.get(frozenset([(b,)]))
+    for upper in False, True:
+        yield (x, upper) in scope.bounds.facts or (switch is not None and (x, upper) in switch.bounds)
+
+
+def _probe_and_tighten(scope: Scope, network: Network, cases: list[_Case], reach: Reach, budget: Budget) -> bool:
+    """Returns whether any of the scope's own bounds has moved."""
+    switches, moved = _probe_all(scope, network, cases, reach, budget)
+    scope.switch_of = scope.switch_of | {frozenset(switch.indicator.form): switch for switch in switches}
+    for alternatives, terms in list(choices(scope)):
+        moved |= _tighten_to_hull(scope, alternatives, terms)
+    if moved:
+        propagate(scope, budget, moved)
+    return bool(moved)
+
+
+def _probe_all(
+    scope: Scope, network: Network, cases: list[_Case], reach: Reach, budget: Budget
+) -> tuple[list[Switch], set[int]]:
+    """The switches, and the variables of the indicators that cannot be 1."""
+    ledger, switches, moved = scope.ledger, [], set()
     for form, facts in cases:
         if budget.expired or (budget.spent and not facts):
             break
@@ -68,7 +135,7 @@ def _probe_all(scope: Scope, network: Network, budget: Budget) -> tuple[list[Swi
             continue
         indicator = Indicator.assume(ledger, is_square(ledger, form))
         try:
-            switches.append(probe(scope, network, indicator, facts, budget))
+            switches.append(_probe(scope, network, indicator, facts, reach, budget))
         except Contradiction as contradiction:
             never = indicator.refuted(ledger, contradiction.fact)
             if P.degree(form) == 1:
@@ -85,7 +152,7 @@ def _binaries_near_ranges(scope: Scope, network: Network) -> list[int]:
     binaries = scope.ledger.variables.binaries
     layer = scope.nonlinear() - binaries
     seen, found = set(layer), []
-    for _ in range(_REACH):
+    for _ in range(_DISTANCE):
         near = {u for v in layer for i in network.watchers[v] for u in network.sources[i].variables} - seen
         seen |= near
         found += sorted(b for b in near & binaries if scope.bounds[b].width > 0)
@@ -93,14 +160,10 @@ def _binaries_near_ranges(scope: Scope, network: Network) -> list[int]:
     return found
 
 
-def _key(form: Poly) -> frozenset[Monomial]:
-    return frozenset(form)
-
-
 def choices(scope: Scope) -> Iterator[tuple[list[Switch], tuple[Term, ...]]]:
     """Sets of switches of which exactly one is on, each with vanishing terms that add up to their sum less 1."""
     ledger = scope.ledger
-    by_form = {_key(switch.indicator.form): switch for switch in scope.switches}
+    by_form = scope.switch_of
     for key, switch in by_form.items():
         if len(key) == 2 and (on := by_form.get(key - {()})) is not None:
             yield [switch, on], ()

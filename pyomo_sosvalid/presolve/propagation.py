@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import heapq
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
@@ -48,9 +49,12 @@ class _Source(NamedTuple):
     is_curve: bool
     variables: set[int]
 
-    @property
-    def is_short(self) -> bool:
-        return len(self.variables) <= 2
+
+class Reach(NamedTuple):
+    """How far a local propagation goes."""
+
+    visits: int  # of constraints and functions
+    least_gain: float = _WORTHWHILE_AMONG_MANY  # the share of a range that a new bound has to remove
 
 
 class Network:
@@ -67,25 +71,25 @@ class Network:
             for v in source.variables:
                 self.watchers[v].append(i)
 
-    def spread(self, scope: Scope, facts: Iterable[int], most_visits: int, budget: Budget) -> None:
+    def spread(self, scope: Scope, facts: Iterable[int], reach: Reach, budget: Budget) -> None:
         """Tighten by some more facts, and then by the sources nearest to what they have moved."""
-        own = [_Source(fact, False, P.support(scope.ledger[fact])) for fact in facts]
-        moved = [v for source in own for v in _visit(scope, source, 0.0, budget)]
-        queue = deque(dict.fromkeys(i for v in moved for i in self.watchers[v]))
-        waiting = set(queue)
-        for _ in range(most_visits):
-            if not queue:
-                return
-            waiting.discard(i := queue.popleft())
-            for v in _visit(scope, self.sources[i], _WORTHWHILE_AMONG_MANY, budget):
-                fresh = [j for j in self.watchers[v] if j not in waiting and j != i]
-                waiting.update(fresh)
-                # What follows from a range is worth more than what follows from another binary.
-                if v in scope.ledger.variables.binaries:
-                    queue.extend(fresh)
-                else:
-                    queue.extendleft(j for j in fresh if self.sources[j].is_short)
-                    queue.extend(j for j in fresh if not self.sources[j].is_short)
+        binaries, waiting = scope.ledger.variables.binaries, set[int]()
+        queue: list[tuple[bool, int, int, int]] = []
+
+        def wake(moved: Iterable[int], depth: int) -> None:
+            """What follows from a range comes before what follows from another binary, and a short row first."""
+            for v in moved:
+                for i in (i for i in self.watchers[v] if i not in waiting):
+                    waiting.add(i)
+                    heapq.heappush(queue, (depth > 0 and v in binaries, len(self.sources[i].variables), depth, i))
+
+        for fact in facts:
+            wake(_visit(scope, _Source(fact, False, P.support(scope.ledger[fact])), 0.0, budget), 0)
+        for _ in range(reach.visits):
+            if queue:
+                *_, depth, i = heapq.heappop(queue)
+                wake(_visit(scope, self.sources[i], reach.least_gain, budget), depth + 1)
+                waiting.remove(i)
 
 
 def propagate(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 from flint import fmpq
@@ -17,7 +18,7 @@ from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
 from ..common.limits import FEASIBILITY
 from ..proving.bounds import Bounds, End
-from ..proving.indicator import Indicator
+from ..proving.indicator import Indicator, is_square
 from ..proving.ledger import Ledger
 
 LARGEST_BOUND = 1e12  # a derived bound past this is of no use to a solver
@@ -89,7 +90,7 @@ class Scope:
         self.cones: list[Cone] = []
         self.pairs: list[int] = []  # the constraints that are one product of two variables: complementarities
         self.means: list[Mean] = []
-        self.switches: list[Switch] = []
+        self.switch_of: dict[frozenset[Monomial], Switch] = {}  # by the monomials of its indicator
         self.conditions: dict[int, Monomial] = {}  # for a Disjunct's constraint, the product of its indicators
         self.empty: dict[Monomial, int] = {}  # the nested conditions that cannot hold, each with the fact that says so
         self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
@@ -102,6 +103,10 @@ class Scope:
         self.factors: set[int] = set()  # those of them whose ranges are worth tightening
         self.aims: dict[int, float] = {}  # the values of fixed variables: rows are aimed at them, and do not use them
         self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range
+
+    @property
+    def switches(self) -> Collection[Switch]:
+        return self.switch_of.values()
 
     def copy(self) -> Scope:
         other = copy.copy(self)
@@ -125,6 +130,14 @@ class Scope:
             if self.ledger.variables[v].kind not in OPERATIONS:
                 self.curves.append(v)
         return v
+
+    def admit(self, step: int) -> tuple[int, ...]:
+        """The bounds of a step, which it gets here if it is new."""
+        for upper in False, True:
+            if (step, upper) not in self.bounds.facts:
+                fact = is_square(self.ledger, bound_claim(step, fmpq(int(upper)), upper))
+                self.bounds.adopt(fact, self.ledger[fact])
+        return self.bounds.cite([step])
 
     def facts(self) -> list[int]:
         """All that the scope holds."""

@@ -13,9 +13,11 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
+from flint import fmpq
+
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..algebra.rational import ONE, exact, round_down
+from ..algebra.rational import ONE, ZERO, exact, round_down
 from ..checker.definitions import addition_claim, circle_claim
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
@@ -70,6 +72,7 @@ class _Rewriter:
     def __init__(self, scope: Scope, waves: set[int]) -> None:
         self._scope, self._ledger, self._variables = scope, scope.ledger, scope.ledger.variables
         self._waves = waves
+        self._constants: dict[int, int] = {}
         self._circles: dict[int, int] = {}
         self._coordinates: dict[tuple[int, int], tuple[int, int]] = {}
         self._definitions: list[int] = []  # of the coordinates
@@ -127,27 +130,35 @@ class _Rewriter:
             scope.curves = [t for t in scope.curves if t not in unused]
 
     def _differences(self, angles: set[int]) -> dict[int, Difference]:
-        """From a definition `t = a - b` or an equation that says so; otherwise with 0 for `a` or `b`."""
+        """From a definition `t = a - b` or an equation that says so, where one may be a constant; else `t - 0`."""
         ledger = self._ledger
         found: dict[int, Difference] = {}
-        zero = self._variables.define({})
-        (is_zero,) = ledger.define(zero)
-        for sign in ONE, -ONE:
-            self._scope.tighten(ledger.record(Step("sum", {(zero,): sign}, terms=(Term(sign, (is_zero,)),))))
         for fact in self._scope.constraints:
             claim = ledger[fact]
-            if not ledger.steps[fact].equality or len(claim) > 3 or set(map(len, claim)) != {1}:
+            if not ledger.steps[fact].equality or len(claim) > 3 or P.degree(claim) != 1:
                 continue
             for t in sorted(angles.intersection(P.support(claim)) - found.keys()):
-                others = {v: -coefficient / claim[(t,)] for (v,), coefficient in claim.items() if v != t}
+                others = {m[0]: -c / claim[(t,)] for m, c in claim.items() if m and m != (t,)}
                 terms = [Term(1 / claim[(t,)], (fact,))]
-                if list(others.values()) == [-1]:
-                    others[zero] = ONE
-                    terms.append(Term(-ONE, (is_zero,)))
+                if list(map(abs, others.values())) == [1]:
+                    (sign,) = others.values()
+                    constant, definition = self._constant(sign * claim.get((), ZERO) / claim[(t,)])
+                    others[constant] = -sign
+                    terms.append(Term(sign, (definition,)))
                 if sorted(others.values()) == [-1, 1]:
                     minus, plus = sorted(others, key=others.__getitem__)
                     found[t] = Difference(plus, minus, ledger.add_up(terms))
-        return {t: found.get(t, Difference(t, zero, is_zero)) for t in angles}
+        return {t: found.get(t) or Difference(t, *self._constant(ZERO)) for t in angles}
+
+    def _constant(self, value: fmpq) -> tuple[int, int]:
+        """A variable that is a constant angle, as that of a reference bus is, and the fact that says so."""
+        v = self._variables.define(P.constant(value))
+        if v not in self._constants:
+            (self._constants[v],) = self._ledger.define(v)
+            for sign in ONE, -ONE:
+                claim, terms = P.scale(self._ledger[self._constants[v]], sign), (Term(sign, (self._constants[v],)),)
+                self._scope.tighten(self._ledger.record(Step("sum", claim, terms=terms)))
+        return v, self._constants[v]
 
     def _coordinates_of(self, magnitude: int, angle: int) -> tuple[int, int]:
         """`e` and `f`, with the constraint `e^2 + f^2 = u^2`."""

@@ -110,6 +110,7 @@ class Relaxation:
             self.add_made(map(switched.lifted, self._made(sums, Role.TERMWISE, TANGENT)), budget)
         self.add_made(switched.tightened_constraints(self.constraints), budget)
         self.add_made(switched.envelopes_when_on(self.monomials), budget)
+        self.add_sums(switched.bounds_of_products(self.monomials), Role.TERMWISE, PERSPECTIVE, budget)
         known = len(self.columns)
         self.add_sums(hull_sums(switched, self.facts), Role.TERMWISE, DISJUNCT, budget)
         self.add_sums(mean_envelopes(frame), Role.TERMWISE, PERSPECTIVE, budget)

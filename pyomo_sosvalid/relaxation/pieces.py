@@ -16,7 +16,7 @@ from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
 from ..common.budget import Budget
 from ..presolve.frame import Frame
-from ..presolve.propagation import Network
+from ..presolve.propagation import Network, Reach
 from ..presolve.scope import Contradiction
 from ..proving.bounds import End
 from ..proving.indicator import Indicator
@@ -24,7 +24,7 @@ from .curves import OVER, UNDER, chord, tangent_sides
 from .envelopes import Envelopes
 from .rows import Terms
 
-_VISITS = 12  # of constraints and functions, to bound the variable's neighbours on a piece
+_REACH = Reach(visits=12)  # to bound the variable's neighbours on a piece
 
 
 class _Piece(NamedTuple):
@@ -65,7 +65,7 @@ class Partition:
         indicator, moved = Indicator.assume(self._ledger, nonnegative), dict[End, int]()
         view = self._frame.overlay(moved)
         try:
-            network.spread(view.scope, [indicator.holds, *sides], _VISITS, budget)
+            network.spread(view.scope, [indicator.holds, *sides], _REACH, budget)
         except Contradiction as contradiction:
             self._facts.append(indicator.refuted(self._ledger, contradiction.fact))
             view, moved = self._frame, {}

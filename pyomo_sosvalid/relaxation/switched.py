@@ -21,10 +21,11 @@ from ..proving.bounds import Range
 from ..proving.indicator import is_square
 from .curves import OVER, UNDER, chord, tangent_sides
 from .envelopes import Envelopes
-from .rows import PERSPECTIVE, Role, Row, fact_row
+from .rows import PERSPECTIVE, Role, Row, Terms, fact_row
 
 _LONGEST_ROW = 20  # entries, of a row that is lifted
 _LIFTS = Range(1e-3, 1e4)  # the coefficients of a binary that are worth having in a scaled row
+_AS_GOOD = 0.99  # of the largest slack
 _MOST_SWITCHES = 12  # that are tried for each variable of a row
 _POINT = 1e-6  # a scaled range this narrow is a variable that is switched off
 _NARROWED = 0.9  # the share of a range that is left where a switch is on, for envelopes of its own to pay
@@ -40,7 +41,9 @@ class Switched:
         self._narrowing: dict[int, list[int]] = defaultdict(list)  # for each twin, the switches on one binary that do
         self._monomial_ranges: dict[int, dict[Monomial, Range]] = defaultdict(lambda: {(): Range(1.0, 1.0)})
         self._views: dict[int, tuple[Frame, set[int]]] = {}
-        for switch in frame.scope.switches:
+        # Of two switches with the same effect, the one that implies less holds more often, and gives the tighter row.
+        binaries = frame.ledger.variables.binaries
+        for switch in sorted(frame.scope.switches, key=lambda switch: sum(x in binaries for x, _ in switch.bounds)):
             form = switch.indicator.form
             ranges = self._narrowed(switch)
             is_open = frame.twin.keys() >= P.support(form) and frame.scope.bounds.box.highest(form) != 0
@@ -107,7 +110,8 @@ class Switched:
             return row
         near = {i for z in P.support(row.coefficients) for i in self._narrowing.get(z, ())[:_MOST_SWITCHES]}
         slacks = {i: self._lowest(i, row) for i in (sorted(near) if switch is None else [switch])}
-        best = max(slacks, key=slacks.__getitem__, default=None)
+        enough = _AS_GOOD * max(slacks.values(), default=0.0)
+        best = next((i for i, slack in slacks.items() if slack >= enough), None)
         if best is None or not _LIFTS.low < slacks[best] < _LIFTS.high:
             return row
         fact = self._ledger.add_up(row.terms)
@@ -130,6 +134,18 @@ class Switched:
         for row in rows if self._narrowing else ():
             if (lifted := self.lifted(row)) is not row:
                 yield lifted
+
+    def bounds_of_products(self, monomials: Iterable[Monomial]) -> Iterator[Terms]:
+        """For `b x`, the bounds that `x` has where the binary is 1, times it."""
+        binaries = self._ledger.variables.binaries
+        for monomial in monomials if self._narrowing else ():
+            for b, z in (monomial, monomial[::-1]) if len(monomial) == 2 else ():
+                i = self.of_condition((b,)) if b in binaries and z not in binaries else None
+                for upper in (False, True) if i is not None and z in self._ranges[i] else ():
+                    assert i is not None
+                    if self._ranges[i][z][upper] != self.frame.bounds[z][upper]:
+                        fact = self.view(i, [z]).bounds.facts[z, upper]
+                        yield (Term(ONE, (self.switches[i].indicator.times(self._ledger, fact),)),)
 
     def envelopes_when_on(self, monomials: Iterable[Monomial]) -> Iterator[Row | None]:
         """For a term with a variable that a binary switches off, its envelope on the narrower ranges when on."""
@@ -154,7 +170,7 @@ class Switched:
                 return off, on
         return None
 
-    def _when_on(self, terms: tuple[Term, ...], off: int, on: int) -> Row | None:
+    def _when_on(self, terms: Terms, off: int, on: int) -> Row | None:
         fact = self._ledger.add_up(terms)
         when_on = self.switches[on].indicator.times(self._ledger, fact)
         return self._joined(fact, Term(ONE, (when_on,)), off, Role.TERMWISE)

@@ -52,14 +52,14 @@ def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
     scope, variables = search.scope, _by_importance(search)
     # A variable that has no bound to find must not use up the patience for the others.
     unbounded = [x for x in variables if not scope.bounds.is_finite(x)]
-    kept_shares = _tighten_each(search, unbounded, minimise, budget)
-    kept_shares |= _tighten_each(search, variables[len(unbounded) :], minimise, budget)
+    kept_shares = tighten_each(search, unbounded, minimise, budget)
+    kept_shares |= tighten_each(search, variables[len(unbounded) :], minimise, budget)
     if kept_shares:
         propagate(scope, budget, kept_shares)
     return sum(1 - kept for kept in kept_shares.values()) / max(len(variables), 1)
 
 
-def _tighten_each(search: Search, variables: list[int], minimise: Minimiser, budget: Budget) -> dict[int, float]:
+def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budget: Budget) -> dict[int, float]:
     """The share of its range that each variable which moved has kept."""
     scope, relaxation = search.scope, search.relaxation
     pending = [(x, upper) for x in variables for upper in (False, True) if scope.bounds[x].width > 0]

@@ -10,7 +10,7 @@ from ..common.budget import Budget
 from ..relaxation.cuts import work_to_prove, work_to_write
 from .lifted_rows import rows_to_write
 from .moves.base import Move
-from .moves.cases import ArgueAtIncumbent, ArgueByCases
+from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
 from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.dense_with_equations import DenseWithEquations
@@ -21,7 +21,7 @@ from .moves.raise_degree import RaiseDegree
 from .moves.seek_point import ConfirmPoint, SeekPoint, SeekPointAgain, SeekPointFar
 from .moves.separate import CompleteProducts, Separate, SeparateAtIncumbent, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
-from .moves.tighten_bounds import TightenBounds, TightenBySquares
+from .moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
 from .state import Search
 from .trial import trial_cost
 
@@ -72,6 +72,8 @@ WHOLE_MODEL = (
     Entry(SeekPoint, 1.0),
     Entry(SeparateAtIncumbent, 0.05),
     Entry(TrivialProgram, 0.03),
+    Entry(FindBounds, 0.7),
+    Entry(ArgueForAnyBound, 0.6),
     Entry(TightenBounds, 0.19, passes=4),
     Entry(CompleteProducts, 0.16),
     Entry(ConfirmPoint, 1.0),

@@ -55,7 +55,7 @@ def solve_milp(
         return MilpSolution(ending, math.inf if ending == "infeasible" else -math.inf)
     bound = info.mip_dual_bound if is_discrete else info.objective_function_value if ending == "optimal" else -math.inf
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        return MilpSolution(ending, bound if bound < math.inf else -math.inf)
+        return MilpSolution("infeasible" if bound == math.inf else ending, bound)  # stopped with no node left
     return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
 
 

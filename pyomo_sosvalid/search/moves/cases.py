@@ -30,17 +30,16 @@ from .solve_sos import solve_plan
 _INCUMBENT_PORTION = 0.6  # of the work, for the level just below the incumbent
 _LEAST_LEVEL_WORK = 0.2
 _FIRST_STEP = 0.1  # relative, above the bound, where there is no incumbent; it doubles with each level
+_FIRST_STEP_DOWN = 0.75  # the same below the incumbent, where there is no bound
 _NARROW = 20 * CLOSED  # a relative gap that is not bisected further
 _SIZE_NEAR_ZERO = 0.1
 _REACHED = 0.99  # of the way to a level: the next one is higher
 _MISSED = 0.05  # of that way
-_MOST_MISSES = 3
 _SCATTER = 0.01  # of each range, for a local search from a case
 
 _FEW_TERMS = 100  # nonlinear ones, for the incumbent's level to be tried before the costly programs
 
 # The passes of bound tightening at one level.
-_PASSES = 60
 _CUT_ROUNDS = 12
 _AT_THE_LEVEL = 1e-6  # relative
 _STALLED = 0.02  # the share of the ranges, or of the way to the level, that a pass has to remove
@@ -52,8 +51,22 @@ _LEAST_PROGRAM_WORK = 0.1
 _SOLVES_PER_VARIABLE = 4  # that the work must pay for
 
 
+def _next_level(bound: float, ceiling: float, step: float) -> float:
+    """Halfway between a bound and a level that was not refuted, or a step away from the one that there is."""
+    if bound == -math.inf:
+        return (ceiling if ceiling < math.inf else 0.0) - step
+    return (bound + ceiling) / 2 if ceiling < math.inf else bound + step
+
+
+def _way(before: float, after: float, level: float) -> float:
+    """The share of the way to a level that a bound has gone."""
+    return (after - before) / (level - before) if before > -math.inf else float(after > before)
+
+
 class ArgueByCases(Move):
     LEVELS = 12  # that are tried after the incumbent's, by bisection
+    PASSES = 60  # of bound tightening at one level
+    MOST_MISSES = 3  # levels that gain nothing
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
@@ -67,6 +80,10 @@ class ArgueByCases(Move):
         if search.relaxation.aims and search.best.value > self._proven + CLOSED * abs(search.best.value):
             return False  # the gap lies in the fixed variables' being free, and the rows already do without that
         return is_wanted and has_ranges and can_solve_lp and self._proven < search.goal
+
+    @property
+    def _is_small(self) -> bool:
+        return len(self.search.relaxation.monomials) + len(self.search.scope.curves) <= _FEW_TERMS
 
     @property
     def _proven(self) -> float:
@@ -93,17 +110,18 @@ class ArgueByCases(Move):
 
     def _bisect(self, ceiling: float, outer: Sublevel | None, budget: Budget) -> None:
         """Each lower level starts from the bounds of the `outer` case."""
-        step, misses = _FIRST_STEP * max(abs(self._proven), 1.0), 0
+        size = next((abs(end) for end in (self._proven, ceiling) if math.isfinite(end)), 0.0)
+        step, misses = (_FIRST_STEP if self._proven > -math.inf else _FIRST_STEP_DOWN) * max(size, 1.0), 0
         for _ in range(self.LEVELS):
             known = self._proven
-            is_narrow = ceiling - known < _NARROW * max(abs(known), _SIZE_NEAR_ZERO)
-            if known == -math.inf or is_narrow or misses >= _MOST_MISSES or budget.spent:
+            is_narrow = ceiling - known < _NARROW * max(abs(known), _SIZE_NEAR_ZERO) < math.inf
+            if is_narrow or misses >= self.MOST_MISSES or budget.spent:
                 return
-            level = (known + ceiling) / 2 if ceiling < math.inf else known + step
+            level = _next_level(known, ceiling, step)
             step *= 2
             sublevel = Sublevel.within(self.search.scope, level) if outer is None else outer.below(level)
             found = self._argue(sublevel, budget.share(max(budget.work / 2, _LEAST_LEVEL_WORK)))
-            way = 0.0 if found is None else (found.value - known) / (level - known)
+            way = 0.0 if found is None else _way(known, found.value, level)
             if way <= _REACHED:
                 ceiling = level
             if way < _MISSED:
@@ -126,16 +144,16 @@ class ArgueByCases(Move):
         best, known = None, self._proven
         goal = min(level - _AT_THE_LEVEL * abs(level), self.search.goal)
         progress, with_program = Progress(_STALLED, patience=2), False
-        for _ in range(_PASSES):
+        for _ in range(self.PASSES):
             inner, before = self._relax(scope, level, with_program, budget), known
             if inner.bound > known:
                 prove_best(inner, budget)
             if inner.proven is not None and inner.proven.value > known:
                 best, known = inner.proven, inner.proven.value
-            if known >= goal or budget.spent:
+            if known >= goal or budget.spent or self.PASSES == 1:
                 break
             shrinkage = self._shrink(inner, budget)
-            way = (known - before) / (level - before) if before > -math.inf else float(known > before)
+            way = _way(before, known, level)
             progress.note(max(shrinkage, way))
             if max(shrinkage, way) < _SLOW and not with_program and self._can_afford_program(budget):
                 progress, with_program = Progress(_STALLED, patience=2), True
@@ -184,6 +202,19 @@ class ArgueAtIncumbent(ArgueByCases):
 
     def applies(self) -> bool:
         search = self.search
-        is_small = len(search.relaxation.monomials) + len(search.scope.curves) <= _FEW_TERMS
         is_new = search.incumbents.value < closing_bound(search.argued_incumbent)
-        return is_small and is_new and not search.is_closed and super().applies()
+        return self._is_small and is_new and not search.is_closed and super().applies()
+
+
+class ArgueForAnyBound(ArgueByCases):
+    """Where the LP is unbounded, a level gives the objective's variables the bounds that their envelopes lack.
+
+    A small model can wait for the last move, which tries levels too.
+    """
+
+    LEVELS = 8
+    PASSES = 1
+    MOST_MISSES = 5
+
+    def applies(self) -> bool:
+        return self.search.bound == -math.inf and not self._is_small and super().applies()

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from ...common.budget import Budget
+from ...presolve.probing import bounded_by_cases, probe_unbounded_products
+from ...presolve.propagation import propagate
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import Role
-from ..bound_tightening import over_the_lp, tighten
+from ..bound_tightening import over_the_lp, tighten, tighten_each
 from ..sos_program import SosProgram
 from .base import Gain, Move
 from .prove_bound import prove_best
@@ -33,6 +37,38 @@ class TightenBounds(LinearMove):
                 search.continue_as(fresh)
             self.record("bound tightening", budget)
         return self.gain(shrinkage)
+
+
+class FindBounds(LinearMove):
+    """Where the LP is unbounded: probe the binaries that multiply unbounded variables, and bound those by the LP.
+
+    Each bound may let probing find the next, as along the stages of a process whose order binaries choose.
+    """
+
+    def applies(self) -> bool:
+        return self.search.bound == -math.inf and bool(self.search.scope.switches) and super().applies()
+
+    def run(self, budget: Budget) -> Gain:
+        search, scope = self.search, self.search.scope
+        done: set[int] = set()
+        probe_unbounded_products(scope, None, budget)
+        while not budget.spent and (candidates := [x for x in bounded_by_cases(scope) if x not in done]):
+            self._restart(budget)
+            changed = list(tighten_each(search, candidates, over_the_lp(search.relaxation), budget))
+            done.update(candidates)
+            propagate(scope, budget, changed)
+            probe_unbounded_products(scope, changed, budget)
+        if done:
+            self._restart(budget)
+            first_cuts(search, budget)
+            self.record("probing for bounds", budget)
+        return self.gain()
+
+    def _restart(self, budget: Budget) -> None:
+        fresh = self.search.restarted(budget)
+        fresh.relaxation.add_envelopes(budget)
+        if not budget.expired:
+            self.search.continue_as(fresh)
 
 
 class TightenBySquares(Move):
