@@ -108,12 +108,12 @@ def highs_bound(model, seconds, with_integers=True):
 
 
 def scip(model, seconds, nodes=-1):
-    """SCIP with its defaults: whether it finished, its bound, its best value and its time. A crash gives nothing."""
+    """SCIP with its defaults: whether it finished, its bound, its best value and its time. A failure gives nothing."""
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as process:
         model.write(path := str(Path(folder) / "model.nl"))
         try:
             return process.submit(_scip, path, seconds, nodes).result()
-        except BrokenExecutor:
+        except (BrokenExecutor, OSError):
             return False, None, None, seconds
 
 

@@ -34,7 +34,8 @@ def measure(load, best, args):
     cost = P.floats(termwise.frame.image({(v,): exact(a) for v, a in weights.items()}))
     with steady():  # which leaves HiGHS free to take another number of threads
         termwise_bound = termwise.minimise(cost, budget).value
-    relaxed = pyo.TransformationFactory("sosvalid.relax").create_using(model, time_limit=args.time_limit)
+    relax = pyo.TransformationFactory("sosvalid.relax")
+    relaxed = relax.create_using(model, time_limit=args.time_limit, focus=args.focus)
     for target in model, relaxed:
         harness.objective_of(target).deactivate()
         terms = (a * target.find_component(reading.components[v].name) for v, a in weights.items())
@@ -54,7 +55,9 @@ def closed_share(termwise=None, ours=None, point=None):
 
 
 def main():
-    results = harness.run(harness.arguments(__doc__, 20), measure)
+    parser = harness.arguments(__doc__, 20)
+    parser.add_argument("--focus", choices=["set", "objective"], default="set")
+    results = harness.run(parser, measure)
     shares = [share for figures in results.values() if (share := closed_share(**figures)) is not None]
     print(f"{len(shares)} instances with a gap; mean share closed: {mean(shares or [math.nan]):.0%}")
 

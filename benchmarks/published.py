@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
@@ -58,6 +59,7 @@ def measure(name, seconds):
     best = min((sense * value for value in (result.incumbent, incumbent) if value is not None), default=None)
     if None not in (best, result.bound) and sense * result.bound > best + 1e-4 * max(1, abs(best)):
         raise RuntimeError(f"{name}: the bound {result.bound} passes a point")
+    print(*row, file=sys.stderr)
     if name not in GDP:
         return row, None
     ours = transformed(build(), "sosvalid.relax", time_limit=seconds, assume_fixed_vars_permanent=True)

@@ -19,13 +19,12 @@ from .common.text import html_page
 from .errors import InputError
 from .geometry import drawing
 from .geometry.gauges import named_gauge
+from .geometry.inner_hull import inner_points
 from .geometry.polytopes import project
 from .geometry.sandwich import Approximation
 from .inequality import Inequality
 from .report import report_of
 from .search.point_search import PointSearch
-
-_MOST_INNER_POINTS = 64
 
 
 class OuterApproximation:
@@ -50,7 +49,7 @@ class OuterApproximation:
     ) -> None:
         self._model, self._reading, self._coordinates = model, reading, coordinates
         self._numbers = numbers
-        self._outcome, self._supports, self._seconds = outcome, found.supports, seconds
+        self._outcome, self._found, self._seconds = outcome, found, seconds
         self.variables = [reading.components[v] for v in numbers]
         self.inequalities = inequalities
         self.A = np.array([[item.normal[v] for v in numbers] for item in found.supports]).reshape(-1, len(numbers))
@@ -62,18 +61,13 @@ class OuterApproximation:
     def inner_points(self) -> np.ndarray:
         """Projections of feasible points, one in each row. The set's hull lies between theirs and the polyhedron.
 
-        A local solver seeks them on first use, one for each inequality, and each is checked in floats to 1e-6.
+        A local solver seeks them on first use, and each is checked in floats to 1e-6.
         """
-        problem, points = self._reading.problem, []
-        chosen = np.unique(
-            np.linspace(0, len(self._supports) - 1, min(len(self._supports), _MOST_INNER_POINTS)).round()
-        )
+        if not self._reading.problem.is_whole:
+            return np.zeros((0, len(self._numbers)))
         with running("inner points", self._seconds) as budget:
-            search = PointSearch(problem, budget)
-            for support in (self._supports[int(i)] for i in chosen if problem.is_whole and not budget.expired):
-                found = search.farthest(support.normal, support.point or problem.start, budget.by_the_clock())
-                points += [] if found is None else [[found.coordinates[v] for v in self._numbers]]
-        return np.array(points).reshape(-1, len(self._numbers))
+            search = PointSearch(self._reading.problem, budget)
+            return inner_points(search.farthest, self._numbers, self._found, budget.by_the_clock())
 
     @cached_property
     def hull_distance(self) -> float:

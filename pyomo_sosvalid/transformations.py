@@ -16,7 +16,7 @@ from pyomo.core.base.transformation import ReverseTransformationToken, Transform
 from .boundary import options as opts
 from .boundary.cloning import clone, translated
 from .boundary.components import check_model
-from .boundary.provenance import added_blocks, latest_block, provenance_of, stale_data
+from .boundary.provenance import added_blocks, latest_block, leave_lessons, provenance_of, stale_data, take_lessons
 from .boundary.reader import Reading, read
 from .boundary.writer import add_epigraph, attach, build_block, detach, feasible_start
 from .certificate import Certificate
@@ -66,6 +66,7 @@ class _Base(Transformation):
                     add_epigraph(block, reading.objective)
                 start = feasible_start(reading, outcome, block) if keeps_exact else []
         provenance_of(block).report = report_of(self.NAME, reading, outcome, budget.log)
+        provenance_of(block).setting = self._setting(options)
         attach(model, block, start)
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
@@ -93,9 +94,16 @@ class _Base(Transformation):
         with budget.log.timing("reading"):
             reading = read(model, budget, options.targets, settings.fixed_are_constants)
         self._settle_objective(reading, options)
+        if skipped := take_lessons(model, self._setting(options), reading.snapshot):
+            settings = dataclasses.replace(settings, skipped_moves=skipped)
+            budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
         ledger = Ledger(reading.problem.variables)
         with reported(ledger, settings.fixed_are_constants, Certificate):
             return reading, find_rows(reading.problem, ledger, settings, budget)
+
+    def _setting(self, options: ConfigDict) -> tuple[object, ...]:
+        """The options that decide which steps of the search pay."""
+        return self.NAME, options.time_limit, options.degree, options.objective_bound, options.focus
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
@@ -119,6 +127,7 @@ class _Base(Transformation):
         if (last := [b for b in added_blocks(model) if b.parent_block() is model][-1]) is not block:
             raise InputError(f"'{last.name}' was added after '{block.name}' and may rest on it. Undo that one first.")
         detach(block)
+        leave_lessons(model, block)
 
 
 @pyo.TransformationFactory.register("sosvalid.relax", doc="Relax to an LP or MILP of proven sum-of-squares cuts.")

@@ -52,6 +52,13 @@ def polar_pair():
     return model
 
 
+def power_and_kink():
+    """Its proof needs a logarithm and a step."""
+    model, x, y = blank((0.5, 2), (1, 2))
+    model.cost = pyo.Objective(expr=x**y + pyo.Expr_if(x >= y, x, 4 - y))
+    return model
+
+
 def blank(*bounds):
     """A model with an empty list of constraints `c`, and a variable `x[i]` for each pair of bounds."""
     model = pyo.ConcreteModel()

@@ -12,6 +12,9 @@ import pytest
 from support import blank, least_slack, optimum, relax, snapshot
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.boundary.reader import read
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.solvers.local_search import LocalSearch
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
 
@@ -163,3 +166,14 @@ def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it():
     result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "time_limit": 1})
     cutoff, start, widths = json.loads(result.notes[-1].partition("RuntimeError: ")[2].partition(". The")[0])
     assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5) and widths < 7.1
+
+
+def test_a_descent_ends_feasible_behind_a_large_coefficient():
+    """An interior-point method relaxes the bound of `x` by a hair, which the equation magnifies past the tolerance."""
+    model, x, y, z = blank((0, 600), (0, None), (1, 2))
+    model.c.add(y == 1000 * x * z)
+    model.cost = pyo.Objective(expr=y, sense=pyo.maximize)
+    reading = read(model, budget := Budget(60, math.inf))
+    ranges = {v: (var.lb, math.inf if var.ub is None else var.ub) for v, var in reading.components.items()}
+    found = LocalSearch(reading.problem).descend({}, ranges.__getitem__, budget)
+    assert found.is_feasible and found.value == pytest.approx(-1000 * 600 * 2)

@@ -146,6 +146,16 @@ def test_a_product_of_coercive_factors_needs_no_box():
     assert 10 - 1e-4 < found.bound <= 10
 
 
+def test_factors_that_equations_define_are_put_in():
+    """Each factor is least on a line, and the two lines cross inside the box."""
+    model, x, y, a, b = blank((-2, 2), (-2, 2), (None, None), (None, None))
+    model.c.add(a == 1 + (x + y + 1) ** 2 * (19 - 14 * (x + y) + 3 * (x + y) ** 2))
+    model.c.add(b == 3 + (x * y - 0.2) ** 2)
+    model.cost = pyo.Objective(expr=a * b - 2 * a)
+    lp = relax(model)
+    assert 0.99 < sv.verify(lp).bound <= 1
+
+
 def test_a_ratio_is_bounded_through_its_denominator():
     model, x, y, z = blank((0, None), (0, None), (1, 2))
     model.c.add(x - y >= 4)

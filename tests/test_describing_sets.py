@@ -36,6 +36,13 @@ def test_rows_for_the_set_are_tight_in_every_direction(transform):
     assert report.slack == pytest.approx(np.mean(shares), abs=0.01) and "local solver" in str(report)
 
 
+def test_inner_points_reach_the_corners_of_a_square():
+    model, x, y, z = blank((0, 1), (0, 1), (None, None))
+    model.c.add(z == x * y)
+    square = sv.FeasibleSet(model).outer_approximation([x, y])
+    assert len(square.b) == 4 and ConvexHull(square.inner_points).volume == pytest.approx(1, abs=1e-3)
+
+
 def test_no_cut_for_the_set_is_redundant():
     lp = linear_part(cuts(ellipsoid()[0], focus="set", time_limit=3))
     rows = [row for row in lp.sosvalid.cuts.values() if len(row.body.linear_vars) > 1]

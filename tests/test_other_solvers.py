@@ -201,13 +201,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job sta
 kind, name = sys.argv[1:]
 if kind == "downstream":
     model, arguments = t.market_split(), ["solve", "--solver", name]
-    owner, method = sys.modules["pyomo_sosvalid.boundary.downstream"].Downstream, "solve"
+    from pyomo_sosvalid.solving import rounds
+    owner, method = (rounds, "solve_milp") if name == "highs" else (rounds.Downstream, "solve")
 else:
     model, arguments = t.dense_quartic(), ["relax", "--solver", name, "--degree", "4"]
     from pyomo_sosvalid.search.moves.climb_hierarchy import ClimbHierarchy as owner
     method = "run"
 original, before = getattr(owner, method), support.snapshot(model)
-setattr(owner, method, lambda *a: print("inside", file=sys.__stdout__, flush=True) or original(*a))
+setattr(owner, method, lambda *a, **k: print("inside", file=sys.__stdout__, flush=True) or original(*a, **k))
 cli.load_model = lambda *files: model
 code = cli.main([*arguments, "model.py", "--time-limit", "3000"])
 sys.exit(code if support.snapshot(model) == before else 99)

@@ -99,7 +99,7 @@ def test_pictures():
     region = sv.FeasibleSet(plane(lambda x, y: x**2 + y**2 <= 1, lambda x, y: pyo.exp(x) >= y))
     axes = region.outer_approximation(tolerance=0.1).plot(point=[0.5, 0], cuts=region.tight_inequality(point=[0.5, 0]))
     labels = {text.get_text() for text in axes.get_legend().get_texts()}
-    assert labels == {"outer approximation", "feasible set", "point", "cut"}
+    assert labels == {"outer approximation", "inner approximation", "feasible set", "point", "cut"}
     shaded = axes.collections[0].get_paths()[0]
     assert shaded.contains_point((0.5, 0)) and not shaded.contains_point((-0.5, 0.75))
     solid = sv.FeasibleSet(ball(3)).outer_approximation(tolerance=0.3, degree=2)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import pyomo.environ as pyo
 import pytest
 from released_models import every_rule
-from support import ROOT, cuts, disc, least_claim, plane, polar_pair, relax
+from support import ROOT, cuts, disc, least_claim, plane, polar_pair, power_and_kink, relax
 
 import pyomo_sosvalid as sv
 
@@ -173,10 +173,8 @@ def mutate(document, rng):
             Fraction(value) * rng.choice([-1, 2, Fraction(1, 2), Fraction(999, 1000), Fraction(1001, 1000)])
         )
     else:
-        words = (
-            "given assume sum shave round discharge curve circle binary integer sin cos exp log lower upper equal x y"
-        )
-        parent[key] = rng.choice(words.split())
+        rules = "given assume sum shave round discharge curve circle "
+        parent[key] = rng.choice((rules + "binary step integer sin cos exp log lower upper equal x y").split())
 
 
 def feasible_points(model, rng):
@@ -194,7 +192,10 @@ def feasible_points(model, rng):
     return points
 
 
-@pytest.mark.parametrize(("name", "build"), [("certificate-1", every_rule), ("certificate-2", polar_pair)])
+SAMPLES = {"certificate-1": every_rule, "certificate-2": polar_pair, "certificate-2-logarithm": power_and_kink}
+
+
+@pytest.mark.parametrize(("name", "build"), SAMPLES.items())
 def test_a_mutant_is_refused_or_still_true(name, build, tmp_path):
     rng, text = random.Random(0), (ROOT / "tests" / "data" / f"{name}.json").read_text()
     points, model, accepted = feasible_points(build(), rng), build(), 0
@@ -226,3 +227,12 @@ def test_the_rules_of_format_2(rule, tmp_path):
             step["data"][-2:] = step["data"][-2:][::-1]
         with pytest.raises(sv.VerificationError, match=f"Step {step['id']} "):
             sv.verify(polar_pair(), loaded(altered, tmp_path))
+
+
+def test_a_logarithm_step_holds_for_its_own_monomials_only(tmp_path):
+    document = json.loads((ROOT / "tests" / "data" / "certificate-2-logarithm.json").read_text())
+    assert sv.verify(power_and_kink(), loaded(document, tmp_path)).bound <= 2  # the value at (1, 1)
+    step = next(step for step in document["steps"] if step["rule"] == "logarithm")
+    step["claim"][0][0] *= 2  # one side is squared
+    with pytest.raises(sv.VerificationError, match=f"Step {step['id']} "):
+        sv.verify(power_and_kink(), loaded(document, tmp_path))

@@ -45,6 +45,8 @@ class Provenance:
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
     snapshot: Snapshot = field(default_factory=Snapshot)
+    setting: object = None  # what the search was asked
+    fruitless_moves: frozenset[int] = frozenset()
     in_disjuncts: list[Any] = field(default_factory=list)  # the blocks that hold its rows inside Disjuncts
     disjuncts: list[Any] = field(default_factory=list)  # where each of those belongs
     set_bounds: list[SetBound] = field(default_factory=list)
@@ -68,7 +70,9 @@ def added_blocks(model: Any) -> list[Any]:
     return [
         b
         for b in blocks
-        if b.component("cuts") is not None and b.component("lifted") is not None and b.private_data(_SCOPE)
+        if b.component("cuts") is not None
+        and b.component("lifted") is not None
+        and "provenance" in b.private_data(_SCOPE)
     ]
 
 
@@ -87,6 +91,22 @@ def stale_data(block: Any) -> list[str]:
     """What has changed in the model, so that the block's rows may now cut off feasible points."""
     replaced = [item for other in added_blocks(block.model()) for item in provenance_of(other).replaced]
     return list(provenance_of(block).snapshot.changes(replaced))
+
+
+def leave_lessons(model: Any, block: Any) -> None:
+    """Keep with the model what its undone block's search has learnt."""
+    provenance = provenance_of(block)
+    model.private_data(_SCOPE)["lessons"] = provenance.setting, provenance.snapshot, provenance.fruitless_moves
+
+
+def take_lessons(model: Any, setting: object, snapshot: Snapshot) -> frozenset[int]:
+    """The moves to skip, if the same is asked again of the same constraints with other data."""
+    lessons = model.private_data(_SCOPE).pop("lessons", None) if model._private_data else None
+    if lessons is None:
+        return frozenset()
+    asked, before, moves = lessons
+    is_same_model = [id(item) for item, _ in before.expressions] == [id(item) for item, _ in snapshot.expressions]
+    return moves if asked == setting and is_same_model and any(before.changes([])) else frozenset()
 
 
 def replaced_objective(block: Any) -> Any:

@@ -16,15 +16,16 @@ from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
 
 MOST_VARIABLES = 14  # of a restated constraint; its clique would be too large for a higher degree
-_HIGHEST_DEGREE = 4
 WORK_PER_ENTRY = 2e-5  # estimated seconds, for each entry of the constraints
 
 
 class Elimination:
-    """`kept` are the variables that stay: those in a product with another. `facts` are the restated constraints."""
+    """`kept` are the variables that stay. `facts` are the restated constraints."""
 
-    def __init__(self, ledger: Ledger, constraints: Sequence[int], bounds: Bounds, kept: set[int]) -> None:
-        self._ledger, self._kept = ledger, kept
+    def __init__(
+        self, ledger: Ledger, constraints: Sequence[int], bounds: Bounds, kept: set[int], highest_degree: int
+    ) -> None:
+        self._ledger, self._kept, self._highest_degree = ledger, kept, highest_degree
         self._identities: dict[int, int] = {}  # for each eliminated `v`, the fact `v - image = 0`
         defining = self._eliminate(constraints)
         others = [fact for fact in constraints if fact not in defining] + list(bounds.cite(self._identities))
@@ -71,7 +72,7 @@ class Elimination:
         images = {v: ledger[self._identities[v]] for v in P.support(claim) if v in self._identities}
         variables = P.support(claim).union(*map(P.support, images.values())) & self._kept
         degree = max((sum(P.degree(images[v]) if v in images else 1 for v in m) for m in claim), default=0)
-        return len(variables) <= MOST_VARIABLES and degree <= _HIGHEST_DEGREE
+        return len(variables) <= MOST_VARIABLES and degree <= self._highest_degree
 
     def _restated(self, fact: int) -> int:
         """Subtract multiples of the identities until no eliminated variable is left."""

@@ -26,6 +26,7 @@ _ROUNDS_PER_DIRECTION = 2
 _WORTHWHILE = 2e-3  # the distance of a vertex from the relaxation, in scaled coordinates
 _PATIENCE = 24  # directions in a row without such a vertex
 _ESTIMATING_PAIRS = 3  # of opposite directions
+_LEAST_ESTIMATING_WORK = 0.2  # estimated seconds, even where the cuts have overdrawn the allowance
 _FLAT = 1e-6  # a width below which there is no slack to speak of
 
 
@@ -52,6 +53,7 @@ def _slack(
     problem: Problem, search: Search, minimum: Callable[[FloatPoly, Budget], LinearSolution], budget: Budget
 ) -> float | None:
     """The mean share of the rows' width that lies outside the feasible points found, in directions not used before."""
+    budget = budget.by_the_clock().share(max(budget.work, _LEAST_ESTIMATING_WORK))
     if not problem.is_whole or budget.spent:
         return None
     frame, points = search.relaxation.frame, PointSearch(problem, budget)

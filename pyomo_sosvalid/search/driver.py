@@ -78,15 +78,18 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
     incumbents.descend_first(problem.start)
     search = Search(scope, settings, incumbents, budget)
-    run_schedule(WHOLE_MODEL, search, budget)
+    fruitless = run_schedule(WHOLE_MODEL, search, budget, settings.skipped_moves)
     for note in diagnosis(search):
         budget.log.note(note)
     finishing = whole.with_grace().until_finish()
     finishing.set_aside(0.0)
     if settings.lifted:
-        return _lifted_outcome(problem, search, finishing)
-    cuts = projected_cuts(search, finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds))
-    return _outcome(problem, search, cuts + (_objective_row(search) if _falls_short(search) else []))
+        outcome = _lifted_outcome(problem, search, finishing)
+    else:
+        cuts = projected_cuts(search, finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds))
+        outcome = _outcome(problem, search, cuts + (_objective_row(search) if _falls_short(search) else []))
+    outcome.fruitless_moves = frozenset(fruitless)
+    return outcome
 
 
 def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:

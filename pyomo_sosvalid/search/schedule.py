@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..relaxation.cuts import work_to_prove, work_to_write
 from .lifted_rows import rows_to_write
-from .moves.base import Move
+from .moves.base import Gain, Move
 from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
 from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_quadratic import DenseQuadratic
@@ -18,9 +18,11 @@ from .moves.describe_set import BoundBySquares, DescribeSet
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
+from .moves.seek_integers import SeekIntegers
 from .moves.seek_point import ConfirmPoint, SeekPoint, SeekPointAgain, SeekPointFar
 from .moves.separate import CompleteProducts, Separate, SeparateAtIncumbent, SeparateCurves
 from .moves.solve_sos import ChordalProgram, TrivialProgram
+from .moves.substitute import Substitute
 from .moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
 from .state import Search
 from .trial import trial_cost
@@ -42,7 +44,8 @@ _HIERARCHY_BEFORE_CASES = 0.6
 _OVERRUN = 2.0
 _LEAST_SECONDS = 1.0
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
-_FEW_RANGES = 60  # continuous nonlinear variables; cases work by shrinking ranges, which pays only while they are few
+_FRUITFUL = 5e-3  # the share of the gap or of the ranges that makes a move worth running on changed data
+_FEW_RANGES = 60  # continuous nonlinear variables; cases work by shrinking ranges, which pays while they are few
 _WORK_TO_PROVE_A_MULTIPLIER = 4e-5
 
 
@@ -58,8 +61,9 @@ class Entry(NamedTuple):
 def _hierarchy_share(search: Search) -> float:
     scope = search.scope
     ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
-    cases_will_pay = search.settings.objective_bound and scope.objective is not None and 0 < ranges <= _FEW_RANGES
-    return _HIERARCHY_BEFORE_CASES if cases_will_pay else _HIERARCHY_ALONE
+    has_cases = search.settings.objective_bound and scope.objective is not None
+    cases_will_pay = 0 < ranges <= _FEW_RANGES or search.has_tightening_paid
+    return _HIERARCHY_BEFORE_CASES if has_cases and cases_will_pay else _HIERARCHY_ALONE
 
 
 WHOLE_MODEL = (
@@ -76,10 +80,12 @@ WHOLE_MODEL = (
     Entry(ArgueForAnyBound, 0.6),
     Entry(TightenBounds, 0.19, passes=4),
     Entry(CompleteProducts, 0.16),
+    Entry(SeekIntegers, 0.1),
     Entry(ConfirmPoint, 1.0),
     Entry(ArgueAtIncumbent, 0.03),
     Entry(SeekPointAgain, 1.0),
     Entry(ArgueAtIncumbent, 0.03),
+    Entry(Substitute, 0.3),
     Entry(ClimbHierarchy, _hierarchy_share),
     Entry(SeparateCurves, 0.5),
     Entry(TightenBySquares, 0.07),
@@ -125,23 +131,34 @@ BOUNDS_ONLY = (
 )
 
 
-def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> None:
-    """Raises `Contradiction` if a move proves the scope empty."""
-    for entry in schedule:
-        work = (entry.share(search) if callable(entry.share) else entry.share) * budget.work
-        share = budget.share(
-            work, math.inf if entry.is_mandatory else _LEAST_SECONDS + budget.seconds_for(_OVERRUN * work)
-        )
-        for _ in range(entry.passes):
-            if share.spent and not entry.is_mandatory:
-                break
-            move = entry.move(search)
-            if not move.applies() or move.cost() > max(share.work, 0.0):
-                break
-            gain = move.run(share)
-            _set_aside_work_to_finish(search, budget)
-            if gain.ranges < _WORTH_REPEATING:
-                break
+def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget, skipped: Container[int] = ()) -> set[int]:
+    """Returns the places of the entries that were skipped, or ran and gained nothing.
+
+    Raises `Contradiction` if a move proves the scope empty.
+    """
+    fruitless = set()
+    for place, entry in enumerate(schedule):
+        incumbent = search.incumbents.value
+        gains = [Gain()] if place in skipped else list(_passes(entry, search, budget))
+        has_gained = any(max(gain) > _FRUITFUL for gain in gains) or search.incumbents.value < incumbent
+        if gains and not has_gained and not entry.is_mandatory and search.bound > -math.inf:
+            fruitless.add(place)
+    return fruitless
+
+
+def _passes(entry: Entry, search: Search, budget: Budget) -> Iterator[Gain]:
+    work = (entry.share(search) if callable(entry.share) else entry.share) * budget.work
+    share = budget.share(work, math.inf if entry.is_mandatory else _LEAST_SECONDS + budget.seconds_for(_OVERRUN * work))
+    for _ in range(entry.passes):
+        if share.spent and not entry.is_mandatory:
+            return
+        move = entry.move(search)
+        if not move.applies() or move.cost() > max(share.work, 0.0):
+            return
+        yield (gain := move.run(share))
+        _set_aside_work_to_finish(search, budget)
+        if gain.ranges < _WORTH_REPEATING:
+            return
 
 
 def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:

@@ -19,6 +19,7 @@ class Settings:
     exact: bool = False  # whether the nonlinear constraints stay, for a global solver
     fixed_are_constants: bool = False
     focus: str | None = None
+    skipped_moves: frozenset[int] = frozenset()  # places in the schedule, of moves that gained nothing last time
 
     def describes_the_set(self, has_objective: bool) -> bool:
         return self.focus == "set" or not has_objective

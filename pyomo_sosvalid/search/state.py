@@ -63,6 +63,7 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last lean program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
+        self.has_tightening_paid = False  # whether narrower ranges have raised the bound, as a case's then will
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
         self.argued_incumbent = math.inf  # the last whose level was argued by cases
         self.sublevel: Sublevel | None = None  # the case of that level

@@ -7,12 +7,14 @@ import threading
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..common.interrupts import watching_interrupts
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
 from .reduction import Reduction
+from .restoration import restored
 
 # POUNCE logs to the terminal, whatever its `print_level`, unless this variable says otherwise when it is loaded.
 _is_log_chosen = "RUST_LOG" in os.environ
@@ -81,7 +83,7 @@ def descend(
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
             return start  # a breakdown costs this one start
-    return reduced.whole(np.clip(end, low, high))
+    return reduced.whole(restored(np.clip(end, low, high), box[reduced.free], equal, reduced.values, reduced.slopes))
 
 
 def _finite(entries: np.ndarray) -> np.ndarray:
@@ -128,12 +130,18 @@ class _Reduced:
             self._memo[what] = key, getattr(self._program, what)(self.whole(x))
         return self._memo[what][1]
 
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x, "values")[self.rows]
+
+    def slopes(self, x: np.ndarray) -> sp.csr_matrix:
+        return sp.csr_matrix((self.jacobian(x), self.jacobianstructure()), shape=(len(self.rows), len(x)))
+
     def objective(self, x: np.ndarray) -> float:
         return float(self._at(x, "values")[0] if self._cost is None else self._cost[self.free] @ x)
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
         self._trial_points += 1
-        return self._at(x, "values")[self.rows]
+        return self.values(x)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         if self._cost is not None:

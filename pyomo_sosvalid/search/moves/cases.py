@@ -203,7 +203,8 @@ class ArgueAtIncumbent(ArgueByCases):
     def applies(self) -> bool:
         search = self.search
         is_new = search.incumbents.value < closing_bound(search.argued_incumbent)
-        return self._is_small and is_new and not search.is_closed and super().applies()
+        is_promising = self._is_small or search.has_tightening_paid
+        return is_promising and is_new and not search.is_closed and super().applies()
 
 
 class ArgueForAnyBound(ArgueByCases):

@@ -53,7 +53,7 @@ class RaiseDegree(Move):
         search, relaxation = self.search, self.search.relaxation
         planner = Planner(relaxation)
         kept = {z for monomial in planner.monomials if len(set(monomial)) > 1 for z in monomial}
-        elimination = Elimination(relaxation.ledger, planner.facts, relaxation.bounds, kept)
+        elimination = Elimination(relaxation.ledger, planner.facts, relaxation.bounds, kept, _DEGREE)
         budget.charge(WORK_PER_ENTRY * planner.constraint_entries)
         misses, count = 0, _FIRST_CLIQUES
         while misses < _MOST_MISSES and not budget.spent and not search.is_closed:

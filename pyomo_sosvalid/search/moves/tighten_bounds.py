@@ -17,6 +17,7 @@ from .separate import LinearMove, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
 _ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
+_PAYS = 0.15  # the share of the gap, for one pass
 _FEWEST_PROGRAMS = 4  # that the work must pay for
 
 
@@ -36,7 +37,9 @@ class TightenBounds(LinearMove):
                     prove_best(search, budget)
                 search.continue_as(fresh)
             self.record("bound tightening", budget)
-        return self.gain(shrinkage)
+        gain = self.gain(shrinkage)
+        search.has_tightening_paid |= self._bound_before > -math.inf and gain.gap > _PAYS
+        return gain
 
 
 class FindBounds(LinearMove):
