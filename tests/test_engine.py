@@ -13,7 +13,8 @@ from support import chain, least_slack, optimum, plane, polar_pair, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common import budget
-from pyomo_sosvalid.search import driver
+from pyomo_sosvalid.search import driver, trial
+from pyomo_sosvalid.solvers.milp import MilpSolution
 
 
 def steps(model):
@@ -175,3 +176,23 @@ def test_an_objective_too_large_for_the_limit_is_refused_with_the_limit_that_it_
         relax(model, time_limit=0.1)
     needed = float(re.search(r"time_limit=(\d+)", str(caught.value))[1])
     assert sv.get_report(relax(model, time_limit=2 * needed)).bound <= -33_670
+
+
+def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
+    """The stand-in calls the first program infeasible, with presolve only."""
+    solve, programs = trial.solve_milp, []
+
+    def misreads_once(program, *limits, presolve, **options):
+        programs.append(program)
+        if presolve == "on" and program is programs[0]:
+            return MilpSolution("infeasible", math.inf)
+        return solve(program, *limits, presolve=presolve, **options)
+
+    monkeypatch.setattr(trial, "solve_milp", misreads_once)
+    model, x, n = blank((0, 3), (0, 3))
+    n.domain = pyo.Integers
+    model.c.add(x * n >= 2)
+    model.cost = pyo.Objective(expr=x + 0.9 * n)
+    lp = relax(model)
+    assert programs[-1] is not programs[0] and sv.verify(lp).bound <= 1 + 0.9 * 2
+    assert optimum(lp) == pytest.approx(1 + 0.9 * 2, abs=1e-3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,3 +18,8 @@ class MixedIntegerProgram(NamedTuple):
     sides: np.ndarray
     box: np.ndarray
     integer: np.ndarray
+
+
+def relation_sides(constants: np.ndarray, equalities: Sequence[bool]) -> np.ndarray:
+    """The sides of the rows `matrix @ x + constants >= 0`, with equality where marked."""
+    return np.column_stack([-constants, np.where(equalities, -constants, np.inf)])

@@ -12,8 +12,9 @@ from .polytopes import project
 from .sandwich import Approximation
 
 _MOST_FACETS = 32  # in whose normal a point is sought
-_MOST_VERTICES = 32  # towards which one is sought after that
+_MOST_TRIES = 32  # towards vertices, after that
 _MOST_CANDIDATES = 200  # vertices, of which the furthest from the hull is taken
+_PROGRESS = 0.1  # the share of its distance by which the hull has to approach a vertex, for another try
 _NEAR = 1e-6  # relative to the polytope's size; a vertex this near the hull is in it
 
 Farthest = Callable[[Mapping[int, float], Mapping[int, float], Budget], Point | None]  # in a direction, from a start
@@ -37,14 +38,18 @@ def inner_points(farthest: Farthest, variables: Sequence[int], outer: Approximat
     if outer.vertices is not None and points:
         vertices = list(_spread(outer.vertices, _MOST_CANDIDATES))
         near = max(outer.distance, _NEAR * np.ptp(outer.vertices, axis=0).max())
-        for _ in range(min(_MOST_VERTICES, len(vertices))):
+        for _ in range(_MOST_TRIES):
             aways = np.array([vertex - project(vertex, np.array(points)) for vertex in vertices])
             distances = np.linalg.norm(aways, axis=1)
             furthest = int(distances.argmax())
             if distances[furthest] <= near or budget.expired:
                 break
             seek(aways[furthest] / distances[furthest])
-            del vertices[furthest]
+            left = np.linalg.norm(vertices[furthest] - project(vertices[furthest], np.array(points)))
+            if left > (1 - _PROGRESS) * distances[furthest]:
+                del vertices[furthest]
+            if not vertices:
+                break
     return np.array(points).reshape(-1, len(variables))
 
 

@@ -16,7 +16,7 @@ from ..proving.ledger import Ledger
 from ..proving.rounding import prove_row
 from .rows import BOUND, CONSTRAINT, Multipliers, Role, Row
 
-_SOLVERS_TOLERANCE = 2.0**-23  # on a scaled row
+_ROOM = 2.0**-17  # on a scaled row; about eight times a MILP solver's tolerance
 
 # Estimated seconds.
 _WORK_TO_PROVE_AN_EXACT_ROW = 8e-6
@@ -102,13 +102,13 @@ def _prove(ledger: Ledger, bounds: Bounds, row: Row) -> Iterator[Cut | None]:
 
 
 def loosened(ledger: Ledger, cuts: Iterable[Cut]) -> list[Cut]:
-    """Each inequality moved outward by a solver's tolerance.
+    """Each inequality moved outward by well over a solver's tolerance.
 
-    Where rows pinch the set to less than that, a presolve that rounds the wrong way calls it empty.
+    Where rows pinch the set to about that tolerance, a presolve fixes variables at the wrong end and calls it empty.
     """
     found = []
     for cut in cuts:
-        side = cut.coefficients.get((), 0.0) + _SOLVERS_TOLERANCE
+        side = cut.coefficients.get((), 0.0) + _ROOM
         if not cut.equality and cut.kind != CONSTRAINT and side:
             step = Step("sum", ledger[cut.fact] | {(): exact(side)}, terms=(Term(ONE, (cut.fact,)),))
             cut = cut._replace(fact=ledger.record(step), coefficients=cut.coefficients | {(): side})

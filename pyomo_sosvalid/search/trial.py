@@ -13,13 +13,17 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import nearest
+from ..algebra.variables import INTEGER_KINDS
 from ..common.budget import Budget
+from ..common.linear import MixedIntegerProgram, relation_sides
 from ..common.outcome import Cut, Outcome
 from ..common.problem import Problem
 from ..relaxation.rows import CONSTRAINT, ENVELOPE, stack, vector
 from ..solvers.highs import LinearProgram, LinearSolution, interior_cost
+from ..solvers.milp import solve_milp
 
 _MOST_WORK = 0.5  # estimated seconds for one trial
+_MILP_SECONDS = 0.3  # for presolve and the start of the root node
 _MOST_ENTRIES = 60_000  # a larger LP would not finish in that
 _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
 _SHORTFALL_NEAR_ZERO = 1e-6
@@ -52,18 +56,36 @@ def passes_trial(problem: Problem, outcome: Outcome, least: float, most: float, 
     entries = sum(cut.nonzeros for cut in outcome.cuts) + sum(len(r.poly) for r in problem.relations if r.linear)
     if entries > _MOST_ENTRIES or budget.expired:
         return True
-    solution = _solve(problem, outcome, budget.share(_MOST_WORK))
+    program = _as_written(problem, outcome)
+    solution = _solve_lp(program, budget.share(_MOST_WORK))
     if solution.is_optimal:
-        return least - _tolerance(least) <= solution.value <= most + _tolerance(most)
-    return solution.status == "unfinished" or (solution.status == "unbounded" and least == -math.inf)
+        is_right = least - _tolerance(least) <= solution.value <= most + _tolerance(most)
+    else:
+        is_right = solution.status == "unfinished" or (solution.status == "unbounded" and least == -math.inf)
+    return is_right and (not program.integer.any() or _survives_presolve(program, most, budget))
+
+
+def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:
+    """A MILP solver's presolve is bolder than an LP solver's, and what it gets wrong shows at once."""
+
+    def root_bound(presolve: str) -> float:
+        with budget.log.timing("LP solver"):
+            return solve_milp(
+                program, min(_MILP_SECONDS, budget.seconds), 0.0, mip_max_nodes=1, presolve=presolve
+            ).bound
+
+    bound = root_bound("on")
+    if most < math.inf:
+        return bound <= most + _tolerance(most)
+    return bound < math.inf or root_bound("off") == math.inf
 
 
 def _tolerance(value: float) -> float:
     return _SHORTFALL * abs(value) + _SHORTFALL_NEAR_ZERO
 
 
-def _solve(problem: Problem, outcome: Outcome, budget: Budget) -> LinearSolution:
-    """The LP that the boundary will write."""
+def _as_written(problem: Problem, outcome: Outcome) -> MixedIntegerProgram:
+    """The program that the boundary will write."""
     ends: dict[Monomial, tuple[float | None, float | None]] = {
         (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
         for v, (low, high) in sorted(problem.bounds.items())
@@ -75,11 +97,23 @@ def _solve(problem: Problem, outcome: Outcome, budget: Budget) -> LinearSolution
     rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts if not cut.condition]
     matrix, constants = stack((coefficients for coefficients, _ in rows), columns)
     cost: FloatPoly = P.floats(problem.objective or {}) if outcome.objective is None else outcome.objective
-    program = LinearProgram(as_users_have_it=True)
-    program.add_columns(np.array(ranges))
+    integers = {(v,) for v in problem.bounds if problem.variables[v].kind in INTEGER_KINDS}
+    return MixedIntegerProgram(
+        cost=vector(cost, columns),
+        offset=cost.get((), 0.0),
+        matrix=matrix,
+        sides=relation_sides(constants, [equality for _, equality in rows]),
+        box=np.array(ranges).reshape(-1, 2),
+        integer=np.array([monomial in integers for monomial in columns]),
+    )
+
+
+def _solve_lp(program: MixedIntegerProgram, budget: Budget) -> LinearSolution:
+    lp = LinearProgram(as_users_have_it=True)
+    lp.add_columns(program.box)
     try:
-        program.add_relations(matrix, constants, [equality for _, equality in rows])
+        lp.add_rows(program.matrix, *program.sides.T.copy())
     except ValueError:
         return LinearSolution("failed")
-    solution = program.try_as_a_user(vector(cost, columns), budget)
-    return solution._replace(value=solution.value + cost.get((), 0.0))
+    solution = lp.try_as_a_user(program.cost, budget)
+    return solution._replace(value=solution.value + program.offset)

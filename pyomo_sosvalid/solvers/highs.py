@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..common.interrupts import watching_interrupts
+from ..common.linear import relation_sides
 
 # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
 _SIMPLEX_PATIENCE = 2000  # iterations, and a share of the number of rows:
@@ -107,7 +108,7 @@ class LinearProgram:
 
     def add_relations(self, matrix: sp.csr_matrix, constants: np.ndarray, equalities: Sequence[bool]) -> None:
         """Add the rows `matrix @ y + constants >= 0`, with equality where marked."""
-        self.add_rows(matrix, -constants, np.where(equalities, -constants, np.inf))
+        self.add_rows(matrix, *relation_sides(constants, equalities).T.copy())
 
     def set_sides(self, row: int, lower: float) -> None:
         self._highs.changeRowBounds(row, lower, np.inf)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...common.budget import Budget
-from ...common.linear import MixedIntegerProgram
+from ...common.linear import MixedIntegerProgram, relation_sides
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role, stack, vector
 from ...solvers.milp import solve_milp
@@ -46,13 +46,13 @@ def _as_milp(relaxation: Relaxation) -> MixedIntegerProgram:
     integers = [x for x in frame.twin if relaxation.scope.is_integer(x)]
     unscaled = [{(): frame.affine[x][0], (frame.twin[x],): frame.affine[x][1]} for x in integers]
     matrix, constants = stack([row.coefficients for row in rows] + unscaled, columns)
-    is_equation = np.array([row.equality for row in rows] + [True] * len(integers))
+    is_equation = [row.equality for row in rows] + [True] * len(integers)
     whole = sp.vstack([sp.csr_matrix((len(rows), len(integers))), -sp.identity(len(integers))])
     return MixedIntegerProgram(
         cost=np.concatenate([vector(relaxation.cost, columns), np.zeros(len(integers))]),
         offset=relaxation.cost.get((), 0.0),
         matrix=sp.hstack([matrix, whole], format="csr"),
-        sides=np.column_stack([-constants, np.where(is_equation, -constants, np.inf)]),
+        sides=relation_sides(constants, is_equation),
         box=np.vstack([relaxation.ranges, [relaxation.scope.bounds[x] for x in integers]]),
         integer=np.arange(len(columns) + len(integers)) >= len(columns),
     )
