@@ -9,11 +9,12 @@ import re
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import chain, least_slack, optimum, plane, polar_pair, relax
+from support import blank, chain, least_slack, optimum, plane, polar_pair, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common import budget
 from pyomo_sosvalid.search import driver, trial
+from pyomo_sosvalid.search.state import Search
 from pyomo_sosvalid.solvers.milp import MilpSolution
 
 
@@ -196,3 +197,13 @@ def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
     lp = relax(model)
     assert programs[-1] is not programs[0] and sv.verify(lp).bound <= 1 + 0.9 * 2
     assert optimum(lp) == pytest.approx(1 + 0.9 * 2, abs=1e-3)
+
+
+def test_an_lp_value_that_no_proof_confirms_is_not_handed_on(monkeypatch):
+    """Far out on an unbounded variable, a better point can hide below the LP solver's tolerances."""
+    model, x = blank((None, None))
+    model.cost = pyo.Objective(expr=x**4 - 3 * x**2)
+    assert optimum(relax(model)) == pytest.approx(-9 / 4, abs=1e-3)
+    monkeypatch.setattr(Search, "offer_proof", lambda search, bound: None)
+    lp = relax(model, time_limit=2, objective_bound=False)
+    assert "No proof confirms" in str(sv.get_report(lp)) and "sum of squares" not in sv.get_report(lp).cuts

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
+from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..relaxation.cuts import prove_rows, worth_writing
 from ..relaxation.rows import TANGENT, Role, Row
 from .state import Search
 
+_DOUBTFUL = 0.05  # relative; an LP's value that is this far above the proven bound
 _MOST_SQUARES = 600  # that get tangents for branching
 _BRANCHING_REACH = 4.0  # in scaled coordinates; the tangents lie at these fractions of it on both sides:
 _BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
@@ -33,12 +36,28 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
         return prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(short, []), budget), False
     relaxation.add_made(_tangents_for_branching(search), budget)
     rows = rows_to_write(search)
+    is_doubtful = _is_value_doubtful(search)
+    if is_doubtful:
+        rows = [row for row in rows if row.role is not Role.OPTIONAL or _is_boxed(search, row)]
+        budget.log.note("No proof confirms the LP's value, so the cuts in unbounded variables were left out.")
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
     if search.is_lp_slow:
         budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
         return cuts, False
-    return cuts, not budget.expired
+    return cuts, not (budget.expired or is_doubtful)
+
+
+def _is_value_doubtful(search: Search) -> bool:
+    """On unbounded columns a solver can stop, within its tolerances, far above the LP's true optimum."""
+    value, relaxation = search.best.value, search.relaxation
+    if value == -math.inf or search.scope.objective is None or relaxation.is_boxed or relaxation.aims:
+        return False
+    return search.proven is None or search.proven.value < value - _DOUBTFUL * max(1.0, abs(value))
+
+
+def _is_boxed(search: Search, row: Row) -> bool:
+    return all(map(search.relaxation.bounds.is_finite, P.support(row.coefficients)))
 
 
 def _tangents_for_branching(search: Search) -> Iterator[Row | None]:

@@ -43,7 +43,7 @@ class PointSearch:
 
     def descend(self, start: Mapping[int, float], budget: Budget) -> Point:
         """Where a descent ends, with the integers held at their rounded values."""
-        return self._search.descend(start, self._ranges, budget)
+        return self._search.descend(self.scattered(start, _NUDGE), self._ranges, budget)
 
     def farthest(self, normal: Mapping[int, float], start: Mapping[int, float], budget: Budget) -> Point | None:
         """A feasible point at which `normal . x` is locally largest; None if none is found."""

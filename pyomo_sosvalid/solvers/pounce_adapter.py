@@ -14,7 +14,7 @@ from ..common.interrupts import watching_interrupts
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
 from .reduction import Reduction
-from .restoration import restored
+from .restoration import restoration_steps
 
 # POUNCE logs to the terminal, whatever its `print_level`, unless this variable says otherwise when it is loaded.
 _is_log_chosen = "RUST_LOG" in os.environ
@@ -64,14 +64,14 @@ def descend(
     budget: Budget,
 ) -> np.ndarray:
     """The point at which a descent ends. It need not be feasible. A linear `cost` takes the objective's place."""
-    start, box, _ = reduction
+    start = reduction.start
     with watching_interrupts(at_once=False) as pressed:
         reduced = _Reduced(program, reduction, cost, budget, pressed)
         if not len(reduced.free):
             return start
-        equal = program.is_equality[reduced.rows]
+        equal = reduced.is_equality
         slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
-        low, high = np.clip(box[reduced.free], -_INFINITY, _INFINITY).T.copy()
+        low, high = np.clip(reduced.box, -_INFINITY, _INFINITY).T.copy()
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
         solver = pounce.Problem(n=len(low), m=len(equal), problem_obj=reduced, lb=low, ub=high, **sides)
         for name, value in (_OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}).items():
@@ -83,7 +83,17 @@ def descend(
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
             return start  # a breakdown costs this one start
-    return reduced.whole(restored(np.clip(end, low, high), box[reduced.free], equal, reduced.values, reduced.slopes))
+    return reduced.whole(_restored(np.clip(end, low, high), reduced, budget))
+
+
+def _restored(end: np.ndarray, reduced: _Reduced, budget: Budget) -> np.ndarray:
+    grace = budget.with_grace()
+    for point in restoration_steps(end, reduced):
+        end = point
+        budget.charge(reduced.iteration_cost)
+        if grace.expired:
+            break
+    return end
 
 
 def _finite(entries: np.ndarray) -> np.ndarray:
@@ -106,6 +116,7 @@ class _Reduced:
         self._program, self._start, self._cost = program, start, cost
         self._budget, self._pressed = budget, pressed
         self.free = np.flatnonzero(box[:, 0] < box[:, 1])
+        self.box, self.is_equality = box[self.free], program.is_equality[self.rows]
         column_of, row_of = np.full(len(start), -1), np.full(len(program.is_equality), -1)
         column_of[self.free] = np.arange(len(self.free))
         row_of[self.rows] = np.arange(len(self.rows))
@@ -113,7 +124,7 @@ class _Reduced:
         self._jacobian = Pattern(row_of[program.slope_rows], column_of[program.slope_columns])
         self._hessian = Pattern(*column_of[program.curvature_pairs[:, ::-1]].T)
         entries = len(self.free) + len(self.rows) + len(self._jacobian.rows) + len(self._hessian.rows)
-        self._iteration_cost = iteration_cost(program.size, entries)
+        self.iteration_cost = iteration_cost(program.size, entries)
         self._iterations = 0
         self._trial_points = 0  # in this iteration
         self._memo: dict[str, tuple[bytes, np.ndarray]] = {}
@@ -166,7 +177,7 @@ class _Reduced:
 
     def intermediate(self, *progress: Any, **named: Any) -> bool:
         """Whether to go on."""
-        self._budget.charge(self._iteration_cost * max(1.0, _TRIAL_POINT * self._trial_points))
+        self._budget.charge(self.iteration_cost * max(1.0, _TRIAL_POINT * self._trial_points))
         self._trial_points = 0
         self._iterations += 1
         out_of_work = self._budget.spent and self._iterations >= _FEWEST_ITERATIONS

@@ -1,12 +1,15 @@
-"""Gauss-Newton steps from a point that only just misses its constraints.
+"""Gauss-Newton steps that make the end of a descent feasible, whatever that costs the objective.
 
-An interior-point method relaxes each bound by a hair. Behind a large coefficient, going back within the bound then
-breaks a constraint. So the variables at a bound stay there, and the others make the least move that mends it.
+An interior-point method that is cut short has not met its constraints yet. One that converges has relaxed each bound
+by a hair, and behind a large coefficient, going back within the bound breaks a constraint. So the variables at a bound
+stay there, and the others make the least move that mends the constraints.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,38 +17,47 @@ from scipy.sparse.linalg import splu
 
 from ..common.limits import FEASIBILITY
 
-_NEAR_MISS = 1e-2  # the largest violation that is put down to relaxed bounds
-_SAFE = FEASIBILITY / 10
+_SAFE = FEASIBILITY / 10  # the violation that is left alone
 _AT_A_BOUND = 1e-8  # relative to the value, or to 1
 _REGULARISATION = 1e-12  # for rows that depend on each other
-_STEPS = 2
+_STEPS = 10
+_STEP_LENGTHS = (1.0, 0.5, 0.2)
+_DECREASE = 0.9  # the share of the errors' norm that a step may leave
 
 
-def restored(
-    x: np.ndarray,
-    box: np.ndarray,
-    is_equality: np.ndarray,
-    values: Callable[[np.ndarray], np.ndarray],
-    jacobian: Callable[[np.ndarray], sp.csr_matrix],
-) -> np.ndarray:
-    """The constraints are `values(x) >= 0`, with equality where marked. The result violates them no more than `x`."""
+class Constraints(Protocol):
+    """`values(x) >= 0`, with equality where marked, for `x` in the box."""
+
+    box: np.ndarray
+    is_equality: np.ndarray
+
+    def values(self, x: np.ndarray) -> np.ndarray: ...
+
+    def slopes(self, x: np.ndarray) -> sp.csr_matrix: ...
+
+
+def restoration_steps(x: np.ndarray, constraints: Constraints) -> Iterator[np.ndarray]:
+    """Ever less infeasible points, until one is feasible or the steps stall."""
+    box, is_equality = constraints.box, constraints.is_equality
 
     def errors(point: np.ndarray) -> np.ndarray:
-        return np.where(is_equality, values(point), np.minimum(values(point), 0.0))
+        values = constraints.values(point)
+        return np.where(is_equality, values, np.minimum(values, 0.0))
 
     for _ in range(_STEPS):
-        worst = np.abs(errors(x)).max(initial=0.0)
-        if not _SAFE < worst < _NEAR_MISS:
-            break
-        is_active = is_equality | (values(x) < worst)
+        error = errors(x)
+        if not _SAFE < np.abs(error).max(initial=0.0) < math.inf:
+            return
+        is_active = is_equality | (constraints.values(x) < FEASIBILITY)
         can_move = np.minimum(x - box[:, 0], box[:, 1] - x) > _AT_A_BOUND * np.maximum(np.abs(x), 1.0)
-        moved = x.copy()
-        moved[can_move] -= _least_norm(jacobian(x)[is_active][:, can_move], errors(x)[is_active])
-        moved = np.clip(moved, *box.T)
-        if not np.abs(errors(moved)).max() < worst:
-            break
-        x = moved
-    return x
+        step = np.zeros(len(x))
+        step[can_move] = -_least_norm(constraints.slopes(x)[is_active][:, can_move], error[is_active])
+        trials = (np.clip(x + length * step, *box.T) for length in _STEP_LENGTHS)
+        goal = _DECREASE * np.linalg.norm(error)
+        better = next((trial for trial in trials if np.linalg.norm(errors(trial)) < goal), None)
+        if better is None:
+            return
+        yield (x := better)
 
 
 def _least_norm(matrix: sp.csr_matrix, sides: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ _RELAXATION_SHARE = 0.3
 _FIRST_POINT_SHARE = 0.08
 _LONGEST_FIRST_TRY = 10.0  # seconds
 _LEAST_SECONDS = 0.3  # for the relaxation of a model that the first try has closed
+_LARGE = 0.02  # of the time limit: what it takes to hand a large model over
 _ROWS_WORTH_HAVING = 0.1  # the share of the solver's gap that our bound has to close, for our rows to go along
 _SOLVER_GAP = 0.9  # of the requested one
 _LAST_STARTS = 12  # if the solver has failed
@@ -33,7 +34,8 @@ def solve_globally(run: Run, name_or_solver: Any) -> None:
     if standing.is_closed:
         return
     run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)
-    if _have_rows_paid(standing.claims.proven, solvers_bound, standing.incumbent):
+    is_large = solvers_bound == -math.inf and overhead > _LARGE * run.seconds  # so more rows would only hold it up
+    if not is_large and _have_rows_paid(standing.claims.proven, solvers_bound, standing.incumbent):
         scratch, variables = relaxed.model, relaxed.variables
     if run.clock.seconds > overhead and not standing.is_closed:
         _ask(run, solver, scratch, variables, _help(run, relaxed), run.clock.seconds - overhead)
