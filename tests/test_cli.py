@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import subprocess
 import sys
 
@@ -132,6 +133,7 @@ def test_infeasibility_has_its_own_exit_code_and_a_proof(folder):
         ("\n1 / 0", ["relax", "m.py", "-o", "out.lp"], "line 2"),
         ("x = 1", ["relax", "m.py", "-o", "out.lp"], "no Pyomo model"),
         (ABSTRACT, ["relax", "m.py", "-o", "out.lp"], ".dat"),
+        (ABSTRACT, ["relax", "m.py", os.devnull], "is empty"),
         (ABSTRACT, ["relax", "m.py", "out.lp"], "out.lp"),
     ],
 )

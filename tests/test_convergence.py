@@ -14,6 +14,7 @@ from support import blank, least_slack, optimum, relax, snapshot
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.reader import read
 from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.solvers.flat_start import flat_start
 from pyomo_sosvalid.solvers.local_search import LocalSearch
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
@@ -177,3 +178,12 @@ def test_a_descent_ends_feasible_behind_a_large_coefficient():
     ranges = {v: (var.lb, math.inf if var.ub is None else var.ub) for v, var in reading.components.items()}
     found = LocalSearch(reading.problem).descend({}, ranges.__getitem__, budget)
     assert found.is_feasible and found.value == pytest.approx(-1000 * 600 * 2)
+
+
+def test_a_flat_start_leaves_the_hole_of_a_ring():
+    model, real, imaginary, flow = blank((-1.1, 1.1), (-1.1, 1.1), (-5, 3))
+    model.c.add(pyo.inequality(0.9**2, real**2 + imaginary**2, 1.1**2))
+    model.c.add(flow**2 <= 4)
+    reading = read(model, Budget(60, math.inf))
+    start = {reading.components[v].index(): value for v, value in flat_start(reading.problem).items()}
+    assert start == pytest.approx({0: 1.0, 1: 0.0, 2: -1.0})

@@ -151,6 +151,8 @@ def load_model(argument: Path, data: list[Path]) -> Any:
     portal = pyo.DataPortal(model=model)
     for item in data:
         text = read_text(item) + "\n"
+        if text.isspace():
+            raise InputError(f"'{item}' is empty. Give the file that has the model's data.")
         with _user_code(item):
             _load_data(portal, text)
     try:

@@ -76,7 +76,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     if settings.describes_the_set(scope.objective is not None):
         return _describe(problem, scope, settings, whole)
     incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
-    incumbents.descend_first(problem.start)
+    incumbents.descend_first(problem)
     search = Search(scope, settings, incumbents, budget)
     fruitless = run_schedule(WHOLE_MODEL, search, budget, settings.skipped_moves)
     for note in diagnosis(search):

@@ -10,6 +10,7 @@ import numpy as np
 from ..common.budget import Budget
 from ..common.problem import Problem
 from ..presolve.scope import Scope
+from ..solvers.flat_start import flat_start
 from ..solvers.local_search import LocalSearch, Point
 from .progress import closing_bound
 
@@ -40,17 +41,14 @@ class Incumbents:
         if self._search is not None and not self._budget.spent:
             self._consider(self._search.check(point, self._scope.bounds.__getitem__, self._budget))
 
-    def descend_first(self, values: Mapping[int, float]) -> None:
-        """From the model's own values. Without any, from near the origin or, in a large model, the box's centre."""
-        variables = self._scope.ledger.variables
-        if values:
-            self.descend_from(values, 0.0)
-        elif len(variables) < _MANY_VARIABLES:
+    def descend_first(self, problem: Problem) -> None:
+        """From the model's own values. Without any, from near the origin or, in a large model, from a flat start."""
+        if problem.start:
+            self.descend_from(problem.start, 0.0)
+        elif len(self._scope.ledger.variables) < _MANY_VARIABLES:
             self.descend_from({}, _BLIND_SCATTER)
         else:
-            ranges = {v: self._scope.bounds[v] for v in variables}
-            centre = {v: (low + high) / 2 for v, (low, high) in ranges.items() if high - low < _WIDE}
-            self.descend_from(centre, _CENTRED_SCATTER)
+            self.descend_from(flat_start(problem), _CENTRED_SCATTER)
 
     def descend_from(self, start: Mapping[int, float], scatter: float) -> None:
         """Run the local solver from a point, moved at random by a share of each range.

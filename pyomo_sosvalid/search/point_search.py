@@ -14,6 +14,7 @@ from ..presolve.facts import state
 from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction
 from ..proving.ledger import Ledger
+from ..solvers.flat_start import flat_start
 from ..solvers.linearisation import cover, pull_towards, rounding, undercover
 from ..solvers.local_search import LocalSearch, Point
 from ..solvers.milp import solve_milp
@@ -38,12 +39,13 @@ class PointSearch:
         self._ranges = scope.bounds.__getitem__
         self._program, self._box = self._search.program, self._search.box(self._ranges)
         self._is_free = self._box[:, 0] < self._box[:, 1]
+        self._flat_start = flat_start(problem)
         self._random = np.random.default_rng(0)
         self.has_integers = bool((self._program.is_integer & self._is_free).any())
 
     def descend(self, start: Mapping[int, float], budget: Budget) -> Point:
-        """Where a descent ends, with the integers held at their rounded values."""
-        return self._search.descend(self.scattered(start, _NUDGE), self._ranges, budget)
+        """Where a descent ends, with the integers held at their rounded values. A flat start fills the gaps."""
+        return self._search.descend(self.scattered({**self._flat_start, **start}, _NUDGE), self._ranges, budget)
 
     def farthest(self, normal: Mapping[int, float], start: Mapping[int, float], budget: Budget) -> Point | None:
         """A feasible point at which `normal . x` is locally largest; None if none is found."""

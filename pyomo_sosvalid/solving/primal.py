@@ -19,6 +19,7 @@ from .standing import Standing
 Values = Sequence[float | None]
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
+_FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
 _PROPAGATION_SHARE = 0.1
 _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which starts are moved at random, in turn
 
@@ -55,7 +56,8 @@ class Primal:
         """Check a point, and where the local solver gets to from it with the integers fixed."""
         start = time.monotonic()
         self.offer(values)
-        seconds = _DESCENT_SHARE * self._clock.seconds
+        is_first = not self.seconds and self._standing.incumbent == math.inf
+        seconds = (_FIRST_DESCENT_SHARE if is_first else _DESCENT_SHARE) * self._clock.seconds
         if self._local_solver is not None and seconds > 0:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
             values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
