@@ -18,7 +18,7 @@ from .progress import Progress
 from .projection import Projection, project
 from .state import Search
 
-# Of the work that is left.
+# Of the work that is left, and of the time, so that a slow machine still gets to the estimate.
 _CUTTING_SHARE = 0.8
 _DROPPING_SHARE = 0.5
 
@@ -39,12 +39,12 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
         return [], _slack(problem, search, relaxation.minimise, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     projection, progress = Projection(relaxation, cuts), Progress(_WORTHWHILE, _PATIENCE)
-    cutting = budget.portion(_CUTTING_SHARE)
+    cutting = budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds)
     for direction in directions(search.scope, seed=1):
         if cutting.spent or progress.has_stalled():
             break
         progress.note(projection.separate(P.floats(relaxation.frame.image(direction)), _ROUNDS_PER_DIRECTION, cutting))
-    projection.drop_redundant(budget.portion(_DROPPING_SHARE))
+    projection.drop_redundant(budget.share(_DROPPING_SHARE * budget.work, _DROPPING_SHARE * budget.seconds))
     budget.record("projection", rows=len(cuts))
     return cuts, _slack(problem, search, projection.minimum, budget)
 
