@@ -20,6 +20,7 @@ from .run import Run
 # Shares of the whole time limit.
 _RELAXATION_SHARE = 0.5
 _RELAXATION_SHARE_WITH_INTEGERS = 0.35  # there the MILP solver's search has more to add
+_RELAXATION_SHARE_WITH_PAIRS = 0.25  # one breakpoint makes a complementarity exact, which no cut does
 _FIRST_POINT_SHARE = 0.2
 _IMPROVEMENT_SHARE = 0.05
 _DESCENTS_SHARE = 0.3  # of the time that has passed, up to which a MILP's solutions are descended from as they come
@@ -59,7 +60,7 @@ _QUICK = 0.03  # of the time that is left
 
 def solve_in_rounds(run: Run, solver: Any, most_rounds: int) -> None:
     downstream = None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
-    relaxed = run.relax((_RELAXATION_SHARE_WITH_INTEGERS if run.has_integers else _RELAXATION_SHARE) * run.seconds)
+    relaxed = run.relax(_relaxation_share(run) * run.seconds)
     rounds = _Rounds(run, relaxed, downstream)
     relaxed.use_objective_rows(False)
     try:
@@ -72,6 +73,12 @@ def solve_in_rounds(run: Run, solver: Any, most_rounds: int) -> None:
     if not (run.standing.claims.is_confirmed and run.standing.is_closed):
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
     run.notes += [] if downstream is None else downstream.notes
+
+
+def _relaxation_share(run: Run) -> float:
+    if run.has_complementarities:
+        return _RELAXATION_SHARE_WITH_PAIRS
+    return _RELAXATION_SHARE_WITH_INTEGERS if run.has_integers else _RELAXATION_SHARE
 
 
 class _Rounds:

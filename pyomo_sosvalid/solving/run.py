@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.mpec import Complementarity
 
 from ..boundary.components import check_model
 from ..boundary.points import CheckedPoints
@@ -34,6 +35,7 @@ class Run(ExitStack):
         self.standing = Standing(self.points, sense, gap, self.enter_context(progress_line("relax_and_solve")))
         self.primal = Primal(self.standing, local_solver, self.clock)
         self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
+        self.has_complementarities = any(True for _ in model.component_data_objects(Complementarity, active=True))
         self.rounds = 0
         self.notes: list[str] = []
         self._model, self._relax_options = model, relax_options
