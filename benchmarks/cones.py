@@ -10,7 +10,7 @@ from peers import constraints
 
 import pyomo_sosvalid as sv
 
-DIRECTIONS = 4  # the first coordinates, each from below
+DIRECTIONS = 2  # the first coordinates, each from below
 
 
 def measure(size, cone, seconds):
@@ -30,8 +30,8 @@ def measure(size, cone, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[4, 6, 10, 16, 22])
-    parser.add_argument("--time-limit", type=float, default=10)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[4, 6, 10])
+    parser.add_argument("--time-limit", type=float, default=2)
     args, cones = parser.parse_args(), ["sos", "sdsos", "dsos"]
     measure(min(args.sizes), "sos", args.time_limit)  # loads the engine
     harness.table(
