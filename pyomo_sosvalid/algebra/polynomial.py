@@ -129,3 +129,9 @@ def floats(poly: Poly) -> FloatPoly:
 
 def evaluate(poly: FloatPoly, point: Mapping[int, float]) -> float:
     return sum(coefficient * math.prod(point[v] for v in monomial) for monomial, coefficient in poly.items())
+
+
+def cofactor(monomial: Monomial, v: int) -> Monomial:
+    """The monomial divided by one of its variables, once."""
+    at = monomial.index(v)
+    return monomial[:at] + monomial[at + 1 :]

@@ -26,8 +26,11 @@ _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 def _calls(node: ast.AST) -> set[str]:
     """The last part of the name of each function that a statement calls."""
-    functions = (call.func for call in ast.walk(node) if isinstance(call, ast.Call))
-    return {getattr(function, "attr", None) or getattr(function, "id", "") for function in functions}
+    return {_last_name(call.func) for call in ast.walk(node) if isinstance(call, ast.Call)}
+
+
+def _last_name(function: Any) -> str:
+    return getattr(function, "attr", None) or getattr(function, "id", "")
 
 
 def _may_change_a_model(statement: ast.stmt) -> bool:
@@ -50,8 +53,7 @@ def without_ending(script: ast.Module) -> ast.Module:
 
 
 def _is_output(statement: Any) -> bool:
-    function = getattr(statement.value, "func", None)
-    return (getattr(function, "attr", None) or getattr(function, "id", "")) in _OUTPUT
+    return _last_name(getattr(statement.value, "func", None)) in _OUTPUT
 
 
 def named_model(module: types.ModuleType, name: str) -> Any:

@@ -96,6 +96,12 @@ class Budget:
         grace = _GRACE_SECONDS + _GRACE_SHARE * (self._deadline - self.run.start)
         return Budget(self._deadline + grace - monotonic(), math.inf, self.run)
 
+    def for_finishing(self) -> Budget:
+        """For proving and writing the result, once the search is over. It releases the work that was set aside."""
+        finishing = self.with_grace().until_finish()
+        finishing.set_aside(0.0)
+        return finishing
+
     def charge(self, work: float) -> None:
         self.run.work_done += work
         budget: Budget | None = self

@@ -79,7 +79,7 @@ def _products(scope: Scope, poly: Poly) -> Iterator[_Product]:
     squared = {m[0] for m in poly if len(m) == 2 and m[0] == m[1]}
     by_cofactor: dict[str, tuple[Poly, Poly]] = {}
     for v, count in Counter(v for m in rest for v in set(m)).most_common():
-        cofactor = {m[: m.index(v)] + m[m.index(v) + 1 :]: c for m, c in sorted(rest.items()) if v in m}
+        cofactor = {P.cofactor(m, v): c for m, c in sorted(rest.items()) if v in m}
         if count < 2:
             break
         if len(cofactor) < 2 or v in squared:

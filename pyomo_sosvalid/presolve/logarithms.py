@@ -41,17 +41,12 @@ def use_logarithms(scope: Scope, budget: Budget) -> None:
         forms.append(laws.log_sum_exp(t))
     for monomial in sorted(monomials) if logarithms else ():
         for t in set(monomial).intersection(logarithms):
-            partners[_without(monomial, t)].append(t)
+            partners[P.cofactor(monomial, t)].append(t)
     forms += [laws.entropy(t, partners) for t in logarithms]
     signomials = list(_signomials(scope, monomials))
     for monomial in signomials if len(signomials) <= _MOST_SIGNOMIALS else ():
         forms.append(laws.signomial(monomial))
     budget.charge(_WORK_PER_FORM * sum(forms))
-
-
-def _without(monomial: Monomial, v: int) -> Monomial:
-    at = monomial.index(v)
-    return monomial[:at] + monomial[at + 1 :]
 
 
 def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:

@@ -41,6 +41,11 @@ def curve_envelope(frame: Frame, t: int) -> Iterator[Terms]:
             yield from line(frame, t, side, function.at(point)[1], point)
 
 
+def chord_sides(frame: Frame, t: int) -> list[int]:
+    """The sides of a function's graph that its tangents alone do not describe."""
+    return [side for side in (UNDER, OVER) if tangent_sides(frame, t) != (side,)]
+
+
 def chord(frame: Frame, t: int, side: int) -> Iterator[Terms]:
     """The tightest line with the slope of the secant."""
     item = frame.ledger.variables[t]

@@ -12,7 +12,7 @@ from ..checker.steps import Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Mean
 from ..proving.bounds import Range
-from .curves import OVER, UNDER, chord, line_fact, tangent, tangent_sides
+from .curves import OVER, UNDER, chord, chord_sides, line_fact, tangent, tangent_sides
 from .rows import Terms
 
 _LOG_RATIOS = Range(-14.0, 14.0)  # where a mean's tangents may touch, for their coefficients to stay within reach
@@ -93,7 +93,7 @@ def scaled_curve_envelopes(frame: Frame, monomials: Iterable[Monomial]) -> Itera
         if is_sum and frame.twin.keys() >= P.support(operand.arguments[0]):
             yield (Term(ONE, (frame.restate(ledger.define(x)[0]),), ((s,),)),)
         sides = tangent_sides(frame, t)
-        lines = [terms for side in (UNDER, OVER) if sides != (side,) for terms in chord(frame, t, side)]
+        lines = [terms for side in chord_sides(frame, t) for terms in chord(frame, t, side)]
         for line in (*lines, *tangent(frame, t, (low + high) / 2, sides)):
             yield from (times_fact(line, bound) for bound in frame.bounds.cite([s]))
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
+from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
@@ -20,7 +21,7 @@ from ..presolve.propagation import Network, Reach
 from ..presolve.scope import Contradiction
 from ..proving.bounds import End
 from ..proving.indicator import Indicator
-from .curves import OVER, UNDER, chord, tangent_sides
+from .curves import OVER, chord, chord_sides
 from .envelopes import Envelopes
 from .rows import Terms
 
@@ -96,7 +97,7 @@ class Partition:
     def product(self, monomial: Monomial) -> Iterator[Terms]:
         """The four products of a bound of `x` and one of the rest of a monomial."""
         z = self._frame.twin[self._x]
-        rest = monomial[: monomial.index(z)] + monomial[monomial.index(z) + 1 :]
+        rest = P.cofactor(monomial, z)
         corners = [(False, True)] if rest == (z,) else product((False, True), repeat=2)  # a square has its tangents
         for upper, rest_upper in corners:
             yield from self._corner((z, upper), rest, rest_upper)
@@ -111,9 +112,8 @@ class Partition:
 
     def curve(self, t: int) -> Iterator[Terms]:
         """Chords of `t = f(x)`, on each side that tangents do not cover."""
-        for side in UNDER, OVER:
-            if tangent_sides(self._frame, t) != (side,):
-                yield from self._chords(t, side)
+        for side in chord_sides(self._frame, t):
+            yield from self._chords(t, side)
 
     def _chords(self, t: int, side: int) -> Iterator[Terms]:
         def of_piece(piece: _Piece) -> Iterator[Terms]:

@@ -19,7 +19,7 @@ from ..presolve.frame import Frame
 from ..presolve.scope import Switch
 from ..proving.bounds import Range
 from ..proving.indicator import is_square
-from .curves import OVER, UNDER, chord, tangent_sides
+from .curves import chord, chord_sides
 from .envelopes import Envelopes
 from .rows import PERSPECTIVE, Role, Row, Terms, fact_row
 
@@ -158,7 +158,7 @@ class Switched:
             z = frame.twin[self._ledger.variables[t].operand]
             if (pair := self._off_and_on((z,))) is not None:
                 view = self.view(pair[1], [z])
-                for side in (side for side in (UNDER, OVER) if tangent_sides(view, t) != (side,)):
+                for side in chord_sides(view, t):
                     yield from (self._when_on(terms, *pair) for terms in chord(view, t, side))
 
     def _off_and_on(self, twins: Monomial) -> tuple[int, int] | None:

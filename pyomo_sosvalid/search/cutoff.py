@@ -46,8 +46,7 @@ def relax_under_cutoff(
         run_schedule(UNDER_A_CUTOFF, search, budget)
     except Contradiction as contradiction:
         return UnderCutoff(sublevel.refuted(contradiction), sublevel)
-    finishing = whole.with_grace().until_finish()
-    finishing.set_aside(0.0)
+    finishing = whole.for_finishing()
     cuts = loosened(scope.ledger, lifted_cuts(search, finishing)[0])
     findings = Findings(search.relaxation.frame, cuts, search.proven, blocks=search.separation.blocks)
     outcome = outcome_of(findings, state.problem, settings)

@@ -81,8 +81,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     fruitless = run_schedule(WHOLE_MODEL, search, budget, settings.skipped_moves)
     for note in diagnosis(search):
         budget.log.note(note)
-    finishing = whole.with_grace().until_finish()
-    finishing.set_aside(0.0)
+    finishing = whole.for_finishing()
     if settings.lifted:
         outcome = _lifted_outcome(problem, search, finishing)
     else:
@@ -98,8 +97,7 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
     search = Search(scope, settings, Incumbents(None, scope, budget), budget)
     run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION))
     cuts, slack = finish_description(problem, search, budget)
-    finishing = whole.with_grace().until_finish()
-    finishing.set_aside(0.0)
+    finishing = whole.for_finishing()
     outcome = _lifted_outcome(problem, search, finishing) if settings.lifted else _outcome(problem, search, cuts)
     outcome.slack = slack
     return outcome

@@ -24,6 +24,7 @@ from .incumbents import Incumbents
 from .progress import closing_bound, is_nearly_closed
 from .settings import Settings
 
+_LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
 _ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
 
 
@@ -105,6 +106,10 @@ class Search:
     @property
     def is_nearly_closed(self) -> bool:
         return is_nearly_closed(self.bound, self.incumbents.value)
+
+    def separate_blocks_of(self, program: MomentProgram) -> None:
+        """From now on, cut off the points at which one of this program's small blocks is not semidefinite."""
+        self.separation.blocks = [block for block in program.blocks if len(block.basis) <= _LARGEST_SEPARATED_BLOCK]
 
     def offer_proof(self, bound: Bound | None) -> None:
         if bound is not None and (self.proven is None or bound.value > self.proven.value):

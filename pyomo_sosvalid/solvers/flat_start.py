@@ -28,7 +28,7 @@ def flat_start(problem: Problem) -> dict[int, float]:
         movable = [x for x in _ball_around(relation.poly, point) if highs[x] > 0 and x not in problem.fixed]
         if movable:
             x, terms = movable[0], P.floats(relation.poly)
-            value = sum(c * math.prod(point[v] for v in monomial) for monomial, c in terms.items())
+            value = P.evaluate(terms, point)
             if (value < 0 or relation.is_equality) and value * terms[x, x] < 0:
                 radius = math.sqrt(-value / terms[x, x])
                 point[x] = radius if relation.is_equality or highs[x] > 2 * radius else (radius + highs[x]) / 2

@@ -30,7 +30,7 @@ _INTERIOR_OVERHEAD = 5e-3
 _INTERIOR_PER_ENTRY = 1.6e-5
 
 _Status = highspy.HighsModelStatus
-_STATUS = {
+STATUS_NAMES = {
     _Status.kOptimal: "optimal",
     _Status.kModelEmpty: "optimal",
     _Status.kInfeasible: "infeasible",
@@ -187,4 +187,4 @@ class LinearProgram:
                 self._highs.run()
             else:
                 run_interruptibly(self._highs)
-        return _STATUS.get(self._highs.getModelStatus(), "failed")
+        return STATUS_NAMES.get(self._highs.getModelStatus(), "failed")

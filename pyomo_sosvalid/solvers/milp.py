@@ -11,15 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.linear import MixedIntegerProgram
-from .highs import run_interruptibly
+from .highs import STATUS_NAMES, run_interruptibly
 
 _Status = highspy.HighsModelStatus
-_ENDINGS = {
-    _Status.kOptimal: "optimal",
-    _Status.kModelEmpty: "optimal",
-    _Status.kInfeasible: "infeasible",
-    _Status.kUnbounded: "unbounded",
-    _Status.kUnboundedOrInfeasible: "unbounded",
+_ENDINGS = STATUS_NAMES | {
     _Status.kTimeLimit: "limit",
     _Status.kInterrupt: "limit",
     _Status.kSolutionLimit: "limit",

@@ -25,7 +25,6 @@ _WORTHWHILE = 1e-3  # the gain in a direction, in which each variable's range ha
 _PATIENCE = 16  # directions in a row without such a gain
 _DIRECTIONS_BETWEEN_CLEANINGS = 4
 _MOST_ENTRIES = 40_000  # of the rows that are kept
-_LARGEST_SEPARATED_BLOCK = 30
 
 
 class _WithProgram(LinearMove):
@@ -66,7 +65,7 @@ class DescribeSet(_WithProgram):
         plan = self.strongest_plan(budget.work / _FEWEST_SOLVES)
         program = None if plan is None else SosProgram(search, plan, budget)
         if program is not None:
-            search.separation.blocks = [b for b in program.program.blocks if len(b.basis) <= _LARGEST_SEPARATED_BLOCK]
+            search.separate_blocks_of(program.program)
         minimiser, progress, looked = program and program.minimiser(keep_rows=True), Progress(_WORTHWHILE, _PATIENCE), 0
         for looked, direction in enumerate(directions(search.scope, seed=0), 1):
             cost = P.floats(relaxation.frame.image(direction))

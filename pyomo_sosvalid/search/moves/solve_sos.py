@@ -22,7 +22,6 @@ _SOLVER_NOISE = 1e-7  # relative
 _SHORTFALL = 1e-4  # relative, of the LP against the solver's value
 _RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's value
 _RESCUE_ROUNDS = 30
-_LARGEST_SEPARATED_BLOCK = 30
 _SCATTER = 0.01
 _FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares a quadratic needs, for an early program
 _LARGE = 300  # entries of the constraints; a smaller model affords the products of inequalities too
@@ -89,7 +88,7 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
     """The bound with the certificate's rows: from the LP or, if that is not solved, from the certificate as it is."""
     relaxation, known = search.relaxation, search.best.value
     if plan.degree == 2 or not search.separation.blocks:
-        search.separation.blocks = [b for b in optimum.program.blocks if len(b.basis) <= _LARGEST_SEPARATED_BLOCK]
+        search.separate_blocks_of(optimum.program)
     if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
         return
     if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
