@@ -1,4 +1,4 @@
-"""SCIP on the model as written, and on the model with keep_exact=True. Our time counts against SCIP's limit."""
+"""SCIP on the model as written, and on the model with our rows. Our time counts against SCIP's limit."""
 
 import time
 from statistics import mean
@@ -8,41 +8,47 @@ import pyomo.environ as pyo
 
 import pyomo_sosvalid  # noqa: F401
 
+OUR_SHARE = 1 / 3  # of the time limit, at most
+HELP = {
+    "alone": None,
+    "keep_exact": ("sosvalid.relax", {"keep_exact": True}),
+    "cuts": ("sosvalid.cuts", {}),
+}
+
+
+def solve(model, best, help_, time_limit):
+    start, sense = time.perf_counter(), harness.objective_of(model).sense
+    if help_ is not None:
+        name, options = help_
+        pyo.TransformationFactory(name).apply_to(model, time_limit=OUR_SHARE * time_limit, **options)
+    spent = time.perf_counter() - start
+    finished, dual, primal, seconds = harness.scip(model, time_limit - spent)
+    return {
+        "solved": finished and abs(primal - best) <= 1e-3 * max(1, abs(best)),
+        "gap": 1.0 if primal is None else harness.gap(dual, primal, sense),
+        "bound_gap": harness.gap(dual, best, sense),
+        "our_seconds": spent,
+        "seconds": spent + seconds,
+    }
+
 
 def measure(load, best, args):
-    figures = {}
-    for label in "plain", "helped":
-        model, start = load(), time.perf_counter()
-        sense = harness.objective_of(model).sense
-        if label == "helped":
-            pyo.TransformationFactory("sosvalid.relax").apply_to(model, keep_exact=True, time_limit=args.time_limit / 3)
-        spent = time.perf_counter() - start
-        finished, dual, primal, seconds = harness.scip(model, args.time_limit - spent)
-        figures[f"{label}_solved"] = finished and abs(primal - best) <= 1e-3 * max(1, abs(best))
-        figures[f"{label}_gap"] = 1.0 if primal is None else harness.gap(dual, primal, sense)
-        figures[f"{label}_bound_gap"] = harness.gap(dual, best, sense)
-        figures[f"{label}_seconds"] = spent + seconds
-    return figures
+    runs = {label: solve(load(), best, HELP[label], args.time_limit) for label in args.runs.split(",")}
+    return {f"{label}_{key}": value for label, figures in runs.items() for key, value in figures.items()}
 
 
 def main():
-    results = harness.run(harness.arguments(__doc__, 60), measure)
-    rows = list(results.values())
+    parser = harness.arguments(__doc__, 60)
+    parser.add_argument("--runs", default="alone,keep_exact", help=f"some of {','.join(HELP)}")
+    rows = list(harness.run(parser, measure).values())
     harness.table(
         ["SCIP", "solved", "mean final gap", "mean gap of its bound", "mean s"],
         [
             [label, sum(r[f"{label}_solved"] for r in rows)]
             + [mean(r[f"{label}_{key}"] for r in rows) for key in ("gap", "bound_gap", "seconds")]
-            for label in ("plain", "helped")
+            for label in parser.parse_intermixed_args().runs.split(",")
         ],
     )
-    for title, first, second in ("wins", "helped", "plain"), ("losses", "plain", "helped"):
-        better = [
-            n
-            for n, r in results.items()
-            if r[f"{first}_solved"] > r[f"{second}_solved"] or r[f"{first}_gap"] + 0.01 < r[f"{second}_gap"]
-        ]
-        print(f"{title}: {better}")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool 
     With `merge`, a clique that mostly overlaps its parent in the elimination tree is merged into it. NetworkX's
     elimination scans every node at every step, which is quadratic on a long chain.
     """
-    bags = _eliminate(groups, largest)
+    bags = elimination_bags(groups, largest)
     if bags is None:
         return None
     position = {node: i for i, node in enumerate(bags)}
@@ -38,7 +38,7 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool 
     return maximal(cliques)
 
 
-def _eliminate(groups: Iterable[Sequence[Node]], largest: int) -> dict[Node, set[Node]] | None:
+def elimination_bags(groups: Iterable[Sequence[Node]], largest: int) -> dict[Node, set[Node]] | None:
     """Each node, in the order of elimination, with itself and the neighbours that it then has."""
     neighbours: dict[Node, set[Node]] = defaultdict(set)
     for group in groups:

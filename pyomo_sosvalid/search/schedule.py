@@ -12,9 +12,11 @@ from .lifted_rows import rows_to_write
 from .moves.base import Gain, Move
 from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
 from .moves.climb_hierarchy import ClimbHierarchy
+from .moves.dense_branching import DenseBranching
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.dense_with_equations import DenseWithEquations
 from .moves.describe_set import BoundBySquares, DescribeSet
+from .moves.eliminate_binaries import EliminateBinaries
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
@@ -70,6 +72,8 @@ WHOLE_MODEL = (
     Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(EliminateBinaries, 0.8),
+    Entry(DenseBranching, 0.95),
     Entry(ChordalProgram, 0.9),
     Entry(RaiseDegree, 0.7),
     Entry(Separate, 0.13),

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly
 from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
 from ...proving.minimum import squares_term
 from ...solvers.low_rank import LowRankSolution, round_cost, solve_low_rank
-from .base import Gain, Move
+from .base import Gain
+from .direct import DirectMove
 
 _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which takes the other constraints too
 _LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
@@ -22,22 +22,22 @@ _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
 _WORK_TO_PROVE_AN_ENTRY = 8e-6  # estimated seconds, for each entry of the Gram matrix's triangle
 
 
-class DenseMove(Move):
+class DenseMove(DirectMove):
     """A move for an objective that is a dense quadratic in many bounded variables."""
 
-    @cached_property
-    def objective(self) -> FloatPoly:
-        return self.search.relaxation.direct_cost()
-
-    @cached_property
-    def variables(self) -> list[int]:
-        return sorted(P.support(self.objective))
-
     def applies(self) -> bool:
-        relaxation, count = self.search.relaxation, len(self.variables)
+        count = len(self.variables)
         is_dense = count >= _FEWEST_VARIABLES and len(self.objective) >= _LEAST_DENSITY * count**2 / 2
         is_wanted = P.degree(self.objective) == 2 and (self.search.settings.degree or 2) >= 2
-        return is_dense and is_wanted and all(0 < relaxation.bounds[z].width < np.inf for z in self.variables)
+        return is_dense and is_wanted and self.is_boxed
+
+    @cached_property
+    def to_box(self) -> np.ndarray:
+        """The rows of this matrix give `(1, z)` from `(1, y)`, where each `y` is in [-1, 1]."""
+        low, high = np.array([self.search.relaxation.bounds[z] for z in self.variables]).T
+        matrix = np.diag(np.r_[1.0, (high - low) / 2])
+        matrix[1:, 0] = (low + high) / 2
+        return matrix
 
     @property
     def gram_cost(self) -> float:
@@ -59,21 +59,9 @@ class DenseMove(Move):
         """For each entry of `(1, z)`, whether it is its own square."""
         return np.array([True, *(z in self.search.scope.ledger.variables.binaries for z in self.variables)])
 
-    def point(self, values: np.ndarray) -> dict[int, float]:
+    def point_at(self, values: np.ndarray) -> dict[int, float]:
         """The problem's variables at a value of `(1, z)`."""
-        frame = self.search.relaxation.frame
-        originals = (frame.original[z] for z in self.variables)
-        return {x: frame.unscaled(x, value) for x, value in zip(originals, values[1:].tolist())}
-
-    def prove(self, terms: list[Term], work: float, budget: Budget) -> None:
-        """Offer the bound of a certificate for the direct cost."""
-        relaxation = self.search.relaxation
-        if relaxation.objective_row is not None:
-            row, multiplier = relaxation.objective_row
-            terms = [*terms, row.weighted(relaxation.ledger, multiplier)]
-        with budget.log.timing("proofs"):
-            self.search.offer_proof(relaxation.frame.prove_minimum(self.search.objective, terms))
-        budget.charge(work)
+        return self.point(dict(zip(self.variables, values[1:].tolist())))
 
 
 class DenseQuadratic(DenseMove):
@@ -87,31 +75,27 @@ class DenseQuadratic(DenseMove):
         return round_cost(len(self.variables)) + self.gram_cost
 
     def run(self, budget: Budget) -> Gain:
-        low, high = np.array([self.search.relaxation.bounds[z] for z in self.variables]).T
-        # The rows of this matrix give (1, z) from (1, y).
-        to_box = np.diag(np.r_[1.0, (high - low) / 2])
-        to_box[1:, 0] = (low + high) / 2
-        matrix = to_box.T @ self.matrix @ to_box
+        matrix = self.to_box.T @ self.matrix @ self.to_box
         solving = budget.share(budget.work - self.gram_cost, budget.seconds - 2 * self.gram_cost)
         with budget.log.timing("conic solver"):
             solution = solve_low_rank(matrix, self.is_binary, solving)
-        self.prove(self._terms(matrix, to_box, solution), self.gram_cost, budget)
-        self._round(matrix, to_box, solution)
+        self.prove(self._terms(matrix, solution), self.gram_cost, budget)
+        self._round(matrix, solution)
         self.record("sum of squares (low rank)", budget, degree=2, cliques=1, largest_block=len(matrix))
         return self.gain()
 
-    def _terms(self, matrix: np.ndarray, to_box: np.ndarray, solution: LowRankSolution) -> list[Term]:
-        factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(to_box)
+    def _terms(self, matrix: np.ndarray, solution: LowRankSolution) -> list[Term]:
+        factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(self.to_box)
         terms = [squares_term((), [(), *((z,) for z in self.variables)], factor, BITS)]
         # `1 - y^2` is `(z - low)(high - z)` over the square of the half-width. For a binary it is 0.
-        for z, multiplier, radius in zip(self.variables, solution.multipliers[1:], to_box.diagonal()[1:]):
+        for z, multiplier, radius in zip(self.variables, solution.multipliers[1:], self.to_box.diagonal()[1:]):
             terms.append(Term(exact(max(multiplier, 0.0) / radius**2), self.search.relaxation.bounds.cite([z])))
         return terms
 
-    def _round(self, matrix: np.ndarray, to_box: np.ndarray, solution: LowRankSolution) -> None:
+    def _round(self, matrix: np.ndarray, solution: LowRankSolution) -> None:
         """The hyperplane rounding of Goemans and Williamson, for an incumbent."""
         vectors = solution.vectors
         signs = np.sign(vectors @ np.random.default_rng(0).normal(size=(vectors.shape[1], _ROUNDINGS)))
         signs *= signs[0]
-        best = to_box @ signs[:, np.einsum("ij,ij->j", signs, matrix @ signs).argmin()]
-        self.search.incumbents.check(self.point(best))
+        best = self.to_box @ signs[:, np.einsum("ij,ij->j", signs, matrix @ signs).argmin()]
+        self.search.incumbents.check(self.point_at(best))

@@ -56,6 +56,6 @@ class DenseWithEquations(DenseMove):
             facts, unit = row.terms[0].facts, row.unit
             terms += [Term(exact(weight / unit), facts, (monomial,)) for monomial, weight in zip(basis, weights)]
         self.prove(terms, self._proof_cost, budget)
-        self.search.incumbents.descend_from(self.point(found.mean * tops), 0.0)
+        self.search.incumbents.descend_from(self.point_at(found.mean * tops), 0.0)
         self.record("sum of squares (doubly nonnegative)", budget, degree=2, cliques=1, largest_block=len(basis))
         return self.gain()

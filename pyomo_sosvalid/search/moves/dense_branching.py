@@ -1,0 +1,150 @@
+"""A dense quadratic objective over linear constraints: the degree-2 bound with triangles and products, and branching.
+
+It is the method of the exact solvers for max-cut (Rendl, Rinaldi and Wiegele). The root's gap is mostly under 1%.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra import polynomial as P
+from ...algebra.rational import ONE
+from ...checker.steps import Term
+from ...common.budget import Budget
+from ...relaxation.rows import Row, stack
+from ...solvers.dense_splitting import round_cost
+from ..dense.node import Node
+from ..dense.program import BoxProgram
+from ..dense.proof import TreeProof, work_to_prove
+from ..progress import Progress, closing_bound, share_gained
+from ..state import Evidence
+from .base import Gain
+from .dense_quadratic import DenseMove
+from .dense_with_equations import DenseWithEquations
+
+
+class Patience(NamedTuple):
+    least_share: float
+    steps: int
+
+
+_FEWEST_VARIABLES = 20  # a general conic solver is as quick on fewer
+_MOST_VARIABLES = 260  # their triples have to fit in memory
+_MOST_INEQUALITIES = 3000  # and so do the products of these
+_LEAST_DENSITY = 0.01  # the share of all products that the objective has; a sparser one does well with odd cycles
+_FEWEST_ROUNDS = 12  # that the work must pay for
+_USUAL_GAP = 0.02  # relative
+
+# A loop ends after so many steps in a row that close less than this share of the gap.
+_ROOT_ROUNDS = Patience(least_share=0.025, steps=4)
+_CHILD_ROUNDS = Patience(least_share=0.06, steps=2)
+_LAST_ROUNDS = Patience(least_share=0.025, steps=15)  # with nothing to branch on, a plateau is waited out
+_BRANCHES = Patience(least_share=0.01, steps=8)
+
+
+class DenseBranching(DenseMove):
+    @cached_property
+    def variables(self) -> list[int]:
+        return sorted(P.support(self.objective).union(*(P.support(row.coefficients) for row in self.constraints)))
+
+    def applies(self) -> bool:
+        search, count = self.search, len(self.variables)
+        is_wanted = search.settings.degree is None and search.settings.objective_bound and not search.is_closed
+        fits = _FEWEST_VARIABLES <= count <= _MOST_VARIABLES and len(self.constraints) <= _MOST_INEQUALITIES
+        products = sum(len(set(monomial)) == 2 for monomial in self.objective)
+        is_dense = P.degree(self.objective) == 2 and products >= _LEAST_DENSITY * count**2 / 2
+        is_linear = not search.scope.curves and all(P.degree(row.coefficients) == 1 for row in self.constraints)
+        if not (is_wanted and fits and is_dense and is_linear and self.is_boxed) or search.relaxation.aims:
+            return False
+        return not DenseWithEquations(search).applies()  # which is far quicker where all the products matter
+
+    def cost(self) -> float:
+        return _FEWEST_ROUNDS * round_cost(len(self.variables)) + 2 * self.gram_cost
+
+    def run(self, budget: Budget) -> Gain:
+        basis = [(), *((z,) for z in self.variables)]
+        equations = [row for row in self.constraints if row.equality]
+        inequalities = [row for row in self.constraints if not row.equality]
+        cost = self.matrix
+        cost[0, 0] = self.objective.get((), 0.0)
+        program = BoxProgram(
+            self.to_box.T @ cost @ self.to_box, self._on_box(equations), self._on_box(inequalities), self.is_binary
+        )
+        root = Node(program, np.arange(len(basis)), {})
+        self._solve(root, root, _ROOT_ROUNDS, budget)
+        if root.bound < self._goal:
+            self.search.incumbents.descend_from(self.point_at(self.to_box @ root.solver.moments[0]), 0.0)
+        self._branch(root, budget)
+        frame = self.search.relaxation.frame
+        proof = TreeProof(frame, self.objective, basis, np.linalg.inv(self.to_box), equations, inequalities)
+        with budget.log.timing("proofs"):
+            found = proof.of(root, self._level(root))
+        self.prove([] if found is None else [Term(ONE, (found.fact,))], self._work_to_prove(root), budget)
+        self._keep_rows(root, proof, budget)
+        outcome = f"leaves: {len(root.leaves(self._level(root)))}"
+        self.record("sum of squares (dense)", budget, degree=2, cliques=1, largest_block=len(basis), outcome=outcome)
+        return self.gain()
+
+    def _on_box(self, rows: list[Row]) -> np.ndarray:
+        matrix, constants = stack((row.coefficients for row in rows), {(z,): j for j, z in enumerate(self.variables)})
+        return np.asarray(np.column_stack([constants, matrix.toarray()]) @ self.to_box)
+
+    @property
+    def _goal(self) -> float:
+        """Well within the gap that counts as closed, so that a solver with the same tolerance agrees."""
+        incumbent = self.search.incumbents.value
+        return (incumbent + closing_bound(incumbent)) / 2
+
+    def _share(self, before: float, after: float) -> float:
+        """Of the gap, which is taken to be the usual one while there is no good incumbent."""
+        return share_gained(before, after, min(self._goal, after + _USUAL_GAP * abs(after)))
+
+    def _level(self, root: Node) -> float:
+        return min(root.bound, self._goal)
+
+    def _work_to_prove(self, root: Node) -> float:
+        return sum(map(work_to_prove, root.leaves(self._level(root))))
+
+    def _is_over(self, root: Node, budget: Budget) -> bool:
+        """Whether what is left is needed for the proof, and for the root's rows."""
+        needed = self._work_to_prove(root) + work_to_prove(root)
+        return budget.work <= needed or budget.seconds <= budget.seconds_for(needed)
+
+    def _solve(self, node: Node, root: Node, patience: Patience, budget: Budget) -> None:
+        progress, random = Progress(*patience), np.random.default_rng(len(node.fixed))
+        while True:
+            before = node.bound
+            node.run_round(budget)
+            value, point = node.program.rounded(node.solver.moments, random)
+            if value < self._goal:
+                self.search.incumbents.check(self.point_at(self.to_box @ node.in_root(point)))
+            progress.note(self._share(before, node.bound))
+            if node.bound >= self._goal or progress.has_stalled() or self._is_over(root, budget):
+                return
+
+    def _branch(self, root: Node, budget: Budget) -> None:
+        """Split the leaf with the least bound, again and again."""
+        progress = Progress(*_BRANCHES)
+        while root.bound < self._goal and not progress.has_stalled() and not self._is_over(root, budget):
+            before, worst = root.bound, min(root.leaves(self._goal), key=lambda leaf: leaf.bound)
+            if (place := worst.branching_place()) is None:
+                self._solve(worst, root, _LAST_ROUNDS, budget)
+                if worst.bound < self._goal and worst.branching_place() is None:
+                    return
+            else:
+                for child in worst.split(place):
+                    self._solve(child, root, _CHILD_ROUNDS, budget)
+            progress.note(self._share(before, root.bound))
+
+    def _keep_rows(self, root: Node, proof: TreeProof, budget: Budget) -> None:
+        search, relaxation = self.search, self.search.relaxation
+        if not relaxation.has_envelopes or root.certificate.bound <= search.best.value:
+            return
+        multipliers = proof.rows(root)
+        budget.charge(work_to_prove(root))
+        relaxation.add(row for row, _ in multipliers)
+        multipliers += filter(None, [relaxation.objective_row])
+        search.best, search.is_best_proven = Evidence(root.certificate.bound, multipliers), True

@@ -1,0 +1,55 @@
+"""Moves that work on the objective's own polynomial, and prove its bound without the LP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+from ...algebra import polynomial as P
+from ...algebra.polynomial import FloatPoly
+from ...checker.steps import Term
+from ...common.budget import Budget
+from ...relaxation.rows import Row
+from .base import Move
+
+
+class DirectMove(Move):
+    @cached_property
+    def objective(self) -> FloatPoly:
+        return self.search.relaxation.direct_cost()
+
+    @cached_property
+    def variables(self) -> list[int]:
+        return sorted(P.support(self.objective))
+
+    @cached_property
+    def constraints(self) -> list[Row]:
+        """All but the one that defines the objective's variable."""
+        relaxation = self.search.relaxation
+        definition = None if relaxation.objective_row is None else relaxation.objective_row[0]
+        return [row for row in relaxation.constraints if row is not definition]
+
+    @property
+    def is_boxed(self) -> bool:
+        return all(0 < self.search.relaxation.bounds[z].width < math.inf for z in self.variables)
+
+    def point(self, values: Mapping[int, float]) -> dict[int, float]:
+        """The problem's variables at these scaled values, with the objective's variable as low as it can be."""
+        relaxation, values = self.search.relaxation, dict(values)
+        if relaxation.objective_row is not None:
+            (height,) = P.support(relaxation.cost)
+            least = P.evaluate(self.objective, values) - relaxation.cost.get((), 0.0)
+            values[height] = least / relaxation.cost[(height,)]
+        frame = relaxation.frame
+        return {frame.original[z]: frame.unscaled(frame.original[z], value) for z, value in values.items()}
+
+    def prove(self, terms: list[Term], work: float, budget: Budget) -> None:
+        """Offer the bound of a certificate for the direct cost."""
+        relaxation = self.search.relaxation
+        if relaxation.objective_row is not None:
+            row, multiplier = relaxation.objective_row
+            terms = [*terms, row.weighted(relaxation.ledger, multiplier)]
+        with budget.log.timing("proofs"):
+            self.search.offer_proof(relaxation.frame.prove_minimum(self.search.objective, terms))
+        budget.charge(work)

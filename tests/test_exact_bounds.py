@@ -1,0 +1,104 @@
+"""Dense quadratics and narrow binary polynomials, whose proven bound should be the optimum that enumeration finds."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import least_slack, optimum, relax
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.search.moves import dense_branching
+from pyomo_sosvalid.separators.dense import DenseCuts, with_variable_fixed
+
+
+def corners(count):
+    return np.array(list(itertools.product((0, 1), repeat=count)))
+
+
+def step_named(model, name):
+    (step,) = (step for step in sv.get_report(model).steps if step["step"] == name)
+    return step
+
+
+def clique_with_noise(count, seed):
+    """Near the maximum cut of a complete graph of odd order, which triangles and semidefiniteness leave open."""
+    random = np.random.default_rng(seed)
+    weights = np.triu(1 + 0.2 * random.normal(size=(count, count)), 1)
+    return 2 * weights, -(weights + weights.T).sum(axis=0)
+
+
+@pytest.fixture
+def early_branching(monkeypatch):
+    """Few variables, so that they can be enumerated, and one round for each node, so that the tree is deep."""
+    monkeypatch.setattr(dense_branching, "_FEWEST_VARIABLES", 5)
+    for name in "_ROOT_ROUNDS", "_CHILD_ROUNDS":
+        monkeypatch.setattr(dense_branching, name, dense_branching.Patience(2.0, 1))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", ["binary", "concave", "equation", "inequality"])
+def test_branching_proves_the_optimum_of_a_dense_quadratic(kind, seed, early_branching):
+    (products, slopes), model = clique_with_noise(11, seed), pyo.ConcreteModel()
+    low, high = (-1, 2) if kind == "concave" else (0, 1)
+    model.x = x = pyo.Var(range(11), bounds=(low, high), domain=pyo.Reals if kind == "concave" else pyo.Binary)
+    points = low + (high - low) * corners(11)
+    if kind == "concave":
+        products -= 0.1 * np.eye(11)
+    if kind in ("equation", "inequality"):
+        total = sum((1 + i % 3) * x[i] for i in range(8))
+        model.c = pyo.Constraint(expr=total == 5 if kind == "equation" else total <= 5)
+        totals = points[:, :8] @ (1 + np.arange(8) % 3)
+        points = points[totals == 5 if kind == "equation" else totals <= 5]
+    model.cost = pyo.Objective(
+        expr=sum(c * x[i] * x[j] for (i, j), c in np.ndenumerate(products) if c) + sum(slopes * list(x.values()))
+    )
+    values = np.einsum("ij,jk,ik->i", points, products, points) + points @ slopes
+    lp = relax(model)
+    assert step_named(lp, "sum of squares (dense)")["outcome"] != "leaves: 1"
+    assert values.min() - 1e-4 * abs(values.min()) <= sv.verify(lp).bound <= values.min() + 1e-12
+    for point in points[values.argsort()[:4]].tolist():
+        assert least_slack(lp, {var.name: value for var, value in zip(x.values(), point)}) >= 0
+
+
+def test_a_convex_variable_is_not_branched_to_its_bounds(early_branching):
+    """`y` wants to be 0.5 whatever the binaries are, and either bound would cost 25 more."""
+    (products, slopes), model = clique_with_noise(9, 0), pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(range(9), domain=pyo.Binary), pyo.Var(bounds=(0, 1))
+    cut = sum(c * model.x[i] * model.x[j] for (i, j), c in np.ndenumerate(products) if c)
+    model.cost = pyo.Objective(expr=cut + sum(slopes * list(model.x.values())) + 100 * model.y**2 - 100 * model.y)
+    least = (np.einsum("ij,jk,ik->i", corners(9), products, corners(9)) + corners(9) @ slopes).min() - 25
+    assert sv.verify(relax(model)).bound == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("is_high", [False, True])
+def test_a_cut_keeps_its_value_when_a_variable_is_fixed(is_high):
+    random = np.random.default_rng(0)
+    constraints, noise = random.normal(size=(3, 7)), random.uniform(-2, 2, (7, 7))
+    cuts = DenseCuts(constraints)
+    keys = cuts.violated(noise + noise.T, 200)
+    substitution = np.delete(np.eye(7), 3, axis=1)
+    substitution[3, 0] = 1 if is_high else -1
+    smaller_keys, is_kept = with_variable_fixed(keys, 2, is_high)
+    point = np.r_[1, random.uniform(-1, 1, 5)]
+    before = cuts.rows(keys[is_kept]) @ np.outer(*[substitution @ point] * 2).ravel()
+    after = DenseCuts(constraints @ substitution).rows(smaller_keys) @ np.outer(point, point).ravel()
+    assert 50 < len(after) < len(keys) and after == pytest.approx(before)
+
+
+@pytest.mark.parametrize("seed, width, with_height", [(0, 3, False), (1, 6, True), (2, 10, False)])
+def test_elimination_proves_the_minimum_of_a_banded_binary_polynomial(seed, width, with_height):
+    random, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(13), domain=pyo.Binary)
+    starts = random.integers(14 - width, size=120)
+    terms = [(random.normal(), start + random.choice(width, 3, replace=False)) for start in starts]
+    cost = sum(c * pyo.prod(x[i] for i in factors) for c, factors in terms)
+    if with_height:
+        model.height = pyo.Var()
+        model.c = pyo.Constraint(expr=2 * model.height >= 2 * cost)
+    model.cost = pyo.Objective(expr=model.height if with_height else cost)
+    least = sum(c * corners(13)[:, factors].prod(axis=1) for c, factors in terms).min()
+    lp = relax(model)
+    assert [step["step"] for step in sv.get_report(lp).steps] == ["elimination of binaries", "proof"]
+    assert sv.verify(lp).bound == pytest.approx(least, abs=1e-9)
+    assert optimum(lp) == pytest.approx(least, abs=1e-5)
