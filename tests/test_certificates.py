@@ -142,8 +142,8 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
 
         monkeypatch.setattr(adapter.Workspace, "solve", lie)
 
-    def boast(self, *args, honest=highs.LinearProgram.solve):
-        answer = honest(self, *args)
+    def boast(self, *args, honest=highs.LinearProgram.solve, **options):
+        answer = honest(self, *args, **options)
         return answer._replace(value=answer.value + 0.3, duals=0.7 * answer.duals)
 
     monkeypatch.setattr(highs.LinearProgram, "solve", boast)

@@ -51,8 +51,8 @@ class BlockAudit:
             raise VerificationError(f"'{block.lifted.name}' does not have the certificate's columns. {AGAIN}")
         self._columns = list(zip(block.lifted.values(), columns))
         # The block is read as written, whatever is fixed now. A column of one variable is read as that variable.
-        singles = {id(var): monomial[0] for var, monomial in self._columns if len(monomial) == 1}
-        self._reader = Reader(Variables(audit.reader.variables.items()), False, singles)
+        self._singles = {id(var): monomial[0] for var, monomial in self._columns if len(monomial) == 1}
+        self._reader = Reader(Variables(audit.reader.variables.items()), False, self._singles)
         self._products = {self._reader.number(var): {m: ONE} for var, m in self._columns if len(m) != 1}
 
     def check(self) -> None:
@@ -78,9 +78,9 @@ class BlockAudit:
     def _meaning(self, poly: Poly) -> Poly:
         return P.substitute(poly, self._products)
 
-    def _sides(self, row: Any) -> dict[str, Poly]:
+    def _sides(self, row: Any, reader: Reader) -> dict[str, Poly]:
         try:
-            return {side: self._meaning(poly) for side, poly in self._reader.sides(row).items()}
+            return {side: self._meaning(poly) for side, poly in reader.sides(row).items()}
         except (Unsupported, InputError) as reason:
             raise VerificationError(f"'{row.name}' can no longer be read: {reason}") from None
 
@@ -89,7 +89,7 @@ class BlockAudit:
         facts, binaries = self._proof.claims.rows, self._proof.variables.binaries
         for i, row in block.cuts.items():
             step = self._proof.steps[facts[i]] if i < len(facts) else None
-            sides = self._sides(row)
+            sides = self._sides(row, self._reader)
             if disjuncts:
                 sides = in_disjuncts(self._audit.reader, sides, disjuncts)[0]
                 sides = {side: P.reduce_binaries(poly, binaries) for side, poly in sides.items()}
@@ -125,17 +125,21 @@ class BlockAudit:
             raise VerificationError(f"'{stand_in.name}' does not stand for '{original.name}' as it is now. {AGAIN}")
 
     def _check_definitions(self) -> None:
+        """The objective's is the user's own expression, whose fixed variables the proof may take as constants."""
+        readers = [self._reader]
+        if self._proof.claims.fixed_are_constants:
+            readers.append(Reader(self._reader.variables, True, self._singles))
+        for row in getattr(self._block.component("definitions"), "values", list)():
+            if not any(self._is_definition(self._sides(row, reader)) for reader in readers):
+                raise VerificationError(f"'{row.name}' is not the definition of its column. {AGAIN}")
+
+    def _is_definition(self, sides: dict[str, Poly]) -> bool:
         """Read back, a definition is `0 == 0`, or the identity of a variable that is defined as a polynomial.
 
         An epigraph is one side of that.
         """
         variables = self._proof.variables
-        for row in getattr(self._block.component("definitions"), "values", list)():
-            sides = self._sides(row)
-            poly = sides.get("equal", sides.get("upper") if len(sides) == 1 else None)
-            if poly == {}:
-                continue
-            newest = max(P.support(poly or {}), default=-1)
-            is_polynomial = newest in variables and variables[newest].kind == "polynomial"
-            if not is_polynomial or identities(newest, variables) != [(poly, True)]:
-                raise VerificationError(f"'{row.name}' is not the definition of its column. {AGAIN}")
+        poly = sides.get("equal", sides.get("upper") if len(sides) == 1 else None)
+        newest = max(P.support(poly or {}), default=-1)
+        is_polynomial = newest in variables and variables[newest].kind == "polynomial"
+        return poly == {} or (is_polynomial and identities(newest, variables) == [(poly, True)])

@@ -41,8 +41,11 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         replaced.append(reading.objective)
     if define:
         block.definitions = pyo.ConstraintList(starting_index=0, doc="Each added variable equals what it stands for")
-        for definition in writer.definitions(outcome.variables, outcome.linked):
-            block.definitions.add(definition)
+        if outcome.is_lifted:
+            for definition in writer.definitions(outcome.variables, outcome.linked):
+                block.definitions.add(definition)
+        elif outcome.columns:  # in the user's own words, in which a solver finds the structure that it would have
+            block.definitions.add(block.lifted[0] == _minimised(reading.objective))
     provenance = Provenance(
         outcome.proof,
         replaced=replaced,
@@ -64,7 +67,11 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
 def add_epigraph(block: Any, objective: Any) -> None:
     """The block's one added variable is at least the objective that it stands in for."""
     block.definitions = pyo.ConstraintList(starting_index=0, doc="The added variable bounds the minimised objective")
-    block.definitions.add((objective.expr if objective.sense == pyo.minimize else -objective.expr) <= block.lifted[0])
+    block.definitions.add(_minimised(objective) <= block.lifted[0])
+
+
+def _minimised(objective: Any) -> Any:
+    return objective.expr if objective.sense == pyo.minimize else -objective.expr
 
 
 def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:

@@ -57,6 +57,7 @@ class Outcome:
     proof: ProofSource
     cuts: list[Cut] = field(default_factory=list)
     columns: Columns = field(default_factory=dict)
+    is_lifted: bool = False  # if not, the only column is that of a nonlinear objective
     linked: frozenset[int] = frozenset()  # the added variables whose definitions are among the cuts
     objective: FloatPoly | None = None  # the linear stand-in for a nonlinear objective, minimised
     bound: float | None = None  # proven, on the minimised objective

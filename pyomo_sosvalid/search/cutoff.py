@@ -49,7 +49,7 @@ def relax_under_cutoff(
     finishing = whole.for_finishing()
     cuts = loosened(scope.ledger, lifted_cuts(search, finishing)[0])
     findings = Findings(search.relaxation.frame, cuts, search.proven, blocks=search.separation.blocks)
-    outcome = outcome_of(findings, state.problem, settings)
+    outcome = outcome_of(findings, state.problem, settings, is_lifted=True)
     return UnderCutoff(sublevel.discharge(search.proven), sublevel, outcome, _shrinkage(base, scope))
 
 

@@ -19,7 +19,7 @@ from .diagnosis import diagnosis
 from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
-from .projection import projected_cuts
+from .projection import project, projected_cuts
 from .schedule import (
     LOCAL_SOLVER_SHARE,
     PRESOLVE_SHARE,
@@ -32,6 +32,7 @@ from .schedule import (
     run_schedule,
 )
 from .settings import Settings
+from .solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
 from .state import Search
 from .trial import ever_plainer, passes_trial
 from .windows.partition import can_skip_propagation, split_into_windows
@@ -62,7 +63,7 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
     if windows is None:
         outcome = _relax_whole(problem, scope, settings, budget)
     else:
-        outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings)
+        outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings, settings.lifted)
     forget_unused_steps(ledger, outcome)
     return outcome
 
@@ -82,11 +83,15 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     for note in diagnosis(search):
         budget.log.note(note)
     finishing = whole.for_finishing()
-    if settings.lifted:
+    projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
+    if settings.exact and not wants_lifted_rows(search):
+        outcome = _outcome_for_global_solver(problem, search, projecting)
+    elif settings.lifted:
         outcome = _lifted_outcome(problem, search, finishing)
     else:
-        cuts = projected_cuts(search, finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds))
-        outcome = _outcome(problem, search, cuts + (_objective_row(search) if _falls_short(search) else []))
+        cuts = projected_cuts(search, projecting)
+        cuts += _objective_row(search, is_lifted=False) if _falls_short(search) else []
+        outcome = _outcome(problem, search, cuts, is_lifted=False)
     outcome.fruitless_moves = frozenset(fruitless)
     return outcome
 
@@ -98,7 +103,10 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
     run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION))
     cuts, slack = finish_description(problem, search, budget)
     finishing = whole.for_finishing()
-    outcome = _lifted_outcome(problem, search, finishing) if settings.lifted else _outcome(problem, search, cuts)
+    if settings.lifted:
+        outcome = _lifted_outcome(problem, search, finishing)
+    else:
+        outcome = _outcome(problem, search, cuts, is_lifted=False)
     outcome.slack = slack
     return outcome
 
@@ -106,9 +114,9 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
 def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """The fullest set of rows from which a solver gets the bound."""
     cuts, is_complete = lifted_cuts(search, budget)
-    objective_row = _objective_row(search)
+    objective_row = _objective_row(search, is_lifted=True)
     has_objective_row = not is_complete or _falls_short(search)
-    first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts)
+    first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts, is_lifted=True)
     least = -math.inf if search.proven is None else search.proven.value
     if not has_objective_row:
         least = min(least, search.best.value)
@@ -120,7 +128,7 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     ):
         return first
     for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
-        outcome = _outcome(problem, search, rows + objective_row)
+        outcome = _outcome(problem, search, rows + objective_row, is_lifted=True)
         if passes_trial(problem, outcome, least, search.incumbents.value, budget):
             if len(rows) < len(cuts):
                 budget.log.note(f"{len(cuts) - len(rows)} rows were left out, since HiGHS misread the LP with them.")
@@ -128,10 +136,18 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     return first  # the trouble lies in the model's own rows
 
 
-def _outcome(problem: Problem, search: Search, cuts: list[Cut]) -> Outcome:
+def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget) -> Outcome:
+    """Rows in the model's own variables, which need no definitions. A closed gap needs only the objective's bound."""
+    frame = search.relaxation.frame
+    cuts = [] if search.is_closed else sparse_and_spread(frame, project(frame, search.best.multipliers, budget))
+    cuts += _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
+    return _outcome(problem, search, cuts, is_lifted=False)
+
+
+def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:
     frame, blocks = search.relaxation.frame, search.separation.blocks
     findings = Findings(frame, cuts, search.proven, search.incumbents.point, blocks, search.sublevel, search.best.value)
-    return outcome_of(findings, problem, search.settings)
+    return outcome_of(findings, problem, search.settings, is_lifted)
 
 
 def _falls_short(search: Search) -> bool:
@@ -142,12 +158,12 @@ def _falls_short(search: Search) -> bool:
     return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
 
 
-def _objective_row(search: Search) -> list[Cut]:
+def _objective_row(search: Search, is_lifted: bool) -> list[Cut]:
     """The row `objective >= bound`, if there is one."""
     scope, frame, bound = search.scope, search.relaxation.frame, search.proven
     if bound is None:
         return []
-    if search.settings.lifted:
+    if is_lifted:
         cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), OBJECTIVE_BOUND)
     else:
         cut = fact_cut(scope.ledger, scope.bounds, bound.fact, OBJECTIVE_BOUND)

@@ -55,10 +55,14 @@ def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool) ->
     return Outcome(ledger.variables, LedgerProof(ledger, claims), cuts)
 
 
-def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outcome:
+def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lifted: bool) -> Outcome:
+    """`is_lifted` says whether the cuts are in scaled monomials, or in the model's own variables."""
     frame, ledger, bound = findings.frame, findings.frame.ledger, findings.bound
-    in_disjuncts = list(disjunct_cuts(frame, problem, findings.cuts, settings.lifted))
-    layout = _lifted_layout(findings, in_disjuncts, settings.exact) if settings.lifted else _own_layout(findings)
+    in_disjuncts = list(disjunct_cuts(frame, problem, findings.cuts, is_lifted))
+    if is_lifted:
+        layout = _lifted_layout(findings, in_disjuncts, settings.exact)
+    else:
+        layout = _own_layout(findings, bounds_the_height=not settings.exact)
     cuts = [*layout.cuts, *findings.cuts]
     cuts = (cuts if findings.are_distinct else distinct(cuts)) + in_disjuncts
     added = [m for m in layout.monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
@@ -76,6 +80,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings) -> Outc
         proof=LedgerProof(ledger, claims),
         cuts=cuts,
         columns=columns,
+        is_lifted=is_lifted,
         linked=linked_twins(frame),
         objective=None if problem.objective_is_linear else layout.objective,
         bound=None if bound is None else bound.value,
@@ -108,12 +113,12 @@ def _lifted_layout(findings: Findings, in_disjuncts: list[Cut], is_exact: bool) 
     return _Layout(frame.bounds, objective, monomials, [*links(frame, variables), *derived_bounds(frame, variables)])
 
 
-def _own_layout(findings: Findings) -> _Layout:
+def _own_layout(findings: Findings, bounds_the_height: bool) -> _Layout:
     """The model's own variables, and that of an epigraph."""
     scope, cuts = findings.frame.scope, list(derived_bounds(findings.frame, set()))
     if scope.height is None:
         return _Layout(scope.bounds, {}, set(), cuts)
-    if findings.bound is not None:
+    if findings.bound is not None and bounds_the_height:
         cuts += filter(None, [fact_cut(scope.ledger, scope.bounds, findings.bound.fact, OBJECTIVE_BOUND)])
     return _Layout(scope.bounds, {(scope.height,): 1.0}, {(scope.height,)}, cuts)
 

@@ -21,6 +21,7 @@ from ..relaxation.cuts import fact_cut
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Role, stack, vector
 from ..solvers.highs import LinearProgram, LinearSolution
+from .solver_help import sparse_and_spread
 from .state import Search
 
 _ROUNDS = 25  # against the objective
@@ -33,11 +34,15 @@ _WORK_PER_MULTIPLIER = 3e-5
 
 
 def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
-    """The cuts that carry the bound, and then rounds against the objective."""
+    """The cuts that carry the bound. Of the others from rounds against the objective, those that slow no solver."""
     relaxation = search.relaxation
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     if relaxation.has_envelopes and not budget.spent:
-        Projection(relaxation, cuts).separate(relaxation.cost, _ROUNDS, budget)
+        projection = Projection(relaxation, cuts)
+        projection.separate(relaxation.cost, _ROUNDS, budget)
+        carrying = projection.carrying(relaxation.cost, budget)
+        spread = sparse_and_spread(relaxation.frame, [*carrying, *reversed(cuts)])
+        cuts = list({cut.fact: cut for cut in carrying + spread}.values())
     budget.record("projection", rows=len(cuts))
     return cuts
 
@@ -148,6 +153,13 @@ class Projection:
         """Over the model's linear part and the cuts."""
         solution = self._linear_part.solve(vector(cost, self._columns), budget, simplex_only=True)
         return solution._replace(value=solution.value + cost.get((), 0.0))
+
+    def carrying(self, cost: FloatPoly, budget: Budget) -> list[Cut]:
+        """The cuts with a multiplier at the minimum. All of them, if there is none within the true bounds."""
+        solution = self.minimum(cost, budget.by_the_clock())
+        if not solution.is_optimal or np.abs(solution.point).max(initial=0.0) >= _BOX:
+            return list(self._cuts)
+        return [cut for cut, weight in zip(self._cuts, solution.duals[self._stated_rows :]) if weight]
 
     def drop_redundant(self, budget: Budget) -> None:
         """Delete each cut that the others imply, the oldest first, as far as the budget goes."""

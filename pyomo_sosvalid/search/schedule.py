@@ -12,7 +12,7 @@ from .lifted_rows import rows_to_write
 from .moves.base import Gain, Move
 from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
 from .moves.climb_hierarchy import ClimbHierarchy
-from .moves.dense_branching import DenseBranching
+from .moves.dense_branching import DenseBranching, SparseBranching
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.dense_with_equations import DenseWithEquations
 from .moves.describe_set import BoundBySquares, DescribeSet
@@ -78,6 +78,7 @@ WHOLE_MODEL = (
     Entry(RaiseDegree, 0.7),
     Entry(Separate, 0.13),
     Entry(SeekPoint, 1.0),
+    Entry(SparseBranching, 0.95),
     Entry(SeparateAtIncumbent, 0.05),
     Entry(TrivialProgram, 0.03),
     Entry(FindBounds, 0.7),

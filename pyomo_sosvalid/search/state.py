@@ -57,6 +57,7 @@ class Search:
         self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
         self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
         self.best = Evidence()
+        self.plain_bound = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
         self.proven: Bound | None = None
         self.is_best_proven = False  # whether `proven` is all that `best` can give
         self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved

@@ -18,6 +18,7 @@ _PROJECTION_STEPS = 4  # onto the cuts, in each step
 _OVERRELAXATION = 1.6  # the method converges for any below 2
 _BALANCE = 0.7  # the penalty, over the ratio of the sizes of the dual and the primal matrix
 _MOST_PENALTY_CHANGE = 2.0  # as a factor, in one round
+_DRIFT = 5.0  # a step this many times the distance between the two projections is a drift
 _MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
 
 # Estimated seconds for one step.
@@ -84,14 +85,21 @@ class Splitting:
         steps = self._step_sizes()
         for _ in range(_STEPS_PER_ROUND):
             target = self.moments + (self._dual - self._cost) / self._penalty
-            within_cuts = self._unpack @ self._project(self._pack @ target.ravel(), cuts, transposed, steps)
-            relaxed = _OVERRELAXATION * within_cuts.reshape(order, order) + (1 - _OVERRELAXATION) * self.moments
+            packed = self._project(self._pack @ target.ravel(), cuts, transposed, steps)
+            within_cuts = (self._unpack @ packed).reshape(order, order)
+            relaxed = _OVERRELAXATION * within_cuts + (1 - _OVERRELAXATION) * self.moments
             shifted = relaxed - self._dual / self._penalty
-            self.moments = self._nearest_semidefinite(shifted)
+            before, self.moments = self.moments, self._nearest_semidefinite(shifted)
             self._dual = self._penalty * (self.moments - shifted)
-        balanced = _BALANCE * np.linalg.norm(self._on_null_space(self._dual)) / max(np.linalg.norm(self.moments), 1.0)
-        self._penalty *= np.clip(math.sqrt(balanced / self._penalty), 1 / _MOST_PENALTY_CHANGE, _MOST_PENALTY_CHANGE)
+        infeasibility, movement = (np.linalg.norm(self.moments - other) for other in (relaxed, before))
+        self._adapt_penalty(is_drifting=bool(movement > _DRIFT * infeasibility))
         return self._certificate()
+
+    def _adapt_penalty(self, is_drifting: bool) -> None:
+        """Moments that drift along a face of the feasible set cross it sooner with a smaller penalty."""
+        balanced = _BALANCE * np.linalg.norm(self._on_null_space(self._dual)) / max(np.linalg.norm(self.moments), 1.0)
+        factor = 0.0 if is_drifting else math.sqrt(balanced / self._penalty)
+        self._penalty *= np.clip(factor, 1 / _MOST_PENALTY_CHANGE, _MOST_PENALTY_CHANGE)
 
     def _step_sizes(self) -> np.ndarray:
         """For each cut, the inverse of its row's sum in `|A| |A|'`, which bounds the curvature."""

@@ -5,6 +5,7 @@ It is the method of the exact solvers for max-cut (Rendl, Rinaldi and Wiegele). 
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ...algebra import polynomial as P
 from ...algebra.rational import ONE
 from ...checker.steps import Term
 from ...common.budget import Budget
+from ...proving.bounds import Range
 from ...relaxation.rows import Row, stack
 from ...solvers.dense_splitting import round_cost
 from ..dense.node import Node
@@ -34,7 +36,6 @@ class Patience(NamedTuple):
 _FEWEST_VARIABLES = 20  # a general conic solver is as quick on fewer
 _MOST_VARIABLES = 260  # their triples have to fit in memory
 _MOST_INEQUALITIES = 3000  # and so do the products of these
-_LEAST_DENSITY = 0.01  # the share of all products that the objective has; a sparser one does well with odd cycles
 _FEWEST_ROUNDS = 12  # that the work must pay for
 _USUAL_GAP = 0.02  # relative
 
@@ -46,6 +47,8 @@ _BRANCHES = Patience(least_share=0.01, steps=8)
 
 
 class DenseBranching(DenseMove):
+    DENSITIES = Range(0.1, math.inf)  # the share of all products that the objective has
+
     @cached_property
     def variables(self) -> list[int]:
         return sorted(P.support(self.objective).union(*(P.support(row.coefficients) for row in self.constraints)))
@@ -54,8 +57,8 @@ class DenseBranching(DenseMove):
         search, count = self.search, len(self.variables)
         is_wanted = search.settings.degree is None and search.settings.objective_bound and not search.is_closed
         fits = _FEWEST_VARIABLES <= count <= _MOST_VARIABLES and len(self.constraints) <= _MOST_INEQUALITIES
-        products = sum(len(set(monomial)) == 2 for monomial in self.objective)
-        is_dense = P.degree(self.objective) == 2 and products >= _LEAST_DENSITY * count**2 / 2
+        density = sum(len(set(monomial)) == 2 for monomial in self.objective) / max(math.comb(count, 2), 1)
+        is_dense = P.degree(self.objective) == 2 and self.DENSITIES.low <= density < self.DENSITIES.high
         is_linear = not search.scope.curves and all(P.degree(row.coefficients) == 1 for row in self.constraints)
         if not (is_wanted and fits and is_dense and is_linear and self.is_boxed) or search.relaxation.aims:
             return False
@@ -148,3 +151,9 @@ class DenseBranching(DenseMove):
         relaxation.add(row for row, _ in multipliers)
         multipliers += filter(None, [relaxation.objective_row])
         search.best, search.is_best_proven = Evidence(root.certificate.bound, multipliers), True
+
+
+class SparseBranching(DenseBranching):
+    """With few products the LP comes first, since its odd cycles often close the gap for less."""
+
+    DENSITIES = Range(0.01, DenseBranching.DENSITIES.low)

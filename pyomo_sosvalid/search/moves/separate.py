@@ -77,7 +77,12 @@ class LinearMove(Move):
 
 class Separate(LinearMove):
     def run(self, budget: Budget) -> Gain:
-        first_cuts(self.search, budget)
+        search = self.search
+        # With integers, a solver's own cuts make up for a chordal program that has gone before.
+        is_plain = search.best.value == -math.inf or (search.has_integers and bool(search.plans))
+        first_cuts(search, budget)
+        if is_plain:
+            search.plain_bound = search.best.value
         self.record("termwise envelopes and products", budget)
         return self.gain()
 
