@@ -15,24 +15,24 @@ def kinds(model):
 
 
 def test_a_dense_quadratic_gets_only_its_bound_and_its_optimum():
-    """The optimum is at a corner, where the products of 21 signs with the sum `s` add up to (s^2 - 21) / 2."""
-    model, *x = blank(*[(-1, 1)] * 21)
+    """The optimum is at a corner, where the products of 51 signs with the sum `s` add up to (s^2 - 51) / 2."""
+    model, *x = blank(*[(-1, 1)] * 51)
     model.cost = pyo.Objective(expr=sum(a * b for a, b in itertools.combinations(x, 2)) + 5 * sum(x))
     exact = relax(model, keep_exact=True)
-    least = min((total**2 - 21) / 2 + 5 * total for total in range(-21, 22, 2))
+    least = min((total**2 - 51) / 2 + 5 * total for total in range(-51, 52, 2))
     assert kinds(exact) == {"objective bound"} and len(exact.sosvalid.definitions) == 1
-    assert pyo.value(exact.cost) == pyo.value(exact.sosvalid.objective) == pytest.approx(least)
+    assert [pyo.value(exact.cost), pyo.value(exact.sosvalid.objective)] == pytest.approx([least, least])
     assert optimum(linear_part(exact)) == sv.verify(exact).bound == pytest.approx(least, rel=1e-4)
 
 
 def units(count):
-    """In each period, two units that cost 0.3 when on, and burn the square of their output, have to make 0.6."""
+    """In each period, two units that cost 0.3 when on, and burn the square of their output, have to make 0.75."""
     model, index = pyo.ConcreteModel(), [(period, unit) for period in range(count) for unit in range(2)]
     model.x, model.on = pyo.Var(index, bounds=(0, 1)), pyo.Var(index, domain=pyo.Binary)
     model.fuel = pyo.Var(index, bounds=(0, 2))
     model.burn = pyo.Constraint(index, rule=lambda m, *i: m.x[i] ** 2 <= m.fuel[i])
     model.switch = pyo.Constraint(index, rule=lambda m, *i: m.x[i] <= m.on[i])
-    model.demand = pyo.Constraint(range(count), rule=lambda m, t: m.x[t, 0] + m.x[t, 1] >= 0.6)
+    model.demand = pyo.Constraint(range(count), rule=lambda m, t: m.x[t, 0] + m.x[t, 1] >= 0.75)
     model.cost = pyo.Objective(expr=sum(model.fuel[i] + 0.3 * model.on[i] for i in index))
     return model
 
@@ -42,7 +42,7 @@ def test_a_small_gain_comes_as_short_rows_and_none_parallel_to_the_objective():
     assert kinds(exact) == {"projection"} and not exact.sosvalid.lifted
     assert all(len(row.body.linear_vars) <= 6 for row in exact.sosvalid.cuts.values())
     # With the perspective x^2 / on, a unit of output costs at least 2 sqrt(0.3).
-    assert optimum(linear_part(exact)) >= 2 * math.sqrt(0.3) * 0.6 * 8 * 0.999
+    assert optimum(linear_part(exact)) >= 2 * math.sqrt(0.3) * 0.75 * 8 * 0.999
     sv.verify(exact)
 
 

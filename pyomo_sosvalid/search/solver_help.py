@@ -75,8 +75,10 @@ def wants_lifted_rows(search: Search) -> bool:
     """
     relaxation = search.relaxation
     entries = sum(len(row.coefficients) for row in worth_writing([], search.best.multipliers))
-    most = max(_FEW_ENTRIES, _MOST_GROWTH * sum(len(row.coefficients) for row in relaxation.constraints))
-    if not relaxation.has_envelopes or not 0 < entries <= most:
+    if not relaxation.has_envelopes or not entries:
         return False
+    if search.is_closed:
+        return entries <= _FEW_ENTRIES
+    are_few = entries <= max(_FEW_ENTRIES, _MOST_GROWTH * sum(len(row.coefficients) for row in relaxation.constraints))
     do_they_carry_it = search.bound - search.best.value <= _MOST_GAIN_BY_CASES * (search.bound - search.plain_bound)
-    return search.is_closed or (_is_decisive(search, search.best.value) and do_they_carry_it)
+    return are_few and do_they_carry_it and _is_decisive(search, search.best.value)

@@ -79,7 +79,7 @@ class DenseBranching(DenseMove):
         root = Node(program, np.arange(len(basis)), {})
         self._solve(root, root, _ROOT_ROUNDS, budget)
         if root.bound < self._goal:
-            self.search.incumbents.descend_from(self.point_at(self.to_box @ root.solver.moments[0]), 0.0)
+            self.descend_from(self.to_box @ root.solver.moments[0], budget)
         self._branch(root, budget)
         frame = self.search.relaxation.frame
         proof = TreeProof(frame, self.objective, basis, np.linalg.inv(self.to_box), equations, inequalities)
@@ -92,7 +92,7 @@ class DenseBranching(DenseMove):
         return self.gain()
 
     def _on_box(self, rows: list[Row]) -> np.ndarray:
-        matrix, constants = stack((row.coefficients for row in rows), {(z,): j for j, z in enumerate(self.variables)})
+        matrix, constants = stack((row.coefficients for row in rows), self.columns)
         return np.asarray(np.column_stack([constants, matrix.toarray()]) @ self.to_box)
 
     @property

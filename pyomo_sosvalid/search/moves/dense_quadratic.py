@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra import polynomial as P
+from ...algebra.polynomial import Monomial
 from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
+from ...common.linear import MixedIntegerProgram, relation_sides
 from ...proving.minimum import squares_term
+from ...relaxation.rows import stack
 from ...solvers.low_rank import LowRankSolution, round_cost, solve_low_rank
+from ...solvers.milp import solve_milp
 from .base import Gain
 from .direct import DirectMove
 
@@ -19,7 +23,11 @@ _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which ta
 _LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
 BITS = 30  # of each entry of the Gram factor
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
-_WORK_TO_PROVE_AN_ENTRY = 8e-6  # estimated seconds, for each entry of the Gram matrix's triangle
+_ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enough
+
+# Estimated seconds.
+_WORK_TO_ROUND_AN_ENTRY = 3e-5
+_WORK_TO_PROVE_AN_ENTRY = 8e-6  # for each entry of the Gram matrix's triangle
 
 
 class DenseMove(DirectMove):
@@ -30,6 +38,10 @@ class DenseMove(DirectMove):
         is_dense = count >= _FEWEST_VARIABLES and len(self.objective) >= _LEAST_DENSITY * count**2 / 2
         is_wanted = P.degree(self.objective) == 2 and (self.search.settings.degree or 2) >= 2
         return is_dense and is_wanted and self.is_boxed
+
+    @property
+    def columns(self) -> dict[Monomial, int]:
+        return {(z,): j for j, z in enumerate(self.variables)}
 
     @cached_property
     def to_box(self) -> np.ndarray:
@@ -62,6 +74,22 @@ class DenseMove(DirectMove):
     def point_at(self, values: np.ndarray) -> dict[int, float]:
         """The problem's variables at a value of `(1, z)`."""
         return self.point(dict(zip(self.variables, values[1:].tolist())))
+
+    def descend_from(self, mean: np.ndarray, budget: Budget) -> None:
+        """From the point nearest to this `(1, z)` that has whole binaries and meets the linear constraints on `z`."""
+        columns = self.columns
+        rows = [row for row in self.constraints if row.coefficients.keys() - {()} <= columns.keys()]
+        is_binary = self.is_binary[1:]
+        if rows and is_binary.any():
+            matrix, constants = stack((row.coefficients for row in rows), columns)
+            sides = relation_sides(constants, [row.equality for row in rows])
+            box = np.array([self.search.relaxation.bounds[z] for z in self.variables])
+            nearest = MixedIntegerProgram((1 - 2 * mean[1:]) * is_binary, 0.0, matrix, sides, box, is_binary)
+            budget.charge(_WORK_TO_ROUND_AN_ENTRY * matrix.nnz)
+            if (found := solve_milp(nearest, budget.seconds, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
+                mean = np.where(self.is_binary, np.r_[1.0, found], mean)
+                self.search.incumbents.check(self.point_at(mean))
+        self.search.incumbents.descend_from(self.point_at(mean), 0.0)
 
 
 class DenseQuadratic(DenseMove):

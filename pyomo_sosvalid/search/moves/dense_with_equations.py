@@ -45,8 +45,7 @@ class DenseWithEquations(DenseMove):
     def run(self, budget: Budget) -> Gain:
         relaxation, basis = self.search.relaxation, [(), *((z,) for z in self.variables)]
         tops = np.array([relaxation.bounds.range(monomial).high for monomial in basis])
-        columns = {monomial: j for j, monomial in enumerate(basis[1:])}
-        matrix, constants = stack((row.coefficients for row in self._equations), columns)
+        matrix, constants = stack((row.coefficients for row in self._equations), self.columns)
         equations = np.column_stack([constants, matrix.toarray()]) * tops
         solving = budget.share(budget.work - self._proof_cost, budget.seconds - 2 * self._proof_cost)
         with budget.log.timing("conic solver"):
@@ -56,6 +55,6 @@ class DenseWithEquations(DenseMove):
             facts, unit = row.terms[0].facts, row.unit
             terms += [Term(exact(weight / unit), facts, (monomial,)) for monomial, weight in zip(basis, weights)]
         self.prove(terms, self._proof_cost, budget)
-        self.search.incumbents.descend_from(self.point_at(found.mean * tops), 0.0)
+        self.descend_from(found.mean * tops, budget)
         self.record("sum of squares (doubly nonnegative)", budget, degree=2, cliques=1, largest_block=len(basis))
         return self.gain()
