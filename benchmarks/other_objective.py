@@ -18,9 +18,14 @@ from pyomo_sosvalid.presolve.preparation import reformulate
 from pyomo_sosvalid.proving.ledger import Ledger
 from pyomo_sosvalid.relaxation.lifted import Relaxation
 
+LEAST_GAP = 1e-3  # each variable's term has a range of about 1
+
 
 def measure(load, best, args):
-    """Bounds from the termwise rows and from ours, and SCIP's best point, for an objective on the bounded variables."""
+    """Bounds from the termwise rows and from ours, and SCIP's best point, for an objective on the bounded variables.
+
+    Nothing, if the termwise rows leave no gap.
+    """
     model, budget = load(), Budget(10 * args.time_limit, math.inf)
     reading = read(model, budget, with_objective=False)
     scope = state(reading.problem, Ledger(reading.problem.variables), budget)
@@ -34,31 +39,29 @@ def measure(load, best, args):
     cost = P.floats(termwise.frame.image({(v,): exact(a) for v, a in weights.items()}))
     with steady():  # which leaves HiGHS free to take another number of threads
         termwise_bound = termwise.minimise(cost, budget).value
-    relax = pyo.TransformationFactory("sosvalid.relax")
-    relaxed = relax.create_using(model, time_limit=args.time_limit, focus=args.focus)
-    for target in model, relaxed:
+
+    def with_drawn_objective(target):
         harness.objective_of(target).deactivate()
         terms = (a * target.find_component(reading.components[v].name) for v, a in weights.items())
         target.drawn = pyo.Objective(expr=sum(terms))
-    return {
-        "termwise": termwise_bound,
-        "ours": harness.highs_bound(relaxed, args.time_limit, with_integers=False),
-        "point": harness.scip(model, args.time_limit / 10)[2],
-    }
+        return target
 
-
-def closed_share(termwise=None, ours=None, point=None):
-    """The share of the termwise rows' gap that ours close, where they have one."""
-    if None in (termwise, point) or not 1e-3 < point - termwise < math.inf:
-        return None
-    return min(1.0, ((termwise if ours is None else ours) - termwise) / (point - termwise))
+    point = harness.scip(with_drawn_objective(load()), args.time_limit / 10)[2]
+    if point is None or not LEAST_GAP < point - termwise_bound < math.inf:
+        return {}
+    relaxed = pyo.TransformationFactory("sosvalid.relax").create_using(
+        model, time_limit=args.time_limit, focus=args.focus
+    )
+    ours = harness.highs_bound(with_drawn_objective(relaxed), args.time_limit, with_integers=False)
+    closed = 0.0 if ours is None else min(1.0, (ours - termwise_bound) / (point - termwise_bound))
+    return {"termwise": termwise_bound, "ours": ours, "point": point, "closed": closed}
 
 
 def main():
     parser = harness.arguments(__doc__, 20)
     parser.add_argument("--focus", choices=["set", "objective"], default="set")
     results = harness.run(parser, measure)
-    shares = [share for figures in results.values() if (share := closed_share(**figures)) is not None]
+    shares = [figures["closed"] for figures in results.values() if figures]
     print(f"{len(shares)} instances with a gap; mean share closed: {mean(shares or [math.nan]):.0%}")
 
 

@@ -96,6 +96,7 @@ class Scope:
         self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
         self.objective: Poly | None = None  # linear, except in a window
         self.height: int | None = None  # the variable that stands for a nonlinear objective
+        self.left_out: frozenset[int] = frozenset()  # constraints that a relaxation does without
         self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
         self.linear_only: set[int] = set()  # variables that the LP has, and the moment programs do without

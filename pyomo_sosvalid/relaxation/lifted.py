@@ -42,6 +42,7 @@ from .tangents import tangents_near
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
+_TABLEAU_NOISE = 1e-12
 _ROWS_BETWEEN_CLOCK_READINGS = 256
 _MANY_SQUARES = 200  # with more, each gets only a few tangents at first, and the rest where a point asks for them
 _FEW_TANGENTS = 3
@@ -65,7 +66,8 @@ class Relaxation:
 
     def __init__(self, frame: Frame, budget: Budget) -> None:
         self.frame, self.scope, self.ledger, self.bounds = frame, frame.scope, frame.ledger, frame.bounds
-        self.facts = [frame.restate(fact) for fact in self.scope.constraints]
+        self._unscaled = [fact for fact in self.scope.constraints if fact not in self.scope.left_out]
+        self.facts = [frame.restate(fact) for fact in self._unscaled]
         self.cost: FloatPoly = P.floats(frame.image(self.scope.objective or {}))
         self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
         self.rows: list[Row] = []
@@ -89,7 +91,7 @@ class Relaxation:
         budget.charge(_WORK_PER_CONSTRAINT_ENTRY * self.entries + _WORK_PER_VARIABLE * len(frame.twin))
 
     def _linearise(self) -> Iterator[tuple[int, Row]]:
-        for stated, scaled in zip(self.scope.constraints, self.facts):
+        for stated, scaled in zip(self._unscaled, self.facts):
             role = Role.STATED if stated in self.scope.stated else Role.TERMWISE
             if (row := fact_row(self.ledger, self.bounds, scaled, role, CONSTRAINT)) is not None:
                 yield stated, row
@@ -311,3 +313,11 @@ class Relaxation:
     def multipliers(self, duals: np.ndarray) -> Multipliers:
         used = np.flatnonzero(duals)
         return [(self.rows[i], weight) for i, weight in zip(used.tolist(), duals[used].tolist())]
+
+    def tableau_rows(self, monomials: Iterable[Monomial], most_rows: int) -> Iterator[tuple[Monomial, Multipliers]]:
+        """For those that were basic in the last solve, the rows that add up to the tableau's, where they are few."""
+        wanted = {self.columns[monomial]: monomial for monomial in monomials}
+        for column, weights in self._program.basis_inverse_rows(wanted):
+            weights[np.abs(weights) < _TABLEAU_NOISE] = 0.0
+            if np.count_nonzero(weights) <= most_rows:
+                yield wanted[column], self.multipliers(weights)

@@ -1,4 +1,4 @@
-"""The end of a search with `focus="set"`: cuts in the model's own variables, and an estimate of the slack left."""
+"""A search with `focus="set"`: its schedules, cuts in the model's own variables, and an estimate of the slack left."""
 
 from __future__ import annotations
 
@@ -11,11 +11,23 @@ from ..algebra.polynomial import FloatPoly
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..common.problem import Problem
+from ..presolve.scope import Scope
+from ..relaxation.rows import CONSTRAINT
 from ..solvers.highs import LinearSolution
 from .directions import directions
+from .incumbents import Incumbents
 from .point_search import PointSearch
 from .progress import Progress
 from .projection import Projection, project
+from .schedule import (
+    OBJECTIVE_OF_A_SET,
+    SET_SHARE,
+    SET_SHARE_BEFORE_OBJECTIVE,
+    SET_SHARE_BEFORE_PROJECTION,
+    WHOLE_SET,
+    run_schedule,
+)
+from .settings import Settings
 from .state import Search
 
 # Of the work that is left, and of the time, so that a slow machine still gets to the estimate.
@@ -28,6 +40,32 @@ _PATIENCE = 24  # directions in a row without such a vertex
 _ESTIMATING_PAIRS = 3  # of opposite directions
 _LEAST_ESTIMATING_WORK = 0.2  # estimated seconds, even where the cuts have overdrawn the allowance
 _FLAT = 1e-6  # a width below which there is no slack to speak of
+
+
+def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
+    """No incumbent is sought, since it would scale the variables to one corner."""
+    budget = budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION)
+    incumbents = Incumbents(None, scope, budget)
+    if settings.lifted and scope.height is not None:
+        bare = Search(_without_objective(scope), settings, incumbents, budget)
+        run_schedule(WHOLE_SET, bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
+        scope.bounds = bare.scope.bounds
+        search = Search(scope, settings, incumbents, budget, bare.relaxation.frame.affine)
+        search.relaxation.add(row for row in bare.relaxation.rows if row.kind != CONSTRAINT)
+        search.is_part, search.is_lp_slow = False, bare.is_lp_slow
+        run_schedule(OBJECTIVE_OF_A_SET, search, budget)
+    else:
+        search = Search(scope, settings, incumbents, budget)
+        run_schedule(WHOLE_SET, search, budget)
+    return search
+
+
+def _without_objective(scope: Scope) -> Scope:
+    """A nonlinear objective's products say nothing of the set, and would slow every LP."""
+    bare = scope.copy()
+    bare.left_out = frozenset(fact for fact in scope.constraints if (scope.height,) in scope.ledger[fact])
+    bare.objective = None
+    return bare
 
 
 def finish_description(problem: Problem, search: Search, budget: Budget) -> tuple[list[Cut], float | None]:

@@ -11,16 +11,22 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact, shorten
 from ..presolve.scope import Scope
+from ..proving.bounds import Range
 
 _BITS = 20
+_NARROWEST = 1e-6  # relative; a narrower range is a point but for rounding, and its weight would drown the others
 _SMALL_GROUP = 6  # variables of a constraint whose own projection gets directions
 _WHOLE_PER_GROUP = 3  # pairs of directions in all the variables, for each pair in one such group
+
+
+def _has_room(bounds: Range) -> bool:
+    return bounds.width > _NARROWEST * max(1.0, abs(bounds.clip(0.0)))
 
 
 def directions(scope: Scope, seed: int, with_groups: bool = True) -> Iterator[Poly]:
     """Opposite pairs, without end, in the model's variables. Each variable counts by the width of its range."""
     variables, random = scope.ledger.variables, np.random.default_rng(seed)
-    own = [x for x in scope.variables() if (variables.is_own(x) or x == scope.height) and scope.bounds[x].width > 0]
+    own = [x for x in scope.variables() if (variables.is_own(x) or x == scope.height) and _has_room(scope.bounds[x])]
     everything = [x for x in own if scope.bounds.is_finite(x) and x != scope.height] or own
     nonlinear = (P.support(poly) for poly in scope.polynomials() if P.degree(poly) > 1)
     groups = [sorted(variables.closure(support).intersection(own)) for support in nonlinear if with_groups]

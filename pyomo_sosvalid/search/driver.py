@@ -14,7 +14,7 @@ from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..relaxation.cuts import fact_cut, loosened
-from .description import finish_description
+from .description import describe, finish_description
 from .diagnosis import diagnosis
 from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from .incumbents import Incumbents
@@ -25,10 +25,7 @@ from .schedule import (
     PRESOLVE_SHARE,
     PROBING_SHARE,
     PROPAGATION_SHARE,
-    SET_SHARE,
-    SET_SHARE_BEFORE_PROJECTION,
     WHOLE_MODEL,
-    WHOLE_SET,
     run_schedule,
 )
 from .settings import Settings
@@ -97,10 +94,9 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
 
 
 def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
-    """Rows for the set as a whole. No incumbent is sought, since it would scale the variables to one corner."""
+    """Rows for the set as a whole."""
     budget = whole.until_finish()
-    search = Search(scope, settings, Incumbents(None, scope, budget), budget)
-    run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION))
+    search = describe(scope, settings, budget)
     cuts, slack = finish_description(problem, search, budget)
     finishing = whole.for_finishing()
     if settings.lifted:

@@ -21,7 +21,9 @@ _BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
 def rows_to_write(search: Search) -> list[Row]:
     """All that are not slack, unless every row that does not carry the bound would only slow a solver down."""
     relaxation, scope = search.relaxation, search.scope
-    for_global_solver = search.settings.exact and scope.objective is not None  # which makes its own envelopes
+    if search.settings.describes_the_set(scope.objective is not None):
+        return worth_writing(relaxation.rows, search.best.multipliers)
+    for_global_solver = search.settings.exact  # which makes its own envelopes
     for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
     rows = relaxation.constraints if for_global_solver or for_slow_lp else relaxation.rows
     return worth_writing(rows, search.best.multipliers)
@@ -42,7 +44,7 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
         budget.log.note("No proof confirms the LP's value, so the cuts in unbounded variables were left out.")
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
-    if search.is_lp_slow:
+    if search.is_lp_slow and not search.settings.describes_the_set(search.scope.objective is not None):
         budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
         return cuts, False
     return cuts, not (budget.expired or is_doubtful)

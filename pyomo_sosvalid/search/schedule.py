@@ -15,7 +15,7 @@ from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_branching import DenseBranching, SparseBranching
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.dense_with_equations import DenseWithEquations
-from .moves.describe_set import BoundBySquares, DescribeSet
+from .moves.describe_set import BoundBySquares, DescribeCliques, DescribeSet
 from .moves.eliminate_binaries import EliminateBinaries
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
@@ -35,6 +35,7 @@ PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stop
 PROBING_SHARE = 0.15
 SET_SHARE = 0.9
 SET_SHARE_BEFORE_PROJECTION = 0.45
+SET_SHARE_BEFORE_OBJECTIVE = 0.85
 LOCAL_SOLVER_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
@@ -102,11 +103,19 @@ WHOLE_MODEL = (
 # With `focus="set"`. The objective, if there is one, gets a bound and no say.
 WHOLE_SET = (
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(DescribeCliques, 1.0),
     Entry(Separate, 0.05),
     Entry(TightenBounds, 0.3, passes=6),
     Entry(BoundBySquares, 0.35, passes=2),
     Entry(CompleteProducts, 0.1),
     Entry(DescribeSet, 1.0),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+)
+
+# What a nonlinear objective adds to those rows.
+OBJECTIVE_OF_A_SET = (
+    Entry(AddEnvelopes, 1.0, is_mandatory=True),
+    Entry(Separate, 1.0),
     Entry(ProveBound, 1.0, is_mandatory=True),
 )
 

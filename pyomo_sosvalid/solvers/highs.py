@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -135,6 +135,15 @@ class LinearProgram:
         if status == "infeasible" and not budget.expired:
             return LinearSolution(status, np.inf, duals=self._ray(budget))
         return LinearSolution(status)
+
+    def basis_inverse_rows(self, columns: Container[int]) -> Iterator[tuple[int, np.ndarray]]:
+        """For each of these columns that is basic, the weights of the rows that add up to its row of the tableau."""
+        if self._defeats_simplex or not self._highs.getNumNz() or not self._highs.getBasis().valid:
+            return
+        status, basic = self._highs.getBasicVariables()
+        for place, column in enumerate(basic.tolist() if status == highspy.HighsStatus.kOk else ()):
+            if column in columns:
+                yield column, self._highs.getBasisInverseRow(place)[1]
 
     def try_as_a_user(self, cost: np.ndarray, budget: Budget) -> LinearSolution:
         """One solve with nothing changed, for as many iterations as the budget pays. "unfinished" if that ends it."""

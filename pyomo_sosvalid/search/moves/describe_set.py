@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly
+from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
-from ...relaxation.rows import Role, Row
+from ...relaxation.lifted import Relaxation
+from ...relaxation.rows import Role
 from ...solvers.highs import LinearSolution
-from ..bound_tightening import tighten
+from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
+from ..gomory import gomory_cuts
 from ..progress import Progress
 from ..sos_program import SosProgram
+from ..state import Search
 from .base import Gain
 from .separate import LinearMove, first_cuts
+from .solve_sos import ChordalProgram
 
 _FEWEST_SOLVES = 30  # that the work must pay for, for a program to be used
 _SOLVES_PER_RANGE = 2
 _CUT_ROUNDS = 3  # in one direction
 _MOST_CUTS = 200  # of a family, in a round
 _WORTHWHILE = 1e-3  # the gain in a direction, in which each variable's range has a width of about 1
-_PATIENCE = 16  # directions in a row without such a gain
+_LEAST_PROGRAM_SHARE = 0.2  # of the work, even while it gains nothing
+_MESHED = 4  # variables in the largest clique of a network
+_PATIENCE = 64  # directions in a row without such a gain
 _DIRECTIONS_BETWEEN_CLEANINGS = 4
 _MOST_ENTRIES = 40_000  # of the rows that are kept
 
@@ -54,50 +60,110 @@ class BoundBySquares(_WithProgram):
         return self.gain(shrinkage)
 
 
+class DescribeCliques(LinearMove):
+    """On a network the LP is slow and the chordal program quick, so each direction keeps that program's rows."""
+
+    def applies(self) -> bool:
+        plan = ChordalProgram(self.search).plan if super().applies() else None
+        return plan is not None and max(len(clique.variables) for clique in plan.cliques) >= _MESHED
+
+    def run(self, budget: Budget) -> Gain:
+        search, relaxation, looked = self.search, self.search.relaxation, 0
+        plan = Planner(relaxation).chordal()
+        minimiser = SosProgram(search, plan, budget).minimiser(keep_rows=True)
+        for direction in directions(search.scope, seed=0, with_groups=False):
+            minimiser(direction, budget).add_rows()
+            looked += 1
+            if budget.spent or _is_full(relaxation):
+                break
+        _keep_all(relaxation)
+        search.is_lp_slow = True
+        self.record("directions", budget, degree=2, cliques=len(plan.cliques), outcome=f"{looked} directions")
+        return self.gain()
+
+
+class _Yield:
+    """What a way of cutting has gained in all directions so far, and the work that it took."""
+
+    def __init__(self) -> None:
+        self.gain = self.work = 0.0
+
+    def note(self, before: LinearSolution, after: LinearSolution, work: float) -> None:
+        self.gain += max(after.value - before.value, 0.0) if before.is_optimal and after.is_optimal else 0.0
+        self.work += work
+
+
 class DescribeSet(_WithProgram):
-    @cached_property
-    def _needed(self) -> set[Row]:
-        """The rows that have had a multiplier in some direction."""
-        return self.search.best.rows
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._needed = search.best.rows  # the rows that have had a multiplier in some direction
+        self._by_lp, self._by_program = _Yield(), _Yield()
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
         plan = self.strongest_plan(budget.work / _FEWEST_SOLVES)
-        program = None if plan is None else SosProgram(search, plan, budget)
-        if program is not None:
+        minimiser, progress, looked = None, Progress(_WORTHWHILE, _PATIENCE), 0
+        if plan is not None:
+            program = SosProgram(search, plan, budget)
             search.separate_blocks_of(program.program)
-        minimiser, progress, looked = program and program.minimiser(keep_rows=True), Progress(_WORTHWHILE, _PATIENCE), 0
+            minimiser = program.minimiser(keep_rows=True)
         for looked, direction in enumerate(directions(search.scope, seed=0), 1):
-            cost = P.floats(relaxation.frame.image(direction))
-            before = relaxation.minimise(cost, budget)
-            after = self._separated(cost, before, budget)
-            if minimiser and (minimum := minimiser(direction, budget)).value > after.value + _WORTHWHILE:
-                minimum.add_rows()
-                after = relaxation.minimise(cost, budget)
-            if after.is_optimal:
-                self._needed.update(row for row, _ in relaxation.multipliers(after.duals))
-            progress.note(after.value - before.value if after.is_optimal else 0.0)
+            progress.note(self._look(direction, minimiser, budget))
             if looked % _DIRECTIONS_BETWEEN_CLEANINGS == 0:
                 relaxation.remove(lambda row: row not in self._needed)
-            if (
-                budget.spent
-                or progress.has_stalled()
-                or relaxation.entries > relaxation.termwise_entries + _MOST_ENTRIES
-            ):
+            if budget.spent or progress.has_stalled() or _is_full(relaxation):
                 break
         relaxation.remove(lambda row: row not in self._needed)
-        for row in relaxation.rows:
-            row.role = Role.TERMWISE if row.role is Role.OPTIONAL else row.role
+        _keep_all(relaxation)
         relaxation.solve(budget.with_grace())
         search.take_lp_bound(budget)
         self.record("directions", budget, degree=plan and plan.degree, outcome=f"{looked} directions")
         return self.gain()
 
+    def _look(self, direction: Poly, minimiser: Minimiser | None, budget: Budget) -> float:
+        """Cut off the LP's vertex in one direction. Returns how far that moved its value."""
+        relaxation, work = self.search.relaxation, budget.run.work_done
+        cost = P.floats(relaxation.frame.image(direction))
+        first = relaxation.minimise(cost, budget)
+        last = separated = self._separated(cost, first, budget)
+        self._by_lp.note(first, separated, budget.run.work_done - work)
+        if minimiser is not None and self._is_program_due:
+            work = budget.run.work_done
+            if (minimum := minimiser(direction, budget)).value > separated.value + _WORTHWHILE:
+                minimum.add_rows()
+                last = relaxation.minimise(cost, budget)
+            self._by_program.note(separated, last, budget.run.work_done - work)
+        if not last.is_optimal:
+            return 0.0
+        self._needed.update(row for row, _ in relaxation.multipliers(last.duals))
+        return last.value - first.value
+
+    @property
+    def _is_program_due(self) -> bool:
+        """Its share of the work follows its share of the gain."""
+        lp, program = self._by_lp, self._by_program
+        share = program.gain / (lp.gain + program.gain) if program.gain else 0.0
+        return program.work <= max(math.sqrt(share), _LEAST_PROGRAM_SHARE) * (lp.work + program.work)
+
     def _separated(self, cost: FloatPoly, solution: LinearSolution, budget: Budget) -> LinearSolution:
         search = self.search
         for _ in range(_CUT_ROUNDS):
             cuts = search.separation.cuts(solution.point, budget, _MOST_CUTS) if len(solution.point) else []
+            if solution.is_optimal and search.has_integers:
+                cuts += gomory_cuts(search.relaxation, solution.point, _MOST_CUTS, budget)
             if budget.spent or not search.relaxation.add(cuts):
                 break
-            solution = search.relaxation.minimise(cost, budget)
+            before, solution = solution.value, search.relaxation.minimise(cost, budget)
+            if solution.is_optimal and solution.value < before + _WORTHWHILE:
+                break
         return solution
+
+
+def _is_full(relaxation: Relaxation) -> bool:
+    return relaxation.entries > relaxation.termwise_entries + _MOST_ENTRIES
+
+
+def _keep_all(relaxation: Relaxation) -> None:
+    """Have the rows written, whether or not they are slack for the objective."""
+    for row in relaxation.rows:
+        row.role = Role.TERMWISE if row.role is Role.OPTIONAL else row.role
