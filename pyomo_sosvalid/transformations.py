@@ -18,7 +18,7 @@ from .boundary.cloning import clone, translated
 from .boundary.components import check_model
 from .boundary.provenance import added_blocks, latest_block, leave_lessons, provenance_of, stale_data, take_lessons
 from .boundary.reader import Reading, read
-from .boundary.writer import add_epigraph, attach, build_block, detach, feasible_start
+from .boundary.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
 from .common.outcome import Outcome
@@ -62,8 +62,6 @@ class _Base(Transformation):
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
-                if not self.LIFTED and outcome.columns:
-                    add_epigraph(block, reading.objective)
                 start = feasible_start(reading, outcome, block) if keeps_exact else []
         provenance_of(block).report = report_of(self.NAME, reading, outcome, budget.log)
         provenance_of(block).setting = self._setting(options)

@@ -1,5 +1,6 @@
 """Rows for any objective, epigraphs, inner polytopes, and the smaller cones."""
 
+import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 from scipy.spatial import ConvexHull
-from support import blank, cuts, linear_part, optimum, relax, snapshot
+from support import blank, cuts, disc, least_slack, linear_part, optimum, relax, snapshot
 
 import pyomo_sosvalid as sv
 
@@ -107,3 +108,44 @@ def test_the_smaller_cones_are_proven_and_near_after_changes_of_basis():
         sv.verify(model, inequality.certificate)
         found[cone] = inequality.rhs / support(direction)
     assert 1 <= found["sos"] < 1.0001 and 1 <= found["dsos"] < 1.2 and 1 <= found["sdsos"] < 1.02
+
+
+def test_integer_rounding_gives_the_hull_of_a_knapsack():
+    """Any two of the three items are too heavy, so the hull has `x + y + z <= 1`. The constraint alone allows 5/3."""
+    model, *items = blank(*[(0, 1)] * 3)
+    model.x.domain = pyo.Binary
+    model.c.add(3 * sum(items) <= 5)
+    model.cost = pyo.Objective(expr=items[0] * items[1] - items[2] ** 2 * items[0])
+    lp = relax(model, focus="set", time_limit=2)
+    sv.verify(lp)
+    lp.x.domain = pyo.UnitInterval
+    lp.sosvalid.objective.set_value(-sum(lp.x.values()))
+    assert optimum(lp) == pytest.approx(-1, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_integer_rounding_cuts_off_no_point_of_a_mixed_set(seed):
+    random = np.random.default_rng(seed)
+    model, *x = blank((0, 1), (0, 1), (-3, 4), (20, 26), (0, 2))
+    for var in x[:4]:
+        var.domain = pyo.Integers
+    rows = random.integers(-9, 10, (3, 5)).tolist()
+    sides = [np.dot(row, [0, 1, 1, 23, 1]) + 2.5 for row in rows]
+    for row, side in zip(rows, sides):
+        model.c.add(sum(a * var for a, var in zip(row, x)) <= side)
+    model.c.add(x[2] * x[4] <= 3)
+    lp = relax(model, time_limit=1.5)
+    assert sv.get_report(lp).cuts["integer rounding"] and sv.verify(lp).rows
+    grid = itertools.product((0, 1), (0, 1), range(-3, 5), range(20, 27), (0, 0.75, 2))
+    points = [point for point in grid if all(np.dot(rows, point) <= sides) and point[2] * point[4] <= 3]
+    for i in random.permutation(len(points))[:12]:
+        assert least_slack(lp, {var.name: value for var, value in zip(x, points[i])}) >= 0
+
+
+def test_a_variable_that_rounding_alone_leaves_room_does_not_drown_the_directions():
+    model = disc(objective=False)
+    model.z = pyo.Var(bounds=(1, 1 + 1e-13))
+    model.c.add(model.z * model.x <= 2)
+    lp = relax(model, time_limit=2)
+    lp.cost = pyo.Objective(expr=5 * lp.x + 12 * lp.y)
+    assert optimum(lp) == pytest.approx(-13, rel=2e-3)

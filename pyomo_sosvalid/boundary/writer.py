@@ -39,13 +39,13 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         objective = P.scale(outcome.objective, float(int(sense)))
         block.objective = pyo.Objective(expr=writer.linear(objective) + objective.get((), 0.0), sense=sense)
         replaced.append(reading.objective)
-    if define:
-        block.definitions = pyo.ConstraintList(starting_index=0, doc="Each added variable equals what it stands for")
+    if define or (outcome.columns and not outcome.is_lifted):
+        block.definitions = pyo.ConstraintList(starting_index=0, doc="What each added variable stands for")
         if outcome.is_lifted:
             for definition in writer.definitions(outcome.variables, outcome.linked):
                 block.definitions.add(definition)
-        elif outcome.columns:  # in the user's own words, in which a solver finds the structure that it would have
-            block.definitions.add(block.lifted[0] == _minimised(reading.objective))
+        elif outcome.columns:
+            block.definitions.add(_objective_definition(block.lifted[0], reading.objective, outcome.is_epigraph))
     provenance = Provenance(
         outcome.proof,
         replaced=replaced,
@@ -64,14 +64,10 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     return block
 
 
-def add_epigraph(block: Any, objective: Any) -> None:
-    """The block's one added variable is at least the objective that it stands in for."""
-    block.definitions = pyo.ConstraintList(starting_index=0, doc="The added variable bounds the minimised objective")
-    block.definitions.add(_minimised(objective) <= block.lifted[0])
-
-
-def _minimised(objective: Any) -> Any:
-    return objective.expr if objective.sense == pyo.minimize else -objective.expr
+def _objective_definition(height: Any, objective: Any, is_epigraph: bool) -> Any:
+    """With the user's own expression, so that a solver finds the same structure in it as before."""
+    minimised = objective.expr if objective.sense == pyo.minimize else -objective.expr
+    return minimised <= height if is_epigraph else height == minimised
 
 
 def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Callable
 from itertools import islice
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..common.problem import Problem
 from ..presolve.scope import Scope
 from ..relaxation.rows import CONSTRAINT
-from ..solvers.highs import LinearSolution
 from .directions import directions
 from .incumbents import Incumbents
 from .point_search import PointSearch
@@ -74,7 +71,7 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
     if not relaxation.has_envelopes:
         return [], None
     if search.settings.lifted:
-        return [], _slack(problem, search, relaxation.minimise, budget)
+        return [], _slack(problem, search, None, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     projection, progress = Projection(relaxation, cuts), Progress(_WORTHWHILE, _PATIENCE)
     cutting = budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds)
@@ -84,12 +81,10 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
         progress.note(projection.separate(P.floats(relaxation.frame.image(direction)), _ROUNDS_PER_DIRECTION, cutting))
     projection.drop_redundant(budget.share(_DROPPING_SHARE * budget.work, _DROPPING_SHARE * budget.seconds))
     budget.record("projection", rows=len(cuts))
-    return cuts, _slack(problem, search, projection.minimum, budget)
+    return cuts, _slack(problem, search, projection, budget)
 
 
-def _slack(
-    problem: Problem, search: Search, minimum: Callable[[FloatPoly, Budget], LinearSolution], budget: Budget
-) -> float | None:
+def _slack(problem: Problem, search: Search, projection: Projection | None, budget: Budget) -> float | None:
     """The mean share of the rows' width that lies outside the feasible points found, in directions not used before."""
     budget = budget.by_the_clock().share(max(budget.work, _LEAST_ESTIMATING_WORK))
     if not problem.is_whole or budget.spent:
@@ -99,7 +94,8 @@ def _slack(
     for direction in islice(directions(search.scope, seed=2, with_groups=False), 2 * _ESTIMATING_PAIRS):
         cost, normal = P.floats(frame.image(direction)), {v: -float(weight) for (v,), weight in direction.items()}
         lifted = search.relaxation.minimise(cost, budget)
-        if not lifted.is_optimal or not (rows := minimum(cost, budget)).is_optimal:
+        rows = lifted if projection is None else projection.minimum(cost, budget)
+        if not lifted.is_optimal or not rows.is_optimal:
             break
         found = points.farthest(normal, frame.point(lifted.point.tolist()), budget)
         outer.append(rows.value)

@@ -136,8 +136,11 @@ def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget)
     """Rows in the model's own variables, which need no definitions. A closed gap needs only the objective's bound."""
     frame = search.relaxation.frame
     cuts = [] if search.is_closed else sparse_and_spread(frame, project(frame, search.best.multipliers, budget))
-    cuts += _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
-    return _outcome(problem, search, cuts, is_lifted=False)
+    objective_row = _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
+    outcome = _outcome(problem, search, cuts + objective_row, is_lifted=False)
+    # An equality would lock the objective's integers both ways, and cost the solver its dual reductions.
+    outcome.is_epigraph = search.has_integers and not objective_row
+    return outcome
 
 
 def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:

@@ -42,6 +42,7 @@ WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear i
 # The shares in the first table that depend on the model.
 _HIERARCHY_ALONE = 0.9
 _HIERARCHY_BEFORE_CASES = 0.6
+_BEFORE_BRANCHING = 0.2  # for each of the two, where a global solver will make better use of the time on the integers
 
 # A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
 _OVERRUN = 2.0
@@ -61,7 +62,13 @@ class Entry(NamedTuple):
     is_mandatory: bool = False  # whether it runs even when the work is spent
 
 
+def _cases_share(search: Search) -> float:
+    return _BEFORE_BRANCHING if search.settings.exact and search.has_integers else 1.0
+
+
 def _hierarchy_share(search: Search) -> float:
+    if search.settings.exact and search.has_integers:
+        return _BEFORE_BRANCHING
     scope = search.scope
     ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
     has_cases = search.settings.objective_bound and scope.objective is not None
@@ -97,7 +104,7 @@ WHOLE_MODEL = (
     Entry(TightenBySquares, 0.07),
     Entry(ProveBound, 1.0, is_mandatory=True),
     Entry(SeekPointFar, 1.0),
-    Entry(ArgueByCases, 1.0),
+    Entry(ArgueByCases, _cases_share),
 )
 
 # With `focus="set"`. The objective, if there is one, gets a bound and no say.

@@ -13,6 +13,7 @@ from ..algebra.polynomial import FloatPoly
 from ..common.outcome import Cut
 from ..presolve.frame import Frame
 from ..relaxation.cuts import worth_writing
+from .moves.dense_with_equations import DenseWithEquations
 from .state import Search
 
 _SHORT = 12  # entries of a row that is sparse in any model;
@@ -21,7 +22,6 @@ _MOST_ROWS_PER_VARIABLE = 2
 _PARALLEL = 0.98  # the cosine above which a row adds little to another
 
 _DECISIVE = 0.05  # relative; a gain over the plain LP that a solver's own root is unlikely to match
-_WIDE_GAP = 0.2  # relative
 
 # Rows with added variables.
 _MOST_GAIN_BY_CASES = 0.5  # the share of our gain that they may leave to the objective's row
@@ -61,11 +61,10 @@ def _is_decisive(search: Search, bound: float) -> bool:
 def wants_objective_row(search: Search) -> bool:
     """The row `objective >= bound` gives a solver that bound, and hides from it which cuts and branches raise its own.
 
-    That costs most where its own would soon have been as good, and the gap is small enough for it to close.
+    So it has to close the gap, or lie well above what the solver would get. A dense quadratic over equations has a good
+    plain bound here only through products of those equations, which a solver does not form.
     """
-    if search.is_closed or _is_decisive(search, search.bound):
-        return True
-    return _WIDE_GAP * abs(search.bound) < search.incumbents.value - search.bound < math.inf
+    return search.is_closed or _is_decisive(search, search.bound) or DenseWithEquations(search).applies()
 
 
 def wants_lifted_rows(search: Search) -> bool:
