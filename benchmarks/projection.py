@@ -16,13 +16,15 @@ def main():
     parser.add_argument("--form", choices=["rsv", "psv"], default="rsv")
     parser.add_argument("--time-limit", type=float, default=40)
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--generators", nargs=2, help="their names (default: the two largest)")
     args = parser.parse_args()
     model, start = egret(args.case, args.form), time.perf_counter()
-    largest = sorted(model.pg.values(), key=lambda output: output.ub)[-2:]
+    names = args.generators or sorted(model.pg, key=lambda name: model.pg[name].ub)[-2:]
+    outputs = [model.pg[name] for name in names]
     region = sv.FeasibleSet(model, time_limit=args.time_limit, assume_fixed_vars_permanent=True)
-    polygon = region.outer_approximation(largest, workers=args.workers)
+    polygon = region.outer_approximation(outputs, workers=args.workers)
     outer, inner = ConvexHull(polygon.vertices).volume, ConvexHull(polygon.inner_points).volume
-    box = (largest[0].ub - largest[0].lb) * (largest[1].ub - largest[1].lb)
+    box = (outputs[0].ub - outputs[0].lb) * (outputs[1].ub - outputs[1].lb)
     harness.table(
         ["inequalities", "area of the bounds", "outer area", "inner area", "seconds"],
         [[len(polygon.b), box, outer, inner, time.perf_counter() - start]],

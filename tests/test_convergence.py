@@ -41,7 +41,9 @@ def test_partitions_close_a_nonconvex_gap_with_proven_rows(tmp_path):
     model, best = ripples()
     lp = relax(model, **WEAK)
     bounds = [optimum(lp)]
-    assert sv.refine(lp) >= 0 and not any(var.is_integer() for var in lp.sosvalid.lifted.values())
+    rows = len(lp.sosvalid.cuts)
+    assert sv.refine(lp) == len(lp.sosvalid.cuts) - rows
+    assert not any(var.is_integer() for var in lp.sosvalid.lifted.values())
     while bounds[-1] < best - 5e-3 and len(bounds) < 20 and sv.refine(lp, partition=True):
         bounds.append(optimum(lp))
     assert bounds[0] < best - 0.05 and best - 5e-3 <= bounds[-1] <= best + 1e-6

@@ -54,7 +54,8 @@ def test_stale_rows_are_reported_and_not_refined(change):
     optimum(lp)
     lp.price.set_value(2)
     lp.x[0].setub(3.5)
-    assert not sv.get_report(lp).stale and sv.refine(lp) >= 0
+    rows = len(lp.sosvalid.cuts)
+    assert not sv.get_report(lp).stale and sv.refine(lp) == len(lp.sosvalid.cuts) - rows
     CHANGES[change](lp)
     assert change in sv.get_report(lp).stale[0] and "apply it again" in str(sv.get_report(lp))
     with pytest.raises(sv.InputError, match="has changed"):

@@ -94,7 +94,7 @@ _COMMON: _Table = [
     ("reverse", None, None, "The token from apply_to. Undoes that application."),
 ]
 _RELAX: _Table = [
-    ("keep_exact", False, Bool, "Keep the nonlinear constraints and define the added variables, for a global solver."),
+    ("keep_exact", False, Bool, "Keep the nonlinear constraints, and add only the rows that help a global solver."),
 ]
 _CUTS: _Table = [
     (

@@ -76,6 +76,8 @@ def wants_lifted_rows(search: Search) -> bool:
     entries = sum(len(row.coefficients) for row in worth_writing([], search.best.multipliers))
     if not relaxation.has_envelopes or not entries:
         return False
+    if not search.settings.objective_bound:  # nothing else may carry the bound
+        return True
     if search.is_closed:
         return entries <= _FEW_ENTRIES
     are_few = entries <= max(_FEW_ENTRIES, _MOST_GROWTH * sum(len(row.coefficients) for row in relaxation.constraints))

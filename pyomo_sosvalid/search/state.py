@@ -77,6 +77,13 @@ class Search:
         fresh.ceiling = self.ceiling
         return fresh
 
+    def restart(self, budget: Budget) -> None:
+        """Go on from the termwise relaxation in such a frame, unless there is no time to build it."""
+        fresh = self.restarted(budget)
+        fresh.relaxation.add_envelopes(budget)
+        if not budget.expired:
+            self.continue_as(fresh)
+
     def continue_as(self, fresh: Search) -> None:
         self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
         self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans

@@ -51,11 +51,8 @@ class BoundBySquares(_WithProgram):
             return Gain()
         shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows=False), budget)
         if shrinkage > 0 and not budget.expired:
-            fresh = search.restarted(budget)
-            fresh.relaxation.add_envelopes(budget)
-            first_cuts(fresh, budget, 0)
-            if not budget.expired:
-                search.continue_as(fresh)
+            search.restart(budget)
+            first_cuts(search, budget, 0)
             self.record("bounds from sums of squares", budget, degree=plan.degree)
         return self.gain(shrinkage)
 

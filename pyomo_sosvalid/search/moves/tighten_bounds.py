@@ -56,22 +56,16 @@ class FindBounds(LinearMove):
         done: set[int] = set()
         probe_unbounded_products(scope, None, budget)
         while not budget.spent and (candidates := [x for x in bounded_by_cases(scope) if x not in done]):
-            self._restart(budget)
+            search.restart(budget)
             changed = list(tighten_each(search, candidates, over_the_lp(search.relaxation), budget))
             done.update(candidates)
             propagate(scope, budget, changed)
             probe_unbounded_products(scope, changed, budget)
         if done:
-            self._restart(budget)
+            search.restart(budget)
             first_cuts(search, budget)
             self.record("probing for bounds", budget)
         return self.gain()
-
-    def _restart(self, budget: Budget) -> None:
-        fresh = self.search.restarted(budget)
-        fresh.relaxation.add_envelopes(budget)
-        if not budget.expired:
-            self.search.continue_as(fresh)
 
 
 class TightenBySquares(Move):
