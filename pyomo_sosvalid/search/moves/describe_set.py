@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
@@ -21,24 +22,23 @@ from .base import Gain
 from .separate import LinearMove, first_cuts
 from .solve_sos import ChordalProgram
 
-_FEWEST_SOLVES = 30  # that the work must pay for, for a program to be used
+_FEWEST_SOLVES = 25  # that the work must pay for, for a program to be used
 _SOLVES_PER_RANGE = 2
 _CUT_ROUNDS = 3  # in one direction
 _MOST_CUTS = 200  # of a family, in a round
 _WORTHWHILE = 1e-3  # the gain in a direction, in which each variable's range has a width of about 1
-_LEAST_PROGRAM_SHARE = 0.2  # of the work, even while it gains nothing
 _MESHED = 4  # variables in the largest clique of a network
-_PATIENCE = 64  # directions in a row without such a gain
+_PATIENCE = 48  # directions in a row without such a gain, each with a program if there is one
 _DIRECTIONS_BETWEEN_CLEANINGS = 4
 _MOST_ENTRIES = 40_000  # of the rows that are kept
 
 
 class _WithProgram(LinearMove):
-    def strongest_plan(self, work: float) -> Plan | None:
-        """The one that costs most of those that cost at most `work`."""
+    def plans_within(self, work: float) -> list[Plan]:
+        """Those that cost at most this much, the cheapest first."""
         planner = Planner(self.search.relaxation)
         plans = planner.by_cost(self.search.settings.degree, work) if planner.families else []
-        return next((plan for plan in reversed(plans) if plan.cost <= work), None)
+        return [plan for plan in plans if plan.cost <= work]
 
 
 class BoundBySquares(_WithProgram):
@@ -46,9 +46,10 @@ class BoundBySquares(_WithProgram):
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
-        plan = self.strongest_plan(budget.work / (_SOLVES_PER_RANGE * len(search.scope.nonlinear()) + 1))
-        if plan is None:
+        plans = self.plans_within(budget.work / (_SOLVES_PER_RANGE * len(search.scope.nonlinear()) + 1))
+        if not plans:
             return Gain()
+        plan = plans[-1]
         shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows=False), budget)
         if shrinkage > 0 and not budget.expired:
             search.restart(budget)
@@ -79,33 +80,48 @@ class DescribeCliques(LinearMove):
         return self.gain()
 
 
+@dataclass
 class _Yield:
     """What a way of cutting has gained in all directions so far, and the work that it took."""
 
-    def __init__(self) -> None:
-        self.gain = self.work = 0.0
+    gain: float = _WORTHWHILE  # so that one which has gained nothing is tried again in its turn
+    work: float = 0.0
 
     def note(self, before: LinearSolution, after: LinearSolution, work: float) -> None:
         self.gain += max(after.value - before.value, 0.0) if before.is_optimal and after.is_optimal else 0.0
         self.work += work
 
+    @property
+    def price(self) -> float:
+        """The cheapest goes next, so each one's share of the work follows the root of its gain."""
+        return self.work / math.sqrt(self.gain)
+
+
+class _Program(_Yield):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self.plan = plan
+        self.minimiser: Minimiser | None = None  # it is built when its first turn comes
+
 
 class DescribeSet(_WithProgram):
+    """In each direction the separators cut, and then perhaps one of the programs. Which of those pay is learnt."""
+
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._needed = search.best.rows  # the rows that have had a multiplier in some direction
-        self._by_lp, self._by_program = _Yield(), _Yield()
+        self._by_lp = _Yield()
+        self._programs: list[_Program] = []
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
-        plan = self.strongest_plan(budget.work / _FEWEST_SOLVES)
-        minimiser, progress, looked = None, Progress(_WORTHWHILE, _PATIENCE), 0
-        if plan is not None:
-            program = SosProgram(search, plan, budget)
-            search.separate_blocks_of(program.program)
-            minimiser = program.minimiser(keep_rows=True)
+        self._programs = [_Program(plan) for plan in self.plans_within(budget.work / _FEWEST_SOLVES)]
+        progress, looked = Progress(_WORTHWHILE, _PATIENCE), 0
         for looked, direction in enumerate(directions(search.scope, seed=0), 1):
-            progress.note(self._look(direction, minimiser, budget))
+            program = self._next_program()
+            gain = self._look(direction, program, budget)
+            if gain > _WORTHWHILE or program is not None or not self._programs:
+                progress.note(gain)
             if looked % _DIRECTIONS_BETWEEN_CLEANINGS == 0:
                 relaxation.remove(lambda row: row not in self._needed)
             if budget.spent or progress.has_stalled() or _is_full(relaxation):
@@ -114,33 +130,41 @@ class DescribeSet(_WithProgram):
         _keep_all(relaxation)
         relaxation.solve(budget.with_grace())
         search.take_lp_bound(budget)
-        self.record("directions", budget, degree=plan and plan.degree, outcome=f"{looked} directions")
+        degree = max((program.plan.degree for program in self._programs if program.minimiser), default=None)
+        self.record("directions", budget, degree=degree, outcome=f"{looked} directions")
         return self.gain()
 
-    def _look(self, direction: Poly, minimiser: Minimiser | None, budget: Budget) -> float:
+    def _next_program(self) -> _Program | None:
+        """None while it is the separators' turn. The programs get half the work, or more if they gain more."""
+        cheapest = min(self._programs, key=lambda program: program.price, default=None)
+        is_due = sum(program.work for program in self._programs) <= self._by_lp.work
+        return cheapest if cheapest is not None and (is_due or cheapest.price <= self._by_lp.price) else None
+
+    def _look(self, direction: Poly, program: _Program | None, budget: Budget) -> float:
         """Cut off the LP's vertex in one direction. Returns how far that moved its value."""
         relaxation, work = self.search.relaxation, budget.run.work_done
         cost = P.floats(relaxation.frame.image(direction))
         first = relaxation.minimise(cost, budget)
         last = separated = self._separated(cost, first, budget)
         self._by_lp.note(first, separated, budget.run.work_done - work)
-        if minimiser is not None and self._is_program_due:
+        if program is not None:
             work = budget.run.work_done
-            if (minimum := minimiser(direction, budget)).value > separated.value + _WORTHWHILE:
+            if (minimum := self._minimiser(program, budget)(direction, budget)).value > separated.value + _WORTHWHILE:
                 minimum.add_rows()
                 last = relaxation.minimise(cost, budget)
-            self._by_program.note(separated, last, budget.run.work_done - work)
+            program.note(separated, last, budget.run.work_done - work)
         if not last.is_optimal:
             return 0.0
         self._needed.update(row for row, _ in relaxation.multipliers(last.duals))
         return last.value - first.value
 
-    @property
-    def _is_program_due(self) -> bool:
-        """Its share of the work follows its share of the gain."""
-        lp, program = self._by_lp, self._by_program
-        share = program.gain / (lp.gain + program.gain) if program.gain else 0.0
-        return program.work <= max(math.sqrt(share), _LEAST_PROGRAM_SHARE) * (lp.work + program.work)
+    def _minimiser(self, program: _Program, budget: Budget) -> Minimiser:
+        if program.minimiser is None:
+            built = SosProgram(self.search, program.plan, budget)
+            program.minimiser = built.minimiser(keep_rows=True)
+            if program.plan.degree == 2 or not self.search.separation.blocks:
+                self.search.separate_blocks_of(built.program)
+        return program.minimiser
 
     def _separated(self, cost: FloatPoly, solution: LinearSolution, budget: Budget) -> LinearSolution:
         search = self.search
