@@ -102,3 +102,13 @@ def test_elimination_proves_the_minimum_of_a_banded_binary_polynomial(seed, widt
     assert [step["step"] for step in sv.get_report(lp).steps] == ["elimination of binaries", "proof"]
     assert sv.verify(lp).bound == pytest.approx(least, abs=1e-9)
     assert optimum(lp) == pytest.approx(least, abs=1e-5)
+
+
+def test_a_dense_quadratic_over_contradictory_constraints_is_proven_infeasible():
+    (products, _), model = clique_with_noise(24, 0), pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(24), bounds=(0, 1))
+    model.few = pyo.Constraint(expr=sum(x.values()) <= 10)
+    model.many = pyo.Constraint(range(2), rule=lambda m, half: sum(x[i] for i in range(half, 24, 2)) >= 6)
+    model.cost = pyo.Objective(expr=-sum(c * x[i] * x[j] for (i, j), c in np.ndenumerate(products) if c))
+    with pytest.raises(sv.InfeasibleError, match="few"):
+        relax(model)

@@ -67,22 +67,32 @@ class DenseBranching(DenseMove):
     def cost(self) -> float:
         return _FEWEST_ROUNDS * round_cost(len(self.variables)) + 2 * self.gram_cost
 
-    def run(self, budget: Budget) -> Gain:
-        basis = [(), *((z,) for z in self.variables)]
-        equations = [row for row in self.constraints if row.equality]
-        inequalities = [row for row in self.constraints if not row.equality]
+    def _rows(self, equality: bool) -> list[Row]:
+        return [row for row in self.constraints if row.equality == equality]
+
+    @cached_property
+    def _program(self) -> BoxProgram:
         cost = self.matrix
         cost[0, 0] = self.objective.get((), 0.0)
-        program = BoxProgram(
-            self.to_box.T @ cost @ self.to_box, self._on_box(equations), self._on_box(inequalities), self.is_binary
-        )
-        root = Node(program, np.arange(len(basis)), {})
+        equations, inequalities = (self._on_box(self._rows(equality)) for equality in (True, False))
+        return BoxProgram(self.to_box.T @ cost @ self.to_box, equations, inequalities, self.is_binary)
+
+    def run(self, budget: Budget) -> Gain:
+        basis = [(), *self.columns]
+        root = Node(self._program, np.arange(len(basis)), {})
         self._solve(root, root, _ROOT_ROUNDS, budget)
         if root.bound < self._goal:
             self.descend_from(self.to_box @ root.solver.moments[0], budget)
         self._branch(root, budget)
         frame = self.search.relaxation.frame
-        proof = TreeProof(frame, self.objective, basis, np.linalg.inv(self.to_box), equations, inequalities)
+        proof = TreeProof(
+            frame,
+            self.objective,
+            basis,
+            np.linalg.inv(self.to_box),
+            self._rows(equality=True),
+            self._rows(equality=False),
+        )
         with budget.log.timing("proofs"):
             found = proof.of(root, self._level(root))
         self.prove([] if found is None else [Term(ONE, (found.fact,))], self._work_to_prove(root), budget)
@@ -97,9 +107,12 @@ class DenseBranching(DenseMove):
 
     @property
     def _goal(self) -> float:
-        """Well within the gap that counts as closed, so that a solver with the same tolerance agrees."""
+        """Well within the gap that counts as closed, so that a solver with the same tolerance agrees.
+
+        Without an incumbent, a bound above every value on the box shows that a node is empty.
+        """
         incumbent = self.search.incumbents.value
-        return (incumbent + closing_bound(incumbent)) / 2
+        return min((incumbent + closing_bound(incumbent)) / 2, float(np.abs(self._program.cost).sum()))
 
     def _share(self, before: float, after: float) -> float:
         """Of the gap, which is taken to be the usual one while there is no good incumbent."""
