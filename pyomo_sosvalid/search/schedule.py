@@ -107,7 +107,7 @@ WHOLE_MODEL = (
     Entry(ArgueByCases, _cases_share),
 )
 
-# With `focus="set"`. The objective, if there is one, gets a bound and no say.
+# With `focus="set"`. A linear objective gets a bound and no say.
 WHOLE_SET = (
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(DescribeCliques, 1.0),

@@ -1,6 +1,6 @@
 """A dense quadratic objective over linear constraints: the degree-2 bound with triangles and products, and branching.
 
-It is the method of the exact solvers for max-cut (Rendl, Rinaldi and Wiegele). The root's gap is mostly under 1%.
+It is the method of the exact solvers for max-cut (Rendl, Rinaldi and Wiegele).
 """
 
 from __future__ import annotations
@@ -38,6 +38,10 @@ _MOST_VARIABLES = 260  # their triples have to fit in memory
 _MOST_INEQUALITIES = 3000  # and so do the products of these
 _FEWEST_ROUNDS = 12  # that the work must pay for
 _USUAL_GAP = 0.02  # relative
+
+# The rows of a larger root stall the simplex method, so then the objective's row alone carries the bound.
+_MOST_KEPT_CUTS = 1500
+_MOST_KEPT_VARIABLES = 80
 
 # A loop ends after so many steps in a row that close less than this share of the gap.
 _ROOT_ROUNDS = Patience(least_share=0.025, steps=4)
@@ -84,15 +88,8 @@ class DenseBranching(DenseMove):
         if root.bound < self._goal:
             self.descend_from(self.to_box @ root.solver.moments[0], budget)
         self._branch(root, budget)
-        frame = self.search.relaxation.frame
-        proof = TreeProof(
-            frame,
-            self.objective,
-            basis,
-            np.linalg.inv(self.to_box),
-            self._rows(equality=True),
-            self._rows(equality=False),
-        )
+        frame, from_box = self.search.relaxation.frame, np.linalg.inv(self.to_box)
+        proof = TreeProof(frame, self.objective, basis, from_box, self._rows(equality=True), self._rows(equality=False))
         with budget.log.timing("proofs"):
             found = proof.of(root, self._level(root))
         self.prove([] if found is None else [Term(ONE, (found.fact,))], self._work_to_prove(root), budget)
@@ -157,7 +154,9 @@ class DenseBranching(DenseMove):
 
     def _keep_rows(self, root: Node, proof: TreeProof, budget: Budget) -> None:
         search, relaxation = self.search, self.search.relaxation
-        if not relaxation.has_envelopes or root.certificate.bound <= search.best.value:
+        cuts = np.count_nonzero(root.certificate.weights)
+        are_few = cuts <= _MOST_KEPT_CUTS and len(self.variables) <= _MOST_KEPT_VARIABLES
+        if not are_few or not relaxation.has_envelopes or root.certificate.bound <= search.best.value:
             return
         multipliers = proof.rows(root)
         budget.charge(work_to_prove(root))
