@@ -1,27 +1,41 @@
 """The benchmark on a folder of models runs end to end. Its figures belong to the docs."""
 
 import json
-import shutil
 import subprocess
 import sys
 
 import pytest
 from support import ROOT
 
+POOLING = (ROOT / "examples" / "pooling.py").read_text()
+BALL = """
+import pyomo.environ as pyo
 
-def run(script, folder):
+model = pyo.ConcreteModel()
+model.x = pyo.Var(range(3), bounds=(-1, 1))
+model.ball = pyo.Constraint(expr=sum(x**2 for x in model.x.values()) <= 1)
+model.cost = pyo.Objective(expr=model.x[0])
+"""
+
+
+def run(script, folder, source, best, *options):
     pytest.importorskip("pyscipopt")
-    shutil.copy(ROOT / "examples" / "pooling.py", folder)
-    (folder / "all.solu").write_text("=bestdual= pooling 500\n=opt=  pooling  400\n", "utf-8-sig", newline="\r\n")
-    command = [sys.executable, ROOT / "benchmarks" / script, folder, folder / "all.solu"]
+    (folder / "one.py").write_text(source)
+    (folder / "all.solu").write_text(f"=bestdual= one 500\n=opt=  one  {best}\n", "utf-8-sig", newline="\r\n")
+    command = [sys.executable, ROOT / "benchmarks" / script, folder, folder / "all.solu", *options]
     subprocess.run([*command, "--json", folder / "figures.json"], check=True)
-    return json.loads((folder / "figures.json").read_text())["pooling"]
+    return json.loads((folder / "figures.json").read_text())["one"]
 
 
 def test_root_bounds_on_a_folder(tmp_path):
-    assert run("root_bounds.py", tmp_path)["gap"] < 1e-3
+    assert run("root_bounds.py", tmp_path, POOLING, 400)["gap"] < 1e-3
 
 
 def test_another_objective_on_a_folder(tmp_path):
-    result = run("other_objective.py", tmp_path)
-    assert result["termwise"] - 1e-6 <= result["ours"] <= result["point"] + 1e-6
+    result = run("other_objective.py", tmp_path, BALL, -1, "--time-limit", "4")
+    assert result["termwise"] < result["ours"] <= result["point"] + 1e-6
+
+
+def test_help_for_scip_on_a_folder(tmp_path):
+    result = run("global_solver.py", tmp_path, BALL, -1, "--time-limit", "9")
+    assert result["alone_solved"] and result["keep_exact_solved"]
