@@ -42,7 +42,7 @@ from .tangents import tangents_near
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
-_TABLEAU_NOISE = 1e-12
+_TABLEAU_NOISE = 1e-12  # an entry of the basis's inverse that counts as zero
 _ROWS_BETWEEN_CLOCK_READINGS = 256
 _MANY_SQUARES = 200  # with more, each gets only a few tangents at first, and the rest where a point asks for them
 _FEW_TANGENTS = 3

@@ -115,9 +115,13 @@ class Search:
     def is_nearly_closed(self) -> bool:
         return is_nearly_closed(self.bound, self.incumbents.value)
 
-    def separate_blocks_of(self, program: MomentProgram) -> None:
-        """From now on, cut off the points at which one of this program's small blocks is not semidefinite."""
-        self.separation.blocks = [block for block in program.blocks if len(block.basis) <= _LARGEST_SEPARATED_BLOCK]
+    def separate_blocks_of(self, program: MomentProgram, degree: int) -> None:
+        """From now on, cut off the points at which one of this program's small blocks is not semidefinite.
+
+        Only a program of degree 2 takes the place of an earlier one.
+        """
+        if degree == 2 or not self.separation.blocks:
+            self.separation.blocks = [block for block in program.blocks if len(block.basis) <= _LARGEST_SEPARATED_BLOCK]
 
     def offer_proof(self, bound: Bound | None) -> None:
         if bound is not None and (self.proven is None or bound.value > self.proven.value):

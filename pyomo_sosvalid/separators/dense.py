@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
+from .triangles import SIGNS
+
 _TOLERANCE = 1e-3  # the violation that is worth a cut
-_SIGNS = np.array([(1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1)])
 
 # Estimated seconds.
 _WORK_PER_TRIANGLE = 3e-8
@@ -57,8 +58,8 @@ class DenseCuts:
         values = 1 + np.minimum(ij - abs(ik + jk), -ij - abs(ik - jk))
         violated = np.flatnonzero(values < -_TOLERANCE)
         worst = violated[_least(values[violated], most)]
-        sides = [a * b * ij[worst] + a * c * ik[worst] + b * c * jk[worst] for a, b, c in _SIGNS]
-        return 2 * triples[:, worst].T + (_SIGNS[np.argmin(sides, axis=0)] < 0)
+        sides = [a * b * ij[worst] + a * c * ik[worst] + b * c * jk[worst] for a, b, c in SIGNS]
+        return 2 * triples[:, worst].T + (np.array(SIGNS)[np.argmin(sides, axis=0)] < 0)
 
     def rows(self, keys: np.ndarray) -> sp.csr_matrix:
         """The cuts over the flattened moment matrix."""

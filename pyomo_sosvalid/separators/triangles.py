@@ -20,7 +20,7 @@ _NARROWEST, _WIDEST = 1e-9, 1e3  # half-widths of the scaled ranges that can be 
 _MOST_TRIANGLES = 1_500_000
 _MOST_USES_OF_AN_EDGE = 3  # in one round, so that the rows spread over the graph
 _CANDIDATES_PER_ROW = 4
-_SIGNS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
+SIGNS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
 _WORK_PER_TRIANGLE = 1.2e-7  # estimated seconds
 
 
@@ -69,7 +69,7 @@ class Triangles(Separator):
     def _worst(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Terms]:
         edges, moments = self._edges, self._edges.moments(point)
         ij, ik, jk = moments[self._triangles]
-        values = 1 + np.array([a * b * ij + a * c * ik + b * c * jk for a, b, c in _SIGNS])
+        values = 1 + np.array([a * b * ij + a * c * ik + b * c * jk for a, b, c in SIGNS])
         uses = np.zeros(len(moments))
         for t in most_negative(values.min(axis=0), _CANDIDATES_PER_ROW * most, tolerance):
             sides = self._triangles[:, t]
@@ -77,7 +77,7 @@ class Triangles(Separator):
                 uses[sides] += 1
                 most -= 1
                 nodes = edges.first[sides[0]], edges.second[sides[0]], edges.second[sides[1]]
-                yield edges.triangle(nodes, _SIGNS[values[:, t].argmin()])
+                yield edges.triangle(nodes, SIGNS[values[:, t].argmin()])
 
     @property
     def work(self) -> float:

@@ -58,13 +58,17 @@ class DenseBranching(DenseMove):
         return sorted(P.support(self.objective).union(*(P.support(row.coefficients) for row in self.constraints)))
 
     def applies(self) -> bool:
-        search, count = self.search, len(self.variables)
+        search = self.search
         is_wanted = search.settings.degree is None and search.settings.objective_bound and not search.is_closed
-        fits = _FEWEST_VARIABLES <= count <= _MOST_VARIABLES and len(self.constraints) <= _MOST_INEQUALITIES
-        density = sum(len(set(monomial)) == 2 for monomial in self.objective) / max(math.comb(count, 2), 1)
-        is_dense = P.degree(self.objective) == 2 and self.DENSITIES.low <= density < self.DENSITIES.high
-        is_linear = not search.scope.curves and all(P.degree(row.coefficients) == 1 for row in self.constraints)
-        if not (is_wanted and fits and is_dense and is_linear and self.is_boxed) or search.relaxation.aims:
+        if not is_wanted or search.relaxation.aims or search.scope.curves or P.degree(self.objective) != 2:
+            return False
+        if len(self.constraints) > _MOST_INEQUALITIES or any(P.degree(r.coefficients) != 1 for r in self.constraints):
+            return False
+        count = len(self.variables)
+        if not _FEWEST_VARIABLES <= count <= _MOST_VARIABLES or not self.is_boxed:
+            return False
+        density = sum(len(set(monomial)) == 2 for monomial in self.objective) / math.comb(count, 2)
+        if not self.DENSITIES.low <= density < self.DENSITIES.high:
             return False
         return not DenseWithEquations(search).applies()  # which is far quicker where all the products matter
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
@@ -61,13 +62,18 @@ class BoundBySquares(_WithProgram):
 class DescribeCliques(LinearMove):
     """On a network the LP is slow and the chordal program quick, so each direction keeps that program's rows."""
 
+    @cached_property
+    def _plan(self) -> Plan | None:
+        return ChordalProgram(self.search).plan
+
     def applies(self) -> bool:
-        plan = ChordalProgram(self.search).plan if super().applies() else None
+        plan = self._plan if super().applies() else None
         return plan is not None and max(len(clique.variables) for clique in plan.cliques) >= _MESHED
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation, looked = self.search, self.search.relaxation, 0
-        plan = Planner(relaxation).chordal()
+        plan = self._plan
+        assert plan is not None
         minimiser = SosProgram(search, plan, budget).minimiser(keep_rows=True)
         for direction in directions(search.scope, seed=0, with_groups=False):
             minimiser(direction, budget).add_rows()
@@ -162,8 +168,7 @@ class DescribeSet(_WithProgram):
         if program.minimiser is None:
             built = SosProgram(self.search, program.plan, budget)
             program.minimiser = built.minimiser(keep_rows=True)
-            if program.plan.degree == 2 or not self.search.separation.blocks:
-                self.search.separate_blocks_of(built.program)
+            self.search.separate_blocks_of(built.program, program.plan.degree)
         return program.minimiser
 
     def _separated(self, cost: FloatPoly, solution: LinearSolution, budget: Budget) -> LinearSolution:

@@ -20,7 +20,7 @@ from ...hierarchy.cliques import elimination_bags
 from .base import Gain
 from .direct import DirectMove
 
-_LARGEST_GROUP = 10  # the proof of a larger one passes the checker's limits on work
+_LARGEST_GROUP = 10  # its proof already takes over half of the work that the checker allows
 _WORK_PER_PRODUCT = 2.5e-6  # estimated seconds; a group of `k` has about `3^k` products of terms in its proof
 
 

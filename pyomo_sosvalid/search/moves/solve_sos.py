@@ -87,8 +87,7 @@ def _seek_point(search: Search, optimum: Optimum) -> None:
 def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers: Multipliers, budget: Budget) -> None:
     """The bound with the certificate's rows: from the LP or, if that is not solved, from the certificate as it is."""
     relaxation, known = search.relaxation, search.best.value
-    if plan.degree == 2 or not search.separation.blocks:
-        search.separate_blocks_of(optimum.program)
+    search.separate_blocks_of(optimum.program, plan.degree)
     if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
         return
     if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
