@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered keeps working: its names, signatures, defaults, flags and stored certificates.
+"""What c79840e and f22163d offered keeps working: their names, signatures, defaults, flags and stored certificates.
 
 New names, keywords and fields may be added. Nothing here may change.
 """
@@ -12,7 +12,7 @@ import sys
 
 import pyomo.environ as pyo
 import pytest
-from released_models import STORED
+from released_models import BOUNDS, STORED
 from support import ROOT, disc
 
 import pyomo_sosvalid as sv
@@ -32,17 +32,19 @@ SIGNATURES = {
     "get_report": lambda model: 0,
     "get_certificate": lambda model: 0,
     "verify": lambda model, certificate=None, *, radius=None: 0,
-    "refine": lambda model, *, max_cuts=200, time_limit=30: 0,
-    "relax_and_solve": lambda model, *, solver="highs", local_solver=None, rounds=10, gap=1e-3, time_limit=60, load=True, relax_options=None: (
+    "refine": lambda model, *, max_cuts=200, partition=False, time_limit=30: 0,
+    "relax_and_solve": lambda model, *, solver="highs", local_solver=None, global_solver=None, rounds=10, gap=1e-3, time_limit=60, load=True, relax_options=None: (
         0
     ),
-    "FeasibleSet": lambda model, *, targets=None, strengthen=True, radius=None, prove=True, solver=None, solver_options=None, time_limit=30, assume_fixed_vars_permanent=False: (
+    "FeasibleSet": lambda model, *, targets=None, strengthen=True, radius=None, prove=True, solver=None, solver_options=None, time_limit=30, assume_fixed_vars_permanent=False, cone="sos": (
         0
     ),
     "FeasibleSet.from_sympy": lambda constraints, variables=None, **options: 0,
     "FeasibleSet.tight_inequality": lambda self, *, point=None, normal=None, gauge=None, degree=None, prove=None: 0,
     "FeasibleSet.separate": lambda self, point, *, gauge=None, degree=None: 0,
-    "FeasibleSet.outer_approximation": lambda self, variables=None, *, tolerance=0.01, degree=None, max_cuts=1000: 0,
+    "FeasibleSet.outer_approximation": lambda self, variables=None, *, tolerance=0.01, degree=None, max_cuts=1000, workers=1, executor=None: (
+        0
+    ),
     "OuterApproximation.add_to": lambda self, model: 0,
     "OuterApproximation.plot": lambda self, ax=None, *, point=None, cuts=(): 0,
     "Certificate.save": lambda self, path: 0,
@@ -50,11 +52,14 @@ SIGNATURES = {
     "Certificate.to_sympy": lambda self, row=0: 0,
     "Report.to_dict": lambda self: 0,
     "SolveResult.to_dict": lambda self: 0,
+    "SolveResult.plot": lambda self, ax=None: 0,
+    "Verification.to_dict": lambda self: 0,
 }
 FIELDS = {
     "Inequality": "coefficients rhs distance degree certificate",
-    "Report": "transformation used skipped cuts columns nonzeros bound steps seconds timed_out notes",
-    "SolveResult": "status proven_bound bound incumbent gap rounds seconds values report relaxation notes",
+    "Report": "transformation used skipped cuts columns nonzeros bound steps seconds timed_out notes empty_disjuncts slack stale",
+    "SolveResult": "status proven_bound bound incumbent gap rounds seconds values report relaxation notes proven history cutoff",
+    "Verification": "rows bound assumptions",
 }
 COMMON_OPTIONS = {
     "targets": None,
@@ -64,6 +69,7 @@ COMMON_OPTIONS = {
     "time_limit": 30,
     "assume_fixed_vars_permanent": False,
     "objective_bound": True,
+    "focus": None,
     "workers": 1,
     "executor": None,
     "reverse": None,
@@ -72,7 +78,7 @@ OPTIONS = {
     "sosvalid.relax": COMMON_OPTIONS | {"keep_exact": False},
     "sosvalid.cuts": COMMON_OPTIONS
     | dict.fromkeys(["points", "normals", "gauge", "outer_approximation", "radius"])
-    | {"tolerance": 0.01, "max_cuts": 1000, "strengthen": True},
+    | {"tolerance": 0.01, "max_cuts": 1000, "strengthen": True, "epigraph": False},
 }
 EVERY_COMMAND = {"--certificate": None, "--json": False}
 EVERY_RUN = EVERY_COMMAND | {"--output": None, "--degree": None, "--workers": 1}
@@ -80,8 +86,9 @@ EVERY_TRANSFORMATION = EVERY_RUN | {"--time-limit": 30, "--solver": None, "--ass
 FLAGS = {
     "relax": EVERY_TRANSFORMATION | {"--keep-exact": False},
     "cuts": EVERY_TRANSFORMATION,
-    "solve": EVERY_RUN | {"--time-limit": 60, "--solver": "highs", "--local-solver": None, "--gap": 1e-3},
-    "verify": EVERY_COMMAND,
+    "solve": EVERY_RUN
+    | {"--time-limit": 60, "--solver": "highs", "--local-solver": None, "--global-solver": None, "--gap": 1e-3},
+    "verify": EVERY_COMMAND | {"--relaxation": None},
 }
 
 
@@ -94,7 +101,7 @@ def public(path):
 
 def test_the_public_names():
     names = {path.partition(".")[0] for path in [*EXCEPTIONS, *SIGNATURES, *FIELDS]}
-    assert len(names) == 19 and names <= set(sv.__all__) <= set(dir(sv))
+    assert len(names) == 20 and names <= set(sv.__all__) <= set(dir(sv))
 
 
 @pytest.mark.parametrize("name", EXCEPTIONS)
@@ -124,8 +131,17 @@ def test_the_members_of_a_set_and_its_results():
     assert region.model is model and [var.name for var in region.variables] == ["x", "y"] and not region.skipped
     polygon = region.outer_approximation(tolerance=0.5)
     assert all(hasattr(polygon, name) for name in ["A", "b", "variables", "vertices", "distance", "degree", "window"])
+    assert polygon.inner_points.shape[1] == 2 and polygon.hull_distance < 1
     first = polygon.inequalities[0]
     assert first.proven and len(first.certificate) == 1 and first.expr.is_relational()
+
+
+def test_the_results_of_solving_and_verifying():
+    result = sv.relax_and_solve(disc(), time_limit=5)
+    assert result.history[-1]._fields == ("seconds", "bound", "incumbent", "gap")
+    assert result.gap == abs(result.incumbent - result.bound) / max(1, abs(result.incumbent))
+    assert set(result.to_dict()) >= set(FIELDS["SolveResult"].split()) - {"relaxation"}
+    assert all("<table>" in item._repr_html_() for item in (result, result.report, sv.verify(result.relaxation)))
 
 
 @pytest.mark.parametrize("name", OPTIONS)
@@ -158,12 +174,18 @@ def test_a_stored_certificate_opens_whole_and_verifies(name, tmp_path):
     path = ROOT / "tests" / "data" / f"{name}.json"
     certificate = sv.Certificate.load(path)
     assert len(certificate) == rows
-    sv.verify(build(), certificate, **options)
+    found = sv.verify(build(), certificate, **options)
+    assert name not in BOUNDS or found.bound == BOUNDS[name]
     certificate.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
 
 
-def test_the_stored_certificates_use_every_rule_of_format_1():
-    document = json.loads((ROOT / "tests" / "data" / "certificate-1.json").read_bytes())
-    rules = "given define sum rewrite shave round split curve invert cone assume discharge"
-    assert document["version"] == 1 and {step["rule"] for step in document["steps"]} == set(rules.split())
+RULES = "given define sum rewrite shave round split curve invert cone assume discharge"
+
+
+@pytest.mark.parametrize(("version", "rules"), [(1, RULES), (2, f"{RULES} circle addition logarithm")])
+def test_the_stored_certificates_use_every_rule_of_their_format(version, rules):
+    paths = (ROOT / "tests" / "data").glob(f"certificate-{version}*.json")
+    documents = [json.loads(path.read_bytes()) for path in paths if path.stem in STORED]
+    assert {document["version"] for document in documents} == {version}
+    assert {step["rule"] for document in documents for step in document["steps"]} == set(rules.split())
