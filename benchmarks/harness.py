@@ -92,7 +92,7 @@ def gap(bound, best, sense):
 
 def highs_bound(model, seconds, with_integers=True):
     """The LP optimum of HiGHS at its defaults or, with integers, its bound after the root node. None for no bound."""
-    program, bound = Arrays(model).current()[0], -math.inf
+    program, bound = Arrays(model).current().program, -math.inf
     for is_relaxed in (True, False) if with_integers and program.integer.any() else (True,):
         highs = highspy.Highs()
         for option in ("output_flag", False), ("mip_max_nodes", 1), ("time_limit", float(seconds)), ("threads", 1):

@@ -31,7 +31,7 @@ examples:
 
 exit codes:
   0  success
-  1  the certificate is wrong, or solve found no feasible point
+  1  the certificate is wrong, or solve found no feasible point or an unbounded model
   2  a mistake in the command or in a file
   3  the model is proven infeasible
   130  interrupted
@@ -104,6 +104,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
     add("--global-solver", metavar="NAME", help="a Pyomo global solver, such as scip_direct, to finish with")
     add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
+    add("--abs-gap", type=float, default=1e-6, help="or at this absolute gap (default: %(default)g)")
 
 
 def _transform(args: argparse.Namespace) -> Answer:
@@ -136,6 +137,7 @@ def _solve(args: argparse.Namespace) -> Answer:
         local_solver=args.local_solver,
         global_solver=args.global_solver,
         gap=args.gap,
+        abs_gap=args.abs_gap,
         time_limit=args.time_limit,
         relax_options={"degree": args.degree, "workers": args.workers},
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,11 +25,12 @@ from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
 from .geometry.programs import Programs
 from .geometry.region import Region
-from .geometry.sandwich import Sandwich
+from .geometry.sandwich import Approximation, Sandwich
 from .geometry.support import Support, support
 from .inequality import Inequality
 from .outer_approximation import OuterApproximation
-from .presolve.infeasibility import reported
+from .presolve.infeasibility import beyond_tolerance
+from .presolve.scope import Contradiction
 from .proving.extraction import LedgerProof
 from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
@@ -88,10 +89,9 @@ class FeasibleSet:
             problem = self._reading.problem
             problem.radius = stated_radius
             self._ledger = Ledger(problem.variables)
-            with reported(self._ledger, fixed, Certificate):
-                scope = scope_of(problem, self._ledger, strengthen, budget)
-                separate = RegionSeparator() if strengthen else None
-                self._region = Region(scope, list(problem.bounds), radius == "auto", choice, separate, cone, budget)
+            self._settings = strengthen, radius == "auto", choice, cone
+            self._has_region = False
+            self._tolerantly(lambda budget: None, budget)
         self._coordinates = Coordinates(self._reading.components, free)
         self._constrained = problem.constrained_variables()
         self.variables = [self._reading.components[v] for v in self._coordinates.order]
@@ -126,37 +126,46 @@ class FeasibleSet:
         prove = self._prove if prove is None else prove
         if normal is not None and (point is not None or gauge is not None):
             raise InputError("A fixed normal takes neither a point nor a gauge. Pass one or the other.")
-        coordinates, problem = self._coordinates, self._reading.problem
-        with self._running() as budget:
-            if normal is not None:
-                numbers = coordinates.keys(normal, "normal")
-                entries = dict(zip(numbers, coordinates.vector(normal, numbers, "normal").tolist()))
-                if not any(entries.values()):
-                    raise InputError("The normal is zero. Give at least one variable a coefficient.")
-                tightest = self._first_found(lambda d: self._support(entries, d, prove, budget), degree, budget)
-                return self._inequality(tightest, None)
-            if point is None:
-                bounded = {v for v, ends in problem.bounds.items() if ends != (None, None)}
-                programs, _ = self._programs(self._constrained | bounded, gauge, prove, budget)
-                found = self._first_found(programs.central, degree, budget)
-            else:
-                chosen = self._constrained.union(coordinates.keys(point, "point"))
-                programs, numbers = self._programs(chosen, gauge, prove, budget)
-                anchor = coordinates.vector(point, numbers, "point")
-                check_inside(problem, dict(zip(numbers, anchor.tolist())))
-                found = self._first_found(lambda d: programs.near(anchor, d), degree, budget)
-            return self._inequality(found.support, found.value)
+        if normal is not None:
+            return self._answer(partial(self._with_normal, normal, degree, prove))
+        if point is not None:
+            return self._answer(partial(self._near_point, point, gauge, degree, prove))
+        return self._answer(partial(self._without_point, gauge, degree, prove))
+
+    def _with_normal(self, normal: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
+        numbers = self._coordinates.keys(normal, "normal")
+        entries = dict(zip(numbers, self._coordinates.vector(normal, numbers, "normal").tolist()))
+        if not any(entries.values()):
+            raise InputError("The normal is zero. Give at least one variable a coefficient.")
+        tightest = self._first_found(lambda d: self._support(entries, d, prove, budget), degree, budget)
+        return self._inequality(tightest, None)
+
+    def _near_point(self, point: Any, gauge: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
+        chosen = self._constrained.union(self._coordinates.keys(point, "point"))
+        programs, numbers = self._programs(chosen, gauge, prove, budget)
+        anchor = self._coordinates.vector(point, numbers, "point")
+        check_inside(self._reading.problem, dict(zip(numbers, anchor.tolist())))
+        found = self._first_found(lambda d: programs.near(anchor, d), degree, budget)
+        return self._inequality(found.support, found.value)
+
+    def _without_point(self, gauge: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
+        bounded = {v for v, ends in self._reading.problem.bounds.items() if ends != (None, None)}
+        programs, _ = self._programs(self._constrained | bounded, gauge, prove, budget)
+        found = self._first_found(programs.central, degree, budget)
+        return self._inequality(found.support, found.value)
 
     def separate(self, point: Any, *, gauge: Any = None, degree: int | None = None) -> Inequality | None:
         """The deepest valid inequality in the point's variables that cuts it off, or None if none is found."""
-        with self._running() as budget:
-            programs, numbers = self._programs(set(self._coordinates.keys(point, "point")), gauge, self._prove, budget)
-            anchor = self._coordinates.vector(point, numbers, "point")
-            found = programs.deepest(anchor, self._degrees(degree)[0])
-            if found is None or found.value > -_LEAST_DEPTH * max(1.0, abs(found.support.rhs)):
-                self._check_not_empty(budget)
-                return None
-            return self._inequality(found.support, -found.value)
+        return self._answer(partial(self._deepest, point, gauge, degree))
+
+    def _deepest(self, point: Any, gauge: Any, degree: int | None, budget: Budget) -> Inequality | None:
+        programs, numbers = self._programs(set(self._coordinates.keys(point, "point")), gauge, self._prove, budget)
+        anchor = self._coordinates.vector(point, numbers, "point")
+        found = programs.deepest(anchor, self._degrees(degree)[0])
+        if found is None or found.value > -_LEAST_DEPTH * max(1.0, abs(found.support.rhs)):
+            self._check_not_empty(budget)
+            return None
+        return self._inequality(found.support, -found.value)
 
     def outer_approximation(
         self,
@@ -178,25 +187,45 @@ class FeasibleSet:
         tolerance, max_cuts = opts.positive("tolerance", tolerance), opts.whole("max_cuts", max_cuts, 2 * len(numbers))
         workers, executor = opts.whole("workers", workers), None if executor is None else opts.executor(executor)
         batch = _EXECUTOR_BATCH if executor is not None and workers == 1 else workers
-        with self._running() as budget, pool(workers, executor) as helpers:
-            degree = self._degrees(degree)[0]
-            sandwich = Sandwich(self._region, numbers, degree, self._prove, budget)
-            found = sandwich.run(tolerance, max_cuts, helpers, batch)
+        chosen = self._degrees(degree)[0]
+
+        def enclose(budget: Budget) -> Approximation:
+            with pool(workers, executor, budget.log) as helpers:
+                sandwich = Sandwich(self._region, numbers, chosen, self._prove, budget)
+                return sandwich.run(tolerance, max_cuts, helpers, batch)
+
+        found = self._answer(enclose)
         inequalities = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in inequalities]) if self._prove else None
         return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, degree, found, inequalities, outcome, self._seconds
+            self.model, self._reading, self._coordinates, numbers, chosen, found, inequalities, outcome, self._seconds
         )
 
-    @contextmanager
-    def _running(self) -> Iterator[Budget]:
+    def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""
-        with reported(self._ledger, self._fixed_are_constants, Certificate):
-            if self._shared_budget is not None:
-                yield self._shared_budget.by_the_clock()
-            else:
-                with running("FeasibleSet", self._seconds) as budget:
-                    yield budget.by_the_clock()
+        if self._shared_budget is not None:
+            return self._tolerantly(lambda budget: question(budget.by_the_clock()), self._shared_budget)
+        with running("FeasibleSet", self._seconds) as whole:
+            return self._tolerantly(lambda budget: question(budget.by_the_clock()), whole)
+
+    def _tolerantly(self, question: Callable[[Budget], T], budget: Budget) -> T:
+        """After a contradiction, the region is built again with its premises loosened, and the question repeated."""
+        problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
+
+        def attempt() -> T:
+            try:
+                if not self._has_region:
+                    self._ledger.forget_definitions()
+                    scope = scope_of(problem, self._ledger, strengthen, budget)
+                    separate = RegionSeparator() if strengthen else None
+                    self._region = Region(scope, list(problem.bounds), has_ball, choice, separate, cone, budget)
+                    self._has_region = True
+                return question(budget)
+            except Contradiction:
+                self._has_region = False
+                raise
+
+        return beyond_tolerance(attempt, problem, self._ledger, budget.log, Certificate)
 
     def _degrees(self, degree: int | None) -> list[int]:
         asked = opts.checked_degree(degree)

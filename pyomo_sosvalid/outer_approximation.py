@@ -126,7 +126,7 @@ class OuterApproximation:
 
     def _draw_plane(self, ax: Any, view: np.ndarray, cuts: list[Inequality]) -> None:
         problem = self._reading.problem
-        if problem.constrained_variables() <= set(self._numbers):
+        if problem.is_whole and problem.constrained_variables() <= set(self._numbers):
             drawing.draw_set(ax, problem, self._numbers, view)
         drawing.draw_cuts(ax, self.A, self.b, strong=False)
         normals = [self._coordinates.vector(cut.coefficients, self._numbers, "cut", is_sparse=True) for cut in cuts]

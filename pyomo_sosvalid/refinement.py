@@ -8,7 +8,8 @@ from typing import Any
 
 from .algebra.polynomial import Monomial
 from .boundary import options as opts
-from .boundary.provenance import Provenance, latest_block, provenance_of, stale_data
+from .boundary.provenance import Provenance, latest_block, provenance_of
+from .boundary.staleness import stale_data
 from .boundary.writer import extend
 from .common import limits
 from .common.budget import Budget

@@ -32,7 +32,8 @@ class SolveResult:
 
     `incumbent` is the objective at `values`, a point that satisfies the model to 1e-6, checked in floats.
     `gap` is `|incumbent - bound| / max(1, |incumbent|)`. `status` is "optimal" (within the requested gap),
-    "feasible", "no incumbent" or "infeasible". `proven` lists which of "bound" and "status" rest on no solver.
+    "feasible", "no incumbent", "infeasible" or "unbounded". `proven` lists which of "bound" and "status" rest on
+    no solver.
     With a `cutoff`, the solver found its bound on rows that hold only for points at least as good as that.
     """
 

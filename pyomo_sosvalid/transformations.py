@@ -6,6 +6,7 @@ import dataclasses
 import logging
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,17 +17,30 @@ from pyomo.core.base.transformation import ReverseTransformationToken, Transform
 from .boundary import options as opts
 from .boundary.cloning import clone, translated
 from .boundary.components import check_model
-from .boundary.provenance import added_blocks, latest_block, leave_lessons, provenance_of, stale_data, take_lessons
+from .boundary.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
 from .boundary.reader import Reading, read
+from .boundary.staleness import stale_data
 from .boundary.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
+from .common.limits import WORK_PER_SECOND
 from .common.outcome import Outcome
+from .common.problem import Problem
 from .common.runtime import running
 from .errors import InputError, NoInequalityError
 from .report import Report, report_of
 
 logger = logging.getLogger("pyomo_sosvalid")
+_REFUTING_SHARE = 0.25  # of the time that is left, to show that a contradiction survives a solver's tolerance
+_REMEDY_FOR_AN_OBJECTIVE = "Rewrite or deactivate it, or use sosvalid.cuts without epigraph, which leaves it alone."
+
+
+class UnreadableObjective(InputError):
+    """No row can stand for the objective. `relax_and_solve` then goes on without a bound."""
+
+    @property
+    def reason(self) -> str:
+        return str(self).removesuffix(_REMEDY_FOR_AN_OBJECTIVE).rstrip()
 
 
 class _Base(Transformation):
@@ -62,7 +76,8 @@ class _Base(Transformation):
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
-                start = feasible_start(reading, outcome, block) if keeps_exact else []
+                wants_start = keeps_exact and options.targets is None
+                start = feasible_start(reading, outcome, block) if wants_start else []
         provenance_of(block).report = report_of(self.NAME, reading, outcome, budget.log)
         provenance_of(block).setting = self._setting(options)
         attach(model, block, start)
@@ -72,7 +87,7 @@ class _Base(Transformation):
         return ReverseTransformationToken(type(self), model, None, {"block": block})
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-        from .presolve.infeasibility import reported
+        from .presolve.infeasibility import beyond_tolerance
         from .proving.ledger import Ledger
         from .search.driver import find_rows
         from .search.settings import Settings
@@ -96,8 +111,13 @@ class _Base(Transformation):
             settings = dataclasses.replace(settings, skipped_moves=skipped)
             budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
         ledger = Ledger(reading.problem.variables)
-        with reported(ledger, settings.fixed_are_constants, Certificate):
-            return reading, find_rows(reading.problem, ledger, settings, budget)
+        search = partial(find_rows, reading.problem, ledger, settings, budget)
+
+        def refute(suspects: Problem) -> None:
+            seconds = _REFUTING_SHARE * budget.seconds
+            find_rows(suspects, ledger, Settings(True, settings.choice), Budget(seconds, WORK_PER_SECOND * seconds))
+
+        return reading, beyond_tolerance(search, reading.problem, ledger, budget.log, Certificate, refute)
 
     def _setting(self, options: ConfigDict) -> tuple[object, ...]:
         """The options that decide which steps of the search pay."""
@@ -106,9 +126,9 @@ class _Base(Transformation):
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
         if reading.problem.objective is None and reading.objective is not None:
-            raise InputError(
+            raise UnreadableObjective(
                 f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
-                "Rewrite or deactivate it, or use sosvalid.cuts without epigraph, which leaves it alone."
+                + _REMEDY_FOR_AN_OBJECTIVE
             )
 
     def _undo(self, model: Any, options: ConfigDict) -> None:
@@ -163,6 +183,7 @@ class Cuts(_Base):
             super()._settle_objective(reading, options)
         elif not problem.objective_is_linear:
             problem.objective, problem.objective_is_linear, problem.is_whole = None, True, False
+            problem.relations = [relation for relation in problem.relations if relation.name != problem.objective_name]
             reading.notes.append(
                 f"Objective '{reading.objective.name}' is nonlinear, so no row in the model's own variables bounds it. "
                 "epigraph=True gives it a variable, and cuts in that too."

@@ -23,6 +23,10 @@ def discs(bounds=(-9, 9)):
     return model, -1.5 - 1.25**0.5
 
 
+def selecting(disjunction, chosen):
+    return {item.binary_indicator_var.name: int(i == chosen) for i, item in enumerate(disjunction.disjuncts)}
+
+
 def root_bound(gdp, reformulation):
     milp = pyo.TransformationFactory(reformulation).create_using(gdp)
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(milp)
@@ -44,7 +48,8 @@ def test_rows_inside_are_verified_and_undone(name):
     before, transformation = snapshot(model), pyo.TransformationFactory(name)
     token = transformation.apply_to(model, time_limit=2)
     inner = model.either.disjuncts[0].sosvalid.cuts
-    sides = {round(-pyo.value(row.lower), 6) for row in inner.values() if str(row.body) == "- x[0]"}
+    uppers = [row for row in inner.values() if row.body.linear_vars[0] is model.x[0] and row.body.nargs() == 1]
+    sides = {round(row.lb / slope, 6) for row in uppers if (slope := row.body.linear_coefs[0]) < 0}
     assert sides == {-2} and sv.verify(model).rows == len(sv.get_certificate(model))
     row = next(iter(inner.values()))
     relation = row.expr
@@ -80,7 +85,7 @@ def test_a_function_in_a_disjunct_restricts_nothing_outside_it():
     model.either = Disjunction(expr=[[pyo.log(x) >= 0], [x <= -3]])
     model.cost = pyo.Objective(expr=x)
     gdp = relax(model)
-    assert sv.verify(gdp).bound == -4 and "undefined somewhere" in str(sv.get_report(gdp))
+    assert sv.verify(gdp).bound == -4 and least_slack(gdp, selecting(model.either, 1) | {x.name: -3.5}) >= 0
 
 
 @pytest.mark.parametrize("reformulation", [None, "gdp.bigm", "gdp.hull"])

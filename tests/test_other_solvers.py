@@ -19,7 +19,8 @@ from pyomo.opt import SolverResults, TerminationCondition
 from support import ROOT, disc, plane
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.downstream import Downstream
+from pyomo_sosvalid.boundary.downstream import Arrays, Downstream
+from pyomo_sosvalid.boundary.pyomo_solvers import Effort
 
 DOWNSTREAM = {
     **{
@@ -92,7 +93,7 @@ def test_each_downstream_solver_closes_the_gap(name, sense):
 def test_each_downstream_solver_stops_at_the_limit_with_its_point_and_a_true_bound(name):
     downstream, model = Downstream(installed(DOWNSTREAM[name])), market_split()
     for _ in range(2 if "highs" in name else 1):  # the clock of a reused HiGHS model runs on
-        answer = downstream.solve(model, 0.6)
+        answer = downstream.solve(Arrays(model).current(), Effort(0.6))
         assert (answer.ending, answer.loaded, downstream.notes) == ("limit", True, [])
         assert answer.bound is None or 99 <= answer.bound <= -pyo.value(model.cost)
 

@@ -86,8 +86,6 @@ def test_refinement_closes_in_on_a_new_objective():
 
 
 def test_mistakes_are_named():
-    with pytest.raises(sv.InputError, match="0 active objectives"):
-        sv.relax_and_solve(disc(objective=False))
     with pytest.raises(sv.InputError, match="'nonesuch' is not available"):
         sv.relax_and_solve(disc(), solver="nonesuch")
     with pytest.raises(sv.InputError, match="global_solver 'nonesuch' is not available"):

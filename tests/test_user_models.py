@@ -165,7 +165,7 @@ def test_other_kinds_of_constraint_are_reported_and_harmless():
     model.tower = pyo.Constraint(expr=(model.x + 3) ** model.y <= 9)
     lp = relax(model)
     report = sv.get_report(lp)
-    assert set(report.skipped) == {"external", "branch", "logic", "either"} and not lp.external.active and lp.sos.active
+    assert set(report.skipped) == {"external", "logic", "either"} and not lp.external.active and not lp.sos.active
     assert report.bound == pytest.approx(BEST, abs=3e-4) and "core.logical_to_linear" in str(report)
     model.cost.set_value(model.function(model.x))
     with pytest.raises(sv.InputError, match="'cost' cannot be relaxed"):

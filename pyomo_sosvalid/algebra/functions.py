@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import heapq
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from .interval import WHOLE_LINE, Interval
 from .rational import ONE, ZERO, exact
@@ -17,6 +20,26 @@ _HALF_PI_ABOVE, _HALF_PI_BELOW = fmpq(15708, 10000), fmpq(15707, 10000)
 _PIECES = 64  # the finest division of an interval on which a function's shape is unknown
 _PERIOD_ABOVE = 7  # more than 2 pi
 _LARGEST_ANGLE = 2**30  # beyond this, a float no longer tells which quarter turn an angle is in
+_PRECISION = 53  # bits of a ball's midpoint, as docs/certificates.md specifies
+_PRECISION_LOCK = threading.RLock()
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _at_our_precision(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """FLINT has one precision for the whole process, which the user's program may have set."""
+
+    @wraps(method)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with _PRECISION_LOCK:
+            before, ctx.prec = ctx.prec, _PRECISION
+            try:
+                return method(*args, **kwargs)
+            finally:
+                ctx.prec = before
+
+    return call
 
 
 @dataclass(frozen=True)
@@ -57,6 +80,7 @@ class Function:
         direction, curvature = (a if a == b and self.joined else 0 for a, b in zip(self.left, self.right))
         return direction, curvature
 
+    @_at_our_precision
     def range(self, interval: Interval) -> Interval:
         """An enclosure of the values that the function takes where it is defined in `interval`."""
         if self.phase is not None:
@@ -71,6 +95,7 @@ class Function:
             return self.image[0], None if tops[0] is None or tops[1] is None else max(tops[0], tops[1])
         return self.image
 
+    @_at_our_precision
     def lowest(self, weight: fmpq, tilt: fmpq, interval: Interval, near: fmpq) -> fmpq | None:
         """A lower bound of `g(x) = weight * f(x) + tilt * x` on `interval`; `near` is a guess of the minimiser."""
         low, high = interval = self.clip(interval)
@@ -100,6 +125,7 @@ class Function:
             return _hull([g(arb(low)), g(arb(high))])[0]
         return _lowest_by_bisection(lambda x: g(x.mid()) + slope(x) * (x - x.mid()), low, high)
 
+    @_at_our_precision
     def at(self, x: float) -> tuple[float, float]:
         """Value and slope as floats, NaN where undefined."""
         return float(self.value(arb(x))), float(self.slope(arb(x)))
@@ -132,6 +158,7 @@ def _sign(interval: Interval) -> int:
     return 1 if low is not None and low >= 0 else -1 if high is not None and high <= 0 else 0
 
 
+@_at_our_precision
 def _wave_range(phase: int, interval: Interval) -> Interval:
     """The range of `sin(x + phase * pi / 2)`: its values at the ends, and at each peak that may lie between them."""
     low, high = interval

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.gdp import Disjunct
-from pyomo.mpec import Complementarity
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
@@ -20,12 +20,14 @@ from ..checker.domains import defined_with
 from ..checker.proof import Proof
 from ..checker.refusal import BadProof
 from ..checker.steps import Step
+from ..common.problem import GUARDED
 from ..errors import InputError, VerificationError
-from .components import Reader, bounds_of, disjuncts_around, kind_of
-from .expressions import Unsupported
-from .logic import PREMISES, in_disjuncts, sides_of
-from .provenance import added_blocks, provenance_of, replaced_objective
-from .selection import members
+from .components import Reader, bounds_of, kind_of
+from .domains import domain_facts, restricted_values
+from .inventory import PREMISES, disjuncts_around, every_block, expressions_of, take_inventory
+from .logic import Sides, guarded_sides, in_disjuncts, sides_of
+from .nodes import Unsupported, variables_of
+from .provenance import Alterations
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
 _STAND_IN_DEPTH = 2  # definitions from a scaled twin to the objective's variable, and from that to the objective
@@ -38,20 +40,13 @@ class Audit:
         self.model, self.proof = model, proof
         self.reader = Reader(Variables(proof.variables.items()), proof.claims.fixed_are_constants)
         self._radius, self._rows_name = radius, rows_name
-        top = model.model()
-        blocks = top.block_data_objects(descend_into=(pyo.Block, Disjunct, Complementarity))
-        kinds = pyo.Var, pyo.Objective, *PREMISES
+        self._second_reader = Reader(self.reader.variables, proof.claims.fixed_are_constants)
+        self._second_reader.walker.in_second_form = True
+        blocks, kinds = every_block(model.model()), (pyo.Var, pyo.Objective, *PREMISES)
         self._named = {item.name: item for b in blocks for item in b.component_data_objects(kinds, descend_into=False)}
-        originals = ((b, replaced_objective(b)) for b in added_blocks(top))
-        self._stood_for = {id(b.objective): original for b, original in originals if original is not None}
-        # A relaxed constraint still describes the set. A relaxed objective counts while its stand-in is active.
-        replaced = [item for b in added_blocks(top) for item in provenance_of(b).replaced]
-        self._replaced = {id(item) for item in replaced if item.ctype is not pyo.Objective}
-        self._replaced.update(map(id, self._stood_for.values()))
-        # A bound that a block has set is no premise. The one that it took the place of is.
-        self._set_bounds = {(id(s.var), s.upper): s for b in added_blocks(top) for s in provenance_of(b).set_bounds}
-        self._unconditional: list[Poly] = []  # the claims of the constraints that always hold
-        self._read: dict[int, Any] = {}
+        self._altered = Alterations(model.model())
+        self._always_defined: list[Poly] = []  # the claims whose functions have a value at every feasible point
+        self._read: dict[object, Any] = {}
         self._assumptions: list[str] = []
 
     def check_proof(self) -> None:
@@ -78,7 +73,7 @@ class Audit:
         """A quotient, root or logarithm has a value only because a constraint or the objective contains it."""
         givens = [step for step in self.proof.steps.values() if step.rule == "given"]
         closure = partial(defined_with, self.reader.variables)
-        unexplained -= closure(v for claim in self._unconditional for v in P.support(claim))
+        unexplained -= closure(v for claim in self._always_defined for v in P.support(claim))
         where = "the model"
         for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}) if unexplained else ():
             where = f"the objective '{name}'"
@@ -95,17 +90,23 @@ class Audit:
         return f" '{self._rows_name}[{row}]' rests on it." if self._rows_name else f" Row {row} rests on it."
 
     def _find(self, name: str, *ctypes: type) -> Any:
-        item = self._named.get(name)
+        item = self._named[name] if name in self._named else self._outside_variables.get(name)
         if item is None or item.ctype not in ctypes:
             kind = ctypes[0].__name__
             raise VerificationError(f"The proof uses the {kind} '{name}', which this model lacks. {AGAIN}")
         return item
 
-    def _in_force(self, name: str, *ctypes: type) -> tuple[Any, list[Any]]:
+    @cached_property
+    def _outside_variables(self) -> dict[str, Any]:
+        """The clone of a Block shares the variables of the Block's parent, and no longer stands in that parent."""
+        items = (item for item in self._named.values() if item.ctype is not pyo.Var)
+        return {var.name: var for var in variables_of(root for item in items for root in expressions_of(item))}
+
+    def _in_force(self, name: str, *ctypes: type) -> tuple[Any, tuple[Any, ...]]:
         """An active component, and the Disjuncts around it."""
         item = self._find(name, *ctypes)
         disjuncts = disjuncts_around(item.parent_block(), self.model)
-        is_active = item.active or id(item) in self._replaced
+        is_active = item.active or id(item) in self._altered.deactivated
         if not is_active or disjuncts is None or (disjuncts and item.ctype is pyo.Objective):
             raise VerificationError(f"The proof uses '{name}', which is not active in this model. {AGAIN}")
         return item, disjuncts
@@ -113,22 +114,42 @@ class Audit:
     def _is_given(self, step: Step) -> bool:
         source, name, side = step.data
         if source == "bound":
-            var = self._find(name, pyo.Var)
-            end = bounds_of(var)[side == "upper"]
-            if (ours := self._set_bounds.get((id(var), side == "upper"))) is not None and end == exact(ours.value):
-                end = None if ours.declared is None else exact(ours.declared)
-            claim = None if end is None else bound_claim(self.reader.number(var), end, side == "upper")
-            return step.claim == claim and not step.equality
+            return not step.equality and step.claim in self._bounds(self._find(name, pyo.Var), side == "upper")
         if source == "radius":
             return self._is_ball(step)
         if source == "objective":
             return not step.claim  # it only names the objective, for `_check_domains`
-        item, disjuncts = self._in_force(name, *PREMISES)
-        sides = self.sides(item)
-        sides, condition = in_disjuncts(self.reader, {side: sides[side]} if side in sides else {}, disjuncts)
-        if not condition:
-            self._unconditional.append(step.claim)
-        return sides.get(side) == step.claim and step.equality == side.startswith("equal")
+        if step.equality != side.startswith("equal"):
+            return False
+        if (var := self._find(name, *PREMISES, pyo.Objective, pyo.Var)).ctype is pyo.Var:
+            return self._read_once(var, self._domain, self.reader).get(side) == step.claim
+        item, disjuncts = self._in_force(name, *PREMISES, pyo.Objective)
+        if item.ctype is pyo.Objective:
+            self._assumptions.append(f"objective '{name}' is defined at every feasible point")
+        return any(self._states(sides, disjuncts, side, step.claim) for sides in self._forms(item, sides_of))
+
+    def _states(self, sides: Sides, disjuncts: tuple[Any, ...], side: str, claim: Poly) -> bool:
+        written = side.removesuffix(GUARDED)
+        sides, condition = in_disjuncts(self.reader, {written: sides[written]} if written in sides else {}, disjuncts)
+        if side != written:
+            sides = guarded_sides(self.reader, sides, condition)
+        if sides.get(side) != claim:
+            return False
+        if side != written or not condition:
+            self._always_defined.append(claim)
+        return True
+
+    def _bounds(self, var: Any, upper: bool) -> Iterator[Poly]:
+        """The bound that a variable has. If a block has set that, the one that it had before counts too."""
+        ends = [bounds_of(var)[upper]]
+        ours = self._altered.bounds.get((id(var), upper))
+        if ours is not None and ours.declared is not None and ends[0] == exact(ours.value):
+            ends.append(exact(ours.declared))
+        return (bound_claim(self.reader.number(var), end, upper) for end in ends if end is not None)
+
+    def _domain(self, reader: Reader, var: Any) -> Sides:
+        stretches = restricted_values(var, self._altered.domains.get(id(var), var.domain))
+        return domain_facts(reader.variables, reader.number(var), stretches)
 
     def _is_ball(self, step: Step) -> bool:
         if self._radius is None or not math.isfinite(self._radius):
@@ -142,24 +163,35 @@ class Audit:
         self._assumptions.append(f"radius = {self._radius}")
         return True
 
-    def sides(self, constraint: Any) -> dict[str, Poly]:
-        return self._read_once(constraint, partial(sides_of, self.reader))
+    def sides(self, constraint: Any) -> Sides:
+        return self._read_once(constraint, sides_of, self.reader)
 
     def objective(self, objective: Any) -> Poly:
-        return self._read_once(objective, self.reader.objective)
+        """In the form that the proof has variables for."""
+        forms = self._forms(objective, Reader.objective)
+        first = next(forms)
+        return first if self.proof.variables.keys() >= P.support(first) else next(forms, first)
 
-    def _read_once(self, item: Any, read: Any) -> Any:
-        if id(item) not in self._read:
+    def _forms(self, item: Any, read: Callable[[Reader, Any], Any]) -> Iterator[Any]:
+        """Each is exactly what the component says, so a proof may use either."""
+        yield self._read_once(item, read, self.reader)
+        if self.reader.walker.has_met_two_forms:
+            with suppress(VerificationError):
+                yield self._read_once(item, read, self._second_reader)
+
+    def _read_once(self, item: Any, read: Callable[[Reader, Any], Any], reader: Reader) -> Any:
+        key = id(item), read, id(reader)
+        if key not in self._read:
             try:
-                self._read[id(item)] = read(item)
+                self._read[key] = read(reader, item)
             except (Unsupported, InputError) as reason:
                 raise VerificationError(f"'{item.name}' can no longer be read: {reason}") from None
-        return self._read[id(item)]
+        return self._read[key]
 
     def current_objective(self) -> Any:
         """The model's one active objective, or the one that it stands for; None if there is not exactly one."""
-        active = members(self.model, None, pyo.Objective)
-        return self._stood_for.get(id(active[0]), active[0]) if len(active) == 1 else None
+        active = take_inventory(self.model).objectives
+        return self._altered.stood_for.get(id(active[0]), active[0]) if len(active) == 1 else None
 
     def offset_from(self, stand_in: Poly, objective: Poly) -> Any:
         """The constant `stand_in - objective`, once definitions are put in; None if they differ by more."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ..algebra import polynomial as P
-from ..algebra.interval import Interval
+from ..algebra.interval import Box, Interval
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE
 from ..algebra.variables import Variables
@@ -16,10 +17,11 @@ from ..checker.definitions import as_bound, identities
 from ..checker.rules import Rules
 from ..errors import InputError, VerificationError
 from .audit import AGAIN, Audit
-from .components import Reader, disjuncts_around
+from .components import Reader
 from .constants import number
-from .expressions import Unsupported
+from .inventory import disjuncts_around
 from .logic import in_disjuncts
+from .nodes import Unsupported
 from .provenance import provenance_of, replaced_objective
 
 _PARTS = ("cuts", "lifted", "objective", "definitions")
@@ -58,20 +60,30 @@ class BlockAudit:
     def check(self) -> None:
         _check_parts(self._block, _PARTS)
         self._check_columns()
-        self._check_rows(self._block, [])
-        self._check_disjuncts()
+        self.check_rows()
         self._check_set_bounds()
         self._check_objective()
         self._check_definitions()
 
+    def check_rows(self) -> None:
+        self._check_rows(self._block, ())
+        for inner in provenance_of(self._block).in_disjuncts:
+            _check_parts(inner, ["cuts", "BigM"])
+            if (disjuncts := disjuncts_around(inner, self._audit.model)) is not None:
+                self._check_rows(inner, disjuncts)
+                self._check_big_ms(inner)
+
+    @cached_property
+    def _box(self) -> Box:
+        return Rules(self._proof.variables, self._proof.steps).box(self._proof.claims.box)
+
     def _check_columns(self) -> None:
-        box = Rules(self._proof.variables, self._proof.steps).box(self._proof.claims.box)
         for var, monomial in self._columns:
             may_be_binary = is_step(monomial, self._proof.variables) and var.is_integer()
             if (
                 var.fixed
                 or not (var.is_continuous() or may_be_binary)
-                or not is_within(var.bounds, box.range(monomial))
+                or not is_within(var.bounds, self._box.range(monomial))
             ):
                 raise VerificationError(f"'{var.name}' is restricted further than the proof allows. {AGAIN}")
 
@@ -84,7 +96,7 @@ class BlockAudit:
         except (Unsupported, InputError) as reason:
             raise VerificationError(f"'{row.name}' can no longer be read: {reason}") from None
 
-    def _check_rows(self, block: Any, disjuncts: list[Any]) -> None:
+    def _check_rows(self, block: Any, disjuncts: tuple[Any, ...]) -> None:
         """A row in a Disjunct is proven times the indicators."""
         facts, binaries = self._proof.claims.rows, self._proof.variables.binaries
         for i, row in block.cuts.items():
@@ -96,11 +108,12 @@ class BlockAudit:
             if step is None or sides != {"equal" if step.equality else "lower": step.claim}:
                 raise VerificationError(f"Row '{row.name}' is not the row that its certificate proves. {AGAIN}")
 
-    def _check_disjuncts(self) -> None:
-        for inner in provenance_of(self._block).in_disjuncts:
-            _check_parts(inner, ["cuts"])
-            if (disjuncts := disjuncts_around(inner, self._audit.model)) is not None:
-                self._check_rows(inner, disjuncts)
+    def _check_big_ms(self, inner: Any) -> None:
+        """Where its Disjunct is not selected, a row stays within its M."""
+        for row, ends in getattr(inner.component("BigM"), "items", list)():
+            (slack,) = self._sides(row, self._reader).values()
+            if not is_within(ends, (self._box.lowest(slack), self._box.highest(slack))):
+                raise VerificationError(f"The BigM of '{row.name}' is smaller than the proof allows. {AGAIN}")
 
     def _check_set_bounds(self) -> None:
         set_bounds = provenance_of(self._block).set_bounds

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,6 @@ import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
-from pyomo.gdp import Disjunct
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
@@ -19,8 +19,10 @@ from ..algebra.rational import ONE
 from ..algebra.variables import Variable, Variables
 from ..common import limits
 from ..errors import InputError
+from .branches import piecewise_domain
 from .constants import BadData, number
 from .expressions import Walker
+from .nodes import is_piecewise, nodes_of
 
 
 class Reader:
@@ -63,6 +65,15 @@ class Reader:
             return {"equal": P.subtract(poly, ends["lower"])}
         return {side: P.subtract(poly, end) if side == "lower" else P.subtract(end, poly) for side, end in ends.items()}
 
+    def domains_of_functions(self, item: Any) -> dict[str, Poly]:
+        """Where the piecewise linear functions of a constraint or objective have values. Read the item itself first."""
+        if not self.walker.has_met_piecewise:
+            return {}
+        nodes = nodes_of([item.expr], into_branches=False)
+        calls = (node for node in nodes if is_piecewise(node) and not self.walker.is_constant(node))
+        facts = (fact for call in calls for fact in piecewise_domain(call, self.expression(call.arg(0), item)))
+        return {f"lower domain {k}": fact for k, fact in enumerate(facts)}
+
     def is_linear(self, poly: Poly) -> bool:
         return P.degree(poly) <= 1 and all(map(self.variables.is_own, P.support(poly)))
 
@@ -83,7 +94,13 @@ def _is_absent(end: Any, sign: int, constraint: Any) -> bool:
         size = end if type(end) in (int, float) else pyo.value(end, exception=False)
     except (ArithmeticError, ValueError):
         return False  # reading it will name the fault
-    return isinstance(size, (int, float)) and sign * size == math.inf and not constraint.equality
+    return isinstance(size, numbers.Real) and sign * float(size) == math.inf and not constraint.equality
+
+
+def interval(item: Any) -> tuple[float, float]:
+    """The bounds of a variable or constraint, as floats."""
+    low, high = item.lb, item.ub
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 def fixed_value(var: Any) -> fmpq:
@@ -97,8 +114,8 @@ def bounds_of(var: Any) -> Interval:
     """The declared bounds, widened to hold the value of a variable that is fixed outside them."""
     try:
         low, high = var.bounds
-        low = None if low is None or low <= -limits.INFINITE_BOUND else number(low)
-        high = None if high is None or high >= limits.INFINITE_BOUND else number(high)
+        low = None if low is None or float(low) <= -limits.INFINITE_BOUND else number(low)
+        high = None if high is None or float(high) >= limits.INFINITE_BOUND else number(high)
     except (BadData, ValueError, TypeError, ArithmeticError) as error:
         raise InputError(
             f"Variable '{var.name}' has a bound that is no number ({error}). Set it or remove it."
@@ -124,15 +141,3 @@ def check_model(model: Any) -> None:
         raise InputError(f"Expected a Pyomo model or a single block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise InputError(f"Model '{model.name}' is abstract. Call create_instance() and pass the result.")
-
-
-def disjuncts_around(block: Any, model: Any) -> list[Any] | None:
-    """The Disjuncts that must be selected for what `block` owns to be in force in `model`; None if it never is."""
-    found = []
-    while block is not model:
-        if block is None or not block.active or block.ctype not in (pyo.Block, Disjunct):
-            return None
-        if block.ctype is Disjunct:
-            found.append(block)
-        block = block.parent_block()
-    return found

@@ -17,6 +17,7 @@ from flint import fmpq
 
 from ..algebra.rational import ZERO, exact, nearest
 from ..common import limits
+from .nodes import describe, is_operator
 
 _AGREEMENT = fmpq(1, 2**44)  # relative; folding that loses more than this has cancelled digits
 
@@ -61,7 +62,8 @@ def evaluated(node: Any, operation: Callable[[], Any]) -> Any:
     except ZeroDivisionError:
         raise BadData("a division by zero") from None
     except (ArithmeticError, ValueError, TypeError):
-        raise BadData(f"a value for which {node.getname()} is undefined") from None
+        name = node.getname() if is_operator(node) else describe(node)
+        raise BadData(f"a value for which {name} is undefined") from None
 
 
 def fold(node: Any, arguments: Sequence[Constant]) -> Constant:

@@ -1,21 +1,35 @@
-"""The user's LP or MILP solver on a relaxed model."""
+"""A relaxed model as a linear program, and the user's LP or MILP solver on it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.core.expr as expr
 import pyomo.environ as pyo
 import scipy.sparse as sp
-from pyomo.gdp import Disjunct, Disjunction
-from pyomo.repn import generate_standard_repn
 
+from ..algebra import polynomial as P
+from ..algebra.variables import Variables
 from ..common.linear import MixedIntegerProgram
-from .pyomo_solvers import Answer, PyomoSolver
+from .components import Reader, interval
+from .evaluation import Evaluator
+from .inventory import take_inventory, unconditional_constraints
+from .nodes import Unsupported
+from .pyomo_solvers import Answer, Effort, PyomoSolver
+from .solver_view import minimising, showing_only
+
+
+class LinearPart(NamedTuple):
+    """The linear constraints that always hold, and the objective, minimised. Leaving out the rest relaxes the model."""
+
+    model: Any
+    objective: Any
+    rows: list[Any]
+    columns: list[Any]  # the variables
+    program: MixedIntegerProgram
 
 
 class Downstream:
@@ -23,92 +37,63 @@ class Downstream:
         self._solver = PyomoSolver(solver, "solver")
         self.notes: list[str] = []
 
-    def solve(self, model: Any, seconds: float) -> Answer:
+    def solve(self, part: LinearPart, effort: Effort) -> Answer:
         """The answer's bound is on the minimised objective. A failure becomes a note."""
-        with minimising(model) as objective, _without_logic(model):
-            try:
-                answer = self._solver.solve(model, seconds)
-            except Exception as error:
-                self.notes.append(f"The solver failed on the relaxation: {type(error).__name__}: {error}")
-                return Answer("failed", None, False)
-            if answer.ending not in ("optimal", "limit"):
-                self.notes.append(f"The solver ended with '{answer.ending}' on the relaxation.")
-                return Answer(answer.ending, None, False)
-            value = pyo.value(objective, exception=False) if answer.loaded else None
-        if not is_discrete(model):
+        with minimising(part.objective), showing_only(part.model, [part.objective, *part.rows]):
+            answer = self._solver.solve(part.model, effort)
+            value = Evaluator().value(part.objective.expr) if answer.loaded else np.nan
+        if answer.failure:
+            self.notes.append(f"The solver failed on the relaxation: {answer.failure}")
+        elif answer.ending not in ("optimal", "limit"):
+            self.notes.append(f"The solver ended with '{answer.ending}' on the relaxation.")
+        elif part.program.integer.any():
+            return answer
+        else:
             # Only at the optimum is an LP's value a bound. Some interfaces report it as one even before.
-            return answer._replace(bound=value if answer.ending == "optimal" else None)
-        return answer
+            return answer._replace(bound=value if answer.ending == "optimal" and np.isfinite(value) else None)
+        return Answer(answer.ending, None, False)
 
 
-def is_discrete(model: Any) -> bool:
-    if any(True for _ in model.component_data_objects(pyo.SOSConstraint, active=True)):
-        return True
-    variables = model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
-    return any(not var.is_continuous() and not var.fixed for var in variables)
-
-
-@contextmanager
-def minimising(model: Any) -> Iterator[Any]:
-    """The model's objective, turned to a minimisation for the while. CBC negates the bound of a maximisation."""
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    expression, sense = objective.expr, objective.sense
-    if sense == pyo.maximize:
-        objective.expr, objective.sense = -expression, pyo.minimize
-    try:
-        yield objective
-    finally:
-        objective.expr, objective.sense = expression, sense
-
-
-@contextmanager
-def _without_logic(model: Any) -> Iterator[None]:
-    """A relaxation's rows say what its disjunctions and logical constraints do, so a solver can do without those."""
-    kinds = Disjunct, Disjunction, pyo.LogicalConstraint
-    hidden = list(model.component_objects(kinds, active=True))
-    # `deactivate` would fix a Disjunct's indicator, and `activate` would not put back which members were active.
-    flags = [(item, item._active) for part in hidden for item in (part, *part.values())]
-    try:
-        for item, _ in flags:
-            item._active = False
-        yield
-    finally:
-        for item, was_active in flags:
-            item._active = was_active
+class _Form(NamedTuple):
+    variables: list[Any]
+    coefficients: list[float]
+    constant: float
 
 
 class Arrays:
-    """A linear model, minimised, as a solver interface computes it. Each row is read only once."""
+    """Reads a model's linear part again and again, and each row only once."""
 
     def __init__(self, model: Any) -> None:
-        self._model = model
-        self._forms: dict[int, tuple[Any, list[Any], list[float], float]] = {}
+        self._model, self._reader = model, Reader(Variables(), fixed_are_constants=True)
+        self._forms: dict[int, tuple[Any, _Form | None]] = {}  # with the component, so that its `id` stays its own
 
-    def _form(self, item: Any) -> tuple[Any, list[Any], list[float], float]:
-        """The component, so that its `id` stays its own; and its variables, coefficients and constant."""
+    def _form(self, item: Any) -> _Form | None:
+        """None unless it is linear."""
         if id(item) not in self._forms:
-            form = generate_standard_repn(item.expr if item.ctype is pyo.Objective else item.body, quadratic=False)
-            self._forms[id(item)] = (
-                item,
-                list(form.linear_vars),
-                list(map(float, form.linear_coefs)),
-                float(form.constant),
-            )
-        return self._forms[id(item)]
+            body = item.expr if item.ctype is pyo.Objective else item.body
+            self._forms[id(item)] = item, _plain_form(body) or self._read(body, item)
+        return self._forms[id(item)][1]
 
-    def current(self) -> tuple[MixedIntegerProgram, list[Any]]:
-        """The active rows, and the variable of each column."""
-        objective = next(self._model.component_data_objects(pyo.Objective, active=True))
-        rows = list(self._model.component_data_objects(pyo.Constraint, active=True))
-        _, variables, coefficients, constants = zip(*map(self._form, [objective, *rows]))
+    def _read(self, body: Any, item: Any) -> _Form | None:
+        try:
+            poly = self._reader.expression(body, item)
+        except Unsupported:
+            return None
+        if not self._reader.is_linear(poly):
+            return None
+        terms = P.floats(poly)
+        constant = terms.pop((), 0.0)
+        return _Form([self._reader.components[v] for (v,) in terms], list(terms.values()), constant)
+
+    def current(self) -> LinearPart:
+        inventory = take_inventory(self._model)
+        (objective,) = inventory.objectives
+        rows = [row for row in unconditional_constraints(inventory) if self._form(row) is not None]
+        forms = [form for form in map(self._form, [objective, *rows]) if form is not None]
+        assert len(forms) > len(rows), "a relaxation's objective is linear"
+        variables, coefficients, constants = zip(*forms)
         columns = {id(var): var for row in variables for var in row}
-        places = {key: j for j, key in enumerate(columns)}
-        starts = np.cumsum([0, *map(len, variables)])
-        entries = (
-            np.fromiter(chain.from_iterable(coefficients), float),
-            [places[id(v)] for row in variables for v in row],
-        )
-        matrix, sense = sp.csr_matrix((*entries, starts), (len(variables), len(columns))), int(objective.sense)
+        matrix, sense = _matrix(variables, coefficients, list(columns)), int(objective.sense)
         program = MixedIntegerProgram(
             sense * matrix[0].toarray().ravel(),
             sense * constants[0],
@@ -117,9 +102,24 @@ class Arrays:
             np.array([interval(var) for var in columns.values()], dtype=float).reshape(-1, 2),
             np.array([var.is_integer() for var in columns.values()], dtype=bool),
         )
-        return program, list(columns.values())
+        return LinearPart(self._model, objective, rows, list(columns.values()), program)
 
 
-def interval(item: Any) -> tuple[float, float]:
-    """The bounds of a variable or constraint."""
-    return -math.inf if item.lb is None else item.lb, math.inf if item.ub is None else item.ub
+def _plain_form(body: Any) -> _Form | None:
+    """A shortcut for a sum of floats times free variables, as every added row is."""
+    if type(body) is not expr.LinearExpression:
+        return None
+    terms = [term.args for term in body.args if type(term) is expr.MonomialTermExpression]
+    if len(terms) < body.nargs() or not all(type(c) is float and not var.fixed for c, var in terms):
+        return None
+    return _Form([var for _, var in terms], [c for c, _ in terms], 0.0)
+
+
+def _matrix(variables: Iterable[list[Any]], coefficients: Iterable[list[float]], columns: list[int]) -> sp.csr_matrix:
+    places, variables = {key: j for j, key in enumerate(columns)}, list(variables)
+    starts = np.cumsum([0, *map(len, variables)])
+    entries = np.fromiter(chain.from_iterable(coefficients), float)
+    indices = np.fromiter((places[id(var)] for row in variables for var in row), int)
+    matrix = sp.csr_matrix((entries, indices, starts), (len(variables), len(columns)))
+    matrix.sum_duplicates()
+    return matrix

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
-from itertools import pairwise
 from typing import Any
 
 import pyomo.core.expr as expr
 from flint import fmpq
 from pyomo.core.base.units_container import _PyomoUnit
-from pyomo.core.base.var import ScalarVar, VarData
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo.core.expr.numvalue import value
 
 from ..algebra import functions
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, nearest
-from ..algebra.variables import TOTAL_KINDS, Variable, Variables
+from ..algebra.variables import Variable, Variables
 from ..common import limits
+from . import branches
 from .constants import BadData, Constant, evaluated, fold, number
+from .nodes import COMPARISONS, EXTREMA, VARIABLE_TYPES, Unsupported, describe, is_operator, is_piecewise
 
 # A product of two sums with more terms than this is not multiplied out. Stored proofs depend on both numbers.
 _MOST_PRODUCT_TERMS = 1000
@@ -30,29 +29,14 @@ _LARGEST_COEFFICIENT = 1e150  # its square is still a float
 _SAFE_BITS = 490  # a rational this short is below that
 _PLAIN_DEPTH = 4  # levels of products that the shortcut for a plain term follows
 
-VARIABLE_TYPES = (VarData, ScalarVar)
-_OPERATORS = (
-    expr.SumExpression,
-    expr.NegationExpression,
-    expr.ProductExpression,
-    expr.DivisionExpression,
-    expr.PowExpression,
-    expr.UnaryFunctionExpression,
-)
-_COMPARISONS = (expr.InequalityExpression, expr.RangedExpression, expr.EqualityExpression)
-_EXTREMA = (MaxExpression, MinExpression)
-
 Operand = Poly | Constant
-
-
-class Unsupported(Exception):
-    """The expression cannot be described to the prover. The message says why."""
 
 
 class Walker:
     """Reads expressions with a stack of its own, so that depth cannot overflow Python's.
 
     `data` gathers the mutable Params and the fixed variables whose values were used, and `named` the Expressions.
+    A maximum and a power of 0 have a second exact form, which some stored certificates use. `in_second_form` gives it.
     """
 
     def __init__(self, variables: Variables, number_of: Callable[[Any], int], fixed_are_constants: bool) -> None:
@@ -62,6 +46,9 @@ class Walker:
         self._named: dict[int, Operand] = {}
         self.data: dict[int, Any] = {}
         self.named: list[Any] = []
+        self.in_second_form = False
+        self.has_met_two_forms = False
+        self.has_met_piecewise = False
 
     def forget(self) -> None:
         """Start `data` and `named` afresh."""
@@ -95,7 +82,7 @@ class Walker:
                 stack += [(child, None, {}) for child in reversed(children)]
         return done[id(root)]
 
-    def _is_constant(self, node: Any) -> bool:
+    def is_constant(self, node: Any) -> bool:
         if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             return True
         if self._fixed_are_constants:
@@ -108,20 +95,22 @@ class Walker:
         if not hasattr(node, "is_expression_type"):
             return Constant.of(node)
         if node.is_expression_type():
-            if node.is_named_expression_type() or isinstance(node, _OPERATORS):
+            if node.is_named_expression_type() or is_operator(node):
                 return self._named.get(id(node))
             if isinstance(node, expr.Expr_ifExpression):
                 return None
-            if not self._is_constant(node):
-                if isinstance(node, _EXTREMA):
+            if not self.is_constant(node):
+                if isinstance(node, EXTREMA) or is_piecewise(node):
                     return None
-                raise Unsupported(f"it contains {_describe(node)}")
+                raise Unsupported(f"it contains {describe(node)}")
             return Constant.of(self._value_of(node))
         if isinstance(node, _PyomoUnit):
             return Constant(ONE, 1.0)
         if node.is_variable_type() and not node.is_numeric_type():
             raise Unsupported(f"it contains the logical variable '{node.name}'")
-        if not self._is_constant(node):
+        if not self.is_constant(node):
+            if not node.is_variable_type():
+                raise Unsupported(f"it contains {describe(node)}")
             return P.variable(self._number_of(node))
         try:
             return Constant.of(self._value_of(node))
@@ -138,8 +127,8 @@ class Walker:
 
     def _children(self, node: Any) -> tuple[list[Any], Poly]:
         """The children to read, and for a sum its plain terms, which are added up at once."""
-        if isinstance(node, expr.Expr_ifExpression) and not self._is_constant(node.arg(0)):
-            if not isinstance(node.arg(0), _COMPARISONS):
+        if isinstance(node, expr.Expr_ifExpression) and not self.is_constant(node.arg(0)):
+            if not isinstance(node.arg(0), COMPARISONS):
                 raise Unsupported("it has an Expr_if whose condition is no comparison")
             return [node.arg(1), node.arg(2), *node.arg(0).args], {}
         if isinstance(node, expr.Expr_ifExpression):
@@ -185,8 +174,13 @@ class Walker:
             return operands[0]
         if isinstance(node, expr.Expr_ifExpression):
             return operands[0] if len(operands) == 1 else self._branches(node.arg(0), *map(_as_poly, operands))
-        if isinstance(node, _EXTREMA):
-            return reduce(partial(self._extremum, isinstance(node, MaxExpression)), map(_as_poly, operands))
+        if isinstance(node, EXTREMA):
+            self.has_met_two_forms = True
+            form = branches.extremum_by_steps if self.in_second_form else branches.extremum
+            return form(self._variables, list(map(_as_poly, operands)), isinstance(node, MaxExpression))
+        if is_piecewise(node):
+            self.has_met_piecewise = True
+            return branches.piecewise(self._variables, node, _as_poly(operands[0]))
         constants = [operand for operand in operands if isinstance(operand, Constant)]
         if len(constants) == len(operands) and not plain_part:
             folded = fold(node, constants)
@@ -218,39 +212,12 @@ class Walker:
         name = node.getname()
         if name == "sqrt":
             return self._apply("power", args[0], fmpq(1, 2))
-        if name not in functions.NAMES:
+        if name not in functions.NAMES or name in functions.WITH_PARAMETER:
             raise Unsupported(f"it contains the function {name}")
         return self._apply(name, args[0])
 
-    def step(self, poly: Poly) -> Poly:
-        """1 where the polynomial is nonnegative, and 0 elsewhere."""
-        return (
-            self._apply("step", poly, ZERO) if P.degree(poly) else P.constant(ONE if poly.get((), ZERO) >= 0 else ZERO)
-        )
-
     def _branches(self, comparison: Any, then: Poly, otherwise: Poly, *sides: Poly) -> Poly:
-        """`otherwise + truth * (then - otherwise)`."""
-        kinds = {self._variables[v].kind for v in self._variables.closure(P.support(then) | P.support(otherwise))}
-        if not kinds.issubset(TOTAL_KINDS):
-            raise Unsupported("a branch of an Expr_if has a function that may be undefined on the other branch")
-        if isinstance(comparison, expr.EqualityExpression):
-            sides, strictness = (*sides, sides[0]), [False, False]
-        else:
-            strictness = list(comparison.strict) if len(sides) > 2 else [comparison.strict]
-        change = P.subtract(then, otherwise)
-        for (low, high), is_strict in zip(pairwise(sides), strictness):
-            truth = (
-                P.subtract({(): ONE}, self.step(P.subtract(low, high)))
-                if is_strict
-                else self.step(P.subtract(high, low))
-            )
-            change = P.multiply(change, truth)
-        return P.add_to(change, otherwise)
-
-    def _extremum(self, is_maximum: bool, first: Poly, second: Poly) -> Poly:
-        lead = P.subtract(first, second)
-        excess = P.multiply(self.step(lead), lead)
-        return P.add_to(excess, second) if is_maximum else P.subtract(first, excess)
+        return branches.either(self._variables, branches.truth(self._variables, comparison, sides), then, otherwise)
 
     def _apply(self, name: str, argument: Poly, parameter: fmpq | None = None) -> Poly:
         return P.variable(self._variables.apply(name, self._variables.define(argument), parameter))
@@ -279,6 +246,11 @@ class Walker:
     def _exponential(self, base: Poly, exponent: Poly) -> Poly:
         if not P.degree(exponent):
             return self._power(base, exponent.get((), ZERO))
+        if not base:
+            self.has_met_two_forms = True
+            if not self.in_second_form:
+                # It is 0 for a positive exponent and 1 for 0. No point with a negative exponent is feasible.
+                return branches.step(self._variables, P.scale(exponent, -ONE))
         fixed = base.get((), ZERO)
         if P.degree(base) or fixed <= 0:
             return P.variable(self._variables.number(Variable("general_power", arguments=(base, exponent))))
@@ -319,9 +291,3 @@ def _check_size(poly: Poly) -> None:
         raise Unsupported(f"it expands to more than {limits.MAX_TERMS:,} terms")
     if max(map(fmpq.height_bits, poly.values()), default=0) > limits.MAX_COEFFICIENT_BITS:
         raise Unsupported(f"an exact coefficient takes more than {limits.MAX_COEFFICIENT_BITS:,} bits")
-
-
-def _describe(node: Any) -> str:
-    if isinstance(node, expr.ExternalFunctionExpression):
-        return f"the external function '{node.getname()}'"
-    return str(node.getname())

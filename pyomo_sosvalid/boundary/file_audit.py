@@ -11,8 +11,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
-
 from ..algebra import polynomial as P
 from ..algebra.interval import Box, Interval
 from ..algebra.polynomial import Monomial, Poly
@@ -23,9 +21,9 @@ from .audit import Audit
 from .block_audit import is_step, is_within
 from .components import kind_of
 from .file_output import CONSTANT_COLUMN, file_box, file_names, lifted_names, rounding_error
+from .inventory import take_inventory, unconditional_constraints
 from .linear_files import LinearFile, Unreadable, read_lp, read_mps
 from .model_files import read_text
-from .selection import members
 
 _READERS = {".lp": read_lp, ".mps": read_mps}
 _REMEDY = "Write it again, with the certificate, in one run of the command."
@@ -100,12 +98,12 @@ class _FileAudit:
         audit, known = self._audit, defaultdict(list)
         steps = (audit.proof.steps[fact] for fact in audit.proof.claims.rows)
         rows = [(step.claim, step.equality, "") for step in steps]
-        for constraint in members(audit.model, None, pyo.Constraint):
+        for constraint in unconditional_constraints(take_inventory(audit.model)):
             try:
                 sides = audit.sides(constraint)
             except VerificationError:
                 continue  # what cannot be read vouches for no row
-            rows += [(poly, side == "equal", constraint.name) for side, poly in sides.items()]
+            rows += [(poly, side.startswith("equal"), constraint.name) for side, poly in sides.items()]
         for poly, equality, name in rows:
             for signed in (poly, P.scale(poly, -ONE)) if equality else (poly,):
                 known[_key(signed)].append((signed, name))

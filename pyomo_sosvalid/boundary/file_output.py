@@ -10,7 +10,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 from flint import fmpq
-from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -22,10 +21,11 @@ from ..algebra.variables import Variables
 from ..common.files import replacing
 from ..errors import InputError
 from .components import Reader, bounds_of, fixed_value
-from .expressions import Unsupported
+from .inventory import take_inventory, unconditional_constraints
 from .linear_files import RESERVED
+from .nodes import Unsupported
 from .provenance import added_blocks
-from .selection import members
+from .quiet import quiet_pyomo
 
 FORMATS = (".lp", ".mps", ".nl")
 CONSTANT_COLUMN = "ONE_VAR_CONSTANT"  # Pyomo's name for the column that is always 1
@@ -90,7 +90,7 @@ def write_model(model: Any, path: Path, fixed_are_constants: bool) -> list[str]:
     kind = path.suffix.lower()[1:]
     with replacing(path) as draft:
         try:
-            with LoggingIntercept(module="pyomo"):
+            with quiet_pyomo():
                 return _write_nl(model, draft) if kind == "nl" else _write_linear(model, draft, fixed_are_constants)
         except Exception as error:
             remedy = "" if kind == "nl" else " A nonlinear model needs an .nl file, and disjunctions a reformulation."
@@ -116,7 +116,7 @@ def _write_linear(model: Any, path: Path, fixed_are_constants: bool) -> list[str
     names = {id(var): name for name, var in [*own.items(), *added]}
     _state_in_floats(model, block, fixed_are_constants)
     notes = []
-    for objective in members(model, None, pyo.Objective) if kind == "mps" else ():
+    for objective in take_inventory(model).objectives if kind == "mps" else ():
         if objective.sense == pyo.maximize:
             objective.expr, objective.sense = -objective.expr, pyo.minimize
             notes.append(NEGATED)
@@ -139,7 +139,8 @@ def _write_linear(model: Any, path: Path, fixed_are_constants: bool) -> list[str
 def _state_in_floats(model: Any, block: Any, fixed_are_constants: bool) -> None:
     """Leave Pyomo's writer nothing to round: each fixed variable becomes a column, and each side moves outward."""
     reader = Reader(Variables(), fixed_are_constants)
-    for item in [*members(model, None, pyo.Constraint), *members(model, None, pyo.Objective)]:
+    inventory = take_inventory(model)
+    for item in [*unconditional_constraints(inventory), *inventory.objectives]:
         if item.parent_component() is block.cuts:
             continue  # these are floats already
         try:
@@ -149,7 +150,9 @@ def _state_in_floats(model: Any, block: Any, fixed_are_constants: bool) -> None:
         if sides is None or not all(map(reader.is_linear, sides.values())):
             values = {id(var): var.value for var in identify_variables(item.expr) if var.fixed}
             item.set_value(replace_expressions(item.expr, values))
-        elif sides:
+        elif item.ctype is pyo.Constraint and not any(map(P.degree, sides.values())):
+            item.deactivate()  # it has no variable left, and the transformation has found that it holds
+        else:
             _restate(item, sides, reader)
     for var in model.component_data_objects(pyo.Var):
         if var.fixed and var.value is not None:

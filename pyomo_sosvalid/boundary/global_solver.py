@@ -1,31 +1,25 @@
-"""A global solver in a process of its own, so that a crash in its native code costs only its answer."""
+"""A global solver on a copy of the model, in a process of its own wherever that can be had."""
 
 from __future__ import annotations
 
 import math
-import multiprocessing
-import signal
-import sys
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 from pyomo.common.modeling import unique_component_name
-from pyomo.gdp import Disjunction
-from pyomo.mpec import Complementarity
 
-from .downstream import interval
-from .pyomo_solvers import PyomoSolver
+from ..common.processes import CannotSend, NoAnswer, call_apart
+from .algebraic_form import restate
+from .cloning import clone
+from .components import interval
+from .nodes import variables_of
+from .pyomo_solvers import Effort, PyomoSolver
+from .quiet import quiet_pyomo
+from .solver_view import showing_only
 
 _MARGIN = 1e-7  # relative, around a derived bound, so that a solver's rounding loses no point at its edge
-# What a global solver needs done first, for each kind of component.
-_REFORMULATIONS = (
-    (pyo.LogicalConstraint, "core.logical_to_linear"),
-    (Complementarity, "mpec.simple_nonlinear"),
-    (Disjunction, "gdp.bigm"),
-)
 
 
 class Help(NamedTuple):
@@ -43,54 +37,40 @@ class Reply(NamedTuple):
 
 
 def solve_apart(
-    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, seconds: float, gap: float, patience: float
+    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, effort: Effort, patience: float
 ) -> Reply:
-    """The process changes only its own copy of the model. It is ended after `patience` seconds."""
-    context = _context()
-    receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(sender, solver, model, variables, known, seconds, gap), daemon=True)
+    """The model stays as it is. The solver's process is ended after `patience` seconds."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of a fork beside threads, none of which it uses
-            process.start()
-        sender.close()
-        return receiver.recv() if receiver.poll(patience) else Reply(failure="passed its time limit, and was stopped")
-    except EOFError:
-        process.join()
-        return Reply(failure=f"crashed with exit code {process.exitcode}")
-    finally:
-        receiver.close()
-        if process.pid is not None:
-            process.terminate()
-            process.join()
+        return call_apart(partial(_solve, solver, model.model(), model, variables, known, effort), patience)
+    except NoAnswer as reason:
+        return Reply(failure=str(reason))
+    except CannotSend:
+        memo: dict[Any, Any] = {}
+        with quiet_pyomo():
+            top = clone(model.model(), memo)
+        return _solve(solver, top, memo[id(model)], [memo[id(var)] for var in variables], known, effort)
 
 
-def _context() -> Any:
-    """A fork costs nothing and takes any solver object. Where it is unsafe or missing, loky pickles them."""
-    if sys.platform == "linux":
-        return multiprocessing.get_context("fork")
-    from loky.backend import get_context
-
-    return get_context("loky")
-
-
-def _work(
-    sender: Any, solver: PyomoSolver, model: Any, variables: list[Any], known: Help, seconds: float, gap: float
-) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+def _solve(solver: PyomoSolver, top: Any, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
+    """`top` keeps a Block's parent alive."""
     try:
-        with LoggingIntercept(module="pyomo"):
-            _prepare(model, variables, known)
-        answer = solver.solve(model, seconds, gap, has_start=bool(known.start))
-        values = [var.value for var in variables] if answer.loaded else []
-        is_usual = answer.ending in ("optimal", "limit", "infeasible")
-        reply = Reply(answer.claim, values, "" if is_usual else f"ended with '{answer.ending}'")
-    except (Exception, KeyboardInterrupt) as error:
-        reply = Reply(failure=f"raised {type(error).__name__}: {str(error).rstrip('.')}")
-    sender.send(reply)
+        with quiet_pyomo():
+            shown = _prepare(model, variables, known)
+    except Exception as error:
+        return Reply(failure=f"could not be given the model: {type(error).__name__}: {str(error).rstrip('.')}")
+    used = variables_of(item.expr for item in shown if item.ctype is not pyo.SOSConstraint)
+    has_start = bool(known.start) and all(var.value is not None for var in used if var.is_integer())
+    with showing_only(model, shown):
+        answer = solver.solve(model, effort._replace(has_start=has_start))
+    if answer.failure:
+        return Reply(failure=f"raised {answer.failure.rstrip('.')}")
+    values = [var.value for var in variables] if answer.loaded else []
+    is_usual = answer.ending in ("optimal", "limit", "infeasible")
+    return Reply(answer.claim, values, "" if is_usual else f"ended with '{answer.ending}'")
 
 
-def _prepare(model: Any, variables: list[Any], known: Help) -> None:
+def _prepare(model: Any, variables: list[Any], known: Help) -> list[Any]:
+    """Returns the objective, minimised, and the constraints."""
     for var, ends in zip(variables, known.bounds):
         if ends is not None and not var.fixed:
             below, above = (0.0 if var.is_integer() else _MARGIN * max(1.0, abs(end)) for end in ends)
@@ -99,16 +79,16 @@ def _prepare(model: Any, variables: list[Any], known: Help) -> None:
     for var, value in zip(variables, known.start):
         if not var.fixed:
             var.set_value(value, skip_validation=True)
-    for ctype, name in _REFORMULATIONS:
-        if next(model.component_data_objects(ctype, active=True), None) is not None:
-            pyo.TransformationFactory(name).apply_to(model)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    shown = restate(model, variables)
+    objective = shown[0]
     if objective.sense == pyo.maximize:
         objective.expr, objective.sense = -objective.expr, pyo.minimize
     if known.cutoff < math.inf:
         model.add_component(unique_component_name(model, "cutoff"), block := pyo.Block(concrete=True))
-        if objective.expr.polynomial_degree() != 1:
+        if objective.polynomial_degree() != 1:
             block.height = pyo.Var()
             block.epigraph = pyo.Constraint(expr=objective.expr <= block.height)
             objective.expr = block.height
         block.level = pyo.Constraint(expr=objective.expr <= known.cutoff)
+        shown += block.component_data_objects(pyo.Constraint)
+    return shown

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_()]*")
-# An LP reader takes these for keywords or numbers, in any case.
+# Some LP reader takes these for keywords or numbers, in any case. CPLEX reads `e9`, and `eels` too, as an exponent.
 RESERVED = re.compile(
     r"(min|max)(imi[sz]e|imum)?|st|s\.t\.?|subject|such|to|that|bounds?|free|end|gen(erals?)?|bin(ary|aries)?|"
     r"int(egers?)?|semis?|sos[12]?|s[12]|obj(sense|name)|name|rows|columns|rhs|ranges|endata|marker|"
-    r"(inf|nan|[0-9]|e[0-9]).*|e",
+    r"scenarios?|pwl(obj)?|gencons(trs?)?|constraints?|lazy|user|cuts|delayed|multi|"
+    r"(inf|nan|[0-9]|e[0-9e]).*|e",
     re.IGNORECASE,
 )
 _RELATIONS = {">=": "G", "<=": "L", "=": "E"}

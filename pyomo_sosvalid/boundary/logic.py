@@ -16,26 +16,29 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Poly
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
+from ..common.problem import GUARDED
+from .branches import TRUE, guarded, step, truth
 from .components import Reader
-from .expressions import Unsupported
+from .inventory import complementary_pair, premise_type
+from .nodes import COMPARISONS, Unsupported, describe, is_expression
 
 Sides = dict[str, Poly]
-PREMISES = (pyo.Constraint, Disjunction, pyo.LogicalConstraint, Complementarity, pyo.SOSConstraint)
 _LARGEST_SOS = 200  # members; its facts have a number of terms that is quadratic in this
 _LARGEST_SIGNED_SOS = 30
-_TRUE: Poly = {(): ONE}
 
 
 def sides_of(reader: Reader, item: Any) -> Sides:
-    """What one of the `PREMISES` says, wherever it stands."""
+    """What a premise says, wherever it stands. An objective says only that it has a value."""
+    if item.ctype is pyo.Objective:
+        return reader.domains_of_functions(item)
+    if premise_type(item) is Complementarity:
+        return _complementarity(reader, item) | (reader.sides(item) if _is_true_as_written(item) else {})
     if item.ctype is pyo.Constraint:
-        return reader.sides(item)
+        return reader.sides(item) | reader.domains_of_functions(item)
     if item.ctype is Disjunction:
         return _disjunction(reader, item)
-    if item.ctype is Complementarity:
-        return _complementarity(reader, item)
     if item.ctype is pyo.SOSConstraint:
         return _special_ordered_set(reader, item)
     try:
@@ -45,13 +48,22 @@ def sides_of(reader: Reader, item: Any) -> Sides:
     return {f"{'equal' if is_equality else 'lower'} {i}": poly for i, (poly, is_equality) in enumerate(facts)}
 
 
+def _is_true_as_written(item: Any) -> bool:
+    """`mpec.nl` writes `0 <= body` even where the body is at most 0. Its mark is 1 where that sign is right."""
+    return item.ctype is pyo.Constraint and getattr(item, "_complementarity", 1) == 1
+
+
+def is_counted_out(disjunct: Any) -> bool:
+    """Pyomo fixes the indicator of a deactivated Disjunct to False, and leaves it out of its Disjunction."""
+    indicator = disjunct.binary_indicator_var
+    return not disjunct.active and indicator.fixed and indicator.value == 0
+
+
 def _disjunction(reader: Reader, disjunction: Any) -> Sides:
-    """Pyomo fixes the indicator of a deactivated Disjunct to False, and counts it out."""
-    selected = P.scale(_TRUE, -ONE)
+    selected = P.scale(TRUE, -ONE)
     for disjunct in disjunction.disjuncts:
-        indicator = disjunct.binary_indicator_var
-        if disjunct.active or not (indicator.fixed and indicator.value == 0):
-            P.add_to(selected, reader.expression(indicator, disjunction))
+        if not is_counted_out(disjunct):
+            P.add_to(selected, reader.expression(disjunct.binary_indicator_var, disjunction))
     return {"equal" if disjunction.xor else "lower": selected}
 
 
@@ -62,7 +74,7 @@ def _named(reader: Reader, poly: Poly) -> Poly:
 
 def _complementarity(reader: Reader, condition: Any) -> Sides:
     """An equality stands alone. Otherwise there are two inequalities: one in each argument, or both in one."""
-    arguments = condition._args
+    arguments = complementary_pair(condition)
 
     def difference(larger: Any, smaller: Any) -> Poly:
         return P.subtract(reader.expression(larger, condition), reader.expression(smaller, condition))
@@ -117,7 +129,7 @@ class _Logic:
         elif (count := self._count(node)) is not None:
             yield count
         else:
-            yield P.subtract(self._truth(node), _TRUE), True
+            yield P.subtract(self._truth(node), TRUE), True
 
     def _count(self, node: Any) -> tuple[Poly, bool] | None:
         """An integer that is nonnegative, or 0 where marked, exactly if a connective is true."""
@@ -142,14 +154,19 @@ class _Logic:
     def _truth(self, node: Any) -> Poly:
         if (count := self._count(node)) is not None:
             surplus, is_equality = count
-            at_least, above = (self._reader.walker.step(P.add_to({(): fmpq(k, 2)}, surplus)) for k in (1, -1))
+            at_least, above = (step(self._reader.variables, P.add_to({(): fmpq(k, 2)}, surplus)) for k in (1, -1))
             return P.subtract(at_least, above) if is_equality else at_least
         if isinstance(node, logical.NotExpression):
-            return P.subtract(_TRUE, self._truth(node.arg(0)))
-        if isinstance(node, bool) or node.is_constant():
-            return _TRUE if pyo.value(node) else {}
+            return P.subtract(TRUE, self._truth(node.arg(0)))
+        if isinstance(node, COMPARISONS):
+            sides = [self._reader.expression(side, self._owner) for side in node.args]
+            return truth(self._reader.variables, node, sides)
+        if is_expression(node):
+            raise Unsupported(f"it contains {describe(node)}")
+        if not hasattr(node, "is_constant") or node.is_constant():
+            return TRUE if pyo.value(node) else {}
         if not hasattr(node, "get_associated_binary"):
-            raise Unsupported(f"it contains {node.getname()}")
+            raise Unsupported(f"it contains {describe(node)}")
         if (binary := node.get_associated_binary()) is None:
             raise Unsupported(f"'{node.name}' has no binary variable; core.logical_to_linear gives it one")
         return self._reader.expression(binary, self._owner)
@@ -157,9 +174,17 @@ class _Logic:
 
 def in_disjuncts(reader: Reader, sides: Sides, disjuncts: Sequence[Any]) -> tuple[Sides, tuple[int, ...]]:
     """Each side times the indicators of the Disjuncts around it, and those of them that are variables."""
-    factor = _TRUE
+    factor = TRUE
     for disjunct in disjuncts:
         factor = P.multiply(factor, reader.expression(disjunct.binary_indicator_var, disjunct))
-    if factor != _TRUE:
+    if factor != TRUE:
         sides = {side: P.multiply(factor, poly) for side, poly in sides.items() if factor}
     return sides, next(iter(factor), ())
+
+
+def guarded_sides(reader: Reader, sides: Sides, condition: Monomial) -> Sides:
+    """For each fact in a Disjunct that may have no value where that is not selected, an equal one that has."""
+    if not condition or not reader.variables.binaries.issuperset(condition):
+        return {}
+    found = {side: guarded(reader.variables, poly, {condition: ONE}) for side, poly in sides.items()}
+    return {side + GUARDED: poly for side, poly in found.items() if poly != sides[side]}

@@ -7,6 +7,7 @@ import codecs
 import contextlib
 import importlib.util
 import os
+import re
 import sys
 import tempfile
 import traceback
@@ -16,12 +17,14 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 from pyomo.dataportal import process_data
 
 from ..errors import InputError
+from .quiet import quiet_pyomo
 from .scripts import AboutToSolve, found_model, named_model, stopping_at_solve, without_ending
 
+_PYTHON = (".py", ".pyw")
+_PYTHON_SHEBANG = re.compile(r"#!.*python")
 _OTHER_FORMATS = {
     ".nl": "an AMPL .nl file",
     ".mod": "an AMPL model",
@@ -57,7 +60,7 @@ def _user_code(path: Path) -> Iterator[None]:
     sys.path[:0] = folders
     arguments, sys.argv = sys.argv, [str(path)]
     try:
-        with LoggingIntercept(module="pyomo"):
+        with quiet_pyomo():
             yield
     except InputError:
         raise
@@ -81,11 +84,13 @@ def split_name(argument: Path) -> tuple[Path, str | None]:
 
 def _source_of(path: Path) -> str:
     """A declaration of the file's encoding counts, where it fits the bytes."""
-    if (kind := _OTHER_FORMATS.get(path.suffix.lower())) is not None:
+    suffix = path.suffix.lower()
+    text = "" if suffix in _OTHER_FORMATS else read_text(path)
+    if suffix not in _PYTHON and not _PYTHON_SHEBANG.match(text):
+        kind = _OTHER_FORMATS.get(suffix, "not named as a Python file, with .py at the end")
         raise InputError(
             f"'{path}' is {kind}. Only Python files that build a Pyomo model are read, with .dat files for their data."
         )
-    text = read_text(path)
     with contextlib.suppress(SyntaxError, UnicodeDecodeError):
         text = importlib.util.decode_source(path.read_bytes()) if "coding" in text[:_DECLARATION] else text
     if "\0" in text:

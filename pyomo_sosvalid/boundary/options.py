@@ -34,6 +34,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def nonnegative(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not is_finite(value) or value < 0:
+        raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if value not in (False, True):
         raise InputError(f"{name} must be True or False, not {value!r}.")

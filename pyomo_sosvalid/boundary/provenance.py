@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.gdp import Disjunct
 
 from ..common.outcome import ProofSource
 from ..errors import InputError
 from .changes import Snapshot
 from .components import check_model
+from .inventory import CONTAINERS
 
 _SCOPE = __name__.partition(".")[0]
 
@@ -40,6 +40,7 @@ class Provenance:
     proof: ProofSource
     report: Any = None  # the public `Report`
     replaced: list[Any] = field(default_factory=list)  # the components that were deactivated for this block
+    is_exact: bool = True  # whether the model still has the feasible set and the objective that it had
     components: dict[int, Any] = field(default_factory=dict)
     radius: float | None = None
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
@@ -50,6 +51,9 @@ class Provenance:
     in_disjuncts: list[Any] = field(default_factory=list)  # the blocks that hold its rows inside Disjuncts
     disjuncts: list[Any] = field(default_factory=list)  # where each of those belongs
     set_bounds: list[SetBound] = field(default_factory=list)
+    relaxed_domains: list[tuple[Any, Any]] = field(default_factory=list)  # variables, with the domains that they had
+    partial_objective: Any = None  # an objective that lacks a value somewhere
+    written: list[Any] = field(default_factory=list)  # see `written_of`
     objective_rows: list[int] = field(default_factory=list)  # the indices of the rows `objective >= bound`
     piece_rows: dict[int, list[int]] = field(default_factory=dict)  # and of those of each variable's latest partition
 
@@ -65,7 +69,7 @@ def provenance_of(block: Any) -> Provenance:
 def added_blocks(model: Any) -> list[Any]:
     """The blocks that this package added, inner ones first and then in the order in which they were added."""
     check_model(model)
-    blocks = [*model.component_data_objects(pyo.Block, descend_into=(pyo.Block, Disjunct)), model]
+    blocks = [*model.component_data_objects(pyo.Block, descend_into=CONTAINERS), model]
     # The test for `cuts` comes first because asking a block for private data creates some.
     return [
         b
@@ -87,10 +91,24 @@ def latest_block(model: Any) -> Any:
     return (own or blocks)[-1]
 
 
-def stale_data(block: Any) -> list[str]:
-    """What has changed in the model, so that the block's rows may now cut off feasible points."""
-    replaced = [item for other in added_blocks(block.model()) for item in provenance_of(other).replaced]
-    return list(provenance_of(block).snapshot.changes(replaced))
+class Alterations:
+    """What the added blocks have done to a model's own components, each by its `id`."""
+
+    def __init__(self, model: Any) -> None:
+        blocks = added_blocks(model)
+        records = list(map(provenance_of, blocks))
+        originals = ((block, replaced_objective(block)) for block in blocks)
+        self.stood_for = {id(block.objective): original for block, original in originals if original is not None}
+        # A relaxed constraint still describes the set. A relaxed objective counts while its stand-in is active.
+        self.deactivated = {id(item) for own in records for item in own.replaced if item.ctype is not pyo.Objective}
+        self.deactivated.update(map(id, self.stood_for.values()))
+        self.domains = {id(var): domain for own in records for var, domain in own.relaxed_domains}
+        self.bounds = {(id(bound.var), bound.upper): bound for own in records for bound in own.set_bounds}
+
+
+def written_of(block: Any) -> list[Any]:
+    """The expression of each added row, which is another object once the row is edited."""
+    return [row.expr for part in (block, *provenance_of(block).in_disjuncts) for row in part.cuts.values()]
 
 
 def leave_lessons(model: Any, block: Any) -> None:
@@ -105,8 +123,8 @@ def take_lessons(model: Any, setting: object, snapshot: Snapshot) -> frozenset[i
     if lessons is None:
         return frozenset()
     asked, before, moves = lessons
-    is_same_model = [id(item) for item, _ in before.expressions] == [id(item) for item, _ in snapshot.expressions]
-    return moves if asked == setting and is_same_model and any(before.changes([])) else frozenset()
+    is_same_model = [id(old.item) for old in before.statements] == [id(new.item) for new in snapshot.statements]
+    return moves if asked == setting and is_same_model and any(before.changes(model, (), {})) else frozenset()
 
 
 def replaced_objective(block: Any) -> Any:

@@ -8,22 +8,24 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.mpec import Complementarity
+from pyomo.gdp import Disjunction
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.variables import Variables
 from ..common import limits
 from ..common.budget import Budget
-from ..common.problem import Problem, Relation
+from ..common.problem import GUARDED, Problem, Relation
 from ..errors import InputError, SizeLimitError
+from .black_boxes import black_box
+from .branches import is_partial
 from .changes import Snapshot
 from .components import Reader, bounds_of, check_model, parts_of
-from .expressions import Unsupported
-from .logic import PREMISES, in_disjuncts, sides_of
-from .preparation import check_discretised, unexpanded_arcs
-from .selection import members, nearest_rows, placed_members, plain_variables
+from .domains import domain_facts, is_regular, restricted_values
+from .inventory import PREMISES, Inventory, Part, is_grey_box, premise_type, take_inventory
+from .logic import guarded_sides, in_disjuncts, sides_of
+from .nodes import Unsupported, variables_of
+from .selection import nearest_rows, plain_variables
 
 # Estimated seconds.
 _WORK_TO_SORT_A_ROW = 4e-6  # into linear and other
@@ -37,6 +39,7 @@ _LINEAR_SHARE = 0.3  # of the allowance, for linear rows
 _FEWEST_LINEAR_ENTRIES = 2000  # read whatever the allowance
 _CLOCK_SHARE = 0.25  # of the time limit, after which nothing more is read
 _TOO_LATE = "the time limit passed before it was read"
+_LINEAR_LOGIC = (Disjunction, pyo.LogicalConstraint)  # these stay in a relaxation, which is then a linear GDP
 
 
 @dataclass
@@ -47,8 +50,11 @@ class Reading:
     components: dict[int, Any] = field(default_factory=dict)
     used: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    nonlinear: list[Any] = field(default_factory=list)
+    nonlinear: list[Any] = field(default_factory=list)  # what a linear solver cannot take
+    irregular: list[Any] = field(default_factory=list)  # the variables whose domains it cannot take
+    domain_steps: set[int] = field(default_factory=set)  # the steps that tell the pieces of those domains apart
     objective: Any = None
+    has_partial_objective: bool = False  # whether it lacks a value somewhere, and so restricts the points
     notes: list[str] = field(default_factory=list)
     snapshot: Snapshot = field(default_factory=Snapshot)
 
@@ -60,25 +66,33 @@ def read(
     fixed_are_constants: bool = False,
     with_objective: bool = True,
     extra: Iterable[Any] = (),
+    with_black_boxes: bool = False,
 ) -> Reading:
-    """Read the active parts of `targets`. `extra` lists variables to include even if nothing uses them."""
+    """Read the active parts of `targets`. `extra` lists variables to include even if nothing uses them.
+
+    `with_black_boxes` is for a local search on a working copy, which then sees the parts that are skipped too.
+    """
     check_model(model)
-    check_discretised(model)
+    inventory = take_inventory(model, targets)
+    (inventory if targets is None else take_inventory(model)).check_discretised()
     reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=_CLOCK_SHARE * budget.seconds))
     if with_objective:
-        reader.read_objective(members(model, targets, pyo.Objective), budget)
+        reader.read_objective(inventory, budget)
     extra = list(extra)
     _check_affordable(
         f"Model '{model.name}' has {len(extra):,} variables", _LEAST_WORK_PER_VARIABLE * len(extra), budget
     )
-    constraints = placed_members(model, targets, pyo.Constraint)
+    constraints = inventory.premises[pyo.Constraint]
     reader.read_constraints([item for item, disjuncts in constraints if not disjuncts])
-    reader.read_logic([(item, disjuncts) for item, disjuncts in constraints if disjuncts])
-    for ctype in PREMISES[1:]:
-        reader.read_logic(placed_members(model, targets, ctype))
+    reader.read_logic([part for part in constraints if part.disjuncts])
+    for kind in PREMISES[1:]:
+        reader.read_logic(inventory.premises[kind])
+    reader.name_the_rest(inventory)
+    if with_black_boxes:
+        reader.add_black_boxes()
     reader.read_variables(extra)
-    reader.reading.notes += _notes(model, reader.reading)
-    return reader.finish()
+    reader.reading.notes += _notes(inventory, reader.reading)
+    return reader.finish(model)
 
 
 class _ModelReader:
@@ -86,45 +100,50 @@ class _ModelReader:
         self._fixed_are_constants = fixed_are_constants
         self._budget = budget
         self._reader = Reader(Variables(), fixed_are_constants)
-        self._problem = Problem(self._reader.variables)
-        self._premises: list[Any] = []
+        self._problem = Problem(self._reader.variables, fixed_are_constants=fixed_are_constants)
+        self._premises: list[Part] = []
+        self._unread: list[Part] = []
         self.reading = Reading(self._problem, self._reader.components)
 
-    def read_objective(self, objectives: list[Any], whole: Budget) -> None:
-        if len(objectives) > 1:
-            names = ", ".join(f"'{item.name}'" for item in objectives[:3])
-            raise InputError(f"Several objectives are active ({names}). Deactivate all but one.")
-        for objective in objectives:
-            terms = getattr(objective.expr, "nargs", int)()
-            size = f"Objective '{objective.name}' has {terms:,} terms"
-            _check_affordable(size, _LEAST_WORK_PER_OBJECTIVE_TERM * terms, whole)
-            self.reading.objective = objective
-            self._problem.objective_name = objective.name
-            try:
-                poly = self._reader.objective(objective)
-            except Unsupported as reason:
-                self.reading.skipped[objective.name] = str(reason)
-                self._problem.objective_is_linear = False
-            else:
-                self._problem.objective = poly
-                self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
-                self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
-                if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
-                    self._reader.walker.forget()
-                else:
-                    self._premises.append(objective)
+    def read_objective(self, inventory: Inventory, whole: Budget) -> None:
+        objective = only_objective(inventory)
+        if objective is None:
+            return
+        terms = getattr(objective.expr, "nargs", int)()
+        size = f"Objective '{objective.name}' has {terms:,} terms"
+        _check_affordable(size, _LEAST_WORK_PER_OBJECTIVE_TERM * terms, whole)
+        self.reading.objective = objective
+        self._problem.objective_name = objective.name
+        try:
+            poly = self._reader.objective(objective)
+            domains = sides_of(self._reader, objective)
+        except Unsupported as reason:
+            self._skip(Part(objective), reason)
+            self._problem.objective_is_linear = False
+            return
+        self._problem.objective = poly
+        self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
+        self._problem.relations += [Relation(objective.name, side, fact) for side, fact in domains.items()]
+        self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
+        if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
+            self._reader.walker.forget()
+        else:
+            self._premises.append(Part(objective))
+            variables = self._reader.variables
+            functions = (variables[v] for v in variables.closure(P.support(poly)))
+            self.reading.has_partial_objective = bool(domains) or any(map(is_partial, functions))
 
     def read_constraints(self, constraints: list[Any]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
         sorted_out = [plain_variables(constraint) for constraint in constraints]
         self._budget.charge(_WORK_TO_SORT_A_ROW * len(constraints))
-        relations = {i: self._relations(constraints[i]) for i, row in enumerate(sorted_out) if row is None}
+        relations = {i: self._relations(Part(constraints[i])) for i, row in enumerate(sorted_out) if row is None}
         linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
         most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / _WORK_PER_LINEAR_ENTRY)
         chosen = nearest_rows([row for _, row in linear], self._seeds(relations.values()), most_entries)
         for position in sorted(chosen):
             i = linear[position][0]
-            relations[i] = self._relations(constraints[i], is_plain=True)
+            relations[i] = self._relations(Part(constraints[i]), is_plain=True)
         for i in sorted(relations):
             self._problem.relations += relations[i]
         if len(chosen) < len(linear):
@@ -142,39 +161,61 @@ class _ModelReader:
             numbers = self._problem.variables.closure(v for poly in polys for v in P.support(poly))
             yield [self.reading.components[v] for v in sorted(numbers) if v in self.reading.components]
 
-    def read_logic(self, placed: list[tuple[Any, list[Any]]]) -> None:
+    def read_logic(self, parts: list[Part]) -> None:
         """What stands in Disjuncts, and the premises that are no Constraint."""
-        for item, disjuncts in placed:
-            self._problem.relations += self._relations(item, disjuncts=disjuncts)
+        for part in parts:
+            self._problem.relations += self._relations(part)
 
-    def _relations(self, item: Any, is_plain: bool = False, disjuncts: Sequence[Any] = ()) -> list[Relation]:
-        is_constraint = item.ctype is pyo.Constraint
+    def _relations(self, part: Part, is_plain: bool = False) -> list[Relation]:
+        item, disjuncts = part
+        kind = premise_type(item)
         try:
             if self._budget.expired:
                 raise Unsupported(_TOO_LATE)
             sides = sides_of(self._reader, item)
         except Unsupported as reason:
-            self.reading.skipped[item.name] = str(reason)
-            if item.ctype is Complementarity or (
-                is_constraint and not (is_plain or self._stays_linear(parts_of(item)[1]))
-            ):
+            self._skip(part, reason)
+            if not (kind in _LINEAR_LOGIC or is_plain or (kind is pyo.Constraint and self._stays_linear(item))):
                 self.reading.nonlinear.append(item)
             return []
         self._budget.charge(_WORK_TO_READ_A_ROW + _WORK_TO_READ_A_TERM * sum(map(len, sides.values())))
-        self._premises.append(item)
-        linear = is_constraint and (is_plain or self._is_linear(item, sides))
-        if item.ctype is Complementarity or (is_constraint and not linear):
+        self._premises.append(part)
+        linear = kind is pyo.Constraint and (is_plain or self._is_linear(item, sides))
+        if not (linear or kind in _LINEAR_LOGIC) or (kind is pyo.LogicalConstraint and _has_numbers(item)):
             self.reading.nonlinear.append(item)
-        sides, condition = in_disjuncts(self._reader, sides, disjuncts)
         name = item.name
-        return [Relation(name, side, poly, linear and not disjuncts, condition) for side, poly in sides.items()]
+        if not disjuncts:
+            return [Relation(name, side, poly, linear) for side, poly in sides.items()]
+        sides, condition = in_disjuncts(self._reader, sides, disjuncts)
+        guarded = guarded_sides(self._reader, sides, condition)
+        return [
+            Relation(name, side + GUARDED, guarded[side + GUARDED], False, condition, unguarded=poly)
+            if side + GUARDED in guarded
+            else Relation(name, side, poly, False, condition)
+            for side, poly in sides.items()
+        ]
+
+    def _skip(self, part: Part, reason: object) -> None:
+        self.reading.skipped[part.item.name] = str(reason)
+        if str(reason) != _TOO_LATE:
+            self._unread.append(part)
+
+    def name_the_rest(self, inventory: Inventory) -> None:
+        self.reading.skipped.update(inventory.reasons)
+        self._unread += inventory.evaluated
+        self.reading.nonlinear += [item for item, _ in inventory.evaluated if is_grey_box(item)]
+
+    def add_black_boxes(self) -> None:
+        boxes = (black_box(part, self._reader.number) for part in self._unread)
+        self._problem.black_boxes = [box for box in boxes if box is not None and box.is_equality]
 
     def _is_linear(self, constraint: Any, sides: dict[str, Poly]) -> bool:
         return all(map(self._reader.is_linear, sides.values())) and _looks_linear(parts_of(constraint)[1])
 
-    def _stays_linear(self, body: Any) -> bool:
-        """Whether an unread body is linear, even after its fixed variables are freed."""
-        return _looks_linear(body) and (self._fixed_are_constants or not _fixed_in([body]))
+    def _stays_linear(self, constraint: Any) -> bool:
+        """Whether an unread constraint is linear, even after its fixed variables are freed."""
+        body = parts_of(constraint)[1]
+        return _looks_linear(body) and (self._fixed_are_constants or not any(v.fixed for v in variables_of([body])))
 
     def read_variables(self, extra: Iterable[Any]) -> None:
         for var in extra:
@@ -185,13 +226,36 @@ class _ModelReader:
                 self._problem.start[v] = float(var.value)
                 if var.fixed:
                     self._problem.fixed[v] = float(var.value)
+            if not is_regular(var):
+                self._read_domain(v, var)
 
-    def finish(self) -> Reading:
+    def _read_domain(self, v: int, var: Any) -> None:
+        try:
+            facts = domain_facts(self._reader.variables, v, restricted_values(var, var.domain))
+        except Unsupported as reason:
+            self.reading.skipped[var.name] = str(reason)
+        else:
+            self._premises.append(Part(var))
+            self._problem.relations += [Relation(var.name, side, poly) for side, poly in facts.items()]
+            steps = (u for poly in facts.values() for u in P.support(poly) if u != v)
+            self.reading.domain_steps.update(steps)
+        self.reading.irregular.append(var)
+
+    def finish(self, model: Any) -> Reading:
         reading, walker = self.reading, self._reader.walker
         reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
         self._problem.is_whole &= not reading.skipped
-        reading.snapshot = Snapshot.of(walker.data.values(), reading.components.values(), self._premises + walker.named)
+        parts = self._premises + [Part(expression) for expression in walker.named]
+        reading.snapshot = Snapshot.of(model, walker.data.values(), reading.components.values(), parts)
         return reading
+
+
+def only_objective(inventory: Inventory) -> Any:
+    """None if there is none."""
+    if len(inventory.objectives) > 1:
+        names = ", ".join(f"'{item.name}'" for item in inventory.objectives[:3])
+        raise InputError(f"Several objectives are active ({names}). Deactivate all but one.")
+    return next(iter(inventory.objectives), None)
 
 
 def _check_affordable(size: str, needed: float, budget: Budget) -> None:
@@ -207,16 +271,17 @@ def _looks_linear(expression: Any) -> bool:
     """Whether a solver interface will take the expression as linear; `x*y - x*y` is not."""
     try:
         return not hasattr(expression, "polynomial_degree") or expression.polynomial_degree() in (0, 1)
-    except (RecursionError, ArithmeticError, ValueError):
+    except (RecursionError, ArithmeticError, ValueError, TypeError, NotImplementedError):
         return False
 
 
-def _fixed_in(expressions: Iterable[Any]) -> list[str]:
-    return list({var.name: None for item in expressions for var in identify_variables(item) if var.fixed})
+def _has_numbers(proposition: Any) -> bool:
+    """Whether a logical constraint compares numeric variables, which Pyomo's reformulations of logic do not take."""
+    return any(var.is_numeric_type() for var in variables_of([proposition.expr]))
 
 
-def _notes(model: Any, reading: Reading) -> Iterator[str]:
+def _notes(inventory: Inventory, reading: Reading) -> Iterator[str]:
     if late := sum(reason == _TOO_LATE for reason in reading.skipped.values()):
         yield f"The time limit passed with {late:,} constraints unread. Raise time_limit to use them."
-    if (advice := unexpanded_arcs(model)) is not None:
+    if (advice := inventory.advice_on_arcs()) is not None:
         yield f"{advice} Until then the rows do without its equations."

@@ -8,19 +8,18 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
-from flint import fmpq
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly, Monomial, Poly
-from ..algebra.rational import exact, nearest
+from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.variables import Variables
 from ..common.outcome import OBJECTIVE_BOUND, SET_BOUND, Addition, Cut, Outcome
 from .block_audit import is_step
-from .provenance import Provenance, SetBound, Shared, provenance_of, remember
+from .domains import hull_of
+from .formulas import Formulas
+from .provenance import Provenance, SetBound, Shared, provenance_of, remember, written_of
 from .reader import Reading
 
 
@@ -29,8 +28,11 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     block = pyo.Block(concrete=True)
     block.lifted = pyo.VarList(starting_index=0, doc="Each stands for a monomial, in scaled coordinates")
     block.cuts = pyo.Constraint(pyo.NonNegativeIntegers, doc="Proven linear rows")
-    for bounds in outcome.columns.values():
-        block.lifted.add().bounds = bounds
+    for monomial, bounds in outcome.columns.items():
+        column = block.lifted.add()
+        column.bounds = bounds
+        if is_step(monomial, outcome.variables) and monomial[0] in reading.domain_steps:
+            column.domain = pyo.Binary
     writer = Writer(block, reading.components, outcome.columns)
     writer.add_rows(outcome.cuts, 0)
     replaced = list(reading.nonlinear) if replace else []
@@ -49,6 +51,7 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     provenance = Provenance(
         outcome.proof,
         replaced=replaced,
+        is_exact=not (replace and (replaced or reading.irregular)),
         components=reading.components,
         radius=reading.problem.radius,
         point=outcome.point,
@@ -58,9 +61,12 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         in_disjuncts=list(writer.in_disjuncts.values()),
         disjuncts=[disjunct_of(condition, reading.components) for condition in writer.in_disjuncts],
         set_bounds=[_set_bound(cut, reading.components) for cut in outcome.cuts if cut.kind == SET_BOUND],
+        relaxed_domains=[(var, var.domain) for var in reading.irregular if replace],
+        partial_objective=reading.objective if reading.has_partial_objective else None,
         objective_rows=[i for i, cut in enumerate(outcome.cuts) if cut.kind == OBJECTIVE_BOUND],
     )
     remember(block, provenance)
+    provenance.written = written_of(block)
     return block
 
 
@@ -106,12 +112,16 @@ class Writer:
             relation = EqualityExpression((body, side)) if cut.equality else InequalityExpression((side, body), False)
             rows = self._block_for(cut.condition).cuts if cut.condition else own_rows
             # Pyomo's own way in, without the check of the index against an infinite set, which triples the time.
-            rows._setitem_when_not_present(index, relation)
+            row = rows._setitem_when_not_present(index, relation)
+            if cut.big_m is not None:
+                rows.parent_block().BigM[row] = cut.big_m
 
     def _block_for(self, condition: Monomial) -> Any:
         if condition not in self.in_disjuncts:
             self.in_disjuncts[condition] = block = pyo.Block(concrete=True)
             block.cuts = pyo.Constraint(pyo.NonNegativeIntegers, doc="Proven linear rows, where this is selected")
+            # Without it, `gdp.bigm` would take a default that the user chose for other rows.
+            block.BigM = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         return self.in_disjuncts[condition]
 
     def definitions(self, variables: Variables, linked: Container[int]) -> list[Any]:
@@ -119,54 +129,24 @@ class Writer:
 
         A step gets none, which no global solver could read. The model is exact without it.
         """
-        found = []
+        found, formulas = [], Formulas(self._value)
         for monomial, var in self._added.items():
             if len(monomial) > 1:
-                found.append(EqualityExpression((var, self._monomial(monomial))))
+                found.append(EqualityExpression((var, formulas.monomial(monomial))))
             elif monomial[0] not in linked and variables[monomial[0]].kind != "step":
-                found.append(EqualityExpression((var, self._definition(variables, monomial[0]))))
+                found.append(EqualityExpression((var, formulas.definition(variables[monomial[0]]))))
         return found
 
     def _value(self, v: int) -> Any:
         var = self._vars[(v,)]
         return var / self._units[(v,)] if (v,) in self._units else var
 
-    def _monomial(self, monomial: Monomial) -> Any:
-        return pyo.prod(self._value(v) ** k for v, k in P.powers(monomial))
-
-    def _poly(self, poly: Poly) -> Any:
-        # Pyomo's operators would fold each coefficient into a float, so the nodes are made directly.
-        terms = [numeric_expr.ProductExpression((literal(c), self._monomial(m))) for m, c in poly.items()]
-        return numeric_expr.SumExpression(terms) if terms else 0
-
-    def _definition(self, variables: Variables, v: int) -> Any:
-        kind, _, arguments, parameter = variables[v]
-        if kind == "polynomial":
-            return self._poly(arguments[0])
-        if kind == "quotient":
-            return numeric_expr.DivisionExpression(tuple(map(self._poly, arguments)))
-        if kind == "general_power":
-            return numeric_expr.PowExpression(tuple(map(self._poly, arguments)))
-        operand = self._value(variables[v].operand)
-        if kind == "power":
-            return numeric_expr.PowExpression((operand, literal(parameter)))
-        if kind == "exponential":
-            return numeric_expr.PowExpression((literal(parameter), operand))
-        return abs(operand) if kind == "abs" else getattr(pyo, kind)(operand)
-
-
-def literal(number: fmpq) -> Any:
-    """A rational in a Pyomo expression, unrounded: a float where one equals it, and otherwise a ratio of integers."""
-    value = nearest(number)
-    if math.isfinite(value) and exact(value) == number:
-        return value
-    return numeric_expr.NPV_DivisionExpression((int(number.p), int(number.q)))
-
 
 def feasible_start(reading: Reading, outcome: Outcome, block: Any) -> list[tuple[Any, float]]:
     """Values for a model that has none: a feasible point, which a global solver takes as its first incumbent."""
     point, components = outcome.point or {}, reading.components
-    if not all(var.value is None and v in point for v, var in components.items()):
+    is_checked = reading.problem.is_whole  # or else the point may miss a part that was not read
+    if not is_checked or not all(var.value is None and v in point for v, var in components.items()):
         return []
     values = outcome.variables.complete({v: point[v] for v in components}, P.support(outcome.columns))
     own = [(var, values[v]) for v, var in components.items()]
@@ -181,6 +161,8 @@ def attach(model: Any, block: Any, start: Sequence[tuple[Any, float]] = ()) -> N
             owner.add_component(unique_component_name(owner, "sosvalid"), part)
         for component in provenance.replaced:
             component.deactivate()
+        for var, domain in provenance.relaxed_domains:
+            var.domain = hull_of(domain)
         for var, upper, value, _ in provenance.set_bounds:
             (var.setub if upper else var.setlb)(value)
         for var, value in start:
@@ -200,6 +182,8 @@ def detach(block: Any) -> None:
     for var, upper, value, declared in provenance.set_bounds:
         if var.bounds[upper] == value:
             (var.setub if upper else var.setlb)(declared)
+    for var, domain in provenance.relaxed_domains:
+        var.domain = domain
     for part in (block, *provenance.in_disjuncts):
         if part.parent_block() is not None:
             part.parent_block().del_component(part)
@@ -224,6 +208,7 @@ def extend(block: Any, addition: Addition, with_binaries: bool, report: Any) -> 
         raise
     changed = {"proof": addition.proof, "report": report, "piece_rows": provenance.piece_rows | pieces}
     remember(block, dataclasses.replace(provenance, **changed))
+    provenance_of(block).written = written_of(block)
     for i in (i for x in pieces for i in provenance.piece_rows.get(x, ())):
         block.cuts[i].deactivate()
     for var, monomial in zip(block.lifted.values(), claims.columns) if with_binaries else ():

@@ -1,4 +1,4 @@
-"""Ctrl-C around native solvers, which swallow the exception that Python raises for it, or never see it."""
+"""Signals around native solvers, which swallow the exception that a handler raises, or never let it run."""
 
 from __future__ import annotations
 
@@ -11,33 +11,64 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 _POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
+_NAMES = ("SIGINT", "SIGTERM", "SIGALRM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGVTALRM", "SIGXCPU", "SIGBREAK")
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+
+
+class Interruption:
+    """What a signal's handler has raised: `KeyboardInterrupt` for Ctrl-C, or whatever the user's own handler does."""
+
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+
+    def is_set(self) -> bool:
+        return self.error is not None
+
+    def set(self) -> None:
+        """For a solver that has trapped Ctrl-C itself."""
+        self.error = self.error or KeyboardInterrupt()
+
+
+class _Watch:
+    """A signal's handler, with its exception kept."""
+
+    def __init__(self, handler: Callable[..., Any], interruption: Interruption, at_once: bool) -> None:
+        self._handler, self.interruption, self.at_once = handler, interruption, at_once
+
+    def __call__(self, *details: Any) -> None:
+        try:
+            self._handler(*details)
+        except BaseException as error:
+            self.interruption.error = error
+            if self.at_once:
+                raise
 
 
 @contextmanager
-def watching_interrupts(at_once: bool) -> Iterator[threading.Event]:
-    """Raise `KeyboardInterrupt` at the end of the block if Ctrl-C was pressed within it.
+def watching_interrupts(at_once: bool) -> Iterator[Interruption]:
+    """At the end of the block, raise what a signal's handler has raised within it.
 
-    With `at_once` it is raised where it strikes too, as usual. Without, the event is only set, for a
-    solver's callback to stop on. A program's own handler is left alone.
+    With `at_once` it is raised where it strikes too, as usual. Without, it is only noted, for a solver's callback
+    to stop on.
     """
-    pressed = threading.Event()
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield pressed
+    handlers = {number: signal.getsignal(number) for number in _SIGNALS} if in_main_thread else {}
+    outer = next((item for item in handlers.values() if isinstance(item, _Watch) and not item.at_once), None)
+    if outer is not None:
+        yield outer.interruption  # this block runs in a callback of another solver, whose own block will raise
         return
-
-    def handler(*details: Any) -> None:
-        pressed.set()
-        if at_once:
-            raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, handler)
+    interruption = Interruption()
+    watches = {number: _Watch(item, interruption, at_once) for number, item in handlers.items() if callable(item)}
     try:
-        yield pressed
+        for number, watch in watches.items():
+            signal.signal(number, watch)
+        yield interruption
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed.is_set():
-            raise KeyboardInterrupt from None
+        for number, watch in watches.items():
+            if signal.getsignal(number) is watch:
+                signal.signal(number, handlers[number])
+        if interruption.error is not None:
+            raise interruption.error from None
 
 
 def abandonable(call: Callable[[], Result]) -> Result:

@@ -33,6 +33,7 @@ class Cut(NamedTuple):
     kind: str
     partitioned: int | None = None  # the variable whose partition it describes, until a finer one does
     condition: Monomial = ()  # for a row inside a Disjunct, whose claim is the coefficients times these indicators
+    big_m: tuple[float, float] | None = None  # for such a row, the range of its slack at all feasible points
 
     @property
     def nonzeros(self) -> int:

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import Variables
+from .limits import FEASIBILITY
+
+Premise = tuple[str, str, str]  # the source, name and side of a "given" step
+GUARDED = " guarded"  # ends the name of a side whose functions have a value where its Disjunct is not selected
 
 
 def is_pair(poly: Poly) -> bool:
@@ -20,7 +27,8 @@ class Relation(NamedTuple):
     """One side of a constraint: `poly >= 0`, or `poly == 0` if the side's name starts with "equal".
 
     `linear` says that a linear solver can take the constraint as it stands. In a Disjunct, `condition` is the
-    product of the indicators above it, and `poly` has that factor.
+    product of the indicators above it, and `poly` has that factor. If it has a ratio, root or logarithm there, it is
+    guarded, and `unguarded` is the form as written. That is the better one wherever bounds keep it defined.
     """
 
     name: str
@@ -28,6 +36,22 @@ class Relation(NamedTuple):
     poly: Poly
     linear: bool = False
     condition: Monomial = ()
+    unguarded: Poly | None = None
+
+    @property
+    def premise(self) -> Premise:
+        return "constraint", self.name, self.side
+
+    def as_written(self) -> Relation:
+        """Without a guard."""
+        if self.unguarded is None:
+            return self
+        return self._replace(side=self.side.removesuffix(GUARDED), poly=self.unguarded, unguarded=None)
+
+    @property
+    def tolerance(self) -> float:
+        """The violation that a solver accepts."""
+        return FEASIBILITY * max(1.0, abs(float(self.poly.get(self.condition, 0))))
 
     @property
     def is_equality(self) -> bool:
@@ -37,6 +61,16 @@ class Relation(NamedTuple):
     def pair(self) -> Monomial | None:
         """The two variables, if all that it says is that their product is 0 or of one sign."""
         return next(iter(self.poly)) if is_pair(self.poly) and not self.condition else None
+
+
+class BlackBox(NamedTuple):
+    """Functions that can only be evaluated. Each is nonnegative or 0 at a feasible point, or else is the objective."""
+
+    variables: tuple[int, ...]
+    values: Callable[[np.ndarray], np.ndarray]  # NaN where undefined
+    is_equality: tuple[bool, ...]
+    jacobian: Callable[[np.ndarray], np.ndarray | None] | None = None  # it may decline
+    is_objective: bool = False
 
 
 @dataclass
@@ -50,9 +84,12 @@ class Problem:
     objective_name: str = ""
     objective_is_linear: bool = True
     is_whole: bool = True  # whether every part of the model was read
+    fixed_are_constants: bool = False
     start: dict[int, float] = field(default_factory=dict)
     fixed: dict[int, float] = field(default_factory=dict)  # the values of fixed variables that are read as free
     radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set
+    black_boxes: list[BlackBox] = field(default_factory=list)  # for a local search; no proof uses them
+    loosened: set[Premise] = field(default_factory=set)  # those to be moved outward by a solver's tolerance
 
     def constrained_variables(self) -> set[int]:
         """The model's variables that some relation depends on."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
@@ -20,9 +21,33 @@ def _controller(has_scs: bool) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _SharedLimit:
+    """One limit for all the threads that want it, so that the last to leave restores what the first one found."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limits: dict[bool, Any] = {}
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if (has_scs := "scs" in sys.modules) not in self._limits:
+                self._limits[has_scs] = _controller(has_scs).limit(limits=1)
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._users -= 1
+            while self._limits and not self._users:
+                self._limits.popitem()[1].restore_original_limits()
+
+
+_LIMIT = _SharedLimit()
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """One BLAS thread: the matrices are small, and results must not depend on the number of cores."""
-    return _controller("scs" in sys.modules).limit(limits=1)
+    return _LIMIT
 
 
 @contextmanager

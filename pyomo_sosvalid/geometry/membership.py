@@ -24,5 +24,5 @@ def check_inside(problem: Problem, point: dict[int, float]) -> None:
         name, poly = relation.name, relation.poly
         value = P.evaluate(P.floats(poly), values)
         violation = abs(value) if relation.is_equality else -value
-        if not violation <= FEASIBILITY * max(1.0, abs(float(poly.get((), 0)))):
+        if not violation <= relation.tolerance:
             raise PointNotInSetError(f"The point violates '{name}' by {violation:.3g}. {_REMEDY}")

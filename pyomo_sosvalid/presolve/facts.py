@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
-from ..algebra.variables import OPERATIONS, TOTAL_KINDS
+from ..algebra.variables import INTEGER_KINDS, OPERATIONS, TOTAL_KINDS
 from ..checker.definitions import bound_claim
 from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common import limits
 from ..common.budget import Budget
-from ..common.problem import Problem, Relation
+from ..common.problem import Premise, Problem, Relation
+from ..proving.indicator import is_square
 from ..proving.ledger import Ledger
 from .propagation import bound_function, propagate, visit_once
 from .scope import LARGEST_BOUND, Scope
@@ -30,46 +33,83 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
     for v, (low, high) in problem.bounds.items():
         for side, end in ("lower", low), ("upper", high):
             if end is not None:
-                _state_bound(scope, v, end, side)
+                _state_bound(scope, v, end, side, problem.loosened)
     scope.aims = {v: value for v, value in problem.fixed.items() if abs(value) < LARGEST_BOUND}
     for relation in problem.relations:
         if not relation.condition:
-            fact = _state_relation(scope, relation)
-            if relation.linear:
-                scope.stated.add(fact)
-            else:
-                _state_definitions(scope, relation.poly, fact)
+            _state_relation(scope, relation, problem.loosened)
     if problem.radius is not None:
         claim = P.add_to({(): exact(problem.radius) ** 2}, {(v, v): -ONE for v in problem.bounds})
         scope.constraints.append(ledger.record(Step("given", claim, data=("radius", "", ""))))
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
-    _state_disjuncts(scope, [relation for relation in problem.relations if relation.condition], budget)
+    _state_disjuncts(scope, problem, budget)
     budget.charge(_WORK_PER_FACT * ledger.next)
     return scope
 
 
-def _state_relation(scope: Scope, relation: Relation) -> int:
-    step = Step("given", relation.poly, relation.is_equality, data=("constraint", relation.name, relation.side))
-    scope.constraints.append(scope.ledger.record(step))
-    if relation.pair is not None:
-        scope.pairs.append(scope.constraints[-1])
-    return scope.constraints[-1]
+def premises_with_tolerance(problem: Problem) -> set[Premise]:
+    """Those that a solver lets a point miss. Whole numbers cannot miss by a little, and a bound of 0 is kept."""
+    variables, found = problem.variables, set[Premise]()
+    for relation in problem.relations:
+        is_whole = all(variables[v].kind in INTEGER_KINDS for v in P.support(relation.poly))
+        if not (is_whole and all(c.q == 1 for c in relation.poly.values())):
+            found |= {relation.premise, relation.as_written().premise}
+    for v, ends in problem.bounds.items():
+        if variables[v].kind == "continuous":
+            found |= {("bound", variables[v].name, side) for side, end in zip(("lower", "upper"), ends) if end}
+    return found
 
 
-def _state_disjuncts(scope: Scope, relations: list[Relation], budget: Budget) -> None:
-    """A function in a Disjunct needs no value where that is not selected, so bounds have to show that it has one."""
+def _state_relation(scope: Scope, relation: Relation, loosened: Container[Premise]) -> None:
+    given = scope.ledger.record(Step("given", relation.poly, relation.is_equality, data=relation.premise))
+    facts = _with_tolerance(scope, given, relation) if relation.premise in loosened else [given]
+    scope.constraints += facts
+    if relation.pair is not None and facts == [given]:
+        scope.pairs.append(given)
+    if relation.condition:
+        scope.conditions.update(dict.fromkeys(facts, relation.condition))
+    if relation.linear:
+        scope.stated.update(fact for fact in facts if P.support(scope.ledger[fact]) <= P.support(relation.poly))
+    else:
+        _state_definitions(scope, relation.poly, given)
+
+
+def _with_tolerance(scope: Scope, given: int, relation: Relation) -> list[int]:
+    """The constraints that take its place. In a Disjunct, the tolerance is multiplied by the indicators too."""
+    ledger = scope.ledger
+    indicators = (is_square(ledger, {relation.condition: ONE}),) if relation.condition else ()
+    tolerance = Term(exact(relation.tolerance), indicators)
+    signs = (ONE, -ONE) if relation.is_equality else (ONE,)
+    sides = [ledger.add_up([Term(sign, (given,)), tolerance]) for sign in signs]
+    if relation.condition or not relation.is_equality or len(P.support(relation.poly)) < 2:
+        return sides
+    # An equation stays one, with a variable for its residual, since it may be multiplied by anything.
+    residual = ledger.variables.define(relation.poly)
+    (definition,) = ledger.define(residual)
+    for sign, side in zip(signs, sides):
+        scope.tighten(ledger.add_up([Term(ONE, (side,)), Term(sign, (definition,))]))
+    scope.restatements += sides
+    return [ledger.add_up([Term(ONE, (definition,))])]
+
+
+def _state_disjuncts(scope: Scope, problem: Problem, budget: Budget) -> None:
+    """A function in a Disjunct needs no value where that is not selected. Bounds may show that it has one."""
     variables = scope.ledger.variables
+    relations = [relation for relation in problem.relations if relation.condition]
     used = variables.closure(v for relation in relations for v in P.support(relation.poly))
     if any(variables[v].kind not in TOTAL_KINDS for v in used):
         propagate(scope, budget.by_the_clock())
     for relation in relations:
-        if all(_state_by_bounds(scope, v, budget) for v in sorted(variables.closure(P.support(relation.poly)))):
-            scope.conditions[_state_relation(scope, relation)] = relation.condition
+        written = relation.as_written()
+        if all(_state_by_bounds(scope, v, budget) for v in sorted(variables.closure(P.support(written.poly)))):
+            _state_relation(scope, written, problem.loosened)
+        elif relation is not written:
+            _state_relation(scope, relation, problem.loosened)
         else:
             budget.log.note(
-                f"'{relation.name}' was not used: it is in a Disjunct, and has a function that is undefined somewhere "
-                "within its variables' bounds. Bound them away from there."
+                f"'{relation.name}' was not used: its Disjunct's indicator is not binary, and it has a function that "
+                "is undefined somewhere within its variables' bounds. Bound them away from there."
             )
 
 
@@ -89,9 +129,12 @@ def _state_by_bounds(scope: Scope, v: int, budget: Budget) -> bool:
     return True
 
 
-def _state_bound(scope: Scope, v: int, end: fmpq, side: str) -> None:
+def _state_bound(scope: Scope, v: int, end: fmpq, side: str, loosened: Container[Premise]) -> None:
     ledger, upper = scope.ledger, side == "upper"
-    fact = ledger.record(Step("given", bound_claim(v, end, upper), data=("bound", ledger.variables[v].name, side)))
+    premise = "bound", ledger.variables[v].name, side
+    fact = ledger.record(Step("given", bound_claim(v, end, upper), data=premise))
+    if premise in loosened:
+        fact = ledger.add_up([Term(ONE, (fact,)), Term(exact(limits.FEASIBILITY) * abs(end))])
     if abs(end) > _FARTHEST_BOUND:
         if (end > 0) == upper:
             return  # the value of a fixed variable, as good as no bound

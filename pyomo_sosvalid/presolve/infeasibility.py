@@ -1,42 +1,73 @@
-"""A proven contradiction, told to the user."""
+"""A contradiction, told to the user only if it survives a solver's tolerance.
+
+Proofs read each float as an exact rational, so a model that every solver accepts can be contradictory. The premises
+of a contradiction are therefore moved outward by that tolerance, and the search runs again. What it then proves holds
+for the model too: either infeasibility by a clear margin, or rows.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from ..checker.proof import Claims
 from ..checker.steps import ancestry
+from ..common.budget import Log
 from ..common.outcome import ProofSource
+from ..common.problem import Premise, Problem
 from ..common.text import listing
 from ..errors import InfeasibleError
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
+from .facts import premises_with_tolerance
 from .scope import Contradiction
 
+Result = TypeVar("Result")
 _LABELS = {"constraint": "'{}'", "bound": "the bounds of '{}'", "radius": "the radius"}
 _MOST_NAMED = 8
 
 
-@contextmanager
-def reported(ledger: Ledger, fixed_are_constants: bool, certificate_of: Callable[[ProofSource], Any]) -> Iterator[None]:
-    """Turn a contradiction in the ledger into an `InfeasibleError` that names its premises."""
-    try:
-        yield
-    except Contradiction as contradiction:
-        proof = LedgerProof(ledger, Claims((contradiction.fact,), fixed_are_constants=fixed_are_constants))
-        givens = [
-            step.data for step in ancestry(proof.extract().steps, [contradiction.fact]).values() if step.rule == "given"
-        ]
-        names = list(
-            {
-                label.format(name): None
-                for kind, label in _LABELS.items()
-                for source, name, _ in givens
-                if source == kind
-            }
+def beyond_tolerance(
+    search: Callable[[], Result],
+    problem: Problem,
+    ledger: Ledger,
+    log: Log,
+    certificate_of: Callable[[ProofSource], Any],
+    refute: Callable[[Problem], object] | None = None,
+) -> Result:
+    """The result of a search that starts from `facts.state`, or an `InfeasibleError` that names its premises.
+
+    `refute` is a search that is first run on the loosened premises alone, which are far fewer than the model's.
+    """
+    suspects: Problem | None = None
+    while True:
+        try:
+            if refute is not None and suspects is not None:
+                refute(suspects)
+                ledger.forget_definitions()
+            return search()
+        except Contradiction as contradiction:
+            proof = LedgerProof(ledger, Claims((contradiction.fact,), fixed_are_constants=problem.fixed_are_constants))
+            steps = ancestry(proof.extract().steps, [contradiction.fact]).values()
+            premises = [step.data for step in steps if step.rule == "given"]
+        still_exact = premises_with_tolerance(problem) - problem.loosened
+        if still_exact.isdisjoint(premises):
+            message = f"The model is proven infeasible: no point satisfies {_names(premises)}. Loosen one of them."
+            raise InfeasibleError(message, certificate_of(proof))
+        # The first time, the rest of the model keeps its equations, which give the better rows.
+        problem.loosened |= still_exact if problem.loosened else still_exact.intersection(premises)
+        names = {name for source, name, _ in premises if source == "constraint"}
+        suspects = replace(
+            problem, relations=[item for item in problem.relations if item.name in names], is_whole=False
         )
-        premises = listing(names, _MOST_NAMED, quoted=False) or "its functions"
-        message = f"The model is proven infeasible: no point satisfies {premises}. Loosen one of them."
-        raise InfeasibleError(message, certificate_of(proof)) from None
+        ledger.forget_definitions()
+        log.note(
+            f"Read exactly, no point satisfies {_names(premises)}. Within a solver's tolerance one may, so the rows "
+            "allow for that tolerance."
+        )
+
+
+def _names(premises: list[Premise]) -> str:
+    names = (label.format(name) for kind, label in _LABELS.items() for source, name, _ in premises if source == kind)
+    return listing(dict.fromkeys(names), _MOST_NAMED, quoted=False) or "its functions"

@@ -59,6 +59,10 @@ class Ledger(Rules):
             return fact
         return self.record(Step("rewrite", claim, step.equality, (fact,), data=tuple(sorted(replaced))))
 
+    def forget_definitions(self) -> None:
+        """Let a new scope state them again. The steps stay."""
+        self.origins.clear()
+
     def prune(self, roots: Iterable[int]) -> None:
         """Forget every step that the roots do not rest on."""
         cited = (fact for annex in self.annexes for fact in annex.facts)

@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ..algebra import polynomial as P
+from ..algebra.interval import Box
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.rational import ONE, ZERO, exact, round_up
+from ..algebra.rational import ONE, ZERO, exact, power_of_two, round_down, round_up
 from ..checker.steps import Step, Term
 from ..common.outcome import SET_BOUND, Cut
 from ..common.problem import Problem
@@ -19,6 +20,8 @@ from ..proving.ledger import Ledger
 from ..relaxation.cuts import fact_cut
 from ..relaxation.disjuncts import condition_of, without
 from ..relaxation.rows import BOUND, CONSTRAINT, DISJUNCT
+
+_LEAST_COEFFICIENT = 1e-7  # of a scaled row; solvers drop far smaller ones, so such a row is left out
 
 
 def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool) -> Iterator[Cut]:
@@ -39,6 +42,28 @@ def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool)
             condition = condition_of(cut.coefficients, ledger.variables.binaries)
             if cut.kind in (CONSTRAINT, DISJUNCT) and condition in own and _is_news(frame, cut, condition):
                 yield from _moved_inside(ledger, cut, condition)
+
+
+def with_big_ms(ledger: Ledger, cuts: list[Cut], box: Box) -> Iterator[Cut]:
+    """Each row in a Disjunct with its own M, and scaled by a power of two until that M is at most 1.
+
+    An M that is passed to `gdp.bigm` overrides a row's own. Any from 1 up is then large enough too.
+    """
+    for cut in cuts:
+        if not cut.condition:
+            yield cut
+            continue
+        slack = {monomial: exact(c) for monomial, c in cut.coefficients.items()}
+        low, high = box.lowest(slack), box.highest(slack)
+        if low is None or high is None:
+            continue
+        violation = max(-low, high if cut.equality else ZERO, ONE)
+        scale = 1 / exact(power_of_two(round_up(violation)))
+        coefficients = P.floats(P.scale(slack, scale))
+        if scale == 1 or min(abs(c) for monomial, c in coefficients.items() if monomial) >= _LEAST_COEFFICIENT:
+            fact = cut.fact if scale == 1 else ledger.add_up([Term(scale, (cut.fact,))])
+            ends = min(round_down(low * scale), 0.0), max(round_up(high * scale), 0.0)
+            yield cut._replace(fact=fact, coefficients=coefficients, big_m=ends)
 
 
 def empty_conditions(scope: Scope, problem: Problem) -> list[Monomial]:

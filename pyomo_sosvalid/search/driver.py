@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
 from ..common.problem import Problem
@@ -13,6 +14,7 @@ from ..presolve.preparation import add_helpers, reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
+from ..proving.minimum import prove_minimum
 from ..relaxation.cuts import fact_cut, loosened
 from .description import describe, finish_description
 from .diagnosis import diagnosis
@@ -56,13 +58,20 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
     if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
         if problem.is_whole:
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
-        return plain_outcome(ledger, [], settings.fixed_are_constants)
+        return _outcome_of_a_linear_problem(scope, settings)
     if windows is None:
         outcome = _relax_whole(problem, scope, settings, budget)
     else:
         outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings, settings.lifted)
     forget_unused_steps(ledger, outcome)
     return outcome
+
+
+def _outcome_of_a_linear_problem(scope: Scope, settings: Settings) -> Outcome:
+    """No rows. An objective without variables is its own bound."""
+    is_constant = scope.objective is not None and not P.degree(scope.objective)
+    bound = prove_minimum(scope.ledger, scope.objective or {}, [], scope.bounds) if is_constant else None
+    return plain_outcome(scope.ledger, [], settings.fixed_are_constants, bound)
 
 
 def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:

@@ -23,7 +23,7 @@ from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
 from ..proving.minimum import Bound
 from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_twins, links
-from .disjunct_rows import disjunct_cuts, empty_conditions
+from .disjunct_rows import disjunct_cuts, empty_conditions, with_big_ms
 from .settings import Settings
 
 
@@ -49,16 +49,19 @@ class Findings:
     are_distinct: bool = False  # whether no two cuts have the same coefficients
 
 
-def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool) -> Outcome:
-    """Rows in the model's own variables, and nothing else."""
-    claims = Claims(tuple(cut.fact for cut in cuts), fixed_are_constants=fixed_are_constants)
-    return Outcome(ledger.variables, LedgerProof(ledger, claims), cuts)
+def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool, bound: Bound | None = None) -> Outcome:
+    """Rows in the model's own variables, and no columns."""
+    value, fact = (None, None) if bound is None else bound
+    claims = Claims(tuple(cut.fact for cut in cuts), bound=fact, fixed_are_constants=fixed_are_constants)
+    return Outcome(ledger.variables, LedgerProof(ledger, claims), cuts, bound=value)
 
 
 def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lifted: bool) -> Outcome:
     """`is_lifted` says whether the cuts are in scaled monomials, or in the model's own variables."""
     frame, ledger, bound = findings.frame, findings.frame.ledger, findings.bound
     in_disjuncts = list(disjunct_cuts(frame, problem, findings.cuts, is_lifted))
+    ranges = _bounds_of_rows(in_disjuncts, frame.bounds if is_lifted else frame.scope.bounds, frame.scope.bounds)
+    in_disjuncts = list(with_big_ms(ledger, in_disjuncts, ledger.box(ranges)))
     if is_lifted:
         layout = _lifted_layout(findings, in_disjuncts, settings.exact)
     else:
@@ -70,7 +73,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
     claims = Claims(
         rows=tuple(cut.fact for cut in cuts),
         columns=tuple(columns),
-        box=layout.bounds.cite(P.support(columns)),
+        box=tuple(dict.fromkeys(ranges + layout.bounds.cite(P.support(columns)))),
         bound=None if bound is None else bound.fact,
         fixed_are_constants=settings.fixed_are_constants,
     )
@@ -89,6 +92,12 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         point=findings.point,
         state=state if settings.lifted else None,
     )
+
+
+def _bounds_of_rows(cuts: list[Cut], of_columns: Bounds, others: Bounds) -> tuple[int, ...]:
+    """The facts that bound the variables of the rows in Disjuncts, from which their big-Ms follow."""
+    variables = P.support(monomial for cut in cuts if cut.condition for monomial in cut.coefficients)
+    return of_columns.cite(variables) + others.cite(variables - of_columns.exact.keys())
 
 
 class _Layout(NamedTuple):

@@ -16,7 +16,7 @@ from ..presolve.scope import Contradiction
 from ..proving.ledger import Ledger
 from ..solvers.flat_start import flat_start
 from ..solvers.linearisation import cover, pull_towards, rounding, undercover
-from ..solvers.local_search import LocalSearch, Point
+from ..solvers.local_search import LocalSearch, Point, Ranges
 from ..solvers.milp import solve_milp
 
 _ITERATIONS = 500  # of a descent
@@ -45,7 +45,20 @@ class PointSearch:
 
     def descend(self, start: Mapping[int, float], budget: Budget) -> Point:
         """Where a descent ends, with the integers held at their rounded values. A flat start fills the gaps."""
-        return self._search.descend(self.scattered({**self._flat_start, **start}, _NUDGE), self._ranges, budget)
+        nudge = 0.0 if self._program.is_jump.any() else _NUDGE  # which would lose the side of a step
+        return self._search.descend(self.scattered({**self._flat_start, **start}, nudge), self._ranges, budget)
+
+    def descend_within(self, start: Mapping[int, float], limits: Ranges, budget: Budget) -> Point:
+        """The same within narrower ranges for the model's variables, and with the integers free at first."""
+
+        def ranges(v: int) -> tuple[float, float]:
+            low, high = self._ranges(v)
+            least, most = limits(v) if self._program.variables.is_own(v) else (low, high)
+            return max(low, min(least, high)), min(high, max(most, low))
+
+        if self.has_integers:
+            start = self._search.named(self._search.descend_relaxed(start, ranges, budget))
+        return self._search.descend(start, ranges, budget)
 
     def farthest(self, normal: Mapping[int, float], start: Mapping[int, float], budget: Budget) -> Point | None:
         """A feasible point at which `normal . x` is locally largest; None if none is found."""

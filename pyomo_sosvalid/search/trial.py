@@ -21,6 +21,7 @@ from ..common.problem import Problem
 from ..relaxation.rows import CONSTRAINT, ENVELOPE, stack, vector
 from ..solvers.highs import LinearProgram, LinearSolution, interior_cost
 from ..solvers.milp import solve_milp
+from ..solvers.second_opinion import is_badly_scaled
 
 _MOST_WORK = 0.5  # estimated seconds for one trial
 _MILP_SECONDS = 0.3  # for presolve and the start of the root node
@@ -77,7 +78,8 @@ def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget
     bound = root_bound("on")
     if most < math.inf:
         return bound <= most + _tolerance(most)
-    return bound < math.inf or root_bound("off") == math.inf
+    # Without a point to contradict it, "infeasible" may be true. It is not believed of a badly scaled program.
+    return bound < math.inf or (not is_badly_scaled(program) and root_bound("off") == math.inf)
 
 
 def _tolerance(value: float) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 import time
 from functools import lru_cache
 from typing import Any
@@ -12,7 +11,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.interrupts import watching_interrupts
+from ..common.interrupts import Interruption, watching_interrupts
 from .conic_program import ConicProgram, Effort, Solution, triangle
 
 _FEWEST_ITERATIONS = 60  # allowed whatever the allowance: an interior point is of little use before the end
@@ -112,7 +111,7 @@ class Workspace:
 class _Stopper:
     """Ends a solve on Ctrl-C, at its last allowed iteration, or when one more would pass the deadline."""
 
-    def __init__(self, effort: Effort, pressed: threading.Event) -> None:
+    def __init__(self, effort: Effort, pressed: Interruption) -> None:
         self._iterations = max(effort.iterations, _FEWEST_ITERATIONS)
         self._pressed = pressed
         self._last_call = time.monotonic()

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
+from ..common.interrupts import watching_interrupts
 from ..errors import InputError
 from .conic_costs import SETUP_ITERATIONS, TYPICAL_ITERATIONS, iteration_costs, scs_factorisation
 from .conic_program import FAILED, Adapter, ConicProgram, Effort, Solution
@@ -127,16 +128,16 @@ class ConicSolver:
         each = self._iteration_cost[like]
         effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.seconds)
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
-        try:
-            with budget.log.timing("conic solver"):
+        with watching_interrupts(at_once=True), budget.log.timing("conic solver"):
+            try:
                 if name not in self._workspaces:
                     options = self._choice.options if name == self._choice.name else {}
                     self._workspaces[name] = _workspace(name, self.program, self._tolerance, options)
                 scaled_start = None if start is None else start._replace(dual=start.dual / size)
                 solution = self._workspaces[name].solve(cost / size, scaled_start, effort)
-        except Exception as error:
-            budget.log.note(f"Solver '{name}' raised {type(error).__name__}: {error}")
-            return FAILED
+            except Exception as error:
+                budget.log.note(f"Solver '{name}' raised {type(error).__name__}: {error}")
+                return FAILED
         budget.charge(each * (solution.iterations + SETUP_ITERATIONS[like]))
         if solution.status in ("failed", "unbounded"):
             return solution

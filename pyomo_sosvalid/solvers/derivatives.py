@@ -35,20 +35,16 @@ _JETS: dict[str, Callable[[np.ndarray], Jet]] = {
     "asinh": lambda x: (np.arcsinh(x), (1 + x**2) ** -0.5, -x * (1 + x**2) ** -1.5),
     "acosh": lambda x: (np.arccosh(x), (x**2 - 1) ** -0.5, -x * (x**2 - 1) ** -1.5),
     "atanh": lambda x: (np.arctanh(x), 1 / (1 - x**2), 2 * x / (1 - x**2) ** 2),
-    "floor": lambda x: (np.floor(x), _flat(x), _flat(x)),
-    "ceil": lambda x: (np.ceil(x), _flat(x), _flat(x)),
 }
 
 
 def jet(kind: str, parameter: np.ndarray, x: np.ndarray) -> Jet:
-    """A function of the kind that `algebra.functions` names, entry by entry."""
+    """A continuous function of the kind that `algebra.functions` names, entry by entry."""
     if kind == "power":
         return x**parameter, parameter * x ** (parameter - 1), parameter * (parameter - 1) * x ** (parameter - 2)
     if kind == "exponential":
         value, rate = parameter**x, np.log(parameter)
         return value, rate * value, rate**2 * value
-    if kind == "step":
-        return (x >= parameter).astype(float), _flat(x), _flat(x)
     return _JETS[kind](x)
 
 

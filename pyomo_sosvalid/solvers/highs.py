@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..common.budget import Budget
 from ..common.interrupts import watching_interrupts
 from ..common.linear import relation_sides
+from ..errors import SosValidError
 
 # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
 _SIMPLEX_PATIENCE = 2000  # iterations, and a share of the number of rows:
@@ -57,8 +58,17 @@ def interior_cost(entries: int) -> float:
     return _INTERIOR_OVERHEAD + _INTERIOR_PER_ENTRY * entries
 
 
+def set_options(highs: highspy.Highs, options: Mapping[str, object]) -> None:
+    """HiGHS tells only by a status that it has ignored one, and a result may rest on it."""
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SosValidError(
+                f"HiGHS {highs.version()} refuses the option {name}={value!r}. Install another release of highspy."
+            )
+
+
 def run_interruptibly(highs: highspy.Highs) -> None:
-    """`highs.run()`, which Python cannot interrupt, with a callback through which Ctrl-C can."""
+    """`highs.run()`, which Python cannot interrupt, with a callback through which a signal can."""
     with watching_interrupts(at_once=False) as pressed:
 
         def poll(event: Any) -> None:
@@ -85,8 +95,7 @@ class LinearProgram:
         self._defeats_simplex = False
 
     def _set(self, **options: object) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        set_options(self._highs, options)
 
     def add_columns(self, ranges: np.ndarray) -> None:
         if len(ranges):

@@ -18,7 +18,8 @@ def _linearised(program: NonlinearProgram, x: np.ndarray, box: np.ndarray) -> Mi
     jacobian.data[np.repeat(is_wild, np.diff(jacobian.indptr))] = 0.0
     low = np.where(is_wild, 0.0, jacobian @ x - values)
     sides = np.column_stack([low, np.where(program.is_equality, low, np.inf)])
-    return MixedIntegerProgram(jacobian[0].toarray().ravel(), 0.0, jacobian[1:], sides[1:], box, program.is_integer)
+    is_whole = program.is_integer | program.is_jump
+    return MixedIntegerProgram(jacobian[0].toarray().ravel(), 0.0, jacobian[1:], sides[1:], box, is_whole)
 
 
 def cover(program: NonlinearProgram, is_free: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -36,7 +37,7 @@ def cover(program: NonlinearProgram, is_free: np.ndarray, weights: np.ndarray) -
 
 def undercover(program: NonlinearProgram, x: np.ndarray, box: np.ndarray, is_fixed: np.ndarray) -> MixedIntegerProgram:
     """The heuristic of Berthold and Gleixner: with a cover fixed, each solution of the MILP is feasible."""
-    x = np.where(is_fixed & program.is_integer, np.rint(x), x)
+    x = np.where(is_fixed & (program.is_integer | program.is_jump), np.rint(x), x)
     return _linearised(program, x, np.where(is_fixed[:, None], x[:, None], box))
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.rational import nearest
 from ..common.budget import Budget
 from ..common.limits import FEASIBILITY, INFINITE_BOUND
 from ..common.problem import Problem
@@ -18,6 +19,8 @@ from .reduction import reduced
 _ITERATIONS = 150
 _INACTIVE = 1e-4  # the slack of a product of one sign, from which neither factor has to be 0
 _TYPICAL_ITERATIONS = 30
+_AT_A_JUMP = 1e-5  # the distance from a step's threshold within which the other side is tried too
+_MOST_FLIPS = 50
 
 # Estimated seconds.
 _EVALUATION_PER_DEFINITION = 1.5e-5
@@ -49,8 +52,8 @@ class LocalSearch:
 
     @cached_property
     def _tolerances(self) -> np.ndarray:
-        sides = [abs(float(relation.poly.get((), 0))) for relation in self._problem.relations]
-        return FEASIBILITY * np.maximum(sides, 1.0)
+        tolerances = [relation.tolerance for relation in self._problem.relations]
+        return np.array(tolerances + [FEASIBILITY] * (self.program.stated_rows - 1 - len(tolerances)))
 
     def check(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
         """The point itself, within the ranges and with its integers rounded."""
@@ -86,7 +89,9 @@ class LocalSearch:
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
         from .pounce_adapter import descend
 
-        box, defined = box.copy(), self.completed(x, budget)
+        box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
+        is_held = self.program.is_jump & np.isfinite(defined)
+        box[is_held] = defined[is_held, None]
         # The range of a defined variable only repeats its definition, and an active one makes the program degenerate.
         box[self.program.needs_no_range & (box[:, 0] < box[:, 1])] = -math.inf, math.inf
         x = np.clip(np.where(np.isfinite(defined), defined, x), *box.T)
@@ -94,6 +99,31 @@ class LocalSearch:
             return descend(
                 self.program, reduced(self.program, x, box), cost, self._iterations, self._is_cautious, budget
             )
+
+    def _on_the_better_sides(self, x: np.ndarray, budget: Budget) -> np.ndarray:
+        """A relaxation's solution often lies at a step's threshold. Each such step gets the value that fits better."""
+        program = self.program
+        if not program.is_jump.any():
+            return x
+        values, chosen = dict(zip(program.order, x.tolist())), dict[int, float]()
+        steps = [(v, program.variables[v]) for v in program.order if program.variables[v].kind == "step"]
+        close = [v for v, item in steps if abs(values[item.operand] - nearest(item.parameter)) <= _AT_A_JUMP]
+        for v in close[:_MOST_FLIPS]:
+            flipped = self.completed(x, budget, chosen | {v: 1 - values[v]})
+            if self._merit(flipped) < self._merit(x):
+                x, chosen[v] = flipped, 1 - values[v]
+        return x
+
+    def _merit(self, x: np.ndarray) -> tuple[float, float]:
+        """The total violation, to the accuracy of a start, and then the objective."""
+        objective, violations = self._measures(x)
+        return float(np.rint(np.nan_to_num(np.maximum(violations, 0.0).sum(), nan=math.inf) / _INACTIVE)), objective
+
+    def _measures(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective, and the violation of each stated row."""
+        values, stated = self.program.values(x), slice(1, self.program.stated_rows)
+        violations = np.where(self.program.is_equality[stated], np.abs(values[stated]), -values[stated])
+        return float(values[0]) if math.isfinite(values[0]) else math.inf, violations
 
     def _with_pairs_settled(self, x: np.ndarray, box: np.ndarray) -> np.ndarray:
         program, box = self.program, box.copy()
@@ -113,14 +143,14 @@ class LocalSearch:
         x = np.clip(np.nan_to_num([start.get(v, 0.0) for v in self.program.order]), *box.T)
         return np.where(self.program.is_integer, np.rint(x), x)
 
-    def completed(self, x: np.ndarray, budget: Budget) -> np.ndarray:
-        """The point with each defined variable computed from the model's own."""
+    def completed(self, x: np.ndarray, budget: Budget, steps: Mapping[int, float] | None = None) -> np.ndarray:
+        """The point with each defined variable computed from the model's own, but for the given `steps`."""
         program = self.program
         budget.charge(_BUILDING_PER_FACTOR * self._factors + _EVALUATION_PER_DEFINITION * (~program.is_own).sum())
         if program.is_own.all():
             return x
         own = {v: value for v, value, is_own in zip(program.order, x.tolist(), program.is_own) if is_own}
-        values = program.variables.complete(own, program.order)
+        values = program.variables.complete({**own, **(steps or {})}, program.order)
         return np.array([values[v] for v in program.order])
 
     def named(self, x: np.ndarray) -> dict[int, float]:
@@ -130,12 +160,9 @@ class LocalSearch:
 
     def _judged(self, x: np.ndarray, budget: Budget) -> Point:
         program, completed = self.program, self.completed(x, budget)
-        stated = slice(1, program.stated_rows)
-        values = program.values(completed)
-        violations = np.where(program.is_equality[stated], np.abs(values[stated]), -values[stated])
+        value, violations = self._measures(completed)
         is_whole = (completed[program.is_integer] % 1 == 0).all()
         is_feasible = (
             is_whole and np.isfinite(completed[~program.is_auxiliary]).all() and (violations <= self._tolerances).all()
         )
-        value = float(values[0]) if math.isfinite(values[0]) else math.inf
         return Point(value, self.named(completed), bool(is_feasible))

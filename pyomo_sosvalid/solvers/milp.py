@@ -10,8 +10,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from ..common.limits import FEASIBILITY
 from ..common.linear import MixedIntegerProgram
-from .highs import STATUS_NAMES, run_interruptibly
+from .highs import STATUS_NAMES, run_interruptibly, set_options
 
 _Status = highspy.HighsModelStatus
 _ENDINGS = STATUS_NAMES | {
@@ -37,9 +38,10 @@ def solve_milp(
     program: MixedIntegerProgram, seconds: float, gap: float, watcher: Watcher | None = None, **options: object
 ) -> MilpSolution:
     """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
+    if not len(program.cost):
+        return _without_columns(program)
     highs, is_discrete = highspy.Highs(), bool(program.integer.any())
-    for name, value in {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": gap, **options}.items():
-        highs.setOptionValue(name, value)
+    set_options(highs, {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": gap, **options})
     if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
     if watcher is not None and is_discrete:
@@ -52,6 +54,13 @@ def solve_milp(
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return MilpSolution("infeasible" if bound == math.inf else ending, bound)  # stopped with no node left
     return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
+
+
+def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
+    """HiGHS would drop the objective's constant."""
+    if (program.sides[:, 0] > FEASIBILITY).any() or (program.sides[:, 1] < -FEASIBILITY).any():
+        return MilpSolution("infeasible", math.inf)
+    return MilpSolution("optimal", program.offset, program.offset, np.zeros(0))
 
 
 def _subscribe(highs: highspy.Highs, watcher: Watcher) -> None:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import threading
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
-from ..common.interrupts import watching_interrupts
+from ..common.interrupts import Interruption, watching_interrupts
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
 from .reduction import Reduction
@@ -34,7 +33,11 @@ _OPTIONS = {
     # A start from a relaxation is good, so it is not pushed far from its bounds.
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
+    "feral_min_par_flops": 1e19,  # so that its linear solver starts no threads
 }
+_WITHOUT_CURVATURES = {"hessian_approximation": "limited-memory"}
+_BREAKDOWN = -100  # a status from here down is no outcome of the method, but an error in the solver
+_INVALID_CALL = (-11, -12)  # the problem or an option was refused
 # The first is quicker. The second follows the central path, and gets through degenerate bilinear networks.
 _STRATEGIES = (
     {"mu_strategy": "adaptive", "mu_init": 1e-3, "bound_relax_factor": 1e-10},
@@ -73,17 +76,54 @@ def descend(
         slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
         low, high = np.clip(reduced.box, -_INFINITY, _INFINITY).T.copy()
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
-        solver = pounce.Problem(n=len(low), m=len(equal), problem_obj=reduced, lb=low, ub=high, **sides)
-        for name, value in (_OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}).items():
-            solver.add_option(name, value)
+        options = _OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}
+        options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
         budget.charge(_SETUP)
         try:
-            end = solver.solve(start[reduced.free])[0]
+            end = _solved(reduced, options, lb=low, ub=high, **sides)
         except BaseException as error:
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
-            return start  # a breakdown costs this one start
+            budget.log.note(f"The local solver, POUNCE, failed from a start: {type(error).__name__}: {error}")
+            return start
     return reduced.whole(_restored(np.clip(end, low, high), reduced, budget))
+
+
+def _solved(reduced: _Reduced, options: dict[str, Any], **ends: np.ndarray) -> np.ndarray:
+    """Raises what went wrong, also where POUNCE would swallow it or tell it by a status."""
+    callbacks = _Callbacks(reduced)
+    solver = pounce.Problem(n=len(reduced.free), m=len(reduced.rows), problem_obj=callbacks, **ends)
+    for name, value in options.items():
+        solver.add_option(name, value)
+    end, info = solver.solve(reduced.start)
+    if callbacks.error is not None:
+        raise callbacks.error
+    if info["status"] <= _BREAKDOWN or info["status"] in _INVALID_CALL:
+        raise RuntimeError(info["status_msg"])
+    return end
+
+
+class _Callbacks:
+    """The methods of the reduced program, with the first exception that one of them raises kept."""
+
+    def __init__(self, reduced: _Reduced) -> None:
+        self._reduced = reduced
+        self.error: BaseException | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        method = getattr(self._reduced, name)
+
+        def call(*args: Any, **named: Any) -> Any:
+            if self.error is not None and name == "intermediate":
+                return False
+            try:
+                return method(*args, **named)
+            except BaseException as error:
+                self.error = self.error or error
+                raise
+
+        setattr(self, name, call)
+        return call
 
 
 def _restored(end: np.ndarray, reduced: _Reduced, budget: Budget) -> np.ndarray:
@@ -110,12 +150,13 @@ class _Reduced:
         reduction: Reduction,
         cost: np.ndarray | None,
         budget: Budget,
-        pressed: threading.Event,
+        pressed: Interruption,
     ) -> None:
         start, box, self.rows = reduction
         self._program, self._start, self._cost = program, start, cost
         self._budget, self._pressed = budget, pressed
         self.free = np.flatnonzero(box[:, 0] < box[:, 1])
+        self.start = start[self.free]
         self.box, self.is_equality = box[self.free], program.is_equality[self.rows]
         column_of, row_of = np.full(len(start), -1), np.full(len(program.is_equality), -1)
         column_of[self.free] = np.arange(len(self.free))

@@ -5,28 +5,33 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from ..algebra.rational import power_of_two
 from ..common.linear import MixedIntegerProgram
-from .milp import MilpSolution, solve_milp
+from .milp import MilpSolution, Watcher, solve_milp
 
 _SCALING_PASSES = 4
 _DROPPED, _REFUSED = 1e-9, 1e15  # the sizes of an entry up to which and from which HiGHS does so
+# Past this ratio of the largest entry to the smallest, a tolerance of 1e-7 on one row can undo another.
+_WIDEST_SPREAD = 1e10
+_VISIBLE = 1e-4  # a difference in the objective that HiGHS's absolute tolerances do not hide
+_LARGEST_COST = 1e6
 
 
-def second_opinion(program: MixedIntegerProgram, seconds: float, gap: float) -> MilpSolution:
-    """`gap` is the relative gap at which a MILP counts as solved."""
-    row_scales, column_scales = _scales(program)
-    scaled = program._replace(
-        cost=program.cost * column_scales,
-        matrix=sp.diags(row_scales) @ program.matrix @ sp.diags(column_scales),
-        sides=program.sides * row_scales[:, None],
-        box=program.box / column_scales[:, None],
-    )
-    found = solve_milp(scaled, seconds, gap, presolve="off", small_matrix_value=1e-12)
-    return found if found.point is None else found._replace(point=found.point * column_scales)
+def second_opinion(program: MixedIntegerProgram, seconds: float, enough: float, resolution: float) -> MilpSolution:
+    """It stops once its bound reaches `enough`. `resolution` is the difference in the objective that matters."""
+    scaled, column_scales = _equilibrated(program) if is_badly_scaled(program) else (program, 1.0)
+    largest = float(np.abs(scaled.cost).max(initial=0.0))
+    wanted = _VISIBLE / resolution if resolution else _LARGEST_COST
+    factor = max(1.0, power_of_two(min(wanted, _LARGEST_COST / largest))) if largest else 1.0
+    scaled = scaled._replace(cost=factor * scaled.cost, offset=factor * scaled.offset)
+    watcher = Watcher(lambda point: None, lambda value, bound: bound >= factor * enough)
+    found = solve_milp(scaled, seconds, 0.0, watcher, presolve="off", small_matrix_value=1e-12)
+    point = None if found.point is None else found.point * column_scales
+    return MilpSolution(found.ending, found.bound / factor, found.value / factor, point)
 
 
-def _scales(program: MixedIntegerProgram) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two that bring the geometric mean of each row and continuous column near 1, if any entry needs it."""
+def _equilibrated(program: MixedIntegerProgram) -> tuple[MixedIntegerProgram, np.ndarray]:
+    """Scaled by powers of two that bring the geometric mean of each row and continuous column near 1."""
     entries = program.matrix.tocoo()
     rows, columns = (index[entries.data != 0] for index in (entries.row, entries.col))
     logs = np.log2(np.abs(entries.data[entries.data != 0]))
@@ -35,13 +40,33 @@ def _scales(program: MixedIntegerProgram) -> tuple[np.ndarray, np.ndarray]:
     def means(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
         return np.rint(np.bincount(groups, values, count) / np.maximum(np.bincount(groups, minlength=count), 1))
 
-    for _ in range(_SCALING_PASSES if is_badly_scaled(program) else 0):
+    for _ in range(_SCALING_PASSES):
         column_logs = np.where(program.integer, 0.0, -means(columns, logs + row_logs[rows], len(column_logs)))
         row_logs = -means(rows, logs + column_logs[columns], len(row_logs))
-    return 2.0**row_logs, 2.0**column_logs
+    row_scales, column_scales = 2.0**row_logs, 2.0**column_logs
+    scaled = program._replace(
+        cost=program.cost * column_scales,
+        matrix=sp.csr_matrix(sp.diags(row_scales) @ program.matrix @ sp.diags(column_scales)),
+        sides=program.sides * row_scales[:, None],
+        box=program.box / column_scales[:, None],
+    )
+    return scaled, column_scales
+
+
+def _sizes(program: MixedIntegerProgram) -> np.ndarray:
+    return np.abs(program.matrix.data[program.matrix.data != 0])
 
 
 def is_badly_scaled(program: MixedIntegerProgram) -> bool:
-    """Whether a solver would drop or refuse a coefficient."""
-    sizes = np.abs(program.matrix.data[program.matrix.data != 0])
-    return bool(((sizes <= _DROPPED) | (sizes >= _REFUSED)).any())
+    """Whether a solver that gets it as it is would drop or refuse a coefficient, or be misled by their spread."""
+    sizes = _sizes(program)
+    return bool(((sizes <= _DROPPED) | (sizes >= _REFUSED)).any()) or _is_too_spread(sizes)
+
+
+def is_beyond_scaling(program: MixedIntegerProgram) -> bool:
+    """Whether its coefficients are too far apart for any floating-point solve, however it is scaled."""
+    return is_badly_scaled(program) and _is_too_spread(_sizes(_equilibrated(program)[0]))
+
+
+def _is_too_spread(sizes: np.ndarray) -> bool:
+    return len(sizes) > 0 and bool(sizes.max() > _WIDEST_SPREAD * sizes.min())

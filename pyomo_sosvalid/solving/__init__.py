@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from ..boundary import options as opts
 from ..common.threads import steady
 from ..solve_result import SolveResult
 from .handover import solve_globally
-from .rounds import solve_in_rounds
+from .rounds import downstream_of, solve_in_rounds
 from .run import Run
+from .unbounded import seek_unboundedness
+from .verdict import Tolerance
 
 
 def relax_and_solve(
@@ -20,6 +23,7 @@ def relax_and_solve(
     global_solver: Any = None,
     rounds: int = 10,
     gap: float = 1e-3,
+    abs_gap: float = 1e-6,
     time_limit: float = 60.0,
     load: bool = True,
     relax_options: dict[str, Any] | None = None,
@@ -29,15 +33,18 @@ def relax_and_solve(
     `solver` is a Pyomo LP or MILP solver or its name, and `local_solver` an NLP solver in place of the built-in one.
     A `global_solver` gets the strengthened exact model, and takes the place of the rounds of `solver`.
     A round lasts for as long as each solve narrows the gap, and `rounds` is the most of them.
+    The gap is closed within `gap` times the incumbent's size, or within `abs_gap`.
     With `load`, a checked incumbent is stored in the model's variables; nothing else changes.
     """
-    seconds, gap = opts.positive("time_limit", time_limit), opts.positive("gap", gap)
-    most_rounds = opts.whole("rounds", rounds)
-    with Run(model, local_solver, gap, seconds, relax_options or {}) as run, steady():
+    gaps = Tolerance(opts.positive("gap", gap), opts.nonnegative("abs_gap", abs_gap))
+    seconds, most_rounds = opts.positive("time_limit", time_limit), opts.whole("rounds", rounds)
+    with Run(model, local_solver, gaps, seconds, relax_options or {}) as run, steady():
+        in_rounds = partial(solve_in_rounds, run, downstream_of(solver), most_rounds)
         if global_solver is None:
-            solve_in_rounds(run, solver, most_rounds)
+            in_rounds(run.clock)
         else:
-            solve_globally(run, global_solver)
+            solve_globally(run, global_solver, in_rounds)
+        seek_unboundedness(run)
         result = run.result()
     for var, value in result.values.items() if load else ():
         var.set_value(value, skip_validation=True)

@@ -1,13 +1,18 @@
-"""A global solver: a brief try on the model as it is, and then the rest of the time with all that we know."""
+"""A global solver: a brief try on the model as it is, and then the rest of the time with all that we know.
+
+Where its word alone would close the gap, a second solve and our own search then seek a point that contradicts it.
+"""
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
-from ..boundary.global_solver import Help, solve_apart
-from ..boundary.pyomo_solvers import PyomoSolver
+from ..boundary.global_solver import Help, Reply, solve_apart
+from ..boundary.pyomo_solvers import Effort, PyomoSolver
+from ..common.budget import Budget
 from .relaxed import Relaxed
 from .run import Run
 
@@ -15,62 +20,114 @@ from .run import Run
 _FIRST_TRY_SHARE = 0.08
 _RELAXATION_SHARE = 0.3
 _FIRST_POINT_SHARE = 0.08
+_CHALLENGE_SHARE = 0.07  # kept back from the solver
+
+# Shares of the time in which a claim is challenged.
+_STARTS_SHARE = 0.25
+_SECOND_SOLVE_SHARE = 0.25
+
 _LONGEST_FIRST_TRY = 10.0  # seconds
-_LEAST_SECONDS = 0.3  # for the relaxation of a model that the first try has closed
+_LEAST_CHALLENGE = 2.0  # seconds, if there are so many left
+_LEAST_SECONDS = 0.1
 _LARGE = 0.02  # of the time limit: what it takes to hand a large model over
 _ROWS_WORTH_HAVING = 0.1  # the share of the solver's gap that our bound has to close, for our rows to go along
 _SOLVER_GAP = 0.9  # of the requested one
 _LAST_STARTS = 12  # if the solver has failed
+_CONFIRMING_STARTS = 4
 
 
-def solve_globally(run: Run, name_or_solver: Any) -> None:
-    solver, standing = PyomoSolver(name_or_solver, "global_solver"), run.standing
-    scratch, variables = run.points.scratch, run.points.variables
-    seconds = min(_FIRST_TRY_SHARE * run.seconds, _LONGEST_FIRST_TRY)
-    overhead = max(_ask(run, solver, scratch, variables, Help(), seconds) - seconds, 0.0)
-    solvers_bound = standing.bound
-    share = max(run.clock.elapsed, _LEAST_SECONDS) if standing.is_closed else _RELAXATION_SHARE * run.seconds
-    relaxed = run.relax(share, keep_exact=True)
-    if standing.is_closed:
-        return
-    run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)
-    is_large = solvers_bound == -math.inf and overhead > _LARGE * run.seconds  # so more rows would only hold it up
-    if not is_large and _have_rows_paid(standing.claims.proven, solvers_bound, standing.incumbent):
-        scratch, variables = relaxed.model, relaxed.variables
-    if run.clock.seconds > overhead and not standing.is_closed:
-        _ask(run, solver, scratch, variables, _help(run, relaxed), run.clock.seconds - overhead)
-    if not standing.is_closed:
+def solve_globally(run: Run, name_or_solver: Any, in_rounds: Callable[[Budget], None]) -> None:
+    """`in_rounds` is our own search, within a clock."""
+    handover, standing = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.standing
+    handover.solve()
+    if not run.relaxations or (standing.is_closed and not standing.is_proven):
+        handover.challenge(in_rounds)
+    if handover.claims.is_discredited and not standing.is_closed and not run.clock.expired:
+        in_rounds(run.clock)
+    elif not standing.is_closed:
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
+
+
+class _Handover:
+    def __init__(self, run: Run, solver: PyomoSolver) -> None:
+        self._run, self._standing, self._solver = run, run.standing, solver
+        self.claims = run.listen_to("global solver")
+
+    def solve(self) -> None:
+        run, standing = self._run, self._standing
+        model, variables = run.points.scratch, run.points.variables
+        seconds = min(_FIRST_TRY_SHARE * run.seconds, _LONGEST_FIRST_TRY)
+        overhead = max(self._ask(model, variables, Help(), seconds) - seconds, 0.0)
+        if standing.is_closed:
+            return
+        solvers_bound = self.claims.bound
+        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True)
+        if standing.is_closed or not relaxed.has_objective:
+            return
+        run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)
+        is_large = solvers_bound == -math.inf and overhead > _LARGE * run.seconds  # more rows would only hold it up
+        if not is_large and _have_rows_paid(standing.proven, solvers_bound, standing.incumbent):
+            model, variables = relaxed.model, relaxed.variables
+        seconds = run.clock.seconds - overhead - _CHALLENGE_SHARE * run.seconds
+        if seconds > 0 and not standing.is_closed and not self.claims.is_discredited:
+            self._ask(model, variables, self._help(relaxed), seconds)
+
+    def challenge(self, in_rounds: Callable[[Budget], None]) -> None:
+        """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
+        run, standing = self._run, self._standing
+        is_infeasible, starts = self.claims.bound == math.inf, run.primal.starts
+        seconds = (
+            run.clock.seconds if is_infeasible else min(max(run.clock.elapsed, _LEAST_CHALLENGE), run.clock.seconds)
+        )
+        clock = run.clock.share(math.inf, seconds)
+        run.primal.explore(_STARTS_SHARE * seconds, _CONFIRMING_STARTS)
+        second = Reply()
+        if not (self.claims.is_discredited or clock.expired):
+            effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
+            second = self._solve(run.points.scratch, run.points.variables, Help(), effort)
+        standing.solvers.remove(self.claims)  # so that our own search does not stop at its word
+        try:
+            if not (run.relaxations and clock.expired):
+                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, _LEAST_SECONDS)))
+        finally:
+            standing.solvers.append(self.claims)
+        standing.update()
+        has_searched = run.primal.starts >= starts + _CONFIRMING_STARTS
+        if has_searched and (second.bound == math.inf or not is_infeasible):
+            self.claims.confirm_by_search()
+
+    def _help(self, relaxed: Relaxed) -> Help:
+        """The bounds are those under the cutoff, if the search has tightened any there."""
+        cutoff = self._standing.cutoff
+        return Help(relaxed.ranges_below(cutoff), self._run.points.best, cutoff)
+
+    def _effort(self, seconds: float) -> Effort:
+        gaps = self._standing.gaps
+        return Effort(seconds, _SOLVER_GAP * gaps.relative, _SOLVER_GAP * gaps.absolute)
+
+    def _ask(self, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
+        """Returns the seconds that it took. A failure becomes a note."""
+        run, start = self._run, time.monotonic()
+        reply = self._solve(model, variables, known, self._effort(seconds))
+        run.rounds += 1
+        if reply.failure:
+            run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
+        self.claims.hear(reply.bound, known.cutoff)
+        self._standing.update()
+        return time.monotonic() - start
+
+    def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
+        """The solver's point is checked at once."""
+        run, before = self._run, self._standing.incumbent
+        reply = solve_apart(self._solver, model, variables, known, effort, run.clock.with_grace().seconds)
+        if reply.values:
+            run.primal.offer(reply.values)
+            if self._standing.incumbent == before:  # the solver's tolerances are looser than ours
+                run.primal.start_from(reply.values)
+        return reply
 
 
 def _have_rows_paid(ours: float, solvers: float, incumbent: float) -> bool:
     if solvers == -math.inf:
         return ours > solvers
     return ours - solvers > _ROWS_WORTH_HAVING * min(incumbent - solvers, max(abs(solvers), 1.0))
-
-
-def _help(run: Run, relaxed: Relaxed) -> Help:
-    """The bounds are those under the cutoff, if the search has tightened any there."""
-    cutoff = run.standing.cutoff
-    return Help(relaxed.ranges_below(cutoff), run.points.best, cutoff)
-
-
-def _ask(run: Run, solver: PyomoSolver, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
-    """Returns the seconds that it took. A failure becomes a note."""
-    start, standing = time.monotonic(), run.standing
-    reply = solve_apart(
-        solver, model, variables, known, seconds, _SOLVER_GAP * standing.gap, run.clock.with_grace().seconds
-    )
-    took = time.monotonic() - start
-    run.rounds += 1
-    if reply.failure:
-        run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
-    before = standing.incumbent
-    if reply.values:
-        run.primal.offer(reply.values)
-        if standing.incumbent == before:  # the solver's tolerances are looser than ours
-            run.primal.start_from(reply.values)
-    standing.claims.hear(reply.bound, known.cutoff)
-    standing.claims.is_confirmed = reply.bound == math.inf == known.cutoff  # nothing here can solve it a second way
-    standing.update()
-    return took

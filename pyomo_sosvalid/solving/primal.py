@@ -9,14 +9,13 @@ from functools import cached_property
 from itertools import cycle
 from typing import Any
 
+from ..boundary.points import Values
 from ..boundary.pyomo_solvers import PyomoSolver
 from ..boundary.reader import read
 from ..common.budget import Budget
 from ..search.point_search import PointSearch
 from ..solvers.local_search import Point
 from .standing import Standing
-
-Values = Sequence[float | None]
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
@@ -25,7 +24,7 @@ _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which starts ar
 
 
 class Primal:
-    """`seconds` is the time that it has taken."""
+    """`seconds` is the time that it has taken, and `starts` the number of searches that it has run to their end."""
 
     def __init__(self, standing: Standing, local_solver: Any, clock: Budget) -> None:
         self._standing, self._points, self._clock = standing, standing.points, clock
@@ -33,18 +32,19 @@ class Primal:
         self._scatters = cycle(_SCATTERS)
         self._last: Values = [var.value for var in self._points.variables]
         self.seconds = 0.0
+        self.starts = 0
 
     @cached_property
     def _built_in(self) -> tuple[dict[int, int], PointSearch]:
         """The place of each of the problem's variables in a point, and the search on that problem."""
-        reading = read(self._points.scratch, self._clock.with_grace(), fixed_are_constants=True)
+        reading = read(self._points.scratch, self._clock.with_grace(), fixed_are_constants=True, with_black_boxes=True)
         places = {id(var): i for i, var in enumerate(self._points.variables)}
         search = PointSearch(reading.problem, self._clock.share(math.inf, _PROPAGATION_SHARE * self._clock.seconds))
         return {v: places[id(var)] for v, var in reading.components.items()}, search
 
     @property
     def _is_over(self) -> bool:
-        return self._clock.expired or self._standing.is_proven
+        return self._clock.expired or self._standing.is_proven or not self._points.can_pass
 
     def offer(self, values: Values) -> None:
         """Check a point as it is."""
@@ -82,6 +82,7 @@ class Primal:
                 self._take([search.descend(start, budget)])
             else:
                 self.start_from(self._listed(start))
+            self.starts += not budget.expired
 
     def improve(self, seconds: float) -> None:
         """With integers: hold a cover of the products at the incumbent and solve for the rest, while that pays."""
@@ -90,6 +91,13 @@ class Primal:
             before, search = self._standing.incumbent, self._built_in[1]
             if search.has_integers:
                 self._take(search.by_covers(self._numbered(self._points.best), budget))
+
+    def descend_within(self, values: Values, limits: Sequence[tuple[float, float]], seconds: float) -> Values:
+        """Where a descent ends within these limits, one for each variable. The point is not checked."""
+        places, search = self._built_in
+        budget = self._clock.with_grace().share(math.inf, seconds)
+        found = search.descend_within(self._numbered(values), lambda v: limits[places[v]], budget)
+        return self._listed(found.coordinates)
 
     def _numbered(self, values: Values) -> dict[int, float]:
         return {v: value for v, i in self._built_in[0].items() if (value := values[i]) is not None}

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import time
 from typing import Any
 
-import pyomo.environ as pyo
-
-from ..boundary.cloning import clone, translated
-from ..boundary.points import give_booleans_binaries, model_variables
+from ..boundary.cloning import translated
+from ..boundary.options import listed
 from ..boundary.provenance import latest_block, provenance_of, remember
 from ..boundary.reader import Reading
+from ..boundary.working_copy import Original, WorkingCopy
 from ..boundary.writer import build_block
 from ..common.budget import Budget
 from ..common.limits import WORK_PER_SECOND
@@ -23,7 +23,7 @@ from ..report import Report
 from ..search.cutoff import relax_under_cutoff
 from ..search.refinement import Request
 from ..search.settings import Settings
-from ..transformations import Relax
+from ..transformations import Relax, UnreadableObjective
 from .standing import Standing
 
 _WORTHWHILE_SHRINKAGE = 0.05  # of the ranges, for the relaxation under a cutoff to take the place of the first
@@ -32,16 +32,23 @@ _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
 class Relaxed:
-    """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own."""
+    """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own.
 
-    def __init__(self, original: Any, options: dict[str, Any], standing: Standing) -> None:
-        memo: dict[Any, Any] = {}
-        self.model = clone(original, memo)
-        give_booleans_binaries(self.model)
-        self.variables = model_variables(self.model, like=standing.points.scratch)
-        self._objective = next(self.model.component_data_objects(pyo.Objective, active=True))
-        executor = options.pop("executor", None)
-        Relax().apply_to(self.model, executor=executor, **translated(options, memo))
+    If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
+    """
+
+    def __init__(self, original: Original, options: dict[str, Any], standing: Standing) -> None:
+        start, copy = time.monotonic(), WorkingCopy(original)
+        self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
+        self.why_no_objective = ""
+        try:
+            self._apply(options, copy.memo)
+        except UnreadableObjective as error:
+            self.why_no_objective = error.reason
+            self._objective.deactivate()
+            self._objective = copy.constant_objective()
+            self._apply(options, copy.memo)
+        self.seconds = time.monotonic() - start
         self.block = self._own_block = latest_block(self.model)
         self.cutoff = math.inf
         self._standing = standing
@@ -50,8 +57,26 @@ class Relaxed:
         self._state = None if own.state is None else own.state.value
         self._sublevel: Sublevel | None = None if self._state is None else self._state.sublevel
         self._bound_of_rows = -math.inf if self._state is None else self._state.value  # of the block in use, as an LP
-        if own.report.bound is not None:
-            standing.prove(int(self._objective.sense) * own.report.bound)
+        if not self.has_objective:
+            own.report.bound = None
+        standing.prove(self.proven)
+
+    def _apply(self, options: dict[str, Any], memo: dict[Any, Any]) -> None:
+        """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
+        options = translated(options, memo)
+        if options.get("targets") is not None:
+            options["targets"] = [*listed(options["targets"]), self._objective]
+        Relax().apply_to(self.model, **options)
+
+    @property
+    def has_objective(self) -> bool:
+        return not self.why_no_objective
+
+    @property
+    def proven(self) -> float:
+        """The bound that its certificate proves, on the minimised objective."""
+        bound = provenance_of(self._own_block).report.bound
+        return -math.inf if bound is None else int(self._objective.sense) * bound
 
     @property
     def components(self) -> dict[int, Any]:
@@ -117,7 +142,7 @@ class Relaxed:
 
     def _keep(self, bound: Bound | None) -> None:
         """Make a better bound part of the own block's certificate."""
-        if bound is not None and self._state is not None and bound.value > self._standing.claims.proven:
+        if bound is not None and self._state is not None and bound.value > self._standing.proven:
             own = provenance_of(self._own_block)
             proof = LedgerProof(self._state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
             report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..boundary.downstream import Arrays, Downstream
-from ..boundary.pyomo_solvers import Answer
+from ..boundary.pyomo_solvers import Answer, Effort
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from ..search.progress import share_gained
 from ..solvers.milp import Watcher, solve_milp
+from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
 
@@ -36,6 +37,7 @@ _PROGRESS = 2e-3  # the share of the gap that a solve has to close, for its roun
 _FIRST_STARTS = 20  # to find any point
 _LAST_STARTS = 12  # to find a better one, or one that contradicts a solver
 _SOLVER_GAP = 0.25  # of the requested gap, at which a MILP counts as solved
+_CONFIRMING = 0.999  # of the requested gap, at which a second solve has confirmed that it is closed
 _WORTH_FINISHING = 0.15  # the share of the open gap that a MILP must still be able to close
 _GAP_WITHOUT_INCUMBENT = 0.05  # what counts as the open gap then, relative to the MILP's best solution
 _WORTH_TIGHTENING_AGAIN = 0.15  # the share of the gap by which the incumbent has to improve
@@ -58,20 +60,27 @@ _MOST_SPLITS = 256
 _QUICK = 0.03  # of the time that is left
 
 
-def solve_in_rounds(run: Run, solver: Any, most_rounds: int) -> None:
-    downstream = None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
-    relaxed = run.relax(_relaxation_share(run) * run.seconds)
-    rounds = _Rounds(run, relaxed, downstream)
+def downstream_of(solver: Any) -> Downstream | None:
+    """None for the default, HiGHS, which is called directly."""
+    return None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
+
+
+def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
+    """Within `clock`, which may be a part of the run's."""
+    standing, claims = run.standing, run.listen_to("solver")
+    relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False)
+    rounds = _Rounds(run, relaxed, downstream, claims, clock)
     relaxed.use_objective_rows(False)
     try:
         rounds.first_points()
-        rounds.repeat(most_rounds)
-        rounds.cross_check()
+        if relaxed.has_objective:
+            rounds.repeat(most_rounds)
+            rounds.cross_check()
     finally:
         relaxed.restore()
         relaxed.use_objective_rows(True)
-    if not (run.standing.claims.is_confirmed and run.standing.is_closed):
-        run.primal.explore(run.clock.seconds, _LAST_STARTS)
+    if not standing.is_closed_by(claims.confirmed):
+        run.primal.explore(clock.seconds, _LAST_STARTS)
     run.notes += [] if downstream is None else downstream.notes
 
 
@@ -84,8 +93,11 @@ def _relaxation_share(run: Run) -> float:
 class _Rounds:
     """Without a `downstream` solver, HiGHS is called directly, and watched as it runs."""
 
-    def __init__(self, run: Run, relaxed: Relaxed, downstream: Downstream | None) -> None:
-        self._run, self._standing, self._clock = run, run.standing, run.clock
+    def __init__(
+        self, run: Run, relaxed: Relaxed, downstream: Downstream | None, claims: SolverClaims, clock: Budget
+    ) -> None:
+        self._run, self._standing, self._claims = run, run.standing, claims
+        self._clock, self._seconds = clock, clock.seconds + relaxed.seconds
         self._relaxed, self._downstream = relaxed, downstream
         self._arrays = Arrays(relaxed.model)
         self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
@@ -108,7 +120,8 @@ class _Rounds:
     def repeat(self, most_rounds: int) -> None:
         """A round ends with a solve that hardly narrows the gap."""
         run, standing = self._run, self._standing
-        run.rounds = 1
+        rounds = 1
+        run.rounds += 1
         while True:
             bound, incumbent = standing.bound, standing.incumbent
             self._solve()
@@ -116,24 +129,24 @@ class _Rounds:
                 return
             share = share_gained(bound, standing.bound, incumbent)
             if share < _PROGRESS and standing.incumbent >= incumbent - standing.tolerance:
-                if run.rounds == most_rounds:
+                if rounds == most_rounds:
                     run.notes.append(f"The gap was still open after rounds={most_rounds}. More may close it.")
                     return
+                rounds += 1
                 run.rounds += 1
             if not self._strengthen():
                 return
 
     def _solve(self) -> None:
         """One solve, and the points that it leads to."""
-        run, standing, claims = self._run, self._standing, self._standing.claims
-        program, columns = self._arrays.current()
-        start = time.monotonic()
-        if self._downstream is None:
+        run, standing, claims = self._run, self._standing, self._claims
+        part = self._arrays.current()
+        program, columns, start = part.program, part.columns, time.monotonic()
+        if self._downstream is None or not columns:
             answer = self._solve_watched(program, columns)
         else:
-            answer = self._downstream.solve(
-                self._relaxed.model, max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
-            )
+            seconds = max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
+            answer = self._downstream.solve(part, Effort(seconds))
         if time.monotonic() - start < _QUICK * self._clock.seconds:
             self._splits = min(2 * self._splits, _MOST_SPLITS)
         self._solves += 1
@@ -145,14 +158,14 @@ class _Rounds:
         if answer.loaded and not standing.is_proven:
             run.primal.start_from(self._relaxed.values)
         if self._solves == 1 and not standing.is_closed:
-            run.primal.explore(_FIRST_POINT_SHARE * run.seconds, _FIRST_STARTS, until_found=True)
+            run.primal.explore(_FIRST_POINT_SHARE * self._seconds, _FIRST_STARTS, until_found=True)
 
     def _solve_watched(self, program: MixedIntegerProgram, columns: list[Any]) -> Answer:
         run, standing = self._run, self._standing
         if not self._solves and program.integer.any():
             # This solve may take all the time that there is.
-            run.primal.explore(_FIRST_POINT_SHARE * run.seconds / 2, 1, until_found=True)
-            run.primal.improve(_IMPROVEMENT_SHARE * run.seconds)
+            run.primal.explore(_FIRST_POINT_SHARE * self._seconds / 2, 1, until_found=True)
+            run.primal.improve(_IMPROVEMENT_SHARE * self._seconds)
 
         def on_point(point: np.ndarray) -> None:
             _load(columns, point)
@@ -162,7 +175,8 @@ class _Rounds:
         watcher, seconds = Watcher(on_point, self._has_enough), max(self._clock.seconds, _LEAST_SECONDS)
         if standing.incumbent == math.inf and not self._solves:
             seconds *= 1 - _FIRST_POINT_SHARE
-        found = solve_milp(program, seconds, _SOLVER_GAP * standing.gap, watcher, **self._highs_options(program))
+        options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * standing.gaps.absolute}
+        found = solve_milp(program, seconds, _SOLVER_GAP * standing.gaps.relative, watcher, **options)
         if found.point is not None:
             _load(columns, found.point)
         if found.ending not in ("optimal", "limit") and not (
@@ -208,15 +222,15 @@ class _Rounds:
 
     def cross_check(self) -> None:
         """A second solve, where the result would rest on the solver's word."""
-        claims = self._standing.claims
-        if claims.adds_to_the_proof and not self._standing.is_proven:
-            point = claims.cross_check(
-                max(_CROSS_CHECK_SHARE * self._clock.seconds, _LEAST_SECONDS), self._standing.gap
-            )
+        claims, standing = self._claims, self._standing
+        if standing.adds_to_the_proof(claims) and not standing.is_proven:
+            seconds = max(_CROSS_CHECK_SHARE * self._clock.seconds, _LEAST_SECONDS)
+            enough = standing.incumbent - _CONFIRMING * standing.tolerance
+            point = claims.cross_check(seconds, enough, standing.tolerance)
             if point is not None:
                 _load(self._claimed_columns, point)
                 self._run.primal.start_from(self._relaxed.values)
-            self._standing.update()
+            standing.update()
 
 
 def _load(columns: list[Any], point: np.ndarray) -> None:

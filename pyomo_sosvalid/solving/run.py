@@ -3,91 +3,148 @@
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
-from ..boundary.components import check_model
-from ..boundary.points import CheckedPoints
-from ..boundary.preparation import check_discretised, unexpanded_arcs
+from ..boundary import options as opts
+from ..boundary.domains import allowed_values
+from ..boundary.nodes import Unsupported
+from ..boundary.points import NO_POINT, CheckedPoint, CheckedPoints
+from ..boundary.reader import read
+from ..boundary.working_copy import Original
+from ..certificate import Certificate
 from ..common.budget import Budget
 from ..common.limits import LONGEST_RUN
 from ..common.runtime import progress_line
+from ..common.text import listing
 from ..errors import InputError
+from ..presolve.facts import state
+from ..presolve.infeasibility import beyond_tolerance
+from ..presolve.propagation import propagate
+from ..proving.ledger import Ledger
+from ..report import Report
 from ..solve_result import SolveResult
 from ..transformations import get_report
+from .claims import SolverClaims
 from .primal import Primal
 from .relaxed import Relaxed
 from .standing import Standing
+from .verdict import Tolerance, verdict
 
 
 class Run(ExitStack):
     def __init__(
-        self, model: Any, local_solver: Any, gap: float, seconds: float, relax_options: dict[str, Any]
+        self, model: Any, local_solver: Any, gaps: Tolerance, seconds: float, relax_options: Mapping[str, Any]
     ) -> None:
         super().__init__()
-        sense = _sense(model)
         self.seconds = min(seconds, LONGEST_RUN)
         self.clock = Budget(self.seconds, math.inf)
-        self.points = CheckedPoints(model)
-        self.standing = Standing(self.points, sense, gap, self.enter_context(progress_line("relax_and_solve")))
+        self._relax_options = _checked(relax_options)
+        self._original = Original(model)
+        self._check_domains()
+        self.points = CheckedPoints(self._original)
+        sense = int(self.points.copy.objective.sense)
+        self.standing = Standing(self.points, sense, gaps, self.enter_context(progress_line("relax_and_solve")))
         self.primal = Primal(self.standing, local_solver, self.clock)
         self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
-        self.has_complementarities = any(True for _ in model.component_data_objects(Complementarity, active=True))
+        self.has_complementarities = bool(self._original.inventory.premises[Complementarity])
         self.rounds = 0
         self.notes: list[str] = []
-        self._model, self._relax_options = model, relax_options
-        self._relaxation: Any = None
+        self.relaxations: list[Relaxed] = []
+        self.fallback: CheckedPoint | None = None  # the point to report in place of the best
 
-    def relax(self, seconds: float, **options: Any) -> Relaxed:
+    def _check_domains(self) -> None:
+        """A variable that can take no value makes the model infeasible, even if no constraint uses it."""
+        empty = [var for var in self._original.in_force.values() if not var.fixed and _has_no_value(var)]
+        if empty:
+            problem = read(self._original.model, self.clock, [], True, extra=empty[:1]).problem
+            ledger = Ledger(problem.variables)
+
+            def refute() -> None:
+                propagate(state(problem, ledger, self.clock), self.clock.with_grace())
+
+            beyond_tolerance(refute, problem, ledger, self.clock.log, Certificate)
+            raise InputError(f"Variable '{empty[0].name}' can take no value. Widen its bounds or its domain.")
+
+    def listen_to(self, who: str) -> SolverClaims:
+        """A record for one more solver, whose word counts from now on."""
+        self.standing.solvers.append(SolverClaims(who, self.standing.sense))
+        return self.standing.solvers[-1]
+
+    def relax(self, seconds: float, keep_exact: bool) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
-        options = {"time_limit": seconds, "assume_fixed_vars_permanent": True, **self._relax_options, **options}
-        relaxed = Relaxed(self._model, options, self.standing)
-        self._relaxation = relaxed.model
+        options = {"time_limit": seconds, "assume_fixed_vars_permanent": True, **self._relax_options}
+        if options.get("keep_exact") and not keep_exact:
+            self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
+        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing)
+        self.relaxations.append(relaxed)
         self.primal.offer(relaxed.point_of_the_search())
         return relaxed
 
     def result(self) -> SolveResult:
-        standing, claims = self.standing, self.standing.claims
-        bound, notes = claims.bound, self.notes + claims.notes + self.points.notes
-        status = "no incumbent"
-        if standing.incumbent < math.inf:
-            status = "optimal" if standing.is_closed else "feasible"
-        elif bound == math.inf and claims.is_confirmed:
-            status = "infeasible"
-        if bound == math.inf:
-            bound = claims.proven
-        is_proven = {"bound": bound == claims.proven > -math.inf, "status": standing.is_proven}
-        source = claims.source if claims.adds_to_the_proof else None
-        if source is not None and status == "optimal" and not standing.is_proven and not claims.is_confirmed:
-            notes.append("The time limit passed before a second solve could confirm the solver's bound.")
-        history = standing.history(bound)
+        relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven)
+        standing, point = self.standing, self._reported_point()
+        found = verdict(standing.evidence._replace(incumbent=point.value), standing.gaps)
+        point = NO_POINT if found.status == "unbounded" else point
+        strongest = max(standing.solvers, key=lambda claims: claims.bound)
+        rests_on_solver = standing.adds_to_the_proof(strongest) and strongest.bound < math.inf
+        bound = strongest.bound if rests_on_solver else standing.proven
+        is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
+        report, history = get_report(relaxed.model), standing.history(bound, point.value)
         return SolveResult(
-            status=status,
-            proven_bound=standing.in_own_sense(claims.proven),
+            status=found.status,
+            proven_bound=standing.in_own_sense(standing.proven),
             bound=history[-1].bound,
             incumbent=history[-1].incumbent,
             gap=history[-1].gap,
             rounds=self.rounds,
             seconds=self.clock.elapsed,
-            values=pyo.ComponentMap(self.points.best_of_the_model()),
-            report=get_report(self._relaxation),
-            relaxation=self._relaxation,
-            notes=list(dict.fromkeys(notes)),
+            values=pyo.ComponentMap(self.points.of_the_model(point.values) if point.value < math.inf else ()),
+            report=report,
+            relaxation=relaxed.model,
+            notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note]))),
             proven=[name for name, holds in is_proven.items() if holds],
             history=history,
-            cutoff=standing.in_own_sense(claims.cutoff if claims.adds_to_the_proof else math.inf),
+            cutoff=standing.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
         )
 
+    def _reported_point(self) -> CheckedPoint:
+        """If every point is below the proven bound, the one that is nearest to it."""
+        if self.fallback is not None:
+            return self.fallback
+        if self.points.value < math.inf or not self.points.kept:
+            return CheckedPoint(self.points.value, self.points.best)
+        return self.points.kept[-1]
 
-def _sense(model: Any) -> int:
-    check_model(model)
-    check_discretised(model)
-    if (advice := unexpanded_arcs(model)) is not None:
-        raise InputError(advice)
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"'{model.name}' has {len(objectives)} active objectives. Give it exactly one.")
-    return int(objectives[0].sense)
+    def _notes(self, relaxed: Relaxed, report: Report) -> Iterator[str]:
+        if not relaxed.has_objective:
+            yield f"There is no bound. {relaxed.why_no_objective}"
+        if report.skipped:
+            parts = (f"'{name}' ({reason})" for name, reason in report.skipped.items())
+            yield f"The bound does without {listing(parts, quoted=False)}."
+        yield from self.notes
+        yield from (note for claims in self.standing.solvers for note in claims.notes)
+        yield from self.points.notes
+        yield from self.clock.log.notes
+
+
+def _checked(relax_options: Any) -> dict[str, Any]:
+    if not isinstance(relax_options, Mapping):
+        raise InputError(f"relax_options must be a dictionary of options of sosvalid.relax, not {relax_options!r}.")
+    if relax_options.get("reverse") is not None:
+        raise InputError("relax_options cannot have 'reverse'. Undo that application with apply_to first.")
+    options = {key: value for key, value in relax_options.items() if value is not None}
+    if "targets" in options:
+        options["targets"] = opts.listed(options["targets"])
+    opts.parse(opts.RELAX_CONFIG, options)
+    return options
+
+
+def _has_no_value(var: Any) -> bool:
+    with suppress(Unsupported):
+        return not allowed_values(var)
+    return False

@@ -7,17 +7,20 @@ import time
 from collections.abc import Callable
 
 from ..boundary.points import CheckedPoints
-from ..search.solver_claims import SolverClaims
 from ..solve_result import Moment
+from .claims import SolverClaims, noise_at
+from .verdict import Evidence, Tolerance
 
 
 class Standing:
-    """`show` gets a line whenever there is news."""
+    """`solvers` are those whose word counts for now. `show` gets a line whenever there is news."""
 
-    def __init__(self, points: CheckedPoints, sense: int, gap: float, show: Callable[[str], None]) -> None:
-        self.points, self.gap = points, gap
-        self.claims = SolverClaims(-math.inf, sense)
-        self._sense, self._show = sense, show
+    def __init__(self, points: CheckedPoints, sense: int, gaps: Tolerance, show: Callable[[str], None]) -> None:
+        self.points, self.sense, self.gaps = points, sense, gaps
+        self.proven = -math.inf
+        self.solvers: list[SolverClaims] = []
+        self.is_unbounded = False
+        self._show = show
         self._start = time.monotonic()
         self._history: list[tuple[float, float, float]] = []
 
@@ -26,14 +29,23 @@ class Standing:
         return self.points.value
 
     @property
+    def claimed(self) -> float:
+        return max((claims.bound for claims in self.solvers), default=-math.inf)
+
+    @property
     def bound(self) -> float:
-        return self.claims.bound
+        return max(self.proven, self.claimed)
+
+    @property
+    def evidence(self) -> Evidence:
+        confirmed = max((claims.confirmed for claims in self.solvers), default=-math.inf)
+        return Evidence(self.incumbent, self.proven, self.claimed, confirmed, self.is_unbounded)
 
     @property
     def tolerance(self) -> float:
         """The absolute gap at which to stop."""
-        size = min(abs(self.incumbent), abs(self.bound)) if self.incumbent == math.inf else abs(self.incumbent)
-        return self.gap * (max(1.0, size) if size < math.inf else 1.0)
+        size = self.incumbent if self.incumbent < math.inf else self.bound
+        return self.gaps.at(size if math.isfinite(size) else 1.0)
 
     @property
     def cutoff(self) -> float:
@@ -41,6 +53,7 @@ class Standing:
         return self.incumbent - self.tolerance / 2
 
     def is_closed_by(self, bound: float) -> bool:
+        """Whether there is no use in searching on. The status is for `verdict` to say."""
         return self.incumbent < math.inf and self.incumbent - bound <= self.tolerance
 
     @property
@@ -49,23 +62,30 @@ class Standing:
 
     @property
     def is_proven(self) -> bool:
-        return self.is_closed_by(self.claims.proven)
+        return self.is_closed_by(self.proven)
+
+    def adds_to_the_proof(self, claims: SolverClaims) -> bool:
+        return claims.bound > self.proven + min(noise_at(self.proven), self.tolerance / 2) or (
+            self.is_closed_by(claims.bound) and not self.is_proven
+        )
 
     def prove(self, bound: float) -> None:
-        self.claims.proven = max(self.claims.proven, bound)
+        self.proven = max(self.proven, bound)
+        self.points.rule_out_below(self.proven - self.gaps.at(self.proven))
         self.update()
 
     def update(self, pending: float = -math.inf) -> None:
         """Check the claims against the incumbent, and note any news. `pending` is a running solver's bound."""
-        if self.incumbent < math.inf:
-            self.claims.confront(self.incumbent, "a checked point")
+        for claims in self.solvers:
+            if self.incumbent < math.inf:
+                claims.confront(self.incumbent, "a checked point")
         bound = min(max(self.bound, pending), self.incumbent)
         if not self._history or (bound, self.incumbent) != self._history[-1][1:]:
             self._history.append((time.monotonic() - self._start, bound, self.incumbent))
             self._show(str(self.moment(*self._history[-1])))
 
     def in_own_sense(self, value: float) -> float | None:
-        return self._sense * value + 0.0 if math.isfinite(value) else None
+        return self.sense * value + 0.0 if math.isfinite(value) else None
 
     def moment(self, seconds: float, bound: float, incumbent: float) -> Moment:
         gap = abs(incumbent - bound) / max(1.0, abs(incumbent))
@@ -73,10 +93,11 @@ class Standing:
             seconds, self.in_own_sense(bound), self.in_own_sense(incumbent), gap if math.isfinite(gap) else None
         )
 
-    def history(self, final_bound: float) -> list[Moment]:
-        """No bound in it is better than the final one, so a claim that was discarded leaves no trace."""
-        moments, best = [], -math.inf
+    def history(self, final_bound: float, final_incumbent: float) -> list[Moment]:
+        """Nothing in it is better than the final figures, so a claim or a point that was discarded leaves no trace."""
+        moments, best, lowest = [], -math.inf, math.inf
         for seconds, bound, incumbent in self._history:
             best = min(max(best, bound), final_bound)
-            moments.append(self.moment(seconds, best, incumbent))
-        return [*moments, self.moment(time.monotonic() - self._start, final_bound, self.incumbent)]
+            lowest = min(lowest, incumbent) if incumbent >= final_incumbent else lowest
+            moments.append(self.moment(seconds, best, lowest))
+        return [*moments, self.moment(time.monotonic() - self._start, final_bound, final_incumbent)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -9,7 +10,7 @@ from contextlib import contextmanager
 from itertools import takewhile
 
 from ...common import WORKER_FLAG
-from ...common.budget import Budget
+from ...common.budget import Budget, Log
 from .task import Orders, Packed, Result, result_of, run_task, run_task_elsewhere
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
@@ -18,10 +19,14 @@ _LONGEST_WAIT = 1e6
 
 
 @contextmanager
-def pool(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
+def pool(workers: int, executor: Executor | None, log: Log) -> Iterator[Executor | None]:
     """The user's executor, or one of our own for the duration, or None for no parallelism."""
     if executor is not None or workers == 1:
         yield executor
+        return
+    if multiprocessing.current_process().daemon:
+        log.note(f"workers={workers} ran as one process, since this one is a daemon, which may start no others.")
+        yield None
         return
     # Unlike multiprocessing, loky neither forks nor runs the user's script again.
     from loky import ProcessPoolExecutor

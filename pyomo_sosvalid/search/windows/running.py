@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 
 from ...algebra.polynomial import Poly
-from ...algebra.rational import ONE
+from ...algebra.rational import ONE, exact
 from ...checker.definitions import as_bound
 from ...checker.steps import Step, Term
 from ...common import limits
@@ -37,7 +37,7 @@ _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
 def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: Budget) -> Findings:
-    with pool(settings.workers, settings.executor) as executor:
+    with pool(settings.workers, settings.executor, whole.log) as executor:
         frame = Frame(scope)
         budget = whole.until_finish()
         orders = _orders(windows, settings, budget)
@@ -98,14 +98,18 @@ class _Gathering:
         self._cuts += [
             Cut(annex.number(c.fact), rename(c.coefficients, names), c.equality, c.kind) for c in result.cuts
         ]
+        for cut in result.cuts:
+            if cut.kind == CONSTRAINT and self._frame.scope.conditions:  # it may be moved into its Disjunct
+                claim = {monomial: exact(c) for monomial, c in cut.coefficients.items()}
+                self._stand_in(annex, cut.fact, claim, cut.equality)
         self._bounds += [self._stand_in(annex, *bound) for bound in result.bounds]
         if result.share is not None:
             self._shares.append(Term(ONE, (self._stand_in(annex, *result.share),)))
         if result.degree is not None:
             self.degree = max(self.degree or 0, result.degree)
 
-    def _stand_in(self, annex: Annex, fact: int, claim: Poly) -> int:
-        self._ledger.steps[annex.number(fact)] = Step("annexed", rename(claim, annex.variables))
+    def _stand_in(self, annex: Annex, fact: int, claim: Poly, equality: bool = False) -> int:
+        self._ledger.steps[annex.number(fact)] = Step("annexed", rename(claim, annex.variables), equality)
         return annex.number(fact)
 
     def _merge_log(self, log: Log, is_fresh: bool) -> None:
