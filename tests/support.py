@@ -74,6 +74,10 @@ def cuts(model, **options):
     return pyo.TransformationFactory("sosvalid.cuts").create_using(model, **{"time_limit": 5, **options})
 
 
+def is_installed(solver):
+    return solver in pyo.SolverFactory and pyo.SolverFactory(solver).available(exception_flag=False)
+
+
 def optimum(model):
     pyo.SolverFactory("highs").solve(model)
     return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))

@@ -126,6 +126,8 @@ class _Restater:
                 self._values[v] = self.block.integers.add()
                 for claim, _ in identities(v, self._variables):
                     self._add_row(claim, False)
+            elif item.kind == "abs":
+                self._values[v] = pyo.sqrt(self._value(item.operand) ** 2)
             else:
                 self._values[v] = self._formulas.definition(item)
         return self._values[v]

@@ -66,9 +66,7 @@ class Reader:
         return {side: P.subtract(poly, end) if side == "lower" else P.subtract(end, poly) for side, end in ends.items()}
 
     def domains_of_functions(self, item: Any) -> dict[str, Poly]:
-        """Where the piecewise linear functions of a constraint or objective have values. Read the item itself first."""
-        if not self.walker.has_met_piecewise:
-            return {}
+        """Where the piecewise linear functions of a constraint or objective have values."""
         nodes = nodes_of([item.expr], into_branches=False)
         calls = (node for node in nodes if is_piecewise(node) and not self.walker.is_constant(node))
         facts = (fact for call in calls for fact in piecewise_domain(call, self.expression(call.arg(0), item)))

@@ -36,7 +36,8 @@ def sides_of(reader: Reader, item: Any) -> Sides:
     if premise_type(item) is Complementarity:
         return _complementarity(reader, item) | (reader.sides(item) if _is_true_as_written(item) else {})
     if item.ctype is pyo.Constraint:
-        return reader.sides(item) | reader.domains_of_functions(item)
+        sides = reader.sides(item)
+        return sides | reader.domains_of_functions(item) if reader.walker.has_met_piecewise else sides
     if item.ctype is Disjunction:
         return _disjunction(reader, item)
     if item.ctype is pyo.SOSConstraint:

@@ -61,10 +61,12 @@ def variables_of(roots: Iterable[Any]) -> list[Any]:
 
 
 def is_algebraic(root: Any) -> bool:
-    """Whether it has only what any solver of nonlinear programs reads: no branch, maximum or external function."""
+    """Whether it has only what Pyomo's global solvers all read: no branch, `abs`, maximum or external function."""
+    inner = (node for node in nodes_of([root]) if is_expression(node) and not node.is_named_expression_type())
     return all(
-        is_operator(node) or node.is_named_expression_type() or (node is root and isinstance(node, COMPARISONS))
-        for node in filter(is_expression, nodes_of([root]))
+        (is_operator(node) and not isinstance(node, expr.AbsExpression))
+        or (node is root and isinstance(node, COMPARISONS))
+        for node in inner
     )
 
 

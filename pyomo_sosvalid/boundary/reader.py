@@ -116,7 +116,7 @@ class _ModelReader:
         self._problem.objective_name = objective.name
         try:
             poly = self._reader.objective(objective)
-            domains = sides_of(self._reader, objective)
+            domains = sides_of(self._reader, objective) if self._reader.walker.has_met_piecewise else {}
         except Unsupported as reason:
             self._skip(Part(objective), reason)
             self._problem.objective_is_linear = False

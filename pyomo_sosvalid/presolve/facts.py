@@ -27,7 +27,7 @@ _WORK_PER_FACT = 1.2e-5  # estimated seconds
 
 def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
     """A scope that holds the problem as written."""
-    scope = Scope(ledger)
+    scope, first_fact = Scope(ledger), ledger.next
     scope.objective = problem.objective
     scope.typical = dict(problem.start)
     for v, (low, high) in problem.bounds.items():
@@ -44,7 +44,7 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
     _state_disjuncts(scope, problem, budget)
-    budget.charge(_WORK_PER_FACT * ledger.next)
+    budget.charge(_WORK_PER_FACT * (ledger.next - first_fact))
     return scope
 
 

@@ -54,6 +54,7 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
     shares = {
         x: piece.width / frame.scope.bounds[x].width for x, piece in pieces.items() if _can_split(frame, x, piece)
     }
+    kinks = _operands(frame, "abs") - _operands(frame, "step")
     found: dict[int, list[float]] = {}
     least = 0.0
     while len(found) < most:
@@ -65,9 +66,15 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
         if not scores or scores[x] < least:
             break
         least = max(least, _LEAST_SHARE * scores[x])
-        found[x] = _around(frame, x, frame.unscaled(x, point[(frame.twin[x],)]), pieces[x])
+        is_kinked = x in kinks and pieces[x].low < 0 < pieces[x].high  # then one breakpoint makes its `abs` exact
+        found[x] = [0.0] if is_kinked else _around(frame, x, frame.unscaled(x, point[(frame.twin[x],)]), pieces[x])
         errors = [error for error in errors if x not in error.variables]
     return found
+
+
+def _operands(frame: Frame, kind: str) -> set[int]:
+    functions = (frame.ledger.variables[t] for t in frame.scope.curves)
+    return {item.operand for item in functions if item.kind == kind}
 
 
 def _piece_of(frame: Frame, x: int, point: Mapping[Monomial, float], known: Breakpoints) -> Range:

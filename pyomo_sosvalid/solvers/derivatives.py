@@ -85,7 +85,7 @@ class Polynomials:
         return self._values.rest.size + self._slopes.rest.size + self._curvatures.rest.size
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        return np.bincount(self._values.rows, self._values.at(x), self._count)
+        return np.bincount(self._values.rows, self._values.at(x), self._count).astype(float, copy=False)
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The Jacobian's entries at `slope_rows` and `slope_columns`."""

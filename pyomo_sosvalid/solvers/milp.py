@@ -47,6 +47,10 @@ def solve_milp(
     if watcher is not None and is_discrete:
         _subscribe(highs, watcher)
     run_interruptibly(highs)
+    if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
+        left = seconds - highs.getRunTime()
+        ending = solve_milp(program._replace(cost=0 * program.cost), left, gap, None, **options).ending
+        return MilpSolution("infeasible", math.inf) if ending == "infeasible" else MilpSolution("unbounded")
     ending, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
     if ending not in ("optimal", "limit"):
         return MilpSolution(ending, math.inf if ending == "infeasible" else -math.inf)
