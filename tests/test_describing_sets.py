@@ -13,6 +13,8 @@ from support import blank, cuts, disc, least_slack, linear_part, optimum, relax,
 
 import pyomo_sosvalid as sv
 
+pytestmark = pytest.mark.usefixtures("idle_machine")
+
 
 def ellipsoid():
     """`x' A x <= 1`, whose support in a direction `a` is `sqrt(a' A^-1 a)`."""

@@ -62,7 +62,6 @@ def test_no_claim_is_contradicted(seed):
     if result.status == "optimal":
         tolerance = max(options.get("gap", 1e-3) * abs(result.incumbent), options.get("abs_gap", 1e-6))
         assert abs(result.incumbent - result.bound) <= tolerance and sense * result.incumbent <= best + tolerance
-    print(result.status, case.features, best, result.notes)
 
 
 def test_the_random_models_are_varied():

@@ -90,7 +90,7 @@ def test_the_time_limit_may_strike_anywhere(monkeypatch, readings, name):
     sv.verify(model)
     report = sv.get_report(model)
     assert report.timed_out or next(ticks) <= readings + 1
-    assert report.bound is None or report.bound <= -12 * math.sqrt(1 / 2.8)  # a feasible constant point
+    assert report.timed_out if report.bound is None else report.bound <= -12 * math.sqrt(1 / 2.8)  # a feasible point
     assert name == "sosvalid.cuts" or not any(row.active for row in model.c.values())
 
 

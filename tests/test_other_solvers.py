@@ -95,7 +95,7 @@ def test_each_downstream_solver_stops_at_the_limit_with_its_point_and_a_true_bou
     for _ in range(2 if "highs" in name else 1):  # the clock of a reused HiGHS model runs on
         answer = downstream.solve(Arrays(model).current(), Effort(0.6))
         assert (answer.ending, answer.loaded, downstream.notes) == ("limit", True, [])
-        assert answer.bound is None or 99 <= answer.bound <= -pyo.value(model.cost)
+        assert (name, answer.bound) == ("glpk", None) or 99 <= answer.bound <= -pyo.value(model.cost)
 
 
 class Lying:

@@ -50,16 +50,17 @@ class Teleporter:
         return SolverResults()
 
 
-@pytest.mark.parametrize(("point", "incumbent"), [((0.6, 0.8), 0.48), ((0.6, 0.80001), None)])
-def test_the_users_local_solver_is_checked(point, incumbent):
-    model = plane(lambda x, y: x**2 + y**2 == 1, lambda x, y: x**3 * y == 0.1728, lambda x, y: x >= 0.55)
-    model.n = pyo.Var(domain=pyo.Binary)
+@pytest.mark.parametrize(("y", "is_feasible"), [(0.8, True), (0.79999, False)])
+def test_the_users_local_solver_is_checked(y, is_feasible):
+    """Only the point (0.6, 0.8) passes the external function, so no other solver could supply the incumbent."""
+    model = plane(lambda x, y: x**2 + y**2 <= 1, bounds=(0, 1))
+    model.n, model.miss = pyo.Var(domain=pyo.Binary), pyo.ExternalFunction(lambda x, y: float((x, y) != (0.6, 0.8)))
+    model.c.add(model.miss(model.x, model.y) == 0)
     model.cost = pyo.Objective(expr=model.x * model.y + model.n)
-    solver = Teleporter(*point)
-    result = sv.relax_and_solve(model, local_solver=solver, rounds=1, relax_options={"time_limit": 1})
+    solver = Teleporter(0.6, y)
+    result = sv.relax_and_solve(model, local_solver=solver, rounds=1, time_limit=3)
     assert all(solver.integers_were_fixed) and solver.integers_were_fixed
-    assert incumbent is None or result.incumbent <= incumbent + 1e-9
-    assert model.y.value != 0.80001
+    assert (result.incumbent, model.y.value) == ((0.6 * 0.8, 0.8) if is_feasible else (None, None))
 
 
 def test_sos_constraints_count_for_the_incumbent():
@@ -67,7 +68,7 @@ def test_sos_constraints_count_for_the_incumbent():
     model.pair = pyo.Reference([model.x, model.y])
     model.sos = pyo.SOSConstraint(var=model.pair, sos=1)
     result = sv.relax_and_solve(model, time_limit=5)
-    assert result.incumbent is None or result.incumbent >= -1 - 1e-5
+    assert result.incumbent == pytest.approx(-1, abs=1e-5) and min(abs(model.x.value), abs(model.y.value)) <= 1e-6
 
 
 def test_refinement_closes_in_on_a_new_objective():
@@ -90,10 +91,3 @@ def test_mistakes_are_named():
         sv.relax_and_solve(disc(), solver="nonesuch")
     with pytest.raises(sv.InputError, match="global_solver 'nonesuch' is not available"):
         sv.relax_and_solve(disc(), global_solver="nonesuch")
-
-
-def test_an_unbounded_model_has_no_bound():
-    model = plane(lambda x, y: x * y >= 1)
-    model.cost = pyo.Objective(expr=model.x)
-    result = sv.relax_and_solve(model, time_limit=4)
-    assert result.bound is None and result.gap is None and result.status != "optimal"

@@ -62,7 +62,7 @@ def test_no_feasible_point_is_cut_off(seed, kind, transform):
     bound = sv.get_report(result).bound
     for point, value in points[:25]:
         assert least_slack(result, point) >= 0
-        assert bound is None or bound <= value
+        assert kind == "unbounded" or transform is cuts if bound is None else bound <= value
 
 
 @pytest.mark.parametrize("seed", range(6))

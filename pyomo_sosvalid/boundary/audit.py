@@ -24,9 +24,9 @@ from ..common.problem import GUARDED
 from ..errors import InputError, VerificationError
 from .components import Reader, bounds_of, kind_of
 from .domains import domain_facts, restricted_values
-from .inventory import PREMISES, disjuncts_around, every_block, expressions_of, take_inventory
+from .inventory import PREMISES, disjuncts_around, every_block, take_inventory, variables_in
 from .logic import Sides, guarded_sides, in_disjuncts, sides_of
-from .nodes import Unsupported, variables_of
+from .nodes import Unsupported
 from .provenance import Alterations
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
@@ -99,8 +99,8 @@ class Audit:
     @cached_property
     def _outside_variables(self) -> dict[str, Any]:
         """The clone of a Block shares the variables of the Block's parent, and no longer stands in that parent."""
-        items = (item for item in self._named.values() if item.ctype is not pyo.Var)
-        return {var.name: var for var in variables_of(root for item in items for root in expressions_of(item))}
+        used = variables_in(item for item in self._named.values() if item.ctype in (pyo.Objective, *PREMISES))
+        return {var.name: var for var in used}
 
     def _in_force(self, name: str, *ctypes: type) -> tuple[Any, tuple[Any, ...]]:
         """An active component, and the Disjuncts around it."""

@@ -22,6 +22,7 @@ from ..errors import InputError
 from .branches import piecewise_domain
 from .constants import BadData, number
 from .expressions import Walker
+from .inventory import CONTAINERS
 from .nodes import is_piecewise, nodes_of
 
 
@@ -137,5 +138,11 @@ def check_model(model: Any) -> None:
         raise InputError(f"'{model.name}' is a pyomo.kernel model. Build it with pyomo.environ, as a ConcreteModel.")
     if not isinstance(model, BlockData):
         raise InputError(f"Expected a Pyomo model or a single block, not {type(model).__name__}.")
-    if not model.parent_component().is_constructed():
+    owner = model.parent_component()  # the clone of one member of an indexed Block has none
+    if owner is not None and not owner.is_constructed():
         raise InputError(f"Model '{model.name}' is abstract. Call create_instance() and pass the result.")
+    for component in model.component_objects(pyo.Constraint, descend_into=CONTAINERS):
+        if type(component).__name__ == "MatrixConstraint":
+            raise InputError(
+                f"Pyomo cannot list the rows of the MatrixConstraint '{component.name}'. Use a Constraint."
+            )

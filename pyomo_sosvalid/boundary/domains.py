@@ -19,6 +19,7 @@ from .branches import step
 from .components import interval
 from .nodes import Unsupported
 
+_ROOM = exact(2.0**-20)
 _MOST_PIECES = 200  # each brings a binary variable
 
 
@@ -153,9 +154,9 @@ def _pieces(stretches: list[Stretch]) -> list[tuple[float, float]]:
 
 
 def _lattice_facts(variables: Variables, x: Poly, stretches: list[Stretch]) -> dict[str, Poly]:
-    """`(x - anchor) / spacing` is its own nearest integer."""
+    """`(x - anchor) / spacing` is its own floor, once it has room for rounding."""
     if len(stretches) > 1:
         raise Unsupported(f"its domain has more than {_MOST_PIECES} pieces")
     multiple = P.scale(P.subtract(x, P.constant(exact(stretches[0].anchor))), 1 / exact(stretches[0].spacing))
-    rounded = variables.apply("floor", variables.define(P.add_to({(): ONE / 2}, multiple)))
+    rounded = variables.apply("floor", variables.define(P.add_to({(): _ROOM}, multiple)))
     return {"equal": P.subtract(multiple, P.variable(rounded))}

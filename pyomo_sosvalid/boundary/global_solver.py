@@ -14,7 +14,7 @@ from ..common.processes import CannotSend, NoAnswer, call_apart
 from .algebraic_form import restate
 from .cloning import clone
 from .components import interval
-from .nodes import variables_of
+from .inventory import variables_in
 from .pyomo_solvers import Effort, PyomoSolver
 from .quiet import quiet_pyomo
 from .solver_view import showing_only
@@ -58,8 +58,7 @@ def _solve(solver: PyomoSolver, top: Any, model: Any, variables: list[Any], know
             shown = _prepare(model, variables, known)
     except Exception as error:
         return Reply(failure=f"could not be given the model: {type(error).__name__}: {str(error).rstrip('.')}")
-    used = variables_of(item.expr for item in shown if item.ctype is not pyo.SOSConstraint)
-    has_start = bool(known.start) and all(var.value is not None for var in used if var.is_integer())
+    has_start = bool(known.start) and all(var.value is not None for var in variables_in(shown) if var.is_integer())
     with showing_only(model, shown):
         answer = solver.solve(model, effort._replace(has_start=has_start))
     if answer.failure:

@@ -5,7 +5,7 @@ The reader, the check of points, the audit and the hand-over to a solver all see
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from pyomo.mpec import Complementarity
 from pyomo.mpec.complementarity import ComplementarityData
 
 from ..errors import InputError
+from .nodes import variables_of
 
 # What restricts the points, and is read as polynomial facts.
 PREMISES = (pyo.Constraint, Disjunction, pyo.LogicalConstraint, Complementarity, pyo.SOSConstraint)
@@ -233,3 +234,8 @@ def expressions_of(item: Any) -> Sequence[Any]:
     if premise_type(item) is Complementarity:
         return complementary_pair(item)
     return [item.expr]
+
+
+def variables_in(items: Iterable[Any]) -> list[Any]:
+    """The numeric and Boolean variables of checkable components and objectives."""
+    return variables_of(root for item in items for root in expressions_of(item))

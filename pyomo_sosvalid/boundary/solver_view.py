@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ActiveComponent
 
-from .nodes import variables_of
+from .inventory import variables_in
 
 # What a solver's interface would either refuse, or read in spite of us. Blocks and Suffixes are not among them.
 _LEFT_IN_SIGHT = (pyo.Block, pyo.Suffix, pyo.Objective)
@@ -56,8 +56,7 @@ def _can_restrict(component: Any) -> bool:
 def _declaring_variables(model: Any, shown: list[Any]) -> Iterator[None]:
     """Some interfaces know only the variables of active blocks, and not those of a Disjunct or of a Block's parent."""
     declared = set(map(id, model.component_data_objects(pyo.Var, active=True)))
-    used = variables_of(item.expr for item in shown if item.ctype is not pyo.SOSConstraint)
-    missing = [var for var in used if id(var) not in declared]
+    missing = [var for var in variables_in(shown) if id(var) not in declared]
     name = unique_component_name(model, "sosvalid_variables")
     if missing:
         model.add_component(name, pyo.Reference(missing))

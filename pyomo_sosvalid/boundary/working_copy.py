@@ -11,8 +11,7 @@ from ..errors import InputError
 from .cloning import clone
 from .components import check_model
 from .grey_boxes import GreyBox, external_model
-from .inventory import every_block, expressions_of, is_grey_box, take_inventory
-from .nodes import variables_of
+from .inventory import every_block, is_grey_box, take_inventory, variables_in
 from .provenance import added_blocks, provenance_of
 from .quiet import quiet_pyomo
 from .reader import only_objective
@@ -31,7 +30,7 @@ class Original:
         self._check_not_relaxed()
         self.objective = only_objective(self.inventory)
         parts = [*self.inventory.objectives, *(item for item, _ in self.inventory.checkable)]
-        used = variables_of(root for item in parts for root in expressions_of(item))
+        used = variables_in(parts)
         used += [binary for var in used if (binary := _binary_of(var)) is not None]
         self._check_owned(used)
         kinds = pyo.Var, pyo.BooleanVar

@@ -21,6 +21,7 @@ _MIDDLE_PIECE = 0.25  # the share of its piece that the new one around the point
 _THINNEST_PIECE = 0.1  # of the piece, for what is left at either end
 _NARROWEST = 1e-5  # scaled, of a piece that is split further
 _BESIDE_ZERO = 2.0**-30  # scaled; the breakpoint that tells whether a factor of a complementarity is 0
+_BESIDE_A_JUMP = 2.0**-14
 _BITS = 26
 
 Breakpoints = Mapping[int, list[float]]  # sorted, for each variable of the problem
@@ -54,7 +55,7 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
     shares = {
         x: piece.width / frame.scope.bounds[x].width for x, piece in pieces.items() if _can_split(frame, x, piece)
     }
-    kinks = _operands(frame, "abs") - _operands(frame, "step")
+    kinds = _kinds_of_operands(frame)
     found: dict[int, list[float]] = {}
     least = 0.0
     while len(found) < most:
@@ -66,15 +67,30 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
         if not scores or scores[x] < least:
             break
         least = max(least, _LEAST_SHARE * scores[x])
-        is_kinked = x in kinks and pieces[x].low < 0 < pieces[x].high  # then one breakpoint makes its `abs` exact
-        found[x] = [0.0] if is_kinked else _around(frame, x, frame.unscaled(x, point[(frame.twin[x],)]), pieces[x])
+        value = frame.unscaled(x, point[(frame.twin[x],)])
+        exact = [at for at in _kinks(kinds[x], value) if pieces[x].low < at < pieces[x].high]
+        found[x] = exact or _around(frame, x, value, pieces[x])
         errors = [error for error in errors if x not in error.variables]
     return found
 
 
-def _operands(frame: Frame, kind: str) -> set[int]:
-    functions = (frame.ledger.variables[t] for t in frame.scope.curves)
-    return {item.operand for item in functions if item.kind == kind}
+def _kinds_of_operands(frame: Frame) -> dict[int, set[str]]:
+    """For each variable, the functions that are applied to it."""
+    kinds = defaultdict(set)
+    for t in frame.scope.curves:
+        kinds[frame.ledger.variables[t].operand].add(frame.ledger.variables[t].kind)
+    return kinds
+
+
+def _kinks(kinds: set[str], value: float) -> list[float]:
+    """The breakpoints between which a piecewise linear function is exact around a value. A step has its own."""
+    if "step" in kinds:
+        return []
+    if "floor" in kinds:
+        return [float(math.floor(value)), math.floor(value) + 1 - _BESIDE_A_JUMP]
+    if "ceil" in kinds:
+        return [math.ceil(value) - 1 + _BESIDE_A_JUMP, float(math.ceil(value))]
+    return [0.0] if "abs" in kinds else []
 
 
 def _piece_of(frame: Frame, x: int, point: Mapping[Monomial, float], known: Breakpoints) -> Range:

@@ -11,7 +11,7 @@ from ..solve_result import SolveResult
 from .handover import solve_globally
 from .rounds import downstream_of, solve_in_rounds
 from .run import Run
-from .unbounded import seek_unboundedness
+from .unbounded import leave_out_a_runaway
 from .verdict import Tolerance
 
 
@@ -44,7 +44,7 @@ def relax_and_solve(
             in_rounds(run.clock)
         else:
             solve_globally(run, global_solver, in_rounds)
-        seek_unboundedness(run)
+        leave_out_a_runaway(run)
         result = run.result()
     for var, value in result.values.items() if load else ():
         var.set_value(value, skip_validation=True)

@@ -15,6 +15,7 @@ from ..boundary.pyomo_solvers import Effort, PyomoSolver
 from ..common.budget import Budget
 from .relaxed import Relaxed
 from .run import Run
+from .unbounded import seek_unboundedness
 
 # Shares of the whole time limit.
 _FIRST_TRY_SHARE = 0.08
@@ -40,7 +41,7 @@ def solve_globally(run: Run, name_or_solver: Any, in_rounds: Callable[[Budget], 
     """`in_rounds` is our own search, within a clock."""
     handover, standing = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.standing
     handover.solve()
-    if not run.relaxations or (standing.is_closed and not standing.is_proven):
+    if not run.relaxations or (standing.is_closed and not (standing.is_proven or standing.is_unbounded)):
         handover.challenge(in_rounds)
     if handover.claims.is_discredited and not standing.is_closed and not run.clock.expired:
         in_rounds(run.clock)
@@ -62,6 +63,7 @@ class _Handover:
             return
         solvers_bound = self.claims.bound
         relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True)
+        seek_unboundedness(run)
         if standing.is_closed or not relaxed.has_objective:
             return
         run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)

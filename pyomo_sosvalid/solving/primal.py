@@ -44,7 +44,8 @@ class Primal:
 
     @property
     def _is_over(self) -> bool:
-        return self._clock.expired or self._standing.is_proven or not self._points.can_pass
+        is_decided = self._standing.is_proven or self._standing.is_unbounded
+        return self._clock.expired or is_decided or not self._points.can_pass
 
     def offer(self, values: Values) -> None:
         """Check a point as it is."""
@@ -56,6 +57,7 @@ class Primal:
         """Check a point, and where the local solver gets to from it with the integers fixed."""
         start = time.monotonic()
         self.offer(values)
+        values = [None if value is None else allowed for value, allowed in zip(values, self._points.loaded)]
         is_first = not self.seconds and self._standing.incumbent == math.inf
         seconds = (_FIRST_DESCENT_SHARE if is_first else _DESCENT_SHARE) * self._clock.seconds
         if self._local_solver is not None and seconds > 0:
@@ -100,12 +102,12 @@ class Primal:
         return self._listed(found.coordinates)
 
     def _numbered(self, values: Values) -> dict[int, float]:
-        return {v: value for v, i in self._built_in[0].items() if (value := values[i]) is not None}
+        return {v: float(value) for v, i in self._built_in[0].items() if (value := values[i]) is not None}
 
     def _listed(self, point: dict[int, float]) -> Values:
         values = list(self._last)
         for v, i in self._built_in[0].items():
-            values[i] = point[v]
+            values[i] = point.get(v, values[i])
         return values
 
     def _take(self, found: Iterable[Point]) -> None:

@@ -17,6 +17,7 @@ from ..solvers.milp import Watcher, solve_milp
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
+from .unbounded import seek_unboundedness
 
 # Shares of the whole time limit.
 _RELAXATION_SHARE = 0.5
@@ -76,6 +77,8 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
         if relaxed.has_objective:
             rounds.repeat(most_rounds)
             rounds.cross_check()
+        else:
+            seek_unboundedness(run)
     finally:
         relaxed.restore()
         relaxed.use_objective_rows(True)
@@ -125,6 +128,8 @@ class _Rounds:
         while True:
             bound, incumbent = standing.bound, standing.incumbent
             self._solve()
+            if self._solves == 1:
+                seek_unboundedness(run)
             if standing.is_closed or self._clock.expired:
                 return
             share = share_gained(bound, standing.bound, incumbent)

@@ -35,6 +35,8 @@ from .relaxed import Relaxed
 from .standing import Standing
 from .verdict import Tolerance, verdict
 
+_LEAST_SECONDS = 0.05  # for a relaxation, however late it is
+
 
 class Run(ExitStack):
     def __init__(
@@ -55,6 +57,7 @@ class Run(ExitStack):
         self.rounds = 0
         self.notes: list[str] = []
         self.relaxations: list[Relaxed] = []
+        self.near_point: CheckedPoint | None = None  # the best in a small box, if the model may be unbounded
         self.fallback: CheckedPoint | None = None  # the point to report in place of the best
 
     def _check_domains(self) -> None:
@@ -77,7 +80,11 @@ class Run(ExitStack):
 
     def relax(self, seconds: float, keep_exact: bool) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
-        options = {"time_limit": seconds, "assume_fixed_vars_permanent": True, **self._relax_options}
+        options = {
+            "time_limit": max(seconds, _LEAST_SECONDS),
+            "assume_fixed_vars_permanent": True,
+            **self._relax_options,
+        }
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
         relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing)

@@ -58,7 +58,7 @@ class Standing:
 
     @property
     def is_closed(self) -> bool:
-        return self.bound == math.inf or self.is_closed_by(self.bound)
+        return self.is_unbounded or self.bound == math.inf or self.is_closed_by(self.bound)
 
     @property
     def is_proven(self) -> bool:

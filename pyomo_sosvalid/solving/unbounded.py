@@ -15,6 +15,7 @@ import numpy as np
 
 from ..boundary.components import interval
 from ..boundary.points import NO_POINT, CheckedPoint, Values
+from ..common.budget import Budget
 from .claims import noise_at
 from .run import Run
 
@@ -25,34 +26,51 @@ _SLOWEST_FALL = 0.9  # of the fall at the stage before
 _FEWEST_FALLS = 3
 _STILL = 1e-7  # relative; a variable that moves less between stages does so by the solver's noise
 _FAR = 1e12  # a point with a variable this large, on a side without a bound, has run off
-_STAGE_SHARE = 0.3  # of the time that is left
-_LEAST_SECONDS = 0.1
+_OVERHANG = 2.0  # a continued point may pass a stage's limits by this factor
+_SHARE = 0.15  # of the time that is left
+_LEAST_SECONDS = 0.3
 
 Limits = Sequence[tuple[float, float]]  # for each variable
 
 
 def seek_unboundedness(run: Run) -> None:
-    """Sets `is_unbounded`. Where that stays in doubt, it keeps a point that has run off from being reported."""
+    """Sets `is_unbounded`. It costs a few descents on a model that merely has no bound."""
     standing, points = run.standing, run.points
-    if standing.bound > -math.inf or not points.can_pass:
+    if standing.bound > -math.inf or standing.is_unbounded or not points.can_pass:
         return
-    ranges = np.array([interval(var) for var in points.variables]).reshape(-1, 2)
-    has_run_off = bool(points.best) and _has_run_off(points.best, ranges)
-    if run.clock.expired and not has_run_off:
-        return
-    outward = _follow(run, [[(-radius, radius)] * len(ranges) for radius in _RADII])
-    standing.is_unbounded = outward.never_levels_out or (bool(points.best) and _has_a_pole(run, ranges))
+    ranges, outward = _ranges(run), _Trail([])
+    standing.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
+    if not standing.is_unbounded:
+        outward = _follow(run, [[(-radius, radius)] * len(ranges) for radius in _RADII], _clock(run))
+        standing.is_unbounded = outward.never_levels_out
     if standing.is_unbounded:
         run.notes.append("The model is unbounded: it has feasible points whose objective improves without end.")
-    elif has_run_off and not outward.has_levelled_out:
-        candidates = [*points.kept, *(point for point in outward.points[:1] if points.offer(point.values))]
+    elif outward.points:
+        run.near_point = outward.points[0]
+
+
+def leave_out_a_runaway(run: Run) -> None:
+    """Without a bound, an incumbent that has run off shows only that the model may be unbounded."""
+    points, ranges = run.points, _ranges(run)
+    if run.standing.bound > -math.inf or not points.best or not _has_run_off(points.best, ranges):
+        return
+    seek_unboundedness(run)
+    if not run.standing.is_unbounded:
+        candidates = [*points.kept, *filter(None, [run.near_point])]
         run.fallback = next((point for point in candidates if not _has_run_off(point.values, ranges)), NO_POINT)
         run.notes.append(f"The model may be unbounded. A point with a variable past {_FAR:g} was found, and left out.")
 
 
+def _clock(run: Run) -> Budget:
+    return run.clock.with_grace().share(math.inf, max(_SHARE * run.clock.seconds, _LEAST_SECONDS))
+
+
+def _ranges(run: Run) -> np.ndarray:
+    return np.array([interval(var) for var in run.points.variables]).reshape(-1, 2)
+
+
 class _Trail(NamedTuple):
     points: list[CheckedPoint]
-    has_levelled_out: bool = False
     is_complete: bool = False  # whether it has a point for the last stage
 
     @property
@@ -62,47 +80,60 @@ class _Trail(NamedTuple):
         return self.is_complete and len(falls) == _FEWEST_FALLS and keeps_falling
 
 
-def _follow(run: Run, stages: list[Limits]) -> _Trail:
+def _follow(run: Run, stages: list[Limits], clock: Budget) -> _Trail:
     """A point within each stage's limits, for as long as the objective falls. The first stages may have none."""
     trail: list[CheckedPoint] = []
     for limits in stages:
-        found = _point_within(run, limits, trail)
-        if found.value == math.inf and (trail or run.clock.expired):
+        found = _point_within(run, limits, trail, clock)
+        if found.value == math.inf and (trail or clock.expired):
             return _Trail(trail)
         if trail and found.value >= trail[-1].value - noise_at(trail[-1].value):
-            return _Trail(trail, has_levelled_out=True)
+            return _Trail(trail)
         if found.value < math.inf:
             trail.append(found)
     return _Trail(trail, is_complete=True)
 
 
-def _point_within(run: Run, limits: Limits, trail: list[CheckedPoint]) -> CheckedPoint:
+def _point_within(run: Run, limits: Limits, trail: list[CheckedPoint], clock: Budget) -> CheckedPoint:
     """Far out a local solver is unreliable, so the trail's own continuation is tried first."""
     points = run.points
 
-    def checked(values: Values) -> CheckedPoint:
-        return CheckedPoint(points.objective_at(values, is_far=bool(trail)), points.loaded)
+    lows, highs = np.array(limits).reshape(-1, 2).T
+    is_fixed = np.array([var.fixed for var in points.variables], dtype=bool)
 
-    start = trail[-1].values if trail else points.best or points.loaded
-    continued = NO_POINT
-    if len(trail) >= 3:
-        start = _continuation(*(point.values for point in trail[-3:]))
+    def checked(values: Values) -> CheckedPoint:
+        value, loaded = points.objective_at(values, is_far=bool(trail)), points.loaded
+        reach = np.abs(np.array(loaded, dtype=float))
+        is_within = is_fixed | (reach <= _OVERHANG * np.maximum(np.abs(lows), np.abs(highs)))
+        return CheckedPoint(value, loaded) if is_within.all() else NO_POINT
+
+    start = points.best or points.loaded
+    if len(trail) >= 2:
+        start = _continuation([point.values for point in trail[-3:]])
         continued = checked(start)
         if trail[-1].value - continued.value >= _SLOWEST_FALL * (trail[-2].value - trail[-1].value):
             return continued
-    seconds = max(_STAGE_SHARE * run.clock.seconds, _LEAST_SECONDS)
-    return min(checked(run.primal.descend_within(start, limits, seconds)), continued, key=lambda point: point.value)
+    if clock.expired:
+        return NO_POINT
+    found = checked(run.primal.descend_within(start, limits, clock.seconds))
+    if trail and not found.value < trail[-1].value:
+        found = checked(run.primal.descend_within(trail[-1].values, limits, clock.seconds))
+    return found
 
 
-def _continuation(*last_three: Values) -> Values:
-    """Each variable's next step is its last one, grown by the same factor as before. That is exact for `a + b r^p`."""
-    first, second, third = np.array(last_three, dtype=float)
+def _continuation(last: list[Values]) -> Values:
+    """Each variable's next step is its last one, grown by the same factor as before. That is exact for `a + b r^p`.
+
+    With only two points to go by, `a` is taken to be 0.
+    """
+    *earlier, second, third = np.array(last, dtype=float)
+    first = earlier[0] if earlier else np.nan_to_num(second * second / third, posinf=0.0, neginf=0.0)
     growth = np.nan_to_num((third - second) / (second - first), posinf=0.0, neginf=0.0)
     is_moving = np.abs(second - first) > _STILL * np.maximum(np.abs(second), _STILL)
     return np.where(is_moving, third + growth * (third - second), third).tolist()
 
 
-def _has_a_pole(run: Run, ranges: np.ndarray) -> bool:
+def _has_a_pole(run: Run, ranges: np.ndarray, clock: Budget) -> bool:
     """Whether the objective falls without end as the variables that are nearly at a bound approach it."""
     point, sizes = np.array(run.points.best, dtype=float), np.maximum(np.abs(ranges), 1.0)
     distances = np.abs(ranges - point[:, None])
@@ -115,8 +146,11 @@ def _has_a_pole(run: Run, ranges: np.ndarray) -> bool:
         at = np.fmax(*held.T)
         return np.where(np.isnan(at)[:, None], ranges, at[:, None]).tolist()
 
-    trail = _follow(run, [limits(distance) for distance in _DISTANCES])
-    return trail.never_levels_out and _point_within(run, limits(0.0), trail.points[-1:]).value == math.inf
+    trail = _follow(run, [limits(distance) for distance in _DISTANCES], clock)
+    if not trail.never_levels_out or clock.expired:
+        return False
+    at_the_bounds = run.primal.descend_within(trail.points[-1].values, limits(0.0), clock.seconds)
+    return run.points.objective_at(at_the_bounds, is_far=True) == math.inf
 
 
 def _has_run_off(values: Values, ranges: np.ndarray) -> bool:

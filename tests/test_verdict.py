@@ -1,0 +1,181 @@
+"""A status is a claim. Each needs its evidence, whichever path has led to it."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.sparse as sp
+from support import blank, cuts, disc, optimum, plane, relax, snapshot
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.common.linear import MixedIntegerProgram
+from pyomo_sosvalid.solving.claims import SolverClaims
+from pyomo_sosvalid.solving.verdict import Evidence, Tolerance, verdict
+
+INF = math.inf
+
+
+@pytest.mark.parametrize(
+    ("incumbent", "proven", "claimed", "confirmed", "status", "is_proven"),
+    [
+        (100, 99.95, -INF, -INF, "optimal", True),
+        (100, 99.8, -INF, -INF, "feasible", False),
+        (100, 100.2, -INF, -INF, "feasible", False),
+        (100, 100.2, 100, 100, "feasible", False),
+        (100, 90, 100, -INF, "feasible", False),
+        (100, 90, 100, 99.8, "feasible", False),
+        (100, 90, 100, 99.95, "optimal", False),
+        (5e-4, 0, -INF, -INF, "feasible", False),
+        (5e-7, 0, -INF, -INF, "optimal", True),
+        (INF, 3, INF, -INF, "no incumbent", False),
+        (INF, 3, INF, INF, "infeasible", False),
+        (INF, -INF, -INF, -INF, "no incumbent", False),
+    ],
+)
+def test_the_gate(incumbent, proven, claimed, confirmed, status, is_proven):
+    assert verdict(Evidence(incumbent, proven, claimed, confirmed), Tolerance(1e-3, 1e-6))[:2] == (status, is_proven)
+
+
+def program(matrix, cost):
+    """The least `cost @ x` with `matrix @ x >= 1` and `x >= 0`."""
+    rows, columns = np.shape(matrix)
+    sides, box = np.tile([1.0, INF], (rows, 1)), np.tile([0.0, INF], (columns, 1))
+    return MixedIntegerProgram(np.array(cost), 0.0, sp.csr_matrix(matrix), sides, box, np.zeros(columns, bool))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_second_solve_confirms_only_what_it_reaches(unit):
+    claims = SolverClaims("solver", 1)
+    claims.hear(2 * unit, INF, program([[1.0, 2.0]], [3 * unit, 2 * unit]))
+    claims.cross_check(10, INF, 1e-3 * unit)
+    assert claims.bound <= unit and claims.confirmed <= unit
+
+
+def test_a_bound_on_a_program_that_no_scaling_mends_is_not_believed():
+    claims = SolverClaims("solver", 1)
+    claims.hear(1.0, INF, program([[1.0, 1e-13], [1e-13, 1.0]], [0.5, 0.5]))
+    claims.cross_check(10, INF, 1e-3)
+    assert claims.bound == claims.confirmed == -INF and "too far apart" in claims.notes[0]
+
+
+def test_the_gap_is_relative_to_a_small_objective():
+    """The two wells are 2e-5 apart, and the start is in the worse one."""
+    model, x = blank((-2, 2))
+    x.value = 1
+    model.cost = pyo.Objective(expr=1e-4 * (pyo.cos(3 * x) + 2 + x / 10))
+    grid = np.linspace(-2, 2, 400_001)
+    result = sv.relax_and_solve(model, time_limit=20, abs_gap=0)
+    assert result.status == "optimal"
+    assert result.incumbent == pytest.approx(1e-4 * (np.cos(3 * grid) + 2 + grid / 10).min(), rel=1e-3)
+    assert result.gap == abs(result.incumbent - result.bound)
+    with pytest.raises(sv.InputError, match="abs_gap"):
+        sv.relax_and_solve(model, abs_gap=-1)
+
+
+def test_a_point_that_is_below_the_proven_bound_is_not_optimal():
+    model = plane(lambda x, y: 1e-9 * x * y >= 4e-9, bounds=(0, 4))
+    model.cost = pyo.Objective(expr=model.x + model.y)
+    result = sv.relax_and_solve(model, time_limit=5)
+    assert result.proven_bound == pytest.approx(4, rel=1e-3)
+    assert abs(result.incumbent - 4) <= 8e-3 if result.status == "optimal" else "tolerance" in str(result)
+
+
+@pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
+@pytest.mark.parametrize("option", ["targets", "keep_exact"])
+def test_the_solver_gets_a_relaxation_whatever_the_options(option, solver):
+    model = plane(lambda x, y: x**2 + y**2 <= 16, lambda x, y: x + y**2 >= 3, bounds=(0, 4))
+    model.cost = pyo.Objective(expr=model.x + model.y + model.x**2)
+    options = {"targets": model.c[1]} if option == "targets" else {"keep_exact": True}
+    result = sv.relax_and_solve(model, solver=solver, time_limit=3, relax_options=options)
+    assert 0 <= result.bound + 1e-6 <= 3**0.5 + 2e-6 and result.incumbent == pytest.approx(3**0.5, abs=1e-4)
+    assert not any("failed" in note for note in result.notes)
+
+
+UNBOUNDED = {
+    "outside an interval": lambda x, y: (x, [x**2 >= 1]),
+    "linear": lambda x, y: (-x - y, [x - 2 * y == 1]),
+    "along a parabola": lambda x, y: (-x, [y == x**2 + 1]),
+    "along a hyperbola": lambda x, y: (x, [x * y >= 1]),
+    "a saddle": lambda x, y: (x * y, []),
+    "a cubic": lambda x, y: (x**3 + y**2, []),
+    "slowly": lambda x, y: (-pyo.log(x), [x >= 1]),
+    "at a pole": lambda x, y: (pyo.log(x), [x <= 1, x >= 0]),
+    "far from the origin": lambda x, y: (-x * y, [y == 1, x >= 1e5]),
+}
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("name", UNBOUNDED)
+def test_an_unbounded_model_is_called_so(name, sense):
+    model, x, y = blank((0, None) if name == "at a pole" else (None, None), (None, None))
+    objective, rows = UNBOUNDED[name](x, y)
+    for row in rows:
+        model.c.add(row)
+    model.cost = pyo.Objective(expr=sense * objective, sense=sense)
+    before = snapshot(model)
+    result = sv.relax_and_solve(model, time_limit=10)
+    assert (result.status, result.bound, result.incumbent, result.proven) == ("unbounded", None, None, [])
+    assert snapshot(model) == before
+
+
+def test_an_unbounded_integer_model():
+    model, x, n = blank((0, 1), (None, None))
+    n.domain = pyo.Integers
+    model.c.add(n * x >= 1)
+    model.cost = pyo.Objective(expr=-n)
+    assert sv.relax_and_solve(model, time_limit=10).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    "function", [lambda x: math.exp(-min(x, 700)), lambda x: -math.atan(x), lambda x: -x + 1e-11 * x * x]
+)
+def test_a_model_without_a_bound_need_not_be_unbounded(function):
+    model, x = blank((0, None))
+    model.f = pyo.ExternalFunction(function)
+    model.cost = pyo.Objective(expr=model.f(x))
+    result = sv.relax_and_solve(model, time_limit=5)
+    assert result.status == "feasible" and result.incumbent < function(10)
+
+
+def nearly_feasible(miss):
+    """x + y <= 2 and x y >= 1 touch at (1, 1). The last equation is the first one again, but for rounding."""
+    model, x, y, z = blank((0, 3), (0, 3), (0, 3))
+    for row in x + y + z == 3, 1e4 * (x * y - 1) >= miss, 1e4 * (z - 1) == 0, 1e3 * (0.1 * x + 0.1 * y) == 200:
+        model.c.add(row)
+    model.cost = pyo.Objective(expr=x + 2 * y)
+    return model
+
+
+@pytest.mark.parametrize("miss", [5e-7, 1e-3])
+def test_a_model_that_is_feasible_to_a_solvers_tolerance_is_not_called_infeasible(miss):
+    """A miss of 1e-3 is made up by moving the first equation by 1e-7."""
+    model = nearly_feasible(miss)
+    assert sv.relax_and_solve(model, time_limit=4).status != "infeasible"
+    assert sv.verify(cuts(model)).rows and sv.verify(lp := relax(model)).bound <= optimum(lp) + 1e-6 <= 3.001
+    assert sv.FeasibleSet(model).tight_inequality(normal=[1, 0, 0]).rhs >= 1
+
+
+def test_a_contradiction_within_the_tolerance_of_a_chain():
+    """Each link misses by 5e-7, and together they miss by far more than any one tolerance."""
+    model, *x = blank((0, 0), *[(None, None)] * 19, (None, 0))
+    for first, second in zip(x, x[1:]):
+        model.c.add(second >= first + 5e-7)
+    model.cost = pyo.Objective(expr=x[10] ** 2)
+    assert sv.verify(relax(model)).bound <= 0
+
+
+def test_a_clear_contradiction_is_proven():
+    with pytest.raises(sv.InfeasibleError, match=r"c\[2\]") as caught:
+        sv.relax_and_solve(model := nearly_feasible(500))
+    assert sv.verify(model, caught.value.certificate).rows == 1
+
+
+def test_a_relaxed_or_stale_model_is_not_solved_as_the_original():
+    with pytest.raises(sv.InputError, match="has been relaxed.*reverse="):
+        sv.relax_and_solve(relax(disc()))
+    for model in relax(disc(), keep_exact=True), cuts(disc()):
+        assert sv.relax_and_solve(model).incumbent == pytest.approx(-(2**0.5), rel=1e-3)
+        model.c.deactivate()
+        with pytest.raises(sv.InputError, match=r"may cut off.*c\[1\]"):
+            sv.relax_and_solve(model)
