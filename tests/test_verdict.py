@@ -10,6 +10,7 @@ from support import blank, cuts, disc, optimum, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.linear import MixedIntegerProgram
+from pyomo_sosvalid.solvers.second_opinion import is_badly_scaled
 from pyomo_sosvalid.solving.claims import SolverClaims
 from pyomo_sosvalid.solving.verdict import Evidence, Tolerance, verdict
 
@@ -179,3 +180,8 @@ def test_a_relaxed_or_stale_model_is_not_solved_as_the_original():
         model.c.deactivate()
         with pytest.raises(sv.InputError, match=r"may cut off.*c\[1\]"):
             sv.relax_and_solve(model)
+
+
+def test_rows_in_different_units_do_not_make_a_program_badly_scaled():
+    assert not is_badly_scaled(program([[1e-7, 2e-7], [1e5, 3e5]], [1.0, 1.0]))
+    assert is_badly_scaled(program([[1e-7, 1e5], [1.0, 1.0]], [1.0, 1.0]))

@@ -11,8 +11,9 @@ from .milp import MilpSolution, Watcher, solve_milp
 
 _SCALING_PASSES = 4
 _DROPPED, _REFUSED = 1e-9, 1e15  # the sizes of an entry up to which and from which HiGHS does so
-# Past this ratio of the largest entry to the smallest, a tolerance of 1e-7 on one row can undo another.
-_WIDEST_SPREAD = 1e10
+# Past this ratio of the largest entry to the smallest, a tolerance of 1e-7 on one term can undo another.
+_WIDEST_SPREAD = 1e10  # in one row, or in a whole matrix that has been scaled
+_WIDEST_UNSCALED_SPREAD = 1e14  # in a whole matrix, of which the solver's own scaling removes some
 _VISIBLE = 1e-4  # a difference in the objective that HiGHS's absolute tolerances do not hide
 _LARGEST_COST = 1e6
 
@@ -60,13 +61,20 @@ def _sizes(program: MixedIntegerProgram) -> np.ndarray:
 def is_badly_scaled(program: MixedIntegerProgram) -> bool:
     """Whether a solver that gets it as it is would drop or refuse a coefficient, or be misled by their spread."""
     sizes = _sizes(program)
-    return bool(((sizes <= _DROPPED) | (sizes >= _REFUSED)).any()) or _is_too_spread(sizes)
+    if not len(sizes):
+        return False
+    if sizes.min() <= _DROPPED or sizes.max() >= min(_REFUSED, _WIDEST_UNSCALED_SPREAD * sizes.min()):
+        return True
+    rows = abs(sp.csr_matrix(program.matrix))
+    rows.eliminate_zeros()
+    starts = rows.indptr[:-1][np.diff(rows.indptr) > 0]
+    largest, smallest = np.maximum.reduceat(rows.data, starts), np.minimum.reduceat(rows.data, starts)
+    return bool((largest > _WIDEST_SPREAD * smallest).any())
 
 
 def is_beyond_scaling(program: MixedIntegerProgram) -> bool:
     """Whether its coefficients are too far apart for any floating-point solve, however it is scaled."""
-    return is_badly_scaled(program) and _is_too_spread(_sizes(_equilibrated(program)[0]))
-
-
-def _is_too_spread(sizes: np.ndarray) -> bool:
-    return len(sizes) > 0 and bool(sizes.max() > _WIDEST_SPREAD * sizes.min())
+    if not is_badly_scaled(program):
+        return False
+    sizes = _sizes(_equilibrated(program)[0])
+    return bool(sizes.max() > _WIDEST_SPREAD * sizes.min())
