@@ -103,10 +103,11 @@ class _Laws:
     def general_power(self, t: int) -> bool:
         scope, (base, _) = self._scope, self._variables[t].arguments
         lowest = scope.bounds.box.lowest(base)
-        if lowest is None or lowest <= 0:
+        x = self._variables.define(base)
+        if (lowest is None or lowest <= 0) and scope.bounds[x].low <= 0:
             return False
-        x = scope.add_helper(self._variables.define(base))
-        if (x,) not in base:
+        scope.add_helper(x)
+        if lowest is not None and lowest > 0 and (x,) not in base:
             claim, box = P.subtract(base, {(): lowest}), scope.bounds.cite(P.support(base))
             positive = self._ledger.record(Step("sum", claim, box=box))
             scope.tighten(self._ledger.rewrite(positive, {(x,): ONE, (): -lowest}, [x]))
