@@ -47,6 +47,7 @@ class _Base(Transformation):
     CONFIG: ConfigDict
     NAME: str
     LIFTED: bool  # whether it may add variables
+    _BRANCHES = True  # whether a tree may raise the objective's bound
 
     def create_using(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation to a clone of the model, and return the clone."""
@@ -98,6 +99,7 @@ class _Base(Transformation):
             choice=SolverChoice.checked(options.solver, options.solver_options),
             degree=options.degree,
             objective_bound=options.objective_bound,
+            branches=self._BRANCHES,
             workers=options.workers,
             executor=options.executor,
             exact=self.LIFTED and options.keep_exact,

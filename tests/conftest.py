@@ -11,3 +11,9 @@ def idle_machine(monkeypatch):
     """The budgets' clock runs so slowly that the counted work alone ends a run, however busy the machine is."""
     start = time.monotonic()
     monkeypatch.setattr("pyomo_sosvalid.common.budget.monotonic", lambda: (time.monotonic() - start) / 50)
+
+
+@pytest.fixture
+def without_a_tree(monkeypatch):
+    """`relax_and_solve` leaves the branching to its solver, as it does on a model that is too large for its own."""
+    monkeypatch.setattr("pyomo_sosvalid.solving.turns.suits_a_tree", lambda relaxed: False)

@@ -236,7 +236,7 @@ def test_a_failure_of_pounce_is_reported(cause, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize("solver", ["POUNCE", "the user's"])
-def test_the_exception_of_a_signal_handler_gets_through(solver, monkeypatch):
+def test_the_exception_of_a_signal_handler_gets_through(solver, monkeypatch, without_a_tree):
     class Late(Exception):
         pass
 

@@ -52,13 +52,13 @@ def test_a_stalled_solver_is_replaced():
     assert report.bound == pytest.approx(-0.5, abs=1e-3) and "'clarabel' was tried" in str(report)
 
 
-def test_without_any_solver_the_envelopes_remain(monkeypatch):
+def test_without_any_conic_solver_the_envelopes_and_the_tree_remain(monkeypatch):
     for adapter in clarabel_adapter, scs_adapter:
         monkeypatch.setattr(adapter.Workspace, "solve", crash)
     monkeypatch.setattr(highs.LinearProgram, "solve", lambda *args: highs.LinearSolution("failed"))
     lp = relax(saddle())
     sv.verify(lp)
-    assert sv.get_report(lp).bound == -1 and "out of order" in str(sv.get_report(lp))
+    assert sv.get_report(lp).bound == pytest.approx(-0.5, abs=1e-4) and "out of order" in str(sv.get_report(lp))
     with pytest.raises(sv.NoInequalityError, match="out of order"):
         sv.FeasibleSet(disc(), strengthen=False).tight_inequality(normal=[1, 1])
 

@@ -79,7 +79,7 @@ def market_split(sense=pyo.maximize):
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 @pytest.mark.parametrize("name", DOWNSTREAM)
-def test_each_downstream_solver_closes_the_gap(name, sense):
+def test_each_downstream_solver_closes_the_gap(name, sense, without_a_tree):
     model, best = needs_branching(sense)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     result = solve(model, solver=installed(DOWNSTREAM[name]))
@@ -131,7 +131,7 @@ class Presolving:
 
 
 @pytest.mark.parametrize("liar", [lambda best: Lying(overstate), lambda best: Lying(call_infeasible), Presolving])
-def test_a_false_claim_is_discarded_with_a_note(liar):
+def test_a_false_claim_is_discarded_with_a_note(liar, without_a_tree):
     model, best = needs_branching()
     result = solve(model, solver=liar(best))
     assert result.bound <= best + 1e-5 and result.incumbent == pytest.approx(best, abs=1e-5)

@@ -9,7 +9,7 @@ from .refusal import BadProof
 from .steps import Step
 from .work import MeteredRules
 
-MAX_OPEN_CASES = 32  # that one step may rest on
+MAX_OPEN_CASES = 256  # that one step may rest on
 
 
 def check(proof: Proof) -> set[int]:
@@ -49,7 +49,9 @@ def _check_variables(proof: Proof) -> None:
 
 def _open_cases(number: int, step: Step, known: dict[int, frozenset[int]]) -> frozenset[int]:
     """The "assume" steps that a step rests on."""
-    cases = frozenset().union(*(known[fact] for fact in step.cites()))
+    cited = [known[fact] for fact in step.cites()]
+    cases = frozenset().union(*cited)
+    cases = next((same for same in cited if len(same) == len(cases)), cases)  # one copy serves a whole node of a tree
     if step.rule == "assume":
         cases |= {number}
     elif step.rule == "discharge":

@@ -38,6 +38,8 @@ def expand_powers(scope: Scope, everything: bool) -> None:
             expanded.append(ledger.rewrite(fact, claim, ledger.variables.closure(used) & sums))
         if not expanded or expanded[-1] != fact:
             scope.restatements.append(fact)
+            scope.as_written.append(fact)
+    scope.expansions = set(expanded).difference(scope.constraints)
     scope.constraints = expanded
     scope.expanded = images.keys() - in_cones
 

@@ -101,6 +101,8 @@ class Scope:
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
         self.linear_only: set[int] = set()  # variables that the LP has, and the moment programs do without
         self.expanded: set[int] = set()  # named sums that were multiplied out, and have no column
+        self.as_written: list[int] = []  # the constraints and definitions that have those sums
+        self.expansions: set[int] = set()  # the constraints that took their place
         self.factors: set[int] = set()  # those of them whose ranges are worth tightening
         self.aims: dict[int, float] = {}  # the values of fixed variables: rows are aimed at them, and do not use them
         self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range

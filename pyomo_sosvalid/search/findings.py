@@ -35,6 +35,7 @@ class RefinementState(NamedTuple):
     blocks: Sequence[Block]
     sublevel: Sublevel | None
     value: float  # of the rows, without one that only bounds the objective
+    cuts: Sequence[Cut]
 
 
 @dataclass
@@ -77,7 +78,9 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         bound=None if bound is None else bound.fact,
         fixed_are_constants=settings.fixed_are_constants,
     )
-    state = RefinementState(problem, frame, findings.blocks, findings.sublevel, findings.value)
+    state = RefinementState(
+        problem, frame, findings.blocks, findings.sublevel, findings.value, cuts if is_lifted else []
+    )
     return Outcome(
         variables=ledger.variables,
         proof=LedgerProof(ledger, claims),

@@ -50,12 +50,12 @@ class Incumbents:
         else:
             self.descend_from(flat_start(problem), _CENTRED_SCATTER)
 
-    def descend_from(self, start: Mapping[int, float], scatter: float) -> None:
+    def descend_from(self, start: Mapping[int, float], scatter: float, budget: Budget | None = None) -> None:
         """Run the local solver from a point, moved at random by a share of each range.
 
-        A symmetric point is often stationary, and the scatter leaves it.
+        A symmetric point is often stationary, and the scatter leaves it. Without a `budget`, it uses the store's own.
         """
-        budget = self._budget
+        budget = budget or self._budget
         if self._search is None or budget.spent or self._search.descent_cost > max(budget.work, _LEAST_WORK):
             return
         share = budget.share(budget.work / 2 + _LEAST_WORK)

@@ -94,6 +94,15 @@ class PointSearch:
             cost = pull_towards(self._array(rounded), self._box, self._program.is_integer)
             x = self._search.descend_relaxed(found.coordinates, self._ranges, budget, cost)
 
+    def round_at_random(self, start: Mapping[int, float], budget: Budget) -> Iterator[Point]:
+        """From the integers nearest to a random point of the box. A pump leads to the same ones from many starts."""
+        x = np.clip(self._array(start), *self._box.T)
+        reach = _WIDEST_SCATTER * np.maximum(1.0, np.abs(x))
+        x = self._random.uniform(np.maximum(self._box[:, 0], x - reach), np.minimum(self._box[:, 1], x + reach))
+        cost = pull_towards(x, self._box, self._program.is_integer)
+        if (rounded := self._solved(rounding(self._program, x, self._box, cost), budget)) is not None:
+            yield self.descend(rounded, budget)
+
     def by_covers(self, point: Mapping[int, float], budget: Budget) -> Iterator[Point]:
         """Hold one factor of each product at its value, continuous ones first and then the others, and solve."""
         program, x = self._program, np.clip(self._array(point), *self._box.T)

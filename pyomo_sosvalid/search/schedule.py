@@ -10,6 +10,7 @@ from ..common.budget import Budget
 from ..relaxation.cuts import work_to_prove, work_to_write
 from .lifted_rows import rows_to_write
 from .moves.base import Gain, Move
+from .moves.branch_and_bound import BranchAndBound, suits_a_tree
 from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
 from .moves.climb_hierarchy import ClimbHierarchy
 from .moves.dense_branching import DenseBranching, SparseBranching
@@ -42,6 +43,7 @@ WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear i
 # The shares in the first table that depend on the model.
 _HIERARCHY_ALONE = 0.9
 _HIERARCHY_BEFORE_CASES = 0.6
+_CASES_BEFORE_A_TREE = 0.25
 _BEFORE_BRANCHING = 0.2  # for each of the two, where a global solver will make better use of the time on the integers
 
 # A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
@@ -63,6 +65,10 @@ class Entry(NamedTuple):
 
 
 def _cases_share(search: Search) -> float:
+    return _tree_share(search) * (_CASES_BEFORE_A_TREE if suits_a_tree(search) else 1.0)
+
+
+def _tree_share(search: Search) -> float:
     return _BEFORE_BRANCHING if search.settings.exact and search.has_integers else 1.0
 
 
@@ -73,7 +79,7 @@ def _hierarchy_share(search: Search) -> float:
     ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
     has_cases = search.settings.objective_bound and scope.objective is not None
     cases_will_pay = 0 < ranges <= _FEW_RANGES or search.has_tightening_paid
-    return _HIERARCHY_BEFORE_CASES if has_cases and cases_will_pay else _HIERARCHY_ALONE
+    return _HIERARCHY_BEFORE_CASES if has_cases and (cases_will_pay or search.has_integers) else _HIERARCHY_ALONE
 
 
 WHOLE_MODEL = (
@@ -105,6 +111,7 @@ WHOLE_MODEL = (
     Entry(ProveBound, 1.0, is_mandatory=True),
     Entry(SeekPointFar, 1.0),
     Entry(ArgueByCases, _cases_share),
+    Entry(BranchAndBound, _tree_share),
 )
 
 # With `focus="set"`. A linear objective gets a bound and no say.

@@ -14,6 +14,7 @@ class Settings:
     choice: SolverChoice = SolverChoice()
     degree: int | None = None
     objective_bound: bool = True
+    branches: bool = True  # whether a tree may raise that bound
     workers: int = 1
     executor: Executor | None = None
     exact: bool = False  # whether the nonlinear constraints stay, for a global solver

@@ -80,6 +80,7 @@ class Primal:
             start = search.scattered(start, next(self._scatters)) if attempt else start
             if search.has_integers:
                 self._take(search.pump(start, budget))
+                self._take(search.round_at_random(start, budget) if attempt else [])
             elif self._local_solver is None:
                 self._take([search.descend(start, budget)])
             else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from ..boundary.cloning import translated
@@ -31,6 +32,12 @@ _MOST_LOSS = 0.1  # of the gap, by which its bound may be worse, since it has no
 _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
+class _RootOnly(Relax):
+    """The run grows a tree of its own on the rows."""
+
+    _BRANCHES = False
+
+
 class Relaxed:
     """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own.
 
@@ -54,9 +61,9 @@ class Relaxed:
         self._standing = standing
         self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
         own = provenance_of(self.block)
-        self._state = None if own.state is None else own.state.value
-        self._sublevel: Sublevel | None = None if self._state is None else self._state.sublevel
-        self._bound_of_rows = -math.inf if self._state is None else self._state.value  # of the block in use, as an LP
+        self.state = None if own.state is None else own.state.value
+        self._sublevel: Sublevel | None = None if self.state is None else self.state.sublevel
+        self._bound_of_rows = -math.inf if self.state is None else self.state.value  # of the block in use, as an LP
         if not self.has_objective:
             own.report.bound = None
         standing.prove(self.proven)
@@ -66,7 +73,7 @@ class Relaxed:
         options = translated(options, memo)
         if options.get("targets") is not None:
             options["targets"] = [*listed(options["targets"]), self._objective]
-        Relax().apply_to(self.model, **options)
+        (Relax() if options.get("keep_exact") else _RootOnly()).apply_to(self.model, **options)
 
     @property
     def has_objective(self) -> bool:
@@ -88,8 +95,12 @@ class Relaxed:
 
     def point_of_the_search(self) -> list[float | None]:
         """The best point that the search for rows came across, or else the model's own values."""
-        point = provenance_of(self._own_block).point or {}
-        met = {id(self.components.get(v)): value for v, value in point.items()}
+        return self.values_at(provenance_of(self._own_block).point or {})
+
+    def values_at(self, point: Mapping[int, float]) -> list[float | None]:
+        """A point of the problem as one of the model. A variable that it lacks keeps its own value."""
+        components = self.components
+        met = {id(components.get(v)): value for v, value in point.items()}
         return [met.get(id(var), var.value) for var in self.variables]
 
     def _incumbent_by_number(self) -> dict[int, float]:
@@ -98,10 +109,10 @@ class Relaxed:
 
     def ranges_below(self, level: float) -> list[tuple[float, float] | None]:
         """For each variable, the tightest range that is known to hold every point up to this level."""
-        if self._state is None:
+        if self.state is None:
             return []
         is_within = self._sublevel is not None and self._sublevel.case.level >= level
-        bounds = (self._sublevel.scope if self._sublevel and is_within else self._state.frame.scope).bounds
+        bounds = (self._sublevel.scope if self._sublevel and is_within else self.state.frame.scope).bounds
         ranges = {id(var): bounds[v] for v, var in self.components.items()}
         return [ranges.get(id(var)) for var in self.variables]
 
@@ -123,16 +134,16 @@ class Relaxed:
     def tighten(self, seconds: float) -> None:
         """Relax anew the points that beat the incumbent, and use that block if it promises more."""
         standing, bound_of_rows = self._standing, self._bound_of_rows
-        if self._state is None:
+        if self.state is None:
             return
         level, budget = standing.cutoff, Budget(seconds, WORK_PER_SECOND * seconds)
-        found = relax_under_cutoff(self._state, self._sublevel, level, Settings(lifted=True), budget)
+        found = relax_under_cutoff(self.state, self._sublevel, level, Settings(lifted=True), budget)
         self._sublevel = found.sublevel
-        self._keep(found.bound)
+        self.keep(found.bound)
         value = -math.inf if found.bound is None else found.bound.value
         is_as_strong = bound_of_rows == -math.inf or value >= bound_of_rows - _MOST_LOSS * (level - bound_of_rows)
         if found.outcome is not None and found.shrinkage >= _WORTHWHILE_SHRINKAGE and is_as_strong:
-            block = build_block(Reading(self._state.problem, self.components, objective=self._objective), found.outcome)
+            block = build_block(Reading(self.state.problem, self.components, objective=self._objective), found.outcome)
             provenance_of(block).report = Report("sosvalid.relax")
             self.restore()
             self._own_block.deactivate()
@@ -140,11 +151,11 @@ class Relaxed:
             self.block, self.cutoff, self._bound_of_rows = block, level, value
             self._tangents_at = math.inf
 
-    def _keep(self, bound: Bound | None) -> None:
+    def keep(self, bound: Bound | None) -> None:
         """Make a better bound part of the own block's certificate."""
-        if bound is not None and self._state is not None and bound.value > self._standing.proven:
+        if bound is not None and self.state is not None and bound.value > self.proven:
             own = provenance_of(self._own_block)
-            proof = LedgerProof(self._state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
+            proof = LedgerProof(self.state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
             report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)
             remember(self._own_block, dataclasses.replace(own, proof=proof, report=report))
             self._standing.prove(bound.value)

@@ -17,23 +17,28 @@ from ..solvers.milp import Watcher, solve_milp
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
+from .turns import Turns
 from .unbounded import seek_unboundedness
 
 # Shares of the whole time limit.
 _RELAXATION_SHARE = 0.5
 _RELAXATION_SHARE_WITH_INTEGERS = 0.35  # there the MILP solver's search has more to add
 _RELAXATION_SHARE_WITH_PAIRS = 0.25  # one breakpoint makes a complementarity exact, which no cut does
+_FIRST_TRY_SHARE = 0.04  # for a short root
 _FIRST_POINT_SHARE = 0.2
 _IMPROVEMENT_SHARE = 0.05
 _DESCENTS_SHARE = 0.3  # of the time that has passed, up to which a MILP's solutions are descended from as they come
 
 # Shares of the time that is left.
+_PRESSING_ON_SHARE = 0.5  # for the tree on a short root
 _TIGHTENING_SHARE = 0.3
 _OTHER_SOLVER_SHARE = 0.5  # for one round of a solver that cannot be watched and stopped
 _REFINEMENT_SHARE = 0.2
 _CROSS_CHECK_SHARE = 0.6
 _LEAST_SECONDS = 0.1
 
+_LONGEST_FIRST_TRY = 1.0  # seconds
+_FEW_VARIABLES = 500  # with more, a short root is hardly shorter
 _PROGRESS = 2e-3  # the share of the gap that a solve has to close, for its round to go on
 _FIRST_STARTS = 20  # to find any point
 _LAST_STARTS = 12  # to find a better one, or one that contradicts a solver
@@ -69,14 +74,22 @@ def downstream_of(solver: Any) -> Downstream | None:
 def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
     """Within `clock`, which may be a part of the run's."""
     standing, claims = run.standing, run.listen_to("solver")
-    relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False)
-    rounds = _Rounds(run, relaxed, downstream, claims, clock)
+    turns = Turns(run, clock)
+    relaxed = _try_a_short_root(run, turns, clock) if _is_worth_a_first_try(run) else None
+    if standing.is_proven and relaxed is not None:
+        run.rounds += 1
+        return
+    if relaxed is None or relaxed.has_objective:
+        relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False)
+    rounds = _Rounds(run, relaxed, downstream, claims, turns, clock)
     relaxed.use_objective_rows(False)
     try:
         rounds.first_points()
         if relaxed.has_objective:
+            turns.plant(relaxed)
             rounds.repeat(most_rounds)
             rounds.cross_check()
+            turns.finish()
         else:
             seek_unboundedness(run)
     finally:
@@ -85,6 +98,21 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
     if not standing.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
     run.notes += [] if downstream is None else downstream.notes
+
+
+def _is_worth_a_first_try(run: Run) -> bool:
+    return len(run.points.variables) <= _FEW_VARIABLES and not run.relaxations and not run.has_own_root
+
+
+def _try_a_short_root(run: Run, turns: Turns, clock: Budget) -> Relaxed:
+    """An easy model is closed by a small tree, long before a full root would be finished."""
+    seconds = min(_FIRST_TRY_SHARE * clock.seconds, _LONGEST_FIRST_TRY)
+    relaxed = run.relax(seconds, keep_exact=False, objective_bound=False)
+    if run.standing.incumbent < math.inf or not run.has_integers:
+        run.primal.start_from(relaxed.point_of_the_search())
+    turns.plant(relaxed)
+    turns.press_on(_PRESSING_ON_SHARE * clock.seconds)
+    return relaxed
 
 
 def _relaxation_share(run: Run) -> float:
@@ -97,11 +125,17 @@ class _Rounds:
     """Without a `downstream` solver, HiGHS is called directly, and watched as it runs."""
 
     def __init__(
-        self, run: Run, relaxed: Relaxed, downstream: Downstream | None, claims: SolverClaims, clock: Budget
+        self,
+        run: Run,
+        relaxed: Relaxed,
+        downstream: Downstream | None,
+        claims: SolverClaims,
+        turns: Turns,
+        clock: Budget,
     ) -> None:
         self._run, self._standing, self._claims = run, run.standing, claims
         self._clock, self._seconds = clock, clock.seconds + relaxed.seconds
-        self._relaxed, self._downstream = relaxed, downstream
+        self._relaxed, self._downstream, self._turns = relaxed, downstream, turns
         self._arrays = Arrays(relaxed.model)
         self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
         self._splits = _FIRST_SPLITS
@@ -127,10 +161,13 @@ class _Rounds:
         run.rounds += 1
         while True:
             bound, incumbent = standing.bound, standing.incumbent
+            self._turns.take_turn(self._claims.bound)
+            if standing.is_proven:
+                return
             self._solve()
             if self._solves == 1:
                 seek_unboundedness(run)
-            if standing.is_closed or self._clock.expired:
+            if standing.is_closed or self._turns.needs_the_rest:
                 return
             share = share_gained(bound, standing.bound, incumbent)
             if share < _PROGRESS and standing.incumbent >= incumbent - standing.tolerance:
@@ -197,13 +234,14 @@ class _Rounds:
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
         standing = self._standing
+        self._turns.take_turn(max(min(bound, self._relaxed.cutoff), self._claims.bound))
         goal, known = min(standing.incumbent, self._relaxed.cutoff), max(bound, standing.bound)
         open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
         if known - self._shown > _NEWS * open_gap:
             self._shown = known
             standing.update(min(bound, self._relaxed.cutoff))
         is_hopeless = value < goal - standing.tolerance and value - known < _WORTH_FINISHING * open_gap
-        return standing.is_closed_by(known) or is_hopeless
+        return standing.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
 
     def _strengthen(self) -> bool:
         """Tighten under a new incumbent, or else refine. Returns whether the relaxation has changed."""

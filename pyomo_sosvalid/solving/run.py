@@ -46,6 +46,7 @@ class Run(ExitStack):
         self.seconds = min(seconds, LONGEST_RUN)
         self.clock = Budget(self.seconds, math.inf)
         self._relax_options = _checked(relax_options)
+        self.has_own_root = "time_limit" in self._relax_options  # whether the user has said how long it takes
         self._original = Original(model)
         self._check_domains()
         self.points = CheckedPoints(self._original)
@@ -78,11 +79,12 @@ class Run(ExitStack):
         self.standing.solvers.append(SolverClaims(who, self.standing.sense))
         return self.standing.solvers[-1]
 
-    def relax(self, seconds: float, keep_exact: bool) -> Relaxed:
+    def relax(self, seconds: float, keep_exact: bool, **defaults: Any) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
         options = {
             "time_limit": max(seconds, _LEAST_SECONDS),
             "assume_fixed_vars_permanent": True,
+            **defaults,
             **self._relax_options,
         }
         if options.get("keep_exact") and not keep_exact:

@@ -1,0 +1,109 @@
+"""The bound of one node: propagation, the LP, and more tangents while they pay."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..relaxation.rows import CONSTRAINT
+from ..solvers.node_lp import NodeSolution
+from .node import Node, State
+from .node_program import NodeProgram
+from .propagation import Conflict, Propagator
+from .rows import NodeRows
+from .tightening import Tightener
+from .trail import Trail
+
+_SOLVES = 6  # the most for one node, with new tangents between them
+_SOLVES_AT_THE_ROOT = 40
+_SOLVES_BEFORE_STALLING = 2
+_WORTH_A_TANGENT = 0.1  # the share of the way to the cutoff that the convex terms' errors must hold
+_LEAST_ERROR = 1e-8  # of a scaled term
+_BASE_WEIGHT = 1e-4  # of a term's error where no multiplier reaches it
+
+
+class Bounder:
+    """`level` is the bound from which a node is of no interest. The rows' cutoff is no lower."""
+
+    def __init__(self, rows: NodeRows, trail: Trail) -> None:
+        self._rows, self._trail, self._program = rows, trail, rows.program
+        self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
+        self.tightener = Tightener(rows, self._lp, trail)
+        self.level = math.inf
+        self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
+        self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
+
+    def room_above(self, bound: float) -> float:
+        """The gain that would close a node with this bound, or one of the bound's own size if that is less."""
+        return min(self.level - bound, max(abs(bound), 1.0))
+
+    def bound(self, node: Node, budget: Budget) -> None:
+        """Raise the node's bound as far as its own LP goes. If that fails, it keeps its parent's bound and point."""
+        state = node.state
+        assert state is not None
+        if (conflict := self._propagator.propagate(state.domain, state.contacts, budget)) is not None:
+            node.bound, state.evidence = math.inf, conflict
+            return
+        basis, most = state.basis, _SOLVES if node.depth else _SOLVES_AT_THE_ROOT
+        for count in range(1, most + 1):
+            before, solution = node.bound, self._solve(node, basis, budget)
+            if solution.status != "optimal" or node.bound >= self.level:
+                return
+            state.point, basis = solution.point, None
+            held_by_tangents = self._measure_errors(state, solution)
+            has_stalled = count > _SOLVES_BEFORE_STALLING and node.bound - before < _WORTH_A_TANGENT * held_by_tangents
+            if has_stalled or held_by_tangents < _WORTH_A_TANGENT * self.room_above(node.bound) or budget.expired:
+                break
+            self._rows.update(state.domain.limits, state.contacts)
+        state.basis = self._lp.basis()
+
+    def _solve(self, node: Node, basis: Any, budget: Budget) -> NodeSolution:
+        """One LP. The node takes its bound, and what its reduced costs say of the points below the cutoff."""
+        state, rows, lp = node.state, self._rows, self._lp
+        assert state is not None
+        solution = lp.minimise_objective(state.domain, basis, self.level, budget)
+        if solution.status == "infeasible":
+            if (weights := lp.farkas_weights(solution.duals, state.domain)) is not None:
+                node.bound, state.evidence = math.inf, Conflict(rows.reason(weights, len(self._trail)))
+        elif solution.status in ("optimal", "cut off"):
+            lowest, reduced_costs = lp.lowest(lp.cost, solution.duals, state.domain)
+            value = self._program.offset + rows.cost_unit * lowest
+            if value >= node.bound:
+                node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, len(self._trail))
+            if value < self.level:
+                self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
+        return solution
+
+    def _measure_errors(self, state: State, solution: NodeSolution) -> float:
+        """Set the variables' errors and the next points of contact.
+
+        A term's error is weighted by its multipliers. Returns the sum of those that new tangents would remove.
+        """
+        rows, point = self._rows, solution.point
+        errors, held_by_tangents = np.zeros(len(self._program.variables)), 0.0
+        contacts = list(state.contacts)
+        # A row of the root may hold a term in place of the node's own, so the model's constraints are asked too.
+        sensitivities = np.abs(self._lp.cost - self._constraints @ solution.duals[self._constraint_rows])
+        for i, family in enumerate(rows.families):
+            sizes, is_convex = family.errors(point, state.domain.limits)
+            sizes[sizes < _LEAST_ERROR] = 0.0
+            duals = solution.duals[rows.starts[i] : rows.starts[i + 1]].reshape(len(sizes), -1).sum(axis=1)
+            weighted = sizes * (np.maximum(duals, sensitivities[family.heights]) + _BASE_WEIGHT)
+            is_convex &= sizes > 0
+            if is_convex.any():
+                held_by_tangents += float(weighted[is_convex].sum())
+                contacts[i] = _with_contacts(contacts[i], point[family.operands[:, 0]], is_convex)
+            errors += rows.incidences[i] @ weighted
+        state.errors, state.contacts = errors, contacts
+        return held_by_tangents * rows.cost_unit
+
+
+def _with_contacts(contacts: np.ndarray, values: np.ndarray, is_new: np.ndarray) -> np.ndarray:
+    """Each new point of contact takes the place of the one that is furthest from it."""
+    terms, contacts = np.flatnonzero(is_new), contacts.copy()
+    furthest = np.abs(contacts[terms] - values[terms, None]).argmax(axis=1)
+    contacts[terms, furthest] = values[terms]
+    return contacts

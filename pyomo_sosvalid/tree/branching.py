@@ -1,0 +1,111 @@
+"""Where to split a node. Integers and continuous ranges compete by one score: the gain that pseudocosts predict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import polynomial as P
+from ..algebra.variables import Variable
+from ..common.limits import FEASIBILITY
+from .node import State
+from .program import NARROWEST, RootProgram
+
+NO_GAIN = 1e-6  # relative; it stands for a smaller gain in the product of the two branches' gains
+_TOWARDS_THE_MIDDLE = 0.5  # how far a continuous range's point of splitting is pulled from the LP's value
+_LEAST_PART = 0.2  # of the range, on either side of that point
+_GROWTH = 4.0  # of the distance at which a range without an end is split
+_BESIDE_ZERO = 2.0**-10  # of the range; the split that tells whether a factor of a complementarity is 0
+_RELIABLE = 2  # observations, from which a pseudocost is trusted without trying the branches
+_PRIOR = 1e-9  # the weight of a pseudocost of 1 in the mean of all those observed
+# The two branches overlap, so that to deny both is a contradiction.
+_OVERLAP = 1e-12  # relative to the point, or to 1
+_INTEGER_OVERLAP = 0.75  # which rounding takes away
+
+
+class Split(NamedTuple):
+    column: int
+    is_spatial: bool  # whether it is for a term's error, and not for a fractional value
+    limits: tuple[float, float]  # the upper one of the first branch, and the lower one of the second
+    distances: np.ndarray  # what each branch's pseudocost is per unit of
+    score: float
+    is_reliable: bool
+
+
+class Brancher:
+    def __init__(self, program: RootProgram) -> None:
+        self._program, count = program, len(program.variables)
+        self._is_integer = program.is_integer[:count]
+        self._root_widths = (program.limits[::2] + program.limits[1::2])[:count]
+        # Indexed by `is_spatial`, the variable and the branch.
+        self._gains, self._counts = np.zeros((2, count, 2)), np.zeros((2, count, 2))
+        variables, scope = program.ledger.variables, program.frame.scope
+        factors = P.support(monomial for fact in scope.pairs for monomial in program.ledger[fact])
+        self._in_pairs = {program.column_of(x) for x in factors if x in program.frame.twin}
+        kinks = {program.column_of(variables[t].operand) for t in scope.curves if _breaks_at_zero(variables[t])}
+        self._split_at_zero = kinks | self._in_pairs
+
+    def fractions(self, point: np.ndarray) -> np.ndarray:
+        """Of each variable: 0 unless it is an integer with a fractional value."""
+        values = self._program.shifts + self._program.scales * point[: len(self._is_integer)]
+        is_fractional = self._is_integer & (np.abs(values - np.rint(values)) > FEASIBILITY)
+        return np.where(is_fractional, values - np.floor(values), 0.0)
+
+    def candidates(self, state: State, most: int) -> Iterator[Split]:
+        """The most promising splits, the best first."""
+        assert state.point is not None and state.errors is not None
+        count, limits = len(self._is_integer), state.domain.limits
+        point = np.minimum(np.maximum(state.point, -limits[::2]), limits[1::2])
+        widths, fractions = state.domain.widths[:count], self.fractions(point)
+        # A range that has been split often has to show a larger error.
+        shares_left = np.where(self._root_widths < np.inf, widths / self._root_widths, np.minimum(widths, 1.0))
+        errors = np.where(widths > NARROWEST, state.errors * np.sqrt(shares_left), 0.0)
+        columns = np.flatnonzero((fractions > 0) | (errors > 0))
+        if not len(columns):
+            return
+        kinds = (fractions[columns] == 0).astype(int)
+        to_whole_values = np.column_stack([fractions, 1 - fractions])[columns]
+        distances = np.where(kinds[:, None], errors[columns, None], to_whole_values)
+        counts = self._counts[kinds, columns]
+        means = (self._gains.sum(axis=1) + _PRIOR) / (self._counts.sum(axis=1) + _PRIOR)
+        gains = distances * np.where(counts > 0, self._gains[kinds, columns] / np.maximum(counts, 1), means[kinds])
+        scores = np.maximum(gains, NO_GAIN * gains.max()).prod(axis=1)
+        for i in np.lexsort((-distances.prod(axis=1), kinds, -scores))[:most].tolist():
+            column, is_spatial = int(columns[i]), bool(kinds[i])
+            low, high, value = -limits[2 * column], limits[2 * column + 1], float(point[column])
+            at = self._spatial_point(column, low, high, value) if is_spatial else value
+            is_reliable = bool(counts[i].min() >= _RELIABLE)
+            yield Split(column, is_spatial, self._limits(column, at, high), distances[i], scores[i], is_reliable)
+
+    def observe(self, split: Split, gains: Sequence[float]) -> None:
+        self._gains[int(split.is_spatial), split.column] += np.array(gains) / split.distances
+        self._counts[int(split.is_spatial), split.column] += 1
+
+    def _limits(self, column: int, at: float, high: float) -> tuple[float, float]:
+        if not self._is_integer[column]:
+            return at + _OVERLAP * max(abs(at), 1.0), -at
+        shift, scale = self._program.shifts[column], self._program.scales[column]
+        below = math.floor(min(shift + scale * at, shift + scale * high - 1) + FEASIBILITY)
+        return (below + _INTEGER_OVERLAP - shift) / scale, -(below + 1 - _INTEGER_OVERLAP - shift) / scale
+
+    def _spatial_point(self, column: int, low: float, high: float, value: float) -> float:
+        zero = -self._program.shifts[column] / self._program.scales[column]
+        has_zero_inside = low + 2 * _OVERLAP < zero < high - 2 * _OVERLAP
+        if has_zero_inside and (column in self._split_at_zero or high - low == math.inf):
+            return zero
+        if column in self._in_pairs and abs(low - zero) <= 2 * _OVERLAP:
+            return low + _BESIDE_ZERO * min(high - low, 1.0)
+        if high == math.inf:
+            return max(value, low + max(1.0, _GROWTH * abs(low)))
+        if low == -math.inf:
+            return min(value, high - max(1.0, _GROWTH * abs(high)))
+        at, part = value + _TOWARDS_THE_MIDDLE * ((low + high) / 2 - value), _LEAST_PART * (high - low)
+        return min(max(at, low + part), high - part)
+
+
+def _breaks_at_zero(item: Variable) -> bool:
+    """Whether the function has a kink or a pole there."""
+    return item.kind == "abs" or 0 in item.function.poles

@@ -1,0 +1,48 @@
+"""A node of the tree."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..proving.minimum import Bound
+from .propagation import Conflict
+from .trail import AT_THE_ROOT, Domain, Reason
+
+
+@dataclass(slots=True)
+class State:
+    """What an open node needs. A node that is split or proven lets go of it."""
+
+    domain: Domain
+    contacts: list[np.ndarray]
+    basis: Any = None
+    evidence: Reason | Conflict | None = None  # for the node's bound
+    inherited: Reason | None = None  # the evidence for its parent's, in case its own has no proof
+    point: np.ndarray | None = None  # the LP's optimum
+    errors: np.ndarray | None = None  # for each variable, how much of the bound its terms' errors hold
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    state: State | None
+    bound: float = -math.inf  # in floats; infinite if it is empty
+    depth: int = 0
+    decision: int = AT_THE_ROOT  # the change that makes it a branch of its parent
+    children: list[Node] = field(default_factory=list)
+    proof: Bound | None = None
+
+    @property
+    def proven(self) -> float:
+        return -math.inf if self.proof is None else self.proof.value
+
+    def child(self) -> Node:
+        """The same node again, one level down."""
+        state = self.state
+        assert state is not None
+        evidence = state.evidence if isinstance(state.evidence, Reason) else None
+        copied = State(state.domain.copy(), state.contacts, state.basis, evidence, evidence, state.point, state.errors)
+        return Node(copied, self.bound, self.depth + 1)

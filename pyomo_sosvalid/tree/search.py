@@ -1,0 +1,200 @@
+"""The order in which nodes are split: the lowest bound first, with plunges, and reliability branching."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..proving.minimum import Bound
+from .bounding import Bounder
+from .branching import NO_GAIN, Brancher, Split
+from .leaves import Leaves
+from .node import Node, State
+from .program import RootProgram
+from .rows import NodeRows
+from .trail import AT_THE_ROOT, Domain, Trail
+
+# Each level and each cutoff is an open case, of which the checker allows `MAX_OPEN_CASES`.
+_DEEPEST = 200
+_MOST_CUTOFFS = 40
+
+_CANDIDATES = 8  # whose branches may be tried at one node
+_LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the best is taken
+_FREE_TRIALS = 300  # branches that are tried and not taken
+_TRIALS_PER_NODE = 0.5  # the same, past those
+_PLUNGE = 0.25  # the share of the gap by which a child may be worse than the best node, and still go next
+_ROOT_SHARE = 0.25  # of the whole time; if the first LP takes longer, there is no use in a tree
+_OBBT_SHARE = 0.4  # of the first budget
+_STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
+_WORK_PER_SPLIT = 2e-4  # estimated seconds
+
+
+class Incumbents(Protocol):
+    """Where a tree sends the optima of its LPs, in the problem's own variables."""
+
+    @property
+    def level(self) -> float:
+        """The bound from which a node is of no interest. It is infinite without a feasible point."""
+
+    def consider(self, point: dict[int, float], is_whole: bool) -> None:
+        """Seek a feasible point near this one, if there is time. `is_whole` says that no integer is fractional."""
+
+    def take(self, point: dict[int, float]) -> None:
+        """Check a point at which nothing is left to branch on."""
+
+
+class Tree:
+    def __init__(self, program: RootProgram, incumbents: Incumbents) -> None:
+        self._program, self._incumbents, self._trail = program, incumbents, Trail()
+        self._rows = NodeRows(program)
+        self._bounder, self._brancher = Bounder(self._rows, self._trail), Brancher(program)
+        self._leaves = Leaves(self._rows, self._trail)
+        domain = Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT, dtype=np.int32))
+        self._root = Node(State(domain, self._rows.first_contacts()))
+        self._open: list[tuple[float, int, Node]] = []
+        self._numbers = itertools.count()
+        self._cutoffs = self._trials = 0
+        self.nodes = 0
+
+    @property
+    def bound(self) -> float:
+        """In floats."""
+        return min(self._lowest_open, self._leaves.lowest, self._rows.level) if self.nodes else -math.inf
+
+    @property
+    def root_bound(self) -> float:
+        return self._root.bound
+
+    @property
+    def _lowest_open(self) -> float:
+        return self._open[0][0] if self._open else math.inf
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether no more branching can raise the bound."""
+        return self.nodes > 0 and self._lowest_open >= self._leaves.lowest
+
+    @property
+    def seconds_to_prove(self) -> float:
+        return self._leaves.seconds_to_finish(len(self._open), self.nodes)
+
+    def grow(self, budget: Budget, whole: Budget) -> None:
+        """Split nodes until `budget` is spent. An LP that has begun may go on until the deadline of `whole`."""
+        with np.errstate(all="ignore"):  # infinite bounds are computed with
+            self._take_level()
+            if not self.nodes:
+                self._start(budget, whole.share(whole.allowance, max(budget.seconds, _ROOT_SHARE * whole.seconds)))
+            node = None
+            while (node is not None or not self.is_finished) and not (budget.spent or self._must_prove(whole)):
+                node = self._process(node or heapq.heappop(self._open)[2], whole)
+            if node is not None:
+                self._push(node)
+
+    def _must_prove(self, whole: Budget) -> bool:
+        """Whether what is left is needed for the proofs of the open leaves."""
+        work = self._leaves.work_to_finish(len(self._open), self.nodes)
+        return whole.allowance <= work or whole.seconds <= self.seconds_to_prove
+
+    def prove(self, budget: Budget) -> Bound | None:
+        """The bound of the tree as it stands, which can grow on afterwards. None if there is no finite one."""
+        return self._leaves.conclude(self._root, self._bounder.level, budget) if self.nodes else None
+
+    def _take_level(self) -> None:
+        level = self._bounder.level = self._incumbents.level
+        if level < self._rows.level and self._cutoffs < _MOST_CUTOFFS:
+            self._cutoffs += 1
+            self._rows.set_cutoff(level)
+
+    def _start(self, budget: Budget, whole: Budget) -> None:
+        root, state = self._root, self._root.state
+        assert state is not None
+        self._bounder.bound(root, whole)
+        self._seek_point(root)
+        obbt = budget.share(_OBBT_SHARE * budget.allowance, _OBBT_SHARE * budget.seconds)
+        shrinkage = 1.0
+        while shrinkage >= _STILL_SHRINKING and self._can_split(root) and not obbt.spent:
+            shrinkage = self._bounder.tightener.by_obbt(state, obbt)
+            self._bounder.bound(root, whole)
+        self._leaves.prove(root, self._bounder.level, whole)  # which measures what a proof costs here
+        self.nodes = 1
+        self._push(root)
+
+    def _push(self, node: Node) -> None:
+        heapq.heappush(self._open, (node.bound, next(self._numbers), node))
+
+    def _can_split(self, node: Node) -> bool:
+        has_point = node.state is not None and node.state.point is not None
+        return has_point and node.bound < self._bounder.level and node.depth < _DEEPEST
+
+    def _seek_point(self, node: Node, is_last_chance: bool = False) -> None:
+        if node.state is not None and node.state.point is not None and node.bound < self._bounder.level:
+            point = self._program.frame.point(node.state.point[: len(self._program.variables)].tolist())
+            if is_last_chance:
+                self._incumbents.take(point)
+            else:
+                self._incumbents.consider(point, is_whole=not self._brancher.fractions(node.state.point).any())
+        self._take_level()
+
+    def _process(self, node: Node, budget: Budget) -> Node | None:
+        """Close or split a node. Returns the child that is to go next, if any."""
+        self._seek_point(node)
+        children = self._best_children(node, budget) if self._can_split(node) else []
+        if not children:
+            self._seek_point(node, is_last_chance=True)
+            self._leaves.close(node, self._bounder.level, budget)
+            return None
+        node.children, node.state, node.proof = children, None, None
+        self.nodes += len(children)
+        following = None
+        for child in sorted(children, key=lambda child: child.bound):
+            if child.bound >= self._bounder.level:
+                self._leaves.close(child, self._bounder.level, budget)
+            elif following is None and self._is_worth_plunging(child):
+                following = child
+            else:
+                self._push(child)
+        return following
+
+    def _is_worth_plunging(self, child: Node) -> bool:
+        best, level = self._lowest_open, self._bounder.level
+        return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
+
+    def _best_children(self, node: Node, budget: Budget) -> list[Node]:
+        """Reliability branching: the branches of a candidate whose pseudocosts are not yet known well are tried."""
+        assert node.state is not None
+        budget.charge(_WORK_PER_SPLIT)
+        may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * self.nodes
+        room = self._bounder.room_above(node.bound)
+        best: list[Node] = []
+        best_score, misses = -1.0, 0
+        for split in self._brancher.candidates(node.state, _CANDIDATES if may_try else 1):
+            if split.is_reliable and split.score <= best_score:
+                continue
+            children = self._children(node, split, budget)
+            gains = [min(child.bound - node.bound, room) if node.bound > -math.inf else 0.0 for child in children]
+            self._brancher.observe(split, gains)
+            self._trials += len(best)
+            score = math.prod(max(gain, NO_GAIN * room) for gain in gains)
+            misses += 1
+            if score > best_score:
+                best, best_score, misses = children, score, 0
+            closes_a_branch = max(child.bound for child in children) >= self._bounder.level
+            if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or budget.expired:
+                break
+        return best
+
+    def _children(self, node: Node, split: Split, budget: Budget) -> list[Node]:
+        children = []
+        for key, limit in zip((2 * split.column + 1, 2 * split.column), split.limits):
+            child = node.child()
+            assert child.state is not None
+            rounded = self._program.rounded_one(key, limit)
+            child.decision = self._trail.note(child.state.domain, key, limit, rounded, None)
+            self._bounder.bound(child, budget)
+            children.append(child)
+        return children

@@ -1,0 +1,161 @@
+"""`tree/`: a node's rows and bounds hold at true points, and a tree's proof verifies."""
+
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import blank
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.boundary.reader import read
+from pyomo_sosvalid.checker.proof import Claims
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.presolve.facts import state
+from pyomo_sosvalid.presolve.frame import Frame
+from pyomo_sosvalid.presolve.preparation import reformulate
+from pyomo_sosvalid.proving.extraction import LedgerProof
+from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.tree.program import RootProgram
+from pyomo_sosvalid.tree.propagation import Propagator
+from pyomo_sosvalid.tree.rows import NodeRows
+from pyomo_sosvalid.tree.search import Tree
+from pyomo_sosvalid.tree.trail import AT_THE_ROOT, Domain, Trail
+
+# Of x in [-2, 3] and y in [0.5, 4]. `f` is Pyomo or NumPy.
+FUNCTIONS = {
+    "polynomial": lambda f, x, y: x**3 * y - 4 * x * y**2 + x**4,
+    "exponential": lambda f, x, y: f.exp(x) * f.log(y) - 3 * x - y,
+    "waves": lambda f, x, y: f.sin(3 * x) * y + f.cos(x + y),
+    "ratio": lambda f, x, y: (x * x - 2) / y + f.sqrt(y) * x,
+    "kink": lambda f, x, y: y * abs(x - 1) - abs(x * y - 1),
+    "inflection": lambda f, x, y: f.tanh(x * y) - x / 4 + y**-1.5,
+    "least squares": lambda f, x, y: sum((d - x * f.exp(-t * y / 4)) ** 2 for t, d in enumerate([2, 0.4, 0.9])),
+}
+GRID = np.meshgrid(np.linspace(-2, 3, 801), np.linspace(0.5, 4, 801))
+
+
+def two_variables(name):
+    model, x, y = blank((-2, 3), (0.5, 4))
+    model.cost = pyo.Objective(expr=FUNCTIONS[name](pyo, x, y))
+    return model
+
+
+def root_of(model):
+    """With no cuts, so that the tree has to do the work."""
+    budget = Budget(600, math.inf)
+    problem = read(model, budget).problem
+    scope = state(problem, Ledger(problem.variables), budget)
+    reformulate(scope, budget)
+    return RootProgram(Frame(scope), [])
+
+
+class Cutoff:
+    def __init__(self, level):
+        self.level = level
+
+    def consider(self, point, is_whole):
+        pass
+
+    def take(self, point):
+        pass
+
+
+def grown(program, level, work=20):
+    tree, budget = Tree(program, Cutoff(level)), Budget(600, work)
+    tree.grow(budget, budget)
+    return tree
+
+
+def verified(model, program, tree):
+    bound = tree.prove(Budget(600, math.inf))
+    certificate = sv.Certificate(LedgerProof(program.ledger, Claims((), bound=bound.fact)))
+    assert sv.verify(model, certificate).bound == bound.value
+    return bound.value
+
+
+def lifted(program, x, y):
+    variables = program.ledger.variables
+    own = sorted(filter(variables.is_own, variables), key=lambda v: variables[v].name)
+    values = variables.complete(dict(zip(own, (x, y))), program.frame.twin.values())
+    return np.array([math.prod(values[z] for z in monomial) for monomial in program.monomials])
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_propagation_and_the_rows_of_a_node_keep_its_true_points(name):
+    program, rng = root_of(two_variables(name)), np.random.default_rng(0)
+    rows, narrowed = NodeRows(program), 0
+    for _ in range(25):
+        point = lifted(program, rng.uniform(-2, 3), rng.uniform(0.5, 4))
+        inside = np.outer(point, [-1, 1]).ravel()
+        limits = np.minimum(program.limits, inside + 10 ** rng.uniform(-3, 1, len(inside)))
+        domain = Domain(limits.copy(), np.full(len(limits), AT_THE_ROOT))
+        contacts = [rng.uniform(-1, 1, first.shape) for first in rows.first_contacts()]
+        with np.errstate(all="ignore"):
+            assert Propagator(rows, Trail()).propagate(domain, contacts, Budget(60, math.inf)) is None
+        assert (inside <= domain.limits + 1e-9).all() and (rows.matrix @ point + rows.constants >= -1e-9).all()
+        narrowed += (domain.limits < limits).sum()
+    assert narrowed > 25
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_tree_proves_a_level_just_below_the_optimum(name):
+    model, best = two_variables(name), FUNCTIONS[name](np, *GRID).min()
+    program = root_of(model)
+    assert verified(model, program, grown(program, best - 0.01)) == pytest.approx(best - 0.01, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_cutoff_above_the_optimum_is_never_proven(name):
+    model, best = two_variables(name), FUNCTIONS[name](np, *GRID).min()
+    program = root_of(model)
+    assert best - 0.5 < verified(model, program, grown(program, best + 0.05, work=0.15)) <= best
+
+
+def knapsack(seed):
+    """Binaries, a shifted integer and their products, with the optimum by enumeration."""
+    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    weights, pairs = rng.integers(5, 40, 8).tolist(), rng.integers(-9, 10, (8, 8)).tolist()
+    model.pick, model.n = pyo.Var(range(8), domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(20, 27))
+
+    def load(pick, n):
+        return sum(w * p for w, p in zip(weights, pick)) + n * n / 10
+
+    def cost(pick, n):
+        return sum(pairs[i][j] * pick[i] * pick[j] for i in range(8) for j in range(i + 1)) - n * (1 + pick[0])
+
+    picks = list(model.pick.values())
+    model.load_limit = pyo.Constraint(expr=load(picks, model.n) <= 120.05)
+    model.cost = pyo.Objective(expr=cost(picks, model.n))
+    choices = itertools.product(itertools.product((0, 1), repeat=8), range(20, 28))
+    return model, min(cost(*choice) for choice in choices if load(*choice) <= 120.05)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_without_an_incumbent_the_bound_reaches_the_integer_optimum(seed):
+    model, best = knapsack(seed)
+    program = root_of(model)
+    tree = grown(program, math.inf)
+    assert tree.is_finished and best - 1e-4 <= verified(model, program, tree) <= best
+
+
+def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
+    model, best = two_variables("waves"), FUNCTIONS["waves"](np, *GRID).min()
+    program = root_of(model)
+    tree, bounds = Tree(program, Cutoff(math.inf)), []
+    for work in 0.002, 0.02, 0.05:
+        budget = Budget(600, work)
+        tree.grow(budget, budget)
+        bounds.append(verified(model, program, tree))
+        assert bounds[-1] == pytest.approx(tree.bound, abs=1e-5)
+    assert bounds[0] < bounds[-1] <= best
+
+
+def test_relax_and_solve_keeps_the_proof_of_its_tree():
+    """The weak root leaves a wide gap."""
+    model, best = two_variables("exponential"), FUNCTIONS["exponential"](np, *GRID).min()
+    result = sv.relax_and_solve(model, relax_options={"degree": 1, "objective_bound": False, "time_limit": 0.1})
+    assert (result.status, result.proven) == ("optimal", ["bound", "status"])
+    assert result.proven_bound <= best and result.incumbent == pytest.approx(best, rel=1e-3)
+    assert sv.verify(result.relaxation).bound == result.proven_bound
