@@ -44,7 +44,7 @@ class RootProgram:
         replaced = {fact for fact in scope.expansions.intersection(facts) if P.degree(ledger[fact]) > 2}
         self.rows = _rows_of(frame, [fact for fact in facts if fact not in replaced])
         self._factorise(sorted({monomial for row in self.rows for monomial in row.coefficients if monomial}))
-        renewed = {monomial for monomial in self.columns if len(monomial) == 2}
+        renewed: set[Monomial] = {monomial for monomial in self.columns if len(monomial) == 2}
         self.rows += _rows_of(frame, sorted(replaced))
         self.rows += [row for row in cuts if row.kind != CONSTRAINT and not _is_made_by_nodes(row, renewed)]
         self.objective = frame.image(frame.scope.objective or {})

@@ -51,7 +51,7 @@ class Tightener:
         rows, domain, limits = self._rows, state.domain, state.domain.limits
         columns = np.flatnonzero(rows.is_nonlinear & (domain.widths[: len(rows.is_nonlinear)] > NARROWEST))
         columns = columns[np.argsort(-state.errors[columns], kind="stable")]
-        keys = (2 * columns[:, None] + [0, 1]).ravel()
+        keys: np.ndarray = np.add.outer(2 * columns, [0, 1]).ravel()
         widths = limits[keys] + limits[keys ^ 1]
         wanted = np.minimum(limits[keys] - _WORTH_AN_LP * np.where(widths < np.inf, widths, 1.0), LARGEST_LIMIT)
 
