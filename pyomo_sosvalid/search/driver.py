@@ -33,7 +33,7 @@ from .schedule import (
 from .settings import Settings
 from .solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
 from .state import Search
-from .trial import ever_plainer, passes_trial
+from .trial import cannot_be_tried, ever_plainer, passes_trial
 from .windows.partition import can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
@@ -134,6 +134,8 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
         return first
     for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
         outcome = _outcome(problem, search, rows + objective_row, is_lifted=True)
+        if rows and cannot_be_tried(problem, outcome, search.incumbents.value):
+            continue
         if passes_trial(problem, outcome, least, search.incumbents.value, budget):
             if len(rows) < len(cuts):
                 budget.log.note(f"{len(cuts) - len(rows)} rows were left out, since HiGHS misread the LP with them.")

@@ -66,6 +66,14 @@ def passes_trial(problem: Problem, outcome: Outcome, least: float, most: float, 
     return is_right and (not program.integer.any() or _survives_presolve(program, most, budget))
 
 
+def cannot_be_tried(problem: Problem, outcome: Outcome, most: float) -> bool:
+    """Without a point to contradict it, a false bound on a badly scaled MILP would pass a trial."""
+    if most < math.inf or not outcome.cuts:
+        return False
+    program = _as_written(problem, outcome)
+    return bool(program.integer.any()) and is_badly_scaled(program)
+
+
 def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:
     """A MILP solver's presolve is bolder than an LP solver's, and what it gets wrong shows at once."""
 
