@@ -159,3 +159,12 @@ def test_relax_and_solve_keeps_the_proof_of_its_tree():
     assert (result.status, result.proven) == ("optimal", ["bound", "status"])
     assert result.proven_bound <= best and result.incumbent == pytest.approx(best, rel=1e-3)
     assert sv.verify(result.relaxation).bound == result.proven_bound
+
+
+def test_a_node_that_is_empty_only_by_rounding_is_not_closed():
+    """The three equations disagree by 5e-7, which a solver tolerates. It finds 0 at x = 0."""
+    model, x, y, z = blank((-1, 1), (-1, 1), (-1, 1))
+    for equation in x - y == 0, y - z == 0, z - x == 5e-7:
+        model.c.add(equation)
+    model.cost = pyo.Objective(expr=x * y + z * z)
+    assert grown(root_of(model), 0.5, work=0.05).bound <= 1e-5

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
+from ..common.limits import FEASIBILITY
 from ..solvers.node_lp import NodeLP, NodeSolution
 from .rows import NodeRows
 from .trail import Domain
@@ -16,6 +17,7 @@ from .trail import Domain
 MARGIN = 1e-9  # on a bound that comes from multipliers, so that exact arithmetic confirms it
 NO_COST = 3e-9  # a reduced cost up to this, towards an infinite bound, is noise that a proof repairs
 _PERTURBATION = 1e-8  # of the cost of a column with one bound, so that a proof's residual has the harmless sign
+_ORDINARY_WEIGHT = 1e3  # a multiplier past this may be magnifying a violation that solvers tolerate
 _WORK_PER_SOLVE = 2e-4  # estimated seconds, around the solver's own
 
 
@@ -83,19 +85,23 @@ class NodeProgram:
         return np.where(sizes @ is_noise > 0, 0.0, duals)
 
     def lowest(self, cost: np.ndarray, weights: np.ndarray, domain: Domain) -> tuple[float, np.ndarray]:
-        """The Lagrangian bound of these multipliers over the node's box, and the reduced costs."""
+        """The Lagrangian bound of these multipliers over the node's box, and the reduced costs.
+
+        Huge multipliers are charged for the feasibility tolerance, since rounded data can make a model exactly empty.
+        """
         reduced = cost - self._rows.combined(weights)
         sizes, used = np.abs(reduced), np.flatnonzero(weights)
         ends = np.where(reduced < 0, domain.limits[1::2], domain.limits[::2])
         ends[(ends == np.inf) & (sizes <= NO_COST)] = 0.0
-        return float(-(weights[used] @ self._rows.constants[used]) - sizes @ ends), reduced
+        doubt = FEASIBILITY * np.maximum(np.abs(weights[used]) - _ORDINARY_WEIGHT, 0.0).sum()
+        return float(-(weights[used] @ self._rows.constants[used]) - sizes @ ends - doubt), reduced
 
     def farkas_weights(self, ray: np.ndarray, domain: Domain) -> np.ndarray | None:
-        """The weights of a sum of rows that is negative on the node's box. None if the ray gives no such sum."""
+        """The weights of a sum of rows that is negative on the node's box, by more than the tolerance; or None."""
         if not ray.any():
             return None
         for sign in 1, -1:
             weights = self._rows.cleaned(sign * ray / np.abs(ray).max())
-            if self.lowest(np.zeros(len(self.cost)), weights, domain)[0] > MARGIN:
+            if self.lowest(np.zeros(len(self.cost)), weights, domain)[0] > FEASIBILITY * np.abs(weights).sum():
                 return weights
         return None
