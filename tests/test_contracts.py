@@ -16,6 +16,7 @@ import flint
 import highspy
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.numeric_expr import MinExpression
 from pyomo.gdp import Disjunction
 from pyomo.opt import SolverResults, TerminationCondition
 from support import ROOT, blank, chain, disc, is_installed, relax
@@ -23,6 +24,7 @@ from test_convergence import WEAK, ripples, three_points
 from test_other_solvers import market_split
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.boundary.global_solver import Help, solve_apart
 from pyomo_sosvalid.boundary.pyomo_solvers import Effort, PyomoSolver
 from pyomo_sosvalid.boundary.quiet import quiet_pyomo
 from pyomo_sosvalid.cli import main
@@ -96,6 +98,34 @@ def test_a_global_solvers_false_word_does_not_become_the_status(ending, excess):
     result = sv.relax_and_solve(model, global_solver=liar, time_limit=20)
     assert result.bound <= best + 1e-6 and result.incumbent == pytest.approx(best, abs=5e-3)
     assert "global solver's" in str(result) and "was discarded" in str(result)
+
+
+@needs_linux
+def test_a_global_solver_that_crashes_in_its_second_solve_is_not_believed(tmp_path):
+    model, best = ripples()
+
+    class Fragile:
+        def solve(self, model, **options):
+            if model.component("cutoff") is None and (tmp_path / "solved").exists():
+                os._exit(3)
+            (tmp_path / "solved").touch()
+            return Claiming(TerminationCondition.optimal, best, best).solve(model)
+
+    result = sv.relax_and_solve(model, global_solver=Fragile(), relax_options=WEAK, time_limit=20)
+    assert "discarded: in a second solve, without presolve, it crashed with exit code 3." in str(result)
+
+
+@needs_scip
+def test_a_global_solver_gets_both_branches_of_a_minimum():
+    """For n = 0 the least is at x = 2 and y = -2; a larger n breaks the constraint there."""
+    model, x, y, n = blank((-1, 3), (-2, 2), (-1, 2))
+    n.domain = pyo.Integers
+    model.c.add(-1.5 * pyo.sin(2 * y) - x * y * n - 0.5 * x / (y + 3) <= 1.435)
+    model.c.add(x + y >= 0)
+    model.c.add((x + 1) * (x + y) == 0)
+    model.cost = pyo.Objective(expr=-0.5 * x + 0.375 * y**3 + MinExpression((x + 1, y * y, 2 - n)))
+    solver = PyomoSolver("scip_direct", "global_solver")
+    assert solve_apart(solver, model, [x, y, n], Help(), Effort(20), 30).bound == pytest.approx(-2, abs=1e-4)
 
 
 @needs_scip

@@ -66,6 +66,7 @@ class _Restater:
         self._ranges: dict[int, Interval | None] = {}  # None for a variable that may have no value
         self.block = pyo.Block(concrete=True)
         self.block.integers, self.block.rows = pyo.VarList(domain=pyo.Integers), pyo.ConstraintList()
+        self.block.sizes = pyo.VarList(domain=pyo.NonNegativeReals)
 
     def objective(self, objective: Any) -> Any:
         expression = self._formulas.poly(self._reader.expression(objective.expr, objective))
@@ -112,7 +113,7 @@ class _Restater:
             self.block.rows.add((0, self._formulas.poly(poly), 0 if is_equality else None))
 
     def _value(self, v: int) -> Any:
-        """A step, floor or ceiling becomes an integer variable. Any other definition is written out."""
+        """A step, floor or ceiling becomes an integer variable, and `abs` a continuous one. The rest is written out."""
         if v not in self._values:
             item = self._variables[v]
             if self._variables.is_own(v):
@@ -127,10 +128,17 @@ class _Restater:
                 for claim, _ in identities(v, self._variables):
                     self._add_row(claim, False)
             elif item.kind == "abs":
-                self._values[v] = pyo.sqrt(self._value(item.operand) ** 2)
+                self._values[v] = self._absolute_value(self._value(item.operand))
             else:
                 self._values[v] = self._formulas.definition(item)
         return self._values[v]
+
+    def _absolute_value(self, x: Any) -> Any:
+        """Pyomo's `scip_direct` refuses `abs`, and SCIP gives false bounds for `sqrt(x**2)`."""
+        size = self.block.sizes.add()
+        for row in size >= x, size >= -x, (size - x) * (size + x) <= 0:
+            self.block.rows.add(row)
+        return size
 
     def _box_of(self, poly: Poly) -> Box | None:
         """The ranges of its variables within the model's bounds. None if a function in it may have no value there."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from ..common.processes import CannotSend, NoAnswer, call_apart
+from ..common.processes import CannotSend, Crashed, NoAnswer, call_apart
 from .algebraic_form import restate
 from .cloning import clone
 from .components import interval
@@ -34,6 +34,7 @@ class Reply(NamedTuple):
     bound: float = -math.inf  # on the minimised objective; infinite if there is no point below the cutoff
     values: Sequence[float | None] = ()
     failure: str = ""  # it completes the sentence "The solver ..."
+    has_crashed: bool = False
 
 
 def solve_apart(
@@ -43,7 +44,7 @@ def solve_apart(
     try:
         return call_apart(partial(_solve, solver, model.model(), model, variables, known, effort), patience)
     except NoAnswer as reason:
-        return Reply(failure=str(reason))
+        return Reply(failure=str(reason), has_crashed=isinstance(reason, Crashed))
     except CannotSend:
         memo: dict[Any, Any] = {}
         with quiet_pyomo():

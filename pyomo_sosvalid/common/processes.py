@@ -29,6 +29,10 @@ class NoAnswer(Exception):
     """The message completes the sentence "The process ..."."""
 
 
+class Crashed(NoAnswer):
+    """It ended by itself."""
+
+
 class CannotSend(Exception):
     """The system cannot fork, and the call cannot be pickled."""
 
@@ -45,7 +49,7 @@ def call_apart(call: Callable[[], Any], patience: float) -> Any:
                     raise NoAnswer("passed its time limit, and was stopped")
                 time.sleep(_POLL_SECONDS)
         if code or not (folder / "answer").exists():
-            raise NoAnswer(f"crashed with exit code {code}")
+            raise Crashed(f"crashed with exit code {code}")
         return pickle.loads((folder / "answer").read_bytes())
 
 

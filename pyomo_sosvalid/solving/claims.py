@@ -42,12 +42,12 @@ class SolverClaims:
         """Check the claim against a point. A solver that is wrong once is not believed again on this model."""
         excess = self.bound - value
         if excess > noise_at(value):
-            self._discard(f"{witness} has the objective {self._sense * value:.9g}.")
+            self.discard(f"{witness} has the objective {self._sense * value:.9g}.")
         elif excess > 0:
             self.bound = value - excess  # it is off by that much, and may be the other way too
             self.confirmed = min(self.confirmed, self.bound)
 
-    def _discard(self, reason: str) -> None:
+    def discard(self, reason: str) -> None:
         claim = "claim of infeasibility" if self.bound == math.inf else f"bound {self._sense * self.bound:.9g}"
         self.notes.append(f"The {self._who}'s {claim} was discarded: {reason}")
         self.bound = self.confirmed = -math.inf
@@ -66,12 +66,12 @@ class SolverClaims:
         if program is None or self.bound == -math.inf:
             return None
         if is_beyond_scaling(program):
-            self._discard(f"the coefficients are too far apart for a floating-point solve. {_RESCALE}")
+            self.discard(f"the coefficients are too far apart for a floating-point solve. {_RESCALE}")
             return None
         claimed = self.bound
         second = second_opinion(program, seconds, min(enough, claimed), resolution)
         if second.ending == "unbounded":
-            self._discard("a second solve, without presolve, finds none.")
+            self.discard("a second solve, without presolve, finds none.")
         elif second.point is not None:
             self.confront(second.value, "the point of a second solve, without presolve,")
         if self.is_discredited:
@@ -80,6 +80,6 @@ class SolverClaims:
         self.confirmed = min(self.bound, second.bound)
         if is_badly_scaled(program) and self.confirmed < min(enough, claimed) - noise_at(self.confirmed):
             reached = self.confirmed
-            self._discard(f"the program is badly scaled, and a solve of a rescaled copy did not reach it. {_RESCALE}")
+            self.discard(f"the program is badly scaled, and a solve of a rescaled copy did not reach it. {_RESCALE}")
             self.bound = reached
         return second.point

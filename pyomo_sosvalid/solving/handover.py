@@ -87,6 +87,8 @@ class _Handover:
         if not (self.claims.is_discredited or clock.expired):
             effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
             second = self._solve(run.points.scratch, run.points.variables, Help(), effort)
+            if second.has_crashed:
+                self.claims.discard(f"in a second solve, without presolve, it {second.failure}.")
         standing.solvers.remove(self.claims)  # so that our own search does not stop at its word
         try:
             if not (run.relaxations and clock.expired):
