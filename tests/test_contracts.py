@@ -116,6 +116,16 @@ def test_a_global_solver_that_crashes_in_its_second_solve_is_not_believed(tmp_pa
 
 
 @needs_scip
+@pytest.mark.parametrize(("sense", "right"), [(pyo.minimize, -0.5), (pyo.maximize, 0.5)])
+def test_scip_gets_both_sides_of_a_ranged_constraint_with_a_constant(sense, right):
+    model, x = blank((-5, 5))
+    model.c.add((1, x + 1.5, 2))
+    model.cost = pyo.Objective(expr=int(sense) * x)
+    answer = PyomoSolver("scip_direct", "solver").solve(model, Effort(20))
+    assert int(sense) * answer.bound == pytest.approx(right) and len(list(model.component_objects(pyo.Constraint))) == 1
+
+
+@needs_scip
 def test_a_global_solver_gets_both_branches_of_a_minimum():
     """For n = 0 the least is at x = 2 and y = -2; a larger n breaks the constraint there."""
     model, x, y, n = blank((-1, 3), (-2, 2), (-1, 2))

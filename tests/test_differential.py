@@ -6,6 +6,7 @@ import os
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.collections import ComponentSet
 from random_models import RandomModel
 from support import is_installed
 
@@ -54,7 +55,9 @@ def test_no_claim_is_contradicted(seed):
     assert result.proven_bound is None or sv.verify(result.relaxation).bound == result.proven_bound
     assert (result.incumbent is not None) == (result.status in ("optimal", "feasible"))
     if result.incumbent is not None:
-        point = [np.float64(var.value) for var in case.variables]
+        # A Block need not use its parent's variable.
+        unused = ComponentSet(case.variables[:1] if "block" in case.features else [])
+        point = [np.float64(0 if var.value is None and var in unused else var.value) for var in case.variables]
         assert case.violation(*point) <= 1e-5
         with np.errstate(all="ignore"):
             assert case.objective(*point) == pytest.approx(result.incumbent, abs=1e-9)

@@ -110,7 +110,8 @@ class _Restater:
 
     def _add_row(self, poly: Poly, is_equality: bool) -> None:
         if P.degree(poly):
-            self.block.rows.add((0, self._formulas.poly(poly), 0 if is_equality else None))
+            body = self._formulas.poly(poly)
+            self.block.rows.add(body == 0 if is_equality else body >= 0)
 
     def _value(self, v: int) -> Any:
         """A step, floor or ceiling becomes an integer variable, and `abs` a continuous one. The rest is written out."""

@@ -11,7 +11,7 @@ import numbers
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -22,6 +22,7 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from ..common.interrupts import watching_interrupts
 from ..errors import InputError
 from .quiet import quiet_pyomo
+from .solver_view import without_ranged_constraints
 
 # Classic solvers that ignore `timelimit=`, or are killed by it, and their own option. Keys are parts of names.
 _TIME_OPTIONS = {"gurobi": "TimeLimit", "ipopt": "max_cpu_time", "cplex": "timelimit", "xpress": "maxtime"}
@@ -120,7 +121,8 @@ class PyomoSolver:
         effort = effort._replace(seconds=min(effort.seconds, _NO_LIMIT))
         with _turn, watching_interrupts(at_once=True), quiet_pyomo(), _without_suffixes(model):
             try:
-                answer = self._solve(model, effort)
+                with without_ranged_constraints(model) if "scip" in self._name else nullcontext():
+                    answer = self._solve(model, effort)
             except Exception as error:
                 return Answer("failed", None, False, f"{type(error).__name__}: {error}")
         if answer.ending == "interrupted":

@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import RangedExpression
 
 from .inventory import variables_in
 
@@ -26,6 +27,27 @@ def minimising(objective: Any) -> Iterator[None]:
         yield
     finally:
         objective.expr, objective.sense = expression, sense
+
+
+@contextmanager
+def without_ranged_constraints(model: Any) -> Iterator[None]:
+    """Each becomes two rows. Pyomo's `scip_direct` moves a constant of the body to the upper side alone."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    ranged = [row for row in rows if isinstance(row.expr, RangedExpression)]
+    sides = pyo.ConstraintList()
+    model.add_component(unique_component_name(model, "sosvalid_sides"), sides)
+    try:
+        for row in ranged:
+            row.deactivate()
+            if row.has_lb():
+                sides.add(row.body >= row.lb)
+            if row.has_ub():
+                sides.add(row.body <= row.ub)
+        yield
+    finally:
+        model.del_component(sides)
+        for row in ranged:
+            row.activate()
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def addition_claim(wave: int, kind: str, cos_a: int, sin_a: int, cos_b: int, sin
 def logarithm_of(monomial: Monomial, logarithms: Iterable[int], variables: Variables) -> Poly:
     """The logarithm of a positive monomial, as a polynomial in the variables `logarithms` and in exponents.
 
-    Raises `LookupError` if a factor is neither an exponential, nor the operand of one of them, nor a power of one.
+    Raises `LookupError` if a factor is neither an `exp`, nor the operand of one of them, nor a power of one.
     """
     log_of = {variables[t].operand: P.variable(t) for t in logarithms if variables[t].kind == "log"}
     total: Poly = {}
@@ -76,8 +76,8 @@ def logarithm_of(monomial: Monomial, logarithms: Iterable[int], variables: Varia
             P.add_to(total, item.arguments[0])
         elif v not in log_of and item.kind == "power":
             P.add_to(total, log_of[item.operand], item.parameter)
-        elif v not in log_of and item.kind == "general_power":
-            base, exponent = item.arguments
+        elif v not in log_of and item.kind in ("general_power", "exponential"):
+            base, exponent = base_and_exponent(item)
             (named,) = (
                 x for x in log_of if base == P.variable(x) or variables[x] == Variable("polynomial", "", (base,))
             )
@@ -85,6 +85,11 @@ def logarithm_of(monomial: Monomial, logarithms: Iterable[int], variables: Varia
         else:
             P.add_to(total, log_of[v])
     return total
+
+
+def base_and_exponent(item: Variable) -> tuple[Poly, ...]:
+    """Of a power with a variable exponent."""
+    return item.arguments if item.parameter is None else (P.constant(item.parameter), *item.arguments)
 
 
 def bound_claim(v: int, value: fmpq, upper: bool) -> Poly:

@@ -114,21 +114,50 @@ def bound_named_sums(scope: Scope, sums: Iterable[int]) -> None:
 
 
 def name_reciprocals(scope: Scope) -> None:
-    """Where a denominator's range reaches 0, `t q = p` says nothing of a quotient's sign, but `t = p (1 / q)` does."""
+    """Write a quotient `t = p / q` as `p (1 / q)` where that says more than `t q = p`.
+
+    It gives the sign where the denominator's range reaches 0. And if `p = a q + b`, it shows `t = a + b / q` to be
+    convex or concave, which then takes the place of the product.
+    """
     ledger, variables = scope.ledger, scope.ledger.variables
     for t, origin in list(ledger.origins.items()):
-        if variables[t].kind == "quotient" and not is_defined_on(variables[t], scope.bounds.box):
-            if scope.bounds.is_finite(t) or ledger.steps[origin].rule != "given":
-                continue
-            denominator = variables[t].arguments[1]
-            q = scope.add_helper(variables.define(denominator))
-            reciprocal = scope.add_helper(variables.apply("power", q, -ONE))
-            ledger.origins.setdefault(reciprocal, origin)
-            claim = P.subtract(P.multiply(P.variable(reciprocal), denominator), {(): ONE})
-            is_inverse = ledger.rewrite(ledger.define(reciprocal)[0], claim, [q])
-            terms = Term(ONE, tuple(ledger.define(t)), ((reciprocal,),)), Term(-ONE, (is_inverse,), ((t,),))
+        if variables[t].kind != "quotient" or ledger.steps[origin].rule != "given":
+            continue
+        multiple = _multiple_of_denominator(*variables[t].arguments)
+        lacks_a_sign = not (is_defined_on(variables[t], scope.bounds.box) or scope.bounds.is_finite(t))
+        if multiple is None and not lacks_a_sign:
+            continue
+        denominator = variables[t].arguments[1]
+        q = scope.add_helper(variables.define(denominator))
+        reciprocal = scope.add_helper(variables.apply("power", q, -ONE))
+        ledger.origins.setdefault(reciprocal, origin)
+        claim = P.subtract(P.multiply(P.variable(reciprocal), denominator), {(): ONE})
+        is_inverse = ledger.rewrite(ledger.define(reciprocal)[0], claim, [q])
+        terms = [Term(ONE, tuple(ledger.define(t)), ((reciprocal,),)), Term(-ONE, (is_inverse,), ((t,),))]
+        scope.factors.add(q)
+        if multiple is None:
             scope.restatements.append(ledger.add_up(terms))
-            scope.factors.add(q)
+        else:
+            _replace_definition(scope, t, ledger.add_up([*terms, Term(multiple, (is_inverse,))]))
+            scope.linear_only -= {q, reciprocal}
+
+
+def _multiple_of_denominator(top: Poly, bottom: Poly) -> fmpq | None:
+    """The `a` for which `top - a * bottom` is a constant, if there is one."""
+    monomial = next(filter(None, bottom))
+    multiple = top.get(monomial, ZERO) / bottom[monomial]
+    return None if P.degree(P.add_to(dict(top), bottom, -multiple)) else multiple
+
+
+def _replace_definition(scope: Scope, t: int, fact: int) -> None:
+    """Only propagation keeps the old one."""
+    old = [known for known in scope.constraints if _defines(scope.ledger.steps[known], t)]
+    scope.constraints = [known for known in scope.constraints if known not in old] + [fact]
+    scope.restatements += old
+
+
+def _defines(step: Step, v: int) -> bool:
+    return step.rule == "define" and step.data[0] == v
 
 
 def clear_denominators(scope: Scope) -> None:
@@ -138,7 +167,7 @@ def clear_denominators(scope: Scope) -> None:
     for fact in scope.constraints:
         step = ledger.steps[fact]
         ratios = [v for v in P.support(step.claim) if _denominator(scope, v) is not None]
-        if len(ratios) != 1 or step.rule == "define" and step.data[0] == ratios[0]:
+        if len(ratios) != 1 or _defines(step, ratios[0]):
             continue
         (q,), denominator = ratios, _denominator(scope, ratios[0]) or {}
         with_ratio = {m: c for m, c in step.claim.items() if q in m}
@@ -158,5 +187,5 @@ def clear_denominators(scope: Scope) -> None:
 def _denominator(scope: Scope, v: int) -> Poly | None:
     item = scope.ledger.variables[v]
     if item.kind == "quotient":
-        return item.arguments[1]
+        return item.arguments[1] if _multiple_of_denominator(*item.arguments) is None else None
     return item.arguments[0] if item.kind == "power" and item.parameter == -1 else None

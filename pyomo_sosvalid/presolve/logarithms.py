@@ -15,11 +15,12 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
-from ..checker.definitions import logarithm_of
+from ..checker.definitions import base_and_exponent, logarithm_of
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
 from .scope import Mean, MeanPart, Scope
 
+_POWERS = ("power", "exp", "exponential")
 _MOST_SIGNOMIALS = 200  # each brings an exponential and some logarithms into the LP
 _ROUNDING = fmpq(1, 2**40)  # by which exponents that are meant to add up to 1 may pass it
 _WORK_PER_FORM = 5e-4  # estimated seconds
@@ -53,13 +54,13 @@ def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomia
     """Products of several positive variables with a fractional power or an exponential among them, and quotients."""
     variables = scope.ledger.variables
     for monomial in sorted(monomials):
-        if len(set(monomial)) > 1 and any(variables[v].kind in ("power", "exp") for v in monomial):
+        if len(set(monomial)) > 1 and any(variables[v].kind in _POWERS for v in monomial):
             yield monomial
     for v in scope.variables():
         item = variables[v]
         if item.kind == "quotient" and all(len(argument) == 1 for argument in item.arguments):
             (top,), (bottom,) = item.arguments
-            if len(top + bottom) > 2 or any(variables[u].kind in ("power", "exp") for u in top + bottom):
+            if len(top + bottom) > 2 or any(variables[u].kind in _POWERS for u in top + bottom):
                 yield (v,)
 
 
@@ -73,10 +74,12 @@ class _Laws:
     def _logarithms(self, monomial: Monomial) -> list[int] | None:
         """Those that the monomial's own is made of, added where new; None unless their operands are positive."""
         scope, variables = self._scope, self._variables
-        factors = [v for v in sorted(set(monomial)) if variables[v].kind != "exp"]
+        factors = [v for v in sorted(set(monomial)) if variables[v].kind not in ("exp", "exponential")]
         bases = [variables[v].operand if variables[v].kind == "power" else v for v in factors]
-        is_usable = all(scope.bounds[x].low > 0 and variables[x].kind not in ("power", "exp") for x in bases)
-        return [self._logarithm(x) for x in dict.fromkeys(bases)] if is_usable else None
+        if not all(scope.bounds[x].low > 0 and variables[x].kind not in _POWERS for x in bases):
+            return None
+        constants = (self._positive_base(v) for v in sorted(set(monomial)) if variables[v].kind == "exponential")
+        return [self._logarithm(x) for x in dict.fromkeys([*bases, *constants]) if x is not None]
 
     def _logarithm(self, x: int) -> int:
         t = self._scope.add_helper(self._variables.apply("log", x))
@@ -100,17 +103,24 @@ class _Laws:
         claim = {tuple(sorted(left)): ONE, tuple(sorted(right)): -ONE}
         return self._ledger.record(Step("logarithm", claim, True, (premise,), data=tuple(logarithms)))
 
-    def general_power(self, t: int) -> bool:
-        scope, (base, _) = self._scope, self._variables[t].arguments
+    def _positive_base(self, t: int) -> int | None:
+        """A variable for the base of a power with a variable exponent. None without a positive lower bound."""
+        scope, (base, _) = self._scope, base_and_exponent(self._variables[t])
         lowest = scope.bounds.box.lowest(base)
         x = self._variables.define(base)
         if (lowest is None or lowest <= 0) and scope.bounds[x].low <= 0:
-            return False
+            return None
         scope.add_helper(x)
         if lowest is not None and lowest > 0 and (x,) not in base:
             claim, box = P.subtract(base, {(): lowest}), scope.bounds.cite(P.support(base))
             positive = self._ledger.record(Step("sum", claim, box=box))
             scope.tighten(self._ledger.rewrite(positive, {(x,): ONE, (): -lowest}, [x]))
+        return x
+
+    def general_power(self, t: int) -> bool:
+        if (x := self._positive_base(t)) is None:
+            return False
+        scope = self._scope
         logarithms = [self._logarithm(x)]
         w = self._exponential(logarithm_of((t,), logarithms, self._variables), in_lp=True)
         scope.constraints.append(self._equal((t,), (w,), logarithms, {w: -1}))

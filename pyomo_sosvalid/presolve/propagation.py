@@ -16,6 +16,7 @@ from ..common.budget import Budget
 from ..common.limits import FEASIBILITY
 from ..proving.minimum import prove_empty
 from .proposals import Activity, Proposal
+from .runaways import Runaways
 from .scope import LARGEST_BOUND, Contradiction, Scope
 
 CURVE_MARGIN = 2**40  # a line keeps one part in this from a graph, so that any ball arithmetic can confirm it
@@ -108,6 +109,7 @@ def propagate(
             i for i, (number, curve, _) in enumerate(sources) if wanted is None or not curve and number in wanted
         }
     least_gain = _WORTHWHILE if len(sources) < _MANY_SOURCES else _WORTHWHILE_AMONG_MANY
+    runaways = Runaways(scope)
     for sweep in range(_SWEEPS):
         # Alternating directions carry a bound along a chain of constraints in one sweep.
         for i in reversed(range(len(sources))) if sweep % 2 else range(len(sources)):
@@ -115,7 +117,9 @@ def propagate(
                 if budget.expired or (sweep > 1 and budget.spent):
                     return
                 pending.discard(i)
-                pending.update(j for v in _visit(scope, sources[i], least_gain, budget) for j in watchers[v])
+                moved = _visit(scope, sources[i], least_gain, budget)
+                runaways.watch(moved)
+                pending.update(j for v in moved for j in watchers[v])
         if not pending:
             return
 

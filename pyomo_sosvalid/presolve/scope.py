@@ -104,6 +104,7 @@ class Scope:
         self.as_written: list[int] = []  # the constraints and definitions that have those sums
         self.expansions: set[int] = set()  # the constraints that took their place
         self.factors: set[int] = set()  # those of them whose ranges are worth tightening
+        self.runaways: frozenset[End] = frozenset()  # ends that stay until their range has the other one
         self.aims: dict[int, float] = {}  # the values of fixed variables: rows are aimed at them, and do not use them
         self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range
 
@@ -184,7 +185,7 @@ class Scope:
         if step == math.inf or crosses or self.is_integer(v):
             return 1.0
         if high - low == math.inf:
-            return step / max(1.0, abs(value))
+            return 0.0 if (v, upper) in self.runaways else step / max(1.0, abs(value))
         return step / (high - low) if high - low > 2 * _narrowest(value) else 0.0
 
     def tighten(self, fact: int) -> bool:

@@ -47,10 +47,21 @@ def _within_its_piece(t: int, item: Variable) -> list[Poly]:
     return [P.subtract(fraction, {(): _MARGIN}), P.subtract({(): 1 - _MARGIN}, fraction)]
 
 
+def _only_pressed_down(variables: Variables, order: list[int], polys: list[Poly], equalities: list[bool]) -> set[int]:
+    """The variables of which a smaller value never hurts. The first polynomial is the objective."""
+    others = {u for v in order for argument in variables[v].arguments for u in P.support(argument)}
+    for row, (poly, is_equality) in enumerate(zip(polys, equalities)):
+        for monomial, coefficient in poly.items():
+            if is_equality or len(monomial) > 1 or (coefficient < 0) == (row == 0):
+                others.update(monomial)
+    return set(order) - others
+
+
 class NonlinearProgram:
     """Row 0 is the objective. Then come the problem's relations, its black boxes, and the definitions.
 
     A general power `p ** q` is `exp(q log p)`, in variables that are added to a copy of the problem's.
+    An absolute value has no slope at 0, so where it can be, it is replaced by its epigraph.
     A variable that `is_jump` has no slope. It is to be held, and its rows keep its operand within that piece.
     """
 
@@ -75,19 +86,22 @@ class NonlinearProgram:
             polys += [{} for _ in added]
             equalities += added
         self.stated_rows = len(polys)
-        curves = defaultdict(list)
+        curves, pressed_down = defaultdict(list), _only_pressed_down(variables, self.order, polys, equalities)
         for v in self.order:
             item = variables[v]
+            is_epigraph = item.kind == "abs" and v in pressed_down
             if item.kind in ("polynomial", "quotient"):
                 polys.append(identities(v, variables)[0][0])
             elif v in as_exponentials:
                 polys.append({(v,): ONE, (as_exponentials[v],): -ONE})
             elif item.kind in _JUMPS:
                 polys += _within_its_piece(v, item)
+            elif is_epigraph:
+                polys += [{(v,): ONE, (item.operand,): sign} for sign in (ONE, -ONE)]
             elif item.kind in functions.NAMES:
                 curves[item.kind].append((len(polys), position[item.operand], nearest(item.parameter or 0)))
                 polys.append(P.variable(v))
-            equalities += [item.kind not in _JUMPS] * (len(polys) - len(equalities))
+            equalities += [item.kind not in _JUMPS and not is_epigraph] * (len(polys) - len(equalities))
         self.is_equality = np.array(equalities)
         self._polynomials = Polynomials([P.floats(poly) for poly in polys], position)
         self._curves = [_Curves(kind, *map(np.array, zip(*entries))) for kind, entries in curves.items()]

@@ -31,7 +31,7 @@ class BranchAndBound:
 
     def __init__(self, run: Run, relaxed: Relaxed, clock: Budget) -> None:
         assert relaxed.state is not None
-        self._standing, self._relaxed, self._clock = run.standing, relaxed, clock
+        self._run, self._standing, self._relaxed, self._clock = run, run.standing, relaxed, clock
         self._points = _Points(run, relaxed)
         self.tree = Tree(RootProgram(relaxed.state.frame, _root_rows(relaxed.state)), self._points)
         self.record = Record()
@@ -59,7 +59,11 @@ class BranchAndBound:
     def conclude(self) -> None:
         """Prove the bound, if it is news."""
         if not self.is_concluded and self.tree.bound > self._standing.proven:
-            self._relaxed.keep(self.tree.prove(self._clock.with_grace()))
+            found = self.tree.prove(self._clock.with_grace())
+            if found is not None and found.value == math.inf:
+                self._run.refute(self._clock.seconds)
+            else:
+                self._relaxed.keep(found)
         self.is_concluded = True
 
 

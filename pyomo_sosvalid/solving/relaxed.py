@@ -44,7 +44,8 @@ class Relaxed:
     If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
     """
 
-    def __init__(self, original: Original, options: dict[str, Any], standing: Standing) -> None:
+    def __init__(self, original: Original, options: dict[str, Any], standing: Standing, branches: bool) -> None:
+        self._transformation = Relax() if branches else _RootOnly()
         start, copy = time.monotonic(), WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
@@ -73,7 +74,7 @@ class Relaxed:
         options = translated(options, memo)
         if options.get("targets") is not None:
             options["targets"] = [*listed(options["targets"]), self._objective]
-        (Relax() if options.get("keep_exact") else _RootOnly()).apply_to(self.model, **options)
+        self._transformation.apply_to(self.model, **options)
 
     @property
     def has_objective(self) -> bool:

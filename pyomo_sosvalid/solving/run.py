@@ -79,8 +79,8 @@ class Run(ExitStack):
         self.standing.solvers.append(SolverClaims(who, self.standing.sense))
         return self.standing.solvers[-1]
 
-    def relax(self, seconds: float, keep_exact: bool, **defaults: Any) -> Relaxed:
-        """Relax a clone, and take the bound and the point that this finds."""
+    def relax(self, seconds: float, keep_exact: bool, branches: bool = False, **defaults: Any) -> Relaxed:
+        """Relax a clone, and take the bound and the point that this finds. With `branches`, a tree takes part."""
         options = {
             "time_limit": max(seconds, _LEAST_SECONDS),
             "assume_fixed_vars_permanent": True,
@@ -89,10 +89,14 @@ class Run(ExitStack):
         }
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
-        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing)
+        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing, branches or keep_exact)
         self.relaxations.append(relaxed)
         self.primal.offer(relaxed.point_of_the_search())
         return relaxed
+
+    def refute(self, seconds: float) -> None:
+        """For a model that is empty when read exactly. Raises `InfeasibleError` if it stays so within the tolerance."""
+        self.relax(seconds, keep_exact=False, branches=True)
 
     def result(self) -> SolveResult:
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..proving.minimum import Bound
@@ -19,6 +20,11 @@ _WORK_PER_ENTRY = 8e-6  # of a proof's sums
 _WORK_TO_JOIN_A_NODE = 1e-4  # to the proof of its parent
 
 
+class ProofCost(NamedTuple):
+    seconds: float
+    work: float
+
+
 class Leaves:
     """`lowest` is the weakest proven bound of those that are closed."""
 
@@ -27,11 +33,10 @@ class Leaves:
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
 
-    def seconds_to_finish(self, open_leaves: int, nodes: int) -> float:
-        return open_leaves * self._seconds / max(self._proofs, 1) + _WORK_TO_JOIN_A_NODE * nodes
-
-    def work_to_finish(self, open_leaves: int, nodes: int) -> float:
-        return open_leaves * self._work / max(self._proofs, 1) + _WORK_TO_JOIN_A_NODE * nodes
+    def cost_to_finish(self, open_leaves: int, nodes: int) -> ProofCost:
+        """Of the whole tree's proof, at the mean of the leaves so far."""
+        each, joining = open_leaves / max(self._proofs, 1), _WORK_TO_JOIN_A_NODE * nodes
+        return ProofCost(each * self._seconds + joining, each * self._work + joining)
 
     def prove(self, node: Node, level: float, budget: Budget) -> float:
         """Returns the node's proven bound. Where its own evidence falls short, its parent's is tried too."""
@@ -54,7 +59,10 @@ class Leaves:
         node.state = None
 
     def conclude(self, root: Node, level: float, budget: Budget) -> Bound | None:
-        """The bound of the whole tree: that of its weakest leaf, or the cutoff. None if it is not finite."""
+        """The bound of the whole tree: that of its weakest leaf, or the cutoff. None if there is none.
+
+        If every leaf is empty, it is infinite, and its fact is a contradiction.
+        """
         order, lowest = [root], self._rows.level
         for node in order:
             if budget.expired:
@@ -63,7 +71,7 @@ class Leaves:
                 order += node.children
             else:
                 lowest = min(lowest, self.prove(node, level, budget))
-        if not math.isfinite(lowest):
+        if lowest == -math.inf:
             return None
         refuted = math.nextafter(lowest, -math.inf)
         below = self._prover.below(refuted)
@@ -74,6 +82,8 @@ class Leaves:
             else:
                 branches = [(child.decision, contradictions.pop(child)) for child in node.children]
                 contradictions[node] = self._prover.refute_split(branches)
+        if lowest == math.inf:
+            return Bound(lowest, contradictions[root])
         return self._prover.conclude(refuted, below, contradictions[root])
 
 

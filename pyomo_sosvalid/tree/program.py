@@ -16,6 +16,7 @@ from ..common.limits import FEASIBILITY
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND
 from ..proving.bounds import Bounds
+from ..proving.ledger import Ledger
 from ..relaxation.envelopes import Envelopes
 from ..relaxation.rows import CONSTRAINT, ENVELOPE, Role, Row, fact_row, stack, vector
 
@@ -42,6 +43,7 @@ class RootProgram:
         self.squares: list[tuple[int, int]] = []  # the column of each, and that of its root
         facts = [fact for fact in scope.constraints + scope.as_written if fact not in scope.left_out]
         replaced = {fact for fact in scope.expansions.intersection(facts) if P.degree(ledger[fact]) > 2}
+        replaced |= {fact for fact in facts if _is_identity_of_a_curve(ledger, fact)}
         self.rows = _rows_of(frame, [fact for fact in facts if fact not in replaced])
         self._factorise(sorted({monomial for row in self.rows for monomial in row.coefficients if monomial}))
         renewed: set[Monomial] = {monomial for monomial in self.columns if len(monomial) == 2}
@@ -130,6 +132,14 @@ def _rows_of(frame: Frame, facts: list[int]) -> list[Row]:
     """With their tiny coefficients too, which matter once a node is narrow. So no bounds are given to fold them by."""
     rows = (fact_row(frame.ledger, Bounds(), frame.restate(fact), Role.TERMWISE, CONSTRAINT) for fact in facts)
     return [row for row in rows if row is not None]
+
+
+def _is_identity_of_a_curve(ledger: Ledger, fact: int) -> bool:
+    """Such as `t x = 1` for `t = 1 / x`. A node's lines on the graph say more than the envelopes of its products."""
+    step = ledger.steps[fact]
+    return (
+        step.rule == "define" and ledger.variables[step.data[0]].kind in ("power", "abs") and P.degree(step.claim) > 1
+    )
 
 
 def _is_made_by_nodes(row: Row, renewed: set[Monomial]) -> bool:

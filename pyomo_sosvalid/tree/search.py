@@ -81,7 +81,7 @@ class Tree:
 
     @property
     def seconds_to_prove(self) -> float:
-        return self._leaves.seconds_to_finish(len(self._open), self.nodes)
+        return self._leaves.cost_to_finish(len(self._open), self.nodes).seconds
 
     def grow(self, budget: Budget, whole: Budget) -> None:
         """Split nodes until `budget` is spent. An LP that has begun may go on until the deadline of `whole`."""
@@ -97,11 +97,11 @@ class Tree:
 
     def _must_prove(self, whole: Budget) -> bool:
         """Whether what is left is needed for the proofs of the open leaves."""
-        work = self._leaves.work_to_finish(len(self._open), self.nodes)
-        return whole.allowance <= work or whole.seconds <= self.seconds_to_prove
+        cost = self._leaves.cost_to_finish(len(self._open), self.nodes)
+        return whole.allowance <= cost.work or whole.seconds <= cost.seconds
 
     def prove(self, budget: Budget) -> Bound | None:
-        """The bound of the tree as it stands, which can grow on afterwards. None if there is no finite one."""
+        """The bound of the tree as it stands, which can grow on afterwards. See `Leaves.conclude`."""
         return self._leaves.conclude(self._root, self._bounder.level, budget) if self.nodes else None
 
     def _take_level(self) -> None:

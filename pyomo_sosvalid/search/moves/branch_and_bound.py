@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
+from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
@@ -41,7 +42,10 @@ class BranchAndBound(Move):
         tree = Tree(RootProgram(search.relaxation.frame, cuts), _Points(search.incumbents, budget))
         tree.grow(budget, budget)
         if search.proven is None or tree.bound > search.proven.value:
-            search.offer_proof(tree.prove(budget.with_grace()))
+            found = tree.prove(budget.with_grace())
+            if found is not None and found.value == math.inf:
+                raise Contradiction(found.fact)
+            search.offer_proof(found)
         proven = None if search.proven is None else search.proven.value
         budget.record("branch and bound", bound=proven, nodes=tree.nodes)
         return self.gain()
