@@ -33,8 +33,10 @@ def termwise(model):
             value.bounds = compute_bounds_on_expr(row.body)
             named.definitions.add(value == row.body)
             row.set_value((row.lower, value, row.upper) if not row.equality else value == row.upper)
-    only_envelopes = [entry for entry in schedule.WHOLE_MODEL if entry.move is schedule.AddEnvelopes]
-    with mock.patch.multiple(driver, WHOLE_MODEL=only_envelopes, add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT):
+    only_envelopes = [entry for entry in schedule.OPENING if entry.move is schedule.AddEnvelopes]
+    with mock.patch.multiple(
+        driver, OPENING=only_envelopes, MOVES=(), add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT
+    ):
         targets = [named, harness.objective_of(model)]
         return transformed(model, "sosvalid.relax", targets=targets, assume_fixed_vars_permanent=True)
 

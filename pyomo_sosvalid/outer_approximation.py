@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,10 @@ from .geometry.gauges import named_gauge
 from .geometry.inner_hull import inner_points
 from .geometry.polytopes import project
 from .geometry.sandwich import Approximation
+from .heuristics.extremes import farthest
+from .heuristics.incumbents import Incumbents
 from .inequality import Inequality
 from .report import report_of
-from .search.point_search import PointSearch
 
 
 class OuterApproximation:
@@ -66,8 +67,8 @@ class OuterApproximation:
         if not self._reading.problem.is_whole:
             return np.zeros((0, len(self._numbers)))
         with running("inner points", self._seconds) as budget:
-            search = PointSearch(self._reading.problem, budget)
-            return inner_points(search.farthest, self._numbers, self._found, budget.by_the_clock())
+            search = partial(farthest, Incumbents.after_propagation(self._reading.problem, budget))
+            return inner_points(search, self._numbers, self._found, budget.by_the_clock())
 
     @cached_property
     def hull_distance(self) -> float:

@@ -47,7 +47,6 @@ class _Base(Transformation):
     CONFIG: ConfigDict
     NAME: str
     LIFTED: bool  # whether it may add variables
-    _BRANCHES = True  # whether a tree may raise the objective's bound
 
     def create_using(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation to a clone of the model, and return the clone."""
@@ -99,7 +98,6 @@ class _Base(Transformation):
             choice=SolverChoice.checked(options.solver, options.solver_options),
             degree=options.degree,
             objective_bound=options.objective_bound,
-            branches=self._BRANCHES,
             workers=options.workers,
             executor=options.executor,
             exact=self.LIFTED and options.keep_exact,
@@ -109,6 +107,7 @@ class _Base(Transformation):
         with budget.log.timing("reading"):
             reading = read(model, budget, options.targets, settings.fixed_are_constants)
         self._settle_objective(reading, options)
+        settings = dataclasses.replace(settings, caller=self._caller(reading))
         if skipped := take_lessons(model, self._setting(options), reading.snapshot):
             settings = dataclasses.replace(settings, skipped_moves=skipped)
             budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
@@ -120,6 +119,10 @@ class _Base(Transformation):
             find_rows(suspects, ledger, Settings(True, settings.choice), Budget(seconds, WORK_PER_SECOND * seconds))
 
         return reading, beyond_tolerance(search, reading.problem, ledger, budget.log, Certificate, refute)
+
+    def _caller(self, reading: Reading) -> Any:
+        """For `Settings.caller`."""
+        return None
 
     def _setting(self, options: ConfigDict) -> tuple[object, ...]:
         """The options that decide which steps of the search pay."""

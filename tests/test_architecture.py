@@ -25,8 +25,9 @@ MAY_IMPORT = {
     "relaxation": LOWER,
     "hierarchy": LOWER | {"relaxation"},
     "separators": LOWER | {"relaxation", "hierarchy"},
+    "heuristics": LOWER,
     "tree": LOWER | {"relaxation"},
-    "search": LOWER | {"relaxation", "hierarchy", "separators", "tree"},
+    "search": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "tree"},
     "geometry": LOWER | {"relaxation", "hierarchy"},
     "boundary": PLAIN,
 }
@@ -85,7 +86,7 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
     assert "checker" in loaded and not loaded & {*engine, "highspy", "scs", "clarabel", "cvxpy", "pounce"}
 
 
-@pytest.mark.parametrize("room", ["presolve", "relaxation", "hierarchy", "separators", "search", "tree"])
+@pytest.mark.parametrize("room", ["presolve", "relaxation", "hierarchy", "separators", "search", "tree", "heuristics"])
 def test_tuned_numbers_stand_at_the_top_of_their_files(room):
     def is_tuned(node):
         is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)

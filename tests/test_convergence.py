@@ -14,8 +14,8 @@ from support import blank, least_slack, optimum, relax, snapshot
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.reader import read
 from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.solvers.flat_start import flat_start
-from pyomo_sosvalid.solvers.local_search import LocalSearch
+from pyomo_sosvalid.heuristics.flat_start import flat_start
+from pyomo_sosvalid.heuristics.local_search import LocalSearch
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
 

@@ -154,7 +154,7 @@ def test_factors_that_equations_define_are_put_in():
     model.cost = pyo.Objective(expr=a * b - 2 * a)
     lp = relax(model)
     assert 0.99 < sv.verify(lp).bound <= 1
-    assert "definitions put in" in [step["step"] for step in sv.get_report(lp).steps]
+    assert "variable substitution" in [step["step"] for step in sv.get_report(lp).steps]
 
 
 def test_a_ratio_is_bounded_through_its_denominator():

@@ -55,8 +55,8 @@ class Cutoff:
     def __init__(self, level):
         self.level = level
 
-    def consider(self, point, is_whole):
-        pass
+    def wants(self, is_whole):
+        return False
 
     def take(self, point):
         pass
@@ -64,7 +64,7 @@ class Cutoff:
 
 def grown(program, level, work=20):
     tree, budget = Tree(program, Cutoff(level)), Budget(600, work)
-    tree.grow(budget, budget)
+    tree.grow(work, budget)
     return tree
 
 
@@ -146,7 +146,7 @@ def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
     tree, bounds = Tree(program, Cutoff(math.inf)), []
     for work in 0.002, 0.02, 0.05:
         budget = Budget(600, work)
-        tree.grow(budget, budget)
+        tree.grow(work, budget)
         bounds.append(verified(model, program, tree))
         assert bounds[-1] == pytest.approx(tree.bound, abs=1e-5)
     assert bounds[0] < bounds[-1] <= best

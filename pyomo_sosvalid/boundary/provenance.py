@@ -47,7 +47,7 @@ class Provenance:
     state: Shared | None = None  # what `refine` goes on from
     snapshot: Snapshot = field(default_factory=Snapshot)
     setting: object = None  # what the search was asked
-    fruitless_moves: frozenset[int] = frozenset()
+    fruitless_moves: frozenset[str] = frozenset()
     in_disjuncts: list[Any] = field(default_factory=list)  # the blocks that hold its rows inside Disjuncts
     disjuncts: list[Any] = field(default_factory=list)  # where each of those belongs
     set_bounds: list[SetBound] = field(default_factory=list)
@@ -117,7 +117,7 @@ def leave_lessons(model: Any, block: Any) -> None:
     model.private_data(_SCOPE)["lessons"] = provenance.setting, provenance.snapshot, provenance.fruitless_moves
 
 
-def take_lessons(model: Any, setting: object, snapshot: Snapshot) -> frozenset[int]:
+def take_lessons(model: Any, setting: object, snapshot: Snapshot) -> frozenset[str]:
     """The moves to skip, if the same is asked again of the same constraints with other data."""
     lessons = model.private_data(_SCOPE).pop("lessons", None) if model._private_data else None
     if lessons is None:

@@ -52,6 +52,9 @@ class Run:
     work_to_finish: float = 0.0  # for proving and writing what the search has found so far
     announce: Callable[[str], None] | None = None
 
+    def now(self) -> float:
+        return monotonic()
+
     def pace(self, now: float) -> float:
         """The seconds that one estimated second has been taking here."""
         return (now - self.start + _PACE_PRIOR) / (self.work_done + _PACE_PRIOR)
@@ -95,6 +98,11 @@ class Budget:
         """The same a little past the deadline, so that a solver that overran does not cost the rows that there are."""
         grace = _GRACE_SECONDS + _GRACE_SHARE * (self._deadline - self.run.start)
         return Budget(self._deadline + grace - monotonic(), math.inf, self.run)
+
+    @contextmanager
+    def lent_to(self, run: Run) -> Iterator[Budget]:
+        """The same deadline for another run, whose work is then whatever its own pace allows."""
+        yield Budget(self.seconds, math.inf, run).until_finish()
 
     def for_finishing(self) -> Budget:
         """For proving and writing the result, once the search is over. It releases the work that was set aside."""

@@ -20,6 +20,7 @@ class Interruption:
 
     def __init__(self) -> None:
         self.error: BaseException | None = None
+        self.is_in_python = False  # whether a callback of the solver is running, which an exception can end
 
     def is_set(self) -> bool:
         return self.error is not None
@@ -28,6 +29,17 @@ class Interruption:
         """For a solver that has trapped Ctrl-C itself."""
         self.error = self.error or KeyboardInterrupt()
 
+    @contextmanager
+    def keeping_errors(self) -> Iterator[None]:
+        """For a callback that takes long. A signal ends it at once, and what it raises is kept from the solver."""
+        self.is_in_python = True
+        try:
+            yield
+        except BaseException as error:
+            self.error = self.error or error
+        finally:
+            self.is_in_python = False
+
 
 class _Watch:
     """A signal's handler, with its exception kept."""
@@ -35,12 +47,16 @@ class _Watch:
     def __init__(self, handler: Callable[..., Any], interruption: Interruption, at_once: bool) -> None:
         self._handler, self.interruption, self.at_once = handler, interruption, at_once
 
+    @property
+    def raises(self) -> bool:
+        return self.at_once or self.interruption.is_in_python
+
     def __call__(self, *details: Any) -> None:
         try:
             self._handler(*details)
         except BaseException as error:
             self.interruption.error = error
-            if self.at_once:
+            if self.raises:
                 raise
 
 
@@ -53,9 +69,9 @@ def watching_interrupts(at_once: bool) -> Iterator[Interruption]:
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in _SIGNALS} if in_main_thread else {}
-    outer = next((item for item in handlers.values() if isinstance(item, _Watch) and not item.at_once), None)
+    outer = next((item for item in handlers.values() if isinstance(item, _Watch) and not item.raises), None)
     if outer is not None:
-        yield outer.interruption  # this block runs in a callback of another solver, whose own block will raise
+        yield outer.interruption  # the enclosing block will raise
         return
     interruption = Interruption()
     watches = {number: _Watch(item, interruption, at_once) for number, item in handlers.items() if callable(item)}

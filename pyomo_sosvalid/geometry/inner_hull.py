@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..common.budget import Budget
-from ..solvers.local_search import Point
+from ..heuristics.local_search import Point
 from .polytopes import project
 from .sandwich import Approximation
 

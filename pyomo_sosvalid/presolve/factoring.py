@@ -173,6 +173,8 @@ def clear_denominators(scope: Scope) -> None:
         with_ratio = {m: c for m, c in step.claim.items() if q in m}
         if len(step.claim) * len(denominator) > _MOST_CLEARED_TERMS or any(m.count(q) > 1 for m in with_ratio):
             continue
+        if _is_convex(scope, step, q):
+            continue
         for sign in ONE, -ONE:
             box = scope.bounds.cite(P.support(denominator))
             if (signed := ledger.attempt(Step("sum", P.scale(denominator, sign), box=box))) is not None:
@@ -182,6 +184,13 @@ def clear_denominators(scope: Scope) -> None:
                 break
     if len(cleared) <= _MOST_CLEARED:
         scope.constraints += [fact for fact in map(ledger.add_up, cleared) if P.degree(ledger[fact])]
+
+
+def _is_convex(scope: Scope, constraint: Step, q: int) -> bool:
+    """Whether it only bounds a positive reciprocal from above, which tangents describe fully."""
+    item, claim = scope.ledger.variables[q], constraint.claim
+    is_positive_reciprocal = item.kind == "power" and scope.bounds[item.operand].low >= 0
+    return is_positive_reciprocal and not constraint.equality and P.degree(claim) == 1 and claim[(q,)] < 0
 
 
 def _denominator(scope: Scope, v: int) -> Poly | None:

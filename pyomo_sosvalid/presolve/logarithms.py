@@ -54,7 +54,8 @@ def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomia
     """Products of several positive variables with a fractional power or an exponential among them, and quotients."""
     variables = scope.ledger.variables
     for monomial in sorted(monomials):
-        if len(set(monomial)) > 1 and any(variables[v].kind in _POWERS for v in monomial):
+        bases = {variables[v].operand if variables[v].kind == "power" else v for v in monomial}
+        if len(bases) > 1 and any(variables[v].kind in _POWERS for v in monomial):
             yield monomial
     for v in scope.variables():
         item = variables[v]

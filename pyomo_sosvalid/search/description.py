@@ -9,11 +9,11 @@ from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..common.problem import Problem
+from ..heuristics.extremes import farthest
+from ..heuristics.incumbents import Incumbents
 from ..presolve.scope import Scope
 from ..relaxation.rows import CONSTRAINT
 from .directions import directions
-from .incumbents import Incumbents
-from .point_search import PointSearch
 from .progress import Progress
 from .projection import Projection, project
 from .schedule import (
@@ -42,7 +42,7 @@ _FLAT = 1e-6  # a width below which there is no slack to speak of
 def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
     """No incumbent is sought, since it would scale the variables to one corner."""
     budget = budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION)
-    incumbents = Incumbents(None, scope, budget)
+    incumbents = Incumbents(None, scope)
     if settings.lifted and scope.height is not None:
         bare = Search(_without_objective(scope), settings, incumbents, budget)
         run_schedule(WHOLE_SET, bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
@@ -89,7 +89,7 @@ def _slack(problem: Problem, search: Search, projection: Projection | None, budg
     budget = budget.by_the_clock().share(max(budget.work, _LEAST_ESTIMATING_WORK))
     if not problem.is_whole or budget.spent:
         return None
-    frame, points = search.relaxation.frame, PointSearch(problem, budget)
+    frame, points = search.relaxation.frame, Incumbents.after_propagation(problem, budget)
     outer, inner = [], []
     for direction in islice(directions(search.scope, seed=2, with_groups=False), 2 * _ESTIMATING_PAIRS):
         cost, normal = P.floats(frame.image(direction)), {v: -float(weight) for (v,), weight in direction.items()}
@@ -97,7 +97,7 @@ def _slack(problem: Problem, search: Search, projection: Projection | None, budg
         rows = lifted if projection is None else projection.minimum(cost, budget)
         if not lifted.is_optimal or not rows.is_optimal:
             break
-        found = points.farthest(normal, frame.point(lifted.point.tolist()), budget)
+        found = farthest(points, normal, frame.point(lifted.point.tolist()), budget)
         outer.append(rows.value)
         inner.append(None if found is None else -sum(a * found.coordinates[v] for v, a in normal.items()))
     shares = [

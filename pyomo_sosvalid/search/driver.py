@@ -8,6 +8,7 @@ from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
 from ..common.problem import Problem
+from ..heuristics.incumbents import Incumbents
 from ..presolve.cones import find_cones
 from ..presolve.facts import state
 from ..presolve.preparation import add_helpers, reformulate
@@ -19,17 +20,21 @@ from ..relaxation.cuts import fact_cut, loosened
 from .description import describe, finish_description
 from .diagnosis import diagnosis
 from .findings import Findings, forget_unused_steps, outcome_of, plain_outcome
-from .incumbents import Incumbents
 from .lifted_rows import lifted_cuts
+from .moves.prove_bound import ProveBound
+from .paused import PausedSearch
 from .projection import project, projected_cuts
 from .schedule import (
-    LOCAL_SOLVER_SHARE,
+    FIRST_DESCENT_SHARE,
+    MOVES,
+    OPENING,
     PRESOLVE_SHARE,
     PROBING_SHARE,
     PROPAGATION_SHARE,
-    WHOLE_MODEL,
     run_schedule,
+    run_scheduler,
 )
+from .scheduler import Scheduler
 from .settings import Settings
 from .solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
 from .state import Search
@@ -37,6 +42,7 @@ from .trial import cannot_be_tried, ever_plainer, passes_trial
 from .windows.partition import can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
+_RATE_OF_A_GLOBAL_SOLVER = 1.0  # on integers: the gaps that it is taken to close in the time of the whole search
 _PROJECTION_WORK = 2.0  # estimated seconds
 _PROJECTION_CLOCK_SHARE = 0.9
 # A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
@@ -63,7 +69,8 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
         outcome = _relax_whole(problem, scope, settings, budget)
     else:
         outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings, settings.lifted)
-    forget_unused_steps(ledger, outcome)
+    if not settings.goes_on:
+        forget_unused_steps(ledger, outcome)
     return outcome
 
 
@@ -82,10 +89,8 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
         add_helpers(scope, budget.portion(PRESOLVE_SHARE))
     if settings.describes_the_set(scope.objective is not None):
         return _describe(problem, scope, settings, whole)
-    incumbents = Incumbents(problem, scope, budget.portion(LOCAL_SOLVER_SHARE))
-    incumbents.descend_first(problem)
-    search = Search(scope, settings, incumbents, budget)
-    fruitless = run_schedule(WHOLE_MODEL, search, budget, settings.skipped_moves)
+    scheduler = _search(problem, scope, settings, budget)
+    search = scheduler.search
     for note in diagnosis(search):
         budget.log.note(note)
     finishing = whole.for_finishing()
@@ -98,8 +103,34 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
         cuts = projected_cuts(search, projecting)
         cuts += _objective_row(search, is_lifted=False) if _falls_short(search) else []
         outcome = _outcome(problem, search, cuts, is_lifted=False)
-    outcome.fruitless_moves = frozenset(fruitless)
+    outcome.fruitless_moves = frozenset(scheduler.fruitless)
+    if settings.caller is not None and settings.goes_on:
+        settings.caller.take_over(PausedSearch(problem, scheduler, whole.run))
     return outcome
+
+
+def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) -> Scheduler:
+    incumbents, caller = Incumbents(problem, scope), settings.caller
+    if caller is not None:
+        caller.share(incumbents)
+    if incumbents.value == math.inf:
+        incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
+    search = Search(scope, settings, incumbents, budget)
+    run_schedule(OPENING, search, budget)
+    scheduler = Scheduler(MOVES, search)
+    if caller is not None:
+        least_rate = caller.least_rate
+    else:
+        least_rate = (
+            _RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK)
+            if settings.exact and search.has_integers
+            else 0.0
+        )
+    run_scheduler(scheduler, budget, least_rate)
+    ProveBound(search).run(budget)
+    if not settings.goes_on:
+        scheduler.conclude(budget)
+    return scheduler
 
 
 def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
@@ -129,6 +160,7 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     if (
         may_be_infeasible
         or search.settings.exact
+        or (search.settings.goes_on and search.proven_value >= search.goal)  # then no solver will see the rows
         or passes_trial(problem, first, least, search.incumbents.value, budget)
     ):
         return first

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.problem import Problem
+from ..heuristics.incumbents import Incumbents
 from ..hierarchy.program import MomentProgram
 from ..presolve.facts import state
 from ..presolve.preparation import reformulate
@@ -14,7 +15,6 @@ from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..relaxation.rows import Row
 from ..separators.separation import Separation
-from .incumbents import Incumbents
 from .schedule import BOUNDS_ONLY, PRESOLVE_SHARE, PROBING_SHARE, run_schedule
 from .settings import Settings
 from .state import Search
@@ -31,7 +31,7 @@ def scope_of(problem: Problem, ledger: Ledger, strengthen: bool, budget: Budget)
         probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
     if strengthen and scope.nonlinear():
         share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
-        run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope, share), share), share)
+        run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope), share), share)
     return scope
 
 

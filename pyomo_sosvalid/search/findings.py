@@ -34,8 +34,6 @@ class RefinementState(NamedTuple):
     frame: Frame
     blocks: Sequence[Block]
     sublevel: Sublevel | None
-    value: float  # of the rows, without one that only bounds the objective
-    cuts: Sequence[Cut]
 
 
 @dataclass
@@ -78,9 +76,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         bound=None if bound is None else bound.fact,
         fixed_are_constants=settings.fixed_are_constants,
     )
-    state = RefinementState(
-        problem, frame, findings.blocks, findings.sublevel, findings.value, cuts if is_lifted else []
-    )
+    state = RefinementState(problem, frame, findings.blocks, findings.sublevel)
     return Outcome(
         variables=ledger.variables,
         proof=LedgerProof(ledger, claims),

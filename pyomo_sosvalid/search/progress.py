@@ -4,20 +4,13 @@ from __future__ import annotations
 
 import math
 
-CLOSED = 1e-4  # a relative gap that is not worth more work
-_NEARLY_CLOSED = 1e-3  # or not worth a costly step
-_SIZE_NEAR_ZERO = 1e-2  # what a gap is relative to, where the objective is smaller
-_LOOSE_SIZE_NEAR_ZERO = 0.1  # the same, for a gap that is nearly closed
+_NEARLY_CLOSED = 1e-3  # a relative gap that is not worth a costly step
+_SIZE_NEAR_ZERO = 0.1  # what that gap is relative to, where the objective is smaller
 _LEAST_ROOM = 1e-3  # for a bound near zero
 
 
-def closing_bound(incumbent: float) -> float:
-    """The bound at which the search may stop."""
-    return incumbent - CLOSED * max(abs(incumbent), _SIZE_NEAR_ZERO) if incumbent < math.inf else math.inf
-
-
 def is_nearly_closed(bound: float, incumbent: float) -> bool:
-    return incumbent - bound <= _NEARLY_CLOSED * max(abs(incumbent), _LOOSE_SIZE_NEAR_ZERO) < math.inf
+    return incumbent - bound <= _NEARLY_CLOSED * max(abs(incumbent), _SIZE_NEAR_ZERO) < math.inf
 
 
 def room(bound: float, goal: float) -> float:

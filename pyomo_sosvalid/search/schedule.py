@@ -1,18 +1,18 @@
-"""The order of the moves, and the share of the work that each may take. No other code divides the allowance."""
+"""Which moves each kind of search has. With a gap to learn from, `scheduler.py` chooses among them as it goes."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..relaxation.cuts import work_to_prove, work_to_write
 from .lifted_rows import rows_to_write
-from .moves.base import Gain, Move
-from .moves.branch_and_bound import BranchAndBound, suits_a_tree
-from .moves.cases import ArgueAtIncumbent, ArgueByCases, ArgueForAnyBound
+from .moves.base import Move
+from .moves.branch_and_bound import BranchAndBound
 from .moves.climb_hierarchy import ClimbHierarchy
+from .moves.cutoff import RelaxUnderCutoff
 from .moves.dense_branching import DenseBranching, SparseBranching
 from .moves.dense_quadratic import DenseQuadratic
 from .moves.dense_with_equations import DenseWithEquations
@@ -21,12 +21,12 @@ from .moves.eliminate_binaries import EliminateBinaries
 from .moves.envelopes import AddEnvelopes
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
-from .moves.seek_integers import SeekIntegers
-from .moves.seek_point import ConfirmPoint, SeekPoint, SeekPointAgain, SeekPointFar
-from .moves.separate import CompleteProducts, Separate, SeparateAtIncumbent, SeparateCurves
-from .moves.solve_sos import ChordalProgram, TrivialProgram
+from .moves.seek_points import SeekPoints
+from .moves.separate import CompleteProducts, Separate
+from .moves.solve_sos import ChordalProgram
 from .moves.substitute import Substitute
 from .moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
+from .scheduler import Scheduler, within
 from .state import Search
 from .trial import trial_cost
 
@@ -37,52 +37,39 @@ PROBING_SHARE = 0.15
 SET_SHARE = 0.9
 SET_SHARE_BEFORE_PROJECTION = 0.45
 SET_SHARE_BEFORE_OBJECTIVE = 0.85
-LOCAL_SOLVER_SHARE = 0.12
+FIRST_DESCENT_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
-# The shares in the first table that depend on the model.
-_HIERARCHY_ALONE = 0.9
-_HIERARCHY_BEFORE_CASES = 0.6
-_CASES_BEFORE_A_TREE = 0.25
-_BEFORE_BRANCHING = 0.2  # for each of the two, where a global solver will make better use of the time on the integers
-
-# A move whose estimates were too low is stopped by the clock at this many times its share, plus some seconds.
-_OVERRUN = 2.0
-_LEAST_SECONDS = 1.0
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
-_FRUITFUL = 5e-3  # the share of the gap or of the ranges that makes a move worth running on changed data
-_FEW_RANGES = 60  # continuous nonlinear variables; cases work by shrinking ranges, which pays while they are few
 _WORK_TO_PROVE_A_MULTIPLIER = 4e-5
+
+# The moves that compete for the gap of a model with an objective.
+MOVES: tuple[type[Move], ...] = (
+    Separate,
+    SeekPoints,
+    TightenBounds,
+    FindBounds,
+    CompleteProducts,
+    ClimbHierarchy,
+    TightenBySquares,
+    Substitute,
+    SparseBranching,
+    RelaxUnderCutoff,
+    BranchAndBound,
+)
 
 
 class Entry(NamedTuple):
     """A move, and the share that it may take of the work that is left. Its passes share that."""
 
     move: type[Move]
-    share: float | Callable[[Search], float]
+    share: float
     passes: int = 1
     is_mandatory: bool = False  # whether it runs even when the work is spent
 
 
-def _cases_share(search: Search) -> float:
-    return _tree_share(search) * (_CASES_BEFORE_A_TREE if suits_a_tree(search) else 1.0)
-
-
-def _tree_share(search: Search) -> float:
-    return _BEFORE_BRANCHING if search.settings.exact and search.has_integers else 1.0
-
-
-def _hierarchy_share(search: Search) -> float:
-    if search.settings.exact and search.has_integers:
-        return _BEFORE_BRANCHING
-    scope = search.scope
-    ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
-    has_cases = search.settings.objective_bound and scope.objective is not None
-    cases_will_pay = 0 < ranges <= _FEW_RANGES or search.has_tightening_paid
-    return _HIERARCHY_BEFORE_CASES if has_cases and (cases_will_pay or search.has_integers) else _HIERARCHY_ALONE
-
-
-WHOLE_MODEL = (
+# Before those. Each but the envelopes is for one structure, on which it beats the LP and cannot be run in turns.
+OPENING = (
     Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
@@ -90,28 +77,6 @@ WHOLE_MODEL = (
     Entry(DenseBranching, 0.95),
     Entry(ChordalProgram, 0.9),
     Entry(RaiseDegree, 0.7),
-    Entry(Separate, 0.13),
-    Entry(SeekPoint, 1.0),
-    Entry(SparseBranching, 0.95),
-    Entry(SeparateAtIncumbent, 0.05),
-    Entry(TrivialProgram, 0.03),
-    Entry(FindBounds, 0.7),
-    Entry(ArgueForAnyBound, 0.6),
-    Entry(TightenBounds, 0.19, passes=4),
-    Entry(CompleteProducts, 0.16),
-    Entry(SeekIntegers, 0.1),
-    Entry(ConfirmPoint, 1.0),
-    Entry(ArgueAtIncumbent, 0.03),
-    Entry(SeekPointAgain, 1.0),
-    Entry(ArgueAtIncumbent, 0.03),
-    Entry(Substitute, 0.3),
-    Entry(ClimbHierarchy, _hierarchy_share),
-    Entry(SeparateCurves, 0.5),
-    Entry(TightenBySquares, 0.07),
-    Entry(ProveBound, 1.0, is_mandatory=True),
-    Entry(SeekPointFar, 1.0),
-    Entry(ArgueByCases, _cases_share),
-    Entry(BranchAndBound, _tree_share),
 )
 
 # With `focus="set"`. A linear objective gets a bound and no say.
@@ -133,22 +98,12 @@ OBJECTIVE_OF_A_SET = (
     Entry(ProveBound, 1.0, is_mandatory=True),
 )
 
-# The points that beat an incumbent. Their relaxation goes to a MILP solver, which gains most from narrow ranges.
-UNDER_A_CUTOFF = (
-    Entry(AddEnvelopes, 0.8, is_mandatory=True),
-    Entry(Separate, 0.25),
-    Entry(TightenBounds, 0.85, passes=6),
-    Entry(CompleteProducts, 0.5),
-    Entry(ProveBound, 1.0, is_mandatory=True),
-)
-
-# A window sees only a part of the objective, so it neither seeks a point nor proves a bound.
+# A window sees only a part of the objective, so it neither seeks a point nor proves a bound. The hierarchy follows.
 WINDOW = (
     Entry(AddEnvelopes, 1.0, is_mandatory=True),
     Entry(ChordalProgram, 1.0),
     Entry(Separate, 0.3),
     Entry(TightenBounds, 0.3),
-    Entry(ClimbHierarchy, 1.0),
 )
 
 # What a `FeasibleSet` does before its first question.
@@ -159,34 +114,28 @@ BOUNDS_ONLY = (
 )
 
 
-def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget, skipped: Container[int] = ()) -> set[int]:
-    """Returns the places of the entries that were skipped, or ran and gained nothing.
+def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> None:
+    """Raises `Contradiction` if a move proves the scope empty."""
+    for entry in schedule:
+        work = entry.share * budget.work
+        share = budget.share(work) if entry.is_mandatory else within(budget, work)
+        for _ in range(entry.passes):
+            move = entry.move(search)
+            if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
+                break
+            gain = move.run(share)
+            _set_aside_work_to_finish(search, budget)
+            if gain.ranges < _WORTH_REPEATING:
+                break
 
-    Raises `Contradiction` if a move proves the scope empty.
-    """
-    fruitless = set()
-    for place, entry in enumerate(schedule):
-        incumbent = search.incumbents.value
-        gains = [Gain()] if place in skipped else list(_passes(entry, search, budget))
-        has_gained = any(max(gain) > _FRUITFUL for gain in gains) or search.incumbents.value < incumbent
-        if gains and not has_gained and not entry.is_mandatory and search.bound > -math.inf:
-            fruitless.add(place)
-    return fruitless
 
-
-def _passes(entry: Entry, search: Search, budget: Budget) -> Iterator[Gain]:
-    work = (entry.share(search) if callable(entry.share) else entry.share) * budget.work
-    share = budget.share(work, math.inf if entry.is_mandatory else _LEAST_SECONDS + budget.seconds_for(_OVERRUN * work))
-    for _ in range(entry.passes):
-        if share.spent and not entry.is_mandatory:
-            return
-        move = entry.move(search)
-        if not move.applies() or move.cost() > max(share.work, 0.0):
-            return
-        yield (gain := move.run(share))
-        _set_aside_work_to_finish(search, budget)
-        if gain.ranges < _WORTH_REPEATING:
-            return
+def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0) -> None:
+    """For as long as a move promises to close this share of the gap for each estimated second."""
+    search, relaxation, rows = scheduler.search, None, 0
+    while scheduler.step(budget, least_rate if search.bound > -math.inf else 0.0):
+        if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
+            relaxation, rows = search.relaxation, len(search.relaxation.rows)
+            _set_aside_work_to_finish(search, budget)
 
 
 def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:

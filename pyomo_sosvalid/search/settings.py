@@ -4,8 +4,22 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any, Protocol
 
+from ..heuristics.incumbents import Incumbents
 from ..solvers.conic import SolverChoice
+
+
+class Caller(Protocol):
+    """`relax_and_solve`, which shares the search's incumbents and may go on with the search after the rows."""
+
+    goes_on: bool
+    least_rate: float  # the share of the gap for each estimated second, that its other solvers are expected to close
+
+    def share(self, incumbents: Incumbents) -> None: ...
+
+    def take_over(self, search: Any) -> None:
+        """The `PausedSearch`, if it goes on."""
 
 
 @dataclass(frozen=True)
@@ -14,13 +28,17 @@ class Settings:
     choice: SolverChoice = SolverChoice()
     degree: int | None = None
     objective_bound: bool = True
-    branches: bool = True  # whether a tree may raise that bound
     workers: int = 1
     executor: Executor | None = None
     exact: bool = False  # whether the nonlinear constraints stay, for a global solver
     fixed_are_constants: bool = False
     focus: str | None = None
-    skipped_moves: frozenset[int] = frozenset()  # places in the schedule, of moves that gained nothing last time
+    skipped_moves: frozenset[str] = frozenset()  # those that gained nothing last time
+    caller: Caller | None = None
+
+    @property
+    def goes_on(self) -> bool:
+        return self.caller is not None and self.caller.goes_on
 
     def describes_the_set(self, has_objective: bool) -> bool:
         return self.focus == "set" or not has_objective

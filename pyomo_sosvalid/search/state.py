@@ -10,6 +10,8 @@ import numpy as np
 
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
+from ..heuristics.incumbents import CLOSED, Incumbents
+from ..heuristics.table import Heuristics
 from ..hierarchy.plans import Plan
 from ..hierarchy.program import MomentProgram
 from ..presolve.cases import Sublevel
@@ -20,8 +22,7 @@ from ..relaxation.duality import prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..separators.separation import Separation
-from .incumbents import Incumbents
-from .progress import closing_bound, is_nearly_closed
+from .progress import is_nearly_closed
 from .settings import Settings
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
@@ -65,11 +66,19 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last lean program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
-        self.has_tightening_paid = False  # whether narrower ranges have raised the bound, as a case's then will
+        self.has_first_cuts = self.has_dense_tree = self.has_hierarchy_paid = False
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
-        self.argued_incumbent = math.inf  # the last whose level was argued by cases
-        self.sublevel: Sublevel | None = None  # the case of that level
+        self.heuristics = Heuristics(incumbents)
+        self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
+        self.under_cutoff: Search | None = None  # the search in that case
+        self.tree_bound = -math.inf  # in floats
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
+
+    def within(self, case: Sublevel, budget: Budget) -> Search:
+        """A new search on the points of a case."""
+        inner = Search(case.scope, self.settings, self.incumbents, budget)
+        inner.ceiling = case.case.level
+        return inner
 
     def restarted(self, budget: Budget) -> Search:
         """A new search on the scope, in a frame that fits its bounds as they are now."""
@@ -87,7 +96,8 @@ class Search:
     def continue_as(self, fresh: Search) -> None:
         self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
         self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
-        self.certificate = fresh.certificate
+        self.certificate, self.tangents_at = fresh.certificate, fresh.tangents_at
+        self.has_first_cuts = fresh.has_first_cuts
         self.offer_proof(fresh.proven)
 
     @property
@@ -101,11 +111,35 @@ class Search:
     @property
     def bound(self) -> float:
         """The best bound, whether or not it has been proven yet."""
-        return self.best.value if self.proven is None else max(self.best.value, self.proven.value)
+        return max(self.best.value, self.proven_value)
+
+    @property
+    def proven_value(self) -> float:
+        return -math.inf if self.proven is None else self.proven.value
+
+    @property
+    def strongest(self) -> Search:
+        """This search or the one under the cutoff, whichever has the better rows."""
+        inner = self.under_cutoff
+        return inner if inner is not None and inner.best.value >= self.best.value else self
+
+    @property
+    def target(self) -> float:
+        """What the gap is measured to."""
+        return min(self.ceiling, self.incumbents.value)
 
     @property
     def goal(self) -> float:
-        return min(self.ceiling, closing_bound(self.incumbents.value))
+        """The bound at which the search may stop."""
+        return min(self.ceiling, self.incumbents.value - self.incumbents.tolerance)
+
+    @property
+    def wants_a_better_bound(self) -> bool:
+        """Whether a bound that no row but the objective's will carry is of any use."""
+        if not self.settings.objective_bound or self.scope.objective is None or self.proven_value >= self.goal:
+            return False
+        # With fixed variables that are read as free, the gap may lie in that, and the rows already do without it.
+        return not self.relaxation.aims or self.best.value <= self.proven_value + CLOSED * abs(self.best.value)
 
     @property
     def is_closed(self) -> bool:

@@ -10,6 +10,8 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from ..common.budget import Budget
+from ..common.interrupts import Interruption, watching_interrupts
 from ..common.limits import FEASIBILITY
 from ..common.linear import MixedIntegerProgram
 from .highs import STATUS_NAMES, run_interruptibly, set_options
@@ -21,6 +23,16 @@ _ENDINGS = STATUS_NAMES | {
     _Status.kSolutionLimit: "limit",
 }
 
+_QUICK_POLLS = 30  # after so many, each costs its full work
+_HEURISTIC_GAP = 0.01
+_FOR_A_HEURISTIC: dict[str, Any] = {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
+
+# Estimated seconds.
+_WORK_TO_START = 2e-3
+_WORK_TO_PRESOLVE_AN_ENTRY = 5e-6
+_WORK_PER_POLL = 1.2e-2
+_WORK_PER_POLL_AND_ENTRY = 4e-6
+
 
 class MilpSolution(NamedTuple):
     ending: str  # "optimal", "limit", "infeasible", "unbounded" or "failed"
@@ -29,9 +41,23 @@ class MilpSolution(NamedTuple):
     point: np.ndarray | None = None
 
 
+class Meter:
+    """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
+
+    def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
+        self._budget, self._each = budget, _WORK_PER_POLL + _WORK_PER_POLL_AND_ENTRY * program.matrix.nnz
+        self._polls = 0
+        budget.charge(_WORK_TO_START + _WORK_TO_PRESOLVE_AN_ENTRY * program.matrix.nnz)
+
+    def poll(self) -> None:
+        self._polls += 1
+        self._budget.charge(self._each * min(self._polls / _QUICK_POLLS, 1.0))
+
+
 class Watcher(NamedTuple):
     on_point: Callable[[np.ndarray], None]
     has_enough: Callable[[float, float], bool]  # from the best solution's value, and the bound
+    meter: Meter | None = None
 
 
 def solve_milp(
@@ -44,9 +70,10 @@ def solve_milp(
     set_options(highs, {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": gap, **options})
     if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
-    if watcher is not None and is_discrete:
-        _subscribe(highs, watcher)
-    run_interruptibly(highs)
+    with watching_interrupts(at_once=False) as interruption:
+        if watcher is not None and is_discrete:
+            _subscribe(highs, watcher, interruption)
+        run_interruptibly(highs)
     if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
         left = seconds - highs.getRunTime()
         ending = solve_milp(program._replace(cost=0 * program.cost), left, gap, None, **options).ending
@@ -60,6 +87,16 @@ def solve_milp(
     return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
 
 
+def solve_small_milp(program: MixedIntegerProgram, budget: Budget) -> np.ndarray | None:
+    """A good solution for a heuristic, from the root and a few nodes, within the budget's work."""
+    if budget.spent:
+        return None
+    meter = Meter(program, budget)
+    watcher = Watcher(lambda point: None, lambda value, bound: budget.spent and value < math.inf, meter)
+    with budget.log.timing("LP solver"):
+        return solve_milp(program, budget.seconds, _HEURISTIC_GAP, watcher, **_FOR_A_HEURISTIC).point
+
+
 def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
     """HiGHS would drop the objective's constant."""
     if (program.sides[:, 0] > FEASIBILITY).any() or (program.sides[:, 1] < -FEASIBILITY).any():
@@ -67,12 +104,22 @@ def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
     return MilpSolution("optimal", program.offset, program.offset, np.zeros(0))
 
 
-def _subscribe(highs: highspy.Highs, watcher: Watcher) -> None:
+def _subscribe(highs: highspy.Highs, watcher: Watcher, interruption: Interruption) -> None:
     def poll(event: Any) -> None:
-        if watcher.has_enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
+        has_enough = True
+        with interruption.keeping_errors():
+            if watcher.meter is not None:
+                watcher.meter.poll()
+            values = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+            has_enough = interruption.is_set() or watcher.has_enough(*values)
+        if has_enough:
             event.interrupt()
 
-    highs.cbMipImprovingSolution.subscribe(lambda event: watcher.on_point(np.array(event.data_out.mip_solution)))
+    def take(event: Any) -> None:
+        with interruption.keeping_errors():
+            watcher.on_point(np.array(event.data_out.mip_solution))
+
+    highs.cbMipImprovingSolution.subscribe(take)
     highs.cbMipInterrupt.subscribe(poll)
 
 

@@ -27,6 +27,7 @@ _CHALLENGE_SHARE = 0.07  # kept back from the solver
 _STARTS_SHARE = 0.25
 _SECOND_SOLVE_SHARE = 0.25
 
+_SOLVERS_RATE = 4.0  # on integers: the gaps that it is taken to close in the time limit
 _LONGEST_FIRST_TRY = 10.0  # seconds
 _LEAST_CHALLENGE = 2.0  # seconds, if there are so many left
 _LEAST_SECONDS = 0.1
@@ -62,7 +63,8 @@ class _Handover:
         if standing.is_closed:
             return
         solvers_bound = self.claims.bound
-        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True)
+        least_rate = _SOLVERS_RATE / run.seconds if run.has_integers else 0.0
+        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True, least_rate=least_rate)
         seek_unboundedness(run)
         if standing.is_closed or not relaxed.has_objective:
             return

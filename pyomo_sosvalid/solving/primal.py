@@ -3,44 +3,61 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 from ..boundary.points import Values
 from ..boundary.pyomo_solvers import PyomoSolver
-from ..boundary.reader import read
+from ..boundary.reader import Reading, read
 from ..common.budget import Budget
-from ..search.point_search import PointSearch
-from ..solvers.local_search import Point
+from ..heuristics.extremes import descend_within
+from ..heuristics.incumbents import Incumbents
+from ..heuristics.table import Heuristics
 from .standing import Standing
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
 _PROPAGATION_SHARE = 0.1
-_SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which starts are moved at random, in turn
+_SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user's local solver's starts move, in turn
 
 
 class Primal:
-    """`seconds` is the time that it has taken, and `starts` the number of searches that it has run to their end."""
+    """`seconds` is the time that its descents have taken, and `starts` counts the searches that ran to their end."""
 
     def __init__(self, standing: Standing, local_solver: Any, clock: Budget) -> None:
         self._standing, self._points, self._clock = standing, standing.points, clock
         self._local_solver = None if local_solver is None else PyomoSolver(local_solver, "local_solver")
+        self.has_local_solver = local_solver is not None
         self._scatters = cycle(_SCATTERS)
         self._last: Values = [var.value for var in self._points.variables]
+        self._whole: _Link | None = None
         self.seconds = 0.0
         self.starts = 0
 
-    @cached_property
-    def _built_in(self) -> tuple[dict[int, int], PointSearch]:
-        """The place of each of the problem's variables in a point, and the search on that problem."""
-        reading = read(self._points.scratch, self._clock.with_grace(), fixed_are_constants=True, with_black_boxes=True)
-        places = {id(var): i for i, var in enumerate(self._points.variables)}
-        search = PointSearch(reading.problem, self._clock.share(math.inf, _PROPAGATION_SHARE * self._clock.seconds))
-        return {v: places[id(var)] for v, var in reading.components.items()}, search
+    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any]) -> _Link:
+        """From now on, a store has the run's best point, and its own finds are checked against the model.
+
+        `variables` are those of the copy that was read.
+        """
+        places = {id(var): i for i, var in enumerate(variables)}
+        link = _Link(self, self._standing, incumbents, {v: places[id(var)] for v, var in reading.components.items()})
+        link.is_whole = reading.problem.is_whole and not reading.skipped
+        self._whole = link if link.is_whole else self._whole
+        return link
+
+    @property
+    def _built_in(self) -> _Link:
+        """The search's own store if that has the whole model. Otherwise the model is read with its black boxes."""
+        if self._whole is None:
+            scratch, clock = self._points.scratch, self._clock
+            reading = read(scratch, clock.with_grace(), fixed_are_constants=True, with_black_boxes=True)
+            budget = clock.share(math.inf, _PROPAGATION_SHARE * clock.seconds)
+            self._whole = self.link(
+                Incumbents.after_propagation(reading.problem, budget), reading, self._points.variables
+            )
+            self._whole.is_whole = True
+        return self._whole
 
     @property
     def _is_over(self) -> bool:
@@ -53,9 +70,13 @@ class Primal:
         self._points.offer(values)
         self._standing.update()
 
+    def completed(self, known: Mapping[int, float]) -> Values:
+        """The last point, with these places changed."""
+        return [known.get(i, value) for i, value in enumerate(self._last)]
+
     def start_from(self, values: Values) -> None:
         """Check a point, and where the local solver gets to from it with the integers fixed."""
-        start = time.monotonic()
+        start = self._clock.elapsed
         self.offer(values)
         values = [None if value is None else allowed for value, allowed in zip(values, self._points.loaded)]
         is_first = not self.seconds and self._standing.incumbent == math.inf
@@ -65,54 +86,56 @@ class Primal:
             values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
             self._standing.update()
         if values and not self._is_over:
-            self._take([self._built_in[1].descend(self._numbered(values), self._clock.share(math.inf, seconds))])
-        self.seconds += time.monotonic() - start
+            link = self._built_in
+            link.incumbents.hint = link.numbered(values)
+            link.incumbents.descend(link.incumbents.hint, self._clock.share(math.inf, seconds))
+        self.seconds += self._clock.elapsed - start
 
     def explore(self, seconds: float, starts: int, until_found: bool = False) -> None:
-        """More starts, the first at the last point and the others scattered: descents, or with integers a pump."""
+        """Attempts of the heuristics, or on a continuous model starts of the user's local solver."""
         budget = self._clock.share(math.inf, seconds)
-        for attempt in range(starts):
-            has_point = self._standing.incumbent < math.inf
-            if self._is_over or budget.expired or (until_found and has_point):
+        for _ in range(starts):
+            if self._is_over or budget.expired or (until_found and self._standing.incumbent < math.inf):
                 return
-            search = self._built_in[1]
-            start = self._numbered(self._points.best if has_point and attempt % 2 else self._last)
-            start = search.scattered(start, next(self._scatters)) if attempt else start
-            if search.has_integers:
-                self._take(search.pump(start, budget))
-                self._take(search.round_at_random(start, budget) if attempt else [])
-            elif self._local_solver is None:
-                self._take([search.descend(start, budget)])
+            link = self._built_in
+            if self._local_solver is None or link.incumbents.has_integers:
+                link.heuristics.attempt(budget)
             else:
-                self.start_from(self._listed(start))
+                start = link.numbered(self._points.best or self._last)
+                self.start_from(link.listed(link.incumbents.scattered(start, next(self._scatters))))
             self.starts += not budget.expired
-
-    def improve(self, seconds: float) -> None:
-        """With integers: hold a cover of the products at the incumbent and solve for the rest, while that pays."""
-        budget, before = self._clock.share(math.inf, seconds), math.inf
-        while self._standing.incumbent < before - self._standing.tolerance and not (budget.expired or self._is_over):
-            before, search = self._standing.incumbent, self._built_in[1]
-            if search.has_integers:
-                self._take(search.by_covers(self._numbered(self._points.best), budget))
 
     def descend_within(self, values: Values, limits: Sequence[tuple[float, float]], seconds: float) -> Values:
         """Where a descent ends within these limits, one for each variable. The point is not checked."""
-        places, search = self._built_in
-        budget = self._clock.with_grace().share(math.inf, seconds)
-        found = search.descend_within(self._numbered(values), lambda v: limits[places[v]], budget)
-        return self._listed(found.coordinates)
+        link, budget = self._built_in, self._clock.with_grace().share(math.inf, seconds)
+        found = descend_within(link.incumbents, link.numbered(values), lambda v: limits[link.places[v]], budget)
+        return link.listed(found.coordinates)
 
-    def _numbered(self, values: Values) -> dict[int, float]:
-        return {v: float(value) for v, i in self._built_in[0].items() if (value := values[i]) is not None}
 
-    def _listed(self, point: dict[int, float]) -> Values:
-        values = list(self._last)
-        for v, i in self._built_in[0].items():
-            values[i] = point.get(v, values[i])
-        return values
+class _Link:
+    """The `Referee` of one store. `places` has the place in a point of each variable of the store's problem."""
 
-    def _take(self, found: Iterable[Point]) -> None:
-        for point in found:
-            if point.is_feasible and point.value < self._standing.incumbent:
-                self._points.offer(self._listed(point.coordinates))
-                self._standing.update()
+    def __init__(self, primal: Primal, standing: Standing, incumbents: Incumbents, places: dict[int, int]) -> None:
+        self._primal, self._standing, self.incumbents, self.places = primal, standing, incumbents, places
+        self.heuristics = Heuristics(incumbents)
+        self.is_whole = False  # whether its problem lacks no part of the model
+        incumbents.referee = self
+        standing.listeners.append(self._pass_on_the_best)
+        self._pass_on_the_best()
+
+    def numbered(self, values: Values) -> dict[int, float]:
+        return {v: float(value) for v, i in self.places.items() if (value := values[i]) is not None}
+
+    def listed(self, point: Mapping[int, float]) -> Values:
+        return self._primal.completed({i: point[v] for v, i in self.places.items() if v in point})
+
+    def review(self, point: dict[int, float]) -> None:
+        (self._primal.offer if self.is_whole else self._primal.start_from)(self.listed(point))
+
+    def tolerance(self, value: float) -> float:
+        return self._standing.gaps.at(value)
+
+    def _pass_on_the_best(self) -> None:
+        points = self._standing.points
+        if points.value != self.incumbents.value:
+            self.incumbents.adopt(points.value, self.numbered(points.best) if points.best else {})

@@ -15,27 +15,41 @@ from ..boundary.reader import Reading
 from ..boundary.working_copy import Original, WorkingCopy
 from ..boundary.writer import build_block
 from ..common.budget import Budget
-from ..common.limits import WORK_PER_SECOND
-from ..presolve.cases import Sublevel
+from ..heuristics.incumbents import Incumbents
 from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
 from ..refinement import loaded_point, refine_block
 from ..report import Report
-from ..search.cutoff import relax_under_cutoff
+from ..search import driver  # noqa: F401  (loaded now, and not within the time limit)
+from ..search.paused import PausedSearch
+from ..search.progress import share_gained
 from ..search.refinement import Request
-from ..search.settings import Settings
 from ..transformations import Relax, UnreadableObjective
+from .primal import Primal
 from .standing import Standing
 
-_WORTHWHILE_SHRINKAGE = 0.05  # of the ranges, for the relaxation under a cutoff to take the place of the first
-_MOST_LOSS = 0.1  # of the gap, by which its bound may be worse, since it has no rows from sums of squares
+_WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
 _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
-class _RootOnly(Relax):
-    """The run grows a tree of its own on the rows."""
+class _Linked(Relax):
+    """`sosvalid.relax` on a working copy, as the `Caller` of its own search."""
 
-    _BRANCHES = False
+    def __init__(self, primal: Primal, copy: WorkingCopy, least_rate: float, goes_on: bool) -> None:
+        super().__init__()
+        self._primal, self._variables = primal, copy.variables
+        self.least_rate, self.goes_on = least_rate, goes_on
+        self.search: PausedSearch | None = None
+
+    def _caller(self, reading: Reading) -> _Linked:
+        self._reading = reading
+        return self
+
+    def share(self, incumbents: Incumbents) -> None:
+        self._link = self._primal.link(incumbents, self._reading, self._variables)
+
+    def take_over(self, search: PausedSearch) -> None:
+        self.search, self._link.heuristics = search, search.heuristics
 
 
 class Relaxed:
@@ -44,18 +58,22 @@ class Relaxed:
     If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
     """
 
-    def __init__(self, original: Original, options: dict[str, Any], standing: Standing, branches: bool) -> None:
-        self._transformation = Relax() if branches else _RootOnly()
+    def __init__(
+        self, original: Original, options: dict[str, Any], standing: Standing, primal: Primal, least_rate: float
+    ) -> None:
+        """The search pauses where no move promises `least_rate`, and is then `search`. With 0 it runs to its end."""
         start, copy = time.monotonic(), WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
+        linked = _Linked(primal, copy, least_rate, goes_on=least_rate > 0 and not options["keep_exact"])
         try:
-            self._apply(options, copy.memo)
+            self._apply(linked, options, copy.memo)
         except UnreadableObjective as error:
             self.why_no_objective = error.reason
             self._objective.deactivate()
             self._objective = copy.constant_objective()
-            self._apply(options, copy.memo)
+            self._apply(Relax(), options, copy.memo)
+        self.search = linked.search
         self.seconds = time.monotonic() - start
         self.block = self._own_block = latest_block(self.model)
         self.cutoff = math.inf
@@ -63,18 +81,17 @@ class Relaxed:
         self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
         own = provenance_of(self.block)
         self.state = None if own.state is None else own.state.value
-        self._sublevel: Sublevel | None = None if self.state is None else self.state.sublevel
-        self._bound_of_rows = -math.inf if self.state is None else self.state.value  # of the block in use, as an LP
+        self._value_of_rows = -math.inf if self.search is None else self.search.value_of_own_rows
         if not self.has_objective:
             own.report.bound = None
         standing.prove(self.proven)
 
-    def _apply(self, options: dict[str, Any], memo: dict[Any, Any]) -> None:
+    def _apply(self, transformation: Relax, options: dict[str, Any], memo: dict[Any, Any]) -> None:
         """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
         options = translated(options, memo)
         if options.get("targets") is not None:
             options["targets"] = [*listed(options["targets"]), self._objective]
-        self._transformation.apply_to(self.model, **options)
+        transformation.apply_to(self.model, **options)
 
     @property
     def has_objective(self) -> bool:
@@ -112,8 +129,10 @@ class Relaxed:
         """For each variable, the tightest range that is known to hold every point up to this level."""
         if self.state is None:
             return []
-        is_within = self._sublevel is not None and self._sublevel.case.level >= level
-        bounds = (self._sublevel.scope if self._sublevel and is_within else self.state.frame.scope).bounds
+        sublevel = self.state.sublevel
+        bounds = (
+            sublevel.scope if sublevel is not None and sublevel.case.level >= level else self.state.frame.scope
+        ).bounds
         ranges = {id(var): bounds[v] for v, var in self.components.items()}
         return [ranges.get(id(var)) for var in self.variables]
 
@@ -132,25 +151,22 @@ class Relaxed:
             request.point, request.most_splits = loaded_point(self.block, provenance), most_splits
         return refine_block(self.block, request, budget)
 
-    def tighten(self, seconds: float) -> None:
-        """Relax anew the points that beat the incumbent, and use that block if it promises more."""
-        standing, bound_of_rows = self._standing, self._bound_of_rows
-        if self.state is None:
-            return
-        level, budget = standing.cutoff, Budget(seconds, WORK_PER_SECOND * seconds)
-        found = relax_under_cutoff(self.state, self._sublevel, level, Settings(lifted=True), budget)
-        self._sublevel = found.sublevel
-        self.keep(found.bound)
-        value = -math.inf if found.bound is None else found.bound.value
-        is_as_strong = bound_of_rows == -math.inf or value >= bound_of_rows - _MOST_LOSS * (level - bound_of_rows)
-        if found.outcome is not None and found.shrinkage >= _WORTHWHILE_SHRINKAGE and is_as_strong:
-            block = build_block(Reading(self.state.problem, self.components, objective=self._objective), found.outcome)
-            provenance_of(block).report = Report("sosvalid.relax")
-            self.restore()
-            self._own_block.deactivate()
-            self.model.add_component("sosvalid_under_cutoff", block)
-            self.block, self.cutoff, self._bound_of_rows = block, level, value
-            self._tangents_at = math.inf
+    @property
+    def has_better_rows(self) -> bool:
+        """Whether the search has got well past those of the block in use."""
+        value = -math.inf if self.search is None else self.search.value_of_rows
+        return share_gained(self._value_of_rows, value, self._standing.incumbent) > _WORTH_NEW_ROWS
+
+    def take_better_rows(self, clock: Budget) -> None:
+        assert self.search is not None and self.state is not None
+        outcome, cutoff = self.search.rows_for_a_solver(clock)
+        block = build_block(Reading(self.state.problem, self.components, objective=self._objective), outcome)
+        provenance_of(block).report = Report("sosvalid.relax")
+        self.restore()
+        self._own_block.deactivate()
+        self.model.add_component("sosvalid_under_cutoff", block)
+        self.block, self.cutoff, self._value_of_rows = block, cutoff, self.search.value_of_rows
+        self._tangents_at = math.inf
 
     def keep(self, bound: Bound | None) -> None:
         """Make a better bound part of the own block's certificate."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -24,21 +23,19 @@ from .unbounded import seek_unboundedness
 _RELAXATION_SHARE = 0.5
 _RELAXATION_SHARE_WITH_INTEGERS = 0.35  # there the MILP solver's search has more to add
 _RELAXATION_SHARE_WITH_PAIRS = 0.25  # one breakpoint makes a complementarity exact, which no cut does
-_FIRST_TRY_SHARE = 0.04  # for a short root
 _FIRST_POINT_SHARE = 0.2
-_IMPROVEMENT_SHARE = 0.05
 _DESCENTS_SHARE = 0.3  # of the time that has passed, up to which a MILP's solutions are descended from as they come
 
 # Shares of the time that is left.
-_PRESSING_ON_SHARE = 0.5  # for the tree on a short root
-_TIGHTENING_SHARE = 0.3
 _OTHER_SOLVER_SHARE = 0.5  # for one round of a solver that cannot be watched and stopped
 _REFINEMENT_SHARE = 0.2
 _CROSS_CHECK_SHARE = 0.6
 _LEAST_SECONDS = 0.1
 
-_LONGEST_FIRST_TRY = 1.0  # seconds
-_FEW_VARIABLES = 500  # with more, a short root is hardly shorter
+# The gaps that the solver is taken to close in the time limit. It starts when no move of the search promises as much.
+_SOLVERS_RATE = 1.0
+_SOLVERS_RATE_WITH_INTEGERS = 4.0
+
 _PROGRESS = 2e-3  # the share of the gap that a solve has to close, for its round to go on
 _FIRST_STARTS = 20  # to find any point
 _LAST_STARTS = 12  # to find a better one, or one that contradicts a solver
@@ -46,18 +43,19 @@ _SOLVER_GAP = 0.25  # of the requested gap, at which a MILP counts as solved
 _CONFIRMING = 0.999  # of the requested gap, at which a second solve has confirmed that it is closed
 _WORTH_FINISHING = 0.15  # the share of the open gap that a MILP must still be able to close
 _GAP_WITHOUT_INCUMBENT = 0.05  # what counts as the open gap then, relative to the MILP's best solution
-_WORTH_TIGHTENING_AGAIN = 0.15  # the share of the gap by which the incumbent has to improve
-_MOST_TIGHTENINGS = 6
 _NEWS = 0.02  # the share of the gap that a running solver's bound has to close, to be shown
 
-# Where most binaries are those of partitions, nodes are cheap and solutions easy, so plain branching is quickest.
-_FOR_PARTITIONS: dict[str, object] = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 1,
+# HiGHS's heuristics that solve further MILPs take much of a short run, and seek points of the relaxation only.
+_FOR_THE_BOUND: dict[str, object] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
+}
+# Where most binaries are those of partitions, nodes are cheap, so plain branching is quickest.
+_FOR_PARTITIONS = _FOR_THE_BOUND | {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
 }
 
 # The number of ranges that are split in a round doubles while the solves are quick.
@@ -74,20 +72,21 @@ def downstream_of(solver: Any) -> Downstream | None:
 def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
     """Within `clock`, which may be a part of the run's."""
     standing, claims = run.standing, run.listen_to("solver")
-    turns = Turns(run, clock)
-    relaxed = _try_a_short_root(run, turns, clock) if _is_worth_a_first_try(run) else None
-    if standing.is_proven and relaxed is not None:
+    rate = _SOLVERS_RATE_WITH_INTEGERS if run.has_integers or run.has_complementarities else _SOLVERS_RATE
+    relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False, least_rate=rate / run.seconds)
+    if run.primal.has_local_solver:
+        run.primal.start_from(relaxed.point_of_the_search())
+    if standing.is_proven:
         run.rounds += 1
         return
-    if relaxed is None or relaxed.has_objective:
-        relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False)
+    turns = Turns(run, relaxed, clock)
     rounds = _Rounds(run, relaxed, downstream, claims, turns, clock)
     relaxed.use_objective_rows(False)
     try:
         rounds.first_points()
         if relaxed.has_objective:
-            turns.plant(relaxed)
             rounds.repeat(most_rounds)
+            turns.conclude(above=claims.bound)
             rounds.cross_check()
             turns.finish()
         else:
@@ -97,22 +96,17 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
         relaxed.use_objective_rows(True)
     if not standing.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
+    if not (standing.is_closed or turns.needs_the_rest) and relaxed.has_objective:
+        run.notes.append(_why_it_stopped(relaxed))
     run.notes += [] if downstream is None else downstream.notes
 
 
-def _is_worth_a_first_try(run: Run) -> bool:
-    return len(run.points.variables) <= _FEW_VARIABLES and not run.relaxations and not run.has_own_root
-
-
-def _try_a_short_root(run: Run, turns: Turns, clock: Budget) -> Relaxed:
-    """An easy model is closed by a small tree, long before a full root would be finished."""
-    seconds = min(_FIRST_TRY_SHARE * clock.seconds, _LONGEST_FIRST_TRY)
-    relaxed = run.relax(seconds, keep_exact=False, objective_bound=False)
-    if run.standing.incumbent < math.inf or not run.has_integers:
-        run.primal.start_from(relaxed.point_of_the_search())
-    turns.plant(relaxed)
-    turns.press_on(_PRESSING_ON_SHARE * clock.seconds)
-    return relaxed
+def _why_it_stopped(relaxed: Relaxed) -> str:
+    cause = "no cut, tightening or branching narrowed the gap any further"
+    remedy = "Bound the nonlinear variables, or scale them."
+    if relaxed.search is None:
+        cause, remedy = "refining the relaxation did not narrow the gap any further", "See the notes of result.report."
+    return f"It stopped before the time limit, since {cause}. {remedy}"
 
 
 def _relaxation_share(run: Run) -> float:
@@ -139,14 +133,13 @@ class _Rounds:
         self._arrays = Arrays(relaxed.model)
         self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
         self._splits = _FIRST_SPLITS
-        self._tightened_at: list[float] = []  # the incumbents
         self._shown = -math.inf
         self._has_solution = False
         self._solves = 0
 
     def first_points(self) -> None:
         run = self._run
-        if self._standing.incumbent < math.inf or not run.has_integers:  # else the MILP will give better starts
+        if self._standing.incumbent == math.inf and not run.has_integers:  # a MILP will give better starts
             run.primal.start_from(self._relaxed.point_of_the_search())
         if self._standing.incumbent < math.inf and not self._standing.is_proven:
             self._relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
@@ -183,13 +176,13 @@ class _Rounds:
         """One solve, and the points that it leads to."""
         run, standing, claims = self._run, self._standing, self._claims
         part = self._arrays.current()
-        program, columns, start = part.program, part.columns, time.monotonic()
+        program, columns, start = part.program, part.columns, self._clock.elapsed
         if self._downstream is None or not columns:
             answer = self._solve_watched(program, columns)
         else:
             seconds = max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
             answer = self._downstream.solve(part, Effort(seconds))
-        if time.monotonic() - start < _QUICK * self._clock.seconds:
+        if self._clock.elapsed - start < _QUICK * self._clock.seconds:
             self._splits = min(2 * self._splits, _MOST_SPLITS)
         self._solves += 1
         claims.hear(answer.claim, self._relaxed.cutoff, program)
@@ -199,15 +192,19 @@ class _Rounds:
         self._has_solution = answer.loaded
         if answer.loaded and not standing.is_proven:
             run.primal.start_from(self._relaxed.values)
-        if self._solves == 1 and not standing.is_closed:
+        if self._solves == 1 and not standing.is_closed and self._needs_points:
             run.primal.explore(_FIRST_POINT_SHARE * self._seconds, _FIRST_STARTS, until_found=True)
+
+    @property
+    def _needs_points(self) -> bool:
+        """A search that goes on runs the heuristics in its own turns."""
+        return self._relaxed.search is None or self._run.primal.has_local_solver
 
     def _solve_watched(self, program: MixedIntegerProgram, columns: list[Any]) -> Answer:
         run, standing = self._run, self._standing
-        if not self._solves and program.integer.any():
+        if not self._solves and program.integer.any() and self._needs_points:
             # This solve may take all the time that there is.
             run.primal.explore(_FIRST_POINT_SHARE * self._seconds / 2, 1, until_found=True)
-            run.primal.improve(_IMPROVEMENT_SHARE * self._seconds)
 
         def on_point(point: np.ndarray) -> None:
             _load(columns, point)
@@ -215,7 +212,7 @@ class _Rounds:
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
         watcher, seconds = Watcher(on_point, self._has_enough), max(self._clock.seconds, _LEAST_SECONDS)
-        if standing.incumbent == math.inf and not self._solves:
+        if standing.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * standing.gaps.absolute}
         found = solve_milp(program, seconds, _SOLVER_GAP * standing.gaps.relative, watcher, **options)
@@ -229,7 +226,7 @@ class _Rounds:
 
     def _highs_options(self, program: MixedIntegerProgram) -> dict[str, object]:
         added = sum(var.is_integer() for var in self._relaxed.block.lifted.values())
-        return _FOR_PARTITIONS if 2 * added > program.integer.sum() else {}
+        return _FOR_PARTITIONS if 2 * added > program.integer.sum() else _FOR_THE_BOUND
 
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
@@ -244,24 +241,13 @@ class _Rounds:
         return standing.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
 
     def _strengthen(self) -> bool:
-        """Tighten under a new incumbent, or else refine. Returns whether the relaxation has changed."""
-        relaxed, standing = self._relaxed, self._standing
-        if self._is_worth_tightening():
-            self._tightened_at.append(standing.incumbent)
-            before = relaxed.block
-            relaxed.tighten(_TIGHTENING_SHARE * self._clock.seconds)
-            if standing.is_closed:
-                return False
-            if relaxed.block is not before:
-                relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
-                return True
+        """Take the search's better rows, or else refine. Returns whether the relaxation has changed."""
+        relaxed = self._relaxed
+        if relaxed.has_better_rows:
+            relaxed.take_better_rows(self._clock)
+            relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
+            return True
         return self._has_solution and relaxed.refine(self._splits, self._share(_REFINEMENT_SHARE)) > 0
-
-    def _is_worth_tightening(self) -> bool:
-        incumbent, earlier = self._standing.incumbent, self._tightened_at
-        if incumbent == math.inf or len(earlier) >= _MOST_TIGHTENINGS:
-            return False
-        return not earlier or earlier[-1] - incumbent > _WORTH_TIGHTENING_AGAIN * (earlier[-1] - self._standing.bound)
 
     def cross_check(self) -> None:
         """A second solve, where the result would rest on the solver's word."""

@@ -46,7 +46,6 @@ class Run(ExitStack):
         self.seconds = min(seconds, LONGEST_RUN)
         self.clock = Budget(self.seconds, math.inf)
         self._relax_options = _checked(relax_options)
-        self.has_own_root = "time_limit" in self._relax_options  # whether the user has said how long it takes
         self._original = Original(model)
         self._check_domains()
         self.points = CheckedPoints(self._original)
@@ -79,24 +78,23 @@ class Run(ExitStack):
         self.standing.solvers.append(SolverClaims(who, self.standing.sense))
         return self.standing.solvers[-1]
 
-    def relax(self, seconds: float, keep_exact: bool, branches: bool = False, **defaults: Any) -> Relaxed:
-        """Relax a clone, and take the bound and the point that this finds. With `branches`, a tree takes part."""
+    def relax(self, seconds: float, keep_exact: bool, least_rate: float = 0.0) -> Relaxed:
+        """Relax a clone, and take the bound and the point that this finds. See `Relaxed` for `least_rate`."""
         options = {
             "time_limit": max(seconds, _LEAST_SECONDS),
             "assume_fixed_vars_permanent": True,
-            **defaults,
             **self._relax_options,
         }
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
-        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing, branches or keep_exact)
+        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing, self.primal, least_rate)
         self.relaxations.append(relaxed)
         self.primal.offer(relaxed.point_of_the_search())
         return relaxed
 
     def refute(self, seconds: float) -> None:
         """For a model that is empty when read exactly. Raises `InfeasibleError` if it stays so within the tolerance."""
-        self.relax(seconds, keep_exact=False, branches=True)
+        self.relax(seconds, keep_exact=False)
 
     def result(self) -> SolveResult:
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven)

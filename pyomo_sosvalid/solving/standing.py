@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from ..boundary.points import CheckedPoints
+from ..heuristics.incumbents import LEVEL
 from ..solve_result import Moment
 from .claims import SolverClaims, noise_at
 from .verdict import Evidence, Tolerance
@@ -20,6 +21,7 @@ class Standing:
         self.proven = -math.inf
         self.solvers: list[SolverClaims] = []
         self.is_unbounded = False
+        self.listeners: list[Callable[[], None]] = []  # they are called when the incumbent may have changed
         self._show = show
         self._start = time.monotonic()
         self._history: list[tuple[float, float, float]] = []
@@ -50,7 +52,7 @@ class Standing:
     @property
     def cutoff(self) -> float:
         """A level whose refutation closes the gap."""
-        return self.incumbent - self.tolerance / 2
+        return self.incumbent - LEVEL * self.tolerance
 
     def is_closed_by(self, bound: float) -> bool:
         """Whether there is no use in searching on. The status is for `verdict` to say."""
@@ -76,6 +78,8 @@ class Standing:
 
     def update(self, pending: float = -math.inf) -> None:
         """Check the claims against the incumbent, and note any news. `pending` is a running solver's bound."""
+        for listener in self.listeners:
+            listener()
         for claims in self.solvers:
             if self.incumbent < math.inf:
                 claims.confront(self.incumbent, "a checked point")

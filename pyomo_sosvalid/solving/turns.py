@@ -1,111 +1,108 @@
-"""How our own trees and the MILP solver share a run's time: by their records, and with no fixed order.
+"""How our own search and the MILP solver share a run's time: by their records, and with no fixed order.
 
-The solver is paused in its callback while a tree grows, so neither loses its search.
+The solver is paused in its callback while the search takes its steps, so neither loses its tree.
 """
 
 from __future__ import annotations
 
 import math
-import time
 
 from ..common.budget import Budget
-from .branch_and_bound import BranchAndBound, suits_a_tree
-from .record import Record
+from ..common.record import Record
+from ..presolve.scope import Contradiction
 from .relaxed import Relaxed
 from .run import Run
 
 _LEADERS_SHARE = 0.8  # of the time
-
-# Shares of the time limit.
-_TURN = 0.02
-_FIRST_TURN = 0.05  # which also pays for OBBT at the root
-_SOLVERS_START = 0.2
-_LONGEST_TURN = 0.5  # seconds, after the first; a paused solver cannot notice Ctrl-C
-
-# The share of its gap that a tree has to close while its time doubles.
-_WORTH_PUTTING_OFF_THE_ROOT = 0.45
-_WORTH_PROVING = 0.25  # a gap that the solver has closed already
+_SOLVERS_START = 0.2  # of the time limit, for which a MILP solver leads whatever its record
+_TURN = 0.02  # of the time limit; the search waits until it is owed this much
+_WORTH_PROVING = 0.25  # the share of its gap that the search has to close while its time doubles, once a solver has
 
 
 class Turns:
-    """It holds the most promising tree so far."""
+    """Without a search that can go on, as for a model in windows, the solver has all the time."""
 
-    def __init__(self, run: Run, clock: Budget) -> None:
-        self._run, self._standing, self._clock = run, run.standing, clock
-        self._own: BranchAndBound | None = None
-        self._solvers = Record()
-        self._paused_at = time.monotonic()
-        self._credit = 0.0  # the seconds that the tree is owed
+    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget) -> None:
+        self._run, self._standing, self._relaxed, self._clock = run, run.standing, relaxed, clock
+        self._search = relaxed.search
+        self._own, self._solvers = Record(), Record()
+        self._own.add(0.0, self._bound)
+        self._paused_at = clock.elapsed
+        self._credit = 0.0  # the seconds that the search is owed
 
-    def plant(self, relaxed: Relaxed) -> None:
-        """Start a tree on this relaxation. It takes the place of an earlier one unless it is behind that."""
-        if suits_a_tree(relaxed) and self._is_of_use:
-            new, earlier = BranchAndBound(self._run, relaxed, self._clock), self._growing
-            new.grow(_FIRST_TURN * self._run.seconds)
-            as_long = 0.0 if earlier is None else earlier.record.bound_after(new.record.seconds)
-            if earlier is None or not (new.is_concluded or new.tree.bound < as_long):
-                self._conclude()
-                self._own = new
-        self._paused_at = time.monotonic()
+    @property
+    def _bound(self) -> float:
+        return self._standing.proven if self._search is None else self._search.bound
 
     @property
     def _is_of_use(self) -> bool:
-        return not (self._standing.is_proven or self._standing.is_unbounded or self.needs_the_rest)
-
-    @property
-    def _growing(self) -> BranchAndBound | None:
-        return self._own if self._own is not None and not self._own.is_concluded and self._is_of_use else None
+        return self._search is not None and not (self._standing.is_proven or self._standing.is_unbounded)
 
     @property
     def needs_the_rest(self) -> bool:
         """Whether the time that is left is needed to prove the open leaves."""
-        own = self._own
-        return self._clock.seconds <= (0.0 if own is None or own.is_concluded else own.tree.seconds_to_prove)
-
-    @property
-    def _turn(self) -> float:
-        return min(_TURN * self._run.seconds, _LONGEST_TURN)
+        return self._clock.seconds <= (0.0 if self._search is None else self._search.seconds_to_conclude)
 
     def take_turn(self, solvers_bound: float) -> None:
-        """Grow the tree, if a turn is due. All the time since the last call counts as the solver's."""
-        if (own := self._growing) is None:
-            return
-        waited = time.monotonic() - self._paused_at
+        """Go on with the search, if a turn is due. All the time since the last call counts as the solver's."""
+        waited = self._clock.elapsed - self._paused_at
         self._solvers.add(waited, solvers_bound)
-        share = _LEADERS_SHARE if self._leads(own) else 1 - _LEADERS_SHARE
+        share = _LEADERS_SHARE if self._leads else 1 - _LEADERS_SHARE
         self._credit += waited * share / (1 - share)
-        while self._credit > self._turn and self._growing and not self._standing.is_closed:
-            before = own.record.seconds
-            own.grow(self._turn)
-            self._credit -= own.record.seconds - before
-        self._paused_at = time.monotonic()
+        is_due = self._credit > _TURN * self._run.seconds
+        while is_due and self._credit > 0 and not self._standing.is_closed:
+            before = self._own.work
+            if not self._step():
+                self._credit = 0.0
+            self._credit -= self._own.work - before
+        self._paused_at = self._clock.elapsed
 
-    def _leads(self, own: BranchAndBound) -> bool:
+    @property
+    def _leads(self) -> bool:
         """With integers the solver is slow to start, and it is the better source of a first point."""
-        is_starting = self._solvers.seconds < _SOLVERS_START * self._run.seconds or self._standing.incumbent == math.inf
-        return not (self._run.has_integers and is_starting) and not own.record.is_behind(self._solvers)
+        is_starting = self._solvers.work < _SOLVERS_START * self._run.seconds or self._standing.incumbent == math.inf
+        return not (self._run.has_integers and is_starting) and not self._own.is_behind(self._solvers)
 
-    def press_on(self, seconds: float) -> None:
-        """Grow for at most this long, while the gap closes quickly."""
-        self._grow_while(_WORTH_PUTTING_OFF_THE_ROOT, self._clock.share(math.inf, seconds))
+    def _step(self) -> bool:
+        """Returns whether there was one to take."""
+        if self._search is None or not self._is_of_use:
+            return False
+        start = self._clock.elapsed
+        try:
+            has_stepped = self._search.step(self._clock)
+        except Contradiction:
+            self._refute()
+            return False
+        self._relaxed.keep(self._search.proven)
+        self._own.add(self._clock.elapsed - start, self._bound)
+        return has_stepped
+
+    def _refute(self) -> None:
+        self._search = None
+        self._run.refute(self._clock.seconds)
 
     def finish(self) -> None:
-        """Give the tree the time that is left, and prove its bound."""
-        self._grow_while(_WORTH_PROVING if self._standing.is_closed else -math.inf, self._clock)
-        self._conclude()
-        if (
-            self._own is not None
-            and self._own.tree.is_finished
-            and not (self._standing.is_closed or self._clock.expired)
-        ):
-            self._run.notes.append(
-                "Branching could not raise the bound further. Bound the nonlinear variables, or scale them."
-            )
+        """Give the search the time that is left, and prove its bound."""
+        while (not self._standing.is_closed or self._share_closed_lately >= _WORTH_PROVING) and self._step():
+            pass
+        self.conclude()
 
-    def _grow_while(self, least_share_closed: float, clock: Budget) -> None:
-        while (own := self._growing) and own.share_closed_lately >= least_share_closed and not clock.expired:
-            own.grow(self._turn)
+    def conclude(self, above: float = -math.inf) -> None:
+        """Prove the search's bound, if it is above this one."""
+        if self._search is None or self._search.bound < above:
+            return
+        try:
+            self._search.conclude(self._clock)
+        except Contradiction:
+            self._refute()
+        else:
+            self._relaxed.keep(self._search.proven)
 
-    def _conclude(self) -> None:
-        if self._own is not None:
-            self._own.conclude()
+    @property
+    def _share_closed_lately(self) -> float:
+        """Of the search's gap, in the second half of its time. It has a first turn without that."""
+        incumbent, earlier = self._standing.incumbent, self._own.bound_after(self._own.work / 2)
+        if incumbent == math.inf or self._bound == -math.inf or earlier >= incumbent:
+            return 0.0
+        is_starting = self._own.work < _SOLVERS_START * self._clock.elapsed
+        return 1.0 if is_starting else 1 - (incumbent - self._bound) / (incumbent - earlier)

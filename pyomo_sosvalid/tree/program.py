@@ -32,9 +32,10 @@ class RootProgram:
     """
 
     def __init__(self, root: Frame, cuts: Iterable[Row]) -> None:
-        scope, ledger = root.scope, root.ledger
+        scope, ledger = root.scope.copy(), root.ledger  # the search may go on, and tighten its own
+        scope.constraints = [fact for fact in scope.constraints if ledger.steps[fact].rule != "assume"]
         sums = P.support(monomial for fact in scope.as_written for monomial in ledger[fact]) - root.twin.keys()
-        frame = Frame(scope, sums, preset=root.affine) if sums else root
+        frame = Frame(scope, sums | root.twin.keys(), preset=root.affine)
         self.frame, self.ledger = frame, ledger
         self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
         self.variables = list(frame.twin)

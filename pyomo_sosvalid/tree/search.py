@@ -13,7 +13,7 @@ from ..common.budget import Budget
 from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
-from .leaves import Leaves
+from .leaves import Leaves, ProofCost
 from .node import Node, State
 from .program import RootProgram
 from .rows import NodeRows
@@ -28,8 +28,8 @@ _LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the 
 _FREE_TRIALS = 300  # branches that are tried and not taken
 _TRIALS_PER_NODE = 0.5  # the same, past those
 _PLUNGE = 0.25  # the share of the gap by which a child may be worse than the best node, and still go next
-_ROOT_SHARE = 0.25  # of the whole time; if the first LP takes longer, there is no use in a tree
-_OBBT_SHARE = 0.4  # of the first budget
+_ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
+_OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
 _WORK_PER_SPLIT = 2e-4  # estimated seconds
 
@@ -41,11 +41,11 @@ class Incumbents(Protocol):
     def level(self) -> float:
         """The bound from which a node is of no interest. It is infinite without a feasible point."""
 
-    def consider(self, point: dict[int, float], is_whole: bool) -> None:
-        """Seek a feasible point near this one, if there is time. `is_whole` says that no integer is fractional."""
+    def wants(self, is_whole: bool) -> bool:
+        """Whether there is time for another point. `is_whole` says that no integer is fractional."""
 
     def take(self, point: dict[int, float]) -> None:
-        """Check a point at which nothing is left to branch on."""
+        """Seek a feasible point near this one."""
 
 
 class Tree:
@@ -80,24 +80,25 @@ class Tree:
         return self.nodes > 0 and self._lowest_open >= self._leaves.lowest
 
     @property
-    def seconds_to_prove(self) -> float:
-        return self._leaves.cost_to_finish(len(self._open), self.nodes).seconds
+    def cost_to_prove(self) -> ProofCost:
+        return self._leaves.cost_to_finish(len(self._open), self.nodes)
 
-    def grow(self, budget: Budget, whole: Budget) -> None:
-        """Split nodes until `budget` is spent. An LP that has begun may go on until the deadline of `whole`."""
+    def grow(self, work: float, whole: Budget) -> None:
+        """Split nodes for about this much work. A node that has begun may take more, within `whole`."""
+        until = whole.run.work_done + work
         with np.errstate(all="ignore"):  # infinite bounds are computed with
             self._take_level()
             if not self.nodes:
-                self._start(budget, whole.share(whole.allowance, max(budget.seconds, _ROOT_SHARE * whole.seconds)))
+                self._start(work, whole.share(whole.allowance, _ROOT_SHARE * whole.seconds))
             node = None
-            while (node is not None or not self.is_finished) and not (budget.spent or self._must_prove(whole)):
+            while (node or not self.is_finished) and whole.run.work_done < until and not self._must_prove(whole):
                 node = self._process(node or heapq.heappop(self._open)[2], whole)
             if node is not None:
                 self._push(node)
 
     def _must_prove(self, whole: Budget) -> bool:
         """Whether what is left is needed for the proofs of the open leaves."""
-        cost = self._leaves.cost_to_finish(len(self._open), self.nodes)
+        cost = self.cost_to_prove
         return whole.allowance <= cost.work or whole.seconds <= cost.seconds
 
     def prove(self, budget: Budget) -> Bound | None:
@@ -110,12 +111,12 @@ class Tree:
             self._cutoffs += 1
             self._rows.set_cutoff(level)
 
-    def _start(self, budget: Budget, whole: Budget) -> None:
+    def _start(self, work: float, whole: Budget) -> None:
         root, state = self._root, self._root.state
         assert state is not None
         self._bounder.bound(root, whole)
         self._seek_point(root)
-        obbt = budget.share(_OBBT_SHARE * budget.allowance, _OBBT_SHARE * budget.seconds)
+        obbt = whole.share(_OBBT_SHARE * work)
         shrinkage = 1.0
         while shrinkage >= _STILL_SHRINKING and self._can_split(root) and not obbt.spent:
             shrinkage = self._bounder.tightener.by_obbt(state, obbt)
@@ -132,12 +133,9 @@ class Tree:
         return has_point and node.bound < self._bounder.level and node.depth < _DEEPEST
 
     def _seek_point(self, node: Node, is_last_chance: bool = False) -> None:
-        if node.state is not None and node.state.point is not None and node.bound < self._bounder.level:
-            point = self._program.frame.point(node.state.point[: len(self._program.variables)].tolist())
-            if is_last_chance:
-                self._incumbents.take(point)
-            else:
-                self._incumbents.consider(point, is_whole=not self._brancher.fractions(node.state.point).any())
+        point = None if node.state is None or node.bound >= self._bounder.level else node.state.point
+        if point is not None and (is_last_chance or self._incumbents.wants(not self._brancher.fractions(point).any())):
+            self._incumbents.take(self._program.frame.point(point[: len(self._program.variables)].tolist()))
         self._take_level()
 
     def _process(self, node: Node, budget: Budget) -> Node | None:

@@ -1,72 +1,166 @@
-"""A better bound on the objective, from a branch-and-bound tree on the rows that the search has found."""
+"""A better bound on the objective, from a branch-and-bound tree on the strongest rows that the search has."""
 
 from __future__ import annotations
 
 import math
 
 from ...common.budget import Budget
+from ...common.record import Record
+from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
+from ...tree.leaves import ProofCost
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
-from ..incumbents import Incumbents
-from ..progress import CLOSED, closing_bound
+from ..progress import share_gained
 from ..state import Search
-from .base import Gain, Move
+from .base import EndlessMove, Gain
+from .prove_bound import prove_best
 
-_WORK_PER_NONZERO = 2e-5  # estimated seconds, to set the tree up and solve its root
-_LOCAL_SOLVER_SHARE = 0.15  # of the tree's work
+_HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
+_WORK_PER_NONZERO = 4e-5  # estimated seconds, to set a tree up, solve its root and tighten there
+_LEAST_WORK = 0.1
+_WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
+
+# The shares of a tree's work that descents from its nodes may take.
+_FOR_WHOLE_POINTS = 0.15
+_FOR_FRACTIONAL_POINTS = 0.03
+_FOR_A_FIRST_POINT = 0.2  # on top of those
+_PATIENCE = 20  # misses, at which the shares are halved
 
 
-def suits_a_tree(search: Search) -> bool:
-    relaxation = search.relaxation
-    return relaxation.has_envelopes and not search.is_lp_slow and relaxation.entries <= MOST_NONZEROS
+class BranchAndBound(EndlessMove):
+    """It starts a new tree when the rows have become much better, and keeps the one that is ahead for its work."""
 
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._grown: _Grown | None = None
+        self._planted_at = -math.inf  # the value of the rows, for the latest tree
 
-class BranchAndBound(Move):
+    @property
+    def hope(self) -> float:
+        return _HOPE
+
     def applies(self) -> bool:
         search = self.search
-        proven = -math.inf if search.proven is None else search.proven.value
-        if search.relaxation.aims and search.best.value > proven + CLOSED * abs(search.best.value):
-            return False  # the gap lies in the fixed variables' being free, and the rows already do without that
-        is_wanted = search.settings.objective_bound and search.settings.branches and search.scope.objective is not None
-        return is_wanted and suits_a_tree(search) and proven < search.goal
+        can_grow = self._grown is not None and not self._grown.tree.is_finished
+        return search.wants_a_better_bound and (can_grow or self._has_better_rows)
+
+    @property
+    def _has_better_rows(self) -> bool:
+        root = self.search.strongest
+        if not root.relaxation.has_envelopes or root.is_lp_slow or not root.has_first_cuts:
+            return False
+        is_better = share_gained(self._planted_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
+        return (self._grown is None or is_better) and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
-        return _WORK_PER_NONZERO * self.search.relaxation.entries
+        is_growing = self._grown is not None and not self._grown.tree.is_finished
+        return 0.0 if is_growing else self._work_to_plant
 
-    def run(self, budget: Budget) -> Gain:
-        search = self.search
-        budget.charge(self.cost())
-        cuts = worth_writing(search.relaxation.rows, search.best.multipliers)
-        tree = Tree(RootProgram(search.relaxation.frame, cuts), _Points(search.incumbents, budget))
-        tree.grow(budget, budget)
-        if search.proven is None or tree.bound > search.proven.value:
-            found = tree.prove(budget.with_grace())
-            if found is not None and found.value == math.inf:
+    @property
+    def _work_to_plant(self) -> float:
+        return max(_WORK_PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
+
+    def work_on(self, work: float, whole: Budget) -> Gain:
+        search, grown = self.search, self._grown
+        has_time = grown is None or grown.tree.is_finished or whole.work > grown.record.work + self._work_to_plant
+        if grown is None or (has_time and self._has_better_rows):
+            before = search.strongest.best.value if grown is None else grown.tree.bound
+            grown = self._plant(whole)
+        else:
+            before = grown.tree.bound
+            grown.grow(work, whole)
+        bound = grown.tree.bound
+        search.tree_bound = max(search.tree_bound, bound)
+        if grown.tree.is_finished or bound >= search.goal:
+            grown.prove(whole)
+        return Gain(own_gap=min(share_gained(before, bound, search.target), 1.0))
+
+    def _plant(self, whole: Budget) -> _Grown:
+        prove_best(self.search, whole)
+        earlier, self._planted_at = self._grown, self.search.strongest.best.value
+        new = _Grown(self.search, whole)
+        new.grow(self._work_to_plant, whole)
+        if earlier is not None and not earlier.tree.is_finished and new.record.is_behind(earlier.record):
+            return earlier
+        if earlier is not None and earlier.tree.bound > new.tree.bound:
+            earlier.prove(whole)
+        self._grown = new
+        return new
+
+    @property
+    def cost_to_conclude(self) -> ProofCost:
+        is_news = self._grown is not None and self._grown.is_news
+        return self._grown.tree.cost_to_prove if self._grown is not None and is_news else super().cost_to_conclude
+
+    def conclude(self, budget: Budget) -> None:
+        if self._grown is not None:
+            self._grown.prove(budget)
+            budget.record("branch and bound", bound=self.search.proven_value, nodes=self._grown.tree.nodes)
+
+
+class _Grown:
+    """One tree, with the case that its rows hold in, if any."""
+
+    def __init__(self, search: Search, budget: Budget) -> None:
+        root, self._search = search.strongest, search
+        self._case = None if root is search else search.sublevel
+        self._points = _Descents(search.incumbents)
+        cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
+        self.tree = Tree(RootProgram(root.relaxation.frame, cuts), self._points)
+        self.record = Record()
+        self._proven_at = 0  # the number of nodes
+
+    def grow(self, work: float, whole: Budget) -> None:
+        before = whole.run.work_done
+        self._points.resume(whole, self.record.work)
+        descents = self._points.work
+        self.tree.grow(work, whole)
+        self.tree.grow(min(self._points.work - descents, work), whole)  # what they took from the turn
+        self.record.add(whole.run.work_done - before, self.tree.bound)
+
+    @property
+    def is_news(self) -> bool:
+        return self.tree.bound > self._search.proven_value and self.tree.nodes > self._proven_at
+
+    def prove(self, budget: Budget) -> None:
+        if self.tree.bound <= self._search.proven_value:
+            return
+        found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.nodes
+        if found is not None and found.value == math.inf:
+            if self._case is None:
                 raise Contradiction(found.fact)
-            search.offer_proof(found)
-        proven = None if search.proven is None else search.proven.value
-        budget.record("branch and bound", bound=proven, nodes=tree.nodes)
-        return self.gain()
+            self._search.offer_proof(self._case.refuted(Contradiction(found.fact)))
+        else:
+            self._search.offer_proof(found if self._case is None else self._case.discharge(found))
 
 
-class _Points:
+class _Descents:
     """Descends from a tree's points, within a share of its work."""
 
-    def __init__(self, incumbents: Incumbents, budget: Budget) -> None:
-        self._incumbents, self._budget = incumbents, budget
-        self._work_at_the_start, self._own_work = budget.run.work_done, 0.0
+    def __init__(self, incumbents: Incumbents) -> None:
+        self._incumbents, self._budget = incumbents, Budget(0.0, 0.0)
+        self.work = self._work_of_others = 0.0
+        self._misses = 0  # descents in a row that did not beat the incumbent
+
+    def resume(self, budget: Budget, work_of_the_tree: float) -> None:
+        self._budget, self._work_of_others = budget, budget.run.work_done - work_of_the_tree
 
     @property
     def level(self) -> float:
-        return (self._incumbents.value + closing_bound(self._incumbents.value)) / 2
+        return self._incumbents.level
 
-    def consider(self, point: dict[int, float], is_whole: bool) -> None:
-        before = self._budget.run.work_done
-        if is_whole and self._own_work <= _LOCAL_SOLVER_SHARE * (before - self._work_at_the_start):
-            self.take(point)
-            self._own_work += self._budget.run.work_done - before
+    def wants(self, is_whole: bool) -> bool:
+        share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS
+        share += _FOR_A_FIRST_POINT * (self._incumbents.value == math.inf)
+        share /= 1 + self._misses / _PATIENCE
+        return self.work <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:
-        self._incumbents.descend_from(point, 0.0, self._budget)
+        incumbents, work, level = self._incumbents, self._budget.run.work_done, self.level
+        incumbents.hint = point
+        incumbents.check(point, self._budget)
+        incumbents.descend_if_cheap(point, self._budget)
+        self._misses = self._misses + 1 if level <= incumbents.value < math.inf else 0
+        self.work += self._budget.run.work_done - work

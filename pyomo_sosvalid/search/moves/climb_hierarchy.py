@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import math
+
 from ...common.budget import Budget
-from ...hierarchy.plans import Plan, Planner
+from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
 from ...relaxation.duality import product_errors
+from ..progress import share_gained
 from ..state import Search
-from .base import Gain, Move
+from .base import Gain, Move, Offer
 from .solve_sos import solve_plan
 
 _CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
 _FRUITFUL = 0.02  # the share of the gap that a program has to close
-_PATIENCE = 1 / 3  # of the work, for programs that do not
+_PATIENCE = 1 / 2  # of the work that is left, for programs that do not
+
+# The share of the gap that a program is taken to close, whatever the record of those before it.
+_GAIN_OF_A_NEW_DEGREE = 0.25
+_GAIN_OF_OTHERS = 0.05
+_GAIN_IF_ASKED = 1e6  # so that it goes next
+_AFTER_A_MISS = 0.4  # the factor for each program in a row that did not pay
+_GAIN_BY_INTEGRALITY = 0.01  # where the rows are about as good as the continuous relaxation
+
 _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 
@@ -27,13 +38,20 @@ _SOLVES = 3
 _SOLVES_AFTER_A_MISS = 2
 _LEAST_WORK = 0.3
 _LARGEST_PORTION = 0.85
+_CONTINUOUS_OPTIMUM_SHARE = 0.1
 
 
 class ClimbHierarchy(Move):
+    """Each run solves the cheapest program that is worth trying."""
+
+    IS_LASTING = True
+
     def __init__(self, search: Search) -> None:
         super().__init__(search)
+        self._planner: Planner | None = None
+        self._pending: list[Plan] = []
+        self._solved: list[Plan] = []
         self._fruitless: list[float] = []  # the work of each program since the last that paid
-        self._solved = [plan for plan in search.plans if not plan.is_lean]
         self._reduced_plans_left = _REDUCED_PLANS
 
     def applies(self) -> bool:
@@ -41,37 +59,70 @@ class ClimbHierarchy(Move):
         search = self.search
         return search.relaxation.has_envelopes and (search.settings.degree is not None or super().applies())
 
+    def _plan_anew(self, budget: Budget) -> Planner:
+        """Once for each relaxation."""
+        search = self.search
+        if self._planner is None or self._planner.relaxation is not search.relaxation:
+            self._planner = Planner(search.relaxation)
+            self._pending = self._planner.by_cost(search.settings.degree, _HOPELESS * budget.work)
+            self._solved = [plan for plan in search.plans if not plan.is_lean]
+        return self._planner
+
+    def offer(self, budget: Budget) -> Offer | None:
+        search = self.search
+        if not self.applies() or not (search.has_first_cuts or search.bound > -math.inf or search.is_lp_slow):
+            return None
+        planner = self._plan_anew(budget)
+        while self._pending and not self._is_worth_trying(self._pending[0], planner, _PATIENCE * budget.work):
+            del self._pending[0]
+        if not self._pending:
+            return None
+        plan = self._pending[0]
+        gain = _GAIN_OF_A_NEW_DEGREE if self._is_promising(plan, planner) else _GAIN_OF_OTHERS
+        gain *= _AFTER_A_MISS ** len(self._fruitless)
+        if self._is_asked(plan):
+            gain = _GAIN_IF_ASKED
+        elif plan.cost > TRIVIAL_COST and search.has_integers:
+            gain = min(gain, max(self._room_below_the_continuous_optimum(budget), _GAIN_BY_INTEGRALITY))
+        work = min(_SOLVES * plan.cost, budget.work) + self.usual_work()
+        return Offer(work, budget.work, min(gain, 1.0), gain)
+
+    def _room_below_the_continuous_optimum(self, budget: Budget) -> float:
+        """A program can pass that value only by `x^2 = x` for binaries, which matters where they have squares."""
+        search, incumbents = self.search, self.search.incumbents
+        if not incumbents.can_afford_a_descent(budget):
+            return 1.0
+        found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))
+        return share_gained(search.best.value, found.value, search.target) if found.is_feasible else 1.0
+
     def run(self, budget: Budget) -> Gain:
-        search, planner = self.search, Planner(self.search.relaxation)
-        patience = _PATIENCE * budget.work
-        for plan in planner.by_cost(search.settings.degree, _HOPELESS * budget.work):
-            if budget.spent or not self.applies():
-                break
-            if not self._is_worth_trying(plan, planner, patience):
-                continue
-            is_needed = self._is_asked(plan) or plan.degree <= planner.degree + planner.degree % 2
-            if plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
-                self._solved.append(plan)
-                self._solve(plan, is_needed, budget)
-            elif (smaller := self._reduced(plan, planner, budget)) is not None:
-                self._solve(smaller, is_needed, budget)
-            elif self._is_asked(plan):
-                budget.log.note(f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit.")
-        return self.gain()
+        planner, plan = self._plan_anew(budget), self._pending.pop(0)
+        is_needed = self._is_asked(plan) or plan.degree <= planner.degree + planner.degree % 2
+        if plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
+            self._solved.append(plan)
+            self._solve(plan, is_needed, budget)
+        elif (smaller := self._reduced(plan, planner, budget)) is not None:
+            self._solve(smaller, is_needed, budget)
+        elif self._is_asked(plan):
+            budget.log.note(f"Degree {plan.degree} on the {plan.family} cliques is past the time or size limit.")
+        return Gain()
+
+    def _is_promising(self, plan: Plan, planner: Planner) -> bool:
+        """The first degree above the problem's own often pays where every lower one did not."""
+        return plan.degree <= planner.degree + 1 and all(other.degree < plan.degree for other in self._solved)
 
     def _is_asked(self, plan: Plan) -> bool:
         """Whether it would be the first plan of the degree that the user asked for."""
-        return plan.degree == self.search.settings.degree and all(other.degree != plan.degree for other in self._solved)
+        is_of_that_degree = plan.degree == self.search.settings.degree and self.search.ceiling == math.inf
+        return is_of_that_degree and all(other.degree != plan.degree for other in self._solved)
 
     def _is_worth_trying(self, plan: Plan, planner: Planner, patience: float) -> bool:
         if any(other.covers(plan) for other in self._solved):
             return False
         if self._is_asked(plan) or plan.cost <= _CHEAP:
             return True
-        # The first degree above the problem's own often pays where every lower one did not.
-        is_promising = plan.degree <= planner.degree + 1 and all(other.degree < plan.degree for other in self._solved)
         is_out_of_patience = len(self._fruitless) > 1 and sum(self._fruitless) > patience
-        return not self.search.is_nearly_closed and (is_promising or not is_out_of_patience)
+        return not self.search.is_nearly_closed and (self._is_promising(plan, planner) or not is_out_of_patience)
 
     def _reduced(self, plan: Plan, planner: Planner, budget: Budget) -> Plan | None:
         """The plan with sparser blocks or, failing that, on the cliques that hold the gap."""
@@ -94,6 +145,6 @@ class ClimbHierarchy(Move):
         work = budget.work
         solving = budget.share(min(max(solves * plan.cost, _LEAST_WORK), _LARGEST_PORTION * work))
         if solve_plan(self.search, plan, solving, budget) > _FRUITFUL:
-            self._fruitless = []
+            self._fruitless, self.search.has_hierarchy_paid = [], True
         else:
             self._fruitless.append(work - budget.work)

@@ -21,9 +21,9 @@ from ...solvers.dense_splitting import round_cost
 from ..dense.node import Node
 from ..dense.program import BoxProgram
 from ..dense.proof import TreeProof, work_to_prove
-from ..progress import Progress, closing_bound, share_gained
+from ..progress import Progress, share_gained
 from ..state import Evidence
-from .base import Gain
+from .base import Gain, Offer
 from .dense_quadratic import DenseMove
 from .dense_with_equations import DenseWithEquations
 
@@ -87,6 +87,7 @@ class DenseBranching(DenseMove):
 
     def run(self, budget: Budget) -> Gain:
         basis = [(), *self.columns]
+        self.search.has_dense_tree = True
         root = Node(self._program, np.arange(len(basis)), {})
         self._solve(root, root, _ROOT_ROUNDS, budget)
         if root.bound < self._goal:
@@ -100,7 +101,7 @@ class DenseBranching(DenseMove):
         self._keep_rows(root, proof, budget)
         outcome = f"leaves: {len(root.leaves(self._level(root)))}"
         self.record("sum of squares (dense)", budget, degree=2, cliques=1, largest_block=len(basis), outcome=outcome)
-        return self.gain()
+        return Gain()
 
     def _on_box(self, rows: list[Row]) -> np.ndarray:
         matrix, constants = stack((row.coefficients for row in rows), self.columns)
@@ -112,8 +113,8 @@ class DenseBranching(DenseMove):
 
         Without an incumbent, a bound above every value on the box shows that a node is empty.
         """
-        incumbent = self.search.incumbents.value
-        return min((incumbent + closing_bound(incumbent)) / 2, float(np.abs(self._program.cost).sum()))
+        incumbents = self.search.incumbents
+        return min(incumbents.value - incumbents.tolerance / 2, float(np.abs(self._program.cost).sum()))
 
     def _share(self, before: float, after: float) -> float:
         """Of the gap, which is taken to be the usual one while there is no good incumbent."""
@@ -137,7 +138,7 @@ class DenseBranching(DenseMove):
             node.run_round(budget)
             value, point = node.program.rounded(node.solver.moments, random)
             if value < self._goal:
-                self.search.incumbents.check(self.point_at(self.to_box @ node.in_root(point)))
+                self.search.incumbents.check(self.point_at(self.to_box @ node.in_root(point)), budget)
             progress.note(self._share(before, node.bound))
             if node.bound >= self._goal or progress.has_stalled() or self._is_over(root, budget):
                 return
@@ -173,3 +174,9 @@ class SparseBranching(DenseBranching):
     """With few products the LP comes first, since its odd cycles often close the gap for less."""
 
     DENSITIES = Range(0.01, DenseBranching.DENSITIES.low)
+    FIRST_GAIN = 0.8
+
+    def offer(self, budget: Budget) -> Offer | None:
+        """It cannot go on from where it stops, so it runs once, with all the work."""
+        offer = super().offer(budget) if self.search.has_first_cuts and not self.search.has_dense_tree else None
+        return None if offer is None else offer._replace(most_work=budget.work)

@@ -26,6 +26,7 @@ _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
 _ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enough
 
 # Estimated seconds.
+_WORK_FOR_A_POINT = 0.5
 _WORK_TO_ROUND_AN_ENTRY = 3e-5
 _WORK_TO_PROVE_AN_ENTRY = 8e-6  # for each entry of the Gram matrix's triangle
 
@@ -88,8 +89,8 @@ class DenseMove(DirectMove):
             budget.charge(_WORK_TO_ROUND_AN_ENTRY * matrix.nnz)
             if (found := solve_milp(nearest, budget.seconds, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
                 mean = np.where(self.is_binary, np.r_[1.0, found], mean)
-                self.search.incumbents.check(self.point_at(mean))
-        self.search.incumbents.descend_from(self.point_at(mean), 0.0)
+                self.search.incumbents.check(self.point_at(mean), budget)
+        self.search.incumbents.descend_if_cheap(self.point_at(mean), budget.with_grace().share(_WORK_FOR_A_POINT), 0.0)
 
 
 class DenseQuadratic(DenseMove):
@@ -108,9 +109,9 @@ class DenseQuadratic(DenseMove):
         with budget.log.timing("conic solver"):
             solution = solve_low_rank(matrix, self.is_binary, solving)
         self.prove(self._terms(matrix, solution), self.gram_cost, budget)
-        self._round(matrix, solution)
+        self._round(matrix, solution, budget)
         self.record("sum of squares (low rank)", budget, degree=2, cliques=1, largest_block=len(matrix))
-        return self.gain()
+        return Gain()
 
     def _terms(self, matrix: np.ndarray, solution: LowRankSolution) -> list[Term]:
         factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(self.to_box)
@@ -120,10 +121,10 @@ class DenseQuadratic(DenseMove):
             terms.append(Term(exact(max(multiplier, 0.0) / radius**2), self.search.relaxation.bounds.cite([z])))
         return terms
 
-    def _round(self, matrix: np.ndarray, solution: LowRankSolution) -> None:
+    def _round(self, matrix: np.ndarray, solution: LowRankSolution, budget: Budget) -> None:
         """The hyperplane rounding of Goemans and Williamson, for an incumbent."""
         vectors = solution.vectors
         signs = np.sign(vectors @ np.random.default_rng(0).normal(size=(vectors.shape[1], _ROUNDINGS)))
         signs *= signs[0]
         best = self.to_box @ signs[:, np.einsum("ij,ij->j", signs, matrix @ signs).argmin()]
-        self.search.incumbents.check(self.point_at(best))
+        self.search.incumbents.check(self.point_at(best), budget)

@@ -57,4 +57,4 @@ class DenseWithEquations(DenseMove):
         self.prove(terms, self._proof_cost, budget)
         self.descend_from(found.mean * tops, budget)
         self.record("sum of squares (doubly nonnegative)", budget, degree=2, cliques=1, largest_block=len(basis))
-        return self.gain()
+        return Gain()

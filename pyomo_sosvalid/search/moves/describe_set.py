@@ -56,7 +56,7 @@ class BoundBySquares(_WithProgram):
             search.restart(budget)
             first_cuts(search, budget, 0)
             self.record("bounds from sums of squares", budget, degree=plan.degree)
-        return self.gain(shrinkage)
+        return Gain(shrinkage)
 
 
 class DescribeCliques(LinearMove):
@@ -83,7 +83,7 @@ class DescribeCliques(LinearMove):
         _keep_all(relaxation)
         search.is_lp_slow = True
         self.record("directions", budget, degree=2, cliques=len(plan.cliques), outcome=f"{looked} directions")
-        return self.gain()
+        return Gain()
 
 
 @dataclass
@@ -138,7 +138,7 @@ class DescribeSet(_WithProgram):
         search.take_lp_bound(budget)
         degree = max((program.plan.degree for program in self._programs if program.minimiser), default=None)
         self.record("directions", budget, degree=degree, outcome=f"{looked} directions")
-        return self.gain()
+        return Gain()
 
     def _next_program(self) -> _Program | None:
         """None while it is the separators' turn. The programs get half the work, or more if they gain more."""

@@ -54,11 +54,11 @@ class EliminateBinaries(DirectMove):
 
     def run(self, budget: Budget) -> Gain:
         buckets = self._eliminated()
-        self.search.incumbents.check(self.point(_minimiser(buckets)))
+        self.search.incumbents.check(self.point(_minimiser(buckets)), budget)
         self.prove([term for bucket in buckets for term in self._corner_terms(bucket)], self.cost(), budget)
         largest = max(len(bucket.group) for bucket in buckets)
         self.record("elimination of binaries", budget, degree=largest, cliques=len(buckets))
-        return self.gain()
+        return Gain()
 
     def _eliminated(self) -> list[_Bucket]:
         buckets = {group[0]: _Bucket(group, np.zeros((2,) * len(group))) for group in self._groups or ()}

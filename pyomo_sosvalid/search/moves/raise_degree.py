@@ -63,7 +63,7 @@ class RaiseDegree(Move):
             gained = solve_plan(search, plan, budget.share(_SOLVES * plan.cost), budget)
             misses = 0 if gained > _FRUITFUL else misses + 1
             count *= 2
-        return self.gain()
+        return Gain()
 
     def _next_plan(self, planner: Planner, elimination: Elimination, count: int, budget: Budget) -> Plan | None:
         """The last plan with up to `count` more cliques; None if there is none that the work pays for."""

@@ -8,7 +8,8 @@ from ...common.budget import Budget
 from ...relaxation.rows import PRODUCT, Role
 from ...separators.products import equality_products, missing_monomials
 from ...solvers.highs import interior_cost
-from ..progress import Progress, closing_bound, room
+from ..checkpoint import Checkpoint
+from ..progress import Progress, room
 from ..state import Search
 from .base import Gain, Move
 
@@ -50,14 +51,14 @@ def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
 
 def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     """The rows that are worth having before any point asks for them, and then the rounds."""
-    relaxation = search.relaxation
+    relaxation, search.has_first_cuts, search.tangents_at = search.relaxation, True, math.inf
     relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
     _add_tangents_at_the_incumbent(search, budget)
     cut_rounds(search, budget, rounds)
 
 
 def _add_tangents_at_the_incumbent(search: Search, budget: Budget) -> None:
-    if search.incumbents.point is not None:
+    if search.incumbents.point is not None and search.incumbents.value < search.tangents_at:
         search.relaxation.add_made(search.relaxation.tangents_near(search.incumbents.point), budget)
     search.tangents_at = search.incumbents.value
 
@@ -76,51 +77,44 @@ class LinearMove(Move):
 
 
 class Separate(LinearMove):
+    """After the first run, a new incumbent gives tangents, which close the gap of a convex model."""
+
+    FIRST_GAIN = 1.0
+    LP_SOLVES = 2.0
+    IS_NEEDED = True
+
     def run(self, budget: Budget) -> Gain:
         search = self.search
+        if search.has_first_cuts:
+            _add_tangents_at_the_incumbent(search, budget)
+            cut_rounds(search, budget)
+            self.record("more cuts", budget)
+            return Gain()
         # With integers, a solver's own cuts make up for a chordal program that has gone before.
         is_plain = search.best.value == -math.inf or (search.has_integers and bool(search.plans))
         first_cuts(search, budget)
         if is_plain:
             search.plain_bound = search.best.value
         self.record("termwise envelopes and products", budget)
-        return self.gain()
+        return Gain()
 
 
 class CompleteProducts(LinearMove):
-    """Add the monomials that complete products of linear rows and variables."""
+    """Add the monomials that complete products of linear rows and variables (RLT)."""
+
+    LP_SOLVES = 2.5
+
+    def applies(self) -> bool:
+        return self.search.has_first_cuts and super().applies()
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
         most = min(max(_FEWEST_NEW_MONOMIALS, 2 * len(relaxation.monomials)), _MOST_NEW_MONOMIALS)
         if missing := missing_monomials(search.separation.space, most):
+            before = Checkpoint(search)
             relaxation.add_made(relaxation.envelopes.rows(missing, Role.OPTIONAL), budget)
             relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
             cut_rounds(search, budget)
+            before.restore_unless_it_paid()
             self.record("products of linear rows", budget)
-        return self.gain()
-
-
-class SeparateCurves(LinearMove):
-    """More tangents where there are functions or cones, which no sum of squares describes fully."""
-
-    def applies(self) -> bool:
-        return bool(self.search.scope.curves or self.search.scope.cones) and super().applies()
-
-    def run(self, budget: Budget) -> Gain:
-        if self.has_new_incumbent:
-            _add_tangents_at_the_incumbent(self.search, budget)
-        cut_rounds(self.search, budget, 3 * _ROUNDS // 2)
-        self.record("tangents", budget)
-        return self.gain()
-
-    @property
-    def has_new_incumbent(self) -> bool:
-        return self.search.incumbents.value < closing_bound(self.search.tangents_at)
-
-
-class SeparateAtIncumbent(SeparateCurves):
-    """Only for a new incumbent, whose tangents close the gap of a convex model."""
-
-    def applies(self) -> bool:
-        return self.has_new_incumbent and super().applies()
+        return Gain()

@@ -7,17 +7,17 @@ from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
-from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
+from ...hierarchy.plans import Plan, Planner
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
+from ..checkpoint import Checkpoint
 from ..progress import share_gained
 from ..sos_program import Optimum, SosProgram, starting_points
 from ..state import Evidence, Search
 from .base import Gain, Move
 from .separate import cut_rounds
 
-_WORTH_KEEPING = 2e-3  # the share of the gap that a later certificate has to close, for its rows to stay
-_WORTH_REPEATING = 0.1  # and for its plan to replace a cheaper one in bound tightening
+_WORTH_REPEATING = 0.1  # the share of the gap that a plan has to close, to replace a cheaper one in bound tightening
 _SOLVER_NOISE = 1e-7  # relative
 _SHORTFALL = 1e-4  # relative, of the LP against the solver's value
 _RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's value
@@ -26,7 +26,6 @@ _SCATTER = 0.01
 _FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares a quadratic needs, for an early program
 _LARGE = 300  # entries of the constraints; a smaller model affords the products of inequalities too
 _LARGEST_CLIQUE_SHARE = 0.25  # of the nonlinear variables, in a model that counts as sparse
-_FEW_COLUMNS = 150  # with more, no program is trivial
 _OUTCOMES = {
     "solved": "solved",
     "inaccurate": "stopped early; its rows are still proven",
@@ -39,25 +38,22 @@ _OUTCOMES = {
 def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> float:
     """The conic solves get `solving`, and what follows them `budget`. Returns the share of the gap that closed."""
     relaxation = search.relaxation
-    before, old_rows = search.best.value, set(relaxation.rows)
-    old_state = search.best, search.is_best_proven, relaxation.solution
+    before, checkpoint = search.best.value, Checkpoint(search)
     program = SosProgram(search, plan, solving)
     optimum = program.optimise(solving)
     search.plans.append(plan)
     if optimum.solution.usable:
         search.is_lp_slow |= program.defeats_simplex
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
-        _seek_point(search, optimum)
-        if len(search.plans) > 1 and share_gained(before, search.best.value, search.incumbents.value) <= _WORTH_KEEPING:
-            search.best, search.is_best_proven, relaxation.solution = old_state
-            relaxation.remove(lambda row: row not in old_rows)
-        elif plan.is_lean:
+        _seek_point(search, optimum, budget)
+        is_first = len(search.plans) == 1 and not search.has_integers  # its rows describe the set, whatever they gain
+        if (is_first or checkpoint.restore_unless_it_paid()) and plan.is_lean:
             search.certificate = optimum.program, optimum.solution.dual
         carrying = search.best.rows
         relaxation.remove(
             lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
         )
-    gained = share_gained(before, search.best.value, search.incumbents.value)
+    gained = share_gained(before, search.best.value, search.target)
     if search.best_plan not in search.plans or gained > _WORTH_REPEATING:
         search.best_plan = plan
     budget.record(
@@ -73,15 +69,13 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     return gained
 
 
-def _seek_point(search: Search, optimum: Optimum) -> None:
-    """Start from the moments. Those of a small model's first program rarely beat a point that was found twice."""
-    incumbents = search.incumbents
-    is_first_and_small = len(search.plans) == 1 and search.plans[0].cost < TRIVIAL_COST
+def _seek_point(search: Search, optimum: Optimum, budget: Budget) -> None:
+    """Start from the moments."""
     for start in starting_points(optimum):
         if not search.is_closed:
-            incumbents.check(start)
-        if not (search.is_closed or search.is_nearly_closed or (is_first_and_small and incumbents.is_confirmed)):
-            incumbents.descend_from(start, _SCATTER)
+            search.incumbents.check(start, budget)
+        if not (search.is_closed or search.is_nearly_closed):
+            search.incumbents.descend_if_cheap(start, budget, _SCATTER)
 
 
 def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers: Multipliers, budget: Budget) -> None:
@@ -123,23 +117,16 @@ def _is_mostly_bilinear(planner: Planner) -> bool:
     return planner.degree == 2 and squared < _FEWEST_SQUARED * len(P.support(planner.monomials))
 
 
-class OnePlan(Move):
-    """A move that solves one program."""
-
-    @cached_property
-    def plan(self) -> Plan | None:
-        raise NotImplementedError
+class ChordalProgram(Move):
+    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first."""
 
     def applies(self) -> bool:
         return self.search.relaxation.has_envelopes and super().applies() and self.plan is not None
 
     def run(self, budget: Budget) -> Gain:
         assert self.plan is not None
-        return Gain(solve_plan(self.search, self.plan, budget, budget))
-
-
-class ChordalProgram(OnePlan):
-    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first."""
+        solve_plan(self.search, self.plan, budget, budget)
+        return Gain()
 
     @cached_property
     def plan(self) -> Plan | None:
@@ -158,15 +145,3 @@ class ChordalProgram(OnePlan):
         """A part of one solve: the estimate is rough, and a solve that is cut short still proves a bound."""
         assert self.plan is not None
         return self.plan.cost / 4
-
-
-class TrivialProgram(OnePlan):
-    """On a small model a program takes less time than a pass of bound tightening, and often closes the gap."""
-
-    @cached_property
-    def plan(self) -> Plan | None:
-        if self.search.settings.degree is not None or len(self.search.relaxation.columns) > _FEW_COLUMNS:
-            return None
-        planner = Planner(self.search.relaxation)
-        plans = [] if _is_mostly_bilinear(planner) else planner.by_cost(None, TRIVIAL_COST)
-        return plans[0] if plans and plans[0].cost < TRIVIAL_COST else None

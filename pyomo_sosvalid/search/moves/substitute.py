@@ -10,8 +10,9 @@ from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
+from ...heuristics.incumbents import Incumbents
 from ...hierarchy.elimination import Elimination
-from ..incumbents import Incumbents
+from ..scheduler import Scheduler
 from ..state import Search
 from .base import Gain, Move
 from .climb_hierarchy import ClimbHierarchy
@@ -22,9 +23,13 @@ _MOST_CONSTRAINTS = 60
 _MOST_VARIABLES = 6  # nonlinear ones that are left
 _HIGHEST_DEGREE = 10
 _CUTS_SHARE = 0.2
+_USUAL_WORK = 0.5  # estimated seconds
 
 
 class Substitute(Move):
+    def usual_work(self) -> float:
+        return _USUAL_WORK
+
     @cached_property
     def _facts(self) -> list[int]:
         """The constraints without the helpers, which only the LP has."""
@@ -60,13 +65,13 @@ class Substitute(Move):
         untouched = [fact for fact in self._facts if kept >= P.support(scope.ledger[fact])]
         scope.constraints, scope.cones, scope.means = untouched + elimination.facts, [], []
         scope.curves = [t for t in scope.curves if t not in scope.linear_only]
-        inner, steps = Search(scope, search.settings, Incumbents(None, scope, budget), budget), len(budget.log.steps)
+        inner, steps = Search(scope, search.settings, Incumbents(None, scope), budget), len(budget.log.steps)
         inner.ceiling = search.goal
         inner.relaxation.add_envelopes(budget)
         first_cuts(inner, budget.portion(_CUTS_SHARE))
-        ClimbHierarchy(inner).run(budget)
+        Scheduler([ClimbHierarchy], inner).run(budget)
         prove_best(inner, budget)
         search.offer_proof(inner.proven)
         del budget.log.steps[steps:]
-        self.record("definitions put in", budget)
-        return self.gain()
+        self.record("variable substitution", budget)
+        return Gain()

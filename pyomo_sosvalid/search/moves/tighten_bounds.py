@@ -11,35 +11,59 @@ from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import Role
 from ..bound_tightening import over_the_lp, tighten, tighten_each
 from ..sos_program import SosProgram
+from ..state import Search
 from .base import Gain, Move
 from .prove_bound import prove_best
-from .separate import LinearMove, first_cuts
+from .separate import LinearMove, cut_rounds, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
 _ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
-_PAYS = 0.15  # the share of the gap, for one pass
+_LP_SOLVES_PER_RANGE = 0.04  # the two of a range start from a basis, and many are not needed
 _FEWEST_PROGRAMS = 4  # that the work must pay for
 
 
 class TightenBounds(LinearMove):
-    """One pass over the LP, and then a new relaxation in a frame that fits the new bounds."""
+    """One pass of OBBT, and then a new relaxation in a frame that fits the new bounds."""
+
+    FIRST_GAIN = 0.25
+    LP_SOLVES = 1.5
+
+    def applies(self) -> bool:
+        return self.search.has_first_cuts and super().applies()
+
+    def usual_work(self) -> float:
+        scope = self.search.scope
+        ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
+        return super().usual_work() * (1 + _LP_SOLVES_PER_RANGE * ranges / self.LP_SOLVES)
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
         shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(_PROGRAMS_SHARE))
         if shrinkage > 0 and not budget.expired:
-            fresh = search.restarted(budget)
-            fresh.relaxation.add_envelopes(budget)
-            first_cuts(fresh, budget)
-            value = search.best.value
-            if not budget.expired and (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
-                if search.plans:  # their rows are about to go
-                    prove_best(search, budget)
-                search.continue_as(fresh)
+            can_solve_again = sum(plan.cost for plan in search.plans) <= budget.work
+            if not (can_solve_again and self._start_anew(budget)):
+                _renew_envelopes(search, budget)
+                cut_rounds(search, budget)
             self.record("bound tightening", budget)
-        gain = self.gain(shrinkage)
-        search.has_tightening_paid |= self._bound_before > -math.inf and gain.gap > _PAYS
-        return gain
+        return Gain(shrinkage)
+
+    def _start_anew(self, budget: Budget) -> bool:
+        """Returns whether the new relaxation has taken the old one's place."""
+        search, fresh = self.search, self.search.restarted(budget)
+        fresh.relaxation.add_envelopes(budget)
+        first_cuts(fresh, budget)
+        value = search.best.value
+        if budget.expired or not (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
+            return False
+        if search.plans:  # their rows are about to go
+            prove_best(search, budget)
+        search.continue_as(fresh)
+        return True
+
+
+def _renew_envelopes(search: Search, budget: Budget) -> None:
+    relaxation = search.relaxation
+    relaxation.add_made(Envelopes(relaxation.frame).rows(relaxation.monomials, Role.TERMWISE), budget)
 
 
 class FindBounds(LinearMove):
@@ -48,8 +72,16 @@ class FindBounds(LinearMove):
     Each bound may let probing find the next, as along the stages of a process whose order binaries choose.
     """
 
+    FIRST_GAIN = 1.0
+    LP_SOLVES = 40.0
+
     def applies(self) -> bool:
-        return self.search.bound == -math.inf and bool(self.search.scope.switches) and super().applies()
+        return (
+            self.search.has_first_cuts
+            and self.search.bound == -math.inf
+            and bool(self.search.scope.switches)
+            and super().applies()
+        )
 
     def run(self, budget: Budget) -> Gain:
         search, scope = self.search, self.search.scope
@@ -65,11 +97,13 @@ class FindBounds(LinearMove):
             search.restart(budget)
             first_cuts(search, budget)
             self.record("probing for bounds", budget)
-        return self.gain()
+        return Gain()
 
 
 class TightenBySquares(Move):
     """Bound each variable by the best cheap moment program, and keep those certificates' rows too."""
+
+    FIRST_GAIN = 0.05
 
     def applies(self) -> bool:
         return self.search.best_plan in self.search.plans and super().applies()
@@ -84,6 +118,6 @@ class TightenBySquares(Move):
         keep_rows = relaxation.is_boxed or plan.degree == 2  # a higher one would bring unbounded columns
         shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows), budget)
         if shrinkage > 0:
-            relaxation.add_made(Envelopes(relaxation.frame).rows(relaxation.monomials, Role.TERMWISE), budget)
+            _renew_envelopes(search, budget)
             self.record("bounds from sums of squares", budget)
-        return self.gain(shrinkage)
+        return Gain(shrinkage)

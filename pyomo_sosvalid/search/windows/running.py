@@ -67,7 +67,7 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
     seconds = budget.seconds - reserve
     each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
     work = max(per_variable, 0.0) * len(windows.parts[0].core)
-    return Orders(replace(settings, executor=None), work, each, time.time() + seconds)
+    return Orders(replace(settings, executor=None, caller=None), work, each, time.time() + seconds)
 
 
 class _Gathering:

@@ -14,6 +14,7 @@ from ...checker.steps import Step, Term, ancestry
 from ...common.budget import Budget, Log
 from ...common.outcome import Cut
 from ...common.threads import steady
+from ...heuristics.incumbents import Incumbents
 from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
@@ -21,9 +22,10 @@ from ...proving.annex import pack_steps, plain_pickle, rename
 from ...proving.ledger import Ledger
 from ...relaxation.cuts import distinct, proven_rows, worth_writing
 from ...relaxation.rows import Multipliers, Row, certificate_terms
-from ..incumbents import Incumbents
+from ..moves.climb_hierarchy import ClimbHierarchy
 from ..projection import project
-from ..schedule import PRESOLVE_SHARE, WINDOW, run_schedule
+from ..schedule import PRESOLVE_SHARE, WINDOW, run_schedule, run_scheduler
+from ..scheduler import Scheduler
 from ..settings import Settings
 from ..state import Search
 from .partition import Window
@@ -163,8 +165,9 @@ def _scope_of(task: Task) -> Scope:
 def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
     propagate(scope, budget.portion(PRESOLVE_SHARE))
-    search = Search(scope, orders.settings, Incumbents(None, scope, budget), budget, task.affine)
+    search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine)
     run_schedule(WINDOW, search, budget)
+    run_scheduler(Scheduler([ClimbHierarchy], search), budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     places = {z: task.places[x] for x, z in frame.twin.items()}
 

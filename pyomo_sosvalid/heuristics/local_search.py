@@ -12,17 +12,24 @@ import numpy as np
 from ..algebra.rational import nearest
 from ..common.budget import Budget
 from ..common.limits import FEASIBILITY, INFINITE_BOUND
+from ..common.linear import MixedIntegerProgram
 from ..common.problem import Problem
-from .nonlinear_program import NonlinearProgram
-from .reduction import reduced
+from ..solvers.milp import solve_milp
+from ..solvers.nonlinear_program import NonlinearProgram
+from ..solvers.reduction import reduced
+from .linearisation import linearised
 
-_ITERATIONS = 150
+_ITERATIONS = 300
 _INACTIVE = 1e-4  # the slack of a product of one sign, from which neither factor has to be 0
 _TYPICAL_ITERATIONS = 30
 _AT_A_JUMP = 1e-5  # the distance from a step's threshold within which the other side is tried too
 _MOST_FLIPS = 50
 
+_LP_SLACK = 10.0  # times the tolerance, by which an LP has to miss a row for a descent to be skipped
+
 # Estimated seconds.
+_LP_OVERHEAD = 1e-3
+_LP_PER_ENTRY = 1e-6
 _EVALUATION_PER_DEFINITION = 1.5e-5
 _BUILDING_PER_FACTOR = 1e-6
 _DESCENT_PER_FACTOR = 1.5e-6 * _TYPICAL_ITERATIONS
@@ -39,8 +46,8 @@ class Point(NamedTuple):
 class LocalSearch:
     """Descents on the problem as it was written."""
 
-    def __init__(self, problem: Problem, iterations: int = _ITERATIONS) -> None:
-        self._problem, self._iterations = problem, iterations
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         polys = [problem.objective or {}, *(relation.poly for relation in problem.relations)]
         self._factors = sum(sum(map(len, poly)) for poly in polys)
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
@@ -57,7 +64,7 @@ class LocalSearch:
 
     def check(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
         """The point itself, within the ranges and with its integers rounded."""
-        return self._judged(self._rounded(start, self.box(ranges)), budget)
+        return self.judged(self._rounded(start, self.box(ranges)), budget)
 
     def descend(
         self, start: Mapping[int, float], ranges: Ranges, budget: Budget, cost: np.ndarray | None = None
@@ -69,14 +76,29 @@ class LocalSearch:
         program, box = self.program, self.box(ranges)
         x = self._rounded(start, box)
         box[program.is_integer] = x[program.is_integer, None]
+        if program.is_integer.any() and not self._has_room_in_linear_rows(x, box, budget):
+            return self.judged(x, budget)
         end = self._descended(x, box, budget, cost)
-        found = self._judged(end, budget)
+        found = self.judged(end, budget)
         if len(program.pairs):
             # An interior-point method only creeps up to a complementarity. With one factor held at 0 it is gone.
-            settled = self._judged(self._descended(end, self._with_pairs_settled(end, box), budget, cost), budget)
+            settled = self.judged(self._descended(end, self._with_pairs_settled(end, box), budget, cost), budget)
             found = min(found, settled, key=lambda point: (not point.is_feasible, point.value))
         self._is_cautious ^= not found.is_feasible
         return found
+
+    def _has_room_in_linear_rows(self, x: np.ndarray, box: np.ndarray, budget: Budget) -> bool:
+        """Most roundings break those, which an LP sees long before an interior-point method gives up."""
+        program, whole = self.program, linearised(self.program, x, box)
+        is_free = box[:, 0] < box[:, 1]
+        is_linear = np.ones(len(program.is_equality), dtype=bool)
+        is_linear[program.curvature_rows[is_free[program.curvature_pairs].all(axis=1)]] = False
+        rows = np.flatnonzero(is_linear[1 : program.stated_rows])
+        slack = (self._tolerances[rows] * _LP_SLACK)[:, None] * [-1, 1]
+        nothing = np.zeros(len(x))
+        lp = MixedIntegerProgram(nothing, 0.0, whole.matrix[rows], whole.sides[rows] + slack, box, nothing > 0)
+        budget.charge(_LP_OVERHEAD + _LP_PER_ENTRY * lp.matrix.nnz)
+        return solve_milp(lp, budget.seconds, 0.0, presolve="off").ending != "infeasible"
 
     def descend_relaxed(
         self, start: Mapping[int, float], ranges: Ranges, budget: Budget, cost: np.ndarray | None = None
@@ -87,7 +109,7 @@ class LocalSearch:
         return self._descended(x, box, budget, cost)
 
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
-        from .pounce_adapter import descend
+        from ..solvers.pounce_adapter import descend
 
         box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
         is_held = self.program.is_jump & np.isfinite(defined)
@@ -96,9 +118,7 @@ class LocalSearch:
         box[self.program.needs_no_range & (box[:, 0] < box[:, 1])] = -math.inf, math.inf
         x = np.clip(np.where(np.isfinite(defined), defined, x), *box.T)
         with budget.log.timing("local solver"):
-            return descend(
-                self.program, reduced(self.program, x, box), cost, self._iterations, self._is_cautious, budget
-            )
+            return descend(self.program, reduced(self.program, x, box), cost, _ITERATIONS, self._is_cautious, budget)
 
     def _on_the_better_sides(self, x: np.ndarray, budget: Budget) -> np.ndarray:
         """A relaxation's solution often lies at a step's threshold. Each such step gets the value that fits better."""
@@ -158,10 +178,10 @@ class LocalSearch:
         program = self.program
         return {v: value for v, value, extra in zip(program.order, x.tolist(), program.is_auxiliary) if not extra}
 
-    def _judged(self, x: np.ndarray, budget: Budget) -> Point:
+    def judged(self, x: np.ndarray, budget: Budget, needs_whole_values: bool = True) -> Point:
         program, completed = self.program, self.completed(x, budget)
         value, violations = self._measures(completed)
-        is_whole = (completed[program.is_integer] % 1 == 0).all()
+        is_whole = not needs_whole_values or (completed[program.is_integer] % 1 == 0).all()
         is_feasible = (
             is_whole and np.isfinite(completed[~program.is_auxiliary]).all() and (violations <= self._tolerances).all()
         )

@@ -6,13 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.linear import MixedIntegerProgram
-from .nonlinear_program import NonlinearProgram
+from ..solvers.nonlinear_program import NonlinearProgram
 
 _STEEPEST = 1e9  # a row with a larger or an undefined slope is left out
+_FLATTEST = 1e-6  # the least size that a row is scaled by
 _VIOLATION_COST = 10.0  # of a unit of a scaled nonlinear row, in moves of an integer by 1
 
 
-def _linearised(program: NonlinearProgram, x: np.ndarray, box: np.ndarray) -> MixedIntegerProgram:
+def linearised(program: NonlinearProgram, x: np.ndarray, box: np.ndarray) -> MixedIntegerProgram:
     jacobian, values = program.jacobian(x), program.values(x)
     is_wild = ~(abs(jacobian) @ np.ones(len(x)) < _STEEPEST) | ~np.isfinite(values)
     jacobian.data[np.repeat(is_wild, np.diff(jacobian.indptr))] = 0.0
@@ -20,25 +21,6 @@ def _linearised(program: NonlinearProgram, x: np.ndarray, box: np.ndarray) -> Mi
     sides = np.column_stack([low, np.where(program.is_equality, low, np.inf)])
     is_whole = program.is_integer | program.is_jump
     return MixedIntegerProgram(jacobian[0].toarray().ravel(), 0.0, jacobian[1:], sides[1:], box, is_whole)
-
-
-def cover(program: NonlinearProgram, is_free: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Variables whose fixing leaves every constraint linear. Those with a high weight for each product go first."""
-    pairs = program.curvature_pairs[program.curvature_rows > 0]
-    pairs = np.unique(pairs[is_free[pairs].all(axis=1)], axis=0)
-    is_fixed = np.zeros(len(is_free), dtype=bool)
-    is_fixed[pairs[pairs[:, 0] == pairs[:, 1], 0]] = True
-    graph = sp.csr_matrix((np.ones(len(pairs)), pairs.T), (len(is_free),) * 2)
-    graph = (graph + graph.T).tocsr()
-    for v in np.argsort(-weights * np.diff(graph.indptr), kind="stable")[: np.count_nonzero(np.diff(graph.indptr))]:
-        is_fixed[v] |= not is_fixed[graph.indices[graph.indptr[v] : graph.indptr[v + 1]]].all()
-    return is_fixed
-
-
-def undercover(program: NonlinearProgram, x: np.ndarray, box: np.ndarray, is_fixed: np.ndarray) -> MixedIntegerProgram:
-    """The heuristic of Berthold and Gleixner: with a cover fixed, each solution of the MILP is feasible."""
-    x = np.where(is_fixed & (program.is_integer | program.is_jump), np.rint(x), x)
-    return _linearised(program, x, np.where(is_fixed[:, None], x[:, None], box))
 
 
 def pull_towards(target: np.ndarray, box: np.ndarray, is_integer: np.ndarray) -> np.ndarray:
@@ -50,9 +32,9 @@ def pull_towards(target: np.ndarray, box: np.ndarray, is_integer: np.ndarray) ->
 
 def rounding(program: NonlinearProgram, x: np.ndarray, box: np.ndarray, cost: np.ndarray) -> MixedIntegerProgram:
     """The integer step of a feasibility pump. Linear rows hold, and the others' tangents may be missed at a cost."""
-    milp = _linearised(program, x, box)
+    milp = linearised(program, x, box)
     rows = np.unique(program.curvature_rows[program.curvature_rows > 0]) - 1
-    sizes = np.maximum(abs(milp.matrix[rows]).max(axis=1).toarray().ravel(), 1e-6)
+    sizes = np.maximum(abs(milp.matrix[rows]).max(axis=1).toarray().ravel(), _FLATTEST)
     slack = sp.csr_matrix((sizes, (rows, np.arange(len(rows)))), (milp.matrix.shape[0], len(rows)))
     count = 2 * len(rows)
     return milp._replace(

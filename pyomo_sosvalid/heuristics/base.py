@@ -1,0 +1,46 @@
+"""The interface of a heuristic."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..common.linear import MixedIntegerProgram
+from ..solvers.milp import solve_small_milp
+from .incumbents import Incumbents
+
+
+class Heuristic(ABC):
+    """It is made once for a store, and gives that store every point that it finds."""
+
+    def __init__(self, incumbents: Incumbents) -> None:
+        self.incumbents, self.random, self.program = incumbents, incumbents.random, incumbents.local.program
+        self.attempts = 0
+
+    @abstractmethod
+    def applies(self) -> bool: ...
+
+    @abstractmethod
+    def attempt(self, budget: Budget) -> None:
+        """One try, which differs from those before it."""
+
+    @property
+    def start(self) -> Mapping[int, float]:
+        """The relaxation's optimum and the incumbent, in turn."""
+        best = self.incumbents.point
+        return (
+            best if best is not None and self.attempts % 2 else {**self.incumbents.flat_start, **self.incumbents.hint}
+        )
+
+    def solved(self, milp: MixedIntegerProgram, budget: Budget) -> dict[int, float] | None:
+        """A good solution of a MILP whose first columns are the program's."""
+        point = solve_small_milp(milp, budget)
+        return None if point is None else self.incumbents.local.named(point[: len(self.program.order)])
+
+    @property
+    def is_free(self) -> np.ndarray:
+        low, high = self.incumbents.box.T
+        return low < high

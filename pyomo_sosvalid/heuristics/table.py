@@ -1,0 +1,65 @@
+"""The table of heuristics, and the choice among them by what each has found for its work."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..common.budget import Budget
+from .base import Heuristic
+from .incumbents import Incumbents
+from .multistart import Multistart
+from .neighbourhood import Neighbourhood
+from .pump import FeasibilityPump, RandomRounding
+from .tabu import TabuSearch
+from .undercover import Undercover
+
+# Untried ones go in this order.
+HEURISTICS: tuple[type[Heuristic], ...] = (
+    TabuSearch,
+    Multistart,
+    FeasibilityPump,
+    Undercover,
+    Neighbourhood,
+    RandomRounding,
+)
+
+_LEAST_WORK = 1e-3  # estimated seconds, of an attempt
+_WORTH_OF_A_FIND = 3.0  # a heuristic gets this many more shares of the work for each better point
+
+
+@dataclass
+class _Record:
+    heuristic: Heuristic
+    work: float = 0.0
+    finds: int = 0
+
+    @property
+    def price(self) -> float:
+        return self.work / (1 + _WORTH_OF_A_FIND * self.finds)
+
+
+class Heuristics:
+    def __init__(self, incumbents: Incumbents) -> None:
+        self.incumbents = incumbents
+        self.misses = 0  # attempts in a row without a better point
+
+    @cached_property
+    def _records(self) -> list[_Record]:
+        return [_Record(kind(self.incumbents)) for kind in HEURISTICS]
+
+    def attempt(self, budget: Budget) -> bool:
+        """One try of the heuristic whose turn it is. Returns whether there is any."""
+        incumbents, records = self.incumbents, [record for record in self._records if record.heuristic.applies()]
+        if not records:
+            return False
+        record = min(records, key=lambda record: record.price)
+        work, to_beat = budget.run.work_done, incumbents.level if incumbents.value < math.inf else math.inf
+        record.heuristic.attempt(budget)
+        budget.charge(_LEAST_WORK)
+        record.heuristic.attempts += 1
+        record.work += budget.run.work_done - work
+        record.finds += incumbents.value < to_beat
+        self.misses = 0 if incumbents.value < to_beat else self.misses + 1
+        return True
