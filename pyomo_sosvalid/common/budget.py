@@ -17,6 +17,7 @@ _PACE_PRIOR = 1.0  # seconds of work at the expected pace, with which the measur
 # About half of what a run may take beyond its time limit.
 _GRACE_SECONDS = 0.4
 _GRACE_SHARE = 0.05
+_OVERRUN, _OVERRUN_SECONDS = 2.0, 1.0  # times the expected seconds, and on top of those
 _FINISH_MARGIN = 1.25  # on the estimated time to prove and write the result
 
 
@@ -79,6 +80,10 @@ class Budget:
         part._parent = self
         part._finish_by = self._finish_by
         return part
+
+    def for_work(self, work: float) -> Budget:
+        """A share that the clock ends too, in case the estimates of its work are far too low."""
+        return self.share(work, _OVERRUN_SECONDS + self.seconds_for(_OVERRUN * work))
 
     def portion(self, fraction: float) -> Budget:
         """A share that is this fraction of the work that is left."""

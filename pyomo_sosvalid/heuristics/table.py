@@ -37,7 +37,7 @@ class _Record:
 
     @property
     def price(self) -> float:
-        return self.work / (1 + _WORTH_OF_A_FIND * self.finds)
+        return self.work / (self.heuristic.SHARE * (1 + _WORTH_OF_A_FIND * self.finds))
 
 
 class Heuristics:

@@ -12,29 +12,34 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.limits import FEASIBILITY
-from ..solvers.derivatives import Pattern
 from .base import Heuristic
+from .moving_point import MovingPoint
 
-_STEPS_PER_VARIABLE = 8  # without a better point, after which an attempt ends
-_TENURE = (3, 12)  # the steps for which a variable that has moved stays, at random between these,
-_TENURE_PER_VARIABLE = 0.03  # and this many more
-_SHAKE = 0.15  # the share of the incumbent's variables that are moved at random, for a new start
+_STEPS_PER_VARIABLE = 3  # without a better point, after which an attempt ends
+_TENURE = (2, 8)  # the steps for which a variable that has moved stays, at random between these,
+_TENURE_PER_VARIABLE = (0.0, 0.04)  # and up to this many more, by a share that each attempt draws from this range
+_SHAKE = (0.02, 0.3)  # the same for the share of the variables that are moved at random, for a new start
+_TEMPERATURE = (0.1, 0.5)  # and for the size of the noise on the first scores, beside a usual change
+_COOLING_STEPS_PER_VARIABLE = 10
+_COLDEST = 1e-3  # of the first noise; it still breaks ties
 _WEIGHT_GROWTH = 1.15  # of a row's weight, in a step that violates it
 _WEIGHT_DECAY = 0.9  # of all weights, in a step that violates none
-_WEIGHT_RANGE = 1e6  # on either side of the first weight
+_WEIGHT_RANGE = 1e3  # on either side of the first weight
+_STEPS_PER_CHARGE = 50
 
 # Estimated seconds for one step.
-_WORK_PER_STEP = 1e-4
-_WORK_PER_FACTOR = 5e-9
+_WORK_PER_STEP = 2e-5
+_WORK_FOR_PENALTIES = 3e-5
 
 
 class TabuSearch(Heuristic):
     """One continuous variable may stand for the objective, if a single row defines it."""
 
+    SHARE = 10.0
+
     @cached_property
-    def _entries(self) -> Pattern:
-        """Of the Jacobian, with the objective as row 0."""
-        return Pattern(self.program.slope_rows, self.program.slope_columns)
+    def _point(self) -> MovingPoint:
+        return MovingPoint(self.program)
 
     @cached_property
     def _continuous(self) -> np.ndarray:
@@ -43,88 +48,107 @@ class TabuSearch(Heuristic):
     @cached_property
     def _in_continuous(self) -> np.ndarray:
         """The entries in the columns of the continuous variables."""
-        return np.flatnonzero(np.isin(self._entries.columns, self._continuous))
+        return np.flatnonzero(np.isin(self._point.columns, self._continuous))
 
     @cached_property
     def _suits(self) -> bool:
         program = self.program
-        if not (program.is_own.all() and program.has_curvatures and self.incumbents.has_integers):
+        is_polynomial = program.is_own.all() and program.has_curvatures
+        if not (is_polynomial and self.incumbents.has_integers and len(self._continuous) <= 1):
             return False
-        rows = self._entries.rows[self._in_continuous]
+        rows = self._point.rows[self._in_continuous]
         is_linear = not np.isin(self._continuous, program.curvature_pairs).any()
-        return not len(rows) or (len(self._continuous) == 1 and is_linear and len(rows) == 2 and rows[0] == 0)
+        return not len(rows) or (is_linear and len(rows) == 2 and rows[0] == 0)
 
     def applies(self) -> bool:
         return self._suits
 
     def attempt(self, budget: Budget) -> None:
-        program, entries, box = self.program, self._entries, self.incumbents.box
-        x, can_move = self._first_point(), program.is_integer & self.is_free
-        slopes = entries.summed(program.slopes(x))
-        in_objective, weights = self._row_weights(slopes)
-        least, most = weights / _WEIGHT_RANGE, weights * _WEIGHT_RANGE
-        bends, free_from = self._half_curvatures(x), np.zeros(len(x))
-        values, best, best_value, step, last_step = program.values(x), None, math.inf, 0, 0
-        while step < last_step + _STEPS_PER_VARIABLE * len(x) and not budget.spent:
+        point, box = self._point, self.incumbents.box
+        point.jump_to(self._first_point())
+        scoring, count = _Scoring(point, self.program.is_equality, self._in_continuous), len(point.x)
+        free_from = np.where(self.program.is_integer & self.is_free, 0.0, math.inf)
+        longest = _TENURE[1] + self.random.uniform(*_TENURE_PER_VARIABLE) * count
+        temperature = self.random.uniform(*_TEMPERATURE) * scoring.usual_change
+        cooling = _COOLING_STEPS_PER_VARIABLE * count
+        best, best_value, step, last_step = None, math.inf, 0, 0
+        while step < max(last_step, cooling) + _STEPS_PER_VARIABLE * count:
             step += 1
-            violations = self._violations(values, program.is_equality) * (weights > 0)
-            is_feasible, value = violations.max() <= FEASIBILITY, in_objective @ values
-            if is_feasible and value < best_value - FEASIBILITY:
-                best, best_value, last_step = x.copy(), value, step
-            factors = _WEIGHT_DECAY if is_feasible else np.where(violations > FEASIBILITY, _WEIGHT_GROWTH, 1.0)
-            weights = np.clip(weights * factors, least, most)
-            directions = self._directions(x, box)
-            changes = directions[entries.columns] * slopes + bends
-            after = self._violations(values[entries.rows] + changes, program.is_equality[entries.rows])
-            costs = in_objective[entries.rows] * changes + weights[entries.rows] * (after - violations[entries.rows])
-            scores = np.bincount(entries.columns, costs, len(x))
-            is_allowed = can_move & ((free_from <= step) | (is_feasible & (value + scores < best_value - FEASIBILITY)))
-            ties = np.flatnonzero(is_allowed & (scores <= scores[is_allowed].min(initial=math.inf) + FEASIBILITY))
-            if len(ties):
-                j = ties[self.random.integers(len(ties))]
-                x[j] += directions[j]
-                free_from[j] = step + self.random.integers(*_TENURE) + _TENURE_PER_VARIABLE * len(x)
-                values, slopes = program.values(x), entries.summed(program.slopes(x))
-            budget.charge(_WORK_PER_STEP + _WORK_PER_FACTOR * program.size)
+            directions = self._directions(point.x, box)
+            value, scores = scoring.of_moves(directions)
+            if value < best_value - FEASIBILITY:
+                best, best_value, last_step = point.x.copy(), value, step
+            noise = temperature * max(1 - step / cooling, _COLDEST) * self.random.standard_exponential(count)
+            scores = np.where(free_from <= step, scores - noise, math.inf)
+            if scores[j := int(scores.argmin())] < math.inf:
+                point.move(j, directions[j])
+                free_from[j] = step + self.random.uniform(_TENURE[0], longest)
+            if step % _STEPS_PER_CHARGE == 0:
+                budget.charge(_STEPS_PER_CHARGE * scoring.work_per_step)
+                if budget.spent:
+                    break
         if best is not None:
-            self.incumbents.check(self.incumbents.local.named(self._with_objective_variable(best, slopes)), budget)
+            self.incumbents.check(self.incumbents.local.named(self._with_objective_variable(best)), budget)
 
     def _first_point(self) -> np.ndarray:
         box, x = self.incumbents.box, self.incumbents.array(self.start)
         x = np.where(self.program.is_integer, np.rint(x), x)
-        is_shaken = self.program.is_integer & (self.random.random(len(x)) < _SHAKE * (self.attempts > 1))
+        share = self.random.uniform(*_SHAKE) if self.attempts > 1 else 0.0
+        is_shaken = self.program.is_integer & (self.random.random(len(x)) < share)
         return np.clip(x + is_shaken * self._directions(x, box), *box.T)
+
+    @cached_property
+    def _has_wide_ranges(self) -> bool:
+        low, high = self.incumbents.box[self.program.is_integer].T
+        return bool((high - low > 1).any())
 
     def _directions(self, x: np.ndarray, box: np.ndarray) -> np.ndarray:
         """Away from a bound, and elsewhere up or down at random."""
-        is_up = (x <= box[:, 0]) | ((x < box[:, 1]) & (self.random.random(len(x)) < 0.5))
-        return np.where(is_up, 1.0, -1.0)
+        is_up = x <= box[:, 0]
+        if self._has_wide_ranges:
+            is_up |= (x < box[:, 1]) & (self.random.random(len(x)) < 0.5)
+        return 2.0 * is_up - 1.0
 
-    @staticmethod
-    def _violations(values: np.ndarray, is_equality: np.ndarray) -> np.ndarray:
-        return np.maximum(-values, is_equality * values)
-
-    def _row_weights(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weight of each row in the objective, and the first one of its violation."""
-        rows, count = self._entries.rows, len(self.program.is_equality)
-        in_objective = np.where(np.arange(count) == 0, 1.0, 0.0)
-        if len(self._in_continuous):
-            cost, coefficient = slopes[self._in_continuous]
-            in_objective[rows[self._in_continuous[1]]] = -cost / coefficient
-        sizes = np.bincount(rows, np.abs(slopes), count) / np.maximum(np.bincount(rows, minlength=count), 1)
-        sizes[sizes == 0] = 1.0
-        return in_objective, np.where(in_objective == 0, (np.abs(in_objective) @ sizes) / sizes, 0.0)
-
-    def _half_curvatures(self, x: np.ndarray) -> np.ndarray:
-        """For each entry, what its variable's square adds to a move by 1."""
-        program, entries = self.program, self._entries
-        first, second = program.curvature_pairs.T
-        is_square, width = first == second, len(x)
-        places = np.searchsorted(entries.rows * width + entries.columns, program.curvature_rows * width + first)
-        curvatures = program.curvatures(x, np.ones(len(program.is_equality)))
-        return np.bincount(places[is_square], curvatures[is_square] / 2, len(entries.rows))
-
-    def _with_objective_variable(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    def _with_objective_variable(self, x: np.ndarray) -> np.ndarray:
         for entry in self._in_continuous[1:]:
-            x[self._continuous] -= self.program.values(x)[self._entries.rows[entry]] / slopes[entry]
+            x[self._continuous] -= self.program.values(x)[self._point.rows[entry]] / self._point.slopes[entry]
         return x
+
+
+class _Scoring:
+    """The objective and the penalties. `defining` are the two entries of the objective's variable, if it has one."""
+
+    def __init__(self, point: MovingPoint, is_equality: np.ndarray, defining: np.ndarray) -> None:
+        rows, count = point.rows, len(is_equality)
+        self._point, self._is_equality = point, is_equality
+        self._in_objective = np.where(np.arange(count) == 0, 1.0, 0.0)
+        if len(defining):
+            self._in_objective[rows[defining[1]]] = -point.slopes[defining[0]] / point.slopes[defining[1]]
+        self._of_entries, self._entry_is_equality = self._in_objective[rows], is_equality[rows]
+        sizes = np.bincount(rows, np.abs(point.slopes), count) / np.maximum(np.bincount(rows, minlength=count), 1)
+        sizes[sizes == 0] = 1.0
+        self._is_constraint = self._in_objective == 0
+        self.usual_change = float(np.abs(self._in_objective) @ sizes)
+        self._weights = self._is_constraint * self.usual_change / sizes
+        self._least, self._most = self._weights / _WEIGHT_RANGE, self._weights * _WEIGHT_RANGE
+        self._has_constraints = bool(self._is_constraint.any())
+        self.work_per_step = _WORK_PER_STEP + point.work_per_move + _WORK_FOR_PENALTIES * self._has_constraints
+
+    def of_moves(self, directions: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective, which is infinite at a point that is not feasible, and what each move would add."""
+        point = self._point
+        changes = directions[point.columns] * point.slopes + point.bends
+        value, costs = float(self._in_objective @ point.values), self._of_entries * changes
+        if self._has_constraints:
+            violations = _violations(point.values, self._is_equality)
+            is_violated = (violations > FEASIBILITY) & self._is_constraint
+            value = math.inf if is_violated.any() else value
+            factors = _WEIGHT_DECAY if value < math.inf else np.where(is_violated, _WEIGHT_GROWTH, 1.0)
+            self._weights = np.minimum(np.maximum(self._weights * factors, self._least), self._most)
+            after = _violations(point.values[point.rows] + changes, self._entry_is_equality)
+            costs += self._weights[point.rows] * (after - violations[point.rows])
+        return value, np.bincount(point.columns, costs, len(directions))
+
+
+def _violations(values: np.ndarray, is_equality: np.ndarray) -> np.ndarray:
+    return np.maximum(-values, is_equality * values)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,28 +12,43 @@ from .base import Heuristic
 from .linearisation import linearised
 
 _BIAS = 100.0  # for the kind of variable that a cover prefers
+_SCATTER = 0.3  # of each range, for the starts after the first few
+_PLAIN_STARTS = 2
+_ALTERNATIONS = 2
 
 
 class Undercover(Heuristic):
-    """It tries a cover of continuous variables, and then one of the others."""
+    """It fixes a cover of continuous variables and one of the others in turn, each at the last solution."""
 
     def applies(self) -> bool:
         return self.incumbents.has_integers
 
     def attempt(self, budget: Budget) -> None:
         incumbents, program = self.incumbents, self.program
-        start = self.start if self.attempts or incumbents.point else incumbents.continuous_optimum(budget).coordinates
-        x = incumbents.local.completed(incumbents.array(start), budget)
-        x = np.clip(np.nan_to_num(x), *incumbents.box.T)
-        weights = self.random.uniform(1, 2, len(x)) * np.where(program.is_integer, 1.0, _BIAS)
+        weights = self.random.uniform(1, 2, len(program.order)) * np.where(program.is_integer, 1.0, _BIAS)
         first = self._cover(weights)
         second = self._cover(np.where(first, 1 / _BIAS**2, 1.0) * weights)
-        for is_fixed in (first, second) if (first != second).any() else (first,):
-            at = np.where(is_fixed & (program.is_integer | program.is_jump), np.rint(x), x)
-            milp = linearised(program, at, np.where(is_fixed[:, None], at[:, None], incumbents.box))
-            if (solved := self.solved(milp, budget)) is not None:
-                incumbents.check(solved, budget)
-                incumbents.descend(solved, budget)
+        point, has_moved = self._first_point(budget), False
+        for is_fixed in (first, second) * _ALTERNATIONS if (first != second).any() else (first,):
+            if (solved := self._with_fixed(is_fixed, point, budget)) is not None:
+                point, has_moved = solved, True
+                incumbents.check(point, budget)
+            elif is_fixed is second and not has_moved:
+                return
+        if has_moved:
+            incumbents.descend(point, budget)
+
+    def _first_point(self, budget: Budget) -> Mapping[int, float]:
+        if self.attempts >= _PLAIN_STARTS:
+            return self.incumbents.scattered(self.start, _SCATTER)
+        is_first = not self.attempts and self.incumbents.point is None
+        return self.incumbents.continuous_optimum(budget).coordinates if is_first else self.start
+
+    def _with_fixed(self, is_fixed: np.ndarray, point: Mapping[int, float], budget: Budget) -> dict[int, float] | None:
+        incumbents, program = self.incumbents, self.program
+        x = np.clip(np.nan_to_num(incumbents.local.completed(incumbents.array(point), budget)), *incumbents.box.T)
+        x = np.where(is_fixed & (program.is_integer | program.is_jump), np.rint(x), x)
+        return self.solved(linearised(program, x, np.where(is_fixed[:, None], x[:, None], incumbents.box)), budget)
 
     def _cover(self, weights: np.ndarray) -> np.ndarray:
         """Variables whose fixing leaves every constraint linear. Those with a high weight for each product go first."""

@@ -35,7 +35,7 @@ from .schedule import (
     run_scheduler,
 )
 from .scheduler import Scheduler
-from .settings import Settings
+from .settings import Pause, Settings
 from .solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
 from .state import Search
 from .trial import cannot_be_tried, ever_plainer, passes_trial
@@ -118,15 +118,10 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     search = Search(scope, settings, incumbents, budget)
     run_schedule(OPENING, search, budget)
     scheduler = Scheduler(MOVES, search)
-    if caller is not None:
-        least_rate = caller.least_rate
-    else:
-        least_rate = (
-            _RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK)
-            if settings.exact and search.has_integers
-            else 0.0
-        )
-    run_scheduler(scheduler, budget, least_rate)
+    pause = Pause() if caller is None else caller.pause
+    if caller is None and settings.exact and search.has_integers:
+        pause = Pause(_RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK))
+    run_scheduler(scheduler, budget, *pause)
     ProveBound(search).run(budget)
     if not settings.goes_on:
         scheduler.conclude(budget)

@@ -26,7 +26,7 @@ from .moves.separate import CompleteProducts, Separate
 from .moves.solve_sos import ChordalProgram
 from .moves.substitute import Substitute
 from .moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
-from .scheduler import Scheduler, within
+from .scheduler import Scheduler
 from .state import Search
 from .trial import trial_cost
 
@@ -118,7 +118,7 @@ def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> N
     """Raises `Contradiction` if a move proves the scope empty."""
     for entry in schedule:
         work = entry.share * budget.work
-        share = budget.share(work) if entry.is_mandatory else within(budget, work)
+        share = budget.share(work) if entry.is_mandatory else budget.for_work(work)
         for _ in range(entry.passes):
             move = entry.move(search)
             if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
@@ -129,10 +129,19 @@ def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> N
                 break
 
 
-def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0) -> None:
-    """For as long as a move promises to close this share of the gap for each estimated second."""
+def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0, seconds: float = math.inf) -> None:
+    """For as long as a move promises to close this share of the gap for each estimated second.
+
+    No move starts after so many `seconds` of the run. Neither limit holds while there is no bound.
+    """
     search, relaxation, rows = scheduler.search, None, 0
-    while scheduler.step(budget, least_rate if search.bound > -math.inf else 0.0):
+
+    def wanted_rate() -> float:
+        if search.bound == -math.inf:
+            return 0.0
+        return least_rate if budget.elapsed < seconds else math.inf
+
+    while scheduler.step(budget, wanted_rate()):
         if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
             relaxation, rows = search.relaxation, len(search.relaxation.rows)
             _set_aside_work_to_finish(search, budget)

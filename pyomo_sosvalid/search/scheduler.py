@@ -25,14 +25,6 @@ _LEAST_WORK = 2e-3  # estimated seconds, of any run
 _LONGER = 2.0  # times the work of a run that was cut short, for the next
 _LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
 
-# A move whose estimates were too low is stopped by the clock at this many times its work, plus some seconds.
-_OVERRUN = 2.0
-_LEAST_SECONDS = 1.0
-
-
-def within(budget: Budget, work: float) -> Budget:
-    return budget.share(work, _LEAST_SECONDS + budget.seconds_for(_OVERRUN * work))
-
 
 class _Values(NamedTuple):
     """Of a search, before or after a run."""
@@ -110,7 +102,7 @@ class Scheduler:
         others = self.cost_to_conclude.work - move.cost_to_conclude.work
         seconds = budget.seconds - self.cost_to_conclude.seconds + move.cost_to_conclude.seconds
         work = min(max(record.offer.most_work, record.least_allowance), budget.work - others)
-        share = within(budget.share(work, seconds), work)
+        share = budget.share(work, seconds).for_work(work)
         before, work_done = _Values.of(search), budget.run.work_done
         gain = move.run(share)
         budget.charge(_LEAST_WORK)

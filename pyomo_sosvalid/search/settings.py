@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..heuristics.incumbents import Incumbents
 from ..solvers.conic import SolverChoice
+
+
+class Pause(NamedTuple):
+    """When the search writes its rows, for another solver to start on."""
+
+    least_rate: float = 0.0  # the share of the gap that the other is expected to close in an estimated second
+    seconds: float = math.inf
 
 
 class Caller(Protocol):
     """`relax_and_solve`, which shares the search's incumbents and may go on with the search after the rows."""
 
     goes_on: bool
-    least_rate: float  # the share of the gap for each estimated second, that its other solvers are expected to close
+    pause: Pause
 
     def share(self, incumbents: Incumbents) -> None: ...
 

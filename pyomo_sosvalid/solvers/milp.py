@@ -25,7 +25,13 @@ _ENDINGS = STATUS_NAMES | {
 
 _QUICK_POLLS = 30  # after so many, each costs its full work
 _HEURISTIC_GAP = 0.01
-_FOR_A_HEURISTIC: dict[str, Any] = {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
+# HiGHS's heuristics that solve further MILPs take much of a short run, and no callback comes during them.
+WITHOUT_SUB_MIPS: dict[str, Any] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_FOR_A_HEURISTIC = WITHOUT_SUB_MIPS | {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
 
 # Estimated seconds.
 _WORK_TO_START = 2e-3
@@ -92,9 +98,11 @@ def solve_small_milp(program: MixedIntegerProgram, budget: Budget) -> np.ndarray
     if budget.spent:
         return None
     meter = Meter(program, budget)
-    watcher = Watcher(lambda point: None, lambda value, bound: budget.spent and value < math.inf, meter)
+    watcher = Watcher(lambda point: None, lambda value, bound: budget.spent, meter)
     with budget.log.timing("LP solver"):
-        return solve_milp(program, budget.seconds, _HEURISTIC_GAP, watcher, **_FOR_A_HEURISTIC).point
+        return solve_milp(
+            program, budget.for_work(budget.work / 2).seconds, _HEURISTIC_GAP, watcher, **_FOR_A_HEURISTIC
+        ).point
 
 
 def _without_columns(program: MixedIntegerProgram) -> MilpSolution:

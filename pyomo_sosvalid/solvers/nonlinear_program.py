@@ -106,6 +106,7 @@ class NonlinearProgram:
         self._polynomials = Polynomials([P.floats(poly) for poly in polys], position)
         self._curves = [_Curves(kind, *map(np.array, zip(*entries))) for kind, entries in curves.items()]
         self._list_entries()
+        self.is_quadratic = not (self._curves or self._boxes) and max(map(P.degree, polys)) <= 2
         self.has_curvatures = not self._boxes
         self.size = self._polynomials.size
 

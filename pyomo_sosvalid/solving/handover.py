@@ -13,6 +13,7 @@ from typing import Any
 from ..boundary.global_solver import Help, Reply, solve_apart
 from ..boundary.pyomo_solvers import Effort, PyomoSolver
 from ..common.budget import Budget
+from ..search.settings import Pause
 from .relaxed import Relaxed
 from .run import Run
 from .unbounded import seek_unboundedness
@@ -63,8 +64,8 @@ class _Handover:
         if standing.is_closed:
             return
         solvers_bound = self.claims.bound
-        least_rate = _SOLVERS_RATE / run.seconds if run.has_integers else 0.0
-        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True, least_rate=least_rate)
+        pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
+        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True, pause=pause)
         seek_unboundedness(run)
         if standing.is_closed or not relaxed.has_objective:
             return

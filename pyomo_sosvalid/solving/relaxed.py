@@ -24,6 +24,7 @@ from ..search import driver  # noqa: F401  (loaded now, and not within the time 
 from ..search.paused import PausedSearch
 from ..search.progress import share_gained
 from ..search.refinement import Request
+from ..search.settings import Pause
 from ..transformations import Relax, UnreadableObjective
 from .primal import Primal
 from .standing import Standing
@@ -35,10 +36,10 @@ _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 class _Linked(Relax):
     """`sosvalid.relax` on a working copy, as the `Caller` of its own search."""
 
-    def __init__(self, primal: Primal, copy: WorkingCopy, least_rate: float, goes_on: bool) -> None:
+    def __init__(self, primal: Primal, copy: WorkingCopy, pause: Pause, goes_on: bool) -> None:
         super().__init__()
         self._primal, self._variables = primal, copy.variables
-        self.least_rate, self.goes_on = least_rate, goes_on
+        self.pause, self.goes_on = pause, goes_on
         self.search: PausedSearch | None = None
 
     def _caller(self, reading: Reading) -> _Linked:
@@ -59,13 +60,13 @@ class Relaxed:
     """
 
     def __init__(
-        self, original: Original, options: dict[str, Any], standing: Standing, primal: Primal, least_rate: float
+        self, original: Original, options: dict[str, Any], standing: Standing, primal: Primal, pause: Pause
     ) -> None:
-        """The search pauses where no move promises `least_rate`, and is then `search`. With 0 it runs to its end."""
+        """A search that pauses for an LP or MILP solver is kept as `search`."""
         start, copy = time.monotonic(), WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
-        linked = _Linked(primal, copy, least_rate, goes_on=least_rate > 0 and not options["keep_exact"])
+        linked = _Linked(primal, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
         try:
             self._apply(linked, options, copy.memo)
         except UnreadableObjective as error:

@@ -12,7 +12,9 @@ from ..boundary.pyomo_solvers import Answer, Effort
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from ..search.progress import share_gained
-from ..solvers.milp import Watcher, solve_milp
+from ..search.settings import Pause
+from ..solvers.highs import interior_cost
+from ..solvers.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
@@ -20,9 +22,10 @@ from .turns import Turns
 from .unbounded import seek_unboundedness
 
 # Shares of the whole time limit.
-_RELAXATION_SHARE = 0.5
-_RELAXATION_SHARE_WITH_INTEGERS = 0.35  # there the MILP solver's search has more to add
-_RELAXATION_SHARE_WITH_PAIRS = 0.25  # one breakpoint makes a complementarity exact, which no cut does
+_RELAXATION_SHARE = 0.75  # the most for the search, before it writes its rows
+_SOLVERS_START = 0.5  # from then on it starts no move, until the solver has had a turn
+_SOLVERS_START_WITH_INTEGERS = 0.2  # or with complementarities, which one breakpoint makes exact
+_HEAVY_LP = 0.02  # to solve from scratch
 _FIRST_POINT_SHARE = 0.2
 _DESCENTS_SHARE = 0.3  # of the time that has passed, up to which a MILP's solutions are descended from as they come
 
@@ -45,14 +48,8 @@ _WORTH_FINISHING = 0.15  # the share of the open gap that a MILP must still be a
 _GAP_WITHOUT_INCUMBENT = 0.05  # what counts as the open gap then, relative to the MILP's best solution
 _NEWS = 0.02  # the share of the gap that a running solver's bound has to close, to be shown
 
-# HiGHS's heuristics that solve further MILPs take much of a short run, and seek points of the relaxation only.
-_FOR_THE_BOUND: dict[str, object] = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 # Where most binaries are those of partitions, nodes are cheap, so plain branching is quickest.
-_FOR_PARTITIONS = _FOR_THE_BOUND | {
+_FOR_PARTITIONS = WITHOUT_SUB_MIPS | {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 1,
@@ -72,8 +69,7 @@ def downstream_of(solver: Any) -> Downstream | None:
 def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
     """Within `clock`, which may be a part of the run's."""
     standing, claims = run.standing, run.listen_to("solver")
-    rate = _SOLVERS_RATE_WITH_INTEGERS if run.has_integers or run.has_complementarities else _SOLVERS_RATE
-    relaxed = run.relax(_relaxation_share(run) * clock.seconds, keep_exact=False, least_rate=rate / run.seconds)
+    relaxed = run.relax(_RELAXATION_SHARE * clock.seconds, keep_exact=False, pause=_pause(run))
     if run.primal.has_local_solver:
         run.primal.start_from(relaxed.point_of_the_search())
     if standing.is_proven:
@@ -86,7 +82,8 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
         rounds.first_points()
         if relaxed.has_objective:
             rounds.repeat(most_rounds)
-            turns.conclude(above=claims.bound)
+            if not standing.is_closed and turns.should_go_first(claims.bound):
+                turns.conclude()
             rounds.cross_check()
             turns.finish()
         else:
@@ -109,10 +106,10 @@ def _why_it_stopped(relaxed: Relaxed) -> str:
     return f"It stopped before the time limit, since {cause}. {remedy}"
 
 
-def _relaxation_share(run: Run) -> float:
-    if run.has_complementarities:
-        return _RELAXATION_SHARE_WITH_PAIRS
-    return _RELAXATION_SHARE_WITH_INTEGERS if run.has_integers else _RELAXATION_SHARE
+def _pause(run: Run) -> Pause:
+    if run.has_integers or run.has_complementarities:
+        return Pause(_SOLVERS_RATE_WITH_INTEGERS / run.seconds, _SOLVERS_START_WITH_INTEGERS * run.seconds)
+    return Pause(_SOLVERS_RATE / run.seconds, _SOLVERS_START * run.seconds)
 
 
 class _Rounds:
@@ -176,7 +173,12 @@ class _Rounds:
         """One solve, and the points that it leads to."""
         run, standing, claims = self._run, self._standing, self._claims
         part = self._arrays.current()
-        program, columns, start = part.program, part.columns, self._clock.elapsed
+        program, columns = part.program, part.columns
+        if interior_cost(program.matrix.nnz) > _HEAVY_LP * run.seconds and not self._solves:
+            self._turns.take_in_advance()
+            if standing.is_proven or self._turns.needs_the_rest:
+                return
+        start = self._clock.elapsed
         if self._downstream is None or not columns:
             answer = self._solve_watched(program, columns)
         else:
@@ -211,7 +213,7 @@ class _Rounds:
             can_descend = run.primal.seconds < _DESCENTS_SHARE * self._clock.elapsed
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
-        watcher, seconds = Watcher(on_point, self._has_enough), max(self._clock.seconds, _LEAST_SECONDS)
+        watcher, seconds = Watcher(on_point, self._has_enough), max(self._turns.seconds_to_spare, _LEAST_SECONDS)
         if standing.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * standing.gaps.absolute}
@@ -226,7 +228,7 @@ class _Rounds:
 
     def _highs_options(self, program: MixedIntegerProgram) -> dict[str, object]:
         added = sum(var.is_integer() for var in self._relaxed.block.lifted.values())
-        return _FOR_PARTITIONS if 2 * added > program.integer.sum() else _FOR_THE_BOUND
+        return _FOR_PARTITIONS if 2 * added > program.integer.sum() else WITHOUT_SUB_MIPS
 
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""

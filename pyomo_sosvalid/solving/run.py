@@ -27,6 +27,7 @@ from ..presolve.infeasibility import beyond_tolerance
 from ..presolve.propagation import propagate
 from ..proving.ledger import Ledger
 from ..report import Report
+from ..search.settings import Pause
 from ..solve_result import SolveResult
 from ..transformations import get_report
 from .claims import SolverClaims
@@ -78,8 +79,8 @@ class Run(ExitStack):
         self.standing.solvers.append(SolverClaims(who, self.standing.sense))
         return self.standing.solvers[-1]
 
-    def relax(self, seconds: float, keep_exact: bool, least_rate: float = 0.0) -> Relaxed:
-        """Relax a clone, and take the bound and the point that this finds. See `Relaxed` for `least_rate`."""
+    def relax(self, seconds: float, keep_exact: bool, pause: Pause | None = None) -> Relaxed:
+        """Relax a clone, and take the bound and the point that this finds."""
         options = {
             "time_limit": max(seconds, _LEAST_SECONDS),
             "assume_fixed_vars_permanent": True,
@@ -87,7 +88,9 @@ class Run(ExitStack):
         }
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
-        relaxed = Relaxed(self._original, options | {"keep_exact": keep_exact}, self.standing, self.primal, least_rate)
+        relaxed = Relaxed(
+            self._original, options | {"keep_exact": keep_exact}, self.standing, self.primal, pause or Pause()
+        )
         self.relaxations.append(relaxed)
         self.primal.offer(relaxed.point_of_the_search())
         return relaxed

@@ -39,9 +39,18 @@ class Turns:
         return self._search is not None and not (self._standing.is_proven or self._standing.is_unbounded)
 
     @property
+    def seconds_to_spare(self) -> float:
+        """What is left, less the time to prove the open leaves."""
+        return self._clock.seconds - (0.0 if self._search is None else self._search.seconds_to_conclude)
+
+    @property
     def needs_the_rest(self) -> bool:
-        """Whether the time that is left is needed to prove the open leaves."""
-        return self._clock.seconds <= (0.0 if self._search is None else self._search.seconds_to_conclude)
+        return self.seconds_to_spare <= 0
+
+    def take_in_advance(self) -> None:
+        """Before a solve whose first LP may take all the time. No callback comes during that."""
+        self._credit += _LEADERS_SHARE * self._clock.seconds
+        self.take_turn(-math.inf)
 
     def take_turn(self, solvers_bound: float) -> None:
         """Go on with the search, if a turn is due. All the time since the last call counts as the solver's."""
@@ -87,9 +96,13 @@ class Turns:
             pass
         self.conclude()
 
-    def conclude(self, above: float = -math.inf) -> None:
-        """Prove the search's bound, if it is above this one."""
-        if self._search is None or self._search.bound < above:
+    def should_go_first(self, solvers_bound: float) -> bool:
+        """Whether the search's proof makes a second solve needless, or would find no time after it."""
+        return self._bound > solvers_bound or self.seconds_to_spare < self._clock.seconds / 2
+
+    def conclude(self) -> None:
+        """Prove the search's bound."""
+        if self._search is None:
             return
         try:
             self._search.conclude(self._clock)

@@ -10,7 +10,7 @@ from ...solvers.highs import interior_cost
 from ...tree.leaves import ProofCost
 from ..state import Search
 
-_MOST_OF_THE_WORK = 0.85  # of what is left, for one run
+_MOST_OF_THE_WORK = 0.15  # of what is left, for a run that can be cut short
 _PATIENCE = 8.0  # times the expected work, after which a run is cut short
 _SHORTEST_TURN = 0.03  # estimated seconds
 _GROWTH = 0.4  # of an endless move's work so far, for its next turn
@@ -58,7 +58,7 @@ class Move(ABC):
         if not self.applies() or self.cost() > max(budget.work, 0.0):
             return None
         work = self.usual_work()
-        return Offer(work, min(_PATIENCE * work, _MOST_OF_THE_WORK * budget.work), self.FIRST_GAIN)
+        return Offer(work, max(min(_PATIENCE * work, _MOST_OF_THE_WORK * budget.work), work), self.FIRST_GAIN)
 
     @abstractmethod
     def run(self, budget: Budget) -> Gain:

@@ -10,17 +10,17 @@ from ...relaxation.duality import product_errors
 from ..progress import share_gained
 from ..state import Search
 from .base import Gain, Move, Offer
-from .solve_sos import solve_plan
+from .solve_sos import is_mostly_bilinear, solve_plan
 
 _CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
 _FRUITFUL = 0.02  # the share of the gap that a program has to close
 _PATIENCE = 1 / 2  # of the work that is left, for programs that do not
 
 # The share of the gap that a program is taken to close, whatever the record of those before it.
-_GAIN_OF_A_NEW_DEGREE = 0.25
-_GAIN_OF_OTHERS = 0.05
+_GAIN_OF_A_NEW_DEGREE = 0.7
+_GAIN_OF_OTHERS = 0.1
 _GAIN_IF_ASKED = 1e6  # so that it goes next
-_AFTER_A_MISS = 0.4  # the factor for each program in a row that did not pay
+_AFTER_A_MISS = 0.4  # the factor for each program in a row that was not cheap, and did not pay
 _GAIN_BY_INTEGRALITY = 0.01  # where the rows are about as good as the continuous relaxation
 
 _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
@@ -78,13 +78,14 @@ class ClimbHierarchy(Move):
         if not self._pending:
             return None
         plan = self._pending[0]
-        gain = _GAIN_OF_A_NEW_DEGREE if self._is_promising(plan, planner) else _GAIN_OF_OTHERS
-        gain *= _AFTER_A_MISS ** len(self._fruitless)
+        is_likely = self._is_promising(plan, planner) and not is_mostly_bilinear(planner)
+        gain = _GAIN_OF_A_NEW_DEGREE if is_likely else _GAIN_OF_OTHERS
+        gain *= _AFTER_A_MISS ** sum(work > _CHEAP for work in self._fruitless)
         if self._is_asked(plan):
             gain = _GAIN_IF_ASKED
         elif plan.cost > TRIVIAL_COST and search.has_integers:
             gain = min(gain, max(self._room_below_the_continuous_optimum(budget), _GAIN_BY_INTEGRALITY))
-        work = min(_SOLVES * plan.cost, budget.work) + self.usual_work()
+        work = min(_SOLVES * plan.cost, _MOST_COST * budget.work) + self.usual_work()
         return Offer(work, budget.work, min(gain, 1.0), gain)
 
     def _room_below_the_continuous_optimum(self, budget: Budget) -> float:

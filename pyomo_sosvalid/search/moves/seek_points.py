@@ -17,6 +17,7 @@ _PATIENCE = 4  # attempts in a row that find nothing better
 _PATIENCE_WITHOUT_A_POINT = 40
 _MOST_SHARE = 0.25  # of all the work, past those
 _DESCENTS = 2  # that the first turn pays for
+_LONGEST_FIRST_TURN = 0.3  # estimated seconds
 _OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
 
 
@@ -41,7 +42,7 @@ class SeekPoints(EndlessMove):
         return super().offer(budget) if has_patience or self.work < _MOST_SHARE * budget.run.work_done else None
 
     def cost(self) -> float:
-        return _DESCENTS * self.search.incumbents.local.descent_cost
+        return min(_DESCENTS * self.search.incumbents.local.descent_cost, _LONGEST_FIRST_TURN)
 
     @property
     def hope(self) -> float:
@@ -55,7 +56,7 @@ class SeekPoints(EndlessMove):
         if len(relaxation.solution.point) and search.tree_bound == -math.inf:
             search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
         first = whole.run.work_done
-        budget = whole.share(_OVERDRAFT * work)
+        budget = whole.for_work(_OVERDRAFT * work)
         while whole.run.work_done - first < work and not (budget.spent or search.is_closed or self._is_exhausted):
             self._is_exhausted = not self._heuristics.attempt(budget)
         return Gain()

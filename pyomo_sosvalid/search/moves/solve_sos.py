@@ -111,7 +111,7 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
     return solution.is_optimal or search.best.value >= target
 
 
-def _is_mostly_bilinear(planner: Planner) -> bool:
+def is_mostly_bilinear(planner: Planner) -> bool:
     """Without the squares of its variables among a quadratic's terms, as in pooling, small blocks say nothing."""
     squared = sum(m[0] == m[-1] for m in planner.monomials)
     return planner.degree == 2 and squared < _FEWEST_SQUARED * len(P.support(planner.monomials))
@@ -135,7 +135,7 @@ class ChordalProgram(Move):
         variables = P.support(planner.monomials)
         is_wanted = planner.degree == 2 and (search.settings.degree or 2) >= 2 and bool(variables)
         is_large = search.is_part or planner.constraint_entries > _LARGE
-        if not is_wanted or not is_large or _is_mostly_bilinear(planner):
+        if not is_wanted or not is_large or is_mostly_bilinear(planner):
             return None
         plan = planner.chordal()
         is_sparse = max(len(clique.variables) for clique in plan.cliques) <= _LARGEST_CLIQUE_SHARE * len(variables)

@@ -29,12 +29,15 @@ class TightenBounds(LinearMove):
     LP_SOLVES = 1.5
 
     def applies(self) -> bool:
-        return self.search.has_first_cuts and super().applies()
+        return self.search.has_first_cuts and self._ranges > 0 and super().applies()
+
+    @property
+    def _ranges(self) -> int:
+        scope = self.search.scope
+        return len(scope.nonlinear() - scope.ledger.variables.binaries)
 
     def usual_work(self) -> float:
-        scope = self.search.scope
-        ranges = len(scope.nonlinear() - scope.ledger.variables.binaries)
-        return super().usual_work() * (1 + _LP_SOLVES_PER_RANGE * ranges / self.LP_SOLVES)
+        return super().usual_work() * (1 + _LP_SOLVES_PER_RANGE * self._ranges / self.LP_SOLVES)
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
