@@ -85,7 +85,8 @@ def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float
     add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model")
     add("--certificate", type=Path, metavar="FILE", help="save the proof here")
     add("-o", "--output", type=Path, metavar="FILE", help=f"write {output}")
-    add("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)g")
+    add("--time-limit", type=float, metavar="SECONDS", help=f"default: {seconds:g}, or none with --work-limit")
+    add("--work-limit", type=float, metavar="WORK", help="counted work, which gives the same result on any machine")
     add("--degree", type=int, help="the degree of the certificates (default: automatic)")
     add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")
 
@@ -98,7 +99,7 @@ def _add_transformation_flags(command: argparse.ArgumentParser) -> None:
 
 
 def _add_solve_flags(command: argparse.ArgumentParser) -> None:
-    _add_run_flags(command, "the result and the point, as JSON", 2 * limits.DEFAULT_TIME_LIMIT)
+    _add_run_flags(command, "the result and the point, as JSON", limits.DEFAULT_TIME_TO_SOLVE)
     add = command.add_argument
     add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
     add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
@@ -111,7 +112,7 @@ def _transform(args: argparse.Namespace) -> Answer:
     if args.output is not None:
         check_format(args.output)
     model = load_model(args.model, args.data)
-    names = "time_limit", "degree", "workers", "solver", "assume_fixed_vars_permanent", "keep_exact"
+    names = "time_limit", "work_limit", "degree", "workers", "solver", "assume_fixed_vars_permanent", "keep_exact"
     transformation = Relax() if args.command == "relax" else Cuts()
     transformation.apply_to(model, **{key: value for key, value in vars(args).items() if key in names})
     report = get_report(model)
@@ -139,6 +140,7 @@ def _solve(args: argparse.Namespace) -> Answer:
         gap=args.gap,
         abs_gap=args.abs_gap,
         time_limit=args.time_limit,
+        work_limit=args.work_limit,
         relax_options={"degree": args.degree, "workers": args.workers},
     )
     if result.incumbent is None:

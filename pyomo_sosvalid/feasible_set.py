@@ -16,7 +16,6 @@ from .boundary.coordinates import Coordinates
 from .boundary.reader import read
 from .certificate import Certificate
 from .checker.proof import Claims
-from .common import limits
 from .common.budget import Budget
 from .common.outcome import Outcome
 from .common.runtime import running
@@ -53,7 +52,7 @@ class FeasibleSet:
     products and cuts. `radius` adds a ball constraint: a number, on your word that the set lies within that
     distance of the origin, or "auto" to derive one from the bounds. `prove=False` returns the solver's
     floating-point answer. `cone="sdsos"` or "dsos" takes second-order cone or linear certificates.
-    `time_limit` is for each call. The rest is as for the transformations.
+    `time_limit` and `work_limit` are for each call. The rest is as for the transformations.
     """
 
     def __init__(
@@ -66,7 +65,8 @@ class FeasibleSet:
         prove: bool = True,
         solver: str | None = None,
         solver_options: dict[str, Any] | None = None,
-        time_limit: float = limits.DEFAULT_TIME_LIMIT,
+        time_limit: float | None = None,
+        work_limit: float | None = None,
         assume_fixed_vars_permanent: bool = False,
         cone: str = "sos",
     ) -> None:
@@ -74,7 +74,7 @@ class FeasibleSet:
         self.model = model
         self._prove = prove
         self._fixed_are_constants = fixed = bool(assume_fixed_vars_permanent)
-        self._seconds = opts.positive("time_limit", time_limit)
+        self._limits = opts.run_limits(time_limit, work_limit)
         self._shared_budget: Budget | None = None  # that of a transformation, for all the calls that it makes
         stated_radius = None if radius in (None, "auto") else opts.positive("radius (or 'auto')", radius)
         if stated_radius == math.inf:
@@ -82,7 +82,7 @@ class FeasibleSet:
         if cone not in CONES:
             raise InputError(f"cone must be one of {', '.join(map(repr, CONES))}, not {cone!r}.")
         choice = SolverChoice.checked(solver, solver_options)
-        with running("FeasibleSet", self._seconds) as budget:
+        with running("FeasibleSet", self._limits) as budget:
             declared = model.component_data_objects(pyo.Var, active=True, descend_into=pyo.Block)
             free = [var for var in declared if not (var.fixed and fixed)]
             self._reading = read(model, budget, None if targets is None else opts.listed(targets), fixed, False, free)
@@ -198,14 +198,14 @@ class FeasibleSet:
         inequalities = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in inequalities]) if self._prove else None
         return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, chosen, found, inequalities, outcome, self._seconds
+            self.model, self._reading, self._coordinates, numbers, chosen, found, inequalities, outcome, self._limits
         )
 
     def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""
         if self._shared_budget is not None:
             return self._tolerantly(lambda budget: question(budget.by_the_clock()), self._shared_budget)
-        with running("FeasibleSet", self._seconds) as whole:
+        with running("FeasibleSet", self._limits) as whole:
             return self._tolerantly(lambda budget: question(budget.by_the_clock()), whole)
 
     def _tolerantly(self, question: Callable[[Budget], T], budget: Budget) -> T:

@@ -12,7 +12,7 @@ from .boundary.coordinates import Coordinates
 from .boundary.provenance import provenance_of
 from .boundary.reader import Reading
 from .boundary.writer import attach, build_block
-from .common.budget import Log
+from .common.budget import Limits, Log
 from .common.outcome import Outcome
 from .common.runtime import running
 from .common.text import html_page
@@ -46,11 +46,11 @@ class OuterApproximation:
         found: Approximation,
         inequalities: list[Inequality],
         outcome: Outcome | None,
-        seconds: float,
+        limits: Limits,
     ) -> None:
         self._model, self._reading, self._coordinates = model, reading, coordinates
         self._numbers = numbers
-        self._outcome, self._found, self._seconds = outcome, found, seconds
+        self._outcome, self._found, self._limits = outcome, found, limits
         self.variables = [reading.components[v] for v in numbers]
         self.inequalities = inequalities
         self.A = np.array([[item.normal[v] for v in numbers] for item in found.supports]).reshape(-1, len(numbers))
@@ -66,7 +66,7 @@ class OuterApproximation:
         """
         if not self._reading.problem.is_whole:
             return np.zeros((0, len(self._numbers)))
-        with running("inner points", self._seconds) as budget:
+        with running("inner points", self._limits) as budget:
             search = partial(farthest, Incumbents.after_propagation(self._reading.problem, budget))
             return inner_points(search, self._numbers, self._found, budget.by_the_clock())
 

@@ -11,7 +11,6 @@ from .boundary import options as opts
 from .boundary.provenance import Provenance, latest_block, provenance_of
 from .boundary.staleness import stale_data
 from .boundary.writer import extend
-from .common import limits
 from .common.budget import Budget
 from .common.runtime import running
 from .errors import InputError
@@ -22,7 +21,12 @@ _MOST_SPLITS = 10  # ranges in one call; more would make the MILP hard before it
 
 
 def refine(
-    model: Any, *, max_cuts: int = 200, partition: bool = False, time_limit: float = limits.DEFAULT_TIME_LIMIT
+    model: Any,
+    *,
+    max_cuts: int = 200,
+    partition: bool = False,
+    time_limit: float | None = None,
+    work_limit: float | None = None,
 ) -> int:
     """Add proven rows that cut off the solution now loaded in a model from `sosvalid.relax`. Returns how many.
 
@@ -31,7 +35,7 @@ def refine(
     """
     block = latest_block(model)
     provenance = provenance_of(block)
-    max_cuts, time_limit = opts.whole("max_cuts", max_cuts), opts.positive("time_limit", time_limit)
+    max_cuts, given = opts.whole("max_cuts", max_cuts), opts.run_limits(time_limit, work_limit)
     most_splits = _MOST_SPLITS if opts.flag("partition", partition) else 0
     if provenance.report.transformation != "sosvalid.relax":
         raise InputError(f"'{block.name}' does not come from sosvalid.relax. For sosvalid.cuts, apply it again.")
@@ -40,7 +44,7 @@ def refine(
     if provenance.state is None:
         return 0
     request = Request(loaded_point(block, provenance), max_cuts, most_splits)
-    with running("refine", time_limit) as budget:
+    with running("refine", given) as budget:
         return refine_block(block, request, budget)
 
 

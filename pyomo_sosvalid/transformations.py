@@ -23,7 +23,6 @@ from .boundary.staleness import stale_data
 from .boundary.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
-from .common.limits import WORK_PER_SECOND
 from .common.outcome import Outcome
 from .common.problem import Problem
 from .common.runtime import running
@@ -72,7 +71,7 @@ class _Base(Transformation):
         if options.reverse is not None:
             return self._undo(model, options)
         keeps_exact = self.LIFTED and options.keep_exact
-        with running(self.NAME, options.time_limit, seconds_used) as budget:
+        with running(self.NAME, opts.run_limits(options.time_limit, options.work_limit), seconds_used) as budget:
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
@@ -115,8 +114,7 @@ class _Base(Transformation):
         search = partial(find_rows, reading.problem, ledger, settings, budget)
 
         def refute(suspects: Problem) -> None:
-            seconds = _REFUTING_SHARE * budget.seconds
-            find_rows(suspects, ledger, Settings(True, settings.choice), Budget(seconds, WORK_PER_SECOND * seconds))
+            find_rows(suspects, ledger, Settings(True, settings.choice), budget.apart(_REFUTING_SHARE * budget.seconds))
 
         return reading, beyond_tolerance(search, reading.problem, ledger, budget.log, Certificate, refute)
 
@@ -126,7 +124,7 @@ class _Base(Transformation):
 
     def _setting(self, options: ConfigDict) -> tuple[object, ...]:
         """The options that decide which steps of the search pay."""
-        return self.NAME, options.time_limit, options.degree, options.objective_bound, options.focus
+        return self.NAME, options.time_limit, options.work_limit, options.degree, options.objective_bound, options.focus
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
@@ -177,6 +175,7 @@ class Cuts(_Base):
         "solver",
         "solver_options",
         "time_limit",
+        "work_limit",
         "assume_fixed_vars_permanent",
         "strengthen",
         "radius",

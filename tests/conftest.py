@@ -1,16 +1,8 @@
 import os
-import time
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-
-
-@pytest.fixture
-def idle_machine(monkeypatch):
-    """The budgets' clock runs so slowly that the counted work alone ends a run, however busy the machine is."""
-    start = time.monotonic()
-    monkeypatch.setattr("pyomo_sosvalid.common.budget.monotonic", lambda: (time.monotonic() - start) / 50)
 
 
 @pytest.fixture

@@ -66,12 +66,17 @@ def blank(*bounds):
     return model, *model.x.values()
 
 
+def limited(options):
+    """By counted work, so that a busy machine gives the same rows, unless the test sets a limit of its own."""
+    return options if {"time_limit", "work_limit"} & options.keys() else {"work_limit": 2.5, **options}
+
+
 def relax(model, **options):
-    return pyo.TransformationFactory("sosvalid.relax").create_using(model, **{"time_limit": 5, **options})
+    return pyo.TransformationFactory("sosvalid.relax").create_using(model, **limited(options))
 
 
 def cuts(model, **options):
-    return pyo.TransformationFactory("sosvalid.cuts").create_using(model, **{"time_limit": 5, **options})
+    return pyo.TransformationFactory("sosvalid.cuts").create_using(model, **limited(options))
 
 
 def is_installed(solver):

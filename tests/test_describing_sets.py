@@ -13,8 +13,6 @@ from support import blank, cuts, disc, least_slack, linear_part, optimum, relax,
 
 import pyomo_sosvalid as sv
 
-pytestmark = pytest.mark.usefixtures("idle_machine")
-
 
 def ellipsoid():
     """`x' A x <= 1`, whose support in a direction `a` is `sqrt(a' A^-1 a)`."""
@@ -47,7 +45,7 @@ def test_inner_points_reach_the_corners_of_a_square():
 
 
 def test_no_cut_for_the_set_is_redundant():
-    lp = linear_part(cuts(ellipsoid()[0], focus="set", time_limit=3))
+    lp = linear_part(cuts(ellipsoid()[0], focus="set", work_limit=2))
     rows = [row for row in lp.sosvalid.cuts.values() if len(row.body.linear_vars) > 1]
     for row in rows[:: len(rows) // 8]:
         row.deactivate()
@@ -118,7 +116,7 @@ def test_integer_rounding_gives_the_hull_of_a_knapsack():
     model.x.domain = pyo.Binary
     model.c.add(3 * sum(items) <= 5)
     model.cost = pyo.Objective(expr=items[0] * items[1] - items[2] ** 2 * items[0])
-    lp = relax(model, focus="set", time_limit=2)
+    lp = relax(model, focus="set", work_limit=1.3)
     sv.verify(lp)
     lp.x.domain = pyo.UnitInterval
     lp.sosvalid.objective.set_value(-sum(lp.x.values()))
@@ -136,7 +134,7 @@ def test_integer_rounding_cuts_off_no_point_of_a_mixed_set(seed):
     for row, side in zip(rows, sides):
         model.c.add(sum(a * var for a, var in zip(row, x)) <= side)
     model.c.add(x[2] * x[4] <= 3)
-    lp = relax(model, time_limit=1.5)
+    lp = relax(model, work_limit=1)
     assert sv.get_report(lp).cuts["integer rounding"] and sv.verify(lp).rows
     grid = itertools.product((0, 1), (0, 1), range(-3, 5), range(20, 27), (0, 0.75, 2))
     points = [point for point in grid if all(np.dot(rows, point) <= sides) and point[2] * point[4] <= 3]
@@ -148,6 +146,6 @@ def test_a_variable_that_rounding_alone_leaves_room_does_not_drown_the_direction
     model = disc(objective=False)
     model.z = pyo.Var(bounds=(1, 1 + 1e-13))
     model.c.add(model.z * model.x <= 2)
-    lp = relax(model, time_limit=2)
+    lp = relax(model, work_limit=1.3)
     lp.cost = pyo.Objective(expr=5 * lp.x + 12 * lp.y)
     assert optimum(lp) == pytest.approx(-13, rel=2e-3)

@@ -10,6 +10,7 @@ from typing import Any
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
 
 from ..common import limits
+from ..common.budget import Limits
 from ..errors import InputError, SizeLimitError
 
 
@@ -32,6 +33,14 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
+
+
+def run_limits(time_limit: Any, work_limit: Any, usual_seconds: float = limits.DEFAULT_TIME_LIMIT) -> Limits:
+    """A `work_limit` alone lifts the usual time limit."""
+    work = None if work_limit is None else min(positive("work_limit", work_limit), limits.LONGEST_RUN)
+    if time_limit is None:
+        return Limits(usual_seconds if work is None else limits.LONGEST_RUN, work)
+    return Limits(positive("time_limit", time_limit), work)
 
 
 def nonnegative(name: str, value: Any) -> float:
@@ -88,9 +97,15 @@ _COMMON: _Table = [
     ("solver_options", None, _solver_options, "Settings that are passed to the named solver as they are."),
     (
         "time_limit",
-        limits.DEFAULT_TIME_LIMIT,
+        None,
         lambda value: positive("time_limit", value),
-        "Seconds for everything. It also sets how much work is planned.",
+        "Seconds for everything: 30, unless there is a work_limit. It also sets how much work is planned.",
+    ),
+    (
+        "work_limit",
+        None,
+        lambda value: positive("work_limit", value),
+        "A limit in counted work, of about a second each, under which the rows do not depend on the machine's speed.",
     ),
     ("assume_fixed_vars_permanent", False, Bool, "Use the values of fixed variables. The cuts then need them fixed."),
     ("objective_bound", True, Bool, "Also seek a bound on the objective by branching, and add it as one row."),

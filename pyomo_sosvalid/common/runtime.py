@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from . import limits
-from .budget import Budget
+from .budget import Budget, Limits
 from .threads import steady
 
 _LEAST_LEFT = 0.25  # of the time limit, however long it took to clone the model
@@ -41,10 +41,14 @@ def progress_line(name: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def running(name: str, seconds: float, seconds_used: float = 0.0) -> Iterator[Budget]:
+def running(name: str, given: Limits, seconds_used: float = 0.0) -> Iterator[Budget]:
     """Time that is used already comes off the clock but not off the work, so that the rows do not depend on it."""
-    seconds, start = min(seconds, limits.LONGEST_RUN), time.perf_counter()
-    budget = Budget(max(seconds - seconds_used, _LEAST_LEFT * seconds), limits.WORK_PER_SECOND * seconds)
+    seconds, start = min(given.seconds, limits.LONGEST_RUN), time.perf_counter()
+    seconds_left = max(seconds - seconds_used, _LEAST_LEFT * seconds)
+    if given.work is None:
+        budget = Budget(seconds_left, limits.WORK_PER_SECOND * seconds)
+    else:
+        budget = Budget.counted(given.work / limits.WORK_PER_SECOND, given.work, seconds_left)
     try:
         with progress_line(name) as budget.run.announce, steady():
             yield budget

@@ -183,10 +183,10 @@ class Region:
         with suppress(Exception):
             for vector in vectors:
                 futures.append(
-                    executor.submit(_solve, level.program.conic, vector, self.choice, self._cone, budget.seconds)
+                    executor.submit(_solve, level.program.conic, vector, self.choice, self._cone, budget.real_seconds)
                 )
             for cost, future in zip(costs, futures):
-                self._solved_ahead[repr(cost)] = level, future.result(budget.seconds)
+                self._solved_ahead[repr(cost)] = level, future.result(budget.real_seconds)
         for future in futures:
             future.cancel()
 

@@ -28,8 +28,6 @@ _MOST_FLIPS = 50
 _LP_SLACK = 10.0  # times the tolerance, by which an LP has to miss a row for a descent to be skipped
 
 # Estimated seconds.
-_LP_OVERHEAD = 1e-3
-_LP_PER_ENTRY = 1e-6
 _EVALUATION_PER_DEFINITION = 1.5e-5
 _BUILDING_PER_FACTOR = 1e-6
 _DESCENT_PER_FACTOR = 1.5e-6 * _TYPICAL_ITERATIONS
@@ -97,8 +95,7 @@ class LocalSearch:
         slack = (self._tolerances[rows] * _LP_SLACK)[:, None] * [-1, 1]
         nothing = np.zeros(len(x))
         lp = MixedIntegerProgram(nothing, 0.0, whole.matrix[rows], whole.sides[rows] + slack, box, nothing > 0)
-        budget.charge(_LP_OVERHEAD + _LP_PER_ENTRY * lp.matrix.nnz)
-        return solve_milp(lp, budget.seconds, 0.0, presolve="off").ending != "infeasible"
+        return solve_milp(lp, budget, 0.0, presolve="off").ending != "infeasible"
 
     def descend_relaxed(
         self, start: Mapping[int, float], ranges: Ranges, budget: Budget, cost: np.ndarray | None = None

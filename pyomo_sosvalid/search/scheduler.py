@@ -21,6 +21,7 @@ FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on chang
 _MEMORY = 0.3  # the weight of the old expectation, beside the gain of the latest run
 _NEWS = 0.05  # the sum of the shares of the gap and of the ranges, that makes a finished move worth another run
 _WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
+_WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is easy to beat
 _LEAST_WORK = 2e-3  # estimated seconds, of any run
 _LONGER = 2.0  # times the work of a run that was cut short, for the next
 _LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
@@ -39,7 +40,7 @@ class _Values(NamedTuple):
 
     def gains_until(self, later: _Values) -> tuple[float, float]:
         """The share of the gap that was closed by the rows or a point, and the largest in any way."""
-        by_points = share_gained(-self.incumbent, -later.incumbent, -later.bound)
+        by_points = _WORTH_OF_POINTS * min(share_gained(-self.incumbent, -later.incumbent, -later.bound), 1.0)
         news = max(share_gained(self.rows, later.rows, later.incumbent), by_points)
         return min(news, 1.0), min(max(news, share_gained(self.bound, later.bound, later.incumbent)), 1.0)
 

@@ -80,7 +80,7 @@ def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget
     def root_bound(presolve: str) -> float:
         with budget.log.timing("LP solver"):
             return solve_milp(
-                program, min(_MILP_SECONDS, budget.seconds), 0.0, mip_max_nodes=1, presolve=presolve
+                program, budget.share(math.inf, _MILP_SECONDS), 0.0, mip_max_nodes=1, presolve=presolve
             ).bound
 
     bound = root_bound("on")

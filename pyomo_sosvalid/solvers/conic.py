@@ -126,7 +126,7 @@ class ConicSolver:
         budget.charge(setup)
         like = name if name in _DIRECT else "clarabel"  # most of cvxpy's solvers are interior-point methods
         each = self._iteration_cost[like]
-        effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.seconds)
+        effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.real_seconds)
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
         with watching_interrupts(at_once=True), budget.log.timing("conic solver"):
             try:

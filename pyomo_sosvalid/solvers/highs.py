@@ -167,7 +167,7 @@ class LinearProgram:
         )
 
     def _ray(self, budget: Budget) -> np.ndarray:
-        self._set(solver="simplex", presolve="off", time_limit=self._highs.getRunTime() + budget.seconds)
+        self._set(solver="simplex", presolve="off", time_limit=self._highs.getRunTime() + budget.real_seconds)
         with budget.log.timing("LP solver"):
             _, found, ray = self._highs.getDualRay()
         return np.array(ray) if found else np.zeros(0)
@@ -199,7 +199,7 @@ class LinearProgram:
     def _run(self, budget: Budget, **options: object) -> str:
         if budget.expired:
             return "failed"
-        self._set(time_limit=self._highs.getRunTime() + budget.seconds, **options)
+        self._set(time_limit=self._highs.getRunTime() + budget.real_seconds, **options)
         with budget.log.timing("LP solver"):
             if self._highs.getNumNz() < _QUICK_ENTRIES:
                 self._highs.run()

@@ -34,8 +34,9 @@ WITHOUT_SUB_MIPS: dict[str, Any] = {
 _FOR_A_HEURISTIC = WITHOUT_SUB_MIPS | {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
 
 # Estimated seconds.
-_WORK_TO_START = 2e-3
-_WORK_TO_PRESOLVE_AN_ENTRY = 5e-6
+_WORK_TO_START = 1e-3
+_WORK_TO_PRESOLVE_AN_ENTRY = 2e-6
+_WORK_PER_PIVOT_AND_ENTRY = 9e-9
 _WORK_PER_POLL = 1.2e-2
 _WORK_PER_POLL_AND_ENTRY = 4e-6
 
@@ -47,42 +48,31 @@ class MilpSolution(NamedTuple):
     point: np.ndarray | None = None
 
 
-class Meter:
-    """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
-
-    def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
-        self._budget, self._each = budget, _WORK_PER_POLL + _WORK_PER_POLL_AND_ENTRY * program.matrix.nnz
-        self._polls = 0
-        budget.charge(_WORK_TO_START + _WORK_TO_PRESOLVE_AN_ENTRY * program.matrix.nnz)
-
-    def poll(self) -> None:
-        self._polls += 1
-        self._budget.charge(self._each * min(self._polls / _QUICK_POLLS, 1.0))
-
-
 class Watcher(NamedTuple):
     on_point: Callable[[np.ndarray], None]
     has_enough: Callable[[float, float], bool]  # from the best solution's value, and the bound
-    meter: Meter | None = None
 
 
 def solve_milp(
-    program: MixedIntegerProgram, seconds: float, gap: float, watcher: Watcher | None = None, **options: object
+    program: MixedIntegerProgram, budget: Budget, gap: float, watcher: Watcher | None = None, **options: object
 ) -> MilpSolution:
     """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
     if not len(program.cost):
         return _without_columns(program)
     highs, is_discrete = highspy.Highs(), bool(program.integer.any())
-    set_options(highs, {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": gap, **options})
+    set_options(highs, {"output_flag": False, "time_limit": budget.real_seconds, "mip_rel_gap": gap, **options})
     if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
     with watching_interrupts(at_once=False) as interruption:
-        if watcher is not None and is_discrete:
-            _subscribe(highs, watcher, interruption)
+        if is_discrete:
+            _subscribe(highs, watcher, _Meter(program, budget), interruption)
         run_interruptibly(highs)
+    iterations = 0 if is_discrete else max(highs.getInfo().simplex_iteration_count, 0)
+    budget.charge(
+        _WORK_TO_START + (_WORK_TO_PRESOLVE_AN_ENTRY + _WORK_PER_PIVOT_AND_ENTRY * iterations) * program.matrix.nnz
+    )
     if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
-        left = seconds - highs.getRunTime()
-        ending = solve_milp(program._replace(cost=0 * program.cost), left, gap, None, **options).ending
+        ending = solve_milp(program._replace(cost=0 * program.cost), budget, gap, None, **options).ending
         return MilpSolution("infeasible", math.inf) if ending == "infeasible" else MilpSolution("unbounded")
     ending, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
     if ending not in ("optimal", "limit"):
@@ -97,12 +87,8 @@ def solve_small_milp(program: MixedIntegerProgram, budget: Budget) -> np.ndarray
     """A good solution for a heuristic, from the root and a few nodes, within the budget's work."""
     if budget.spent:
         return None
-    meter = Meter(program, budget)
-    watcher = Watcher(lambda point: None, lambda value, bound: budget.spent, meter)
     with budget.log.timing("LP solver"):
-        return solve_milp(
-            program, budget.for_work(budget.work / 2).seconds, _HEURISTIC_GAP, watcher, **_FOR_A_HEURISTIC
-        ).point
+        return solve_milp(program, budget.for_work(budget.work / 2), _HEURISTIC_GAP, None, **_FOR_A_HEURISTIC).point
 
 
 def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
@@ -112,22 +98,36 @@ def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
     return MilpSolution("optimal", program.offset, program.offset, np.zeros(0))
 
 
-def _subscribe(highs: highspy.Highs, watcher: Watcher, interruption: Interruption) -> None:
+class _Meter:
+    """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
+
+    def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
+        self._budget, self._each = budget, _WORK_PER_POLL + _WORK_PER_POLL_AND_ENTRY * program.matrix.nnz
+        self._polls = 0
+
+    def is_spent_after_a_poll(self) -> bool:
+        self._polls += 1
+        self._budget.charge(self._each * min(self._polls / _QUICK_POLLS, 1.0))
+        return self._budget.spent
+
+
+def _subscribe(highs: highspy.Highs, watcher: Watcher | None, meter: _Meter, interruption: Interruption) -> None:
     def poll(event: Any) -> None:
         has_enough = True
         with interruption.keeping_errors():
-            if watcher.meter is not None:
-                watcher.meter.poll()
             values = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            has_enough = interruption.is_set() or watcher.has_enough(*values)
+            is_over = interruption.is_set() or meter.is_spent_after_a_poll()
+            has_enough = is_over or (watcher is not None and watcher.has_enough(*values))
         if has_enough:
             event.interrupt()
 
     def take(event: Any) -> None:
         with interruption.keeping_errors():
+            assert watcher is not None
             watcher.on_point(np.array(event.data_out.mip_solution))
 
-    highs.cbMipImprovingSolution.subscribe(take)
+    if watcher is not None:
+        highs.cbMipImprovingSolution.subscribe(take)
     highs.cbMipInterrupt.subscribe(poll)
 
 

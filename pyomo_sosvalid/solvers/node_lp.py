@@ -73,7 +73,7 @@ class NodeLP:
         """Without a basis, it goes on from the last one."""
         highs = self._highs
         self._pass(cost, lower, upper, basis)
-        set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.seconds})
+        set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
         if self._matrix.nnz < _QUICK_ENTRIES:
             highs.run()
         else:

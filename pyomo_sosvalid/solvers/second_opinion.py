@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..algebra.rational import power_of_two
+from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from .milp import MilpSolution, Watcher, solve_milp
 
@@ -18,7 +19,7 @@ _VISIBLE = 1e-4  # a difference in the objective that HiGHS's absolute tolerance
 _LARGEST_COST = 1e6
 
 
-def second_opinion(program: MixedIntegerProgram, seconds: float, enough: float, resolution: float) -> MilpSolution:
+def second_opinion(program: MixedIntegerProgram, budget: Budget, enough: float, resolution: float) -> MilpSolution:
     """It stops once its bound reaches `enough`. `resolution` is the difference in the objective that matters."""
     scaled, column_scales = _equilibrated(program) if is_badly_scaled(program) else (program, 1.0)
     largest = float(np.abs(scaled.cost).max(initial=0.0))
@@ -26,7 +27,7 @@ def second_opinion(program: MixedIntegerProgram, seconds: float, enough: float, 
     factor = max(1.0, power_of_two(min(wanted, _LARGEST_COST / largest))) if largest else 1.0
     scaled = scaled._replace(cost=factor * scaled.cost, offset=factor * scaled.offset)
     watcher = Watcher(lambda point: None, lambda value, bound: bound >= factor * enough)
-    found = solve_milp(scaled, seconds, 0.0, watcher, presolve="off", small_matrix_value=1e-12)
+    found = solve_milp(scaled, budget, 0.0, watcher, presolve="off", small_matrix_value=1e-12)
     point = None if found.point is None else found.point * column_scales
     return MilpSolution(found.ending, found.bound / factor, found.value / factor, point)
 

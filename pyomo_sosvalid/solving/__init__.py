@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..boundary import options as opts
+from ..common.limits import DEFAULT_TIME_TO_SOLVE
 from ..common.threads import steady
 from ..solve_result import SolveResult
 from .handover import solve_globally
@@ -24,7 +25,8 @@ def relax_and_solve(
     rounds: int = 10,
     gap: float = 1e-3,
     abs_gap: float = 1e-6,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
+    work_limit: float | None = None,
     load: bool = True,
     relax_options: dict[str, Any] | None = None,
 ) -> SolveResult:
@@ -34,11 +36,12 @@ def relax_and_solve(
     A `global_solver` gets the strengthened exact model, and takes the place of the rounds of `solver`.
     A round lasts for as long as each solve narrows the gap, and `rounds` is the most of them.
     The gap is closed within `gap` times the incumbent's size, or within `abs_gap`.
+    `time_limit` is 60 seconds, unless there is a `work_limit`, under which the result is the same on any machine.
     With `load`, a checked incumbent is stored in the model's variables; nothing else changes.
     """
     gaps = Tolerance(opts.positive("gap", gap), opts.nonnegative("abs_gap", abs_gap))
-    seconds, most_rounds = opts.positive("time_limit", time_limit), opts.whole("rounds", rounds)
-    with Run(model, local_solver, gaps, seconds, relax_options or {}) as run, steady():
+    limits, most_rounds = opts.run_limits(time_limit, work_limit, DEFAULT_TIME_TO_SOLVE), opts.whole("rounds", rounds)
+    with Run(model, local_solver, gaps, limits, relax_options or {}) as run, steady():
         in_rounds = partial(solve_in_rounds, run, downstream_of(solver), most_rounds)
         if global_solver is None:
             in_rounds(run.clock)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from ..solvers.second_opinion import is_badly_scaled, is_beyond_scaling, second_opinion
 
@@ -57,7 +58,7 @@ class SolverClaims:
         """A search for points has found none that contradicts the claim."""
         self.confirmed = self.bound
 
-    def cross_check(self, seconds: float, enough: float, resolution: float) -> np.ndarray | None:
+    def cross_check(self, budget: Budget, enough: float, resolution: float) -> np.ndarray | None:
         """Solve the claim's program a second way, until that bound is `enough`.
 
         Returns that solve's point, which may lead to a better incumbent.
@@ -69,7 +70,7 @@ class SolverClaims:
             self.discard(f"the coefficients are too far apart for a floating-point solve. {_RESCALE}")
             return None
         claimed = self.bound
-        second = second_opinion(program, seconds, min(enough, claimed), resolution)
+        second = second_opinion(program, budget, min(enough, claimed), resolution)
         if second.ending == "unbounded":
             self.discard("a second solve, without presolve, finds none.")
         elif second.point is not None:

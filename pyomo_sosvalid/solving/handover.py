@@ -6,7 +6,6 @@ Where its word alone would close the gap, a second solve and our own search then
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -114,19 +113,21 @@ class _Handover:
 
     def _ask(self, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
         """Returns the seconds that it took. A failure becomes a note."""
-        run, start = self._run, time.monotonic()
+        run = self._run
+        start = run.clock.elapsed
         reply = self._solve(model, variables, known, self._effort(seconds))
         run.rounds += 1
         if reply.failure:
             run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
         self.claims.hear(reply.bound, known.cutoff)
         self._standing.update()
-        return time.monotonic() - start
+        return run.clock.elapsed - start
 
     def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
         """The solver's point is checked at once."""
         run, before = self._run, self._standing.incumbent
-        reply = solve_apart(self._solver, model, variables, known, effort, run.clock.with_grace().seconds)
+        with run.clock.uncounted():
+            reply = solve_apart(self._solver, model, variables, known, effort, run.clock.with_grace().seconds)
         if reply.values:
             run.primal.offer(reply.values)
             if self._standing.incumbent == before:  # the solver's tolerances are looser than ours

@@ -35,15 +35,15 @@ class Primal:
         self.seconds = 0.0
         self.starts = 0
 
-    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any]) -> _Link:
+    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any], is_whole: bool) -> _Link:
         """From now on, a store has the run's best point, and its own finds are checked against the model.
 
-        `variables` are those of the copy that was read.
+        `variables` are those of the copy that was read. `is_whole` says that the reading lacks no part of the model.
         """
         places = {id(var): i for i, var in enumerate(variables)}
-        link = _Link(self, self._standing, incumbents, {v: places[id(var)] for v, var in reading.components.items()})
-        link.is_whole = reading.problem.is_whole and not reading.skipped
-        self._whole = link if link.is_whole else self._whole
+        by_number = {v: places[id(var)] for v, var in reading.components.items()}
+        link = _Link(self, self._standing, incumbents, by_number, is_whole)
+        self._whole = link if is_whole else self._whole
         return link
 
     @property
@@ -53,10 +53,8 @@ class Primal:
             scratch, clock = self._points.scratch, self._clock
             reading = read(scratch, clock.with_grace(), fixed_are_constants=True, with_black_boxes=True)
             budget = clock.share(math.inf, _PROPAGATION_SHARE * clock.seconds)
-            self._whole = self.link(
-                Incumbents.after_propagation(reading.problem, budget), reading, self._points.variables
-            )
-            self._whole.is_whole = True
+            incumbents = Incumbents.after_propagation(reading.problem, budget)
+            self._whole = self.link(incumbents, reading, self._points.variables, is_whole=True)
         return self._whole
 
     @property
@@ -83,7 +81,8 @@ class Primal:
         seconds = (_FIRST_DESCENT_SHARE if is_first else _DESCENT_SHARE) * self._clock.seconds
         if self._local_solver is not None and seconds > 0:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
-            values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
+            with self._clock.uncounted():
+                values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
             self._standing.update()
         if values and not self._is_over:
             link = self._built_in
@@ -115,10 +114,12 @@ class Primal:
 class _Link:
     """The `Referee` of one store. `places` has the place in a point of each variable of the store's problem."""
 
-    def __init__(self, primal: Primal, standing: Standing, incumbents: Incumbents, places: dict[int, int]) -> None:
+    def __init__(
+        self, primal: Primal, standing: Standing, incumbents: Incumbents, places: dict[int, int], is_whole: bool
+    ) -> None:
         self._primal, self._standing, self.incumbents, self.places = primal, standing, incumbents, places
         self.heuristics = Heuristics(incumbents)
-        self.is_whole = False  # whether its problem lacks no part of the model
+        self._is_whole = is_whole
         incumbents.referee = self
         standing.listeners.append(self._pass_on_the_best)
         self._pass_on_the_best()
@@ -130,7 +131,7 @@ class _Link:
         return self._primal.completed({i: point[v] for v, i in self.places.items() if v in point})
 
     def review(self, point: dict[int, float]) -> None:
-        (self._primal.offer if self.is_whole else self._primal.start_from)(self.listed(point))
+        (self._primal.offer if self._is_whole else self._primal.start_from)(self.listed(point))
 
     def tolerance(self, value: float) -> float:
         return self._standing.gaps.at(value)

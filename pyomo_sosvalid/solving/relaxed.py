@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
+
+from pyomo.common.config import ConfigDict
 
 from ..boundary.cloning import translated
 from ..boundary.options import listed
@@ -15,6 +16,7 @@ from ..boundary.reader import Reading
 from ..boundary.working_copy import Original, WorkingCopy
 from ..boundary.writer import build_block
 from ..common.budget import Budget
+from ..common.outcome import Outcome
 from ..heuristics.incumbents import Incumbents
 from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
@@ -41,13 +43,22 @@ class _Linked(Relax):
         self._primal, self._variables = primal, copy.variables
         self.pause, self.goes_on = pause, goes_on
         self.search: PausedSearch | None = None
+        self.shares_points = True  # not with a stand-in for the objective
+        self.work, self.is_whole = 0.0, False
 
-    def _caller(self, reading: Reading) -> _Linked:
+    def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
+        self.is_whole = options.targets is None
+        found = super()._find_rows(model, options, budget)
+        self.work = budget.run.work_done
+        return found
+
+    def _caller(self, reading: Reading) -> _Linked | None:
         self._reading = reading
-        return self
+        return self if self.shares_points else None
 
     def share(self, incumbents: Incumbents) -> None:
-        self._link = self._primal.link(incumbents, self._reading, self._variables)
+        self.is_whole &= self._reading.problem.is_whole
+        self._link = self._primal.link(incumbents, self._reading, self._variables, self.is_whole)
 
     def take_over(self, search: PausedSearch) -> None:
         self.search, self._link.heuristics = search, search.heuristics
@@ -63,7 +74,7 @@ class Relaxed:
         self, original: Original, options: dict[str, Any], standing: Standing, primal: Primal, pause: Pause
     ) -> None:
         """A search that pauses for an LP or MILP solver is kept as `search`."""
-        start, copy = time.monotonic(), WorkingCopy(original)
+        copy = WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
         linked = _Linked(primal, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
@@ -73,9 +84,9 @@ class Relaxed:
             self.why_no_objective = error.reason
             self._objective.deactivate()
             self._objective = copy.constant_objective()
-            self._apply(Relax(), options, copy.memo)
-        self.search = linked.search
-        self.seconds = time.monotonic() - start
+            linked.shares_points = False
+            self._apply(linked, options, copy.memo)
+        self.search, self.work, self.is_whole = linked.search, linked.work, linked.is_whole
         self.block = self._own_block = latest_block(self.model)
         self.cutoff = math.inf
         self._standing = standing

@@ -125,7 +125,7 @@ class _Rounds:
         clock: Budget,
     ) -> None:
         self._run, self._standing, self._claims = run, run.standing, claims
-        self._clock, self._seconds = clock, clock.seconds + relaxed.seconds
+        self._clock, self._seconds = clock, run.seconds
         self._relaxed, self._downstream, self._turns = relaxed, downstream, turns
         self._arrays = Arrays(relaxed.model)
         self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
@@ -183,7 +183,8 @@ class _Rounds:
             answer = self._solve_watched(program, columns)
         else:
             seconds = max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
-            answer = self._downstream.solve(part, Effort(seconds))
+            with self._clock.uncounted():
+                answer = self._downstream.solve(part, Effort(seconds))
         if self._clock.elapsed - start < _QUICK * self._clock.seconds:
             self._splits = min(2 * self._splits, _MOST_SPLITS)
         self._solves += 1
@@ -199,8 +200,8 @@ class _Rounds:
 
     @property
     def _needs_points(self) -> bool:
-        """A search that goes on runs the heuristics in its own turns."""
-        return self._relaxed.search is None or self._run.primal.has_local_solver
+        """A search that goes on runs the heuristics in its own turns, on the constraints that it has."""
+        return self._relaxed.search is None or not self._relaxed.is_whole or self._run.primal.has_local_solver
 
     def _solve_watched(self, program: MixedIntegerProgram, columns: list[Any]) -> Answer:
         run, standing = self._run, self._standing
@@ -217,7 +218,8 @@ class _Rounds:
         if standing.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * standing.gaps.absolute}
-        found = solve_milp(program, seconds, _SOLVER_GAP * standing.gaps.relative, watcher, **options)
+        budget = self._clock.with_grace().share(math.inf, seconds)
+        found = solve_milp(program, budget, _SOLVER_GAP * standing.gaps.relative, watcher, **options)
         if found.point is not None:
             _load(columns, found.point)
         if found.ending not in ("optimal", "limit") and not (
@@ -257,7 +259,7 @@ class _Rounds:
         if standing.adds_to_the_proof(claims) and not standing.is_proven:
             seconds = max(_CROSS_CHECK_SHARE * self._clock.seconds, _LEAST_SECONDS)
             enough = standing.incumbent - _CONFIRMING * standing.tolerance
-            point = claims.cross_check(seconds, enough, standing.tolerance)
+            point = claims.cross_check(self._clock.with_grace().share(math.inf, seconds), enough, standing.tolerance)
             if point is not None:
                 _load(self._claimed_columns, point)
                 self._run.primal.start_from(self._relaxed.values)

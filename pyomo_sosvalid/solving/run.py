@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -17,8 +18,8 @@ from ..boundary.points import NO_POINT, CheckedPoint, CheckedPoints
 from ..boundary.reader import read
 from ..boundary.working_copy import Original
 from ..certificate import Certificate
-from ..common.budget import Budget
-from ..common.limits import LONGEST_RUN
+from ..common.budget import Budget, Limits
+from ..common.limits import LONGEST_RUN, WORK_PER_SECOND
 from ..common.runtime import progress_line
 from ..common.text import listing
 from ..errors import InputError
@@ -41,11 +42,15 @@ _LEAST_SECONDS = 0.05  # for a relaxation, however late it is
 
 class Run(ExitStack):
     def __init__(
-        self, model: Any, local_solver: Any, gaps: Tolerance, seconds: float, relax_options: Mapping[str, Any]
+        self, model: Any, local_solver: Any, gaps: Tolerance, limits: Limits, relax_options: Mapping[str, Any]
     ) -> None:
         super().__init__()
-        self.seconds = min(seconds, LONGEST_RUN)
-        self.clock = Budget(self.seconds, math.inf)
+        self._start, real_seconds = time.monotonic(), min(limits.seconds, LONGEST_RUN)
+        self.seconds = real_seconds if limits.work is None else limits.work  # on its clock
+        is_counted = limits.work is not None
+        self.clock = (
+            Budget.counted(self.seconds, math.inf, real_seconds) if is_counted else Budget(self.seconds, math.inf)
+        )
         self._relax_options = _checked(relax_options)
         self._original = Original(model)
         self._check_domains()
@@ -81,17 +86,18 @@ class Run(ExitStack):
 
     def relax(self, seconds: float, keep_exact: bool, pause: Pause | None = None) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
-        options = {
-            "time_limit": max(seconds, _LEAST_SECONDS),
-            "assume_fixed_vars_permanent": True,
-            **self._relax_options,
-        }
+        seconds = max(seconds, _LEAST_SECONDS)
+        options: dict[str, Any] = {"time_limit": seconds, "assume_fixed_vars_permanent": True}
+        if self.clock.is_counted:
+            options |= {"time_limit": max(self.clock.real_seconds, seconds), "work_limit": WORK_PER_SECOND * seconds}
+        options |= self._relax_options
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
         relaxed = Relaxed(
             self._original, options | {"keep_exact": keep_exact}, self.standing, self.primal, pause or Pause()
         )
         self.relaxations.append(relaxed)
+        self.clock.charge(relaxed.work)
         self.primal.offer(relaxed.point_of_the_search())
         return relaxed
 
@@ -116,7 +122,7 @@ class Run(ExitStack):
             incumbent=history[-1].incumbent,
             gap=history[-1].gap,
             rounds=self.rounds,
-            seconds=self.clock.elapsed,
+            seconds=time.monotonic() - self._start,
             values=pyo.ComponentMap(self.points.of_the_model(point.values) if point.value < math.inf else ()),
             report=report,
             relaxation=relaxed.model,

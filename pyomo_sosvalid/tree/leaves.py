@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import NamedTuple
 
 from ..common.budget import Budget
@@ -40,7 +39,7 @@ class Leaves:
 
     def prove(self, node: Node, level: float, budget: Budget) -> float:
         """Returns the node's proven bound. Where its own evidence falls short, its parent's is tried too."""
-        state, start, entries = node.state, time.monotonic(), self._prover.entries
+        state, start, entries = node.state, budget.run.now(), self._prover.entries
         if node.proof is None and state is not None:
             for evidence in filter(None, [state.evidence, state.inherited]):
                 found = self._prover.leaf(state.domain, evidence)
@@ -48,9 +47,10 @@ class Leaves:
                     node.proof = found
                 if _reaches(node.proven, min(node.bound, level)):
                     break
-            seconds, work = time.monotonic() - start, _WORK_PER_ENTRY * (self._prover.entries - entries)
-            self._proofs, self._seconds, self._work = self._proofs + 1, self._seconds + seconds, self._work + work
+            work = _WORK_PER_ENTRY * (self._prover.entries - entries)
             budget.charge(work)
+            seconds = budget.run.now() - start
+            self._proofs, self._seconds, self._work = self._proofs + 1, self._seconds + seconds, self._work + work
             budget.log.seconds["proofs"] += seconds
         return node.proven
 

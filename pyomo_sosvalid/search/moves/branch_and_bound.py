@@ -32,6 +32,8 @@ _PATIENCE = 20  # misses, at which the shares are halved
 class BranchAndBound(EndlessMove):
     """It starts a new tree when the rows have become much better, and keeps the one that is ahead for its work."""
 
+    FIRST_GAIN = 0.3
+
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._grown: _Grown | None = None

@@ -27,7 +27,6 @@ _ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enou
 
 # Estimated seconds.
 _WORK_FOR_A_POINT = 0.5
-_WORK_TO_ROUND_AN_ENTRY = 3e-5
 _WORK_TO_PROVE_AN_ENTRY = 8e-6  # for each entry of the Gram matrix's triangle
 
 
@@ -86,8 +85,8 @@ class DenseMove(DirectMove):
             sides = relation_sides(constants, [row.equality for row in rows])
             box = np.array([self.search.relaxation.bounds[z] for z in self.variables])
             nearest = MixedIntegerProgram((1 - 2 * mean[1:]) * is_binary, 0.0, matrix, sides, box, is_binary)
-            budget.charge(_WORK_TO_ROUND_AN_ENTRY * matrix.nnz)
-            if (found := solve_milp(nearest, budget.seconds, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
+            share = budget.by_the_clock().share(_WORK_FOR_A_POINT)
+            if (found := solve_milp(nearest, share, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
                 mean = np.where(self.is_binary, np.r_[1.0, found], mean)
                 self.search.incumbents.check(self.point_at(mean), budget)
         self.search.incumbents.descend_if_cheap(self.point_at(mean), budget.with_grace().share(_WORK_FOR_A_POINT), 0.0)

@@ -98,7 +98,7 @@ def _submit(executor: Executor, content: bytes, orders: Orders, budget: Budget) 
 
 def _collect(future: Future[bytes] | None, budget: Budget) -> Result | None:
     try:
-        patience = 0.0 if budget.expired else min(budget.seconds + _GRACE_SECONDS, _LONGEST_WAIT)
+        patience = 0.0 if budget.expired else min(budget.real_seconds + _GRACE_SECONDS, _LONGEST_WAIT)
         return None if future is None else result_of(future.result(patience))
     except Exception as error:
         budget.log.note(f"The executor lost a task ({type(error).__name__}), so it ran in this process.")

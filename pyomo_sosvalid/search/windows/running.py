@@ -67,7 +67,8 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
     seconds = budget.seconds - reserve
     each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
     work = max(per_variable, 0.0) * len(windows.parts[0].core)
-    return Orders(replace(settings, executor=None, caller=None), work, each, time.time() + seconds)
+    deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
+    return Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)
 
 
 class _Gathering:

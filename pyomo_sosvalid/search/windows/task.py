@@ -63,6 +63,7 @@ class Orders(NamedTuple):
     work: float  # for each
     seconds: float  # for each, so that on a slow machine the first do not use up the time of the last
     deadline: float  # by the wall clock, which other machines share
+    is_counted: bool  # whether `seconds` are on a clock of work
 
 
 class Result(NamedTuple):
@@ -119,7 +120,11 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
 
 
 def run_task(content: bytes, orders: Orders) -> Result:
-    budget = Budget(min(orders.seconds, orders.deadline - time.time()), orders.work)
+    seconds_left = orders.deadline - time.time()
+    if orders.is_counted and seconds_left > 0:
+        budget = Budget.counted(orders.seconds, orders.work, seconds_left)
+    else:
+        budget = Budget(min(orders.seconds, seconds_left), orders.work)
     if budget.expired:
         return Result(budget.log)
     with steady():
