@@ -37,7 +37,7 @@ def measure(length, workers, time_limit):
             from distributed import Client
 
             client = stack.enter_context(Client(n_workers=2, threads_per_worker=1, dashboard_address=None))
-            client.run(lambda: bool(importlib.import_module("pyomo_sosvalid.search.windows.task")))
+            client.run(lambda: bool(importlib.import_module("pyomo_sosvalid.drivers.windows.task")))
             options = {"executor": client.get_executor()}
         else:
             options = {"workers": int(workers)}

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.rational import exact
-from pyomo_sosvalid.boundary.reader import read
+from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.common.threads import steady
 from pyomo_sosvalid.presolve.facts import state

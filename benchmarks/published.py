@@ -14,7 +14,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.gdp import Disjunct, GDP_Error
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.search import driver, schedule
+from pyomo_sosvalid.drivers import schedule, whole_model
 
 
 def transformed(model, *names, **options):
@@ -35,7 +35,7 @@ def termwise(model):
             row.set_value((row.lower, value, row.upper) if not row.equality else value == row.upper)
     only_envelopes = [entry for entry in schedule.OPENING if entry.move is schedule.AddEnvelopes]
     with mock.patch.multiple(
-        driver, OPENING=only_envelopes, MOVES=(), add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT
+        whole_model, OPENING=only_envelopes, MOVES=(), add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT
     ):
         targets = [named, harness.objective_of(model)]
         return transformed(model, "sosvalid.relax", targets=targets, assume_fixed_vars_permanent=True)

@@ -13,9 +13,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .boundary.file_audit import check_relaxation
-from .boundary.file_output import check_format, write_model
-from .boundary.model_files import load_model, split_name
+from .boundary.audit.file_audit import check_relaxation
+from .boundary.files.file_output import check_format, write_model
+from .boundary.files.model_files import load_model, split_name
 from .certificate import Certificate
 from .common import limits
 from .common.files import check_writable, replacing

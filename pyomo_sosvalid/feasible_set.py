@@ -11,14 +11,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .boundary import options as opts
-from .boundary.components import check_model
-from .boundary.coordinates import Coordinates
-from .boundary.reader import read
+from .boundary.read.components import check_model
+from .boundary.read.coordinates import Coordinates
+from .boundary.read.reader import read
 from .certificate import Certificate
 from .checker.proof import Claims
 from .common.budget import Budget
 from .common.outcome import Outcome
 from .common.runtime import running
+from .drivers.feasible_region import RegionSeparator, scope_of
+from .drivers.windows.parallel import pool
 from .errors import InputError, NoInequalityError
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
@@ -33,11 +35,9 @@ from .presolve.scope import Contradiction
 from .proving.extraction import LedgerProof
 from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
-from .search.feasible_region import RegionSeparator, scope_of
-from .search.findings import plain_outcome
-from .search.windows.parallel import pool
-from .solvers.conic import SolverChoice
-from .solvers.inner_cones import CONES
+from .selection.findings import plain_outcome
+from .solvers.conic.choice import SolverChoice
+from .solvers.conic.inner_cones import CONES
 
 T = TypeVar("T")
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
@@ -102,7 +102,7 @@ class FeasibleSet:
         cls, constraints: Iterable[Any], variables: Sequence[Any] | None = None, **options: Any
     ) -> FeasibleSet:
         """The set of SymPy relations; a bare expression `h` means `h >= 0`. Symbols then serve as keys."""
-        from .boundary.symbolic import model_from_sympy
+        from .boundary.read.symbolic import model_from_sympy
 
         model, symbols = model_from_sympy(opts.listed(constraints), variables)
         region = cls(model, **options)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .boundary.coordinates import Coordinates
-from .boundary.provenance import provenance_of
-from .boundary.reader import Reading
-from .boundary.writer import attach, build_block
+from .boundary.read.coordinates import Coordinates
+from .boundary.read.reader import Reading
+from .boundary.write.provenance import provenance_of
+from .boundary.write.writer import attach, build_block
 from .common.budget import Limits, Log
 from .common.outcome import Outcome
 from .common.runtime import running

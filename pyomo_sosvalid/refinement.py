@@ -8,14 +8,14 @@ from typing import Any
 
 from .algebra.polynomial import Monomial
 from .boundary import options as opts
-from .boundary.provenance import Provenance, latest_block, provenance_of
-from .boundary.staleness import stale_data
-from .boundary.writer import extend
+from .boundary.audit.staleness import stale_data
+from .boundary.write.provenance import Provenance, latest_block, provenance_of
+from .boundary.write.writer import extend
 from .common.budget import Budget
 from .common.runtime import running
+from .drivers.refinement import Request, refined
 from .errors import InputError
 from .report import stale_message
-from .search.refinement import Request, refined
 
 _MOST_SPLITS = 10  # ranges in one call; more would make the MILP hard before it is known which of them matter
 

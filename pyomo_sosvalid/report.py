@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from .boundary.reader import Reading
-from .boundary.writer import disjunct_of
+from .boundary.read.reader import Reading
+from .boundary.write.writer import disjunct_of
 from .common.budget import Log
 from .common.outcome import Outcome
 from .common.text import html_page, listing

@@ -15,12 +15,12 @@ from pyomo.common.errors import MouseTrap
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
 from .boundary import options as opts
+from .boundary.audit.staleness import stale_data
 from .boundary.cloning import clone, translated
-from .boundary.components import check_model
-from .boundary.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
-from .boundary.reader import Reading, read
-from .boundary.staleness import stale_data
-from .boundary.writer import attach, build_block, detach, feasible_start
+from .boundary.read.components import check_model
+from .boundary.read.reader import Reading, read
+from .boundary.write.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
+from .boundary.write.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
 from .common.outcome import Outcome
@@ -86,11 +86,11 @@ class _Base(Transformation):
         return ReverseTransformationToken(type(self), model, None, {"block": block})
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
+        from .drivers.whole_model import find_rows
         from .presolve.infeasibility import beyond_tolerance
         from .proving.ledger import Ledger
-        from .search.driver import find_rows
         from .search.settings import Settings
-        from .solvers.conic import SolverChoice
+        from .solvers.conic.choice import SolverChoice
 
         settings = Settings(
             lifted=self.LIFTED,

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .boundary import options as opts
-from .boundary.audit import Audit
-from .boundary.block_audit import BlockAudit
-from .boundary.components import check_model
-from .boundary.provenance import added_blocks, latest_block, provenance_of
+from .boundary.audit.block_audit import BlockAudit
+from .boundary.audit.model_audit import Audit
+from .boundary.read.components import check_model
+from .boundary.write.provenance import added_blocks, latest_block, provenance_of
 from .certificate import Certificate
 from .common.text import html_page
 from .errors import InputError

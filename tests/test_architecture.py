@@ -28,7 +28,9 @@ MAY_IMPORT = {
     "heuristics": LOWER,
     "tree": LOWER | {"relaxation"},
     "search": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "tree"},
-    "geometry": LOWER | {"relaxation", "hierarchy"},
+    "selection": LOWER | {"relaxation", "hierarchy", "search"},
+    "drivers": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "search", "selection"},
+    "geometry": LOWER | {"relaxation", "hierarchy", "heuristics"},
     "boundary": PLAIN,
 }
 MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns
@@ -86,7 +88,10 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
     assert "checker" in loaded and not loaded & {*engine, "highspy", "scs", "clarabel", "cvxpy", "pounce"}
 
 
-@pytest.mark.parametrize("room", ["presolve", "relaxation", "hierarchy", "separators", "search", "tree", "heuristics"])
+@pytest.mark.parametrize(
+    "room",
+    ["presolve", "relaxation", "hierarchy", "separators", "search", "tree", "heuristics", "selection", "drivers"],
+)
 def test_tuned_numbers_stand_at_the_top_of_their_files(room):
     def is_tuned(node):
         is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)

@@ -14,7 +14,8 @@ from support import ROOT, cuts, disc, least_slack, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common import limits
-from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
+from pyomo_sosvalid.solvers.conic import clarabel_adapter, scs_adapter
+from pyomo_sosvalid.solvers.linear import highs
 
 
 @pytest.fixture(scope="module")

@@ -24,12 +24,12 @@ from test_convergence import WEAK, ripples, three_points
 from test_other_solvers import market_split
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.global_solver import Help, solve_apart
-from pyomo_sosvalid.boundary.pyomo_solvers import Effort, PyomoSolver
 from pyomo_sosvalid.boundary.quiet import quiet_pyomo
+from pyomo_sosvalid.boundary.solve.global_solver import Help, solve_apart
+from pyomo_sosvalid.boundary.solve.pyomo_solvers import Effort, PyomoSolver
 from pyomo_sosvalid.cli import main
 from pyomo_sosvalid.common import processes
-from pyomo_sosvalid.solvers import nonlinear_program, pounce_adapter
+from pyomo_sosvalid.solvers.local import nonlinear_program, pounce_adapter
 
 needs_scip = pytest.mark.skipif(not is_installed("scip_direct"), reason="SCIP is not installed")
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="forks, and looks into /proc")
@@ -191,7 +191,7 @@ def test_a_global_solver_without_fork(make, monkeypatch):
 @needs_scip
 @needs_linux
 def test_a_daemon_may_use_a_global_solver_and_workers(monkeypatch):
-    monkeypatch.setattr("pyomo_sosvalid.search.windows.partition._FEWEST_VARIABLES", 40)
+    monkeypatch.setattr("pyomo_sosvalid.drivers.windows.partition._FEWEST_VARIABLES", 40)
 
     def work():
         result = sv.relax_and_solve(disc(), global_solver="scip_direct", time_limit=20)

@@ -12,7 +12,7 @@ import pytest
 from support import blank, least_slack, optimum, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.reader import read
+from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.heuristics.flat_start import flat_start
 from pyomo_sosvalid.heuristics.local_search import LocalSearch

@@ -13,9 +13,10 @@ from support import blank, chain, least_slack, optimum, plane, polar_pair, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common import budget
-from pyomo_sosvalid.search import driver, trial
+from pyomo_sosvalid.drivers import whole_model
 from pyomo_sosvalid.search.state import Search
-from pyomo_sosvalid.solvers.milp import MilpSolution
+from pyomo_sosvalid.selection import trial
+from pyomo_sosvalid.solvers.linear.milp import MilpSolution
 
 
 def steps(model):
@@ -135,8 +136,8 @@ def test_rows_that_highs_misreads_are_left_out_and_the_bound_stays(monkeypatch):
     def misreads_squares(problem, outcome, *details):
         return all(cut.kind != "sum of squares" for cut in outcome.cuts) and passes(problem, outcome, *details)
 
-    passes = driver.passes_trial
-    monkeypatch.setattr(driver, "passes_trial", misreads_squares)
+    passes = whole_model.passes_trial
+    monkeypatch.setattr(whole_model, "passes_trial", misreads_squares)
     model = plane(bounds=(-2, 2))
     model.cost = pyo.Objective(expr=model.x**4 - 2 * model.x**2 + (model.y - model.x) ** 2)
     lp = relax(model)

@@ -10,10 +10,11 @@ import pytest
 from support import chain, disc, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary import writer
+from pyomo_sosvalid.boundary.write import writer
 from pyomo_sosvalid.common import runtime
-from pyomo_sosvalid.solvers import clarabel_adapter, highs, scs_adapter
-from pyomo_sosvalid.solvers.conic_program import FAILED, Solution
+from pyomo_sosvalid.solvers.conic import clarabel_adapter, scs_adapter
+from pyomo_sosvalid.solvers.conic.program import FAILED, Solution
+from pyomo_sosvalid.solvers.linear import highs
 
 
 def crash(*args):

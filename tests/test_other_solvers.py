@@ -19,8 +19,8 @@ from pyomo.opt import SolverResults, TerminationCondition
 from support import ROOT, disc, plane
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.downstream import Arrays, Downstream
-from pyomo_sosvalid.boundary.pyomo_solvers import Effort
+from pyomo_sosvalid.boundary.solve.downstream import Arrays, Downstream
+from pyomo_sosvalid.boundary.solve.pyomo_solvers import Effort
 
 DOWNSTREAM = {
     **{

@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, chain, cuts, least_slack, linear_part, optimum, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.search.windows import partition as windows
+from pyomo_sosvalid.drivers.windows import partition as windows
 
 LENGTH = 90
 OPTIONS = {"time_limit": 600, "degree": 2}

@@ -13,7 +13,7 @@ from support import cuts, disc, optimum, plane, relax
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.variables import Variables
-from pyomo_sosvalid.boundary.components import Reader
+from pyomo_sosvalid.boundary.read.components import Reader
 
 UNARY = [abs, lambda a: -a, pyo.sqrt, pyo.exp, pyo.log, pyo.log10, pyo.floor, pyo.ceil]
 UNARY += [

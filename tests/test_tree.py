@@ -9,7 +9,7 @@ import pytest
 from support import blank
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.reader import read
+from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.presolve.facts import state

@@ -11,7 +11,7 @@ from support import blank, cuts, disc, optimum, plane, relax, snapshot
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.common.linear import MixedIntegerProgram
-from pyomo_sosvalid.solvers.second_opinion import is_badly_scaled
+from pyomo_sosvalid.solvers.linear.second_opinion import is_badly_scaled
 from pyomo_sosvalid.solving.claims import SolverClaims
 from pyomo_sosvalid.solving.verdict import Evidence, Tolerance, verdict
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
-from ..solvers.highs import LinearProgram
+from ..solvers.linear.highs import LinearProgram
 
 # Relative to the polytope's size.
 _REDUNDANT = 1e-9  # an inequality that cuts off no more than this

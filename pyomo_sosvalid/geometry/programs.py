@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
-from ..solvers.conic_program import ConicProgram
+from ..solvers.conic.program import ConicProgram
 from .region import Region
 from .support import SHARP, Support, is_credible, support
 

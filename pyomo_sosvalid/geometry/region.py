@@ -26,9 +26,9 @@ from ..presolve.frame import Frame
 from ..presolve.scope import Scope
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Row
-from ..solvers.conic import ConicSolver, SolverChoice
-from ..solvers.conic_program import ConicProgram, Solution
-from ..solvers.inner_cones import InnerConeSolver
+from ..solvers.conic.choice import ConicSolver, SolverChoice
+from ..solvers.conic.inner_cones import InnerConeSolver
+from ..solvers.conic.program import ConicProgram, Solution
 
 TOLERANCE = 2e-6
 _CUT_ROUNDS = 4  # for one question

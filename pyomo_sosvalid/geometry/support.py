@@ -17,7 +17,7 @@ from ..hierarchy.program import CUTOFFS, MomentProgram
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound, prove_minimum
-from ..solvers.conic_program import Solution, triangle
+from ..solvers.conic.program import Solution, triangle
 from .region import Level, Region
 
 SHARP = 1e-4  # the share of the solver's value that a proof may give up without a second attempt

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
-from ..solvers.milp import solve_small_milp
+from ..solvers.linear.milp import solve_small_milp
 from .incumbents import Incumbents
 
 

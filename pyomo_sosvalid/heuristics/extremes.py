@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common.budget import Budget
-from ..solvers.milp import solve_small_milp
+from ..solvers.linear.milp import solve_small_milp
 from .incumbents import NUDGE, Incumbents
 from .linearisation import pull_towards, rounding
 from .local_search import Point, Ranges

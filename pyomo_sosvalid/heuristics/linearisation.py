@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.linear import MixedIntegerProgram
-from ..solvers.nonlinear_program import NonlinearProgram
+from ..solvers.local.nonlinear_program import NonlinearProgram
 
 _STEEPEST = 1e9  # a row with a larger or an undefined slope is left out
 _FLATTEST = 1e-6  # the least size that a row is scaled by

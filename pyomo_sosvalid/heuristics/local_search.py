@@ -14,9 +14,9 @@ from ..common.budget import Budget
 from ..common.limits import FEASIBILITY, INFINITE_BOUND
 from ..common.linear import MixedIntegerProgram
 from ..common.problem import Problem
-from ..solvers.milp import solve_milp
-from ..solvers.nonlinear_program import NonlinearProgram
-from ..solvers.reduction import reduced
+from ..solvers.linear.milp import solve_milp
+from ..solvers.local.nonlinear_program import NonlinearProgram
+from ..solvers.local.reduction import reduced
 from .linearisation import linearised
 
 _ITERATIONS = 300
@@ -106,7 +106,7 @@ class LocalSearch:
         return self._descended(x, box, budget, cost)
 
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
-        from ..solvers.pounce_adapter import descend
+        from ..solvers.local.pounce_adapter import descend
 
         box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
         is_held = self.program.is_jump & np.isfinite(defined)

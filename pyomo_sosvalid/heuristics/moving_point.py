@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from ..solvers.derivatives import Pattern
-from ..solvers.nonlinear_program import NonlinearProgram
+from ..solvers.local.derivatives import Pattern
+from ..solvers.local.nonlinear_program import NonlinearProgram
 
 # Estimated seconds for one move.
 _WORK_PER_FACTOR = 5e-9

@@ -17,7 +17,7 @@ from ..algebra.polynomial import Monomial
 from ..common import limits
 from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
-from ..solvers.conic_costs import solve_cost
+from ..solvers.conic.costs import solve_cost
 
 # Products of two inequalities in one clique. Past either number they are left to separation.
 _MOST_PRODUCTS = 2500

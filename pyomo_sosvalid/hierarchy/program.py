@@ -20,7 +20,7 @@ from ..proving.bounds import Bounds, Range
 from ..proving.ledger import Ledger
 from ..proving.minimum import gram_factor, prove_empty, squares_term
 from ..relaxation.rows import PRODUCT, Role, Row, float_product, make_row, signature, stack
-from ..solvers.conic_program import ConicProgram, Solution, triangle, unpack
+from ..solvers.conic.program import ConicProgram, Solution, triangle, unpack
 from .module import Block, Module
 
 CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise

@@ -12,7 +12,7 @@ from ..common.budget import Budget
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound
-from ..solvers.highs import LinearSolution
+from ..solvers.linear.highs import LinearSolution
 from .lifted import Relaxation
 from .rows import Multipliers, certificate_terms, vector
 

@@ -16,7 +16,7 @@ from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
 from ..proving.minimum import prove_empty
-from ..solvers.highs import LinearProgram, LinearSolution
+from ..solvers.linear.highs import LinearProgram, LinearSolution
 from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums

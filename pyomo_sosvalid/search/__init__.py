@@ -1,1 +1,1 @@
-"""The choice of rows. `driver.py` is the way in, `schedule.py` orders the moves, and `moves/` has one file for each."""
+"""The root: the state of a search, its moves, and the scheduler that chooses among them."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from ..heuristics.incumbents import Incumbents
-from ..solvers.conic import SolverChoice
+from ..solvers.conic.choice import SolverChoice
 
 
 class Pause(NamedTuple):

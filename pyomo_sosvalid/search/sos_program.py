@@ -18,8 +18,8 @@ from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
 from ..relaxation.rows import SQUARES, Multipliers, Role, Row
 from ..separators.separation import Separation
-from ..solvers.conic import ConicSolver
-from ..solvers.conic_program import FAILED, Solution
+from ..solvers.conic.choice import ConicSolver
+from ..solvers.conic.program import FAILED, Solution
 from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
 from .progress import room
 from .state import Search

@@ -9,7 +9,7 @@ import numpy as np
 from ..hierarchy.program import localising_matrices
 from ..proving.minimum import squares_term
 from ..relaxation.rows import SQUARES, Row
-from ..solvers.conic_program import unpack
+from ..solvers.conic.program import unpack
 from .base import Separator, Space
 
 _BITS = 22  # of a direction, so that the coefficients of its square are floats

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
-from ..solvers.second_opinion import is_badly_scaled, is_beyond_scaling, second_opinion
+from ..solvers.linear.second_opinion import is_badly_scaled, is_beyond_scaling, second_opinion
 
 _NOISE = 1e-5  # relative to a value, or to 1; a bound may pass a point by this much through tolerances alone
 _RESCALE = "See 'Units and scaling' in the manual."

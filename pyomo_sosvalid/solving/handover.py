@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..boundary.global_solver import Help, Reply, solve_apart
-from ..boundary.pyomo_solvers import Effort, PyomoSolver
+from ..boundary.solve.global_solver import Help, Reply, solve_apart
+from ..boundary.solve.pyomo_solvers import Effort, PyomoSolver
 from ..common.budget import Budget
 from ..search.settings import Pause
 from .relaxed import Relaxed

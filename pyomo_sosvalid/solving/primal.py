@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
-from ..boundary.points import Values
-from ..boundary.pyomo_solvers import PyomoSolver
-from ..boundary.reader import Reading, read
+from ..boundary.read.reader import Reading, read
+from ..boundary.solve.points import Values
+from ..boundary.solve.pyomo_solvers import PyomoSolver
 from ..common.budget import Budget
 from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents

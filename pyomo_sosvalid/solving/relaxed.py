@@ -11,21 +11,21 @@ from pyomo.common.config import ConfigDict
 
 from ..boundary.cloning import translated
 from ..boundary.options import listed
-from ..boundary.provenance import latest_block, provenance_of, remember
-from ..boundary.reader import Reading
-from ..boundary.working_copy import Original, WorkingCopy
-from ..boundary.writer import build_block
+from ..boundary.read.reader import Reading
+from ..boundary.solve.working_copy import Original, WorkingCopy
+from ..boundary.write.provenance import latest_block, provenance_of, remember
+from ..boundary.write.writer import build_block
 from ..common.budget import Budget
 from ..common.outcome import Outcome
+from ..drivers import whole_model  # noqa: F401 - loaded before any clock starts
+from ..drivers.paused import PausedSearch
+from ..drivers.refinement import Request
 from ..heuristics.incumbents import Incumbents
 from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
 from ..refinement import loaded_point, refine_block
 from ..report import Report
-from ..search import driver  # noqa: F401  (loaded now, and not within the time limit)
-from ..search.paused import PausedSearch
 from ..search.progress import share_gained
-from ..search.refinement import Request
 from ..search.settings import Pause
 from ..transformations import Relax, UnreadableObjective
 from .primal import Primal

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..boundary.downstream import Arrays, Downstream
-from ..boundary.pyomo_solvers import Answer, Effort
+from ..boundary.solve.downstream import Arrays, Downstream
+from ..boundary.solve.pyomo_solvers import Answer, Effort
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from ..search.progress import share_gained
 from ..search.settings import Pause
-from ..solvers.highs import interior_cost
-from ..solvers.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
+from ..solvers.linear.highs import interior_cost
+from ..solvers.linear.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run

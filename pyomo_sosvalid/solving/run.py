@@ -12,11 +12,11 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
 from ..boundary import options as opts
-from ..boundary.domains import allowed_values
-from ..boundary.nodes import Unsupported
-from ..boundary.points import NO_POINT, CheckedPoint, CheckedPoints
-from ..boundary.reader import read
-from ..boundary.working_copy import Original
+from ..boundary.read.domains import allowed_values
+from ..boundary.read.nodes import Unsupported
+from ..boundary.read.reader import read
+from ..boundary.solve.points import NO_POINT, CheckedPoint, CheckedPoints
+from ..boundary.solve.working_copy import Original
 from ..certificate import Certificate
 from ..common.budget import Budget, Limits
 from ..common.limits import LONGEST_RUN, WORK_PER_SECOND

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 
-from ..boundary.points import CheckedPoints
+from ..boundary.solve.points import CheckedPoints
 from ..heuristics.incumbents import LEVEL
 from ..solve_result import Moment
 from .claims import SolverClaims, noise_at

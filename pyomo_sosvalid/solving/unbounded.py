@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..boundary.components import interval
-from ..boundary.points import NO_POINT, CheckedPoint, Values
+from ..boundary.read.components import interval
+from ..boundary.solve.points import NO_POINT, CheckedPoint, Values
 from ..common.budget import Budget
 from .claims import noise_at
 from .run import Run

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..relaxation.rows import CONSTRAINT
-from ..solvers.node_lp import NodeSolution
+from ..solvers.linear.node_lp import NodeSolution
 from .node import Node, State
 from .node_program import NodeProgram
 from .propagation import Conflict, Propagator

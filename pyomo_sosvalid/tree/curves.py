@@ -18,7 +18,7 @@ from ..algebra.variables import Variable
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
 from ..presolve.propagation import CURVE_MARGIN
-from ..solvers.derivatives import jet
+from ..solvers.local.derivatives import jet
 from .envelopes import CONTACTS, SIGNS, WIDEST, Family
 from .program import RootProgram
 

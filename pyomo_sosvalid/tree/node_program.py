@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..common.limits import FEASIBILITY
-from ..solvers.node_lp import NodeLP, NodeSolution
+from ..solvers.linear.node_lp import NodeLP, NodeSolution
 from .rows import NodeRows
 from .trail import Domain
 

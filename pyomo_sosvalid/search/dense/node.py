@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.budget import Budget
 from ...separators.dense import DenseCuts, with_variable_fixed
-from ...solvers.dense_splitting import Certificate, Splitting, round_cost
+from ...solvers.conic.dense_splitting import Certificate, Splitting, round_cost
 from .program import BoxProgram
 
 _CUTS_PER_VARIABLE = 10  # of each family, in a round

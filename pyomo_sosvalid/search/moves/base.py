@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from ...common.budget import Budget
-from ...solvers.highs import interior_cost
+from ...solvers.linear.highs import interior_cost
 from ...tree.leaves import ProofCost
 from ..state import Search
 

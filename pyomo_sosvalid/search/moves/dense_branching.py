@@ -17,7 +17,7 @@ from ...checker.steps import Term
 from ...common.budget import Budget
 from ...proving.bounds import Range
 from ...relaxation.rows import Row, stack
-from ...solvers.dense_splitting import round_cost
+from ...solvers.conic.dense_splitting import round_cost
 from ..dense.node import Node
 from ..dense.program import BoxProgram
 from ..dense.proof import TreeProof, work_to_prove

@@ -14,8 +14,8 @@ from ...common.budget import Budget
 from ...common.linear import MixedIntegerProgram, relation_sides
 from ...proving.minimum import squares_term
 from ...relaxation.rows import stack
-from ...solvers.low_rank import LowRankSolution, round_cost, solve_low_rank
-from ...solvers.milp import solve_milp
+from ...solvers.conic.low_rank import LowRankSolution, round_cost, solve_low_rank
+from ...solvers.linear.milp import solve_milp
 from .base import Gain
 from .direct import DirectMove
 

@@ -11,7 +11,7 @@ from ...checker.steps import Term
 from ...common.budget import Budget
 from ...proving.minimum import squares_term
 from ...relaxation.rows import Row, stack
-from ...solvers.doubly_nonnegative import round_cost, solve_doubly_nonnegative
+from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
 from .base import Gain
 from .dense_quadratic import BITS, DenseMove
 

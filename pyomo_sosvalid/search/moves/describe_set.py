@@ -12,7 +12,7 @@ from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
-from ...solvers.highs import LinearSolution
+from ...solvers.linear.highs import LinearSolution
 from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
 from ..gomory import gomory_cuts

@@ -7,7 +7,7 @@ import math
 from ...common.budget import Budget
 from ...relaxation.rows import PRODUCT, Role
 from ...separators.products import equality_products, missing_monomials
-from ...solvers.highs import interior_cost
+from ...solvers.linear.highs import interior_cost
 from ..checkpoint import Checkpoint
 from ..progress import Progress, room
 from ..state import Search

@@ -1,0 +1,1 @@
+"""Model files in, and LP, MPS and NL files out."""

@@ -1,0 +1,1 @@
+"""Pyomo in: what we understand of a model, and its polynomial problem."""

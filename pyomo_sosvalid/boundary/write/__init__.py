@@ -1,0 +1,1 @@
+"""Pyomo out: the block of rows, and the record of where it came from."""

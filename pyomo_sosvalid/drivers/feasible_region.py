@@ -1,0 +1,51 @@
+"""The scope and the separators of a `FeasibleSet`, from the same presolve and moves as the transformations'."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..common.problem import Problem
+from ..heuristics.incumbents import Incumbents
+from ..hierarchy.program import MomentProgram
+from ..presolve.facts import state
+from ..presolve.preparation import reformulate
+from ..presolve.probing import probe_binaries
+from ..presolve.scope import Scope
+from ..proving.ledger import Ledger
+from ..relaxation.rows import Row
+from ..search.settings import Settings
+from ..search.state import Search
+from ..separators.separation import Separation
+from .schedule import BOUNDS_ONLY, PRESOLVE_SHARE, PROBING_SHARE, run_schedule
+
+_MOST_TIGHTENING_WORK = 1.0  # estimated seconds, before the first question
+_MOST_CUTS = 200  # of each family, in a round
+_CUT_TOLERANCE = 1e-5
+
+
+def scope_of(problem: Problem, ledger: Ledger, strengthen: bool, budget: Budget) -> Scope:
+    scope = state(problem, ledger, budget)
+    reformulate(scope, budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds), expand_all=True)
+    if strengthen:
+        probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
+    if strengthen and scope.nonlinear():
+        share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
+        run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope), share), share)
+    return scope
+
+
+class RegionSeparator:
+    """Separates the points of a region's programs, with one `Separation` for each table of columns."""
+
+    def __init__(self) -> None:
+        self._separations: dict[int, Separation] = {}
+
+    def __call__(self, program: MomentProgram, point: np.ndarray, budget: Budget) -> list[Row]:
+        frame, key = program.frame, id(program.columns)
+        if key not in self._separations:
+            facts = list(map(frame.restate, frame.scope.constraints))
+            self._separations[key] = Separation(frame, facts, program.columns, has_blocks=True)
+        if len(point) < len(program.columns):
+            return []  # cuts that were not kept have brought columns that this program lacks
+        return self._separations[key].cuts(point, budget, _MOST_CUTS, _CUT_TOLERANCE)

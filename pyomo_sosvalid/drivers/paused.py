@@ -1,0 +1,76 @@
+"""A search that goes on after its rows have been written, in steps between those of another solver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..common.budget import Budget, Run
+from ..common.outcome import Outcome
+from ..common.problem import Problem
+from ..proving.minimum import Bound
+from ..relaxation.cuts import loosened
+from ..search.moves.prove_bound import prove_best
+from ..search.scheduler import Scheduler
+from ..selection.findings import Findings, outcome_of
+from ..selection.lifted_rows import lifted_cuts
+
+
+class PausedSearch:
+    """Its methods raise `Contradiction` if the problem is proven empty."""
+
+    def __init__(self, problem: Problem, scheduler: Scheduler, run: Run) -> None:
+        self._problem, self._scheduler, self._search = problem, scheduler, scheduler.search
+        self._run, self._paused_at = run, run.now()
+        self.heuristics = self._search.heuristics
+        self.value_of_own_rows = self._search.best.value  # of those that were written
+
+    @property
+    def bound(self) -> float:
+        """In floats."""
+        return max(self._search.strongest.bound, self._search.bound, self._search.tree_bound)
+
+    @property
+    def proven(self) -> Bound | None:
+        return self._search.proven
+
+    @property
+    def seconds_to_conclude(self) -> float:
+        return self._scheduler.cost_to_conclude.seconds
+
+    @contextmanager
+    def _resumed(self, clock: Budget) -> Iterator[Budget]:
+        """The pause does not count towards the measured pace."""
+        run = self._run
+        run.start += run.now() - self._paused_at
+        run.work_to_finish, run.announce = 0.0, None
+        try:
+            with clock.lent_to(run) as budget:
+                yield budget
+        finally:
+            self._paused_at = run.now()
+
+    def step(self, clock: Budget) -> bool:
+        """Returns whether any move was left."""
+        with self._resumed(clock) as budget:
+            has_stepped = self._scheduler.step(budget)
+            if self._search.is_closed:
+                prove_best(self._search, budget)
+            return has_stepped
+
+    def conclude(self, clock: Budget) -> None:
+        with self._resumed(clock) as budget:
+            prove_best(self._search, budget)
+            self._scheduler.conclude(budget)
+
+    @property
+    def value_of_rows(self) -> float:
+        return self._search.strongest.best.value
+
+    def rows_for_a_solver(self, clock: Budget) -> tuple[Outcome, float]:
+        """The strongest rows, and the cutoff that they rest on. They never go into a certificate."""
+        search = self._search.strongest
+        with self._resumed(clock) as budget:
+            cuts = loosened(search.scope.ledger, lifted_cuts(search, budget.by_the_clock())[0])
+        findings = Findings(search.relaxation.frame, cuts, blocks=search.separation.blocks)
+        return outcome_of(findings, self._problem, search.settings, is_lifted=True), search.ceiling

@@ -1,0 +1,157 @@
+"""Which moves each kind of search has. With a gap to learn from, `scheduler.py` chooses among them as it goes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..common.budget import Budget
+from ..relaxation.cuts import work_to_prove, work_to_write
+from ..search.moves.base import Move
+from ..search.moves.branch_and_bound import BranchAndBound
+from ..search.moves.climb_hierarchy import ClimbHierarchy
+from ..search.moves.cutoff import RelaxUnderCutoff
+from ..search.moves.dense_branching import DenseBranching, SparseBranching
+from ..search.moves.dense_quadratic import DenseQuadratic
+from ..search.moves.dense_with_equations import DenseWithEquations
+from ..search.moves.describe_set import BoundBySquares, DescribeCliques, DescribeSet
+from ..search.moves.eliminate_binaries import EliminateBinaries
+from ..search.moves.envelopes import AddEnvelopes
+from ..search.moves.prove_bound import ProveBound
+from ..search.moves.raise_degree import RaiseDegree
+from ..search.moves.seek_points import SeekPoints
+from ..search.moves.separate import CompleteProducts, Separate
+from ..search.moves.solve_sos import ChordalProgram
+from ..search.moves.substitute import Substitute
+from ..search.moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
+from ..search.scheduler import Scheduler
+from ..search.state import Search
+from ..selection.lifted_rows import rows_to_write
+from ..selection.trial import trial_cost
+
+# Of the whole allowance, outside the tables.
+PRESOLVE_SHARE = 0.25
+PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stops
+PROBING_SHARE = 0.15
+SET_SHARE = 0.9
+SET_SHARE_BEFORE_PROJECTION = 0.45
+SET_SHARE_BEFORE_OBJECTIVE = 0.85
+FIRST_DESCENT_SHARE = 0.12
+WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
+
+_WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
+_WORK_TO_PROVE_A_MULTIPLIER = 4e-5
+
+# The moves that compete for the gap of a model with an objective.
+MOVES: tuple[type[Move], ...] = (
+    Separate,
+    SeekPoints,
+    TightenBounds,
+    FindBounds,
+    CompleteProducts,
+    ClimbHierarchy,
+    TightenBySquares,
+    Substitute,
+    SparseBranching,
+    RelaxUnderCutoff,
+    BranchAndBound,
+)
+
+
+class Entry(NamedTuple):
+    """A move, and the share that it may take of the work that is left. Its passes share that."""
+
+    move: type[Move]
+    share: float
+    passes: int = 1
+    is_mandatory: bool = False  # whether it runs even when the work is spent
+
+
+# Before those. Each but the envelopes is for one structure, on which it beats the LP and cannot be run in turns.
+OPENING = (
+    Entry(DenseWithEquations, 0.45),
+    Entry(DenseQuadratic, 0.9),
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(EliminateBinaries, 0.8),
+    Entry(DenseBranching, 0.95),
+    Entry(ChordalProgram, 0.9),
+    Entry(RaiseDegree, 0.7),
+)
+
+# With `focus="set"`. A linear objective gets a bound and no say.
+WHOLE_SET = (
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
+    Entry(DescribeCliques, 1.0),
+    Entry(Separate, 0.05),
+    Entry(TightenBounds, 0.3, passes=6),
+    Entry(BoundBySquares, 0.35, passes=2),
+    Entry(CompleteProducts, 0.1),
+    Entry(DescribeSet, 1.0),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+)
+
+# What a nonlinear objective adds to those rows.
+OBJECTIVE_OF_A_SET = (
+    Entry(AddEnvelopes, 1.0, is_mandatory=True),
+    Entry(Separate, 1.0),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+)
+
+# A window sees only a part of the objective, so it neither seeks a point nor proves a bound. The hierarchy follows.
+WINDOW = (
+    Entry(AddEnvelopes, 1.0, is_mandatory=True),
+    Entry(ChordalProgram, 1.0),
+    Entry(Separate, 0.3),
+    Entry(TightenBounds, 0.3),
+)
+
+# What a `FeasibleSet` does before its first question.
+BOUNDS_ONLY = (
+    Entry(AddEnvelopes, 0.5),
+    Entry(Separate, 0.3),
+    Entry(TightenBounds, 1.0, passes=4),
+)
+
+
+def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> None:
+    """Raises `Contradiction` if a move proves the scope empty."""
+    for entry in schedule:
+        work = entry.share * budget.work
+        share = budget.share(work) if entry.is_mandatory else budget.for_work(work)
+        for _ in range(entry.passes):
+            move = entry.move(search)
+            if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
+                break
+            gain = move.run(share)
+            _set_aside_work_to_finish(search, budget)
+            if gain.ranges < _WORTH_REPEATING:
+                break
+
+
+def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0, seconds: float = math.inf) -> None:
+    """For as long as a move promises to close this share of the gap for each estimated second.
+
+    No move starts after so many `seconds` of the run. Neither limit holds while there is no bound.
+    """
+    search, relaxation, rows = scheduler.search, None, 0
+
+    def wanted_rate() -> float:
+        if search.bound == -math.inf:
+            return 0.0
+        return least_rate if budget.elapsed < seconds else math.inf
+
+    while scheduler.step(budget, wanted_rate()):
+        if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
+            relaxation, rows = search.relaxation, len(search.relaxation.rows)
+            _set_aside_work_to_finish(search, budget)
+
+
+def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
+    """Keep enough time to prove and write the rows that there are now."""
+    rows = rows_to_write(search) if search.relaxation.has_envelopes else []
+    work = sum(work_to_prove(row) + work_to_write(row) for row in rows)
+    work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
+    if not search.is_best_proven:
+        work += _WORK_TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
+    budget.set_aside(work)

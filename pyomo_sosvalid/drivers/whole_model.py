@@ -1,0 +1,207 @@
+"""The whole search, from a polynomial problem to proven rows."""
+
+from __future__ import annotations
+
+import math
+
+from ..algebra import polynomial as P
+from ..common.budget import Budget
+from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
+from ..common.problem import Problem
+from ..heuristics.incumbents import Incumbents
+from ..presolve.cones import find_cones
+from ..presolve.facts import state
+from ..presolve.preparation import add_helpers, reformulate
+from ..presolve.probing import probe_binaries
+from ..presolve.scope import Scope
+from ..proving.ledger import Ledger
+from ..proving.minimum import prove_minimum
+from ..relaxation.cuts import fact_cut, loosened
+from ..search.moves.prove_bound import ProveBound
+from ..search.scheduler import Scheduler
+from ..search.settings import Pause, Settings
+from ..search.state import Search
+from ..selection.findings import Findings, forget_unused_steps, outcome_of, plain_outcome
+from ..selection.lifted_rows import lifted_cuts
+from ..selection.projection import project, projected_cuts
+from ..selection.solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
+from ..selection.trial import cannot_be_tried, ever_plainer, passes_trial
+from .description import describe, finish_description
+from .diagnosis import diagnosis
+from .paused import PausedSearch
+from .schedule import (
+    FIRST_DESCENT_SHARE,
+    MOVES,
+    OPENING,
+    PRESOLVE_SHARE,
+    PROBING_SHARE,
+    PROPAGATION_SHARE,
+    run_schedule,
+    run_scheduler,
+)
+from .windows.partition import can_skip_propagation, split_into_windows
+from .windows.running import relax_in_windows
+
+_RATE_OF_A_GLOBAL_SOLVER = 1.0  # on integers: the gaps that it is taken to close in the time of the whole search
+_PROJECTION_WORK = 2.0  # estimated seconds
+_PROJECTION_CLOCK_SHARE = 0.9
+# A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
+_OBJECTIVE_ROW_GAIN = 1e-6
+_OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
+
+
+def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
+    """Raises `Contradiction` if the problem is proven infeasible."""
+    with budget.log.timing("presolve"):
+        scope = state(problem, ledger, budget)
+        windows = None
+        if can_skip_propagation(scope):
+            scope.cones = find_cones(scope)
+            windows = split_into_windows(scope)
+        if windows is None:
+            reformulate(scope, budget.share(PROPAGATION_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
+            windows = split_into_windows(scope)
+    if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
+        if problem.is_whole:
+            budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
+        return _outcome_of_a_linear_problem(scope, settings)
+    if windows is None:
+        outcome = _relax_whole(problem, scope, settings, budget)
+    else:
+        outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings, settings.lifted)
+    if not settings.goes_on:
+        forget_unused_steps(ledger, outcome)
+    return outcome
+
+
+def _outcome_of_a_linear_problem(scope: Scope, settings: Settings) -> Outcome:
+    """No rows. An objective without variables is its own bound."""
+    is_constant = scope.objective is not None and not P.degree(scope.objective)
+    bound = prove_minimum(scope.ledger, scope.objective or {}, [], scope.bounds) if is_constant else None
+    return plain_outcome(scope.ledger, [], settings.fixed_are_constants, bound)
+
+
+def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
+    budget = whole.until_finish()
+    projection_work = min(_PROJECTION_WORK, PRESOLVE_SHARE * whole.allowance)
+    with budget.log.timing("presolve"):
+        probe_binaries(scope, budget.portion(PROBING_SHARE))
+        add_helpers(scope, budget.portion(PRESOLVE_SHARE))
+    if settings.describes_the_set(scope.objective is not None):
+        return _describe(problem, scope, settings, whole)
+    scheduler = _search(problem, scope, settings, budget)
+    search = scheduler.search
+    for note in diagnosis(search):
+        budget.log.note(note)
+    finishing = whole.for_finishing()
+    projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
+    if settings.exact and not wants_lifted_rows(search):
+        outcome = _outcome_for_global_solver(problem, search, projecting)
+    elif settings.lifted:
+        outcome = _lifted_outcome(problem, search, finishing)
+    else:
+        cuts = projected_cuts(search, projecting)
+        cuts += _objective_row(search, is_lifted=False) if _falls_short(search) else []
+        outcome = _outcome(problem, search, cuts, is_lifted=False)
+    outcome.fruitless_moves = frozenset(scheduler.fruitless)
+    if settings.caller is not None and settings.goes_on:
+        settings.caller.take_over(PausedSearch(problem, scheduler, whole.run))
+    return outcome
+
+
+def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) -> Scheduler:
+    incumbents, caller = Incumbents(problem, scope), settings.caller
+    if caller is not None:
+        caller.share(incumbents)
+    if incumbents.value == math.inf:
+        incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
+    search = Search(scope, settings, incumbents, budget)
+    run_schedule(OPENING, search, budget)
+    scheduler = Scheduler(MOVES, search)
+    pause = Pause() if caller is None else caller.pause
+    if caller is None and settings.exact and search.has_integers:
+        pause = Pause(_RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK))
+    run_scheduler(scheduler, budget, *pause)
+    ProveBound(search).run(budget)
+    if not settings.goes_on:
+        scheduler.conclude(budget)
+    return scheduler
+
+
+def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget) -> Outcome:
+    """Rows for the set as a whole."""
+    budget = whole.until_finish()
+    search = describe(scope, settings, budget)
+    cuts, slack = finish_description(problem, search, budget)
+    finishing = whole.for_finishing()
+    if settings.lifted:
+        outcome = _lifted_outcome(problem, search, finishing)
+    else:
+        outcome = _outcome(problem, search, cuts, is_lifted=False)
+    outcome.slack = slack
+    return outcome
+
+
+def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
+    """The fullest set of rows from which a solver gets the bound."""
+    cuts, is_complete = lifted_cuts(search, budget)
+    objective_row = _objective_row(search, is_lifted=True)
+    has_objective_row = not is_complete or _falls_short(search)
+    first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts, is_lifted=True)
+    least = -math.inf if search.proven is None else search.proven.value
+    if not has_objective_row:
+        least = min(least, search.best.value)
+    may_be_infeasible = search.best.value == -math.inf and search.incumbents.point is None
+    if (
+        may_be_infeasible
+        or search.settings.exact
+        or (search.settings.goes_on and search.proven_value >= search.goal)  # then no solver will see the rows
+        or passes_trial(problem, first, least, search.incumbents.value, budget)
+    ):
+        return first
+    for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
+        outcome = _outcome(problem, search, rows + objective_row, is_lifted=True)
+        if rows and cannot_be_tried(problem, outcome, search.incumbents.value):
+            continue
+        if passes_trial(problem, outcome, least, search.incumbents.value, budget):
+            if len(rows) < len(cuts):
+                budget.log.note(f"{len(cuts) - len(rows)} rows were left out, since HiGHS misread the LP with them.")
+            return outcome
+    return first  # the trouble lies in the model's own rows
+
+
+def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget) -> Outcome:
+    """Rows in the model's own variables, which need no definitions. A closed gap needs only the objective's bound."""
+    frame = search.relaxation.frame
+    cuts = [] if search.is_closed else sparse_and_spread(frame, project(frame, search.best.multipliers, budget))
+    objective_row = _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
+    outcome = _outcome(problem, search, cuts + objective_row, is_lifted=False)
+    # An equality would lock the objective's integers both ways, and cost the solver its dual reductions.
+    outcome.is_epigraph = search.has_integers and not objective_row
+    return outcome
+
+
+def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:
+    frame, blocks = search.relaxation.frame, search.separation.blocks
+    findings = Findings(frame, cuts, search.proven, search.incumbents.point, blocks, search.sublevel, search.best.value)
+    return outcome_of(findings, problem, search.settings, is_lifted)
+
+
+def _falls_short(search: Search) -> bool:
+    """Whether the proven bound is worth more than the LP's value."""
+    if search.proven is None:
+        return False
+    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if search.has_integers else _OBJECTIVE_ROW_GAIN
+    return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
+
+
+def _objective_row(search: Search, is_lifted: bool) -> list[Cut]:
+    """The row `objective >= bound`, if there is one."""
+    scope, frame, bound = search.scope, search.relaxation.frame, search.proven
+    if bound is None:
+        return []
+    if is_lifted:
+        cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), OBJECTIVE_BOUND)
+    else:
+        cut = fact_cut(scope.ledger, scope.bounds, bound.fact, OBJECTIVE_BOUND)
+    return [] if cut is None else [cut]

@@ -1,0 +1,158 @@
+"""Running the windows, and joining their rows and proofs to those of the whole model."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+
+from ...algebra.polynomial import Poly
+from ...algebra.rational import ONE, exact
+from ...checker.definitions import as_bound
+from ...checker.steps import Step, Term
+from ...common import limits
+from ...common.budget import Budget, Log
+from ...common.outcome import Cut
+from ...presolve.frame import Frame
+from ...presolve.scope import Contradiction, Scope
+from ...proving.annex import FACTS_PER_ANNEX, Annex, rename
+from ...relaxation.cuts import prove_rows
+from ...relaxation.envelopes import Envelopes
+from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
+from ...search.settings import Settings
+from ...selection.findings import Findings
+from ..schedule import WINDOW_WORK_PER_VARIABLE
+from .parallel import pool, run_each
+from .partition import Windows
+from .task import Orders, Packed, Result, pack
+
+# Estimated seconds for each variable.
+_WORK_TO_FINISH = 2.5e-4  # to prove the bound and write the block
+_LEAST_WORK = 7e-4  # to pack it and make its termwise rows, which come before any allowance
+_WORK_FOR_FULL_STRENGTH = WINDOW_WORK_PER_VARIABLE + _LEAST_WORK + _WORK_TO_FINISH
+_WORK_FOR_ASKED_DEGREE = 1e-2
+
+_MOST_TO_FINISH = 0.3  # of the time that is left
+_SLOWEST_WINDOW = 4  # times its equal share of the clock
+
+
+def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: Budget) -> Findings:
+    with pool(settings.workers, settings.executor, whole.log) as executor:
+        frame = Frame(scope)
+        budget = whole.until_finish()
+        orders = _orders(windows, settings, budget)
+        gathering = _Gathering(frame, len(windows.parts), budget)
+        tasks = (pack(frame, window, windows.places) for window in windows.parts)
+        for count, (task, result, is_fresh) in enumerate(run_each(tasks, orders, executor, budget), 1):
+            gathering.add(task, result, is_fresh)
+            budget.announce(f"window {count} of {len(windows.parts)}")
+    findings = gathering.finish(windows, settings, whole)
+    budget.record(
+        "windows",
+        degree=gathering.degree,
+        rows=len(findings.cuts),
+        bound=None if findings.bound is None else findings.bound.value,
+        outcome=f"{len(windows.parts)} windows, {gathering.distinct} of them distinct",
+    )
+    return findings
+
+
+def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
+    """The work does not depend on the number of workers, so neither do the rows."""
+    count, variables = len(windows.parts), len(windows.places)
+    most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
+    per_variable = min(most, budget.allowance / variables - _WORK_TO_FINISH - _LEAST_WORK)
+    # If not even the termwise rows fit, the time is split between making some and writing them.
+    reserve = min(budget.seconds_for(_WORK_TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
+    seconds = budget.seconds - reserve
+    each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
+    work = max(per_variable, 0.0) * len(windows.parts[0].core)
+    deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
+    return Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)
+
+
+class _Gathering:
+    """Takes on the windows' rows. Their steps stay packed; the ledger holds a stand-in for those cited here."""
+
+    def __init__(self, frame: Frame, count: int, budget: Budget) -> None:
+        self._frame, self._ledger, self._budget = frame, frame.ledger, budget
+        self._cuts: list[Cut] = []
+        self._shares: list[Term] = []
+        self._bounds: list[int] = []
+        self._missed = count  # of the windows, until each has given its rows
+        self.distinct = 0
+        self.degree: int | None = None
+
+    def add(self, task: Packed, result: Result, is_fresh: bool) -> None:
+        ledger = self._ledger
+        self._merge_log(result.log, is_fresh)
+        if not result.steps:
+            return
+        self._missed -= 1
+        annex = Annex(result.steps, task.variables, task.facts, ledger.next)
+        ledger.next += FACTS_PER_ANNEX
+        if result.absurd is not None:
+            ledger.steps.update(annex.unpack())
+            raise Contradiction(annex.number(result.absurd))
+        ledger.annexes.append(annex)
+        names = task.variables
+        self._cuts += [
+            Cut(annex.number(c.fact), rename(c.coefficients, names), c.equality, c.kind) for c in result.cuts
+        ]
+        for cut in result.cuts:
+            if cut.kind == CONSTRAINT and self._frame.scope.conditions:  # it may be moved into its Disjunct
+                claim = {monomial: exact(c) for monomial, c in cut.coefficients.items()}
+                self._stand_in(annex, cut.fact, claim, cut.equality)
+        self._bounds += [self._stand_in(annex, *bound) for bound in result.bounds]
+        if result.share is not None:
+            self._shares.append(Term(ONE, (self._stand_in(annex, *result.share),)))
+        if result.degree is not None:
+            self.degree = max(self.degree or 0, result.degree)
+
+    def _stand_in(self, annex: Annex, fact: int, claim: Poly, equality: bool = False) -> int:
+        self._ledger.steps[annex.number(fact)] = Step("annexed", rename(claim, annex.variables), equality)
+        return annex.number(fact)
+
+    def _merge_log(self, log: Log, is_fresh: bool) -> None:
+        own = self._budget.log
+        own.timed_out |= log.timed_out
+        for note in log.notes:
+            own.note(note)
+        if is_fresh:
+            self.distinct += 1
+            for name, seconds in log.seconds.items():
+                own.seconds[name] += seconds
+
+    def finish(self, windows: Windows, settings: Settings, budget: Budget) -> Findings:
+        frame, scope = self._frame, self._frame.scope
+        if self._missed:
+            budget.log.timed_out = True
+            needed = _WORK_FOR_FULL_STRENGTH * len(windows.places) / limits.WORK_PER_SECOND
+            budget.log.note(
+                f"The time limit passed before {self._missed} of {len(windows.parts)} windows were relaxed, so their "
+                f"constraints have no rows. Full strength takes a time_limit of about {math.ceil(needed)}."
+            )
+        for fact in self._bounds:
+            if scope.tighten(fact):
+                frame.refresh(as_bound(self._ledger[fact])[0])
+        findings = Findings(frame, self._cuts, are_distinct=settings.lifted)
+        if settings.lifted:
+            findings.cuts += self._outside_rows(windows, budget)
+        if scope.objective is not None:
+            if windows.objective_row is not None:
+                (fact,) = windows.objective_row.facts
+                self._shares.append(windows.objective_row._replace(facts=(frame.restate(fact),)))
+            findings.bound = frame.prove_minimum(scope.objective, self._shares)
+        return findings
+
+    def _outside_rows(self, windows: Windows, budget: Budget) -> list[Cut]:
+        """The constraints that fit in no window, with envelopes for the monomials that only they have."""
+        frame, ledger = self._frame, self._ledger
+        facts = [frame.restate(fact) for fact in windows.outside if fact not in frame.scope.stated]
+        made = (fact_row(ledger, frame.bounds, fact, Role.TERMWISE, CONSTRAINT) for fact in facts)
+        rows = [row for row in made if row is not None]
+        if rows:
+            covered = {monomial for cut in self._cuts if cut.kind == ENVELOPE for monomial in cut.coefficients}
+            missing = [monomial for row in rows for monomial in row.coefficients if monomial not in covered]
+            rows += Envelopes(frame).rows([] if self._missed else missing, Role.TERMWISE)
+        return prove_rows(ledger, frame.bounds, rows, budget)

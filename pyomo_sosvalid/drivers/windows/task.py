@@ -1,0 +1,210 @@
+"""One window as a self-contained task that any process can run."""
+
+from __future__ import annotations
+
+import pickle
+import time
+from typing import NamedTuple
+
+from ...algebra import polynomial as P
+from ...algebra.polynomial import Poly
+from ...algebra.rational import exact
+from ...algebra.variables import Variable, Variables
+from ...checker.steps import Step, Term, ancestry
+from ...common.budget import Budget, Log
+from ...common.outcome import Cut
+from ...common.threads import steady
+from ...heuristics.incumbents import Incumbents
+from ...presolve.frame import Affine, Frame
+from ...presolve.propagation import propagate
+from ...presolve.scope import Cone, Contradiction, Scope
+from ...proving.annex import pack_steps, plain_pickle, rename
+from ...proving.ledger import Ledger
+from ...relaxation.cuts import distinct, proven_rows, worth_writing
+from ...relaxation.rows import Multipliers, Row, certificate_terms
+from ...search.moves.climb_hierarchy import ClimbHierarchy
+from ...search.scheduler import Scheduler
+from ...search.settings import Settings
+from ...search.state import Search
+from ...selection.projection import project
+from ..schedule import PRESOLVE_SHARE, WINDOW, run_schedule, run_scheduler
+from .partition import Window
+
+
+class Task(NamedTuple):
+    """Variables and facts are numbered from 0, so that equal parts of a model give equal tasks."""
+
+    variables: list[Variable]
+    constraints: list[Step]
+    is_stated: list[bool]  # for each constraint
+    bounds: list[Poly]
+    cone_facts: list[Step]
+    cones: list[Cone]
+    curves: list[int]
+    objective: Poly
+    affine: dict[int, Affine]
+    places: dict[int, int]  # each variable's place along the model, counted from the start of the core
+    core: int
+    aims: dict[int, float]
+
+
+class Packed(NamedTuple):
+    """A task's bytes, and the real numbers of its variables and facts."""
+
+    content: bytes
+    variables: list[int]
+    facts: list[int]
+
+
+class Orders(NamedTuple):
+    """What all the windows of a run share."""
+
+    settings: Settings
+    work: float  # for each
+    seconds: float  # for each, so that on a slow machine the first do not use up the time of the last
+    deadline: float  # by the wall clock, which other machines share
+    is_counted: bool  # whether `seconds` are on a clock of work
+
+
+class Result(NamedTuple):
+    """Each `Poly` stands beside the fact that claims it."""
+
+    log: Log
+    steps: bytes = b""
+    cuts: list[Cut] = []
+    bounds: list[tuple[int, Poly]] = []  # those that the window tightened
+    share: tuple[int, Poly] | None = None  # its part of a proof of the objective's bound
+    absurd: int | None = None
+    degree: int | None = None
+
+
+def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
+    scope, ledger = frame.scope, frame.ledger
+    cone_facts = [cone.fact for cone in window.cones]
+    own = P.support(window.objective).union(*(P.support(ledger[fact]) for fact in window.constraints + cone_facts))
+    own.update(window.curves, (ledger.variables[t].operand for t in window.curves))
+    variables = sorted(own | {frame.twin[x] for x in own})
+    names = {v: i for i, v in enumerate(variables)}
+    bounds = scope.bounds.cite(own)
+    keeps_definition = (names.keys() - own).union(window.curves)
+
+    def local(v: int) -> Variable:
+        """Other definitions may reach far outside the window, and their facts say all that it needs."""
+        kind, _, arguments, parameter = ledger.variables[v]
+        if v in keeps_definition:
+            return Variable(kind, "", tuple(rename(argument, names) for argument in arguments), parameter)
+        return Variable(kind if ledger.variables.is_own(v) else "opaque", str(names[v]))
+
+    def given(fact: int) -> Step:
+        return Step("given", rename(ledger[fact], names), ledger.steps[fact].equality)
+
+    first_cone = len(window.constraints) + len(bounds)
+    task = Task(
+        variables=list(map(local, variables)),
+        constraints=list(map(given, window.constraints)),
+        is_stated=[fact in scope.stated for fact in window.constraints],
+        bounds=[rename(ledger[fact], names) for fact in bounds],
+        cone_facts=list(map(given, cone_facts)),
+        cones=[
+            Cone(fact, cone.sign, names[cone.u], names[cone.v], rename(cone.squares, names))
+            for fact, cone in enumerate(window.cones, first_cone)
+        ],
+        curves=[names[t] for t in window.curves],
+        objective=rename(window.objective, names),
+        affine={names[x]: frame.affine[x] for x in sorted(own)},
+        places={names[x]: places[x] - window.core.start for x in sorted(own)},
+        core=len(window.core),
+        aims={names[x]: scope.aims[x] for x in sorted(own & scope.aims.keys())},
+    )
+    return Packed(plain_pickle(task), variables, [*window.constraints, *bounds, *cone_facts])
+
+
+def run_task(content: bytes, orders: Orders) -> Result:
+    seconds_left = orders.deadline - time.time()
+    if orders.is_counted and seconds_left > 0:
+        budget = Budget.counted(orders.seconds, orders.work, seconds_left)
+    else:
+        budget = Budget(min(orders.seconds, seconds_left), orders.work)
+    if budget.expired:
+        return Result(budget.log)
+    with steady():
+        task: Task = pickle.loads(content)
+        scope = _scope_of(task)
+        given = scope.ledger.next
+        try:
+            result = _relax(task, scope, orders, budget)
+        except Contradiction as contradiction:
+            result = Result(budget.log, absurd=contradiction.fact)
+        roots = [cut.fact for cut in result.cuts] + [fact for fact, _ in result.bounds]
+        roots += [] if result.share is None else [result.share[0]]
+        roots += [] if result.absurd is None else [result.absurd]
+        steps = {fact: step for fact, step in ancestry(scope.ledger.steps, roots).items() if fact >= given}
+        return result._replace(steps=pack_steps(steps))
+
+
+def run_task_elsewhere(content: bytes, orders: Orders) -> bytes:
+    """The result as bytes, which no executor looks into. `result_of` reads them."""
+    result = run_task(content, orders)
+    return plain_pickle(result._replace(cuts=list(map(tuple, result.cuts))))  # type: ignore[arg-type]
+
+
+def result_of(content: bytes) -> Result:
+    result = pickle.loads(content)
+    return result._replace(cuts=list(map(Cut._make, result.cuts)))
+
+
+def _scope_of(task: Task) -> Scope:
+    ledger = Ledger(Variables(enumerate(task.variables)))
+    scope = Scope(ledger)
+    scope.constraints = list(map(ledger.record, task.constraints))
+    scope.stated = {fact for fact, is_stated in zip(scope.constraints, task.is_stated) if is_stated}
+    for claim in task.bounds:
+        scope.bounds.adopt(ledger.record(Step("given", claim)), claim)
+    for step in task.cone_facts:
+        ledger.record(step)
+    scope.curves, scope.cones, scope.objective = task.curves, task.cones, task.objective
+    scope.aims = task.aims
+    return scope
+
+
+def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
+    ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
+    propagate(scope, budget.portion(PRESOLVE_SHARE))
+    search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine)
+    run_schedule(WINDOW, search, budget)
+    run_scheduler(Scheduler([ClimbHierarchy], search), budget)
+    relaxation, frame = search.relaxation, search.relaxation.frame
+    places = {z: task.places[x] for x, z in frame.twin.items()}
+
+    def is_owned(row: Row) -> bool:
+        """Each row belongs to the window whose core holds its first variable."""
+        return 0 <= min([places[z] for monomial in row.coefficients for z in monomial], default=-1) < task.core
+
+    multipliers = [(row, weight) for row, weight in search.best.multipliers if is_owned(row)]
+    finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
+    with budget.log.timing("proofs"):
+        if orders.settings.lifted:
+            rows = worth_writing(filter(is_owned, relaxation.rows), multipliers)
+            proven = proven_rows(ledger, frame.bounds, rows, finishing)
+            cuts = distinct(cut for _, cut in proven)
+        else:
+            proven, cuts = [], list(project(frame, multipliers, finishing))
+        share = ledger.add_up(_share_terms(ledger, multipliers, dict(proven) if relaxation.is_boxed else {}))
+    tightened = [
+        fact for (x, _), fact in scope.bounds.facts.items() if fact >= given and 0 <= task.places[x] < task.core
+    ]
+    degree = max((clique.degree for plan in search.plans for clique in plan.cliques), default=None)
+    bounds = [(fact, ledger[fact]) for fact in tightened]
+    return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)
+
+
+def _share_terms(ledger: Ledger, multipliers: Multipliers, written: dict[Row, Cut]) -> list[Term]:
+    """A written inequality is cited as it is, which saves expanding its squares again. The box absorbs its rounding."""
+    terms, others = [], []
+    for row, weight in multipliers:
+        cut, largest = written.get(row), max(filter(None, row.coefficients), key=lambda m: abs(row.coefficients[m]))
+        if cut is None or row.equality or largest not in cut.coefficients:
+            others.append((row, weight))
+        elif weight > 0:
+            terms.append(Term(exact(weight * row.coefficients[largest] / cut.coefficients[largest]), (cut.fact,)))
+    return terms + certificate_terms(ledger, others)

@@ -1,0 +1,1 @@
+"""Which rows are written: projection, thinning, and the trial run."""

@@ -1,0 +1,74 @@
+"""The rows that `sosvalid.relax` writes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ..algebra import polynomial as P
+from ..common.budget import Budget
+from ..common.outcome import Cut
+from ..relaxation.cuts import prove_rows, worth_writing
+from ..relaxation.rows import TANGENT, Role, Row
+from ..search.state import Search
+
+_DOUBTFUL = 0.05  # relative; an LP's value that is this far above the proven bound
+_MOST_SQUARES = 600  # that get tangents for branching
+_BRANCHING_REACH = 4.0  # in scaled coordinates; the tangents lie at these fractions of it on both sides:
+_BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
+
+
+def rows_to_write(search: Search) -> list[Row]:
+    """All that are not slack, unless every row that does not carry the bound would only slow a solver down."""
+    relaxation, scope = search.relaxation, search.scope
+    if search.settings.describes_the_set(scope.objective is not None):
+        return worth_writing(relaxation.rows, search.best.multipliers)
+    for_global_solver = search.settings.exact  # which makes its own envelopes
+    for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
+    rows = relaxation.constraints if for_global_solver or for_slow_lp else relaxation.rows
+    return worth_writing(rows, search.best.multipliers)
+
+
+def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
+    """The proven rows, and whether they are all those that gave the search's value."""
+    relaxation = search.relaxation
+    if not relaxation.has_envelopes:
+        budget.log.note("The products were too many to get a variable each, so the rows only bound the objective.")
+        short = (row for row in relaxation.constraints if all(len(monomial) < 2 for monomial in row.coefficients))
+        return prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(short, []), budget), False
+    relaxation.add_made(_tangents_for_branching(search), budget)
+    rows = rows_to_write(search)
+    is_doubtful = _is_value_doubtful(search)
+    if is_doubtful:
+        rows = [row for row in rows if row.role is not Role.OPTIONAL or _is_boxed(search, row)]
+        budget.log.note("No proof confirms the LP's value, so the cuts in unbounded variables were left out.")
+    with budget.log.timing("proofs"):
+        cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
+    if search.is_lp_slow and not search.settings.describes_the_set(search.scope.objective is not None):
+        budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
+        return cuts, False
+    return cuts, not (budget.expired or is_doubtful)
+
+
+def _is_value_doubtful(search: Search) -> bool:
+    """On unbounded columns a solver can stop, within its tolerances, far above the LP's true optimum."""
+    value, relaxation = search.best.value, search.relaxation
+    if value == -math.inf or search.scope.objective is None or relaxation.is_boxed or relaxation.aims:
+        return False
+    return search.proven is None or search.proven.value < value - _DOUBTFUL * max(1.0, abs(value))
+
+
+def _is_boxed(search: Search, row: Row) -> bool:
+    return all(map(search.relaxation.bounds.is_finite, P.support(row.coefficients)))
+
+
+def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
+    """Tangents on both sides of the LP's optimum, where a MILP solver's branching will move the point."""
+    relaxation = search.relaxation
+    roots = [m[:1] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1]]
+    for root in roots if search.has_integers and search.best.point and len(roots) <= _MOST_SQUARES else ():
+        bounds, centre = relaxation.bounds.range(root), search.best.point[root]
+        reach = min(bounds.width, _BRANCHING_REACH)
+        for contact in (centre + sign * step * reach for step in _BRANCHING_STEPS for sign in (1, -1)):
+            if bounds.low <= contact <= bounds.high:
+                yield relaxation.envelopes.under_square(root, contact, Role.TERMWISE, TANGENT)

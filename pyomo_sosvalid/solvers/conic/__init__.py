@@ -1,0 +1,1 @@
+"""Semidefinite and second-order cone solvers, and the choice among them."""

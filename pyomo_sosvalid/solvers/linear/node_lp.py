@@ -1,0 +1,129 @@
+"""HiGHS on the LP of a tree, whose rows and columns stay while their numbers change from node to node."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ...common.budget import Budget
+from .highs import run_interruptibly, set_options
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 0,  # the dual method after a change of bounds, and the primal after one of costs
+    "small_matrix_value": 1e-12,
+    "dual_feasibility_tolerance": 1e-9,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex; exact weights would be computed anew for each basis
+}
+_ROW_WISE, _MINIMISE = 2, 1  # HiGHS's names for them
+_WELL_SCALED = 1e-6  # the smallest entry, in rows whose largest is near 1
+_MOST_CHANGED_ENTRIES = 40  # with more, passing the whole matrix is quicker
+_QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl-C
+_PATIENCE = 2000  # iterations, beside two for each row
+
+# Estimated seconds.
+_SOLVE_OVERHEAD = 1.5e-4
+_SOLVE_PER_ENTRY = 1e-7
+_ITERATION_OVERHEAD = 5e-6
+_ITERATION_PER_ENTRY = 5e-9
+
+_Status = highspy.HighsModelStatus
+_NOTHING = np.zeros(0)
+
+
+class NodeSolution(NamedTuple):
+    """For "infeasible", `duals` is a Farkas ray, and for "unbounded", `point` is a ray.
+
+    For "cut off", the duals show that the value is past the cutoff.
+    """
+
+    status: str  # "optimal", "cut off", "infeasible", "unbounded" or "failed"
+    point: np.ndarray = _NOTHING
+    duals: np.ndarray = _NOTHING
+
+
+class NodeLP:
+    """Minimises subject to `matrix @ y + constants >= 0`, or `= 0` where marked. The caller changes both in place."""
+
+    def __init__(self, matrix: sp.csr_matrix, constants: np.ndarray, is_equality: np.ndarray) -> None:
+        self._highs = highspy.Highs()
+        set_options(self._highs, _OPTIONS | {"simplex_iteration_limit": _PATIENCE + 2 * len(constants)})
+        sizes = np.abs(matrix.data[matrix.data != 0])
+        if sizes.min(initial=1.0) > _WELL_SCALED:
+            set_options(self._highs, {"simplex_scale_strategy": 0})  # which would be computed anew for each node
+        self._matrix, self._constants, self._is_equality = matrix, constants, is_equality
+        self._rows = np.repeat(np.arange(len(constants)), np.diff(matrix.indptr))
+        self._all_columns = np.arange(matrix.shape[1], dtype=np.int32)
+        self._passed: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # the entries, constants and costs
+        self._basis: Any = None  # the one that HiGHS holds, if it has been handed out
+
+    def basis(self) -> Any:
+        """That of the last solve, for a later one to start from."""
+        self._basis = self._highs.getBasis()
+        return self._basis
+
+    def solve(
+        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget
+    ) -> NodeSolution:
+        """Without a basis, it goes on from the last one."""
+        highs = self._highs
+        self._pass(cost, lower, upper, basis)
+        set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
+        if self._matrix.nnz < _QUICK_ENTRIES:
+            highs.run()
+        else:
+            run_interruptibly(highs)
+        self._basis = None
+        has_count, count = highs.getInfoValue("simplex_iteration_count")
+        iterations, entries = count if has_count == highspy.HighsStatus.kOk else 0, self._matrix.nnz
+        each = _ITERATION_OVERHEAD + _ITERATION_PER_ENTRY * entries
+        budget.charge(_SOLVE_OVERHEAD + _SOLVE_PER_ENTRY * entries + each * iterations)
+        return self._solution()
+
+    def _pass(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any) -> None:
+        highs, matrix, constants = self._highs, self._matrix, self._constants
+        changed = None if self._passed is None else np.flatnonzero(matrix.data != self._passed[0])
+        if self._passed is None or changed is None or len(changed) > _MOST_CHANGED_ENTRIES:
+            basis = highs.getBasis() if basis is None else basis
+            self._pass_whole(cost, lower, upper)
+        else:
+            for row, column, value in zip(
+                *(part[changed].tolist() for part in (self._rows, matrix.indices, matrix.data))
+            ):
+                highs.changeCoeff(row, column, value)
+            for row in np.flatnonzero(constants != self._passed[1]).tolist():
+                highs.changeRowBounds(row, -constants[row], np.inf)
+            highs.changeColsBounds(len(lower), self._all_columns, lower, upper)
+            if cost is not self._passed[2]:
+                highs.changeColsCost(len(cost), self._all_columns, cost)
+            basis = None if basis is self._basis else basis
+        if basis is not None and basis.valid:
+            highs.setBasis(basis)
+        self._passed = matrix.data.copy(), constants.copy(), cost
+
+    def _pass_whole(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        matrix, sides = self._matrix, -self._constants
+        sizes = len(cost), len(sides), matrix.nnz, _ROW_WISE, _MINIMISE
+        bounds = lower, upper, sides, np.where(self._is_equality, sides, np.inf)
+        entries = matrix.indptr[:-1], matrix.indices, matrix.data
+        self._highs.passModel(*sizes, 0.0, cost, *bounds, *entries, np.zeros(len(cost), dtype=np.int32))
+
+    def _solution(self) -> NodeSolution:
+        status = self._highs.getModelStatus()
+        if status in (_Status.kOptimal, _Status.kObjectiveBound):
+            solution = self._highs.getSolution()
+            duals = np.array(solution.row_dual)
+            if status == _Status.kObjectiveBound:
+                return NodeSolution("cut off", duals=duals)
+            return NodeSolution("optimal", np.array(solution.col_value), duals)
+        if status == _Status.kInfeasible:
+            has_ray = self._highs.getDualRayExist()[1]  # without one, `getDualRay` would solve again
+            return NodeSolution("infeasible", duals=np.array(self._highs.getDualRay()[2]) if has_ray else _NOTHING)
+        if status == _Status.kUnbounded and self._highs.getPrimalRayExist()[1]:
+            return NodeSolution("unbounded", np.array(self._highs.getPrimalRay()[2]))
+        return NodeSolution("failed")

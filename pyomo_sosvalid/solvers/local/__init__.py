@@ -1,0 +1,1 @@
+"""POUNCE, and a problem as the smooth program that it takes."""
