@@ -39,3 +39,8 @@ def test_another_objective_on_a_folder(tmp_path):
 def test_help_for_scip_on_a_folder(tmp_path):
     result = run("global_solver.py", tmp_path, BALL, -1, "--time-limit", "9")
     assert result["alone_solved"] and result["keep_exact_solved"]
+
+
+def test_ablation_on_a_folder(tmp_path):
+    result = run("ablation.py", tmp_path, POOLING, 400, "--work-limit", "0.3")
+    assert result["all"] < 1e-3 and len(result) > 1

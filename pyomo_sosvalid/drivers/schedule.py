@@ -23,8 +23,7 @@ from ..search.moves.raise_degree import RaiseDegree
 from ..search.moves.seek_points import SeekPoints
 from ..search.moves.separate import CompleteProducts, Separate
 from ..search.moves.solve_sos import ChordalProgram
-from ..search.moves.substitute import Substitute
-from ..search.moves.tighten_bounds import FindBounds, TightenBounds, TightenBySquares
+from ..search.moves.tighten_bounds import FindBounds, TightenBounds
 from ..search.scheduler import Scheduler
 from ..search.state import Search
 from ..selection.lifted_rows import rows_to_write
@@ -51,8 +50,6 @@ MOVES: tuple[type[Move], ...] = (
     FindBounds,
     CompleteProducts,
     ClimbHierarchy,
-    TightenBySquares,
-    Substitute,
     SparseBranching,
     RelaxUnderCutoff,
     BranchAndBound,

@@ -43,6 +43,10 @@ class Heuristic(ABC):
         point = solve_small_milp(milp, budget)
         return None if point is None else self.incumbents.local.named(point[: len(self.program.order)])
 
+    def integers_of(self, point: Mapping[int, float]) -> dict[int, float]:
+        """A descent fills in the rest with a flat start, which suits it better than a MILP's vertex."""
+        return {v: point[v] for v, is_whole in zip(self.program.order, self.program.is_integer) if is_whole}
+
     @property
     def is_free(self) -> np.ndarray:
         low, high = self.incumbents.box.T

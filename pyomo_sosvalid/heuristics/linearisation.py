@@ -11,6 +11,7 @@ from ..solvers.local.nonlinear_program import NonlinearProgram
 _STEEPEST = 1e9  # a row with a larger or an undefined slope is left out
 _FLATTEST = 1e-6  # the least size that a row is scaled by
 _VIOLATION_COST = 10.0  # of a unit of a scaled nonlinear row, in moves of an integer by 1
+_TIE_BREAKING_COST = 1e-3  # the same far from the point, where a tangent says little
 
 
 def linearised(program: NonlinearProgram, x: np.ndarray, box: np.ndarray) -> MixedIntegerProgram:
@@ -30,7 +31,9 @@ def pull_towards(target: np.ndarray, box: np.ndarray, is_integer: np.ndarray) ->
     return np.where(is_integer, towards_high - towards_low, 0.0)
 
 
-def rounding(program: NonlinearProgram, x: np.ndarray, box: np.ndarray, cost: np.ndarray) -> MixedIntegerProgram:
+def rounding(
+    program: NonlinearProgram, x: np.ndarray, box: np.ndarray, cost: np.ndarray, trusts_tangents: bool = True
+) -> MixedIntegerProgram:
     """The integer step of a feasibility pump. Linear rows hold, and the others' tangents may be missed at a cost."""
     milp = linearised(program, x, box)
     rows = np.unique(program.curvature_rows[program.curvature_rows > 0]) - 1
@@ -38,7 +41,7 @@ def rounding(program: NonlinearProgram, x: np.ndarray, box: np.ndarray, cost: np
     slack = sp.csr_matrix((sizes, (rows, np.arange(len(rows)))), (milp.matrix.shape[0], len(rows)))
     count = 2 * len(rows)
     return milp._replace(
-        cost=np.concatenate([cost, np.full(count, _VIOLATION_COST)]),
+        cost=np.concatenate([cost, np.full(count, _VIOLATION_COST if trusts_tangents else _TIE_BREAKING_COST)]),
         matrix=sp.hstack([milp.matrix, slack, -slack], format="csr"),
         box=np.vstack([box, np.tile([0.0, np.inf], (count, 1))]),
         integer=np.concatenate([milp.integer, np.zeros(count, dtype=bool)]),

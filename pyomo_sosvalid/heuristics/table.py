@@ -11,7 +11,7 @@ from .base import Heuristic
 from .incumbents import Incumbents
 from .multistart import Multistart
 from .neighbourhood import Neighbourhood
-from .pump import FeasibilityPump, RandomRounding
+from .pump import FeasibilityPump, Flip, RandomRounding
 from .tabu import TabuSearch
 from .undercover import Undercover
 
@@ -19,13 +19,15 @@ from .undercover import Undercover
 HEURISTICS: tuple[type[Heuristic], ...] = (
     TabuSearch,
     Multistart,
+    RandomRounding,
     FeasibilityPump,
     Undercover,
     Neighbourhood,
-    RandomRounding,
+    Flip,
 )
 
-_LEAST_WORK = 1e-3  # estimated seconds, of an attempt
+_LEAST_WORK = 5e-3  # estimated seconds, of an attempt
+_PRICE_OF_AN_ATTEMPT = 0.03  # the same, so that one which fails at once does not get all the turns
 _WORTH_OF_A_FIND = 3.0  # a heuristic gets this many more shares of the work for each better point
 
 
@@ -37,7 +39,8 @@ class _Record:
 
     @property
     def price(self) -> float:
-        return self.work / (self.heuristic.SHARE * (1 + _WORTH_OF_A_FIND * self.finds))
+        work = self.work + _PRICE_OF_AN_ATTEMPT * self.heuristic.attempts
+        return work / (self.heuristic.SHARE * (1 + _WORTH_OF_A_FIND * self.finds))
 
 
 class Heuristics:

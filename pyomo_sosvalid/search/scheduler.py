@@ -17,7 +17,7 @@ from .moves.base import Gain, Move, Offer
 from .progress import share_gained
 from .state import Search
 
-FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
+_FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
 _MEMORY = 0.3  # the weight of the old expectation, beside the gain of the latest run
 _NEWS = 0.05  # the sum of the shares of the gap and of the ranges, that makes a finished move worth another run
 _WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
@@ -46,7 +46,7 @@ class _Values(NamedTuple):
 
 
 @dataclass
-class _Record:
+class MoveRecord:
     move: Move
     offer: Offer | None = None
     asked_at: float = -math.inf  # the news so far, when the offer was made
@@ -54,7 +54,8 @@ class _Record:
     expected_gain: float | None = None
     last_work: float = 0.0
     least_allowance: float = 0.0  # for the next run
-    best_gain: float = 0.0
+    work: float = 0.0  # of all its runs
+    has_gained: bool = False
 
     @property
     def gain(self) -> float:
@@ -75,19 +76,21 @@ class Scheduler:
 
     def __init__(self, moves: Iterable[type[Move]], search: Search) -> None:
         self.search = search
-        self._records = [_Record(kind(search)) for kind in moves if kind.__name__ not in search.settings.skipped_moves]
+        self.records = [
+            MoveRecord(kind(search)) for kind in moves if kind.__name__ not in search.settings.skipped_moves
+        ]
         self._news = 0.0
 
     @property
     def fruitless(self) -> set[str]:
         """The moves that have run and gained nothing. Those that every search needs are never among them."""
-        tried = (record for record in self._records if record.expected_gain is not None)
-        missed = (record.move for record in tried if record.best_gain <= FRUITFUL)
+        tried = (record for record in self.records if record.expected_gain is not None)
+        missed = (record.move for record in tried if not record.has_gained)
         return {type(move).__name__ for move in missed if not move.IS_NEEDED}
 
     @property
     def cost_to_conclude(self) -> ProofCost:
-        return ProofCost(*map(sum, zip(*(record.move.cost_to_conclude for record in self._records), (0.0, 0.0))))
+        return ProofCost(*map(sum, zip(*(record.move.cost_to_conclude for record in self.records), (0.0, 0.0))))
 
     def next_offer(self, budget: Budget) -> Offer | None:
         """That of the most promising move, with the gain and the work that its record leads one to expect."""
@@ -115,22 +118,22 @@ class Scheduler:
             pass
 
     def conclude(self, budget: Budget) -> None:
-        for record in self._records:
+        for record in self.records:
             record.move.conclude(budget)
 
-    def _next(self, budget: Budget) -> _Record | None:
+    def _next(self, budget: Budget) -> MoveRecord | None:
         seconds, work = self.cost_to_conclude
         if budget.spent or budget.allowance <= work or budget.seconds <= seconds:
             return None
-        for record in self._records:
+        for record in self.records:
             self._ask(record, budget)
-        while (best := max(self._records, key=lambda record: record.rate, default=None)) and best.rate > 0:
+        while (best := max(self.records, key=lambda record: record.rate, default=None)) and best.rate > 0:
             if best.move.applies() and best.move.cost() <= max(budget.work, 0.0):
                 return best
             best.offer = None
         return None
 
-    def _ask(self, record: _Record, budget: Budget) -> None:
+    def _ask(self, record: MoveRecord, budget: Budget) -> None:
         """An offer stands until there is news, since making one can take time."""
         if record.move.IS_LASTING:
             record.offer = record.move.offer(budget)
@@ -140,13 +143,14 @@ class Scheduler:
             record.move, record.asked_at = type(record.move)(self.search), self._news
             record.offer = record.move.offer(budget)
 
-    def _learn(self, record: _Record, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:
+    def _learn(self, record: MoveRecord, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:
         news, closed = before.gains_until(_Values.of(self.search))
         closed = max(closed, gain.own_gap, _WORTH_OF_RANGES * gain.ranges)
         assert record.offer is not None
         earlier = record.offer.first_gain if record.expected_gain is None else record.expected_gain
         record.expected_gain = _MEMORY * earlier + (1 - _MEMORY) * closed
-        record.best_gain, record.last_work = max(record.best_gain, closed), work
+        record.has_gained |= closed > _FRUITFUL
+        record.work, record.last_work = record.work + work, work
         was_cut_short &= not record.move.IS_LASTING
         record.least_allowance = _LONGER * work if was_cut_short else 0.0
         self._news += news

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
-from ...hierarchy.plans import TRIVIAL_COST, Plan, Planner
+from ...hierarchy.plans import Plan, Planner
 from ...relaxation.duality import product_errors
 from ..progress import share_gained
 from ..state import Search
@@ -20,9 +20,13 @@ _PATIENCE = 1 / 2  # of the work that is left, for programs that do not
 _GAIN_OF_A_NEW_DEGREE = 0.7
 _GAIN_OF_OTHERS = 0.1
 _GAIN_IF_ASKED = 1e6  # so that it goes next
-_AFTER_A_MISS = 0.4  # the factor for each program in a row that was not cheap, and did not pay
-_GAIN_BY_INTEGRALITY = 0.01  # where the rows are about as good as the continuous relaxation
+# Factors on that.
+_AFTER_A_MISS = 0.4  # for each program in a row that was not cheap, and did not pay
+_IF_BILINEAR = 0.08
+_WITH_INTEGERS = 0.3  # until the continuous relaxation tells more
+_BY_INTEGRALITY = 0.015  # where the rows are about as good as that
 
+_LP_SOLVES_TO_PLAN = 3.0
 _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 
@@ -42,62 +46,72 @@ _CONTINUOUS_OPTIMUM_SHARE = 0.1
 
 
 class ClimbHierarchy(Move):
-    """Each run solves the cheapest program that is worth trying."""
+    """Its first run on a relaxation makes the plans. Each further one solves the cheapest that is worth trying."""
 
     IS_LASTING = True
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._planner: Planner | None = None
-        self._pending: list[Plan] = []
+        self._pending: list[Plan] | None = None
         self._solved: list[Plan] = []
         self._fruitless: list[float] = []  # the work of each program since the last that paid
         self._reduced_plans_left = _REDUCED_PLANS
+        self._room = _WITH_INTEGERS if search.has_integers else 1.0
+        self._is_bilinear = False
 
     def applies(self) -> bool:
         """A degree that the user asked for is used even where the gap is closed."""
         search = self.search
-        return search.relaxation.has_envelopes and (search.settings.degree is not None or super().applies())
+        has_first_bound = search.has_first_cuts or search.bound > -math.inf or search.is_lp_slow
+        is_wanted = search.settings.degree is not None or super().applies()
+        return search.relaxation.has_envelopes and has_first_bound and is_wanted
 
-    def _plan_anew(self, budget: Budget) -> Planner:
-        """Once for each relaxation."""
-        search = self.search
-        if self._planner is None or self._planner.relaxation is not search.relaxation:
-            self._planner = Planner(search.relaxation)
-            self._pending = self._planner.by_cost(search.settings.degree, _HOPELESS * budget.work)
-            self._solved = [plan for plan in search.plans if not plan.is_lean]
+    @property
+    def planner(self) -> Planner:
+        if self._planner is None or self._planner.relaxation is not self.search.relaxation:
+            self._planner, self._pending = Planner(self.search.relaxation), None
+            self._is_bilinear = is_mostly_bilinear(self._planner)
         return self._planner
 
     def offer(self, budget: Budget) -> Offer | None:
-        search = self.search
-        if not self.applies() or not (search.has_first_cuts or search.bound > -math.inf or search.is_lp_slow):
+        if not self.applies():
             return None
-        planner = self._plan_anew(budget)
-        while self._pending and not self._is_worth_trying(self._pending[0], planner, _PATIENCE * budget.work):
-            del self._pending[0]
-        if not self._pending:
+        planner, pending = self.planner, self._pending
+        if pending is None:
+            is_asked = self.search.settings.degree is not None and self.search.ceiling == math.inf
+            gain = _GAIN_IF_ASKED if is_asked else self._discounted(_GAIN_OF_A_NEW_DEGREE)
+            return Offer(_LP_SOLVES_TO_PLAN * self.usual_work(), budget.work, min(gain, 1.0), gain)
+        while pending and not self._is_worth_trying(pending[0], planner, _PATIENCE * budget.work):
+            del pending[0]
+        if not pending:
             return None
-        plan = self._pending[0]
-        is_likely = self._is_promising(plan, planner) and not is_mostly_bilinear(planner)
-        gain = _GAIN_OF_A_NEW_DEGREE if is_likely else _GAIN_OF_OTHERS
-        gain *= _AFTER_A_MISS ** sum(work > _CHEAP for work in self._fruitless)
-        if self._is_asked(plan):
-            gain = _GAIN_IF_ASKED
-        elif plan.cost > TRIVIAL_COST and search.has_integers:
-            gain = min(gain, max(self._room_below_the_continuous_optimum(budget), _GAIN_BY_INTEGRALITY))
+        plan = pending[0]
+        gain = self._discounted(_GAIN_OF_A_NEW_DEGREE if self._is_promising(plan, planner) else _GAIN_OF_OTHERS)
+        gain = _GAIN_IF_ASKED if any(map(self._is_asked, pending)) else gain
         work = min(_SOLVES * plan.cost, _MOST_COST * budget.work) + self.usual_work()
         return Offer(work, budget.work, min(gain, 1.0), gain)
 
-    def _room_below_the_continuous_optimum(self, budget: Budget) -> float:
-        """A program can pass that value only by `x^2 = x` for binaries, which matters where they have squares."""
+    def _discounted(self, gain: float) -> float:
+        misses = sum(work > _CHEAP for work in self._fruitless)
+        return gain * self._room * _AFTER_A_MISS**misses * (_IF_BILINEAR if self._is_bilinear else 1.0)
+
+    def _make_plans(self, budget: Budget) -> None:
         search, incumbents = self.search, self.search.incumbents
-        if not incumbents.can_afford_a_descent(budget):
-            return 1.0
-        found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))
-        return share_gained(search.best.value, found.value, search.target) if found.is_feasible else 1.0
+        self._pending = self.planner.by_cost(search.settings.degree, _HOPELESS * budget.work)
+        self._solved = [plan for plan in search.plans if not plan.is_lean]
+        if search.has_integers and incumbents.can_afford_a_descent(budget):
+            # A program passes that value only through `x^2 = x` for binaries, whose products then show a gap too.
+            found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))
+            if found.is_feasible:
+                self._room = min(max(share_gained(search.best.value, found.value, search.target), _BY_INTEGRALITY), 1.0)
 
     def run(self, budget: Budget) -> Gain:
-        planner, plan = self._plan_anew(budget), self._pending.pop(0)
+        planner = self.planner
+        if self._pending is None:
+            self._make_plans(budget)
+            return Gain()
+        plan = self._pending.pop(0)
         is_needed = self._is_asked(plan) or plan.degree <= planner.degree + planner.degree % 2
         if plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
             self._solved.append(plan)

@@ -9,10 +9,12 @@ from ..state import Search
 from .base import EndlessMove, Gain, Offer
 
 # The share of the gap that doubling its work is taken to close, whatever its record.
-_HOPE_WITHOUT_A_POINT = 0.1
-_HOPE_FOR_A_SOLVER = 0.02
+_HOPE_WITHOUT_A_POINT = 0.15
+_HOPE_FOR_A_SOLVER = 0.06
+_HOPE_FOR_A_FIRST_GUIDE = 0.02
 _HOPE_FOR_ROWS = 0.004  # there a point only guides the search
 
+_MISSES_THAT_HALVE = 12  # in a row
 _PATIENCE = 4  # attempts in a row that find nothing better
 _PATIENCE_WITHOUT_A_POINT = 40
 _MOST_SHARE = 0.25  # of all the work, past those
@@ -47,9 +49,10 @@ class SeekPoints(EndlessMove):
     @property
     def hope(self) -> float:
         incumbents = self.search.incumbents
-        if incumbents.referee is None:
-            return _HOPE_FOR_ROWS if incumbents.value < math.inf else _HOPE_FOR_A_SOLVER
-        return _HOPE_FOR_A_SOLVER if incumbents.value < math.inf else _HOPE_WITHOUT_A_POINT
+        if incumbents.value == math.inf:
+            return _HOPE_FOR_A_FIRST_GUIDE if incumbents.referee is None else _HOPE_WITHOUT_A_POINT
+        hope = _HOPE_FOR_ROWS if incumbents.referee is None else _HOPE_FOR_A_SOLVER
+        return hope / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation

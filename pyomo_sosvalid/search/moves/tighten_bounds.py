@@ -10,16 +10,14 @@ from ...presolve.propagation import propagate
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import Role
 from ..bound_tightening import over_the_lp, tighten, tighten_each
-from ..sos_program import SosProgram
 from ..state import Search
-from .base import Gain, Move
+from .base import Gain
 from .prove_bound import prove_best
 from .separate import LinearMove, cut_rounds, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
 _ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
 _LP_SOLVES_PER_RANGE = 0.04  # the two of a range start from a basis, and many are not needed
-_FEWEST_PROGRAMS = 4  # that the work must pay for
 
 
 class TightenBounds(LinearMove):
@@ -101,26 +99,3 @@ class FindBounds(LinearMove):
             first_cuts(search, budget)
             self.record("probing for bounds", budget)
         return Gain()
-
-
-class TightenBySquares(Move):
-    """Bound each variable by the best cheap moment program, and keep those certificates' rows too."""
-
-    FIRST_GAIN = 0.05
-
-    def applies(self) -> bool:
-        return self.search.best_plan in self.search.plans and super().applies()
-
-    def cost(self) -> float:
-        assert self.search.best_plan is not None
-        return _FEWEST_PROGRAMS * self.search.best_plan.cost
-
-    def run(self, budget: Budget) -> Gain:
-        search, relaxation, plan = self.search, self.search.relaxation, self.search.best_plan
-        assert plan is not None
-        keep_rows = relaxation.is_boxed or plan.degree == 2  # a higher one would bring unbounded columns
-        shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows), budget)
-        if shrinkage > 0:
-            _renew_envelopes(search, budget)
-            self.record("bounds from sums of squares", budget)
-        return Gain(shrinkage)
