@@ -15,10 +15,12 @@ from .node import State
 from .program import NARROWEST, RootProgram
 
 NO_GAIN = 1e-6  # relative; it stands for a smaller gain in the product of the two branches' gains
-_TOWARDS_THE_MIDDLE = 0.5  # how far a continuous range's point of splitting is pulled from the LP's value
+_TOWARDS_THE_MIDDLE = 0.8  # how far a continuous range's point of splitting is pulled from the LP's value
 _LEAST_PART = 0.2  # of the range, on either side of that point
 _GROWTH = 4.0  # of the distance at which a range without an end is split
+_WIDE = 64.0  # times the scaled value; such a range is split at the geometric mean of the two
 _BESIDE_ZERO = 2.0**-10  # of the range; the split that tells whether a factor of a complementarity is 0
+_WEIGHT_OF_WIDTH = 1.25  # the exponent of the share of its range that a variable has left, in its error
 _RELIABLE = 2  # observations, from which a pseudocost is trusted without trying the branches
 _PRIOR = 1e-9  # the weight of a pseudocost of 1 in the mean of all those observed
 # The two branches overlap, so that to deny both is a contradiction.
@@ -62,7 +64,7 @@ class Brancher:
         widths, fractions = state.domain.widths[:count], self.fractions(point)
         # A range that has been split often has to show a larger error.
         shares_left = np.where(self._root_widths < np.inf, widths / self._root_widths, np.minimum(widths, 1.0))
-        errors = np.where(widths > NARROWEST, state.errors * np.sqrt(shares_left), 0.0)
+        errors = np.where(widths > NARROWEST, state.errors * shares_left**_WEIGHT_OF_WIDTH, 0.0)
         columns = np.flatnonzero((fractions > 0) | (errors > 0))
         if not len(columns):
             return
@@ -102,6 +104,10 @@ class Brancher:
             return max(value, low + max(1.0, _GROWTH * abs(low)))
         if low == -math.inf:
             return min(value, high - max(1.0, _GROWTH * abs(high)))
+        if high - low > _WIDE * (near := max(abs(value), 1.0)):
+            # Halving would take many levels to get to the size of the values.
+            reach = math.sqrt((high - low) * near)
+            return value + reach if high - value > value - low else value - reach
         at, part = value + _TOWARDS_THE_MIDDLE * ((low + high) / 2 - value), _LEAST_PART * (high - low)
         return min(max(at, low + part), high - part)
 

@@ -13,6 +13,8 @@ from .rows import NodeRows
 from .trail import Trail
 
 _SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats has failed
+_FIRST_SAMPLES = 2
+_NODES_PER_SAMPLE = 40
 
 # Estimated seconds.
 _WORK_PER_ENTRY = 8e-6  # of a proof's sums
@@ -32,6 +34,10 @@ class Leaves:
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
 
+    def wants_a_sample(self, nodes: int) -> bool:
+        """Whether an open leaf should be proven now, so that the cost of the others is known."""
+        return self._proofs < _FIRST_SAMPLES + nodes / _NODES_PER_SAMPLE
+
     def cost_to_finish(self, open_leaves: int, nodes: int) -> ProofCost:
         """Of the whole tree's proof, at the mean of the leaves so far."""
         each, joining = open_leaves / max(self._proofs, 1), _WORK_TO_JOIN_A_NODE * nodes
@@ -50,7 +56,8 @@ class Leaves:
             work = _WORK_PER_ENTRY * (self._prover.entries - entries)
             budget.charge(work)
             seconds = budget.run.now() - start
-            self._proofs, self._seconds, self._work = self._proofs + 1, self._seconds + seconds, self._work + work
+            if node.depth:  # the root's proof has those of its tightened bounds too, which all leaves share
+                self._proofs, self._seconds, self._work = self._proofs + 1, self._seconds + seconds, self._work + work
             budget.log.seconds["proofs"] += seconds
         return node.proven
 

@@ -27,7 +27,7 @@ _CANDIDATES = 8  # whose branches may be tried at one node
 _LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the best is taken
 _FREE_TRIALS = 300  # branches that are tried and not taken
 _TRIALS_PER_NODE = 0.5  # the same, past those
-_PLUNGE = 0.25  # the share of the gap by which a child may be worse than the best node, and still go next
+_PLUNGE = 0.05  # the share of the gap by which a child may be worse than the best node, and still go next
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
@@ -121,7 +121,7 @@ class Tree:
         while shrinkage >= _STILL_SHRINKING and self._can_split(root) and not obbt.spent:
             shrinkage = self._bounder.tightener.by_obbt(state, obbt)
             self._bounder.bound(root, whole)
-        self._leaves.prove(root, self._bounder.level, whole)  # which measures what a proof costs here
+        self._leaves.prove(root, self._bounder.level, whole)  # so that no leaf's proof pays for OBBT
         self.nodes = 1
         self._push(root)
 
@@ -155,6 +155,8 @@ class Tree:
             elif following is None and self._is_worth_plunging(child):
                 following = child
             else:
+                if self._leaves.wants_a_sample(self.nodes):
+                    self._leaves.prove(child, self._bounder.level, budget)
                 self._push(child)
         return following
 

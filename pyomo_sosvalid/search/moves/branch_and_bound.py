@@ -84,7 +84,8 @@ class BranchAndBound(EndlessMove):
         earlier, self._planted_at = self._grown, self.search.strongest.best.value
         new = _Grown(self.search, whole)
         new.grow(self._work_to_plant, whole)
-        if earlier is not None and not earlier.tree.is_finished and new.record.is_behind(earlier.record):
+        is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
+        if earlier is not None and is_behind and not earlier.tree.is_finished:
             return earlier
         if earlier is not None and earlier.tree.bound > new.tree.bound:
             earlier.prove(whole)
