@@ -71,9 +71,8 @@ def run(parser, measure):
     with ThreadPoolExecutor(args.jobs) as pool:
         for name, figures in zip(names, pool.map(child, names)):
             results[name] = figures
-            print(
-                name, *(f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in figures.items()), flush=True
-            )
+            shown = [(key, value) for key, value in figures.items() if not isinstance(value, list)]
+            print(name, *(f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown), flush=True)
             if args.json:
                 args.json.write_text(json.dumps(results, indent=1))
     failed = [name for name, figures in results.items() if "error" in figures]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..common.budget import Budget
+from ..common.costs import Finishing as Cost
 from ..relaxation.cuts import work_to_prove, work_to_write
 from ..search.moves.base import Move
 from ..search.moves.branch_and_bound import BranchAndBound
@@ -40,7 +41,6 @@ FIRST_DESCENT_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
 
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
-_WORK_TO_PROVE_A_MULTIPLIER = 4e-5
 
 # The moves that compete for the gap of a model with an objective.
 MOVES: tuple[type[Move], ...] = (
@@ -150,5 +150,5 @@ def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     work = sum(work_to_prove(row) + work_to_write(row) for row in rows)
     work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
     if not search.is_best_proven:
-        work += _WORK_TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
+        work += Cost.TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
     budget.set_aside(work)

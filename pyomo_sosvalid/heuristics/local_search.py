@@ -11,6 +11,7 @@ import numpy as np
 
 from ..algebra.rational import nearest
 from ..common.budget import Budget
+from ..common.costs import LocalSearch as Cost
 from ..common.limits import FEASIBILITY, INFINITE_BOUND
 from ..common.linear import MixedIntegerProgram
 from ..common.problem import Problem
@@ -21,16 +22,10 @@ from .linearisation import linearised
 
 _ITERATIONS = 300
 _INACTIVE = 1e-4  # the slack of a product of one sign, from which neither factor has to be 0
-_TYPICAL_ITERATIONS = 30
 _AT_A_JUMP = 1e-5  # the distance from a step's threshold within which the other side is tried too
 _MOST_FLIPS = 50
 
 _LP_SLACK = 10.0  # times the tolerance, by which an LP has to miss a row for a descent to be skipped
-
-# Estimated seconds.
-_EVALUATION_PER_DEFINITION = 1.5e-5
-_BUILDING_PER_FACTOR = 1e-6
-_DESCENT_PER_FACTOR = 1.5e-6 * _TYPICAL_ITERATIONS
 
 Ranges = Callable[[int], tuple[float, float]]  # of each variable
 
@@ -49,7 +44,7 @@ class LocalSearch:
         polys = [problem.objective or {}, *(relation.poly for relation in problem.relations)]
         self._factors = sum(sum(map(len, poly)) for poly in polys)
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
-        self.descent_cost = _DESCENT_PER_FACTOR * self._factors
+        self.descent_cost = Cost.DESCENT_PER_FACTOR * self._factors
 
     @cached_property
     def program(self) -> NonlinearProgram:
@@ -163,7 +158,9 @@ class LocalSearch:
     def completed(self, x: np.ndarray, budget: Budget, steps: Mapping[int, float] | None = None) -> np.ndarray:
         """The point with each defined variable computed from the model's own, but for the given `steps`."""
         program = self.program
-        budget.charge(_BUILDING_PER_FACTOR * self._factors + _EVALUATION_PER_DEFINITION * (~program.is_own).sum())
+        budget.charge(
+            Cost.BUILDING_PER_FACTOR * self._factors + Cost.EVALUATION_PER_DEFINITION * (~program.is_own).sum()
+        )
         if program.is_own.all():
             return x
         own = {v: value for v, value, is_own in zip(program.order, x.tolist(), program.is_own) if is_own}

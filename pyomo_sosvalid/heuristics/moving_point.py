@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from ..common.costs import MovingPoint as Cost
 from ..solvers.local.derivatives import Pattern
 from ..solvers.local.nonlinear_program import NonlinearProgram
-
-# Estimated seconds for one move.
-_WORK_PER_FACTOR = 5e-9
-_WORK_PER_ENTRY = 1.2e-8
 
 
 class MovingPoint:
@@ -24,8 +21,8 @@ class MovingPoint:
         self.rows, self.columns = self._pattern.rows, self._pattern.columns
         entries = np.arange(len(self.rows))
         self._entries_of = sp.csr_matrix((entries + 1, (self.columns, entries)), (len(program.order), len(entries)))
-        to_evaluate = 0.0 if program.is_quadratic else _WORK_PER_FACTOR * program.size
-        self.work_per_move = _WORK_PER_ENTRY * len(entries) + to_evaluate
+        to_evaluate = 0.0 if program.is_quadratic else Cost.PER_FACTOR * program.size
+        self.work_per_move = Cost.PER_ENTRY * len(entries) + to_evaluate
         self.x = self.values = self.slopes = np.zeros(0)
         self.bends: np.ndarray = np.zeros(0)
         self._hessians = sp.csr_matrix((0, 0))

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..common.budget import Budget
+from ..common.costs import Tabu as Cost
 from ..common.limits import FEASIBILITY
 from .base import Heuristic
 from .moving_point import MovingPoint
@@ -26,10 +27,6 @@ _WEIGHT_GROWTH = 1.15  # of a row's weight, in a step that violates it
 _WEIGHT_DECAY = 0.9  # of all weights, in a step that violates none
 _WEIGHT_RANGE = 1e3  # on either side of the first weight
 _STEPS_PER_CHARGE = 50
-
-# Estimated seconds for one step.
-_WORK_PER_STEP = 2e-5
-_WORK_FOR_PENALTIES = 3e-5
 
 
 class TabuSearch(Heuristic):
@@ -132,7 +129,7 @@ class _Scoring:
         self._weights = self._is_constraint * self.usual_change / sizes
         self._least, self._most = self._weights / _WEIGHT_RANGE, self._weights * _WEIGHT_RANGE
         self._has_constraints = bool(self._is_constraint.any())
-        self.work_per_step = _WORK_PER_STEP + point.work_per_move + _WORK_FOR_PENALTIES * self._has_constraints
+        self.work_per_step = Cost.PER_STEP + point.work_per_move + Cost.FOR_PENALTIES * self._has_constraints
 
     def of_moves(self, directions: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective, which is infinite at a point that is not feasible, and what each move would add."""

@@ -16,7 +16,6 @@ from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
 
 MOST_VARIABLES = 14  # of a restated constraint; its clique would be too large for a higher degree
-WORK_PER_ENTRY = 2e-5  # estimated seconds, for each entry of the constraints
 
 
 class Elimination:

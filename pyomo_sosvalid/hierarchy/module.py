@@ -15,6 +15,7 @@ import scipy.linalg
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..common import limits
+from ..common.costs import Module as Cost
 from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
 from ..solvers.conic.costs import solve_cost
@@ -24,7 +25,6 @@ _MOST_PRODUCTS = 2500
 _MOST_PRODUCT_ENTRIES = 20_000
 _RANK_TOLERANCE = 1e-6
 _BYTES_PER_ENTRY = 200  # of a conic program, with its assembly and the solver's copy
-_WORK_PER_ENTRY = 6e-6  # estimated seconds, to assemble a program and to split its certificate
 
 
 class Block(NamedTuple):
@@ -64,7 +64,7 @@ class Size(NamedTuple):
 
     @property
     def assembly_cost(self) -> float:
-        return _WORK_PER_ENTRY * self.entries
+        return Cost.PER_ENTRY * self.entries
 
     def cost(self, other_entries: int = 0) -> float:
         """Estimated seconds to build the program and solve it once."""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..common import limits
+from ..common import costs, limits
 from ..common.budget import Budget
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ENVELOPE, Row
@@ -180,7 +180,7 @@ class Planner:
     def with_term_sparsity(self, plan: Plan, steps: int, budget: Budget) -> Plan | None:
         """The plan with its blocks split by some steps of term sparsity; None if even splitting costs too much."""
         entries = self._size(plan.cliques).entries
-        work = steps * term_sparsity.WORK_PER_ENTRY * entries
+        work = steps * costs.TermSparsity.PER_ENTRY * entries
         if plan.degree < _USUAL_DEGREE or entries > _MOST_ENTRIES_TO_SPLIT or work > budget.work / 4:
             return None
         budget.charge(work)

@@ -18,6 +18,7 @@ from ..algebra.polynomial import Monomial
 from ..algebra.rational import exact
 from ..checker.steps import Term
 from ..common.budget import Budget
+from ..common.costs import CertificateSplitting as Cost
 from ..proving.minimum import gram_factor, squares_term
 from ..proving.rounding import TINY, prove_row
 from ..relaxation.lifted import Relaxation
@@ -31,10 +32,6 @@ _UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial wo
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
-
-# Estimated seconds.
-_WORK_PER_ENTRY = 3e-6
-_WORK_PER_BLOCK = 1e-4
 
 
 class Style(NamedTuple):
@@ -70,7 +67,7 @@ def split(
     scalars = [(row, w) for row, w in scalars if row.terms]
     blocks = list(_factored(program, dual, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
-    budget.charge(_WORK_PER_ENTRY * entries + _WORK_PER_BLOCK * len(blocks))
+    budget.charge(Cost.PER_ENTRY * entries + Cost.PER_BLOCK * len(blocks))
     room = max(_FEW_ENTRIES, 2 * relaxation.termwise_entries)
     kept_degree = 1 if in_one else _highest_kept_degree(relaxation, program, cliques, entries, room)
     sums: list[Terms] = []

@@ -17,8 +17,6 @@ from ..relaxation.rows import float_product
 from .cliques import chordal_cliques
 from .module import Block, Module
 
-WORK_PER_ENTRY = 1.5e-6  # estimated seconds for one step, for each entry of the full module
-
 
 def sparsify(module: Module, terms: Iterable[Monomial], steps: int, ledger: Ledger) -> Module:
     """The module after some steps, starting from the problem's `terms`."""

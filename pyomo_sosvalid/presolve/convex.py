@@ -19,6 +19,7 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import ConvexParts as Cost
 from ..proving.minimum import squares_term
 from .scope import Scope
 
@@ -27,7 +28,6 @@ _LARGEST_EXACT = 12  # of a singular part whose squares are completed in rationa
 _DENSE = 30  # variables of a part whose products an inequality does without, once it has the squares
 _LARGEST_CONCAVE = 4  # of a part that is split though it bends the other way, as a distance between points does
 _BITS = 44  # of a square's coefficients
-_WORK_PER_ENTRY = 3e-5  # estimated seconds
 
 # For a matrix with a unit diagonal.
 _NEGATIVE_EIGENVALUE = -1e-9  # below this the part is not convex,
@@ -84,7 +84,7 @@ def _split(scope: Scope, constraint: Term, budget: Budget) -> None:
         if not budget.spent and (link := _link(scope, part, group, block)) is not None:
             links.append(link)
             is_dense |= len(group) >= _DENSE and len(part) > len(group) ** 2 / 4
-            budget.charge(_WORK_PER_ENTRY * len(group) ** 2)
+            budget.charge(Cost.PER_ENTRY * len(group) ** 2)
     if not links:
         return
     restated = ledger.add_up([constraint, *(Term(ONE, (link,)) for link in links)])
@@ -118,11 +118,11 @@ def _split_concave(scope: Scope, fact: int, identities: dict[int, int], budget: 
                 identities[t] = ledger.rewrite(ledger.add_up([]), {(t, t): ONE, **P.scale(square, -ONE)}, [t])
                 scope.constraints.append(identities[t])
                 scope.factors.add(t)
-                budget.charge(_WORK_PER_ENTRY * len(square))
+                budget.charge(Cost.PER_ENTRY * len(square))
             terms.append(Term(poly[u, u], (identities[t],)))
     if terms:
         scope.compact[fact] = ledger.add_up([Term(ONE, (scope.compact.get(fact, fact),)), *terms])
-        budget.charge(_WORK_PER_ENTRY * len(terms))
+        budget.charge(Cost.PER_ENTRY * len(terms))
 
 
 def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int | None:

@@ -18,6 +18,7 @@ from ..algebra.rational import ONE, ZERO
 from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Factoring as Cost
 from ..common.problem import is_pair
 from .scope import Scope
 
@@ -25,7 +26,6 @@ _MOST_PRODUCTS = 300  # in a model; each brings one more range to tighten
 _MOST_PRODUCTS_PER_VARIABLE = 3  # a denser constraint is a quadratic form, which has no natural factors
 _MOST_CLEARED_TERMS = 12  # that clearing a denominator may make
 _MOST_CLEARED = 100  # constraints in a model
-_WORK_PER_TERM = 1e-5  # estimated seconds
 
 
 class _Product(NamedTuple):
@@ -43,7 +43,7 @@ def name_factors(scope: Scope, budget: Budget) -> None:
     for fact in scope.constraints:
         if P.degree(ledger[fact]) > 1:
             found[fact] = list(_products(scope, ledger[fact]))
-            budget.charge(_WORK_PER_TERM * len(ledger[fact]))
+            budget.charge(Cost.PER_TERM * len(ledger[fact]))
         if budget.spent:
             break
     if sum(map(len, found.values())) > _MOST_PRODUCTS:

@@ -15,6 +15,7 @@ from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
 from ..common import limits
 from ..common.budget import Budget
+from ..common.costs import Facts as Cost
 from ..common.problem import Premise, Problem, Relation
 from ..proving.indicator import is_square
 from ..proving.ledger import Ledger
@@ -22,7 +23,6 @@ from .propagation import bound_function, propagate, visit_once
 from .scope import LARGEST_BOUND, Scope
 
 _FARTHEST_BOUND = exact(limits.INFINITE_BOUND)
-_WORK_PER_FACT = 1.2e-5  # estimated seconds
 
 
 def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
@@ -44,7 +44,7 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
     _state_disjuncts(scope, problem, budget)
-    budget.charge(_WORK_PER_FACT * (ledger.next - first_fact))
+    budget.charge(Cost.PER_FACT * (ledger.next - first_fact))
     return scope
 
 

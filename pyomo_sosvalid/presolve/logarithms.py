@@ -18,12 +18,12 @@ from ..algebra.rational import ONE, ZERO
 from ..checker.definitions import base_and_exponent, logarithm_of
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Logarithms as Cost
 from .scope import Mean, MeanPart, Scope
 
 _POWERS = ("power", "exp", "exponential")
 _MOST_SIGNOMIALS = 200  # each brings an exponential and some logarithms into the LP
 _ROUNDING = fmpq(1, 2**40)  # by which exponents that are meant to add up to 1 may pass it
-_WORK_PER_FORM = 5e-4  # estimated seconds
 
 
 def use_logarithms(scope: Scope, budget: Budget) -> None:
@@ -47,7 +47,7 @@ def use_logarithms(scope: Scope, budget: Budget) -> None:
     signomials = list(_signomials(scope, monomials))
     for monomial in signomials if len(signomials) <= _MOST_SIGNOMIALS else ():
         forms.append(laws.signomial(monomial))
-    budget.charge(_WORK_PER_FORM * sum(forms))
+    budget.charge(Cost.PER_FORM * sum(forms))
 
 
 def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:

@@ -13,6 +13,7 @@ from ..algebra.rational import ONE, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Probing as Cost
 from ..proving.bounds import End
 from ..proving.indicator import SLACK, Indicator, is_square
 from .propagation import Network, Reach, propagate
@@ -26,7 +27,6 @@ _DISTANCE = 3  # constraints, between a binary that is probed and a nonlinear va
 _ABOVE_ZERO = exact(2.0**-30)  # from here on, a factor of a complementarity counts as positive
 _WORTHWHILE = 0.01  # the share of a range that the cases together have to remove
 _PASSES = 2  # the second starts from the bounds that the first has found
-_WORK_PER_PROBE = 1e-4  # estimated seconds
 
 _Case = tuple[Poly, list[int]]  # an indicator, and the constraints that it switches on
 
@@ -36,7 +36,7 @@ def _probe(
 ) -> Switch:
     """Propagate `facts` and the indicator's being 1. Raises `Contradiction` if that case is empty."""
     switch = Switch(indicator, {})
-    budget.charge(_WORK_PER_PROBE)
+    budget.charge(Cost.PER_PROBE)
     reach = reach._replace(visits=reach.visits + _VISITS_PER_CONSTRAINT * len(facts))
     network.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], reach, budget)
     return switch

@@ -13,6 +13,7 @@ from ..algebra.rational import ONE, ZERO, exact, nearest, round_down, round_up, 
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Propagation as Cost
 from ..common.limits import FEASIBILITY
 from ..proving.minimum import prove_empty
 from .proposals import Activity, Proposal
@@ -34,13 +35,7 @@ _SMALL = 1e-3
 _OFF_A_POLE = 1e-14  # relative; a function is evaluated this far inside a range, whose end may be a pole
 _BITS = 44
 _BISECTIONS = 100
-
-# Estimated seconds.
-_WORK_PER_TERM = 6e-6
-_WORK_PER_BOUND = 1.2e-4
-_WORK_PER_CURVE = 5e-5
-_WORK_PER_TERM_WITH_PROOFS = 1e-4  # for all the visits of a long row
-_SHORT_ROW_WORK = 0.3  # a row up to this is never too long
+_SHORT_ROW_WORK = 0.3  # estimated seconds; a row up to this is never too long
 
 
 class _Source(NamedTuple):
@@ -99,7 +94,7 @@ def propagate(
     """Tighten the scope's bounds, starting from the `changed` variables, from `only` some facts, or from everything."""
     if only is not None and not only:
         return
-    network = Network(scope, max(budget.work, _SHORT_ROW_WORK) / _WORK_PER_TERM_WITH_PROOFS)
+    network = Network(scope, max(budget.work, _SHORT_ROW_WORK) / Cost.PER_TERM_WITH_PROOFS)
     sources, watchers = network.sources, network.watchers
     if changed is not None:
         pending = {i for v in changed for i in watchers[v]}
@@ -134,13 +129,13 @@ def _visit(scope: Scope, source: _Source, least_gain: float, budget: Budget) -> 
     """The variables whose bounds moved."""
     if source.is_curve:
         moved = bound_function(scope, source.number) + _bound_operand(scope, source.number)
-        budget.charge(_WORK_PER_CURVE + _WORK_PER_BOUND * len(moved))
+        budget.charge(Cost.PER_CURVE + Cost.PER_BOUND * len(moved))
         return moved
     moved = []
     for sign in (1, -1) if scope.ledger.steps[source.number].equality else (1,):
         moved += _through_constraint(scope, source, sign, least_gain)
-        budget.charge(_WORK_PER_TERM * len(scope.ledger[source.number]))
-    budget.charge(_WORK_PER_BOUND * len(moved))
+        budget.charge(Cost.PER_TERM * len(scope.ledger[source.number]))
+    budget.charge(Cost.PER_BOUND * len(moved))
     return moved
 
 

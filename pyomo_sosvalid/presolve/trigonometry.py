@@ -21,12 +21,12 @@ from ..algebra.rational import ONE, ZERO, exact, round_down
 from ..checker.definitions import addition_claim, circle_claim
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Trigonometry as Cost
 from .propagation import bound_function, propagate
 from .scope import Scope
 
 # With more products than this, the LP does without the envelopes that tie them to their angles.
 _MOST_TIED_PRODUCTS = 60
-_WORK_PER_PRODUCT = 5e-4  # estimated seconds
 
 
 class Product(NamedTuple):
@@ -110,7 +110,7 @@ class _Rewriter:
                 first, second = second, first
             self._tie(Product(first, second, t), differences[t])
             limits += self._angle_limits(Product(first, second, t))
-            budget.charge(_WORK_PER_PRODUCT)
+            budget.charge(Cost.PER_PRODUCT)
         scope.restatements += self._definitions
         propagate(scope, budget, only=self._definitions)
         as_written = list(scope.constraints)

@@ -9,6 +9,7 @@ from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import WrittenRows as Cost
 from ..common.outcome import Cut
 from ..presolve.frame import Frame
 from ..proving.bounds import Bounds
@@ -18,25 +19,19 @@ from .rows import BOUND, CONSTRAINT, Multipliers, Role, Row
 
 _ROOM = 2.0**-17  # on a scaled row; about eight times a MILP solver's tolerance
 
-# Estimated seconds.
-_WORK_TO_PROVE_AN_EXACT_ROW = 8e-6
-_WORK_TO_PROVE_A_ROW = 2.5e-5
-_WORK_TO_PROVE_AN_ENTRY = 6e-6
-_WORK_TO_WRITE_A_ROW = 1.2e-5
-_WORK_TO_WRITE_AN_ENTRY = 2e-6
 
 _shared_exact = lru_cache(maxsize=4096)(exact)  # envelopes have few different coefficients
 
 
 def work_to_prove(row: Row) -> float:
     if row.is_exact:
-        return _WORK_TO_PROVE_AN_EXACT_ROW
+        return Cost.TO_PROVE_AN_EXACT_ROW
     entries = len(row.coefficients) + sum(len(term.basis) ** 2 for term in row.terms) // 4
-    return _WORK_TO_PROVE_A_ROW * len(row.terms) + _WORK_TO_PROVE_AN_ENTRY * entries
+    return Cost.TO_PROVE_A_ROW * len(row.terms) + Cost.TO_PROVE_AN_ENTRY * entries
 
 
 def work_to_write(row: Row | Cut) -> float:
-    return _WORK_TO_WRITE_A_ROW + _WORK_TO_WRITE_AN_ENTRY * len(row.coefficients)
+    return Cost.TO_WRITE_A_ROW + Cost.TO_WRITE_AN_ENTRY * len(row.coefficients)
 
 
 def cut_of(ledger: Ledger, fact: int, kind: str) -> Cut:

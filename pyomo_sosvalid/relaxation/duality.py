@@ -9,6 +9,7 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
+from ..common.costs import Duality as Cost
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound
@@ -19,16 +20,11 @@ from .rows import Multipliers, certificate_terms, vector
 _LEANS = (1e-8, 1e-6)  # relative to the cost
 _BASE_WEIGHT = 1e-6  # of a product that no multiplier reaches
 
-# Estimated seconds.
-_WORK_PER_PROOF = 1e-4
-_WORK_PER_ROW = 1.2e-5
-_WORK_PER_ENTRY = 4e-6
-
 
 def prove_by(frame: Frame, target: Poly, multipliers: Multipliers, budget: Budget) -> Bound | None:
     """A bound on a linear target in the problem's own coordinates."""
     entries = sum(len(row.coefficients) for row, _ in multipliers)
-    budget.charge(_WORK_PER_PROOF + _WORK_PER_ROW * len(multipliers) + _WORK_PER_ENTRY * entries)
+    budget.charge(Cost.PER_PROOF + Cost.PER_ROW * len(multipliers) + Cost.PER_ENTRY * entries)
     with budget.log.timing("proofs"):
         return frame.prove_minimum(target, certificate_terms(frame.ledger, multipliers))
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..common.budget import Budget
+from ..common.costs import Relaxation as Cost
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
@@ -51,14 +52,7 @@ _FIRST_REACH = 64.0
 _REACH_GROWTH = 64.0
 _LAST_REACH = 1e5
 _LARGEST_BOX = 1e9
-
-# Estimated seconds.
-_WORK_PER_VARIABLE = 3e-5  # to scale it
-_WORK_PER_CONSTRAINT_ENTRY = 4e-6
-_WORK_PER_ROW = {TANGENT: 1.2e-4, PERSPECTIVE: 2e-4, DISJUNCT: 1.5e-4}  # whose steps of proof are made at once
-_WORK_PER_PLAIN_ROW = 1.2e-5
-_WORK_TO_PASS_AN_ENTRY = 1e-6  # to the LP solver
-_WORK_TO_PASS_A_BATCH = 2e-4
+_WORK_PER_ROW = {TANGENT: Cost.PER_TANGENT, PERSPECTIVE: Cost.PER_PERSPECTIVE, DISJUNCT: Cost.PER_DISJUNCT_ROW}
 
 
 class Relaxation:
@@ -88,7 +82,7 @@ class Relaxation:
         self.switched = Switched(frame)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
-        budget.charge(_WORK_PER_CONSTRAINT_ENTRY * self.entries + _WORK_PER_VARIABLE * len(frame.twin))
+        budget.charge(Cost.PER_CONSTRAINT_ENTRY * self.entries + Cost.PER_VARIABLE * len(frame.twin))
 
     def _linearise(self) -> Iterator[tuple[int, Row]]:
         for stated, scaled in zip(self._unscaled, self.facts):
@@ -147,7 +141,7 @@ class Relaxation:
             if count % _ROWS_BETWEEN_CLOCK_READINGS == 0 and budget.expired:
                 break
         budget.charge(
-            sum(_WORK_PER_PLAIN_ROW if r.is_exact else _WORK_PER_ROW.get(r.kind, _WORK_PER_PLAIN_ROW) for r in made)
+            sum(Cost.PER_PLAIN_ROW if r.is_exact else _WORK_PER_ROW.get(r.kind, Cost.PER_PLAIN_ROW) for r in made)
         )
         return self.add(made)
 
@@ -185,7 +179,7 @@ class Relaxation:
             self._program.add_relations(matrix, constants, [row.equality for row in fresh])
             self._matrix = sp.vstack([self._matrix, matrix], format="csr")
             self._constants = np.concatenate([self._constants, constants])
-            budget.charge(_WORK_TO_PASS_A_BATCH + _WORK_TO_PASS_AN_ENTRY * matrix.nnz)
+            budget.charge(Cost.TO_PASS_A_BATCH + Cost.TO_PASS_AN_ENTRY * matrix.nnz)
 
     @property
     def ranges(self) -> np.ndarray:

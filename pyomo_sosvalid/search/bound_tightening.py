@@ -12,6 +12,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
 from ..common.budget import Budget
+from ..common.costs import BoundTightening as Cost
 from ..presolve.propagation import propagate
 from ..proving.minimum import Bound
 from ..relaxation.duality import product_errors, prove_solution
@@ -21,7 +22,6 @@ from .state import Search
 _WORTHWHILE = 5e-3  # the share of a range that a new bound has to remove
 _PATIENCE = 24  # programs without any gain; the likeliest variables come first
 _PATIENCE_PER_GAIN = 8
-_WORK_PER_PENDING_BOUND = 1.5e-6  # estimated seconds, to see whether a point attains it
 
 
 class Minimum(NamedTuple):
@@ -80,7 +80,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
         if len(minimum.point):  # a bound that a point of the relaxation attains cannot be improved
             point = relaxation.frame.point(minimum.point[: len(relaxation.frame.twin)].tolist())
             pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > _WORTHWHILE]
-            budget.charge(_WORK_PER_PENDING_BOUND * (len(pending) + len(point)))
+            budget.charge(Cost.PER_PENDING_BOUND * (len(pending) + len(point)))
     return kept_shares
 
 

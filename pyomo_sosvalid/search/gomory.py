@@ -19,6 +19,7 @@ from ..algebra.polynomial import FloatPoly, Monomial, Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
+from ..common.costs import Gomory as Cost
 from ..presolve.cases import Case
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound, prove_minimum
@@ -32,11 +33,6 @@ _NOISE = 1e-10  # a coefficient of the tableau that counts as zero
 _WIDEST = 1e5  # the ratio of a cut's coefficients
 _LEAST_DEPTH = 1e-4  # in scaled coordinates
 _MARGIN = 2.0**-30  # by which the case `p < f (1 - s)` is strict
-
-# Estimated seconds.
-_WORK_PER_CANDIDATE = 1e-4
-_WORK_PER_CUT = 4e-4
-_WORK_PER_ENTRY = 2e-5
 
 
 class _Split(NamedTuple):
@@ -54,7 +50,7 @@ def gomory_cuts(relaxation: Relaxation, point: np.ndarray, most: int, budget: Bu
     integers = {x: frame.unscaled(x, values[(z,)]) for x, z in frame.twin.items() if frame.scope.is_integer(x)}
     parts: FloatPoly = {(frame.twin[x],): value % 1 for x, value in integers.items()}
     fractions = {column: part for column, part in parts.items() if _AWAY < part < 1 - _AWAY}
-    budget.charge(_WORK_PER_CANDIDATE * len(fractions))
+    budget.charge(Cost.PER_CANDIDATE * len(fractions))
     tableau = relaxation.tableau_rows(fractions, _MOST_ROWS)
     splits = [_split(frame, column, rows, values, fractions[column]) for column, rows in tableau]
     depths = [(_depth(frame, split), split) for split in splits if split is not None]
@@ -62,7 +58,7 @@ def gomory_cuts(relaxation: Relaxation, point: np.ndarray, most: int, budget: Bu
         if depth < _LEAST_DEPTH or budget.spent:
             return
         fact = _proven(frame, split)
-        budget.charge(_WORK_PER_CUT + _WORK_PER_ENTRY * sum(len(row.coefficients) for row, _ in split.rows))
+        budget.charge(Cost.PER_CUT + Cost.PER_ENTRY * sum(len(row.coefficients) for row, _ in split.rows))
         row = None if fact is None else fact_row(frame.ledger, frame.bounds, fact, Role.OPTIONAL, ROUNDING)
         if row is not None:
             yield row

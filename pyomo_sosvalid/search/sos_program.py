@@ -11,6 +11,7 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Poly
 from ..common.budget import Budget
+from ..common.costs import SosProgram as Cost
 from ..hierarchy.module import Module
 from ..hierarchy.plans import Plan, lean_rows
 from ..hierarchy.program import MomentProgram
@@ -40,12 +41,6 @@ _MOST_BLOCK_ENTRIES = 3000  # of a lean program whose blocks become rows of thei
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
-# Estimated seconds.
-_WORK_PER_SCALAR = 2e-5
-_WORK_PER_ENTRY = 1e-6
-_WORK_PER_ASSEMBLY = 1e-3
-_WORK_TO_PROVE_AN_ENTRY = 4e-6
-
 
 class Optimum(NamedTuple):
     """The best of a program's solves, with the value that its proof should keep."""
@@ -65,7 +60,7 @@ class SosProgram:
         for fact in frame.bounds.cite(frame.original):
             module.add((fact,), [()])
         self.program = MomentProgram(frame, module, self._rows_that_matter())
-        budget.charge(_WORK_PER_SCALAR * len(module.scalars) + _WORK_PER_ENTRY * self.program.conic.matrix.nnz)
+        budget.charge(Cost.PER_SCALAR * len(module.scalars) + Cost.PER_ENTRY * self.program.conic.matrix.nnz)
 
     @property
     def defeats_simplex(self) -> bool:
@@ -89,7 +84,7 @@ class SosProgram:
         return lean_rows(rows) if self._plan.is_lean else rows
 
     def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
-        budget.charge(_WORK_PER_ASSEMBLY + _WORK_PER_ENTRY * program.conic.matrix.nnz)
+        budget.charge(Cost.PER_ASSEMBLY + Cost.PER_ENTRY * program.conic.matrix.nnz)
         tolerance = _WINDOW_TOLERANCE if self._search.is_part else _TOLERANCE
         return ConicSolver(program.conic, self._search.settings.choice, tolerance, budget)
 
@@ -174,7 +169,7 @@ class SosProgram:
                 self._add_certificate(program, solution, budget)
 
             def prove() -> Bound | None:
-                budget.charge(_WORK_PER_ASSEMBLY + _WORK_TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
+                budget.charge(Cost.PER_ASSEMBLY + Cost.TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
                 if keep_rows:
                     add_rows()
                 return program.frame.prove_minimum(target, program.terms(solution.dual, _PROOF_CUTOFF))

@@ -14,6 +14,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..checker.steps import Term
 from ..common.budget import Budget
+from ..common.costs import Projection as Cost
 from ..common.outcome import Cut
 from ..presolve.frame import Frame
 from ..proving.minimum import prove_minimum
@@ -27,10 +28,6 @@ from .solver_help import sparse_and_spread
 _ROUNDS = 25  # against the objective
 _LEAST_DEPTH = 1e-5  # of a cut, in scaled coordinates
 _BOX = 1e3  # keeps the point to cut off finite; no cut rests on it
-
-# Estimated seconds.
-_WORK_PER_PROJECTION = 1e-3
-_WORK_PER_MULTIPLIER = 3e-5
 
 
 def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
@@ -58,7 +55,7 @@ def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[
     used = [(row, w) for row, w in added if w > 0 or (w and row.equality)]
     if not used:
         return
-    budget.charge(_WORK_PER_PROJECTION + _WORK_PER_MULTIPLIER * len(used))
+    budget.charge(Cost.PER_PROJECTION + Cost.PER_MULTIPLIER * len(used))
     incidence = stack(({m: 1.0 for m in row.coefficients if m not in own} for row, _ in used), {})[0]
     graph = sp.bmat([[None, incidence], [incidence.T, None]]) if incidence.shape[1] else sp.identity(len(used))
     groups = defaultdict(list)

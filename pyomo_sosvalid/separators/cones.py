@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common import costs
 from ..relaxation.cones import norm_at, plane_against
 from ..relaxation.rows import TANGENT, Row
 from .base import Separator
@@ -17,7 +18,7 @@ _ABSOLUTE_VIOLATION = 1e-9
 
 class ConePlanes(Separator):
     KIND = TANGENT
-    WORK_PER_TERM = 1e-4
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
 
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         space = self.space

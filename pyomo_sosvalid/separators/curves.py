@@ -6,17 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common import costs
+from ..common.costs import CurveTangents as Cost
 from ..relaxation.curves import OVER, UNDER, tangent, tangent_sides
 from ..relaxation.rows import TANGENT, Row
 from .base import Separator
 
 _OFF_THE_GRAPH = 1e-7  # in scaled coordinates
-_WORK_PER_CURVE = 1.5e-5  # estimated seconds
 
 
 class CurveTangents(Separator):
     KIND = TANGENT
-    WORK_PER_TERM = 1e-4
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
 
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         frame = self.space.frame
@@ -36,4 +37,4 @@ class CurveTangents(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_CURVE * len(self.space.frame.scope.curves)
+        return Cost.PER_CURVE * len(self.space.frame.scope.curves)

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
+from ..common.costs import Cycles as Cost
 from ..relaxation.rows import TRIANGLE, Row, Terms
 from .base import Separator, Space, most_negative
 from .triangles import LEAST_VIOLATION, CentredEdges
@@ -21,7 +22,6 @@ _FEWEST_NODES = 9  # a smaller graph gets all its products from a moment program
 _MOST_EDGES_PER_NODE = 6  # a denser one has triangles enough
 _MOST_SEARCHED = 2_000_000  # sources times nodes, in one round
 _LEAST_LENGTH = 1e-4  # of an edge, which favours short cycles
-_WORK_PER_PAIR = 3e-8  # estimated seconds, for a source and a node
 
 
 class OddCycles(Separator):
@@ -74,4 +74,4 @@ class OddCycles(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_PAIR * self._source_count * self._edges.node_count
+        return Cost.PER_PAIR * self._source_count * self._edges.node_count

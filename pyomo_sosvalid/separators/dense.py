@@ -11,13 +11,11 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
+from ..common.costs import DenseCuts as Cost
 from .triangles import SIGNS
 
 _TOLERANCE = 1e-3  # the violation that is worth a cut
 
-# Estimated seconds.
-_WORK_PER_TRIANGLE = 3e-8
-_WORK_PER_PAIR = 1e-8
 
 PAIR = -1  # the last entry of a product's key
 
@@ -38,7 +36,7 @@ class DenseCuts:
 
     @property
     def work(self) -> float:
-        return _WORK_PER_TRIANGLE * math.comb(self._order - 1, 3) + _WORK_PER_PAIR * self.forms.shape[0] ** 2
+        return Cost.PER_TRIANGLE * math.comb(self._order - 1, 3) + Cost.PER_PAIR * self.forms.shape[0] ** 2
 
     def violated(self, moments: np.ndarray, most: int) -> np.ndarray:
         """The keys of the worst cuts of each family."""

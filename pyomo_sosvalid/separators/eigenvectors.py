@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common import costs
+from ..common.costs import Eigenvectors as Cost
 from ..hierarchy.program import localising_matrices
 from ..proving.minimum import squares_term
 from ..relaxation.rows import SQUARES, Row
@@ -13,13 +15,12 @@ from ..solvers.conic.program import unpack
 from .base import Separator, Space
 
 _BITS = 22  # of a direction, so that the coefficients of its square are floats
-_WORK_PER_BLOCK = 3e-5  # estimated seconds
 
 
 class Eigenvectors(Separator):
     KIND = SQUARES
     IS_IMPLIED_BY_BLOCKS = True
-    WORK_PER_TERM = 1e-4
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -37,4 +38,4 @@ class Eigenvectors(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_BLOCK * len(self.space.blocks)
+        return Cost.PER_BLOCK * len(self.space.blocks)

@@ -11,6 +11,8 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..algebra.rational import ONE
 from ..checker.steps import Term
+from ..common import costs
+from ..common.costs import ImpliedBounds as Cost
 from ..presolve.probing import bound_by_choice, choices, tighter_bound
 from ..presolve.scope import Switch
 from ..proving.bounds import End
@@ -19,12 +21,11 @@ from .base import Separator, Space, most_negative
 
 _LEAST_VIOLATION = 10  # times the tolerance
 _WIDEST = 1e6  # scaled, of a bound that becomes a coefficient
-_WORK_PER_CANDIDATE = 1e-7  # estimated seconds
 
 
 class ImpliedBounds(Separator):
     KIND = PERSPECTIVE
-    WORK_PER_TERM = 2e-4
+    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -62,4 +63,4 @@ class ImpliedBounds(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_CANDIDATE * len(self._candidates)
+        return Cost.PER_CANDIDATE * len(self._candidates)

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common import costs
+from ..common.costs import Means as Cost
 from ..relaxation.perspectives import log_ratio, mean_plane
 from ..relaxation.rows import PERSPECTIVE, Row
 from .base import Separator, Space
 
-_WORK_PER_MEAN = 1.5e-5  # estimated seconds
-
 
 class Means(Separator):
     KIND = PERSPECTIVE
-    WORK_PER_TERM = 2e-4
+    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -37,4 +37,4 @@ class Means(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_MEAN * len(self._means)
+        return Cost.PER_MEAN * len(self._means)

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
+from ..common import costs
+from ..common.costs import Perspectives as Cost
 from ..relaxation.curves import OVER, UNDER, tangent, tangent_sides
 from ..relaxation.perspectives import scaled_curves, times_fact
 from ..relaxation.rows import PERSPECTIVE, Role, Row, Terms
 from .base import Separator, Space
 
 _LEAST_WEIGHT = 1e-5  # below this, the point of contact is noise
-_WORK_PER_TERM = 1.5e-5  # estimated seconds
 
 
 class _Graph(NamedTuple):
@@ -53,7 +54,7 @@ class ScaledTangents(Separator):
     """For a column `s f(x)` beside one for `s x`: a tangent of `f`, times a bound of `s`."""
 
     KIND = PERSPECTIVE
-    WORK_PER_TERM = 1.5e-4
+    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -78,14 +79,14 @@ class ScaledTangents(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_TERM * len(self._products)
+        return Cost.PER_TERM * len(self._products)
 
 
 class SwitchedTangents(Separator):
     """For a function or square whose argument a binary switches off: a tangent, lifted by that binary."""
 
     KIND = PERSPECTIVE
-    WORK_PER_TERM = 3e-4
+    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -111,4 +112,4 @@ class SwitchedTangents(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_TERM * len(self._terms)
+        return Cost.PER_TERM * len(self._terms)

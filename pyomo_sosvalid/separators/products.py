@@ -11,6 +11,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE
 from ..checker.steps import Term
+from ..common.costs import RltCuts as Cost
 from ..relaxation.rows import PRODUCT, Row, Terms, stack
 from .base import Separator, Space, most_negative
 
@@ -19,10 +20,6 @@ _LONGEST_ROW = 120
 _LEAST_VIOLATION = 10  # times the tolerance: a product is a long row
 _MISSING_PER_PRESENT = 2  # monomials that a product may lack for each that it has, to be worth completing
 _CANDIDATES_PER_MONOMIAL = 20
-
-# Estimated seconds for one search.
-_WORK_OVERHEAD = 1e-3
-_WORK_PER_PAIR = 1.5e-7
 
 
 def _linear_facts(space: Space) -> list[int]:
@@ -81,7 +78,7 @@ class Products(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_OVERHEAD + _WORK_PER_PAIR * len(self._left)
+        return Cost.OVERHEAD + Cost.PER_PAIR * len(self._left)
 
 
 def equality_products(space: Space) -> Iterator[Terms]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..algebra.polynomial import Monomial
 from ..common.budget import Budget
+from ..common.costs import Separation as Cost
 from ..hierarchy.module import Block
 from ..presolve.frame import Frame
 from ..relaxation.rows import Row
@@ -41,11 +42,6 @@ SEPARATORS: tuple[type[Separator], ...] = (
 TOLERANCE = 1e-6  # the violation of a scaled row that is worth a cut
 _CONFIRMATION = 0.1  # of the tolerance, by which the finished row must still be violated
 
-# Estimated seconds.
-_WORK_TO_SET_UP = 2e-3
-_WORK_TO_SET_UP_A_COLUMN = 3e-6
-_WORK_PER_COLUMN = 4e-7
-
 
 class Separation:
     """Finds violated rows over `columns`, which may grow between rounds."""
@@ -72,7 +68,7 @@ class Separation:
         space = self.space
         if not self._separators:
             self._separators = [family(space) for family in self._families]
-            budget.charge(_WORK_TO_SET_UP + _WORK_TO_SET_UP_A_COLUMN * len(point))
+            budget.charge(Cost.TO_SET_UP + Cost.TO_SET_UP_A_COLUMN * len(point))
         values = dict(zip(space.columns, point.tolist())) | {(): 1.0}
         found = []
         for separator in self._separators:
@@ -81,5 +77,5 @@ class Separation:
             rows = [row for row in separator.violated(point, most, tolerance) if row is not None]
             found += [row for row in rows if row.value(values) < -_CONFIRMATION * tolerance]
             budget.charge(separator.work + separator.WORK_PER_TERM * sum(len(row.terms) for row in rows))
-        budget.charge(_WORK_PER_COLUMN * len(values))
+        budget.charge(Cost.PER_COLUMN * len(values))
         return found

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common import costs
 from ..relaxation.rows import TANGENT, Role, Row
 from .base import Separator, Space
 
@@ -40,7 +41,7 @@ class SquareTangents(Separator):
 class IntegerSecants(SquareTangents):
     IS_IMPLIED_BY_BLOCKS = False
     FOR_INTEGERS = True
-    WORK_PER_TERM = 1e-4
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
 
     def _least_squares(self, roots: np.ndarray) -> np.ndarray:
         frame = self.space.frame

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..algebra.rational import ONE
 from ..checker.steps import Term
+from ..common.costs import Triangles as Cost
 from ..relaxation.rows import TRIANGLE, Row, Terms
 from .base import Separator, Space, most_negative
 
@@ -21,7 +22,6 @@ _MOST_TRIANGLES = 1_500_000
 _MOST_USES_OF_AN_EDGE = 3  # in one round, so that the rows spread over the graph
 _CANDIDATES_PER_ROW = 4
 SIGNS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
-_WORK_PER_TRIANGLE = 1.2e-7  # estimated seconds
 
 
 class CentredEdges:
@@ -81,7 +81,7 @@ class Triangles(Separator):
 
     @property
     def work(self) -> float:
-        return _WORK_PER_TRIANGLE * self._triangles.shape[1]
+        return Cost.PER_TRIANGLE * self._triangles.shape[1]
 
 
 def _enumerate(edges: CentredEdges) -> np.ndarray:

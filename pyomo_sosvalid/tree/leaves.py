@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..common.budget import Budget
+from ..common.costs import Leaves as Cost
 from ..proving.minimum import Bound
 from .node import Node
 from .proof import Prover
@@ -15,10 +16,6 @@ from .trail import Trail
 _SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats has failed
 _FIRST_SAMPLES = 2
 _NODES_PER_SAMPLE = 40
-
-# Estimated seconds.
-_WORK_PER_ENTRY = 8e-6  # of a proof's sums
-_WORK_TO_JOIN_A_NODE = 1e-4  # to the proof of its parent
 
 
 class ProofCost(NamedTuple):
@@ -40,7 +37,7 @@ class Leaves:
 
     def cost_to_finish(self, open_leaves: int, nodes: int) -> ProofCost:
         """Of the whole tree's proof, at the mean of the leaves so far."""
-        each, joining = open_leaves / max(self._proofs, 1), _WORK_TO_JOIN_A_NODE * nodes
+        each, joining = open_leaves / max(self._proofs, 1), Cost.TO_JOIN_A_NODE * nodes
         return ProofCost(each * self._seconds + joining, each * self._work + joining)
 
     def prove(self, node: Node, level: float, budget: Budget) -> float:
@@ -53,7 +50,7 @@ class Leaves:
                     node.proof = found
                 if _reaches(node.proven, min(node.bound, level)):
                     break
-            work = _WORK_PER_ENTRY * (self._prover.entries - entries)
+            work = Cost.PER_ENTRY * (self._prover.entries - entries)
             budget.charge(work)
             seconds = budget.run.now() - start
             if node.depth:  # the root's proof has those of its tightened bounds too, which all leaves share

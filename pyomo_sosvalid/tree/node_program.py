@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
+from ..common.costs import NodeProgram as Cost
 from ..common.limits import FEASIBILITY
 from ..solvers.linear.node_lp import NodeLP, NodeSolution
 from .rows import NodeRows
@@ -18,7 +19,6 @@ MARGIN = 1e-9  # on a bound that comes from multipliers, so that exact arithmeti
 NO_COST = 3e-9  # a reduced cost up to this, towards an infinite bound, is noise that a proof repairs
 _PERTURBATION = 1e-8  # of the cost of a column with one bound, so that a proof's residual has the harmless sign
 _ORDINARY_WEIGHT = 1e3  # a multiplier past this may be magnifying a violation that solvers tolerate
-_WORK_PER_SOLVE = 2e-4  # estimated seconds, around the solver's own
 
 
 class NodeProgram:
@@ -66,7 +66,7 @@ class NodeProgram:
             self._sides[self._rows.cutoff_row] = math.inf
 
     def _solve(self, cost: np.ndarray, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:
-        budget.charge(_WORK_PER_SOLVE)
+        budget.charge(Cost.PER_SOLVE)
         lower, upper = -domain.limits[::2], domain.limits[1::2].copy()
         with budget.log.timing("LP solver"):
             solution = self._lp.solve(cost, lower, upper, basis, cutoff, budget)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.budget import Budget
+from ..common.costs import NodePropagation as Cost
 from ..common.limits import FEASIBILITY
 from ..relaxation.rows import CONSTRAINT
 from .program import LARGEST_LIMIT, NARROWEST
@@ -23,10 +24,6 @@ _MARGIN = 1e-10  # on a row's activity, so that exact arithmetic confirms what f
 _RELATIVE_MARGIN = 1e-12  # the same, for large terms
 _LEAST_COEFFICIENT = 1e-7  # a row gives no bound on a column with a smaller one
 _LONGEST_CUT = 8  # entries; a longer cut implies little, and its proofs are long
-
-# Estimated seconds for one round.
-_WORK_OVERHEAD = 1e-4
-_WORK_PER_ENTRY = 3e-8
 
 
 class Conflict(NamedTuple):
@@ -66,7 +63,7 @@ class Propagator:
         """Tighten the domain. The rows are then those of its new bounds, unless it is empty."""
         for _ in range(_ROUNDS):
             self._rows.update(domain.limits, contacts)
-            budget.charge(_WORK_OVERHEAD + _WORK_PER_ENTRY * len(self._entries))
+            budget.charge(Cost.OVERHEAD + Cost.PER_ENTRY * len(self._entries))
             time = len(self._trail)
             conflict = self._round(domain)
             if conflict is not None or len(self._trail) == time:

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..common.budget import Budget
+from ..common.costs import Branching as Cost
 from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
@@ -31,7 +32,6 @@ _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the be
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
-_WORK_PER_SPLIT = 2e-4  # estimated seconds
 
 
 class Incumbents(Protocol):
@@ -167,7 +167,7 @@ class Tree:
     def _best_children(self, node: Node, budget: Budget) -> list[Node]:
         """Reliability branching: the branches of a candidate whose pseudocosts are not yet known well are tried."""
         assert node.state is not None
-        budget.charge(_WORK_PER_SPLIT)
+        budget.charge(Cost.PER_SPLIT)
         may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * self.nodes
         room = self._bounder.room_above(node.bound)
         best: list[Node] = []

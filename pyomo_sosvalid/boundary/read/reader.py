@@ -15,6 +15,7 @@ from ...algebra.polynomial import Poly
 from ...algebra.variables import Variables
 from ...common import limits
 from ...common.budget import Budget
+from ...common.costs import Reader as Cost
 from ...common.problem import GUARDED, Problem, Relation
 from ...errors import InputError, SizeLimitError
 from ..audit.changes import Snapshot
@@ -26,14 +27,6 @@ from .inventory import PREMISES, Inventory, Part, is_grey_box, premise_type, tak
 from .logic import guarded_sides, in_disjuncts, sides_of
 from .nodes import Unsupported, variables_of
 from .targets import nearest_rows, plain_variables
-
-# Estimated seconds.
-_WORK_TO_SORT_A_ROW = 4e-6  # into linear and other
-_WORK_TO_READ_A_TERM = 4e-6
-_WORK_TO_READ_A_ROW = 2e-5
-_LEAST_WORK_PER_OBJECTIVE_TERM = 2e-5  # from reading it to writing the weakest relaxation
-_LEAST_WORK_PER_VARIABLE = 8e-5
-_WORK_PER_LINEAR_ENTRY = 6e-5  # from reading it to having it in the LP
 
 _LINEAR_SHARE = 0.3  # of the allowance, for linear rows
 _FEWEST_LINEAR_ENTRIES = 2000  # read whatever the allowance
@@ -80,7 +73,7 @@ def read(
         reader.read_objective(inventory, budget)
     extra = list(extra)
     _check_affordable(
-        f"Model '{model.name}' has {len(extra):,} variables", _LEAST_WORK_PER_VARIABLE * len(extra), budget
+        f"Model '{model.name}' has {len(extra):,} variables", Cost.LEAST_PER_VARIABLE * len(extra), budget
     )
     constraints = inventory.premises[pyo.Constraint]
     reader.read_constraints([item for item, disjuncts in constraints if not disjuncts])
@@ -111,7 +104,7 @@ class _ModelReader:
             return
         terms = getattr(objective.expr, "nargs", int)()
         size = f"Objective '{objective.name}' has {terms:,} terms"
-        _check_affordable(size, _LEAST_WORK_PER_OBJECTIVE_TERM * terms, whole)
+        _check_affordable(size, Cost.LEAST_PER_OBJECTIVE_TERM * terms, whole)
         self.reading.objective = objective
         self._problem.objective_name = objective.name
         try:
@@ -124,7 +117,7 @@ class _ModelReader:
         self._problem.objective = poly
         self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
         self._problem.relations += [Relation(objective.name, side, fact) for side, fact in domains.items()]
-        self._budget.charge(_WORK_TO_READ_A_TERM * len(poly))
+        self._budget.charge(Cost.TO_READ_A_TERM * len(poly))
         if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
             self._reader.walker.forget()
         else:
@@ -136,10 +129,10 @@ class _ModelReader:
     def read_constraints(self, constraints: list[Any]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
         sorted_out = [plain_variables(constraint) for constraint in constraints]
-        self._budget.charge(_WORK_TO_SORT_A_ROW * len(constraints))
+        self._budget.charge(Cost.TO_SORT_A_ROW * len(constraints))
         relations = {i: self._relations(Part(constraints[i])) for i, row in enumerate(sorted_out) if row is None}
         linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
-        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / _WORK_PER_LINEAR_ENTRY)
+        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / Cost.PER_LINEAR_ENTRY)
         chosen = nearest_rows([row for _, row in linear], self._seeds(relations.values()), most_entries)
         for position in sorted(chosen):
             i = linear[position][0]
@@ -178,7 +171,7 @@ class _ModelReader:
             if not (kind in _LINEAR_LOGIC or is_plain or (kind is pyo.Constraint and self._stays_linear(item))):
                 self.reading.nonlinear.append(item)
             return []
-        self._budget.charge(_WORK_TO_READ_A_ROW + _WORK_TO_READ_A_TERM * sum(map(len, sides.values())))
+        self._budget.charge(Cost.TO_READ_A_ROW + Cost.TO_READ_A_TERM * sum(map(len, sides.values())))
         self._premises.append(part)
         linear = kind is pyo.Constraint and (is_plain or self._is_linear(item, sides))
         if not (linear or kind in _LINEAR_LOGIC) or (kind is pyo.LogicalConstraint and _has_numbers(item)):

@@ -12,6 +12,7 @@ from ...checker.definitions import as_bound
 from ...checker.steps import Step, Term
 from ...common import limits
 from ...common.budget import Budget, Log
+from ...common.costs import Windows as Cost
 from ...common.outcome import Cut
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
@@ -27,9 +28,7 @@ from .partition import Windows
 from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_TO_FINISH = 2.5e-4  # to prove the bound and write the block
-_LEAST_WORK = 7e-4  # to pack it and make its termwise rows, which come before any allowance
-_WORK_FOR_FULL_STRENGTH = WINDOW_WORK_PER_VARIABLE + _LEAST_WORK + _WORK_TO_FINISH
+_WORK_FOR_FULL_STRENGTH = WINDOW_WORK_PER_VARIABLE + Cost.TO_START + Cost.TO_FINISH
 _WORK_FOR_ASKED_DEGREE = 1e-2
 
 _MOST_TO_FINISH = 0.3  # of the time that is left
@@ -61,11 +60,11 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
     """The work does not depend on the number of workers, so neither do the rows."""
     count, variables = len(windows.parts), len(windows.places)
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
-    per_variable = min(most, budget.allowance / variables - _WORK_TO_FINISH - _LEAST_WORK)
+    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - Cost.TO_START)
     # If not even the termwise rows fit, the time is split between making some and writing them.
-    reserve = min(budget.seconds_for(_WORK_TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
+    reserve = min(budget.seconds_for(Cost.TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
     seconds = budget.seconds - reserve
-    each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(_LEAST_WORK * variables / count))
+    each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(Cost.TO_START * variables / count))
     work = max(per_variable, 0.0) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
     return Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)

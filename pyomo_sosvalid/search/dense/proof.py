@@ -18,6 +18,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Monomial
 from ...algebra.rational import ONE, ZERO, exact
 from ...checker.steps import Term
+from ...common.costs import DenseProof as Cost
 from ...presolve.frame import Frame
 from ...proving.minimum import Bound, gram_factor, prove_minimum, squares_term
 from ...relaxation.rows import PRODUCT, SQUARES, TRIANGLE, Multipliers, Role, Row, Terms, make_row
@@ -26,17 +27,12 @@ from .node import Node
 
 _BITS = 30  # of each entry of a Gram factor
 
-# Estimated seconds.
-_WORK_PER_GRAM_ENTRY = 1.6e-5
-_WORK_PER_CUT = 6e-5
-_WORK_PER_EQUATION_ENTRY = 3e-6
-
 
 def work_to_prove(node: Node) -> float:
     """For its own certificate, and for joining that to its sibling's."""
     order, cuts = len(node.places), np.count_nonzero(node.certificate.weights)
     products = order * np.count_nonzero(node.program.equations)
-    return float(_WORK_PER_GRAM_ENTRY * order**2 / 2 + _WORK_PER_CUT * cuts + _WORK_PER_EQUATION_ENTRY * products)
+    return float(Cost.PER_GRAM_ENTRY * order**2 / 2 + Cost.PER_CUT * cuts + Cost.PER_EQUATION_ENTRY * products)
 
 
 class TreeProof:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
+from ...common.costs import Planting as Cost
 from ...common.record import Record
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
@@ -18,7 +19,6 @@ from .base import EndlessMove, Gain
 from .prove_bound import prove_best
 
 _HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
-_WORK_PER_NONZERO = 4e-5  # estimated seconds, to set a tree up, solve its root and tighten there
 _LEAST_WORK = 0.1
 _WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
 
@@ -62,7 +62,7 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _work_to_plant(self) -> float:
-        return max(_WORK_PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
+        return max(Cost.PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, grown = self.search, self._grown

@@ -11,6 +11,7 @@ from ...algebra.polynomial import Monomial
 from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
+from ...common.costs import DenseQuadratic as Cost
 from ...common.linear import MixedIntegerProgram, relation_sides
 from ...proving.minimum import squares_term
 from ...relaxation.rows import stack
@@ -24,10 +25,7 @@ _LEAST_DENSITY = 0.02  # the share of all products that the objective has; a spa
 BITS = 30  # of each entry of the Gram factor
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
 _ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enough
-
-# Estimated seconds.
-_WORK_FOR_A_POINT = 0.5
-_WORK_TO_PROVE_AN_ENTRY = 8e-6  # for each entry of the Gram matrix's triangle
+_WORK_FOR_A_POINT = 0.5  # estimated seconds
 
 
 class DenseMove(DirectMove):
@@ -54,7 +52,7 @@ class DenseMove(DirectMove):
     @property
     def gram_cost(self) -> float:
         """The work to prove one sum of squares in all the variables."""
-        return _WORK_TO_PROVE_AN_ENTRY * len(self.variables) ** 2 / 2
+        return Cost.TO_PROVE_AN_ENTRY * len(self.variables) ** 2 / 2
 
     @property
     def matrix(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
+from ...common.costs import DenseWithEquations as Cost
 from ...proving.minimum import squares_term
 from ...relaxation.rows import Row, stack
 from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
@@ -17,7 +18,6 @@ from .dense_quadratic import BITS, DenseMove
 
 _LEAST_DENSITY = 0.05  # the share of all products that the objective has; a sparser one does better with its envelopes
 _FEWEST_ROUNDS = 5  # of the solver, for a bound of any use
-_WORK_TO_PROVE_A_PRODUCT = 3e-6  # estimated seconds, for a term of an equation times a variable
 
 
 class DenseWithEquations(DenseMove):
@@ -37,7 +37,7 @@ class DenseWithEquations(DenseMove):
     @property
     def _proof_cost(self) -> float:
         products = len(self.variables) * sum(len(row.coefficients) for row in self._equations)
-        return self.gram_cost + _WORK_TO_PROVE_A_PRODUCT * products
+        return self.gram_cost + Cost.TO_PROVE_A_PRODUCT * products
 
     def cost(self) -> float:
         return _FEWEST_ROUNDS * round_cost(len(self.variables)) + self._proof_cost

@@ -16,12 +16,12 @@ from ...algebra import polynomial as P
 from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
+from ...common.costs import EliminateBinaries as Cost
 from ...hierarchy.cliques import elimination_bags
 from .base import Gain
 from .direct import DirectMove
 
 _LARGEST_GROUP = 10  # its proof already takes over half of the work that the checker allows
-_WORK_PER_PRODUCT = 2.5e-6  # estimated seconds; a group of `k` has about `3^k` products of terms in its proof
 
 
 class _Bucket(NamedTuple):
@@ -50,7 +50,7 @@ class EliminateBinaries(DirectMove):
         return is_wanted and is_binary and not self.constraints and bool(self._groups) and self.is_boxed
 
     def cost(self) -> float:
-        return _WORK_PER_PRODUCT * sum(3 ** len(group) for group in self._groups or ())
+        return Cost.PER_PRODUCT * sum(3 ** len(group) for group in self._groups or ())
 
     def run(self, budget: Budget) -> Gain:
         buckets = self._eliminated()

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
+from ...common.costs import Envelopes as Cost
 from ...relaxation.lifted import MANY_MONOMIALS
 from .base import Gain, Move
-
-# Estimated seconds, from making an envelope to writing it.
-_WORK_PER_MONOMIAL = 1.5e-4
-_WORK_PER_CURVE = 1.2e-3
 
 # No LP solver gets anywhere with a column for each product of a large and dense quadratic.
 _DENSE = 50  # products for each variable
@@ -29,7 +26,7 @@ class AddEnvelopes(Move):
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
         if len(monomials) + len(curves) <= MANY_MONOMIALS:
             return 0.0  # nothing else is of any use without them
-        return _WORK_PER_MONOMIAL * len(monomials) + _WORK_PER_CURVE * len(curves)
+        return Cost.PER_MONOMIAL * len(monomials) + Cost.PER_CURVE * len(curves)
 
     def run(self, budget: Budget) -> Gain:
         self.search.relaxation.add_envelopes(budget)

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...algebra import polynomial as P
+from ...common import costs
 from ...common.budget import Budget
 from ...hierarchy import term_sparsity
 from ...hierarchy.cliques import maximal
-from ...hierarchy.elimination import WORK_PER_ENTRY, Elimination
+from ...hierarchy.elimination import Elimination
 from ...hierarchy.gap import gap_by_variable
 from ...hierarchy.module import Clique, Generators, Module
 from ...hierarchy.plans import Plan, Planner
@@ -54,7 +55,7 @@ class RaiseDegree(Move):
         planner = Planner(relaxation)
         kept = {z for monomial in planner.monomials if len(set(monomial)) > 1 for z in monomial}
         elimination = Elimination(relaxation.ledger, planner.facts, relaxation.bounds, kept, _DEGREE)
-        budget.charge(WORK_PER_ENTRY * planner.constraint_entries)
+        budget.charge(costs.Elimination.PER_ENTRY * planner.constraint_entries)
         misses, count = 0, _FIRST_CLIQUES
         while misses < _MOST_MISSES and not budget.spent and not search.is_closed:
             plan = self._next_plan(planner, elimination, count, budget)
@@ -101,6 +102,6 @@ class RaiseDegree(Move):
         size, module = generators.size(clique), generators.module([clique])
         if max(size.blocks, default=0) <= _LARGEST_FULL_BLOCK:
             return module
-        budget.charge(_TERM_SPARSITY_STEPS * term_sparsity.WORK_PER_ENTRY * size.entries)
+        budget.charge(_TERM_SPARSITY_STEPS * costs.TermSparsity.PER_ENTRY * size.entries)
         terms = [m for fact in generators.constraints_within(clique.variables) for m in generators.ledger[fact]]
         return term_sparsity.sparsify(module, terms, _TERM_SPARSITY_STEPS, generators.ledger)

@@ -13,6 +13,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from ...common.costs import DenseSplitting as Cost
+
 _STEPS_PER_ROUND = 40
 _PROJECTION_STEPS = 4  # onto the cuts, in each step
 _OVERRELAXATION = 1.6  # the method converges for any below 2
@@ -20,12 +22,6 @@ _BALANCE = 0.7  # the penalty, over the ratio of the sizes of the dual and the p
 _MOST_PENALTY_CHANGE = 2.0  # as a factor, in one round
 _DRIFT = 5.0  # a step this many times the distance between the two projections is a drift
 _MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
-
-# Estimated seconds for one step.
-_STEP_OVERHEAD = 2e-4
-_STEP_PER_SQUARE = 1.2e-7
-_STEP_PER_CUBE = 2.5e-10
-_STEP_PER_ENTRY = 2e-8
 
 
 class Certificate(NamedTuple):
@@ -39,7 +35,12 @@ class Certificate(NamedTuple):
 
 def round_cost(order: int, entries: int = 0) -> float:
     """Estimated seconds for a round, with this many entries in the cuts."""
-    step = _STEP_OVERHEAD + _STEP_PER_SQUARE * order**2 + _STEP_PER_CUBE * order**3 + _STEP_PER_ENTRY * entries
+    step = (
+        Cost.STEP_OVERHEAD
+        + Cost.STEP_PER_SQUARE * order**2
+        + Cost.STEP_PER_CUBE * order**3
+        + Cost.STEP_PER_ENTRY * entries
+    )
     return _STEPS_PER_ROUND * step
 
 

@@ -12,17 +12,13 @@ import numpy as np
 import scipy.linalg
 
 from ...common.budget import Budget
+from ...common.costs import DoublyNonnegative as Cost
 
 _STEPS_BETWEEN_CHECKS = 20
 _MOST_STEPS = 3000
 _DUAL_STEP = 1.618  # the longest for which the method converges
 _IMBALANCE = 5.0  # between the two residuals, at which the penalty is doubled or halved
 _GAP = 1e-4  # relative
-
-# Estimated seconds.
-_STEP_OVERHEAD = 2e-4
-_STEP_PER_SQUARE = 1.2e-7
-_STEP_PER_CUBE = 2.5e-10
 
 
 class Certificate(NamedTuple):
@@ -35,7 +31,9 @@ class Certificate(NamedTuple):
 
 def round_cost(order: int) -> float:
     """Estimated seconds for the steps between two checks."""
-    return _STEPS_BETWEEN_CHECKS * (_STEP_OVERHEAD + _STEP_PER_SQUARE * order**2 + _STEP_PER_CUBE * order**3)
+    return _STEPS_BETWEEN_CHECKS * (
+        Cost.STEP_OVERHEAD + Cost.STEP_PER_SQUARE * order**2 + Cost.STEP_PER_CUBE * order**3
+    )
 
 
 def solve_doubly_nonnegative(

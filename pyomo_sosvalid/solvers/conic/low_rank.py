@@ -13,16 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from ...common.budget import Budget
+from ...common.costs import LowRank as Cost
 
 _MOST_STEPS = 4000
 _STEPS_BETWEEN_CHECKS = 100
 _GAP = 1e-5  # relative, between the primal value and the dual bound
 _MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
-
-# Estimated seconds.
-_STEP_OVERHEAD = 6e-5
-_PER_MULTIPLICATION = 8e-11
-_PER_EIGENVALUE_CUBE = 1.5e-10
 
 
 class LowRankSolution(NamedTuple):
@@ -39,8 +35,8 @@ def _rank(order: int) -> int:
 
 def round_cost(order: int) -> float:
     """Estimated seconds for the steps between two checks, and one check."""
-    step = _STEP_OVERHEAD + _PER_MULTIPLICATION * order**2 * _rank(order)
-    return _STEPS_BETWEEN_CHECKS * step + _PER_EIGENVALUE_CUBE * order**3
+    step = Cost.STEP_OVERHEAD + Cost.PER_MULTIPLICATION * order**2 * _rank(order)
+    return _STEPS_BETWEEN_CHECKS * step + Cost.PER_EIGENVALUE_CUBE * order**3
 
 
 def solve_low_rank(cost: np.ndarray, on_sphere: np.ndarray, budget: Budget) -> LowRankSolution:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...common.budget import Budget
+from ...common.costs import LinearSolver as Cost
 from ...common.interrupts import watching_interrupts
 from ...common.linear import relation_sides
 from ...errors import SosValidError
@@ -22,13 +23,7 @@ _NEARLY_OPTIMAL = 1e-4  # the proof judges the duals, so a point with errors up 
 _DUAL_NOISE = 1e-9  # an interior point leaves such a multiplier on every row
 _QUICK_ENTRIES = 5000  # a smaller LP is solved before anyone could press Ctrl-C
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4  # HiGHS's names for them
-
-# Estimated seconds.
-_SOLVE_OVERHEAD = 2.5e-4
-_ITERATION_OVERHEAD = 8e-6
-_ITERATION_PER_ENTRY = {_DUAL_SIMPLEX: 9e-9, _PRIMAL_SIMPLEX: 1.4e-8}
-_INTERIOR_OVERHEAD = 5e-3
-_INTERIOR_PER_ENTRY = 1.6e-5
+_ITERATION_PER_ENTRY = {_DUAL_SIMPLEX: Cost.DUAL_ITERATION_PER_ENTRY, _PRIMAL_SIMPLEX: Cost.PRIMAL_ITERATION_PER_ENTRY}
 
 _Status = highspy.HighsModelStatus
 STATUS_NAMES = {
@@ -55,7 +50,7 @@ class LinearSolution(NamedTuple):
 
 def interior_cost(entries: int) -> float:
     """Estimated seconds for a solve from scratch."""
-    return _INTERIOR_OVERHEAD + _INTERIOR_PER_ENTRY * entries
+    return Cost.INTERIOR_OVERHEAD + Cost.INTERIOR_PER_ENTRY * entries
 
 
 def set_options(highs: highspy.Highs, options: Mapping[str, object]) -> None:
@@ -159,7 +154,7 @@ class LinearProgram:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         each = self._iteration_cost(_DUAL_SIMPLEX)
         status = self._run(budget, simplex_iteration_limit=int(min(max(budget.work / each, _SIMPLEX_PATIENCE), 1e9)))
-        budget.charge(_SOLVE_OVERHEAD + each * max(self._highs.getInfo().simplex_iteration_count, 0))
+        budget.charge(Cost.SOLVE_OVERHEAD + each * max(self._highs.getInfo().simplex_iteration_count, 0))
         if budget.expired or self._highs.getModelStatus() in (_Status.kIterationLimit, _Status.kTimeLimit):
             return LinearSolution("unfinished")
         return LinearSolution(
@@ -173,14 +168,14 @@ class LinearProgram:
         return np.array(ray) if found else np.zeros(0)
 
     def _iteration_cost(self, strategy: int) -> float:
-        return _ITERATION_OVERHEAD + _ITERATION_PER_ENTRY[strategy] * self._highs.getNumNz()
+        return Cost.ITERATION_OVERHEAD + _ITERATION_PER_ENTRY[strategy] * self._highs.getNumNz()
 
     def _simplex(self, budget: Budget) -> str:
         strategy = _PRIMAL_SIMPLEX if self._is_basis_feasible else _DUAL_SIMPLEX
         limit = int(_SIMPLEX_PATIENCE + _SIMPLEX_PATIENCE_PER_ROW * self._highs.getNumRow())
         status = self._run(budget, solver="simplex", simplex_strategy=strategy, simplex_iteration_limit=limit)
         iterations = self._highs.getInfo().simplex_iteration_count
-        budget.charge(_SOLVE_OVERHEAD + self._iteration_cost(strategy) * (iterations if iterations >= 0 else limit))
+        budget.charge(Cost.SOLVE_OVERHEAD + self._iteration_cost(strategy) * (iterations if iterations >= 0 else limit))
         return status
 
     def _interior(self, budget: Budget) -> str:

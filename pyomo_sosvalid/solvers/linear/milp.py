@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...common.budget import Budget
+from ...common.costs import MilpSolver as Cost
 from ...common.interrupts import Interruption, watching_interrupts
 from ...common.limits import FEASIBILITY
 from ...common.linear import MixedIntegerProgram
@@ -32,13 +33,6 @@ WITHOUT_SUB_MIPS: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _FOR_A_HEURISTIC = WITHOUT_SUB_MIPS | {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
-
-# Estimated seconds.
-_WORK_TO_START = 1e-3
-_WORK_TO_PRESOLVE_AN_ENTRY = 2e-6
-_WORK_PER_PIVOT_AND_ENTRY = 9e-9
-_WORK_PER_POLL = 1.2e-2
-_WORK_PER_POLL_AND_ENTRY = 4e-6
 
 
 class MilpSolution(NamedTuple):
@@ -69,7 +63,7 @@ def solve_milp(
         run_interruptibly(highs)
     iterations = 0 if is_discrete else max(highs.getInfo().simplex_iteration_count, 0)
     budget.charge(
-        _WORK_TO_START + (_WORK_TO_PRESOLVE_AN_ENTRY + _WORK_PER_PIVOT_AND_ENTRY * iterations) * program.matrix.nnz
+        Cost.TO_START + (Cost.TO_PRESOLVE_AN_ENTRY + Cost.PER_PIVOT_AND_ENTRY * iterations) * program.matrix.nnz
     )
     if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
         ending = solve_milp(program._replace(cost=0 * program.cost), budget, gap, None, **options).ending
@@ -102,7 +96,7 @@ class _Meter:
     """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
 
     def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
-        self._budget, self._each = budget, _WORK_PER_POLL + _WORK_PER_POLL_AND_ENTRY * program.matrix.nnz
+        self._budget, self._each = budget, Cost.PER_POLL + Cost.PER_POLL_AND_ENTRY * program.matrix.nnz
         self._polls = 0
 
     def is_spent_after_a_poll(self) -> bool:

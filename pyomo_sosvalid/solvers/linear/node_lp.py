@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...common.budget import Budget
+from ...common.costs import NodeLp as Cost
 from .highs import run_interruptibly, set_options
 
 _OPTIONS = {
@@ -26,11 +27,6 @@ _MOST_CHANGED_ENTRIES = 40  # with more, passing the whole matrix is quicker
 _QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl-C
 _PATIENCE = 2000  # iterations, beside two for each row
 
-# Estimated seconds.
-_SOLVE_OVERHEAD = 1.5e-4
-_SOLVE_PER_ENTRY = 1e-7
-_ITERATION_OVERHEAD = 5e-6
-_ITERATION_PER_ENTRY = 5e-9
 
 _Status = highspy.HighsModelStatus
 _NOTHING = np.zeros(0)
@@ -81,8 +77,8 @@ class NodeLP:
         self._basis = None
         has_count, count = highs.getInfoValue("simplex_iteration_count")
         iterations, entries = count if has_count == highspy.HighsStatus.kOk else 0, self._matrix.nnz
-        each = _ITERATION_OVERHEAD + _ITERATION_PER_ENTRY * entries
-        budget.charge(_SOLVE_OVERHEAD + _SOLVE_PER_ENTRY * entries + each * iterations)
+        each = Cost.ITERATION_OVERHEAD + Cost.ITERATION_PER_ENTRY * entries
+        budget.charge(Cost.SOLVE_OVERHEAD + Cost.SOLVE_PER_ENTRY * entries + each * iterations)
         return self._solution()
 
     def _pass(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...common.budget import Budget
+from ...common.costs import Pounce as Cost
 from ...common.interrupts import Interruption, watching_interrupts
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
@@ -45,17 +46,11 @@ _STRATEGIES = (
 )
 _EQUALITY_SLACK = 1e-8  # for a program with more equations than variables, which the solver would refuse
 _FEWEST_ITERATIONS = 30  # allowed whatever the allowance
-
-# Estimated seconds.
-_SETUP = 2e-3
-_ITERATION_OVERHEAD = 4e-4
-_PER_FACTOR = 1.5e-8  # of a term of the functions or their derivatives
-_PER_MATRIX_ENTRY = 1.2e-6
 _TRIAL_POINT = 0.6  # of an iteration; many trial points go with many factorisations, which no callback shows
 
 
 def iteration_cost(factors: int, entries: int) -> float:
-    return _ITERATION_OVERHEAD + _PER_FACTOR * factors + _PER_MATRIX_ENTRY * entries
+    return Cost.ITERATION_OVERHEAD + Cost.PER_FACTOR * factors + Cost.PER_MATRIX_ENTRY * entries
 
 
 def descend(
@@ -78,7 +73,7 @@ def descend(
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
         options = _OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}
         options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
-        budget.charge(_SETUP)
+        budget.charge(Cost.SETUP)
         try:
             end = _solved(reduced, options, lb=low, ub=high, **sides)
         except BaseException as error:
