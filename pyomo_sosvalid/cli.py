@@ -85,7 +85,13 @@ def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float
     add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model")
     add("--certificate", type=Path, metavar="FILE", help="save the proof here")
     add("-o", "--output", type=Path, metavar="FILE", help=f"write {output}")
-    add("--time-limit", type=float, metavar="SECONDS", help=f"default: {seconds:g}, or none with --work-limit")
+    add(
+        "--time-limit",
+        type=float,
+        default=seconds,
+        metavar="SECONDS",
+        help=f"default: {seconds:g}, or none with --work-limit",
+    )
     add("--work-limit", type=float, metavar="WORK", help="counted work, which gives the same result on any machine")
     add("--degree", type=int, help="the degree of the certificates (default: automatic)")
     add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")

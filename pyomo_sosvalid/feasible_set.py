@@ -17,6 +17,7 @@ from .boundary.read.reader import read
 from .certificate import Certificate
 from .checker.proof import Claims
 from .common.budget import Budget
+from .common.limits import DEFAULT_TIME_LIMIT
 from .common.outcome import Outcome
 from .common.runtime import running
 from .drivers.feasible_region import RegionSeparator, scope_of
@@ -65,7 +66,7 @@ class FeasibleSet:
         prove: bool = True,
         solver: str | None = None,
         solver_options: dict[str, Any] | None = None,
-        time_limit: float | None = None,
+        time_limit: float = DEFAULT_TIME_LIMIT,
         work_limit: float | None = None,
         assume_fixed_vars_permanent: bool = False,
         cone: str = "sos",

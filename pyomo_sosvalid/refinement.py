@@ -12,6 +12,7 @@ from .boundary.audit.staleness import stale_data
 from .boundary.write.provenance import Provenance, latest_block, provenance_of
 from .boundary.write.writer import extend
 from .common.budget import Budget
+from .common.limits import DEFAULT_TIME_LIMIT
 from .common.runtime import running
 from .drivers.refinement import Request, refined
 from .errors import InputError
@@ -25,7 +26,7 @@ def refine(
     *,
     max_cuts: int = 200,
     partition: bool = False,
-    time_limit: float | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
     work_limit: float | None = None,
 ) -> int:
     """Add proven rows that cut off the solution now loaded in a model from `sosvalid.relax`. Returns how many.

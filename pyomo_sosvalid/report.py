@@ -103,16 +103,20 @@ def report_of(transformation: str, reading: Reading, outcome: Outcome, log: Log)
         steps=[step | {key: in_own_sense(step.get(key)) for key in ("bound", "solver_bound")} for step in log.steps],
         seconds=dict(log.seconds),
         timed_out=log.timed_out,
-        notes=[*reading.notes, *_on_fixed_variables(reading, in_own_sense(outcome.aimed_bound)), *log.notes],
+        notes=[*reading.notes, *_on_fixed_variables(reading, in_own_sense(outcome.bound_at_fixed_values)), *log.notes],
         slack=outcome.slack,
         empty_disjuncts=[disjunct_of(condition, reading.components).name for condition in outcome.empty],
     )
 
 
-def _on_fixed_variables(reading: Reading, aimed_bound: float | None) -> Iterator[str]:
+def _on_fixed_variables(reading: Reading, bound_at_fixed_values: float | None) -> Iterator[str]:
     if reading.problem.fixed:
         names = listing(reading.components[v].name for v in reading.problem.fixed)
-        there = "" if aimed_bound is None else f" There a solver gets about {aimed_bound:.7g} from them."
+        there = (
+            ""
+            if bound_at_fixed_values is None
+            else f" There a solver gets about {bound_at_fixed_values:.7g} from them."
+        )
         yield (
             f"The rows and the proven bound hold even if the fixed variables ({names}) are freed, and the rows are "
             f"aimed at their present values.{there} assume_fixed_vars_permanent=True would prove the bound at those "

@@ -56,9 +56,9 @@ class _Base(Transformation):
         opts.parse(self.CONFIG, kwds)
         memo: dict[Any, Any] = {}
         start = time.monotonic()
-        twin = clone(model, memo)
-        self.apply_to(twin, executor=executor, _seconds_used=time.monotonic() - start, **translated(kwds, memo))
-        return twin
+        copied = clone(model, memo)
+        self.apply_to(copied, executor=executor, _seconds_used=time.monotonic() - start, **translated(kwds, memo))
+        return copied
 
     def apply_to(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation in place, and return a token that `reverse=` takes."""

@@ -78,7 +78,7 @@ def verified(model, program, tree):
 def lifted(program, x, y):
     variables = program.ledger.variables
     own = sorted(filter(variables.is_own, variables), key=lambda v: variables[v].name)
-    values = variables.complete(dict(zip(own, (x, y))), program.frame.twin.values())
+    values = variables.complete(dict(zip(own, (x, y))), program.frame.scaled_of.values())
     return np.array([math.prod(values[z] for z in monomial) for monomial in program.monomials])
 
 

@@ -71,7 +71,7 @@ class Function:
         if self.shape_within is not None and (low is None or high is None or max(-low, high) > self.shape_within):
             return 0, 0
         if self.phase is not None:
-            # Each derivative of a wave is the wave a quarter turn further on.
+            # Each derivative of a sine or cosine is the same function a quarter turn further on.
             return _sign(_wave_range(self.phase + 1, interval)), _sign(_wave_range(self.phase + 2, interval))
         if low is not None and low >= 0:
             return self.right

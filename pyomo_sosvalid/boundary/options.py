@@ -35,12 +35,15 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def run_limits(time_limit: Any, work_limit: Any, usual_seconds: float = limits.DEFAULT_TIME_LIMIT) -> Limits:
-    """A `work_limit` alone lifts the usual time limit."""
+def _time_limit(value: Any) -> float:
+    return value if isinstance(value, limits.DefaultSeconds) else positive("time_limit", value)
+
+
+def run_limits(time_limit: Any, work_limit: Any) -> Limits:
+    """A `work_limit` lifts the default time limit."""
     work = None if work_limit is None else min(positive("work_limit", work_limit), limits.LONGEST_RUN)
-    if time_limit is None:
-        return Limits(usual_seconds if work is None else limits.LONGEST_RUN, work)
-    return Limits(positive("time_limit", time_limit), work)
+    is_lifted = work is not None and isinstance(time_limit, limits.DefaultSeconds)
+    return Limits(limits.LONGEST_RUN if is_lifted else positive("time_limit", time_limit), work)
 
 
 def nonnegative(name: str, value: Any) -> float:
@@ -97,9 +100,9 @@ _COMMON: _Table = [
     ("solver_options", None, _solver_options, "Settings that are passed to the named solver as they are."),
     (
         "time_limit",
-        None,
-        lambda value: positive("time_limit", value),
-        "Seconds for everything: 30, unless there is a work_limit. It also sets how much work is planned.",
+        limits.DEFAULT_TIME_LIMIT,
+        _time_limit,
+        "Seconds for everything. It also sets how much work is planned. A work_limit lifts the default.",
     ),
     (
         "work_limit",

@@ -51,13 +51,13 @@ def circle_claim(cosine: int, sine: int) -> Poly:
     return {(cosine, cosine): ONE, (sine, sine): ONE, (): -ONE}
 
 
-def addition_claim(wave: int, kind: str, cos_a: int, sin_a: int, cos_b: int, sin_b: int) -> Poly:
-    """`wave` minus the expansion of `cos(a - b)` or of `sin(a - b)`, as `kind` says."""
+def addition_claim(sinusoid: int, kind: str, cos_a: int, sin_a: int, cos_b: int, sin_b: int) -> Poly:
+    """`sinusoid` minus the expansion of `cos(a - b)` or of `sin(a - b)`, as `kind` says."""
     if kind == "cos":
         products = [(cos_a, cos_b, ONE), (sin_a, sin_b, ONE)]
     else:
         products = [(sin_a, cos_b, ONE), (cos_a, sin_b, -ONE)]
-    claim = P.variable(wave)
+    claim = P.variable(sinusoid)
     for left, right, sign in products:
         P.add_to(claim, {P.join((left,), (right,)): -sign})
     return claim

@@ -36,13 +36,14 @@ def trusted_to_be_defined(proof: Proof, in_cases: Iterable[int]) -> set[int]:
     pending = {v for v, item in proof.variables.items() if item.kind not in TOTAL_KINDS}
     in_cases, trusted = set(in_cases), set()
     intervals: dict[int, Interval] = {}
-    for number, step in proof.steps.items() if pending else ():
-        for v in pending.intersection(_values_used(step)):
-            pending.remove(v)
-            if not is_defined_on(proof.variables[v], Box(intervals)):
-                trusted.add(v)
-        if number not in in_cases and P.degree(step.claim) == 1 == len(P.support(step.claim)):
-            _narrow(intervals, step)
+    if pending:
+        for number, step in proof.steps.items():
+            for v in pending.intersection(_values_used(step)):
+                pending.remove(v)
+                if not is_defined_on(proof.variables[v], Box(intervals)):
+                    trusted.add(v)
+            if number not in in_cases and P.degree(step.claim) == 1 == len(P.support(step.claim)):
+                _narrow(intervals, step)
     return trusted | {v for v in pending if not is_defined_on(proof.variables[v], Box(intervals))}
 
 
@@ -65,12 +66,13 @@ def defined_with(variables: Variables, vouched: Iterable[int]) -> set[int]:
     """The variables that have a value if these have: all that they rest on, and the reciprocal of each denominator."""
     found = variables.closure(vouched)
     denominators = {_key(variables[v].arguments[1]) for v in found if variables[v].kind == "quotient"}
-    for v, item in variables.items() if denominators else ():
-        if item.kind == "power" and item.parameter == -1:
-            operand = variables[item.operand]
-            forms = item.arguments + (operand.arguments if operand.kind == "polynomial" else ())
-            if not denominators.isdisjoint(map(_key, forms)):
-                found.add(v)
+    if denominators:
+        for v, item in variables.items():
+            if item.kind == "power" and item.parameter == -1:
+                operand = variables[item.operand]
+                forms = item.arguments + (operand.arguments if operand.kind == "polynomial" else ())
+                if not denominators.isdisjoint(map(_key, forms)):
+                    found.add(v)
     return found
 
 

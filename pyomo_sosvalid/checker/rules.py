@@ -159,12 +159,12 @@ class Rules:
 
     def _rule_addition(self, step: Step) -> bool:
         """If `t = a - b`, then `cos t = cos a cos b + sin a sin b` and `sin t = sin a cos b - cos a sin b`."""
-        premise, (wave, cos_a, sin_a, cos_b, sin_b) = self.steps[step.premises[0]], step.data
-        kind, a, b = self.variables[wave].kind, self._angle(cos_a, sin_a), self._angle(cos_b, sin_b)
+        premise, (sinusoid, cos_a, sin_a, cos_b, sin_b) = self.steps[step.premises[0]], step.data
+        kind, a, b = self.variables[sinusoid].kind, self._angle(cos_a, sin_a), self._angle(cos_b, sin_b)
         if kind not in ("cos", "sin") or a is None or b is None or not premise.equality:
             return False
-        difference = P.subtract(P.variable(self.variables[wave].operand), P.subtract(P.variable(a), P.variable(b)))
-        return premise.claim == difference and step.claim == addition_claim(wave, kind, cos_a, sin_a, cos_b, sin_b)
+        difference = P.subtract(P.variable(self.variables[sinusoid].operand), P.subtract(P.variable(a), P.variable(b)))
+        return premise.claim == difference and step.claim == addition_claim(sinusoid, kind, cos_a, sin_a, cos_b, sin_b)
 
     def _rule_logarithm(self, step: Step) -> bool:
         """Two positive monomials are equal if their logarithms are."""

@@ -34,11 +34,16 @@ class Log:
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     steps: list[dict[str, object]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)  # the notes that a caller's own result has to repeat
     timed_out: bool = False
 
     def note(self, message: str) -> None:
         if message not in self.notes:
             self.notes.append(message)
+
+    def note_failure(self, message: str) -> None:
+        self.note(message)
+        self.failures.append(message)
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

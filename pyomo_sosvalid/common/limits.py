@@ -3,8 +3,13 @@
 The limits on checking a certificate are in `checker/work.py`.
 """
 
-DEFAULT_TIME_LIMIT = 30.0
-DEFAULT_TIME_TO_SOLVE = 60.0
+
+class DefaultSeconds(float):
+    """A time limit that the user did not choose, and that a `work_limit` therefore lifts."""
+
+
+DEFAULT_TIME_LIMIT = DefaultSeconds(30)
+DEFAULT_TIME_TO_SOLVE = DefaultSeconds(60)
 LONGEST_RUN = 1e6  # seconds; shares of an infinite time are not numbers
 WORK_PER_SECOND = 0.65  # of the time limit; the rest lets a slower machine finish the same work
 NEGLIGIBLE_WORK = 0.5  # estimated seconds that no time limit refuses

@@ -63,7 +63,7 @@ class Outcome:
     linked: frozenset[int] = frozenset()  # the added variables whose definitions are among the cuts
     objective: FloatPoly | None = None  # the linear stand-in for a nonlinear objective, minimised
     bound: float | None = None  # proven, on the minimised objective
-    aimed_bound: float | None = None  # in floats, with the fixed variables at their values
+    bound_at_fixed_values: float | None = None  # in floats, with the fixed variables at their values
     empty: list[Monomial] = field(default_factory=list)  # the indicators above each Disjunct that cannot be selected
     slack: float | None = None  # the estimated share of the rows' width that lies outside the set
     fruitless_moves: frozenset[str] = frozenset()  # for `Settings.skipped_moves`

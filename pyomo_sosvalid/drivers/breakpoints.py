@@ -39,7 +39,7 @@ def complementarities(frame: Frame, known: Breakpoints) -> dict[int, list[float]
     found = {}
     for fact in frame.scope.pairs:
         factors = sorted(P.support(frame.ledger[fact]), key=lambda x: frame.scope.bounds[x].low >= 0)
-        is_open = frame.twin.keys() >= set(factors) and frame.ledger.variables.binaries.isdisjoint(factors)
+        is_open = frame.scaled_of.keys() >= set(factors) and frame.ledger.variables.binaries.isdisjoint(factors)
         if is_open and (x := factors[0]) not in known:
             step, (low, high) = _BESIDE_ZERO * frame.affine[x].scale, frame.scope.bounds[x]
             if points := [point for point in (-step, step) if low < point < high]:
@@ -67,7 +67,7 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
         if not scores or scores[x] < least:
             break
         least = max(least, _LEAST_SHARE * scores[x])
-        value = frame.unscaled(x, point[(frame.twin[x],)])
+        value = frame.unscaled(x, point[(frame.scaled_of[x],)])
         exact = [at for at in _kinks(kinds[x], value) if pieces[x].low < at < pieces[x].high]
         found[x] = exact or _around(frame, x, value, pieces[x])
         errors = [error for error in errors if x not in error.variables]
@@ -96,7 +96,7 @@ def _kinks(kinds: set[str], value: float) -> list[float]:
 def _piece_of(frame: Frame, x: int, point: Mapping[Monomial, float], known: Breakpoints) -> Range:
     low, high = frame.scope.bounds[x]
     ends = [low, *known.get(x, ()), high]
-    at = bisect.bisect(ends, frame.unscaled(x, point[(frame.twin[x],)]), 1, len(ends) - 1)
+    at = bisect.bisect(ends, frame.unscaled(x, point[(frame.scaled_of[x],)]), 1, len(ends) - 1)
     return Range(ends[at - 1], ends[at])
 
 
@@ -137,7 +137,7 @@ def _true_values(frame: Frame, point: Mapping[Monomial, float]) -> dict[int, flo
     values = {}
     for t in frame.scope.curves:
         item = frame.ledger.variables[t]
-        if (argument := point.get((frame.twin[item.operand],))) is not None and item.kind != "step":
+        if (argument := point.get((frame.scaled_of[item.operand],))) is not None and item.kind != "step":
             x = frame.scope.bounds[item.operand].clip(frame.unscaled(item.operand, argument))
             if math.isfinite(height := item.function.at(x)[0]):
                 values[t] = frame.scaled(t, height)
@@ -158,8 +158,9 @@ def _of_constraint(
     sign = -1 if equality and true_slack > 0 else 1
     violation = -sign * true_slack
     helping = [_Error(sign * part.size, part.variables) for part in parts if sign * part.size > 0]
-    for part in helping if violation > _LEAST_VIOLATION else ():
-        yield _Error(min(part.size, violation), part.variables)
+    if violation > _LEAST_VIOLATION:
+        for part in helping:
+            yield _Error(min(part.size, violation), part.variables)
 
 
 def _of_term(
@@ -176,7 +177,8 @@ def _of_term(
         factors = [z for z in monomial if frame.original[z] in ranges]
         is_exact_or_convex = len(factors) < 2 or (excess < 0 and factors == factors[:1] * 2)
         yield _Error(
-            excess, frozenset() if is_exact_or_convex else frozenset(x for x in ranges if (frame.twin[x],) in point)
+            excess,
+            frozenset() if is_exact_or_convex else frozenset(x for x in ranges if (frame.scaled_of[x],) in point),
         )
     for i, t in enumerate(map(frame.original.__getitem__, monomial)):
         if t in true_values:

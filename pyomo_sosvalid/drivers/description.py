@@ -43,7 +43,7 @@ def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
     """No incumbent is sought, since it would scale the variables to one corner."""
     budget = budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION)
     incumbents = Incumbents(None, scope)
-    if settings.lifted and scope.height is not None:
+    if settings.lifted and scope.epigraph_variable is not None:
         bare = Search(_without_objective(scope), settings, incumbents, budget)
         run_schedule(WHOLE_SET, bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
         scope.bounds = bare.scope.bounds
@@ -60,7 +60,7 @@ def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
 def _without_objective(scope: Scope) -> Scope:
     """A nonlinear objective's products say nothing of the set, and would slow every LP."""
     bare = scope.copy()
-    bare.left_out = frozenset(fact for fact in scope.constraints if (scope.height,) in scope.ledger[fact])
+    bare.left_out = frozenset(fact for fact in scope.constraints if (scope.epigraph_variable,) in scope.ledger[fact])
     bare.objective = None
     return bare
 

@@ -24,13 +24,13 @@ Key = TypeVar("Key")
 
 def diagnosis(search: Search) -> Iterator[str]:
     scope, incumbent = search.scope, search.incumbents.value
-    has_bound = search.proven is not None or (bool(scope.aims) and search.bound > -math.inf)
+    has_bound = search.proven is not None or (bool(scope.fixed_values) and search.bound > -math.inf)
     is_weak = incumbent - search.bound > _WEAK * max(1.0, abs(search.bound))
     if scope.objective is None or (has_bound and not is_weak):
         return
     nonlinear = _own(scope, scope.nonlinear())
     candidates = nonlinear if has_bound else [*nonlinear, *_own(scope, P.support(scope.objective))]
-    unbounded = [x for x in dict.fromkeys(candidates) if not scope.bounds.is_finite(x) and x not in scope.aims]
+    unbounded = [x for x in dict.fromkeys(candidates) if not scope.bounds.is_finite(x) and x not in scope.fixed_values]
     if unbounded:
         trouble = "weakens the bound" if has_bound else "is the likely reason that no bound was proven"
         names = listing((_with_range(scope, x) for x in unbounded), quoted=False)
@@ -59,11 +59,12 @@ def _holders_of_the_gap(search: Search) -> Iterator[str]:
     of_rows: dict[Row, float] = defaultdict(float)
     of_variables: dict[int, float] = defaultdict(float)
     for row, multiplier in search.best.multipliers:
-        for monomial, coefficient in row.coefficients.items() if row in constraints else ():
-            if (part := abs(multiplier * coefficient) * errors.get(monomial, 0.0)) > 0:
-                of_rows[row] += part
-                for x in set(_own(scope, (frame.original[z] for z in monomial))) - scope.ledger.variables.binaries:
-                    of_variables[x] += part
+        if row in constraints:
+            for monomial, coefficient in row.coefficients.items():
+                if (part := abs(multiplier * coefficient) * errors.get(monomial, 0.0)) > 0:
+                    of_rows[row] += part
+                    for x in set(_own(scope, (frame.original[z] for z in monomial))) - scope.ledger.variables.binaries:
+                        of_variables[x] += part
     names = dict.fromkeys(name for row in _largest(of_rows) for name in _names_behind(scope, row))
     ranges = [_with_range(scope, x) for x in _largest(of_variables)]
     if names and ranges:
@@ -79,8 +80,8 @@ def _errors(search: Search) -> dict[Monomial, float]:
     errors = {m: abs(point[m] - math.prod(point[(z,)] for z in m)) for m in search.relaxation.monomials if m in point}
     for t in search.scope.curves:
         item = frame.ledger.variables[t]
-        height = item.function.at(frame.unscaled(item.operand, point[(frame.twin[item.operand],)]))[0]
-        errors[(frame.twin[t],)] = abs(point[(frame.twin[t],)] - frame.scaled(t, height))
+        height = item.function.at(frame.unscaled(item.operand, point[(frame.scaled_of[item.operand],)]))[0]
+        errors[(frame.scaled_of[t],)] = abs(point[(frame.scaled_of[t],)] - frame.scaled(t, height))
     return errors
 
 

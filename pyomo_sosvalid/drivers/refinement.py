@@ -16,7 +16,7 @@ from ..common.budget import Budget
 from ..common.outcome import Addition, Cut
 from ..presolve.frame import Frame
 from ..presolve.probing import LONGEST_ROW
-from ..presolve.propagation import Network
+from ..presolve.propagation import ConstraintGraph
 from ..proving.extraction import LedgerProof
 from ..relaxation.cuts import distinct, prove_rows
 from ..relaxation.envelopes import Envelopes
@@ -74,7 +74,7 @@ def _deepest(state: RefinementState, request: Request, budget: Budget) -> list[R
 def _tangents(frame: Frame, claims: Claims, near: Mapping[int, float]) -> list[Row]:
     if not near:
         return []
-    point = frame.ledger.variables.complete(near, frame.twin)
+    point = frame.ledger.variables.complete(near, frame.scaled_of)
     return [row for row in tangents_near(Switched(frame), Envelopes(frame), claims.columns, point) if row is not None]
 
 
@@ -94,20 +94,20 @@ class _Splitter:
         at_zero = breakpoints.complementarities(frame, known)
         # A point that ignores complementarities says little of where the other terms matter.
         in_terms = {} if at_zero else breakpoints.against(frame, request.point, known, request.most_splits)
-        network = Network(frame.scope, LONGEST_ROW)
+        graph = ConstraintGraph(frame.scope, LONGEST_ROW)
         terms_of = self._terms(in_terms)
         for x, points in (at_zero | in_terms).items():
-            if self._budget.expired or not points or (frame.twin[x],) not in self._columns:
+            if self._budget.expired or not points or (frame.scaled_of[x],) not in self._columns:
                 continue
-            partition = Partition(frame, network, x, sorted({*known.get(x, ()), *points}), self._budget)
+            partition = Partition(frame, graph, x, sorted({*known.get(x, ()), *points}), self._budget)
             rows = self._rows(partition.bounds(lambda z: (z,) in self._columns))
             if x in in_terms:
-                rows += self._envelopes(partition, x, terms_of[frame.twin[x]])
+                rows += self._envelopes(partition, x, terms_of[frame.scaled_of[x]])
             proven = prove_rows(frame.ledger, frame.bounds, rows, self._budget.with_grace())
             yield from (cut._replace(partitioned=x) for cut in distinct(proven))
 
     def _terms(self, variables: Iterable[int]) -> dict[int, list[Monomial]]:
-        """For the twin of each of these variables, the constraints' products of it with another range."""
+        """For the scaled variable of each of these variables, the constraints' products of it with another range."""
         frame, found = self._frame, defaultdict(list)
         wanted, binaries = set(variables), frame.ledger.variables.binaries
         polys = (frame.ledger[fact] for fact in frame.scope.constraints)
@@ -122,7 +122,9 @@ class _Splitter:
         frame = self._frame
         curves = [t for t in frame.scope.curves if frame.ledger.variables[t].operand == x]
         rows = self._rows(terms for monomial in monomials for terms in partition.product(monomial))
-        rows += self._rows(terms for t in curves if (frame.twin[t],) in self._columns for terms in partition.curve(t))
+        rows += self._rows(
+            terms for t in curves if (frame.scaled_of[t],) in self._columns for terms in partition.curve(t)
+        )
         rows += self._rows(partition.copies(monomial for row in rows for monomial in row.coefficients))
         used = {monomial for row in rows for monomial in row.coefficients}
         factors = [monomial for monomial in sorted(used - self._columns) if frame.original.keys() >= set(monomial)]

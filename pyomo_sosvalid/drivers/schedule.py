@@ -76,7 +76,7 @@ OPENING = (
     Entry(RaiseDegree, 0.7),
 )
 
-# With `focus="set"`. A linear objective gets a bound and no say.
+# With `focus="set"`. A linear objective is bounded, but does not guide the choice of cuts.
 WHOLE_SET = (
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(DescribeCliques, 1.0),

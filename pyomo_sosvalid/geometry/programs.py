@@ -110,7 +110,7 @@ class Programs:
             return None
         conic, count, extra = level.program.conic, len(self._variables), len(gains)
         shift, scale = np.array([frame.affine[x] for x in self._variables]).T
-        columns = [level.program.columns[(frame.twin[x],)] for x in self._variables]
+        columns = [level.program.columns[(frame.scaled_of[x],)] for x in self._variables]
         picked = sp.csr_matrix((np.ones(count), (range(count), columns)), (count, conic.matrix.shape[1]))
         rows, unit = conic.matrix.tocsr(), scale.min()
         blocks = [
@@ -129,7 +129,7 @@ class Programs:
         )
         cost = np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
         solution = self._region.solver_for(program, self._budget).solve(cost, self._budget)
-        if not is_credible(solution, len(frame.twin)):
+        if not is_credible(solution, len(frame.scaled_of)):
             return None
         value = unit * float(program.offset @ solution.dual)
         return Candidate(value, solution.dual[:count] * unit / scale, shift + scale * solution.primal[columns])

@@ -19,7 +19,7 @@ from ..common.threads import steady
 from ..errors import InputError, SizeLimitError
 from ..hierarchy.families import Family, clique_families
 from ..hierarchy.module import Clique, Generators, Size
-from ..hierarchy.plans import Plan, Planner, lean_rows
+from ..hierarchy.plans import Plan, Planner, plain_rows
 from ..hierarchy.program import MomentProgram
 from ..presolve.facts import ball
 from ..presolve.frame import Frame
@@ -131,10 +131,10 @@ class Region:
     def _chordal(self) -> Plan:
         return Planner(self._relaxation).chordal()
 
-    def _is_lean(self, degree: int) -> bool:
+    def _is_plain(self, degree: int) -> bool:
         """Whether the model is so large that only the chordal program, without products or cuts, is quick enough."""
         is_quadratic = degree == 2 == P.degree(self._relaxation.monomials)
-        return self.strengthen and is_quadratic and len(self.frame.twin) > _MANY_VARIABLES
+        return self.strengthen and is_quadratic and len(self.frame.scaled_of) > _MANY_VARIABLES
 
     def default_degrees(self) -> list[int]:
         """The degree to use if none is given, and higher ones to try if it yields nothing."""
@@ -151,7 +151,7 @@ class Region:
         """None, with a note, if the time that is left would not do to build and solve it."""
         if degree not in self._levels:
             family = self._family(degree)
-            size = self._chordal.module().size(self.ledger) if self._is_lean(degree) else self._size(family, degree)
+            size = self._chordal.module().size(self.ledger) if self._is_plain(degree) else self._size(family, degree)
             if not size.fits:
                 raise self._too_large(degree)
             needed = budget.seconds_for(size.assembly_cost + _LEAST_SOLVE * size.cost())
@@ -201,7 +201,7 @@ class Region:
 
     def _assemble(self, family: Family, degree: int, budget: Budget) -> MomentProgram:
         cliques = (Clique(variables, degree) for variables in family)
-        module = self._chordal.module() if self._is_lean(degree) else self._generators.module(cliques)
+        module = self._chordal.module() if self._is_plain(degree) else self._generators.module(cliques)
         if not self.strengthen:
             return MomentProgram(self.frame, module)
         # Constraints that fit in no clique, or are above the degree, still count through their envelopes.
@@ -211,7 +211,7 @@ class Region:
         for fact in self.frame.bounds.cite(self.frame.original):
             module.add((fact,), [()])
         rows = [row for row in relaxation.rows if not row.is_implied_by_blocks]
-        return MomentProgram(self.frame, module, lean_rows(rows) if self._is_lean(degree) else rows)
+        return MomentProgram(self.frame, module, plain_rows(rows) if self._is_plain(degree) else rows)
 
     def minimise(self, cost: FloatPoly, degree: int, budget: Budget) -> tuple[Level, Solution] | None:
         """Solve, and while the optimum can be separated solve again. The cuts stay for later questions."""
@@ -221,7 +221,7 @@ class Region:
         if (known := self._solved_ahead.pop(repr(cost), None)) is not None:
             return known
         solution = level.minimise(cost, budget)
-        for _ in range(0 if self._is_lean(degree) else _CUT_ROUNDS):
+        for _ in range(0 if self._is_plain(degree) else _CUT_ROUNDS):
             cuts = self._separate(level.program, solution.primal, budget) if self._separate and solution.usable else []
             if not cuts or budget.expired:
                 break

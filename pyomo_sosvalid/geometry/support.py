@@ -65,7 +65,7 @@ def support(region: Region, normal: Mapping[int, float], degree: int, prove: boo
         level, solution = solved
         if solution.status == "infeasible":
             level.program.refute(solution.dual)
-        if is_credible(solution, len(frame.twin)):
+        if is_credible(solution, len(frame.scaled_of)):
             value = level.program.dual_value(cost, solution)
             unproven = unproven._replace(rhs=-value, numeric=-value, point=frame.point(solution.primal.tolist()))
             if not prove:

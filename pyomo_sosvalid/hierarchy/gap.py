@@ -19,7 +19,7 @@ from .program import MomentProgram
 def gap_by_variable(program: MomentProgram, dual: np.ndarray, point: Mapping[int, float]) -> dict[int, float]:
     """Each term's value at a point of the problem, divided among the scaled variables of that term."""
     frame, conic = program.frame, program.conic
-    scaled = {z: frame.scaled(x, point.get(x, 0.0)) for x, z in frame.twin.items()}
+    scaled = {z: frame.scaled(x, point.get(x, 0.0)) for x, z in frame.scaled_of.items()}
     moments = np.array([math.prod([scaled[z] for z in monomial]) for monomial in program.columns])
     values = dual * (conic.matrix @ moments[: conic.matrix.shape[1]] + conic.offset)
     sizes = [1] * len(program.rows) + [order * (order + 1) // 2 for order in conic.blocks]

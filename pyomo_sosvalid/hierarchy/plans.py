@@ -27,13 +27,13 @@ _ENVELOPE_ENTRIES = 8  # for each monomial
 _SMALL_CLIQUE = 8
 _SMALL_BLOCK = 28
 _MOST_ENTRIES_TO_SPLIT = 400_000  # of a module that is built just to be made smaller
-_MOST_LEAN_ENVELOPES = 4000
+_MOST_PLAIN_ENVELOPES = 4000
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`rank` orders the families, each of which refines the next. A lean plan has no products of inequalities."""
+    """`rank` orders the families, each of which refines the next. A plain plan has no products of inequalities."""
 
     family: str
     rank: int
@@ -41,28 +41,28 @@ class Plan:
     cliques: list[Clique]
     cost: float
     module: Callable[[], Module]
-    is_lean: bool = False
+    is_plain: bool = False
     reduction: str = ""  # what makes the module smaller than the full one of its cliques
 
     def covers(self, other: Plan) -> bool:
-        return self.rank >= other.rank and self.degree >= other.degree and not self.is_lean
+        return self.rank >= other.rank and self.degree >= other.degree and not self.is_plain
 
     @property
     def name(self) -> str:
         return f"{self.family}, {self.reduction}" if self.reduction else self.family
 
 
-def lean_rows(rows: list[Row]) -> list[Row]:
-    """The rows for a lean program: without the envelopes, if they are many."""
+def plain_rows(rows: list[Row]) -> list[Row]:
+    """The rows for a plain program: without the envelopes, if they are many."""
     others = [row for row in rows if row.kind != ENVELOPE]
-    return others if len(rows) - len(others) > _MOST_LEAN_ENVELOPES else rows
+    return others if len(rows) - len(others) > _MOST_PLAIN_ENVELOPES else rows
 
 
 class Planner:
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self._ledger = relaxation, relaxation.ledger
-        twins = relaxation.frame.twin
-        self.left_out = {twins[x] for x in relaxation.scope.linear_only if x in twins}
+        scaled_variables = relaxation.frame.scaled_of
+        self.left_out = {scaled_variables[x] for x in relaxation.scope.linear_only if x in scaled_variables}
         self.facts = [fact for fact in relaxation.facts if self.is_admitted(self._ledger[fact])]
         self.monomials = [m for m in relaxation.monomials if self.left_out.isdisjoint(m)]
         self.degree = max(2, P.degree(self.monomials))
@@ -138,17 +138,17 @@ class Planner:
         return plan
 
     def reduced(self, plan: Plan, module: Module, reduction: str) -> Plan:
-        cost = module.size(self._ledger).cost(self.constraint_entries if plan.is_lean else self.row_entries)
+        cost = module.size(self._ledger).cost(self.constraint_entries if plan.is_plain else self.row_entries)
         return replace(plan, cost=cost, module=lambda: module, reduction=reduction)
 
     def chordal(self) -> Plan:
-        """The lean program of degree 2 on the cliques of terms. Of the constraints it multiplies linear equations."""
+        """The plain program of degree 2 on the cliques of terms. Of the constraints it multiplies linear equations."""
         steps = self._ledger.steps
         equations = [fact for fact in self.facts if steps[fact].equality and P.degree(steps[fact].claim) == 1]
         generators = Generators(self._ledger, equations, self.relaxation.bounds, with_products=False)
         cliques = [Clique(c, 2) for c in term_cliques((m for m in self.monomials if len(m) == 2), merge=False)]
         cost = Size.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
-        return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_lean=True)
+        return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_plain=True)
 
     def by_cost(self, degree: int | None, hopeless: float) -> list[Plan]:
         """The plans of every family and degree, or up to one degree, without those that a trivial one covers.

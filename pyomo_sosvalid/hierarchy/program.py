@@ -163,10 +163,11 @@ class MomentProgram:
         """Raise `Contradiction` if a solver's ray proves that the set is empty."""
         is_boxed = all(map(self.frame.bounds.is_finite, self.frame.original))
         cutoffs = (*_SHORT_PROOF_CUTOFFS, *(CUTOFFS[:1] if is_boxed else CUTOFFS))
-        for cutoff in cutoffs if ray.any() else ():
-            absurd = prove_empty(self.ledger, self.terms(ray / np.abs(ray).max(), cutoff), self.frame.bounds)
-            if absurd is not None:
-                raise Contradiction(absurd)
+        if ray.any():
+            for cutoff in cutoffs:
+                absurd = prove_empty(self.ledger, self.terms(ray / np.abs(ray).max(), cutoff), self.frame.bounds)
+                if absurd is not None:
+                    raise Contradiction(absurd)
 
 
 def _is_far(row: Row, bounds: Bounds) -> bool:

@@ -61,8 +61,9 @@ class SignSymmetry:
         smaller = Module({scalar: None for scalar in module.scalars if is_invariant(*scalar)})
         for facts, basis in module.blocks:
             classes = defaultdict(list)
-            for monomial in basis if is_invariant(facts) else ():
-                classes[self.parity(monomial)].append(monomial)
+            if is_invariant(facts):
+                for monomial in basis:
+                    classes[self.parity(monomial)].append(monomial)
             for part in classes.values():
                 smaller.add(facts, part)
         return smaller

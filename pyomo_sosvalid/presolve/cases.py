@@ -92,4 +92,4 @@ def near_minimum(frame: Frame, target: Poly, value: float, budget: Budget) -> tu
         propagate(scope, budget, P.support(target))
     except Contradiction:
         return None
-    return case, Frame(scope, frame.twin, preset=frame.affine)
+    return case, Frame(scope, frame.scaled_of, preset=frame.affine)

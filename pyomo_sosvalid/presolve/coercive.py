@@ -28,11 +28,18 @@ _BITS = 50  # of a square's coefficients
 
 def bound_by_factors(scope: Scope) -> None:
     ledger, variables = scope.ledger, scope.ledger.variables
-    (height, *others) = P.support(scope.objective or {}) or [-1]
-    if height < 0 or others or variables[height].kind != "polynomial" or scope.bounds[height].low > -np.inf:
+    (epigraph_variable, *others) = P.support(scope.objective or {}) or [-1]
+    if (
+        epigraph_variable < 0
+        or others
+        or variables[epigraph_variable].kind != "polynomial"
+        or scope.bounds[epigraph_variable].low > -np.inf
+    ):
         return
-    sums = [v for v in sorted(variables.closure([height]), reverse=True) if variables[v].kind == "polynomial"]
-    poly = P.variable(height)
+    sums = [
+        v for v in sorted(variables.closure([epigraph_variable]), reverse=True) if variables[v].kind == "polynomial"
+    ]
+    poly = P.variable(epigraph_variable)
     for v in sums:
         is_small = len(poly) <= _MOST_TERMS and len(P.support(poly)) <= _MOST_VARIABLES
         if not is_small or P.degree(poly) * P.degree(variables[v].arguments[0]) > _HIGHEST_DEGREE:
@@ -50,8 +57,8 @@ def bound_by_factors(scope: Scope) -> None:
         v = variables.define({(u,) * k: c for k, c in enumerate(coefficients) if c})
         _bound_below(scope, v, u, coefficients)
         named += [v] * power
-    claim = {(height,): ONE, tuple(sorted(named)): -constant}
-    replaced = [v for v in variables.closure([height, *named]) if variables[v].kind == "polynomial"]
+    claim = {(epigraph_variable,): ONE, tuple(sorted(named)): -constant}
+    replaced = [v for v in variables.closure([epigraph_variable, *named]) if variables[v].kind == "polynomial"]
     scope.restatements.append(ledger.rewrite(ledger.add_up([]), claim, replaced))
 
 

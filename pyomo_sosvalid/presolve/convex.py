@@ -103,23 +103,24 @@ def _split_concave(scope: Scope, fact: int, identities: dict[int, int], budget: 
     ledger, terms = scope.ledger, []
     poly = ledger[fact]
     squared = [m[0] for m, c in poly.items() if len(m) == 2 and m[0] == m[1] and c > 0]
-    for u in squared if len(squared) <= _LARGEST_CONCAVE**2 else ():
-        form = {
-            tuple(v for v in m if v != u): c / (2 * poly[u, u])
-            for m, c in poly.items()
-            if len(m) == 2 and m.count(u) == 1
-        }
-        form |= P.variable(u)
-        square = P.multiply(form, form)
-        is_a_part = all(poly.get(m) == poly[u, u] * c for m, c in square.items())
-        if is_a_part and u == min(P.support(form)) and 2 <= len(form) <= _LARGEST_CONCAVE:
-            t = scope.add_helper(ledger.variables.define(form))
-            if t not in identities:
-                identities[t] = ledger.rewrite(ledger.add_up([]), {(t, t): ONE, **P.scale(square, -ONE)}, [t])
-                scope.constraints.append(identities[t])
-                scope.factors.add(t)
-                budget.charge(Cost.PER_ENTRY * len(square))
-            terms.append(Term(poly[u, u], (identities[t],)))
+    if len(squared) <= _LARGEST_CONCAVE**2:
+        for u in squared:
+            form = {
+                tuple(v for v in m if v != u): c / (2 * poly[u, u])
+                for m, c in poly.items()
+                if len(m) == 2 and m.count(u) == 1
+            }
+            form |= P.variable(u)
+            square = P.multiply(form, form)
+            is_a_part = all(poly.get(m) == poly[u, u] * c for m, c in square.items())
+            if is_a_part and u == min(P.support(form)) and 2 <= len(form) <= _LARGEST_CONCAVE:
+                t = scope.add_helper(ledger.variables.define(form))
+                if t not in identities:
+                    identities[t] = ledger.rewrite(ledger.add_up([]), {(t, t): ONE, **P.scale(square, -ONE)}, [t])
+                    scope.constraints.append(identities[t])
+                    scope.factors.add(t)
+                    budget.charge(Cost.PER_ENTRY * len(square))
+                terms.append(Term(poly[u, u], (identities[t],)))
     if terms:
         scope.compact[fact] = ledger.add_up([Term(ONE, (scope.compact.get(fact, fact),)), *terms])
         budget.charge(Cost.PER_ENTRY * len(terms))
@@ -197,12 +198,13 @@ def _prove(
         part = P.subtract(part, {m: c for m, c in residual.items() if len(m) == 1})
         residual = {m: c for m, c in residual.items() if len(m) != 1}
     terms = list(unnamed)
-    for u, v in combinations(sorted(P.support(residual)), 2) if dominate else ():
-        if cross := residual.get((u, v)):
-            # The margin on the diagonal pays for this: c u v = |c| / (2 a b) ((a u +- b v)^2 - a^2 u^2 - b^2 v^2).
-            ratio = round(np.log2(float(part[u, u] / part[v, v])) / 2)
-            a, b = 2 ** max(ratio, 0), 2 ** max(-ratio, 0)
-            terms.append(Term(abs(cross) / (2 * a * b), (), ((u,), (v,)), ((a, b if cross > 0 else -b),)))
+    if dominate:
+        for u, v in combinations(sorted(P.support(residual)), 2):
+            if cross := residual.get((u, v)):
+                # The margin on the diagonal pays for this: c u v = |c| / (2 a b) ((a u +- b v)^2 - a^2 u^2 - b^2 v^2).
+                ratio = round(np.log2(float(part[u, u] / part[v, v])) / 2)
+                a, b = 2 ** max(ratio, 0), 2 ** max(-ratio, 0)
+                terms.append(Term(abs(cross) / (2 * a * b), (), ((u,), (v,)), ((a, b if cross > 0 else -b),)))
     left = P.subtract(P.reduce_binaries(residual, ledger.variables.binaries), ledger.expand(terms))
     lowest = scope.bounds.box.lowest(left)
     if lowest is None:

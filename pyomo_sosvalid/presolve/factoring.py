@@ -101,16 +101,17 @@ def bound_named_sums(scope: Scope, sums: Iterable[int]) -> None:
     by_support = defaultdict(list)
     for v, definition in linear.items():
         by_support[frozenset(filter(None, definition))].append(v)
-    for fact in scope.constraints if by_support else ():
-        claim = ledger[fact]
-        for v in by_support.get(frozenset(filter(None, claim)), ()):
-            first = next(filter(None, claim), ())
-            slope = claim.get(first, ZERO) / linear[v].get(first, ONE)
-            rest = P.add_to(dict(claim), linear[v], -slope)
-            if slope and not P.degree(rest):
-                bound = ledger.rewrite(fact, P.add_to(rest, P.variable(v), slope), [v])
-                scope.restatements.append(bound)
-                scope.tighten(bound)
+    if by_support:
+        for fact in scope.constraints:
+            claim = ledger[fact]
+            for v in by_support.get(frozenset(filter(None, claim)), ()):
+                first = next(filter(None, claim), ())
+                slope = claim.get(first, ZERO) / linear[v].get(first, ONE)
+                rest = P.add_to(dict(claim), linear[v], -slope)
+                if slope and not P.degree(rest):
+                    bound = ledger.rewrite(fact, P.add_to(rest, P.variable(v), slope), [v])
+                    scope.restatements.append(bound)
+                    scope.tighten(bound)
 
 
 def name_reciprocals(scope: Scope) -> None:

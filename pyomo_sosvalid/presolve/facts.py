@@ -34,7 +34,7 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
         for side, end in ("lower", low), ("upper", high):
             if end is not None:
                 _state_bound(scope, v, end, side, problem.loosened)
-    scope.aims = {v: value for v, value in problem.fixed.items() if abs(value) < LARGEST_BOUND}
+    scope.fixed_values = {v: value for v, value in problem.fixed.items() if abs(value) < LARGEST_BOUND}
     for relation in problem.relations:
         if not relation.condition:
             _state_relation(scope, relation, problem.loosened)
@@ -148,13 +148,13 @@ def _state_bound(scope: Scope, v: int, end: fmpq, side: str, loosened: Container
 def _lift_objective(scope: Scope, objective: Poly, name: str) -> None:
     """Give a nonlinear objective a variable, so that the objective in scope is always linear."""
     ledger = scope.ledger
-    height = ledger.variables.define(objective)
-    scope.objective, scope.height = P.variable(height), height
-    is_new = height not in ledger.origins and ledger.variables[height].kind == "polynomial"
+    epigraph_variable = ledger.variables.define(objective)
+    scope.objective, scope.epigraph_variable = P.variable(epigraph_variable), epigraph_variable
+    is_new = epigraph_variable not in ledger.origins and ledger.variables[epigraph_variable].kind == "polynomial"
     # This step claims nothing. It shows the checker that the objective's functions are defined.
     _state_definitions(scope, scope.objective, ledger.record(Step("given", {}, data=("objective", name, ""))))
     if is_new:
-        # Minimising needs only the epigraph, `height >= objective`.
+        # Minimising needs only the epigraph, `epigraph_variable >= objective`.
         definition = scope.constraints.pop()
         scope.restatements.append(definition)
         scope.constraints.append(ledger.record(Step("sum", ledger[definition], terms=(Term(ONE, (definition,)),))))

@@ -25,7 +25,9 @@ _WIDE = 2.0**6  # a range this many times the typical value is scaled by that va
 _WIDE_AROUND_ZERO = 2.0**12  # a value near zero, as of a unit that is switched off, says little of the size
 _SHIFT_STEPS = 16  # a shift is a multiple of the range's width over this
 _POINT_RELATIVE, _POINT_ABSOLUTE = 1e-7, 1e-9  # the widths up to which a range counts as a point
-_LEAST_SCALE_PER_SHIFT = 2.0**-20  # keeps the two coefficients of a twin's definition within reach of each other
+_LEAST_SCALE_PER_SHIFT = (
+    2.0**-20
+)  # keeps the two coefficients of a scaled variable's definition within reach of each other
 _LEAST_SCALE, _MOST_SCALE = 2.0**-30, 2.0**36
 _OVERHANG = 0.9  # a range may pass a power of two a little without doubling the scale
 
@@ -39,18 +41,18 @@ _IDENTITY = Affine(0.0, 1.0)
 
 
 class Frame:
-    """Each variable's scaled twin, a defined variable of the proof, and the facts restated in them.
+    """The scaled variables, which are defined variables of the proof, and the facts restated in them.
 
     Scales are powers of two, so they round nothing. A shift fills in lower-degree terms, so only a
     range that lies far from zero is shifted, unless `centred` asks for it everywhere. `preset` fixes the
-    shift and scale of some variables, so that parts of one model share their twins.
+    shift and scale of some variables, so that parts of one model share their scaled variables.
     """
 
     def __init__(
         self, scope: Scope, extra: Iterable[int] = (), centred: bool = False, preset: Mapping[int, Affine] | None = None
     ) -> None:
         self.scope, self.ledger = scope, scope.ledger
-        self.twin: dict[int, int] = {}
+        self.scaled_of: dict[int, int] = {}
         self.original: dict[int, int] = {}
         self.affine: dict[int, Affine] = {}
         self.bounds = Bounds()
@@ -62,7 +64,7 @@ class Frame:
             affine = (preset or {}).get(x) or self._choose(x, x in shiftable, centred)
             while (z := self._define(x, affine)) != x and z in members:
                 affine = affine._replace(scale=2 * affine.scale)  # the model itself names this very sum
-            self.affine[x], self.twin[x], self.original[z] = affine, z, x
+            self.affine[x], self.scaled_of[x], self.original[z] = affine, z, x
             if z != x:
                 self._images[x] = {(z,): exact(affine.scale), **P.constant(exact(affine.shift))}
             self.refresh(x)
@@ -109,8 +111,8 @@ class Frame:
             self.bounds.adopt(fact, self.ledger[fact])
 
     def refresh(self, x: int) -> None:
-        """Carry the scope's bounds of `x` over to its twin, as floats."""
-        z, (shift, scale) = self.twin[x], self.affine[x]
+        """Carry the scope's bounds of `x` over to its scaled variable, as floats."""
+        z, (shift, scale) = self.scaled_of[x], self.affine[x]
         for upper, end in zip((False, True), self.scope.bounds.exact.get(x, ())):
             if end is None:
                 continue
@@ -144,12 +146,14 @@ class Frame:
     def restate(self, fact: int) -> int:
         """A fact in the scaled coordinates."""
         claim = self.ledger[fact]
-        twins = self._twins(claim)
-        return self.ledger.rewrite(fact, P.substitute(claim, self._images), twins) if twins else fact
+        scaled_variables = self._scaled_variables(claim)
+        return (
+            self.ledger.rewrite(fact, P.substitute(claim, self._images), scaled_variables) if scaled_variables else fact
+        )
 
     def restore(self, fact: int, claim: Poly) -> int:
         """The fact `claim`, given the fact that is its image."""
-        return self.ledger.rewrite(fact, claim, self._twins(claim))
+        return self.ledger.rewrite(fact, claim, self._scaled_variables(claim))
 
     def prove_minimum(self, target: Poly, terms: Sequence[Term]) -> Bound | None:
         """A bound on a target in the problem's own coordinates, from terms in the scaled ones."""
@@ -158,8 +162,8 @@ class Frame:
             return None
         return Bound(bound.value, self.restore(bound.fact, P.subtract(target, P.constant(exact(bound.value)))))
 
-    def _twins(self, poly: Poly) -> list[int]:
-        return [self.twin[x] for x in P.support(poly) if x in self._images]
+    def _scaled_variables(self, poly: Poly) -> list[int]:
+        return [self.scaled_of[x] for x in P.support(poly) if x in self._images]
 
     def scaled(self, x: int, value: float) -> float:
         shift, scale = self.affine[x]
@@ -169,6 +173,6 @@ class Frame:
         shift, scale = self.affine[x]
         return shift + scale * value
 
-    def point(self, twin_values: Sequence[float]) -> dict[int, float]:
-        """The problem's variables at a point that starts with the twins' values, in their order."""
-        return {x: self.unscaled(x, value) for x, value in zip(self.twin, twin_values)}
+    def point(self, scaled_values: Sequence[float]) -> dict[int, float]:
+        """The problem's variables at a point that starts with the scaled variables' values, in their order."""
+        return {x: self.unscaled(x, value) for x, value in zip(self.scaled_of, scaled_values)}

@@ -40,13 +40,15 @@ def use_logarithms(scope: Scope, budget: Budget) -> None:
     partners = defaultdict(list)  # the logarithms that multiply each monomial
     for t in logarithms:
         forms.append(laws.log_sum_exp(t))
-    for monomial in sorted(monomials) if logarithms else ():
-        for t in set(monomial).intersection(logarithms):
-            partners[P.cofactor(monomial, t)].append(t)
+    if logarithms:
+        for monomial in sorted(monomials):
+            for t in set(monomial).intersection(logarithms):
+                partners[P.cofactor(monomial, t)].append(t)
     forms += [laws.entropy(t, partners) for t in logarithms]
     signomials = list(_signomials(scope, monomials))
-    for monomial in signomials if len(signomials) <= _MOST_SIGNOMIALS else ():
-        forms.append(laws.signomial(monomial))
+    if len(signomials) <= _MOST_SIGNOMIALS:
+        for monomial in signomials:
+            forms.append(laws.signomial(monomial))
     budget.charge(Cost.PER_FORM * sum(forms))
 
 

@@ -16,7 +16,7 @@ from ..common.budget import Budget
 from ..common.costs import Probing as Cost
 from ..proving.bounds import End
 from ..proving.indicator import SLACK, Indicator, is_square
-from .propagation import Network, Reach, propagate
+from .propagation import ConstraintGraph, Reach, propagate
 from .scope import Contradiction, Scope, Switch
 
 LONGEST_ROW = 60  # terms, of a constraint that a probe looks at
@@ -32,13 +32,13 @@ _Case = tuple[Poly, list[int]]  # an indicator, and the constraints that it swit
 
 
 def _probe(
-    scope: Scope, network: Network, indicator: Indicator, facts: Sequence[int], reach: Reach, budget: Budget
+    scope: Scope, graph: ConstraintGraph, indicator: Indicator, facts: Sequence[int], reach: Reach, budget: Budget
 ) -> Switch:
     """Propagate `facts` and the indicator's being 1. Raises `Contradiction` if that case is empty."""
     switch = Switch(indicator, {})
     budget.charge(Cost.PER_PROBE)
     reach = reach._replace(visits=reach.visits + _VISITS_PER_CONSTRAINT * len(facts))
-    network.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], reach, budget)
+    graph.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], reach, budget)
     return switch
 
 
@@ -48,11 +48,11 @@ def probe_binaries(scope: Scope, budget: Budget) -> None:
     for fact, condition in scope.conditions.items():
         facts_of.setdefault(condition, []).append(fact)
     for _ in range(_PASSES):
-        network = Network(scope, LONGEST_ROW)
+        graph = ConstraintGraph(scope, LONGEST_ROW)
         cases: list[_Case] = [({condition: ONE}, facts) for condition, facts in facts_of.items()]
-        for b in _binaries_near_ranges(scope, network):
+        for b in _binaries_near_ranges(scope, graph):
             cases += [(bound_claim(b, ONE, True), []), *([] if (b,) in facts_of else [(P.variable(b), [])])]
-        if not _probe_and_tighten(scope, network, cases, _NEAR, budget) or budget.spent:
+        if not _probe_and_tighten(scope, graph, cases, _NEAR, budget) or budget.spent:
             return
 
 
@@ -65,12 +65,12 @@ def probe_unbounded_products(scope: Scope, changed: Collection[int] | None, budg
     if changed is not None:
         lacking &= {b for b, x in _switched_products(scope) if x in changed}
     cases: list[_Case] = [(P.variable(b), []) for b in sorted(lacking) if scope.bounds[b].width > 0]
-    _probe_and_tighten(scope, Network(scope, LONGEST_ROW), cases, _FAR, budget)
+    _probe_and_tighten(scope, ConstraintGraph(scope, LONGEST_ROW), cases, _FAR, budget)
 
 
 def probe_pairs(scope: Scope, budget: Budget) -> None:
     """Bound the factors of complementarities by the two cases of each, for as long as one leads to the next."""
-    ledger, network = scope.ledger, Network(scope, LONGEST_ROW)
+    ledger, graph = scope.ledger, ConstraintGraph(scope, LONGEST_ROW)
     pending = [sorted(P.support(ledger[fact])) for fact in scope.pairs]
     while True:
         pending = [pair for pair in pending if not all(map(scope.bounds.is_finite, pair))]
@@ -80,7 +80,7 @@ def probe_pairs(scope: Scope, budget: Budget) -> None:
             scope.admit(step)
             above, below = ledger.define(step)
             cases: list[_Case] = [(P.variable(step), [above]), (bound_claim(step, ONE, True), [below])]
-            switches, _ = _probe_all(scope, network, cases, _NEAR, budget)
+            switches, _ = _probe_all(scope, graph, cases, _NEAR, budget)
             if len(switches) == 2:
                 moved |= _tighten_to_hull(scope, switches, ())
         propagate(scope, budget, moved)
@@ -112,9 +112,9 @@ def _case_bounds(scope: Scope, b: int, x: int) -> Iterator[bool]:
         yield (x, upper) in scope.bounds.facts or (switch is not None and (x, upper) in switch.bounds)
 
 
-def _probe_and_tighten(scope: Scope, network: Network, cases: list[_Case], reach: Reach, budget: Budget) -> bool:
+def _probe_and_tighten(scope: Scope, graph: ConstraintGraph, cases: list[_Case], reach: Reach, budget: Budget) -> bool:
     """Returns whether any of the scope's own bounds has moved."""
-    switches, moved = _probe_all(scope, network, cases, reach, budget)
+    switches, moved = _probe_all(scope, graph, cases, reach, budget)
     scope.switch_of = scope.switch_of | {frozenset(switch.indicator.form): switch for switch in switches}
     for alternatives, terms in list(choices(scope)):
         moved |= _tighten_to_hull(scope, alternatives, terms)
@@ -124,7 +124,7 @@ def _probe_and_tighten(scope: Scope, network: Network, cases: list[_Case], reach
 
 
 def _probe_all(
-    scope: Scope, network: Network, cases: list[_Case], reach: Reach, budget: Budget
+    scope: Scope, graph: ConstraintGraph, cases: list[_Case], reach: Reach, budget: Budget
 ) -> tuple[list[Switch], set[int]]:
     """The switches, and the variables of the indicators that cannot be 1."""
     ledger, switches, moved = scope.ledger, [], set()
@@ -135,7 +135,7 @@ def _probe_all(
             continue
         indicator = Indicator.assume(ledger, is_square(ledger, form))
         try:
-            switches.append(_probe(scope, network, indicator, facts, reach, budget))
+            switches.append(_probe(scope, graph, indicator, facts, reach, budget))
         except Contradiction as contradiction:
             never = indicator.refuted(ledger, contradiction.fact)
             if P.degree(form) == 1:
@@ -147,13 +147,13 @@ def _probe_all(
     return switches, moved
 
 
-def _binaries_near_ranges(scope: Scope, network: Network) -> list[int]:
+def _binaries_near_ranges(scope: Scope, graph: ConstraintGraph) -> list[int]:
     """The open binaries that a few constraints tie to a nonlinear variable with a range, the nearest first."""
     binaries = scope.ledger.variables.binaries
     layer = scope.nonlinear() - binaries
     seen, found = set(layer), []
     for _ in range(_DISTANCE):
-        near = {u for v in layer for i in network.watchers[v] for u in network.sources[i].variables} - seen
+        near = {u for v in layer for i in graph.watchers[v] for u in graph.sources[i].variables} - seen
         seen |= near
         found += sorted(b for b in near & binaries if scope.bounds[b].width > 0)
         layer = near - binaries
@@ -167,13 +167,14 @@ def choices(scope: Scope) -> Iterator[tuple[list[Switch], tuple[Term, ...]]]:
     for key, switch in by_form.items():
         if len(key) == 2 and (on := by_form.get(key - {()})) is not None:
             yield [switch, on], ()
-    for fact in scope.constraints if by_form else ():
-        claim = ledger[fact]
-        if ledger.steps[fact].equality and () in claim and all(c == -claim[()] for m, c in claim.items() if m):
-            possible = [m for m in claim if m and scope.bounds.range(m) != (0, 0)]
-            alternatives = [by_form.get(frozenset([m])) for m in possible]
-            if len(possible) > 1 and None not in alternatives:
-                yield list(filter(None, alternatives)), (Term(-1 / claim[()], (fact,)),)
+    if by_form:
+        for fact in scope.constraints:
+            claim = ledger[fact]
+            if ledger.steps[fact].equality and () in claim and all(c == -claim[()] for m, c in claim.items() if m):
+                possible = [m for m in claim if m and scope.bounds.range(m) != (0, 0)]
+                alternatives = [by_form.get(frozenset([m])) for m in possible]
+                if len(possible) > 1 and None not in alternatives:
+                    yield list(filter(None, alternatives)), (Term(-1 / claim[()], (fact,)),)
 
 
 def tighter_bound(scope: Scope, switch: Switch, end: End) -> int | None:

@@ -53,7 +53,7 @@ class Reach(NamedTuple):
     least_gain: float = _WORTHWHILE_AMONG_MANY  # the share of a range that a new bound has to remove
 
 
-class Network:
+class ConstraintGraph:
     """The constraints and functions of a scope, and for each variable those that it occurs in."""
 
     def __init__(self, scope: Scope, longest: float) -> None:
@@ -94,8 +94,8 @@ def propagate(
     """Tighten the scope's bounds, starting from the `changed` variables, from `only` some facts, or from everything."""
     if only is not None and not only:
         return
-    network = Network(scope, max(budget.work, _SHORT_ROW_WORK) / Cost.PER_TERM_WITH_PROOFS)
-    sources, watchers = network.sources, network.watchers
+    graph = ConstraintGraph(scope, max(budget.work, _SHORT_ROW_WORK) / Cost.PER_TERM_WITH_PROOFS)
+    sources, watchers = graph.sources, graph.watchers
     if changed is not None:
         pending = {i for v in changed for i in watchers[v]}
     else:
@@ -196,11 +196,12 @@ def _bound_operand(scope: Scope, t: int) -> list[int]:
     item, moved = scope.ledger.variables[t], []
     x = item.operand
     direction = item.function.shape(item.function.clip(scope.bounds.box.range((x,))))[0]
-    for is_ceiling, level in zip((False, True), scope.bounds[t]) if direction else ():
-        proposal = Proposal(x, _preimage(scope, t, level, direction), is_ceiling == (direction > 0))
-        step = Step("invert", {}, box=scope.bounds.cite([x, t]), data=(t,))
-        if scope.gain(*proposal) > _WORTHWHILE and _adopt(scope, step, proposal):
-            moved.append(x)
+    if direction:
+        for is_ceiling, level in zip((False, True), scope.bounds[t]):
+            proposal = Proposal(x, _preimage(scope, t, level, direction), is_ceiling == (direction > 0))
+            step = Step("invert", {}, box=scope.bounds.cite([x, t]), data=(t,))
+            if scope.gain(*proposal) > _WORTHWHILE and _adopt(scope, step, proposal):
+                moved.append(x)
     return moved
 
 

@@ -95,7 +95,7 @@ class Scope:
         self.empty: dict[Monomial, int] = {}  # the nested conditions that cannot hold, each with the fact that says so
         self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
         self.objective: Poly | None = None  # linear, except in a window
-        self.height: int | None = None  # the variable that stands for a nonlinear objective
+        self.epigraph_variable: int | None = None  # it stands for a nonlinear objective
         self.left_out: frozenset[int] = frozenset()  # constraints that a relaxation does without
         self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
@@ -105,7 +105,7 @@ class Scope:
         self.expansions: set[int] = set()  # the constraints that took their place
         self.factors: set[int] = set()  # those of them whose ranges are worth tightening
         self.runaways: frozenset[End] = frozenset()  # ends that stay until their range has the other one
-        self.aims: dict[int, float] = {}  # the values of fixed variables: rows are aimed at them, and do not use them
+        self.fixed_values: dict[int, float] = {}  # rows are made tight at these, and hold for any
         self.typical: dict[int, float] = {}  # values of variables, for scaling those with a wide range
 
     @property

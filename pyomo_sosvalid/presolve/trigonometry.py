@@ -47,31 +47,31 @@ class Difference(NamedTuple):
 
 def use_trigonometry(scope: Scope, budget: Budget) -> None:
     variables = scope.ledger.variables
-    waves = {t for t in scope.curves if variables[t].kind in ("sin", "cos")}
-    if not waves:
+    sinusoids = {t for t in scope.curves if variables[t].kind in ("sin", "cos")}
+    if not sinusoids:
         return
-    rewriter = _Rewriter(scope, waves)
-    products = _products(scope, waves)
+    rewriter = _Rewriter(scope, sinusoids)
+    products = _products(scope, sinusoids)
     if products:
         rewriter.rewrite(products, budget)
-    waves_per_angle = Counter(variables[t].operand for t in scope.curves if t in waves)
-    scope.constraints += [rewriter.circle(angle) for angle, count in waves_per_angle.items() if count == 2]
+    sinusoids_per_angle = Counter(variables[t].operand for t in scope.curves if t in sinusoids)
+    scope.constraints += [rewriter.circle(angle) for angle, count in sinusoids_per_angle.items() if count == 2]
 
 
-def _products(scope: Scope, waves: set[int]) -> list[Product]:
+def _products(scope: Scope, sinusoids: set[int]) -> list[Product]:
     found: dict[Product, None] = {}
     for monomial in (monomial for poly in scope.polynomials() for monomial in poly if len(monomial) == 3):
-        magnitudes = [v for v in monomial if v not in waves]
+        magnitudes = [v for v in monomial if v not in sinusoids]
         if len(set(magnitudes)) == 2 == len(magnitudes) and not any(map(scope.is_integer, magnitudes)):
-            (wave,) = waves.intersection(monomial)
-            found[Product(magnitudes[0], magnitudes[1], scope.ledger.variables[wave].operand)] = None
+            (sinusoid,) = sinusoids.intersection(monomial)
+            found[Product(magnitudes[0], magnitudes[1], scope.ledger.variables[sinusoid].operand)] = None
     return list(found)
 
 
 class _Rewriter:
-    def __init__(self, scope: Scope, waves: set[int]) -> None:
+    def __init__(self, scope: Scope, sinusoids: set[int]) -> None:
         self._scope, self._ledger, self._variables = scope, scope.ledger, scope.ledger.variables
-        self._waves = waves
+        self._sinusoids = sinusoids
         self._constants: dict[int, int] = {}
         self._circles: dict[int, int] = {}
         self._coordinates: dict[tuple[int, int], tuple[int, int]] = {}
@@ -87,8 +87,8 @@ class _Rewriter:
         if angle not in self._circles:
             pair = self._cos_and_sin(angle)
             self._circles[angle] = self._ledger.record(Step("circle", circle_claim(*pair), True, data=pair))
-            for wave in pair:
-                bound_function(self._scope, wave)
+            for sinusoid in pair:
+                bound_function(self._scope, sinusoid)
         return self._circles[angle]
 
     def rewrite(self, products: list[Product], budget: Budget) -> None:
@@ -117,14 +117,16 @@ class _Rewriter:
         limits += [limit for monomial in self._ties if len(monomial) == 2 for limit in self._range_of(monomial)]
         scope.constraints = [self._quadratic(fact) for fact in as_written + limits] + self._lengths
         scope.restatements += [old for old, new in zip(as_written, scope.constraints) if old != new]
-        self._settle_waves(len(products) <= _MOST_TIED_PRODUCTS)
+        self._settle_sinusoids(len(products) <= _MOST_TIED_PRODUCTS)
 
-    def _settle_waves(self, keep_ties: bool) -> None:
-        """Waves that no constraint has any more stay in the LP alone, or go."""
+    def _settle_sinusoids(self, keep_ties: bool) -> None:
+        """Unused sine and cosine variables stay as LP columns, or are dropped."""
         scope = self._scope
-        unused = self._waves.difference(*map(P.support, scope.polynomials()))
+        unused = self._sinusoids.difference(*map(P.support, scope.polynomials()))
         if keep_ties:
-            scope.constraints += [tie for monomial, tie in self._ties.items() if not self._waves.isdisjoint(monomial)]
+            scope.constraints += [
+                tie for monomial, tie in self._ties.items() if not self._sinusoids.isdisjoint(monomial)
+            ]
             scope.linear_only |= unused
         else:
             scope.curves = [t for t in scope.curves if t not in unused]
@@ -164,7 +166,10 @@ class _Rewriter:
         """`e` and `f`, with the constraint `e^2 + f^2 = u^2`."""
         if (magnitude, angle) not in self._coordinates:
             ledger = self._ledger
-            e, f = (self._variables.define({P.join((magnitude,), (wave,)): ONE}) for wave in self._cos_and_sin(angle))
+            e, f = (
+                self._variables.define({P.join((magnitude,), (sinusoid,)): ONE})
+                for sinusoid in self._cos_and_sin(angle)
+            )
             self._coordinates[magnitude, angle] = e, f
             self._definitions += ledger.define(e) + ledger.define(f)
             square = magnitude, magnitude
@@ -181,14 +186,14 @@ class _Rewriter:
             *self._coordinates_of(product.first, difference.plus),
             *self._coordinates_of(product.second, difference.minus),
         )
-        for wave in self._cos_and_sin(product.angle):
-            kind, monomial = self._variables[wave].kind, P.join(magnitudes, (wave,))
+        for sinusoid in self._cos_and_sin(product.angle):
+            kind, monomial = self._variables[sinusoid].kind, P.join(magnitudes, (sinusoid,))
             formula = Step(
-                "addition", addition_claim(wave, kind, *parts), True, (difference.fact,), data=(wave, *parts)
+                "addition", addition_claim(sinusoid, kind, *parts), True, (difference.fact,), data=(sinusoid, *parts)
             )
             scaled = ledger.add_up([Term(ONE, (ledger.record(formula),), (magnitudes,))])
-            claim = addition_claim(wave, kind, *coordinates)
-            claim[monomial] = claim.pop((wave,))
+            claim = addition_claim(sinusoid, kind, *coordinates)
+            claim[monomial] = claim.pop((sinusoid,))
             self._ties[monomial] = ledger.rewrite(scaled, claim, coordinates)
 
     def _range_of(self, monomial: Monomial) -> list[int]:
@@ -204,8 +209,8 @@ class _Rewriter:
         """What a range of the angle says of `u w cos t` and `u w sin t` alone: a floor, and a cone around them."""
         ledger, bounds = self._ledger, self._scope.bounds
         cosine, sine = self._cos_and_sin(product.angle)
-        for wave in cosine, sine:
-            bound_function(self._scope, wave)
+        for sinusoid in cosine, sine:
+            bound_function(self._scope, sinusoid)
         magnitudes = product.first, product.second
         if min(bounds[v].low for v in (*magnitudes, cosine)) < 0:
             return []

@@ -8,8 +8,8 @@ from ..algebra import polynomial as P
 from ..algebra.variables import TOTAL_KINDS, Variables
 from ..checker.proof import Claims, Proof
 from ..checker.steps import Step, ancestry
-from .annex import variables_in_data
 from .ledger import Ledger
+from .packed_proof import variables_in_data
 
 
 class LedgerProof:
@@ -30,9 +30,9 @@ class LedgerProof:
 
 def _extract(ledger: Ledger, claims: Claims) -> Proof:
     """The steps behind the claims, the steps that show their functions to be defined, and their variables."""
-    known = dict(ledger.steps) if ledger.annexes else ledger.steps
-    for annex in ledger.annexes:
-        known.update(annex.unpack())
+    known = dict(ledger.steps) if ledger.packed_proofs else ledger.steps
+    for packed in ledger.packed_proofs:
+        known.update(packed.unpack())
     steps = ancestry(known, claims.facts)
     used = ledger.variables.closure(P.support(claims.columns).union(*map(_variables, steps.values())))
     partial = [v for v in used if ledger.variables[v].kind not in TOTAL_KINDS]

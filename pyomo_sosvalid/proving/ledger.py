@@ -9,7 +9,7 @@ from ..algebra.variables import Variables
 from ..checker.definitions import identities
 from ..checker.rules import Rules
 from ..checker.steps import Step, Term, ancestry
-from .annex import Annex
+from .packed_proof import PackedProof
 
 
 class Ledger(Rules):
@@ -22,7 +22,7 @@ class Ledger(Rules):
         self.next = 0
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
-        self.annexes: list[Annex] = []
+        self.packed_proofs: list[PackedProof] = []
         self._floats: dict[int, FloatPoly] = {}
 
     def __getitem__(self, fact: int) -> Poly:
@@ -65,7 +65,7 @@ class Ledger(Rules):
 
     def prune(self, roots: Iterable[int]) -> None:
         """Forget every step that the roots do not rest on."""
-        cited = (fact for annex in self.annexes for fact in annex.facts)
-        roots = (fact for fact in roots if fact in self.steps)  # the others are in an annex
+        cited = (fact for packed in self.packed_proofs for fact in packed.facts)
+        roots = (fact for fact in roots if fact in self.steps)  # the others are in a packed proof
         self.steps = ancestry(self.steps, [*roots, *self.origins.values(), *cited])
         self._floats, self._activity = {}, None

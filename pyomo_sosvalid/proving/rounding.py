@@ -26,13 +26,14 @@ _HIGHEST_SPLIT_DEGREE = 12  # of a monomial whose halves are sought; their numbe
 def halves(monomial: Monomial, present: Container[Monomial]) -> tuple[Monomial, Monomial] | None:
     """Two different monomials with this product whose squares are both present (or 1)."""
     for size in range(len(monomial) // 2, -1, -1):
-        for left in dict.fromkeys(combinations(monomial, size)) if len(monomial) <= _HIGHEST_SPLIT_DEGREE else ():
-            rest = list(monomial)
-            for v in left:
-                rest.remove(v)
-            right = tuple(rest)
-            if left != right and (not left or P.join(left, left) in present) and P.join(right, right) in present:
-                return left, right
+        if len(monomial) <= _HIGHEST_SPLIT_DEGREE:
+            for left in dict.fromkeys(combinations(monomial, size)):
+                rest = list(monomial)
+                for v in left:
+                    rest.remove(v)
+                right = tuple(rest)
+                if left != right and (not left or P.join(left, left) in present) and P.join(right, right) in present:
+                    return left, right
     return None
 
 
@@ -118,7 +119,7 @@ def _absorb_free_terms(poly: Poly, box: Box) -> list[Term]:
 
 
 def round_over(poly: Poly, box: Box, keep: Container[Monomial] | None = None) -> tuple[Poly, set[int]] | None:
-    """A polynomial with float coefficients that is at least `poly` on the box, and the variables it leaned on."""
+    """A polynomial with float coefficients that is at least `poly` on the box, and the variables it used."""
     claim: Poly = {}
     change: Poly = {}
     for monomial, coefficient in poly.items():

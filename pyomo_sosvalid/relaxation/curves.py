@@ -100,5 +100,6 @@ def tangent(frame: Frame, t: int, at: float, sides: Iterable[int]) -> Iterator[T
     low, high = frame.scope.bounds[item.operand]
     inset = _INSET * min(high - low, frame.affine[item.operand].scale)
     contact = Range(low + inset, high - inset).clip(at)
-    for side in sides if math.isfinite(contact) else ():
-        yield from line(frame, t, side, item.function.at(contact)[1], contact)
+    if math.isfinite(contact):
+        for side in sides:
+            yield from line(frame, t, side, item.function.at(contact)[1], contact)

@@ -115,23 +115,23 @@ def derived_bounds(frame: Frame, columns: set[int]) -> Iterator[Cut]:
     """The bounds of the model's variables that its linear part does not imply, and that no column carries."""
     scope, ledger = frame.scope, frame.ledger
     for (x, _), fact in sorted(scope.bounds.facts.items()):
-        is_carried = frame.twin.get(x, x) != x and frame.twin[x] in columns
+        is_carried = frame.scaled_of.get(x, x) != x and frame.scaled_of[x] in columns
         is_wanted = fact not in scope.stated and ledger.variables.is_own(x) and not is_carried
         if is_wanted and (cut := fact_cut(ledger, scope.bounds, fact, BOUND)) is not None:
             yield cut
 
 
 def links(frame: Frame, columns: set[int]) -> Iterator[Cut]:
-    """The equalities that tie each scaled twin in use to the model's variable."""
+    """The equalities that tie each scaled variable in use to the model's variable."""
     ledger = frame.ledger
-    for z in sorted(linked_twins(frame) & columns):
+    for z in sorted(linked_variables(frame) & columns):
         (definition,) = ledger.define(z)
         # Scaled to the model's variable, so that a solver's tolerance is in that variable's units.
         weight = max(ONE, -1 / ledger[definition][(frame.original[z],)])
         yield cut_of(ledger, ledger.add_up([Term(weight, (definition,))]), "link")
 
 
-def linked_twins(frame: Frame) -> frozenset[int]:
+def linked_variables(frame: Frame) -> frozenset[int]:
     return frozenset(z for z, x in frame.original.items() if x != z and frame.ledger.variables.is_own(x))
 
 

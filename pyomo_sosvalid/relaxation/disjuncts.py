@@ -36,19 +36,21 @@ def hull_sums(switched: Switched, facts: list[int]) -> Iterator[Terms]:
     frame, ledger = switched.frame, switched.frame.ledger
     conditions, binaries = set(frame.scope.conditions.values()), ledger.variables.binaries
     monomials: dict[Monomial, set[Monomial]] = defaultdict(set)
-    for fact in facts if conditions else ():
-        if (condition := condition_of(ledger[fact], binaries)) in conditions:
-            monomials[condition].update(without(monomial, condition) for monomial in ledger[fact])
+    if conditions:
+        for fact in facts:
+            if (condition := condition_of(ledger[fact], binaries)) in conditions:
+                monomials[condition].update(without(monomial, condition) for monomial in ledger[fact])
     for condition in sorted(monomials):
         yield from _definitions(frame, condition, monomials[condition])
-    for fact in facts if conditions else ():
-        alternatives = _alternatives(ledger[fact]) if ledger.steps[fact].equality else []
-        if any(condition in conditions for condition in alternatives):
-            used = P.support(m for condition in alternatives for m in monomials[condition])
-            shared = sorted(z for z in used - binaries if ledger.variables.is_own(frame.original[z]))
-            yield from ((Term(ONE, (fact,), ((z,),)),) for z in shared)
-            for condition in alternatives:
-                monomials[condition].update((z,) for z in shared)
+    if conditions:
+        for fact in facts:
+            alternatives = _alternatives(ledger[fact]) if ledger.steps[fact].equality else []
+            if any(condition in conditions for condition in alternatives):
+                used = P.support(m for condition in alternatives for m in monomials[condition])
+                shared = sorted(z for z in used - binaries if ledger.variables.is_own(frame.original[z]))
+                yield from ((Term(ONE, (fact,), ((z,),)),) for z in shared)
+                for condition in alternatives:
+                    monomials[condition].update((z,) for z in shared)
     for condition in sorted(monomials):
         if (i := switched.of_condition(condition)) is not None:
             indicator = switched.switches[i].indicator
@@ -67,21 +69,22 @@ def _alternatives(equation: Poly) -> list[Monomial]:
 def _definitions(frame: Frame, condition: Monomial, monomials: set[Monomial]) -> Iterator[Terms]:
     """The condition times the definition of each of a Disjunct's variables. Their monomials join `monomials`."""
     ledger = frame.ledger
-    for v in sorted(ledger.variables.closure(frame.original[z] for z in P.support(monomials)) & frame.twin.keys()):
-        monomials.add((frame.twin[v],))
-        for fact in ledger.define(v) if ledger.variables[v].kind in ("polynomial", "quotient") else ():
-            if frame.twin.keys() >= P.support(ledger[fact]):
-                scaled = frame.restate(fact)
-                monomials.update(ledger[scaled])
-                yield (Term(ONE, (scaled,), (condition,)),)
+    for v in sorted(ledger.variables.closure(frame.original[z] for z in P.support(monomials)) & frame.scaled_of.keys()):
+        monomials.add((frame.scaled_of[v],))
+        if ledger.variables[v].kind in ("polynomial", "quotient"):
+            for fact in ledger.define(v):
+                if frame.scaled_of.keys() >= P.support(ledger[fact]):
+                    scaled = frame.restate(fact)
+                    monomials.update(ledger[scaled])
+                    yield (Term(ONE, (scaled,), (condition,)),)
 
 
 def _own_sums(view: Frame, monomials: set[Monomial]) -> Iterator[Terms]:
     """The bounds and envelopes that hold where the Disjunct is selected."""
     variables = view.ledger.variables
-    twins = sorted(P.support(monomials) - variables.binaries)
-    yield from ((Term(ONE, (fact,)),) for fact in view.bounds.cite(twins))
+    scaled_variables = sorted(P.support(monomials) - variables.binaries)
+    yield from ((Term(ONE, (fact,)),) for fact in view.bounds.cite(scaled_variables))
     yield from (row.terms for row in Envelopes(view).rows(sorted(monomials), Role.TERMWISE))
-    for t in map(view.original.__getitem__, twins):
+    for t in map(view.original.__getitem__, scaled_variables):
         if not variables.is_own(t) and variables[t].kind not in OPERATIONS:
             yield from curve_envelope(view, t)

@@ -17,7 +17,7 @@ from ..solvers.linear.highs import LinearSolution
 from .lifted import Relaxation
 from .rows import Multipliers, certificate_terms, vector
 
-_LEANS = (1e-8, 1e-6)  # relative to the cost
+_PERTURBATIONS = (1e-8, 1e-6)  # relative to the cost
 _BASE_WEIGHT = 1e-6  # of a product that no multiplier reaches
 
 
@@ -40,20 +40,21 @@ def prove_solution(relaxation: Relaxation, target: Poly, solution: LinearSolutio
         case, frame = near
         in_case = prove_by(frame, target, multipliers, budget)
         bound = None if in_case is None else case.discharge(in_case)
-    return bound or _prove_leaning(relaxation, target, budget)
+    return bound or _prove_with_perturbed_cost(relaxation, target, budget)
 
 
-def _prove_leaning(relaxation: Relaxation, target: Poly, budget: Budget) -> Bound | None:
+def _prove_with_perturbed_cost(relaxation: Relaxation, target: Poly, budget: Budget) -> Bound | None:
     """Solve again with each half-bounded column pushed to its open end. The residual then has the harmless sign."""
     push = np.isfinite(relaxation.ranges) @ [1.0, -1.0]
     cost = vector(P.floats(relaxation.frame.image(target)), relaxation.columns)
-    for lean in _LEANS if push.any() else ():
-        leaning = cost - lean * np.abs(cost).max() * push
-        solution = relaxation.minimise(dict(zip(relaxation.columns, leaning.tolist())), budget)
-        if solution.is_optimal and (
-            bound := prove_by(relaxation.frame, target, relaxation.multipliers(solution.duals), budget)
-        ):
-            return bound
+    if push.any():
+        for size in _PERTURBATIONS:
+            perturbed = cost - size * np.abs(cost).max() * push
+            solution = relaxation.minimise(dict(zip(relaxation.columns, perturbed.tolist())), budget)
+            if solution.is_optimal and (
+                bound := prove_by(relaxation.frame, target, relaxation.multipliers(solution.duals), budget)
+            ):
+                return bound
     return None
 
 
@@ -66,8 +67,9 @@ def product_errors(
     weights = dict.fromkeys(relaxation.monomials, _BASE_WEIGHT)
     constraints = set(relaxation.constraints)
     for row, multiplier in multipliers:
-        for monomial, coefficient in row.coefficients.items() if row in constraints else ():
-            if monomial in weights:
-                weights[monomial] += abs(multiplier * coefficient)
+        if row in constraints:
+            for monomial, coefficient in row.coefficients.items():
+                if monomial in weights:
+                    weights[monomial] += abs(multiplier * coefficient)
     products = {m: math.prod(point[(z,)] for z in m) for m in weights}
     return {m: weight * abs(point.get(m, products[m]) - products[m]) for m, weight in weights.items()}

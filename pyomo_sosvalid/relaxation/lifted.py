@@ -76,13 +76,13 @@ class Relaxation:
         self.add(self.constraints)
         for monomial in filter(None, self.cost):  # a window's part of the objective need not be linear
             self.columns.setdefault(monomial, len(self.columns))
-        self.monomials = list(self.columns)[len(frame.twin) :]
+        self.monomials = list(self.columns)[len(frame.scaled_of) :]
         squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
         self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else _FEW_TANGENTS)
         self.switched = Switched(frame)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
-        budget.charge(Cost.PER_CONSTRAINT_ENTRY * self.entries + Cost.PER_VARIABLE * len(frame.twin))
+        budget.charge(Cost.PER_CONSTRAINT_ENTRY * self.entries + Cost.PER_VARIABLE * len(frame.scaled_of))
 
     def _linearise(self) -> Iterator[tuple[int, Row]]:
         for stated, scaled in zip(self._unscaled, self.facts):
@@ -100,7 +100,7 @@ class Relaxation:
         curves = (terms for t in self.scope.curves for terms in curve_envelope(frame, t))
         cones = (terms for cone in self.scope.cones for terms in cone_envelope(frame, cone))
         self.add_made(
-            map(switched.lifted, self._pressed_on(self.envelopes.rows(self.monomials, Role.TERMWISE))), budget
+            map(switched.lifted, self._required_by_signs(self.envelopes.rows(self.monomials, Role.TERMWISE))), budget
         )
         for sums in curves, cones:
             self.add_made(map(switched.lifted, self._made(sums, Role.TERMWISE, TANGENT)), budget)
@@ -118,8 +118,8 @@ class Relaxation:
     def tangents_near(self, point: Mapping[int, float]) -> Iterator[Row | None]:
         return tangents_near(self.switched, self.envelopes, self.monomials, point)
 
-    def _pressed_on(self, rows: Iterable[Row]) -> Iterable[Row]:
-        """Of very many envelopes, only the sides that some constraint presses its monomial against."""
+    def _required_by_signs(self, rows: Iterable[Row]) -> Iterable[Row]:
+        """Of very many envelopes, only the McCormick inequalities that the signs of the coefficients require."""
         if len(self.monomials) <= MANY_MONOMIALS or P.degree(self.monomials) > 2:
             return rows
         sides = {(m, c < 0) for row in self.constraints for m, c in row.coefficients.items()}
@@ -197,7 +197,7 @@ class Relaxation:
     def refresh(self, x: int) -> None:
         """Take on a variable's new bounds."""
         self.frame.refresh(x)
-        monomial = (self.frame.twin[x],)
+        monomial = (self.frame.scaled_of[x],)
         self._set_ranges(np.array([self.columns[monomial]]), self._ranges_of([monomial]))
 
     @property
@@ -269,7 +269,7 @@ class Relaxation:
 
     def solve(self, budget: Budget) -> LinearSolution:
         """Minimise the objective, and count for each row how long it has been slack."""
-        with self._aimed():
+        with self._at_fixed_values():
             solution = self.minimise(self.cost, budget)
         if solution.is_optimal:
             idle = (self._matrix @ solution.point + self._constants > _SLACK) & (solution.duals == 0)
@@ -280,21 +280,25 @@ class Relaxation:
         return solution
 
     @cached_property
-    def aims(self) -> list[Row]:
+    def fixed_values(self) -> list[Row]:
         """For each fixed variable, an equation that holds it at its value. It has no terms, so no proof can use it."""
         frame = self.frame
-        pairs = ((frame.twin[x], frame.scaled(x, value)) for x, value in self.scope.aims.items() if x in frame.twin)
+        pairs = (
+            (frame.scaled_of[x], frame.scaled(x, value))
+            for x, value in self.scope.fixed_values.items()
+            if x in frame.scaled_of
+        )
         return [Row((), {(z,): 1.0, (): -value}, 1.0, True, Role.STATED, CONSTRAINT) for z, value in pairs]
 
     @contextmanager
-    def _aimed(self) -> Iterator[None]:
+    def _at_fixed_values(self) -> Iterator[None]:
         """The same as bounds of the LP's columns. A proof bounds its residual over the true ones."""
-        if not self.aims:
+        if not self.fixed_values:
             yield
             return
-        columns = np.array([self.columns[next(iter(row.coefficients))] for row in self.aims])
+        columns = np.array([self.columns[next(iter(row.coefficients))] for row in self.fixed_values])
         true_ranges = self.ranges[columns]
-        self._set_ranges(columns, np.array([[-row.coefficients[()]] * 2 for row in self.aims]))
+        self._set_ranges(columns, np.array([[-row.coefficients[()]] * 2 for row in self.fixed_values]))
         try:
             yield
         finally:

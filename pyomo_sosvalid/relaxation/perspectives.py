@@ -48,7 +48,7 @@ def _joined(frame: Frame, mean: Mean, lines: Sequence[int | None], side: int) ->
         weight = part.weight / abs(tilt)
         terms += [Term(weight, (fact, mean.sign)), Term(-side * weight, (part.fact,))]
     plane = ledger.add_up(terms)
-    if frame.twin.keys() >= P.support(ledger[plane]):
+    if frame.scaled_of.keys() >= P.support(ledger[plane]):
         yield (Term(ONE, (frame.restate(plane),)),)
 
 
@@ -71,31 +71,34 @@ def mean_envelopes(frame: Frame) -> Iterator[Terms]:
 
 
 def scaled_curves(frame: Frame, monomials: Iterable[Monomial]) -> Iterator[tuple[int, int]]:
-    """Each product of a bounded twin `s` and a function `t` of another variable, as the twin and the function."""
-    curves = {frame.twin[t]: t for t in frame.scope.curves}
-    for monomial in monomials if curves else ():
-        for s, z in (monomial, monomial[::-1]) if len(set(monomial)) == 2 == len(monomial) else ():
-            if z in curves and s not in curves and frame.bounds.is_finite(s):
-                yield s, curves[z]
+    """Each product of a bounded scaled variable `s` and a function `t` of another variable, as `s` and `t`."""
+    curves = {frame.scaled_of[t]: t for t in frame.scope.curves}
+    if curves:
+        for monomial in monomials:
+            if len(set(monomial)) == 2 == len(monomial):
+                for s, z in (monomial, monomial[::-1]):
+                    if z in curves and s not in curves and frame.bounds.is_finite(s):
+                        yield s, curves[z]
 
 
 def scaled_curve_envelopes(frame: Frame, monomials: Iterable[Monomial]) -> Iterator[Terms]:
     """For `s f(x)`, lines of `f` times the bounds of `s`. With a column for `s x`, they make the convex envelope."""
     ledger = frame.ledger
     products = list(scaled_curves(frame, monomials))
-    for s, t in products if len(products) <= _MOST_SCALED_CURVES else ():
-        x = ledger.variables[t].operand
-        operand, (low, high) = ledger.variables[x], frame.scope.bounds[x]
-        is_sum = operand.kind == "polynomial"
-        is_long = is_sum and (len(operand.arguments[0]) > _LONGEST_OPERAND or P.degree(operand.arguments[0]) > 1)
-        if is_long or not frame.bounds.is_finite(frame.twin[x]):
-            continue
-        if is_sum and frame.twin.keys() >= P.support(operand.arguments[0]):
-            yield (Term(ONE, (frame.restate(ledger.define(x)[0]),), ((s,),)),)
-        sides = tangent_sides(frame, t)
-        lines = [terms for side in chord_sides(frame, t) for terms in chord(frame, t, side)]
-        for line in (*lines, *tangent(frame, t, (low + high) / 2, sides)):
-            yield from (times_fact(line, bound) for bound in frame.bounds.cite([s]))
+    if len(products) <= _MOST_SCALED_CURVES:
+        for s, t in products:
+            x = ledger.variables[t].operand
+            operand, (low, high) = ledger.variables[x], frame.scope.bounds[x]
+            is_sum = operand.kind == "polynomial"
+            is_long = is_sum and (len(operand.arguments[0]) > _LONGEST_OPERAND or P.degree(operand.arguments[0]) > 1)
+            if is_long or not frame.bounds.is_finite(frame.scaled_of[x]):
+                continue
+            if is_sum and frame.scaled_of.keys() >= P.support(operand.arguments[0]):
+                yield (Term(ONE, (frame.restate(ledger.define(x)[0]),), ((s,),)),)
+            sides = tangent_sides(frame, t)
+            lines = [terms for side in chord_sides(frame, t) for terms in chord(frame, t, side)]
+            for line in (*lines, *tangent(frame, t, (low + high) / 2, sides)):
+                yield from (times_fact(line, bound) for bound in frame.bounds.cite([s]))
 
 
 def times_fact(terms: Terms, fact: int) -> Terms:

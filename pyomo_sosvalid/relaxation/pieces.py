@@ -17,7 +17,7 @@ from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
 from ..common.budget import Budget
 from ..presolve.frame import Frame
-from ..presolve.propagation import Network, Reach
+from ..presolve.propagation import ConstraintGraph, Reach
 from ..presolve.scope import Contradiction
 from ..proving.bounds import End
 from ..proving.indicator import Indicator
@@ -40,13 +40,15 @@ class _Piece(NamedTuple):
 class Partition:
     """The pieces of a variable `x` of the frame, between sorted `breakpoints`."""
 
-    def __init__(self, frame: Frame, network: Network, x: int, breakpoints: Sequence[float], budget: Budget) -> None:
+    def __init__(
+        self, frame: Frame, graph: ConstraintGraph, x: int, breakpoints: Sequence[float], budget: Budget
+    ) -> None:
         self._frame, self._ledger, self._x = frame, frame.ledger, x
         self.steps = [frame.ledger.variables.apply("step", x, exact(point)) for point in breakpoints]
         for step in self.steps:
             frame.admit(step)
         self._facts: list[int] = []  # the order of the binaries, and the pieces that are empty
-        self._pieces = [self._piece(sign, sides, network, budget) for sign, sides in self._cases(breakpoints)]
+        self._pieces = [self._piece(sign, sides, graph, budget) for sign, sides in self._cases(breakpoints)]
 
     def _cases(self, breakpoints: Sequence[float]) -> Iterator[tuple[int, list[int]]]:
         """For each piece, the fact that its indicator is nonnegative, and the definitions that bound `x` on it."""
@@ -62,15 +64,15 @@ class Partition:
             yield self._facts[-1], [above[i], below[j]]
         yield bounds.facts[self.steps[-1], False], [above[-1]]
 
-    def _piece(self, nonnegative: int, sides: list[int], network: Network, budget: Budget) -> _Piece:
+    def _piece(self, nonnegative: int, sides: list[int], graph: ConstraintGraph, budget: Budget) -> _Piece:
         indicator, moved = Indicator.assume(self._ledger, nonnegative), dict[End, int]()
         view = self._frame.overlay(moved)
         try:
-            network.spread(view.scope, [indicator.holds, *sides], _REACH, budget)
+            graph.spread(view.scope, [indicator.holds, *sides], _REACH, budget)
         except Contradiction as contradiction:
             self._facts.append(indicator.refuted(self._ledger, contradiction.fact))
             view, moved = self._frame, {}
-        for x in sorted({x for x, _ in moved} & view.twin.keys()):
+        for x in sorted({x for x, _ in moved} & view.scaled_of.keys()):
             view.refresh(x)
         return _Piece(indicator, view, Envelopes(view), moved)
 
@@ -86,17 +88,17 @@ class Partition:
     def bounds(self, is_column: Callable[[int], bool]) -> Iterator[Terms]:
         """The order of the binaries, and each variable between the bounds of the piece that is selected."""
         yield from ((Term(ONE, (fact,)),) for fact in self._facts)
-        twin = self._frame.twin
+        scaled_of = self._frame.scaled_of
         for x, upper in sorted({end for piece in self._pieces for end in piece.moved}):
-            if x in twin and x not in self.steps and is_column(twin[x]):
-                yield from self._bound((twin[x], upper))
+            if x in scaled_of and x not in self.steps and is_column(scaled_of[x]):
+                yield from self._bound((scaled_of[x], upper))
 
     def _bound(self, end: End) -> Iterator[Terms]:
         return self._summed(lambda p: [(Term(ONE, (p.view.bounds.facts[end],)),)] if end in p.view.bounds.facts else [])
 
     def product(self, monomial: Monomial) -> Iterator[Terms]:
         """The four products of a bound of `x` and one of the rest of a monomial."""
-        z = self._frame.twin[self._x]
+        z = self._frame.scaled_of[self._x]
         rest = P.cofactor(monomial, z)
         corners = [(False, True)] if rest == (z,) else product((False, True), repeat=2)  # a square has its tangents
         for upper, rest_upper in corners:
@@ -118,7 +120,7 @@ class Partition:
     def _chords(self, t: int, side: int) -> Iterator[Terms]:
         def of_piece(piece: _Piece) -> Iterator[Terms]:
             yield from chord(piece.view, t, side)
-            if (fact := piece.view.bounds.facts.get((self._frame.twin[t], side == OVER))) is not None:
+            if (fact := piece.view.bounds.facts.get((self._frame.scaled_of[t], side == OVER))) is not None:
                 yield (Term(exact(self._frame.affine[t].scale), (fact,)),)  # for a piece that is one point
 
         return self._summed(of_piece)

@@ -155,12 +155,13 @@ def scaled_row(
 
 def fold(row: Row, bounds: Bounds, monomials: Iterable[Monomial]) -> None:
     """Move terms into an inequality's constant, as far as their ranges allow."""
-    for monomial in () if row.equality else monomials:
-        coefficient = row.coefficients[monomial]
-        if (top := coefficient * bounds.range(monomial)[coefficient > 0]) < math.inf:
-            row.coefficients[()] += top
-            row.is_exact = False
-            del row.coefficients[monomial]
+    if not row.equality:
+        for monomial in monomials:
+            coefficient = row.coefficients[monomial]
+            if (top := coefficient * bounds.range(monomial)[coefficient > 0]) < math.inf:
+                row.coefficients[()] += top
+                row.is_exact = False
+                del row.coefficients[monomial]
 
 
 def fact_row(ledger: Ledger, bounds: Bounds, fact: int, role: Role, kind: str) -> Row | None:

@@ -37,8 +37,10 @@ class Switched:
     def __init__(self, frame: Frame) -> None:
         self.frame, self._ledger = frame, frame.ledger
         self.switches: list[Switch] = []
-        self._ranges: list[dict[int, Range]] = []  # scaled, of the twins that each switch narrows
-        self._narrowing: dict[int, list[int]] = defaultdict(list)  # for each twin, the switches on one binary that do
+        self._ranges: list[dict[int, Range]] = []  # scaled, of the scaled variables that each switch narrows
+        self._narrowing: dict[int, list[int]] = defaultdict(
+            list
+        )  # for each scaled variable, the switches on one binary that do
         self._monomial_ranges: dict[int, dict[Monomial, Range]] = defaultdict(lambda: {(): Range(1.0, 1.0)})
         self._views: dict[int, tuple[Frame, set[int]]] = {}
         # Of two switches with the same effect, the one that implies less holds more often, and gives the tighter row.
@@ -46,18 +48,19 @@ class Switched:
         for switch in sorted(frame.scope.switches, key=lambda switch: sum(x in binaries for x, _ in switch.bounds)):
             form = switch.indicator.form
             ranges = self._narrowed(switch)
-            is_open = frame.twin.keys() >= P.support(form) and frame.scope.bounds.box.highest(form) != 0
+            is_open = frame.scaled_of.keys() >= P.support(form) and frame.scope.bounds.box.highest(form) != 0
             if is_open and all(low <= high for low, high in ranges.values()):
-                for z in ranges if P.degree(form) == 1 else ():
-                    self._narrowing[z].append(len(self.switches))
+                if P.degree(form) == 1:
+                    for z in ranges:
+                        self._narrowing[z].append(len(self.switches))
                 self.switches.append(switch)
                 self._ranges.append(ranges)
 
     def _narrowed(self, switch: Switch) -> dict[int, Range]:
         frame, ranges = self.frame, dict[int, Range]()
         for (x, upper), fact in switch.bounds.items():
-            if x in frame.twin:
-                z, end = frame.twin[x], frame.scaled(x, nearest(as_bound(self._ledger[fact])[1]))
+            if x in frame.scaled_of:
+                z, end = frame.scaled_of[x], frame.scaled(x, nearest(as_bound(self._ledger[fact])[1]))
                 low, high = ranges.get(z, frame.bounds[z])
                 if end < high if upper else end > low:
                     ranges[z] = Range(low, end) if upper else Range(end, high)
@@ -82,16 +85,16 @@ class Switched:
         return known
 
     def fixing(self, z: int) -> int | None:
-        """A switch that leaves a twin only one value."""
+        """A switch that leaves a scaled variable only one value."""
         is_free = self.frame.bounds[z].width > _POINT
         return next((i for i in self._narrowing.get(z, ()) if is_free and self._ranges[i][z].width <= _POINT), None)
 
-    def view(self, i: int, twins: Iterable[int]) -> Frame:
-        """The frame where a switch is on, with the bounds that at least these twins have there."""
+    def view(self, i: int, scaled_variables: Iterable[int]) -> Frame:
+        """The frame where a switch is on, with the bounds that at least these scaled variables have there."""
         if i not in self._views:
             self._views[i] = self.frame.overlay(), set()
         view, done = self._views[i]
-        for z in sorted((self._ranges[i].keys() & twins) - done):
+        for z in sorted((self._ranges[i].keys() & scaled_variables) - done):
             done.add(z)
             x = self.frame.original[z]
             for upper in False, True:
@@ -131,41 +134,51 @@ class Switched:
         return fact_row(ledger, self.frame.bounds, joined, role, PERSPECTIVE)
 
     def tightened_constraints(self, rows: Iterable[Row]) -> Iterator[Row | None]:
-        for row in rows if self._narrowing else ():
-            if (lifted := self.lifted(row)) is not row:
-                yield lifted
+        if self._narrowing:
+            for row in rows:
+                if (lifted := self.lifted(row)) is not row:
+                    yield lifted
 
     def bounds_of_products(self, monomials: Iterable[Monomial]) -> Iterator[Terms]:
         """For `b x`, the bounds that `x` has where the binary is 1, times it."""
         binaries = self._ledger.variables.binaries
-        for monomial in monomials if self._narrowing else ():
-            for b, z in (monomial, monomial[::-1]) if len(monomial) == 2 else ():
-                i = self.of_condition((b,)) if b in binaries and z not in binaries else None
-                for upper in (False, True) if i is not None and z in self._ranges[i] else ():
-                    assert i is not None
-                    if self._ranges[i][z][upper] != self.frame.bounds[z][upper]:
-                        fact = self.view(i, [z]).bounds.facts[z, upper]
-                        yield (Term(ONE, (self.switches[i].indicator.times(self._ledger, fact),)),)
+        if self._narrowing:
+            for monomial in monomials:
+                if len(monomial) == 2:
+                    for b, z in (monomial, monomial[::-1]):
+                        i = self.of_condition((b,)) if b in binaries and z not in binaries else None
+                        if i is not None and z in self._ranges[i]:
+                            for upper in (False, True):
+                                assert i is not None
+                                if self._ranges[i][z][upper] != self.frame.bounds[z][upper]:
+                                    fact = self.view(i, [z]).bounds.facts[z, upper]
+                                    yield (Term(ONE, (self.switches[i].indicator.times(self._ledger, fact),)),)
 
     def envelopes_when_on(self, monomials: Iterable[Monomial]) -> Iterator[Row | None]:
         """For a term with a variable that a binary switches off, its envelope on the narrower ranges when on."""
         frame, binaries = self.frame, self._ledger.variables.binaries
-        for monomial in monomials if self._narrowing else ():
-            if binaries.isdisjoint(monomial) and (pair := self._off_and_on(monomial)) is not None:
-                rows = Envelopes(self.view(pair[1], monomial), tangents=0).rows([monomial], Role.TERMWISE)
-                yield from (self._when_on(row.terms, *pair) for row in rows if monomial in row.coefficients)
-        for t in frame.scope.curves if self._narrowing else ():
-            z = frame.twin[self._ledger.variables[t].operand]
-            if (pair := self._off_and_on((z,))) is not None:
-                view = self.view(pair[1], [z])
-                for side in chord_sides(view, t):
-                    yield from (self._when_on(terms, *pair) for terms in chord(view, t, side))
+        if self._narrowing:
+            for monomial in monomials:
+                if binaries.isdisjoint(monomial) and (pair := self._off_and_on(monomial)) is not None:
+                    rows = Envelopes(self.view(pair[1], monomial), tangents=0).rows([monomial], Role.TERMWISE)
+                    yield from (self._when_on(row.terms, *pair) for row in rows if monomial in row.coefficients)
+        if self._narrowing:
+            for t in frame.scope.curves:
+                z = frame.scaled_of[self._ledger.variables[t].operand]
+                if (pair := self._off_and_on((z,))) is not None:
+                    view = self.view(pair[1], [z])
+                    for side in chord_sides(view, t):
+                        yield from (self._when_on(terms, *pair) for terms in chord(view, t, side))
 
-    def _off_and_on(self, twins: Monomial) -> tuple[int, int] | None:
-        for off in filter(lambda i: i is not None, map(self.fixing, twins)):
+    def _off_and_on(self, scaled_variables: Monomial) -> tuple[int, int] | None:
+        for off in filter(lambda i: i is not None, map(self.fixing, scaled_variables)):
             assert off is not None
             on = self._by_form.get(frozenset(self.switches[off].indicator.form) ^ {()})
-            widths = [] if on is None else [(self.range(on, (z,)).width, self.frame.bounds[z].width) for z in twins]
+            widths = (
+                []
+                if on is None
+                else [(self.range(on, (z,)).width, self.frame.bounds[z].width) for z in scaled_variables]
+            )
             if on is not None and any(_POINT < narrow < _NARROWED * wide for narrow, wide in widths):
                 return off, on
         return None

@@ -78,7 +78,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
             kept_shares[x] = kept_shares.get(x, 1.0) * kept
             relaxation.refresh(x)
         if len(minimum.point):  # a bound that a point of the relaxation attains cannot be improved
-            point = relaxation.frame.point(minimum.point[: len(relaxation.frame.twin)].tolist())
+            point = relaxation.frame.point(minimum.point[: len(relaxation.frame.scaled_of)].tolist())
             pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > _WORTHWHILE]
             budget.charge(Cost.PER_PENDING_BOUND * (len(pending) + len(point)))
     return kept_shares

@@ -26,15 +26,22 @@ def _has_room(bounds: Range) -> bool:
 def directions(scope: Scope, seed: int, with_groups: bool = True) -> Iterator[Poly]:
     """Opposite pairs, without end, in the model's variables. Each variable counts by the width of its range."""
     variables, random = scope.ledger.variables, np.random.default_rng(seed)
-    own = [x for x in scope.variables() if (variables.is_own(x) or x == scope.height) and _has_room(scope.bounds[x])]
-    everything = [x for x in own if scope.bounds.is_finite(x) and x != scope.height] or own
+    own = [
+        x
+        for x in scope.variables()
+        if (variables.is_own(x) or x == scope.epigraph_variable) and _has_room(scope.bounds[x])
+    ]
+    everything = [x for x in own if scope.bounds.is_finite(x) and x != scope.epigraph_variable] or own
     nonlinear = (P.support(poly) for poly in scope.polynomials() if P.degree(poly) > 1)
     groups = [sorted(variables.closure(support).intersection(own)) for support in nonlinear if with_groups]
     groups = [group for group in groups if 1 < len(group) <= _SMALL_GROUP]
-    for turn in count(1) if everything else ():
-        group = groups[random.integers(len(groups))] if groups and turn % (_WHOLE_PER_GROUP + 1) == 0 else everything
-        widths = [scope.bounds[x].width if scope.bounds.is_finite(x) else 1.0 for x in group]
-        weights = random.normal(size=len(group)) / widths
-        direction: Poly = {(x,): exact(shorten(weight, _BITS)) for x, weight in zip(group, weights.tolist())}
-        yield direction
-        yield {monomial: -weight for monomial, weight in direction.items()}
+    if everything:
+        for turn in count(1):
+            group = (
+                groups[random.integers(len(groups))] if groups and turn % (_WHOLE_PER_GROUP + 1) == 0 else everything
+            )
+            widths = [scope.bounds[x].width if scope.bounds.is_finite(x) else 1.0 for x in group]
+            weights = random.normal(size=len(group)) / widths
+            direction: Poly = {(x,): exact(shorten(weight, _BITS)) for x, weight in zip(group, weights.tolist())}
+            yield direction
+            yield {monomial: -weight for monomial, weight in direction.items()}

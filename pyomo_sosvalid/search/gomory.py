@@ -47,8 +47,8 @@ class _Split(NamedTuple):
 def gomory_cuts(relaxation: Relaxation, point: np.ndarray, most: int, budget: Budget) -> Iterator[Row]:
     """The deepest against `point`, which is the optimum of the LP's last solve."""
     frame, values = relaxation.frame, dict(zip(relaxation.columns, point.tolist()))
-    integers = {x: frame.unscaled(x, values[(z,)]) for x, z in frame.twin.items() if frame.scope.is_integer(x)}
-    parts: FloatPoly = {(frame.twin[x],): value % 1 for x, value in integers.items()}
+    integers = {x: frame.unscaled(x, values[(z,)]) for x, z in frame.scaled_of.items() if frame.scope.is_integer(x)}
+    parts: FloatPoly = {(frame.scaled_of[x],): value % 1 for x, value in integers.items()}
     fractions = {column: part for column, part in parts.items() if _AWAY < part < 1 - _AWAY}
     budget.charge(Cost.PER_CANDIDATE * len(fractions))
     tableau = relaxation.tableau_rows(fractions, _MOST_ROWS)
@@ -90,7 +90,9 @@ def _split(frame: Frame, basic: Monomial, rows: Multipliers, values: FloatPoly, 
 
 def _depth(frame: Frame, split: _Split) -> float:
     """How far the cut `p + f s >= f` lies from the optimum; 0 if it is too long, or its coefficients too far apart."""
-    normal: FloatPoly = {(frame.twin[x],): split.fraction * c * frame.affine[x].scale for x, c in split.whole.items()}
+    normal: FloatPoly = {
+        (frame.scaled_of[x],): split.fraction * c * frame.affine[x].scale for x, c in split.whole.items()
+    }
     for row, weight in split.rows:
         if weight > 0 and not row.equality:
             P.add_to(normal, row.coefficients, weight)

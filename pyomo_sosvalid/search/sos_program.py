@@ -13,7 +13,7 @@ from ..algebra.polynomial import FloatPoly, Poly
 from ..common.budget import Budget
 from ..common.costs import SosProgram as Cost
 from ..hierarchy.module import Module
-from ..hierarchy.plans import Plan, lean_rows
+from ..hierarchy.plans import Plan, plain_rows
 from ..hierarchy.program import MomentProgram
 from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
@@ -37,7 +37,7 @@ _CUT_TOLERANCE = {"solved": 1e-5, "inaccurate": 1e-3}
 _SLACK = 1e-2  # an optional row with more, and a multiplier below the next number, is dropped between rounds
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
-_MOST_BLOCK_ENTRIES = 3000  # of a lean program whose blocks become rows of their own
+_MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -66,12 +66,12 @@ class SosProgram:
     def defeats_simplex(self) -> bool:
         """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
         entries = sum(order * (order + 1) // 2 for order in self.program.conic.blocks if order > 2)
-        return self._plan.is_lean and not self._search.is_part and entries > _MOST_BLOCK_ENTRIES
+        return self._plan.is_plain and not self._search.is_part and entries > _MOST_BLOCK_ENTRIES
 
     def _rows_that_matter(self) -> list[Row]:
         relaxation = self._relaxation
-        twins = relaxation.frame.twin
-        left_out = {twins[x] for x in relaxation.scope.linear_only if x in twins}
+        scaled_variables = relaxation.frame.scaled_of
+        left_out = {scaled_variables[x] for x in relaxation.scope.linear_only if x in scaled_variables}
 
         def matters(row: Row) -> bool:
             if left_out and not left_out.isdisjoint(P.support(row.coefficients)):
@@ -81,7 +81,7 @@ class SosProgram:
             return not row.is_implied_by_blocks
 
         rows = list(filter(matters, relaxation.rows))
-        return lean_rows(rows) if self._plan.is_lean else rows
+        return plain_rows(rows) if self._plan.is_plain else rows
 
     def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
         budget.charge(Cost.PER_ASSEMBLY + Cost.PER_ENTRY * program.conic.matrix.nnz)
@@ -129,11 +129,11 @@ class SosProgram:
     def _for_the_objective(self) -> MomentProgram:
         """With the fixed variables at their values. With the direct cost, the objective's variable needs no rows."""
         relaxation = self._relaxation
-        if relaxation.objective_row is None and not relaxation.aims:
+        if relaxation.objective_row is None and not relaxation.fixed_values:
             return self.program
         own = set() if relaxation.objective_row is None else relaxation.cost.keys() - {()}
         return self.program.with_rows(
-            row for row in self.program.rows + relaxation.aims if own.isdisjoint(row.coefficients)
+            row for row in self.program.rows + relaxation.fixed_values if own.isdisjoint(row.coefficients)
         )
 
     def _has_converged(self, optimum: Optimum, before: float) -> bool:
@@ -195,7 +195,7 @@ def starting_points(optimum: Optimum) -> Iterator[dict[int, float]]:
     """Points for a local search. The moments' mean may lie between mirrored optima, so the first one leaves it."""
     program, moments = optimum.program, optimum.solution.primal
     frame, columns = program.frame, program.columns
-    mean = moments[: len(frame.twin)]
+    mean = moments[: len(frame.scaled_of)]
     if len(mean) <= _MOST_SPREAD:
         binaries = frame.ledger.variables.binaries
         covariance = np.diag([x - x * x if z in binaries else 0.0 for z, x in zip(frame.original, mean)])

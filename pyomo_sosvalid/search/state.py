@@ -64,7 +64,7 @@ class Search:
         self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
-        # The last lean program that gained, and its dual.
+        # The last plain program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
         self.has_first_cuts = self.has_dense_tree = self.has_hierarchy_paid = False
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
@@ -106,7 +106,7 @@ class Search:
 
     @property
     def has_integers(self) -> bool:
-        return any(map(self.scope.is_integer, self.relaxation.frame.twin))
+        return any(map(self.scope.is_integer, self.relaxation.frame.scaled_of))
 
     @property
     def bound(self) -> float:
@@ -139,7 +139,7 @@ class Search:
         if not self.settings.objective_bound or self.scope.objective is None or self.proven_value >= self.goal:
             return False
         # With fixed variables that are read as free, the gap may lie in that, and the rows already do without it.
-        return not self.relaxation.aims or self.best.value <= self.proven_value + CLOSED * abs(self.best.value)
+        return not self.relaxation.fixed_values or self.best.value <= self.proven_value + CLOSED * abs(self.best.value)
 
     @property
     def is_closed(self) -> bool:

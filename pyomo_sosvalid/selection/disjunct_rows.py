@@ -31,9 +31,10 @@ def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool)
     for relation in problem.relations:
         if relation.condition:
             own[relation.condition] |= ledger.variables.closure(P.support(relation.poly)) & problem.bounds.keys()
-    for switch in scope.switches if own else ():
-        if len(form := switch.indicator.form) == 1 and (condition := next(iter(form))) in own:
-            yield from _own_bounds(scope, switch, condition, own[condition])
+    if own:
+        for switch in scope.switches:
+            if len(form := switch.indicator.form) == 1 and (condition := next(iter(form))) in own:
+                yield from _own_bounds(scope, switch, condition, own[condition])
     for condition, never in scope.empty.items():
         yield Cut(never, {condition[-1:]: -1.0}, False, BOUND, condition=condition)
     if lifted and own:

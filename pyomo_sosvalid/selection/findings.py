@@ -22,7 +22,7 @@ from ..proving.bounds import Bounds
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
 from ..proving.minimum import Bound
-from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_twins, links
+from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_variables, links
 from ..search.settings import Settings
 from .disjunct_rows import disjunct_cuts, empty_conditions, with_big_ms
 
@@ -64,7 +64,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
     if is_lifted:
         layout = _lifted_layout(findings, in_disjuncts, settings.exact)
     else:
-        layout = _own_layout(findings, bounds_the_height=not settings.exact)
+        layout = _own_layout(findings, bounds_the_objective=not settings.exact)
     cuts = [*layout.cuts, *findings.cuts]
     cuts = (cuts if findings.are_distinct else distinct(cuts)) + in_disjuncts
     added = [m for m in layout.monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
@@ -83,10 +83,10 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         cuts=cuts,
         columns=columns,
         is_lifted=is_lifted,
-        linked=linked_twins(frame),
+        linked=linked_variables(frame),
         objective=None if problem.objective_is_linear else layout.objective,
         bound=None if bound is None else bound.value,
-        aimed_bound=findings.value,
+        bound_at_fixed_values=findings.value,
         empty=empty_conditions(frame.scope, problem),
         point=findings.point,
         state=state if settings.lifted else None,
@@ -112,23 +112,23 @@ def _lifted_layout(findings: Findings, in_disjuncts: list[Cut], is_exact: bool) 
     frame = findings.frame
     objective = P.floats(frame.image(frame.scope.objective or {}))
     monomials = set().union(*(cut.coefficients for cut in findings.cuts + in_disjuncts if cut.kind != SET_BOUND))
-    monomials.update(() if frame.scope.height is None else objective)
+    monomials.update(() if frame.scope.epigraph_variable is None else objective)
     variables = P.support(monomials)
     if is_exact:  # each definition is in terms of other columns
         variables = frame.ledger.variables.closure(variables)
         monomials.update((v,) for v in variables)
-    monomials.update((z,) for z in variables & linked_twins(frame))
+    monomials.update((z,) for z in variables & linked_variables(frame))
     return _Layout(frame.bounds, objective, monomials, [*links(frame, variables), *derived_bounds(frame, variables)])
 
 
-def _own_layout(findings: Findings, bounds_the_height: bool) -> _Layout:
+def _own_layout(findings: Findings, bounds_the_objective: bool) -> _Layout:
     """The model's own variables, and that of an epigraph."""
     scope, cuts = findings.frame.scope, list(derived_bounds(findings.frame, set()))
-    if scope.height is None:
+    if scope.epigraph_variable is None:
         return _Layout(scope.bounds, {}, set(), cuts)
-    if findings.bound is not None and bounds_the_height:
+    if findings.bound is not None and bounds_the_objective:
         cuts += filter(None, [fact_cut(scope.ledger, scope.bounds, findings.bound.fact, OBJECTIVE_BOUND)])
-    return _Layout(scope.bounds, {(scope.height,): 1.0}, {(scope.height,)}, cuts)
+    return _Layout(scope.bounds, {(scope.epigraph_variable,): 1.0}, {(scope.epigraph_variable,)}, cuts)
 
 
 def forget_unused_steps(ledger: Ledger, outcome: Outcome) -> None:

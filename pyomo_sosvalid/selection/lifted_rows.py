@@ -53,7 +53,7 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
 def _is_value_doubtful(search: Search) -> bool:
     """On unbounded columns a solver can stop, within its tolerances, far above the LP's true optimum."""
     value, relaxation = search.best.value, search.relaxation
-    if value == -math.inf or search.scope.objective is None or relaxation.is_boxed or relaxation.aims:
+    if value == -math.inf or search.scope.objective is None or relaxation.is_boxed or relaxation.fixed_values:
         return False
     return search.proven is None or search.proven.value < value - _DOUBTFUL * max(1.0, abs(value))
 
@@ -66,9 +66,10 @@ def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
     """Tangents on both sides of the LP's optimum, where a MILP solver's branching will move the point."""
     relaxation = search.relaxation
     roots = [m[:1] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1]]
-    for root in roots if search.has_integers and search.best.point and len(roots) <= _MOST_SQUARES else ():
-        bounds, centre = relaxation.bounds.range(root), search.best.point[root]
-        reach = min(bounds.width, _BRANCHING_REACH)
-        for contact in (centre + sign * step * reach for step in _BRANCHING_STEPS for sign in (1, -1)):
-            if bounds.low <= contact <= bounds.high:
-                yield relaxation.envelopes.under_square(root, contact, Role.TERMWISE, TANGENT)
+    if search.has_integers and search.best.point and len(roots) <= _MOST_SQUARES:
+        for root in roots:
+            bounds, centre = relaxation.bounds.range(root), search.best.point[root]
+            reach = min(bounds.width, _BRANCHING_REACH)
+            for contact in (centre + sign * step * reach for step in _BRANCHING_STEPS for sign in (1, -1)):
+                if bounds.low <= contact <= bounds.high:
+                    yield relaxation.envelopes.under_square(root, contact, Role.TERMWISE, TANGENT)

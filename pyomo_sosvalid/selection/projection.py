@@ -45,7 +45,11 @@ def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
 
 
 def _own_columns(frame: Frame) -> set[Monomial]:
-    return {(z,) for x, z in frame.twin.items() if frame.ledger.variables.is_own(x) or x == frame.scope.height}
+    return {
+        (z,)
+        for x, z in frame.scaled_of.items()
+        if frame.ledger.variables.is_own(x) or x == frame.scope.epigraph_variable
+    }
 
 
 def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[Cut]:

@@ -31,7 +31,7 @@ _MOST_GROWTH = 2.0  # in a large model: their entries, over those of its constra
 
 def sparse_and_spread(frame: Frame, cuts: Iterable[Cut]) -> list[Cut]:
     """Of cuts in the model's own variables, the short ones that are not nearly parallel to an earlier one."""
-    count = sum(map(frame.ledger.variables.is_own, frame.twin))
+    count = sum(map(frame.ledger.variables.is_own, frame.scaled_of))
     longest, most = max(_SHORT, _SPARSE_SHARE * count), _MOST_ROWS_PER_VARIABLE * count
     objective = _unit_normal(frame, P.floats(frame.scope.objective or {}))
     normals_with = {monomial: [objective] for monomial in objective}

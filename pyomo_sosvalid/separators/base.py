@@ -53,7 +53,7 @@ class Space:
 
     def linear_form(self, poly: Poly) -> FloatPoly | None:
         """A polynomial of the problem in scaled coordinates; None unless each of its monomials has a column."""
-        if not self.frame.twin.keys() >= P.support(poly):
+        if not self.frame.scaled_of.keys() >= P.support(poly):
             return None
         form = P.floats(P.reduce_binaries(self.frame.image(poly), self.ledger.variables.binaries))
         return form if all(not monomial or monomial in self.columns for monomial in form) else None
@@ -67,7 +67,7 @@ class Space:
 
     def unscaled(self, x: int, point: np.ndarray) -> float:
         """A variable's value in its own coordinates; NaN if it has no column."""
-        j = self.columns.get((self.frame.twin[x],))
+        j = self.columns.get((self.frame.scaled_of[x],))
         return np.nan if j is None else self.frame.unscaled(x, float(point[j]))
 
 

@@ -40,10 +40,10 @@ class ImpliedBounds(Separator):
     def _form(self, alternatives: list[Switch], end: End) -> FloatPoly | None:
         """The row in floats; None if it is not worth having, or lacks a column."""
         space, frame, (x, upper) = self.space, self.space.frame, end
-        if x not in frame.twin or x in space.ledger.variables.binaries:
+        if x not in frame.scaled_of or x in space.ledger.variables.binaries:
             return None
         sign = -1 if upper else 1
-        form: FloatPoly = {(frame.twin[x],): sign}
+        form: FloatPoly = {(frame.scaled_of[x],): sign}
         for switch in alternatives:
             fact = tighter_bound(frame.scope, switch, end)
             bound = math.inf if fact is None else frame.scaled(x, -sign * space.ledger.floats(fact).get((), 0.0))

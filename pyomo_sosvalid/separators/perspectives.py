@@ -20,14 +20,14 @@ _LEAST_WEIGHT = 1e-5  # below this, the point of contact is noise
 
 
 class _Graph(NamedTuple):
-    """The function `curve` of the twin `operand`, or without one that twin's square."""
+    """The function `curve` of the scaled variable `operand`, or without one that scaled variable's square."""
 
     operand: int
     curve: int | None = None
 
     def axes(self, space: Space) -> list[FloatPoly]:
         """The columns of the argument and of the height."""
-        height = (self.operand,) * 2 if self.curve is None else (space.frame.twin[self.curve],)
+        height = (self.operand,) * 2 if self.curve is None else (space.frame.scaled_of[self.curve],)
         return [{(self.operand,): 1.0}, {height: 1.0}]
 
     def tangents(self, space: Space, argument: float, height: float, tolerance: float) -> Iterator[Terms]:
@@ -47,7 +47,7 @@ class _Graph(NamedTuple):
 
 
 def _graph_of(space: Space, t: int) -> _Graph:
-    return _Graph(space.frame.twin[space.ledger.variables[t].operand], t)
+    return _Graph(space.frame.scaled_of[space.ledger.variables[t].operand], t)
 
 
 class ScaledTangents(Separator):
@@ -93,13 +93,14 @@ class SwitchedTangents(Separator):
         self._terms = []
         graphs = [_graph_of(space, t) for t in space.frame.scope.curves]
         graphs += [_Graph(m[0]) for m in space.columns if len(m) == 2 and m[0] == m[1]]
-        for graph in graphs if space.frame.scope.switches else ():
-            off = space.switched.fixing(graph.operand)
-            indicator = None if off is None else space.linear_form(space.switched.switches[off].indicator.form)
-            forms = graph.axes(space)
-            if off is not None and indicator is not None and all(m in space.columns for f in forms for m in f):
-                at_rest = [space.switched.range(off, monomial).low for (monomial,) in forms]
-                self._terms.append((graph, off, indicator, list(zip(forms, at_rest))))
+        if space.frame.scope.switches:
+            for graph in graphs:
+                off = space.switched.fixing(graph.operand)
+                indicator = None if off is None else space.linear_form(space.switched.switches[off].indicator.form)
+                forms = graph.axes(space)
+                if off is not None and indicator is not None and all(m in space.columns for f in forms for m in f):
+                    at_rest = [space.switched.range(off, monomial).low for (monomial,) in forms]
+                    self._terms.append((graph, off, indicator, list(zip(forms, at_rest))))
 
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         space = self.space

@@ -25,7 +25,7 @@ def relax_and_solve(
     rounds: int = 10,
     gap: float = 1e-3,
     abs_gap: float = 1e-6,
-    time_limit: float | None = None,
+    time_limit: float = DEFAULT_TIME_TO_SOLVE,
     work_limit: float | None = None,
     load: bool = True,
     relax_options: dict[str, Any] | None = None,
@@ -36,11 +36,11 @@ def relax_and_solve(
     A `global_solver` gets the strengthened exact model, and takes the place of the rounds of `solver`.
     A round lasts for as long as each solve narrows the gap, and `rounds` is the most of them.
     The gap is closed within `gap` times the incumbent's size, or within `abs_gap`.
-    `time_limit` is 60 seconds, unless there is a `work_limit`, under which the result is the same on any machine.
+    A `work_limit` lifts the default `time_limit`, and gives the same result on any machine.
     With `load`, a checked incumbent is stored in the model's variables; nothing else changes.
     """
     gaps = Tolerance(opts.positive("gap", gap), opts.nonnegative("abs_gap", abs_gap))
-    limits, most_rounds = opts.run_limits(time_limit, work_limit, DEFAULT_TIME_TO_SOLVE), opts.whole("rounds", rounds)
+    limits, most_rounds = opts.run_limits(time_limit, work_limit), opts.whole("rounds", rounds)
     with Run(model, local_solver, gaps, limits, relax_options or {}) as run, steady():
         in_rounds = partial(solve_in_rounds, run, downstream_of(solver), most_rounds)
         if global_solver is None:
@@ -49,6 +49,7 @@ def relax_and_solve(
             solve_globally(run, global_solver, in_rounds)
         leave_out_a_runaway(run)
         result = run.result()
-    for var, value in result.values.items() if load else ():
-        var.set_value(value, skip_validation=True)
+    if load:
+        for var, value in result.values.items():
+            var.set_value(value, skip_validation=True)
     return result

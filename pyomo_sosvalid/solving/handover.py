@@ -40,45 +40,45 @@ _CONFIRMING_STARTS = 4
 
 def solve_globally(run: Run, name_or_solver: Any, in_rounds: Callable[[Budget], None]) -> None:
     """`in_rounds` is our own search, within a clock."""
-    handover, standing = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.standing
+    handover, best_known = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.best_known
     handover.solve()
-    if not run.relaxations or (standing.is_closed and not (standing.is_proven or standing.is_unbounded)):
+    if not run.relaxations or (best_known.is_closed and not (best_known.is_proven or best_known.is_unbounded)):
         handover.challenge(in_rounds)
-    if handover.claims.is_discredited and not standing.is_closed and not run.clock.expired:
+    if handover.claims.is_discredited and not best_known.is_closed and not run.clock.expired:
         in_rounds(run.clock)
-    elif not standing.is_closed:
+    elif not best_known.is_closed:
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
 
 
 class _Handover:
     def __init__(self, run: Run, solver: PyomoSolver) -> None:
-        self._run, self._standing, self._solver = run, run.standing, solver
+        self._run, self._best_known, self._solver = run, run.best_known, solver
         self.claims = run.listen_to("global solver")
 
     def solve(self) -> None:
-        run, standing = self._run, self._standing
+        run, best_known = self._run, self._best_known
         model, variables = run.points.scratch, run.points.variables
         seconds = min(_FIRST_TRY_SHARE * run.seconds, _LONGEST_FIRST_TRY)
         overhead = max(self._ask(model, variables, Help(), seconds) - seconds, 0.0)
-        if standing.is_closed:
+        if best_known.is_closed:
             return
         solvers_bound = self.claims.bound
         pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
         relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True, pause=pause)
         seek_unboundedness(run)
-        if standing.is_closed or not relaxed.has_objective:
+        if best_known.is_closed or not relaxed.has_objective:
             return
         run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)
         is_large = solvers_bound == -math.inf and overhead > _LARGE * run.seconds  # more rows would only hold it up
-        if not is_large and _have_rows_paid(standing.proven, solvers_bound, standing.incumbent):
+        if not is_large and _have_rows_paid(best_known.proven, solvers_bound, best_known.incumbent):
             model, variables = relaxed.model, relaxed.variables
         seconds = run.clock.seconds - overhead - _CHALLENGE_SHARE * run.seconds
-        if seconds > 0 and not standing.is_closed and not self.claims.is_discredited:
+        if seconds > 0 and not best_known.is_closed and not self.claims.is_discredited:
             self._ask(model, variables, self._help(relaxed), seconds)
 
     def challenge(self, in_rounds: Callable[[Budget], None]) -> None:
         """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
-        run, standing = self._run, self._standing
+        run, best_known = self._run, self._best_known
         is_infeasible, starts = self.claims.bound == math.inf, run.primal.starts
         seconds = (
             run.clock.seconds if is_infeasible else min(max(run.clock.elapsed, _LEAST_CHALLENGE), run.clock.seconds)
@@ -91,24 +91,24 @@ class _Handover:
             second = self._solve(run.points.scratch, run.points.variables, Help(), effort)
             if second.has_crashed:
                 self.claims.discard(f"in a second solve, without presolve, it {second.failure}.")
-        standing.solvers.remove(self.claims)  # so that our own search does not stop at its word
+        best_known.solvers.remove(self.claims)  # so that our own search does not stop at its word
         try:
             if not (run.relaxations and clock.expired):
                 in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, _LEAST_SECONDS)))
         finally:
-            standing.solvers.append(self.claims)
-        standing.update()
+            best_known.solvers.append(self.claims)
+        best_known.update()
         has_searched = run.primal.starts >= starts + _CONFIRMING_STARTS
         if has_searched and (second.bound == math.inf or not is_infeasible):
             self.claims.confirm_by_search()
 
     def _help(self, relaxed: Relaxed) -> Help:
         """The bounds are those under the cutoff, if the search has tightened any there."""
-        cutoff = self._standing.cutoff
+        cutoff = self._best_known.cutoff
         return Help(relaxed.ranges_below(cutoff), self._run.points.best, cutoff)
 
     def _effort(self, seconds: float) -> Effort:
-        gaps = self._standing.gaps
+        gaps = self._best_known.gaps
         return Effort(seconds, _SOLVER_GAP * gaps.relative, _SOLVER_GAP * gaps.absolute)
 
     def _ask(self, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
@@ -120,17 +120,17 @@ class _Handover:
         if reply.failure:
             run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
         self.claims.hear(reply.bound, known.cutoff)
-        self._standing.update()
+        self._best_known.update()
         return run.clock.elapsed - start
 
     def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
         """The solver's point is checked at once."""
-        run, before = self._run, self._standing.incumbent
+        run, before = self._run, self._best_known.incumbent
         with run.clock.uncounted():
             reply = solve_apart(self._solver, model, variables, known, effort, run.clock.with_grace().seconds)
         if reply.values:
             run.primal.offer(reply.values)
-            if self._standing.incumbent == before:  # the solver's tolerances are looser than ours
+            if self._best_known.incumbent == before:  # the solver's tolerances are looser than ours
                 run.primal.start_from(reply.values)
         return reply
 

@@ -14,7 +14,7 @@ from ..common.budget import Budget
 from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.table import Heuristics
-from .standing import Standing
+from .best_known import BestKnown
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
@@ -25,8 +25,8 @@ _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user'
 class Primal:
     """`seconds` is the time that its descents have taken, and `starts` counts the searches that ran to their end."""
 
-    def __init__(self, standing: Standing, local_solver: Any, clock: Budget) -> None:
-        self._standing, self._points, self._clock = standing, standing.points, clock
+    def __init__(self, best_known: BestKnown, local_solver: Any, clock: Budget) -> None:
+        self._best_known, self._points, self._clock = best_known, best_known.points, clock
         self._local_solver = None if local_solver is None else PyomoSolver(local_solver, "local_solver")
         self.has_local_solver = local_solver is not None
         self._scatters = cycle(_SCATTERS)
@@ -42,7 +42,7 @@ class Primal:
         """
         places = {id(var): i for i, var in enumerate(variables)}
         by_number = {v: places[id(var)] for v, var in reading.components.items()}
-        link = _Link(self, self._standing, incumbents, by_number, is_whole)
+        link = _Link(self, self._best_known, incumbents, by_number, is_whole)
         self._whole = link if is_whole else self._whole
         return link
 
@@ -59,14 +59,14 @@ class Primal:
 
     @property
     def _is_over(self) -> bool:
-        is_decided = self._standing.is_proven or self._standing.is_unbounded
+        is_decided = self._best_known.is_proven or self._best_known.is_unbounded
         return self._clock.expired or is_decided or not self._points.can_pass
 
     def offer(self, values: Values) -> None:
         """Check a point as it is."""
         self._last = values
         self._points.offer(values)
-        self._standing.update()
+        self._best_known.update()
 
     def completed(self, known: Mapping[int, float]) -> Values:
         """The last point, with these places changed."""
@@ -77,13 +77,13 @@ class Primal:
         start = self._clock.elapsed
         self.offer(values)
         values = [None if value is None else allowed for value, allowed in zip(values, self._points.loaded)]
-        is_first = not self.seconds and self._standing.incumbent == math.inf
+        is_first = not self.seconds and self._best_known.incumbent == math.inf
         seconds = (_FIRST_DESCENT_SHARE if is_first else _DESCENT_SHARE) * self._clock.seconds
         if self._local_solver is not None and seconds > 0:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
             with self._clock.uncounted():
                 values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
-            self._standing.update()
+            self._best_known.update()
         if values and not self._is_over:
             link = self._built_in
             link.incumbents.hint = link.numbered(values)
@@ -94,7 +94,7 @@ class Primal:
         """Attempts of the heuristics, or on a continuous model starts of the user's local solver."""
         budget = self._clock.share(math.inf, seconds)
         for _ in range(starts):
-            if self._is_over or budget.expired or (until_found and self._standing.incumbent < math.inf):
+            if self._is_over or budget.expired or (until_found and self._best_known.incumbent < math.inf):
                 return
             link = self._built_in
             if self._local_solver is None or link.incumbents.has_integers:
@@ -115,13 +115,13 @@ class _Link:
     """The `Referee` of one store. `places` has the place in a point of each variable of the store's problem."""
 
     def __init__(
-        self, primal: Primal, standing: Standing, incumbents: Incumbents, places: dict[int, int], is_whole: bool
+        self, primal: Primal, best_known: BestKnown, incumbents: Incumbents, places: dict[int, int], is_whole: bool
     ) -> None:
-        self._primal, self._standing, self.incumbents, self.places = primal, standing, incumbents, places
+        self._primal, self._best_known, self.incumbents, self.places = primal, best_known, incumbents, places
         self.heuristics = Heuristics(incumbents)
         self._is_whole = is_whole
         incumbents.referee = self
-        standing.listeners.append(self._pass_on_the_best)
+        best_known.listeners.append(self._pass_on_the_best)
         self._pass_on_the_best()
 
     def numbered(self, values: Values) -> dict[int, float]:
@@ -134,9 +134,9 @@ class _Link:
         (self._primal.offer if self._is_whole else self._primal.start_from)(self.listed(point))
 
     def tolerance(self, value: float) -> float:
-        return self._standing.gaps.at(value)
+        return self._best_known.gaps.at(value)
 
     def _pass_on_the_best(self) -> None:
-        points = self._standing.points
+        points = self._best_known.points
         if points.value != self.incumbents.value:
             self.incumbents.adopt(points.value, self.numbered(points.best) if points.best else {})

@@ -15,7 +15,7 @@ from ..boundary.read.reader import Reading
 from ..boundary.solve.working_copy import Original, WorkingCopy
 from ..boundary.write.provenance import latest_block, provenance_of, remember
 from ..boundary.write.writer import build_block
-from ..common.budget import Budget
+from ..common.budget import Budget, Log
 from ..common.outcome import Outcome
 from ..drivers import whole_model  # noqa: F401 - loaded before any clock starts
 from ..drivers.paused import PausedSearch
@@ -28,8 +28,8 @@ from ..report import Report
 from ..search.progress import share_gained
 from ..search.settings import Pause
 from ..transformations import Relax, UnreadableObjective
+from .best_known import BestKnown
 from .primal import Primal
-from .standing import Standing
 
 _WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
 _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
@@ -44,10 +44,10 @@ class _Linked(Relax):
         self.pause, self.goes_on = pause, goes_on
         self.search: PausedSearch | None = None
         self.shares_points = True  # not with a stand-in for the objective
-        self.work, self.is_whole = 0.0, False
+        self.work, self.is_whole, self.log = 0.0, False, Log()
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-        self.is_whole = options.targets is None
+        self.is_whole, self.log = options.targets is None, budget.log
         found = super()._find_rows(model, options, budget)
         self.work = budget.run.work_done
         return found
@@ -71,7 +71,7 @@ class Relaxed:
     """
 
     def __init__(
-        self, original: Original, options: dict[str, Any], standing: Standing, primal: Primal, pause: Pause
+        self, original: Original, options: dict[str, Any], best_known: BestKnown, primal: Primal, pause: Pause
     ) -> None:
         """A search that pauses for an LP or MILP solver is kept as `search`."""
         copy = WorkingCopy(original)
@@ -87,16 +87,17 @@ class Relaxed:
             linked.shares_points = False
             self._apply(linked, options, copy.memo)
         self.search, self.work, self.is_whole = linked.search, linked.work, linked.is_whole
+        self.log = linked.log
         self.block = self._own_block = latest_block(self.model)
         self.cutoff = math.inf
-        self._standing = standing
+        self._best_known = best_known
         self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
         own = provenance_of(self.block)
         self.state = None if own.state is None else own.state.value
         self._value_of_rows = -math.inf if self.search is None else self.search.value_of_own_rows
         if not self.has_objective:
             own.report.bound = None
-        standing.prove(self.proven)
+        best_known.prove(self.proven)
 
     def _apply(self, transformation: Relax, options: dict[str, Any], memo: dict[Any, Any]) -> None:
         """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
@@ -134,7 +135,7 @@ class Relaxed:
         return [met.get(id(var), var.value) for var in self.variables]
 
     def _incumbent_by_number(self) -> dict[int, float]:
-        best = dict(zip(map(id, self.variables), self._standing.points.best))
+        best = dict(zip(map(id, self.variables), self._best_known.points.best))
         return {v: value for v, var in self.components.items() if (value := best.get(id(var))) is not None}
 
     def ranges_below(self, level: float) -> list[tuple[float, float] | None]:
@@ -157,8 +158,8 @@ class Relaxed:
         """Rows against the solution that is loaded, and tangents at the incumbent."""
         provenance = provenance_of(self.block)
         request = Request(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
-        if self._standing.incumbent < self._tangents_at - self._standing.tolerance:
-            request.near, self._tangents_at = self._incumbent_by_number(), self._standing.incumbent
+        if self._best_known.incumbent < self._tangents_at - self._best_known.tolerance:
+            request.near, self._tangents_at = self._incumbent_by_number(), self._best_known.incumbent
         if against_solution:
             request.point, request.most_splits = loaded_point(self.block, provenance), most_splits
         return refine_block(self.block, request, budget)
@@ -167,7 +168,7 @@ class Relaxed:
     def has_better_rows(self) -> bool:
         """Whether the search has got well past those of the block in use."""
         value = -math.inf if self.search is None else self.search.value_of_rows
-        return share_gained(self._value_of_rows, value, self._standing.incumbent) > _WORTH_NEW_ROWS
+        return share_gained(self._value_of_rows, value, self._best_known.incumbent) > _WORTH_NEW_ROWS
 
     def take_better_rows(self, clock: Budget) -> None:
         assert self.search is not None and self.state is not None
@@ -187,7 +188,7 @@ class Relaxed:
             proof = LedgerProof(self.state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
             report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)
             remember(self._own_block, dataclasses.replace(own, proof=proof, report=report))
-            self._standing.prove(bound.value)
+            self._best_known.prove(bound.value)
 
     def restore(self) -> None:
         """Leave no row that rests on a cutoff."""

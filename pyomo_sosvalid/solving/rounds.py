@@ -68,11 +68,11 @@ def downstream_of(solver: Any) -> Downstream | None:
 
 def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
     """Within `clock`, which may be a part of the run's."""
-    standing, claims = run.standing, run.listen_to("solver")
+    best_known, claims = run.best_known, run.listen_to("solver")
     relaxed = run.relax(_RELAXATION_SHARE * clock.seconds, keep_exact=False, pause=_pause(run))
     if run.primal.has_local_solver:
         run.primal.start_from(relaxed.point_of_the_search())
-    if standing.is_proven:
+    if best_known.is_proven:
         run.rounds += 1
         return
     turns = Turns(run, relaxed, clock)
@@ -82,7 +82,7 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
         rounds.first_points()
         if relaxed.has_objective:
             rounds.repeat(most_rounds)
-            if not standing.is_closed and turns.should_go_first(claims.bound):
+            if not best_known.is_closed and turns.should_go_first(claims.bound):
                 turns.conclude()
             rounds.cross_check()
             turns.finish()
@@ -91,9 +91,9 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
     finally:
         relaxed.restore()
         relaxed.use_objective_rows(True)
-    if not standing.is_closed_by(claims.confirmed):
+    if not best_known.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
-    if not (standing.is_closed or turns.needs_the_rest) and relaxed.has_objective:
+    if not (best_known.is_closed or turns.needs_the_rest) and relaxed.has_objective:
         run.notes.append(_why_it_stopped(relaxed))
     run.notes += [] if downstream is None else downstream.notes
 
@@ -124,7 +124,7 @@ class _Rounds:
         turns: Turns,
         clock: Budget,
     ) -> None:
-        self._run, self._standing, self._claims = run, run.standing, claims
+        self._run, self._best_known, self._claims = run, run.best_known, claims
         self._clock, self._seconds = clock, run.seconds
         self._relaxed, self._downstream, self._turns = relaxed, downstream, turns
         self._arrays = Arrays(relaxed.model)
@@ -136,9 +136,9 @@ class _Rounds:
 
     def first_points(self) -> None:
         run = self._run
-        if self._standing.incumbent == math.inf and not run.has_integers:  # a MILP will give better starts
+        if self._best_known.incumbent == math.inf and not run.has_integers:  # a MILP will give better starts
             run.primal.start_from(self._relaxed.point_of_the_search())
-        if self._standing.incumbent < math.inf and not self._standing.is_proven:
+        if self._best_known.incumbent < math.inf and not self._best_known.is_proven:
             self._relaxed.refine(0, self._share(_REFINEMENT_SHARE), against_solution=False)
 
     def _share(self, share: float) -> Budget:
@@ -146,21 +146,21 @@ class _Rounds:
 
     def repeat(self, most_rounds: int) -> None:
         """A round ends with a solve that hardly narrows the gap."""
-        run, standing = self._run, self._standing
+        run, best_known = self._run, self._best_known
         rounds = 1
         run.rounds += 1
         while True:
-            bound, incumbent = standing.bound, standing.incumbent
+            bound, incumbent = best_known.bound, best_known.incumbent
             self._turns.take_turn(self._claims.bound)
-            if standing.is_proven:
+            if best_known.is_proven:
                 return
             self._solve()
             if self._solves == 1:
                 seek_unboundedness(run)
-            if standing.is_closed or self._turns.needs_the_rest:
+            if best_known.is_closed or self._turns.needs_the_rest:
                 return
-            share = share_gained(bound, standing.bound, incumbent)
-            if share < _PROGRESS and standing.incumbent >= incumbent - standing.tolerance:
+            share = share_gained(bound, best_known.bound, incumbent)
+            if share < _PROGRESS and best_known.incumbent >= incumbent - best_known.tolerance:
                 if rounds == most_rounds:
                     run.notes.append(f"The gap was still open after rounds={most_rounds}. More may close it.")
                     return
@@ -171,12 +171,12 @@ class _Rounds:
 
     def _solve(self) -> None:
         """One solve, and the points that it leads to."""
-        run, standing, claims = self._run, self._standing, self._claims
+        run, best_known, claims = self._run, self._best_known, self._claims
         part = self._arrays.current()
         program, columns = part.program, part.columns
         if interior_cost(program.matrix.nnz) > _HEAVY_LP * run.seconds and not self._solves:
             self._turns.take_in_advance()
-            if standing.is_proven or self._turns.needs_the_rest:
+            if best_known.is_proven or self._turns.needs_the_rest:
                 return
         start = self._clock.elapsed
         if self._downstream is None or not columns:
@@ -191,11 +191,11 @@ class _Rounds:
         claims.hear(answer.claim, self._relaxed.cutoff, program)
         if claims.source is program:
             self._claimed_columns = columns
-        standing.update()
+        best_known.update()
         self._has_solution = answer.loaded
-        if answer.loaded and not standing.is_proven:
+        if answer.loaded and not best_known.is_proven:
             run.primal.start_from(self._relaxed.values)
-        if self._solves == 1 and not standing.is_closed and self._needs_points:
+        if self._solves == 1 and not best_known.is_closed and self._needs_points:
             run.primal.explore(_FIRST_POINT_SHARE * self._seconds, _FIRST_STARTS, until_found=True)
 
     @property
@@ -204,7 +204,7 @@ class _Rounds:
         return self._relaxed.search is None or not self._relaxed.is_whole or self._run.primal.has_local_solver
 
     def _solve_watched(self, program: MixedIntegerProgram, columns: list[Any]) -> Answer:
-        run, standing = self._run, self._standing
+        run, best_known = self._run, self._best_known
         if not self._solves and program.integer.any() and self._needs_points:
             # This solve may take all the time that there is.
             run.primal.explore(_FIRST_POINT_SHARE * self._seconds / 2, 1, until_found=True)
@@ -215,11 +215,11 @@ class _Rounds:
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
         watcher, seconds = Watcher(on_point, self._has_enough), max(self._turns.seconds_to_spare, _LEAST_SECONDS)
-        if standing.incumbent == math.inf and not self._solves and self._needs_points:
+        if best_known.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
-        options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * standing.gaps.absolute}
+        options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * best_known.gaps.absolute}
         budget = self._clock.with_grace().share(math.inf, seconds)
-        found = solve_milp(program, budget, _SOLVER_GAP * standing.gaps.relative, watcher, **options)
+        found = solve_milp(program, budget, _SOLVER_GAP * best_known.gaps.relative, watcher, **options)
         if found.point is not None:
             _load(columns, found.point)
         if found.ending not in ("optimal", "limit") and not (
@@ -234,15 +234,15 @@ class _Rounds:
 
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
-        standing = self._standing
+        best_known = self._best_known
         self._turns.take_turn(max(min(bound, self._relaxed.cutoff), self._claims.bound))
-        goal, known = min(standing.incumbent, self._relaxed.cutoff), max(bound, standing.bound)
+        goal, known = min(best_known.incumbent, self._relaxed.cutoff), max(bound, best_known.bound)
         open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
         if known - self._shown > _NEWS * open_gap:
             self._shown = known
-            standing.update(min(bound, self._relaxed.cutoff))
-        is_hopeless = value < goal - standing.tolerance and value - known < _WORTH_FINISHING * open_gap
-        return standing.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
+            best_known.update(min(bound, self._relaxed.cutoff))
+        is_hopeless = value < goal - best_known.tolerance and value - known < _WORTH_FINISHING * open_gap
+        return best_known.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
 
     def _strengthen(self) -> bool:
         """Take the search's better rows, or else refine. Returns whether the relaxation has changed."""
@@ -255,15 +255,15 @@ class _Rounds:
 
     def cross_check(self) -> None:
         """A second solve, where the result would rest on the solver's word."""
-        claims, standing = self._claims, self._standing
-        if standing.adds_to_the_proof(claims) and not standing.is_proven:
+        claims, best_known = self._claims, self._best_known
+        if best_known.adds_to_the_proof(claims) and not best_known.is_proven:
             seconds = max(_CROSS_CHECK_SHARE * self._clock.seconds, _LEAST_SECONDS)
-            enough = standing.incumbent - _CONFIRMING * standing.tolerance
-            point = claims.cross_check(self._clock.with_grace().share(math.inf, seconds), enough, standing.tolerance)
+            enough = best_known.incumbent - _CONFIRMING * best_known.tolerance
+            point = claims.cross_check(self._clock.with_grace().share(math.inf, seconds), enough, best_known.tolerance)
             if point is not None:
                 _load(self._claimed_columns, point)
                 self._run.primal.start_from(self._relaxed.values)
-            standing.update()
+            best_known.update()
 
 
 def _load(columns: list[Any], point: np.ndarray) -> None:

@@ -31,10 +31,10 @@ from ..report import Report
 from ..search.settings import Pause
 from ..solve_result import SolveResult
 from ..transformations import get_report
+from .best_known import BestKnown
 from .claims import SolverClaims
 from .primal import Primal
 from .relaxed import Relaxed
-from .standing import Standing
 from .verdict import Tolerance, verdict
 
 _LEAST_SECONDS = 0.05  # for a relaxation, however late it is
@@ -56,8 +56,8 @@ class Run(ExitStack):
         self._check_domains()
         self.points = CheckedPoints(self._original)
         sense = int(self.points.copy.objective.sense)
-        self.standing = Standing(self.points, sense, gaps, self.enter_context(progress_line("relax_and_solve")))
-        self.primal = Primal(self.standing, local_solver, self.clock)
+        self.best_known = BestKnown(self.points, sense, gaps, self.enter_context(progress_line("relax_and_solve")))
+        self.primal = Primal(self.best_known, local_solver, self.clock)
         self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
         self.has_complementarities = bool(self._original.inventory.premises[Complementarity])
         self.rounds = 0
@@ -81,8 +81,8 @@ class Run(ExitStack):
 
     def listen_to(self, who: str) -> SolverClaims:
         """A record for one more solver, whose word counts from now on."""
-        self.standing.solvers.append(SolverClaims(who, self.standing.sense))
-        return self.standing.solvers[-1]
+        self.best_known.solvers.append(SolverClaims(who, self.best_known.sense))
+        return self.best_known.solvers[-1]
 
     def relax(self, seconds: float, keep_exact: bool, pause: Pause | None = None) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
@@ -94,7 +94,7 @@ class Run(ExitStack):
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
         relaxed = Relaxed(
-            self._original, options | {"keep_exact": keep_exact}, self.standing, self.primal, pause or Pause()
+            self._original, options | {"keep_exact": keep_exact}, self.best_known, self.primal, pause or Pause()
         )
         self.relaxations.append(relaxed)
         self.clock.charge(relaxed.work)
@@ -107,17 +107,17 @@ class Run(ExitStack):
 
     def result(self) -> SolveResult:
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven)
-        standing, point = self.standing, self._reported_point()
-        found = verdict(standing.evidence._replace(incumbent=point.value), standing.gaps)
+        best_known, point = self.best_known, self._reported_point()
+        found = verdict(best_known.evidence._replace(incumbent=point.value), best_known.gaps)
         point = NO_POINT if found.status == "unbounded" else point
-        strongest = max(standing.solvers, key=lambda claims: claims.bound)
-        rests_on_solver = standing.adds_to_the_proof(strongest) and strongest.bound < math.inf
-        bound = strongest.bound if rests_on_solver else standing.proven
+        strongest = max(best_known.solvers, key=lambda claims: claims.bound)
+        rests_on_solver = best_known.adds_to_the_proof(strongest) and strongest.bound < math.inf
+        bound = strongest.bound if rests_on_solver else best_known.proven
         is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
-        report, history = get_report(relaxed.model), standing.history(bound, point.value)
+        report, history = get_report(relaxed.model), best_known.history(bound, point.value)
         return SolveResult(
             status=found.status,
-            proven_bound=standing.in_own_sense(standing.proven),
+            proven_bound=best_known.in_own_sense(best_known.proven),
             bound=history[-1].bound,
             incumbent=history[-1].incumbent,
             gap=history[-1].gap,
@@ -129,7 +129,7 @@ class Run(ExitStack):
             notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note]))),
             proven=[name for name, holds in is_proven.items() if holds],
             history=history,
-            cutoff=standing.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
+            cutoff=best_known.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
         )
 
     def _reported_point(self) -> CheckedPoint:
@@ -147,8 +147,9 @@ class Run(ExitStack):
             parts = (f"'{name}' ({reason})" for name, reason in report.skipped.items())
             yield f"The bound does without {listing(parts, quoted=False)}."
         yield from self.notes
-        yield from (note for claims in self.standing.solvers for note in claims.notes)
+        yield from (note for claims in self.best_known.solvers for note in claims.notes)
         yield from self.points.notes
+        yield from (note for each in self.relaxations for note in each.log.failures)
         yield from self.clock.log.notes
 
 

@@ -23,7 +23,7 @@ class Turns:
     """Without a search that can go on, as for a model in windows, the solver has all the time."""
 
     def __init__(self, run: Run, relaxed: Relaxed, clock: Budget) -> None:
-        self._run, self._standing, self._relaxed, self._clock = run, run.standing, relaxed, clock
+        self._run, self._best_known, self._relaxed, self._clock = run, run.best_known, relaxed, clock
         self._search = relaxed.search
         self._own, self._solvers = Record(), Record()
         self._own.add(0.0, self._bound)
@@ -32,11 +32,11 @@ class Turns:
 
     @property
     def _bound(self) -> float:
-        return self._standing.proven if self._search is None else self._search.bound
+        return self._best_known.proven if self._search is None else self._search.bound
 
     @property
     def _is_of_use(self) -> bool:
-        return self._search is not None and not (self._standing.is_proven or self._standing.is_unbounded)
+        return self._search is not None and not (self._best_known.is_proven or self._best_known.is_unbounded)
 
     @property
     def seconds_to_spare(self) -> float:
@@ -59,7 +59,7 @@ class Turns:
         share = _LEADERS_SHARE if self._leads else 1 - _LEADERS_SHARE
         self._credit += waited * share / (1 - share)
         is_due = self._credit > _TURN * self._run.seconds
-        while is_due and self._credit > 0 and not self._standing.is_closed:
+        while is_due and self._credit > 0 and not self._best_known.is_closed:
             before = self._own.work
             if not self._step():
                 self._credit = 0.0
@@ -69,7 +69,7 @@ class Turns:
     @property
     def _leads(self) -> bool:
         """With integers the solver is slow to start, and it is the better source of a first point."""
-        is_starting = self._solvers.work < _SOLVERS_START * self._run.seconds or self._standing.incumbent == math.inf
+        is_starting = self._solvers.work < _SOLVERS_START * self._run.seconds or self._best_known.incumbent == math.inf
         return not (self._run.has_integers and is_starting) and not self._own.is_behind(self._solvers)
 
     def _step(self) -> bool:
@@ -92,7 +92,7 @@ class Turns:
 
     def finish(self) -> None:
         """Give the search the time that is left, and prove its bound."""
-        while (not self._standing.is_closed or self._share_closed_lately >= _WORTH_PROVING) and self._step():
+        while (not self._best_known.is_closed or self._share_closed_lately >= _WORTH_PROVING) and self._step():
             pass
         self.conclude()
 
@@ -114,7 +114,7 @@ class Turns:
     @property
     def _share_closed_lately(self) -> float:
         """Of the search's gap, in the second half of its time. It has a first turn without that."""
-        incumbent, earlier = self._standing.incumbent, self._own.bound_after(self._own.work / 2)
+        incumbent, earlier = self._best_known.incumbent, self._own.bound_after(self._own.work / 2)
         if incumbent == math.inf or self._bound == -math.inf or earlier >= incumbent:
             return 0.0
         is_starting = self._own.work < _SOLVERS_START * self._clock.elapsed

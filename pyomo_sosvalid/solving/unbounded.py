@@ -35,15 +35,15 @@ Limits = Sequence[tuple[float, float]]  # for each variable
 
 def seek_unboundedness(run: Run) -> None:
     """Sets `is_unbounded`. It costs a few descents on a model that merely has no bound."""
-    standing, points = run.standing, run.points
-    if standing.bound > -math.inf or standing.is_unbounded or not points.can_pass:
+    best_known, points = run.best_known, run.points
+    if best_known.bound > -math.inf or best_known.is_unbounded or not points.can_pass:
         return
     ranges, outward = _ranges(run), _Trail([])
-    standing.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
-    if not standing.is_unbounded:
+    best_known.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
+    if not best_known.is_unbounded:
         outward = _follow(run, [[(-radius, radius)] * len(ranges) for radius in _RADII], _clock(run))
-        standing.is_unbounded = outward.never_levels_out
-    if standing.is_unbounded:
+        best_known.is_unbounded = outward.never_levels_out
+    if best_known.is_unbounded:
         run.notes.append("The model is unbounded: it has feasible points whose objective improves without end.")
     elif outward.points:
         run.near_point = outward.points[0]
@@ -52,10 +52,10 @@ def seek_unboundedness(run: Run) -> None:
 def leave_out_a_runaway(run: Run) -> None:
     """Without a bound, an incumbent that has run off shows only that the model may be unbounded."""
     points, ranges = run.points, _ranges(run)
-    if run.standing.bound > -math.inf or not points.best or not _has_run_off(points.best, ranges):
+    if run.best_known.bound > -math.inf or not points.best or not _has_run_off(points.best, ranges):
         return
     seek_unboundedness(run)
-    if not run.standing.is_unbounded:
+    if not run.best_known.is_unbounded:
         candidates = [*points.kept, *filter(None, [run.near_point])]
         run.fallback = next((point for point in candidates if not _has_run_off(point.values, ranges)), NO_POINT)
         run.notes.append(f"The model may be unbounded. A point with a variable past {_FAR:g} was found, and left out.")

@@ -91,7 +91,7 @@ class Bounder:
             sizes, is_convex = family.errors(point, state.domain.limits)
             sizes[sizes < _LEAST_ERROR] = 0.0
             duals = solution.duals[rows.starts[i] : rows.starts[i + 1]].reshape(len(sizes), -1).sum(axis=1)
-            weighted = sizes * (np.maximum(duals, sensitivities[family.heights]) + _BASE_WEIGHT)
+            weighted = sizes * (np.maximum(duals, sensitivities[family.term_columns]) + _BASE_WEIGHT)
             is_convex &= sizes > 0
             if is_convex.any():
                 held_by_tangents += float(weighted[is_convex].sum())

@@ -46,7 +46,7 @@ class Brancher:
         self._gains, self._counts = np.zeros((2, count, 2)), np.zeros((2, count, 2))
         variables, scope = program.ledger.variables, program.frame.scope
         factors = P.support(monomial for fact in scope.pairs for monomial in program.ledger[fact])
-        self._in_pairs = {program.column_of(x) for x in factors if x in program.frame.twin}
+        self._in_pairs = {program.column_of(x) for x in factors if x in program.frame.scaled_of}
         kinks = {program.column_of(variables[t].operand) for t in scope.curves if _breaks_at_zero(variables[t])}
         self._split_at_zero = kinks | self._in_pairs
 

@@ -102,7 +102,7 @@ class Curves(Family):
         x = ends[:, :1] + widths * _GRID
         heights, _, bends = self._jets(x, is_mixed)[:, is_mixed]
         tilts = np.where(self._shapes.is_jump[is_mixed], 0.0, slopes[is_mixed, _SECANT])[:, None]
-        largest_bends = np.where(self._shapes.is_wave[is_mixed], 1.0, 2 * np.abs(bends).max(axis=1))
+        largest_bends = np.where(self._shapes.is_sinusoid[is_mixed], 1.0, 2 * np.abs(bends).max(axis=1))
         margins = largest_bends * (widths[is_mixed, 0] / _PIECES) ** 2
         tilted = heights - tilts * x[is_mixed]
         lowest = np.column_stack([tilted.min(axis=1), -tilted.max(axis=1), heights.min(axis=1), -heights.max(axis=1)])
@@ -125,7 +125,7 @@ class Curves(Family):
     def errors(self, point: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ends = self._ends(limits)
         x = np.minimum(np.maximum(self._x_shift + self._x_scale * point[self.operands], ends[:, :1]), ends[:, 1:])
-        excess = point[self.heights] - ((self._jets(x)[0] - self._t_shift) / self._t_scale)[:, 0]
+        excess = point[self.term_columns] - ((self._jets(x)[0] - self._t_shift) / self._t_scale)[:, 0]
         errors = np.where(np.abs(excess) < WIDEST, np.abs(excess), 1.0)  # at a pole there is no true value
         return errors, excess * self._shapes.curvatures(ends[:, 0], ends[:, 1]) < 0
 
@@ -175,7 +175,7 @@ class _Shapes:
         self._across = np.where(
             np.array([f.joined for f in functions], bool) & (self._left == self._right), self._left, 0.0
         )
-        self.is_wave = np.array([f.phase is not None for f in functions], dtype=bool)
+        self.is_sinusoid = np.array([f.phase is not None for f in functions], dtype=bool)
         self.is_jump = np.array([item.kind in _JUMPS for item in items], dtype=bool)
         self._phases = np.array([(f.phase or 0) / 2 for f in functions])
         self._reach = np.array([math.inf if f.shape_within is None else nearest(f.shape_within) for f in functions])
@@ -184,9 +184,9 @@ class _Shapes:
     def curvatures(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """1 where convex, -1 where concave, and otherwise 0."""
         found = np.where(low >= 0, self._right, np.where(high <= 0, self._left, self._across))
-        if self.is_wave.any():
+        if self.is_sinusoid.any():
             first, last = np.floor(low / math.pi + self._phases), np.floor(high / math.pi + self._phases)
-            found = np.where(self.is_wave, np.where(first == last, 2 * (first % 2) - 1, 0.0), found)
+            found = np.where(self.is_sinusoid, np.where(first == last, 2 * (first % 2) - 1, 0.0), found)
         return np.where(np.maximum(-low, high) <= self._reach, found, 0.0)
 
     def is_smooth_on(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:

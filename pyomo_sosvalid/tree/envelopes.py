@@ -31,9 +31,9 @@ class Family(ABC):
     ROWS_PER_TERM: int
     NEEDS_ALL_KEYS = True  # or else a row may have a proof without a bound that is missing
 
-    def __init__(self, program: RootProgram, heights: np.ndarray, operands: np.ndarray) -> None:
-        self.program, self.heights, self.operands = program, heights, operands
-        self.columns = np.repeat(np.column_stack([heights, operands]), self.ROWS_PER_TERM, axis=0)
+    def __init__(self, program: RootProgram, term_columns: np.ndarray, operands: np.ndarray) -> None:
+        self.program, self.term_columns, self.operands = program, term_columns, operands
+        self.columns = np.repeat(np.column_stack([term_columns, operands]), self.ROWS_PER_TERM, axis=0)
         self.keys = np.full((len(self.columns), 2), NO_KEY)
         self.values = np.zeros(self.columns.shape)
         self.constants = np.zeros(len(self.columns))
@@ -82,7 +82,7 @@ class Products(Family):
         self.parameters[:, 0] = units
 
     def errors(self, point: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        errors = np.abs(point[self.heights] - point[self.operands[:, 0]] * point[self.operands[:, 1]])
+        errors = np.abs(point[self.term_columns] - point[self.operands[:, 0]] * point[self.operands[:, 1]])
         return errors, np.zeros(len(errors), dtype=bool)
 
     def term(self, row: int, parameters: Sequence[float], facts: Sequence[int], weight: fmpq) -> Term:
@@ -117,7 +117,7 @@ class Squares(Family):
         self.parameters[:, 0], self.parameters[:, 1] = units.ravel(), first.ravel()
 
     def errors(self, point: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        excess = point[self.heights] - point[self.operands[:, 0]] ** 2
+        excess = point[self.term_columns] - point[self.operands[:, 0]] ** 2
         return np.abs(excess), excess < 0
 
     def term(self, row: int, parameters: Sequence[float], facts: Sequence[int], weight: fmpq) -> Term:

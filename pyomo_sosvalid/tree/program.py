@@ -34,11 +34,11 @@ class RootProgram:
     def __init__(self, root: Frame, cuts: Iterable[Row]) -> None:
         scope, ledger = root.scope.copy(), root.ledger  # the search may go on, and tighten its own
         scope.constraints = [fact for fact in scope.constraints if ledger.steps[fact].rule != "assume"]
-        sums = P.support(monomial for fact in scope.as_written for monomial in ledger[fact]) - root.twin.keys()
-        frame = Frame(scope, sums | root.twin.keys(), preset=root.affine)
+        sums = P.support(monomial for fact in scope.as_written for monomial in ledger[fact]) - root.scaled_of.keys()
+        frame = Frame(scope, sums | root.scaled_of.keys(), preset=root.affine)
         self.frame, self.ledger = frame, ledger
         self.columns: dict[Monomial, int] = {(z,): j for j, z in enumerate(frame.original)}
-        self.variables = list(frame.twin)
+        self.variables = list(frame.scaled_of)
         self.envelopes = Envelopes(frame)
         self.products: list[tuple[int, int, int]] = []  # the column of each, and those of its two factors
         self.squares: list[tuple[int, int]] = []  # the column of each, and that of its root
@@ -78,7 +78,7 @@ class RootProgram:
 
     def column_of(self, x: int) -> int:
         """Of a variable of the problem."""
-        return self.columns[(self.frame.twin[x],)]
+        return self.columns[(self.frame.scaled_of[x],)]
 
     def _column(self, monomial: Monomial) -> int:
         return self.columns.setdefault(monomial, len(self.columns))
@@ -103,10 +103,11 @@ class RootProgram:
             else:
                 self.products.append((self._column(monomial), self._column(left), self._column(right)))
             pending += [left, right]
-            for z in sorted(set(monomial)) if len(monomial) > 2 else ():
-                # Another factorisation ties it to a monomial that the constraints say something about.
-                if (other := P.cofactor(monomial, z)) != left and other in stated:
-                    self.products.append((self._column(monomial), self._column(other), self._column((z,))))
+            if len(monomial) > 2:
+                for z in sorted(set(monomial)):
+                    # Another factorisation ties it to a monomial that the constraints say something about.
+                    if (other := P.cofactor(monomial, z)) != left and other in stated:
+                        self.products.append((self._column(monomial), self._column(other), self._column((z,))))
 
     def _is_exact_at_integers(self, monomial: Monomial) -> bool:
         """The McCormick inequalities of a binary times a bounded factor need no renewing."""

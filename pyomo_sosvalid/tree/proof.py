@@ -32,7 +32,7 @@ _ROUNDING = 1e-6  # of a cost; a residual up to this comes from the LP solver's 
 
 
 class Prover:
-    """A leaf's `Bound` is on `height`, the scaled objective. Its value is infinite for an empty leaf."""
+    """A leaf's `Bound` is on the scaled objective. Its value is infinite for an empty leaf."""
 
     def __init__(self, rows: NodeRows, trail: Trail) -> None:
         self._rows, self._trail, self._program = rows, trail, rows.program
@@ -48,7 +48,7 @@ class Prover:
         self._height = self._ledger.variables.define(self._program.objective)
         is_named = (self._height,) not in self._program.objective
         self._definition = [Term(ONE, tuple(self._ledger.define(self._height)))] if is_named else []
-        self.height = P.variable(self._height)
+        self.objective_variable = P.variable(self._height)
 
     def leaf(self, domain: Domain, evidence: Reason | Conflict) -> Bound | None:
         """None if the proof fails."""
@@ -142,7 +142,9 @@ class Prover:
 
     def _cutoff(self, level: float) -> int:
         if level not in self.cutoffs:
-            self.cutoffs[level] = self._ledger.record(Step("assume", P.subtract(P.constant(exact(level)), self.height)))
+            self.cutoffs[level] = self._ledger.record(
+                Step("assume", P.subtract(P.constant(exact(level)), self.objective_variable))
+            )
             self._cutoff_rows[level] = self._ledger.add_up([Term(ONE, (self.cutoffs[level],)), *self._definition])
         return self._cutoff_rows[level]
 
@@ -195,15 +197,15 @@ class Prover:
 
     def _objective_bound(self, domain: Domain, reason: Reason) -> Proving[Bound | None]:
         terms = (yield from self._terms(domain, reason)) + self._definition
-        residual = P.subtract(self.height, self._ledger.expand(terms))
+        residual = P.subtract(self.objective_variable, self._ledger.expand(terms))
         objective = self._program.objective
         shares = [residual[m] / objective[m] for m in objective if m and self._is_endless(m, residual)]
         if len(shares) == 1 and abs(nearest(shares[0])) < _ROUNDING:
             # One variable of the objective has no bound, so the rows are scaled until they cancel it exactly.
             own = len(terms) - len(self._definition)
             terms[:own] = [term._replace(weight=term.weight / (1 - shares[0])) for term in terms[:own]]
-            residual = P.subtract(self.height, self._ledger.expand(terms))
-        return (yield from self._minimum(domain, reason.time, self.height, terms, residual))
+            residual = P.subtract(self.objective_variable, self._ledger.expand(terms))
+        return (yield from self._minimum(domain, reason.time, self.objective_variable, terms, residual))
 
     def _is_endless(self, monomial: Monomial, residual: Poly) -> bool:
         return monomial in residual and self._frame.bounds.box.range(monomial)[residual[monomial] < 0] is None
@@ -224,7 +226,7 @@ class Prover:
 
     def below(self, level: float) -> int:
         """The assumption that the objective is at most this level."""
-        return self._ledger.record(Step("assume", P.subtract(P.constant(exact(level)), self.height)))
+        return self._ledger.record(Step("assume", P.subtract(P.constant(exact(level)), self.objective_variable)))
 
     def refute_leaf(self, leaf: Bound, below: int) -> int:
         return leaf.fact if leaf.value == math.inf else self._ledger.add_up(Term(ONE, (f,)) for f in (leaf.fact, below))

@@ -21,7 +21,7 @@ class NodeRows:
 
     def __init__(self, program: RootProgram) -> None:
         self.program = program
-        self.families = [family for kind in (Products, Squares, Curves) if len((family := kind(program)).heights)]
+        self.families = [family for kind in (Products, Squares, Curves) if len((family := kind(program)).term_columns)]
         width = len(program.columns)
         self.cost_unit = float(np.abs(program.cost).max(initial=0.0)) or 1.0
         parts = [program.matrix, *(_pattern(family, width) for family in self.families)]
@@ -54,7 +54,7 @@ class NodeRows:
     def first_contacts(self) -> list[np.ndarray]:
         """For each family, the points of each term's tangents, spread over the scaled range."""
         spread = np.linspace(-1, 1, CONTACTS + 2)[1:-1]
-        return [np.tile(spread, (len(family.heights), 1)) for family in self.families]
+        return [np.tile(spread, (len(family.term_columns), 1)) for family in self.families]
 
     def update(self, limits: np.ndarray, contacts: list[np.ndarray]) -> None:
         """Make the rows of these bounds and points of contact. Neither array may change in place afterwards."""

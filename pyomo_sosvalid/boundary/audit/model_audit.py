@@ -30,7 +30,7 @@ from ..read.nodes import Unsupported
 from ..write.provenance import Alterations
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
-_STAND_IN_DEPTH = 2  # definitions from a scaled twin to the objective's variable, and from that to the objective
+_STAND_IN_DEPTH = 2  # definitions from a scaled variable to the objective's variable, and from that to the objective
 
 
 class Audit:
@@ -75,10 +75,11 @@ class Audit:
         closure = partial(defined_with, self.reader.variables)
         unexplained -= closure(v for claim in self._always_defined for v in P.support(claim))
         where = "the model"
-        for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}) if unexplained else ():
-            where = f"the objective '{name}'"
-            unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective)[0])))
-            self._assumptions.append(f"objective '{name}' is defined at every feasible point")
+        if unexplained:
+            for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}):
+                where = f"the objective '{name}'"
+                unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective)[0])))
+                self._assumptions.append(f"objective '{name}' is defined at every feasible point")
         if unexplained:
             kind = self.proof.variables[min(unexplained)].kind
             raise VerificationError(f"The proof uses a function ({kind}) that {where} lacks. {AGAIN}")

@@ -116,10 +116,11 @@ def _write_linear(model: Any, path: Path, fixed_are_constants: bool) -> list[str
     names = {id(var): name for name, var in [*own.items(), *added]}
     _state_in_floats(model, block, fixed_are_constants)
     notes = []
-    for objective in take_inventory(model).objectives if kind == "mps" else ():
-        if objective.sense == pyo.maximize:
-            objective.expr, objective.sense = -objective.expr, pyo.minimize
-            notes.append(NEGATED)
+    if kind == "mps":
+        for objective in take_inventory(model).objectives:
+            if objective.sense == pyo.maximize:
+                objective.expr, objective.sense = -objective.expr, pyo.minimize
+                notes.append(NEGATED)
     labels = _Labels(names.values())
     model.name = labels.new(model.name)
 

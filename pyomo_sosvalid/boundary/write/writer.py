@@ -70,10 +70,10 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     return block
 
 
-def _objective_definition(height: Any, objective: Any, is_epigraph: bool) -> Any:
+def _objective_definition(epigraph_variable: Any, objective: Any, is_epigraph: bool) -> Any:
     """With the user's own expression, so that a solver finds the same structure in it as before."""
     minimised = objective.expr if objective.sense == pyo.minimize else -objective.expr
-    return minimised <= height if is_epigraph else height == minimised
+    return minimised <= epigraph_variable if is_epigraph else epigraph_variable == minimised
 
 
 def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:
@@ -211,6 +211,7 @@ def extend(block: Any, addition: Addition, with_binaries: bool, report: Any) -> 
     provenance_of(block).written = written_of(block)
     for i in (i for x in pieces for i in provenance.piece_rows.get(x, ())):
         block.cuts[i].deactivate()
-    for var, monomial in zip(block.lifted.values(), claims.columns) if with_binaries else ():
-        if is_step(monomial, addition.variables):
-            var.domain = pyo.Binary
+    if with_binaries:
+        for var, monomial in zip(block.lifted.values(), claims.columns):
+            if is_step(monomial, addition.variables):
+                var.domain = pyo.Binary

@@ -88,8 +88,9 @@ def split_into_windows(scope: Scope) -> Windows | None:
         for window in windows.holders(cone.variables):
             window.cones.append(cone)
     for monomial, coefficient in cost.items():
-        for window in windows.holders(set(monomial)) if monomial else ():
-            window.objective[monomial] = coefficient
+        if monomial:
+            for window in windows.holders(set(monomial)):
+                window.objective[monomial] = coefficient
     return windows
 
 

@@ -16,7 +16,7 @@ from ...common.costs import Windows as Cost
 from ...common.outcome import Cut
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
-from ...proving.annex import FACTS_PER_ANNEX, Annex, rename
+from ...proving.packed_proof import FACTS_PER_PACKED_PROOF, PackedProof, rename
 from ...relaxation.cuts import prove_rows
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
@@ -88,29 +88,29 @@ class _Gathering:
         if not result.steps:
             return
         self._missed -= 1
-        annex = Annex(result.steps, task.variables, task.facts, ledger.next)
-        ledger.next += FACTS_PER_ANNEX
+        packed = PackedProof(result.steps, task.variables, task.facts, ledger.next)
+        ledger.next += FACTS_PER_PACKED_PROOF
         if result.absurd is not None:
-            ledger.steps.update(annex.unpack())
-            raise Contradiction(annex.number(result.absurd))
-        ledger.annexes.append(annex)
+            ledger.steps.update(packed.unpack())
+            raise Contradiction(packed.number(result.absurd))
+        ledger.packed_proofs.append(packed)
         names = task.variables
         self._cuts += [
-            Cut(annex.number(c.fact), rename(c.coefficients, names), c.equality, c.kind) for c in result.cuts
+            Cut(packed.number(c.fact), rename(c.coefficients, names), c.equality, c.kind) for c in result.cuts
         ]
         for cut in result.cuts:
             if cut.kind == CONSTRAINT and self._frame.scope.conditions:  # it may be moved into its Disjunct
                 claim = {monomial: exact(c) for monomial, c in cut.coefficients.items()}
-                self._stand_in(annex, cut.fact, claim, cut.equality)
-        self._bounds += [self._stand_in(annex, *bound) for bound in result.bounds]
+                self._stand_in(packed, cut.fact, claim, cut.equality)
+        self._bounds += [self._stand_in(packed, *bound) for bound in result.bounds]
         if result.share is not None:
-            self._shares.append(Term(ONE, (self._stand_in(annex, *result.share),)))
+            self._shares.append(Term(ONE, (self._stand_in(packed, *result.share),)))
         if result.degree is not None:
             self.degree = max(self.degree or 0, result.degree)
 
-    def _stand_in(self, annex: Annex, fact: int, claim: Poly, equality: bool = False) -> int:
-        self._ledger.steps[annex.number(fact)] = Step("annexed", rename(claim, annex.variables), equality)
-        return annex.number(fact)
+    def _stand_in(self, packed: PackedProof, fact: int, claim: Poly, equality: bool = False) -> int:
+        self._ledger.steps[packed.number(fact)] = Step("packed", rename(claim, packed.variables), equality)
+        return packed.number(fact)
 
     def _merge_log(self, log: Log, is_fresh: bool) -> None:
         own = self._budget.log

@@ -18,8 +18,8 @@ from ...heuristics.incumbents import Incumbents
 from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
-from ...proving.annex import pack_steps, plain_pickle, rename
 from ...proving.ledger import Ledger
+from ...proving.packed_proof import pack_steps, plain_pickle, rename
 from ...relaxation.cuts import distinct, proven_rows, worth_writing
 from ...relaxation.rows import Multipliers, Row, certificate_terms
 from ...search.moves.climb_hierarchy import ClimbHierarchy
@@ -45,7 +45,7 @@ class Task(NamedTuple):
     affine: dict[int, Affine]
     places: dict[int, int]  # each variable's place along the model, counted from the start of the core
     core: int
-    aims: dict[int, float]
+    fixed_values: dict[int, float]
 
 
 class Packed(NamedTuple):
@@ -83,7 +83,7 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
     cone_facts = [cone.fact for cone in window.cones]
     own = P.support(window.objective).union(*(P.support(ledger[fact]) for fact in window.constraints + cone_facts))
     own.update(window.curves, (ledger.variables[t].operand for t in window.curves))
-    variables = sorted(own | {frame.twin[x] for x in own})
+    variables = sorted(own | {frame.scaled_of[x] for x in own})
     names = {v: i for i, v in enumerate(variables)}
     bounds = scope.bounds.cite(own)
     keeps_definition = (names.keys() - own).union(window.curves)
@@ -114,7 +114,7 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
         affine={names[x]: frame.affine[x] for x in sorted(own)},
         places={names[x]: places[x] - window.core.start for x in sorted(own)},
         core=len(window.core),
-        aims={names[x]: scope.aims[x] for x in sorted(own & scope.aims.keys())},
+        fixed_values={names[x]: scope.fixed_values[x] for x in sorted(own & scope.fixed_values.keys())},
     )
     return Packed(plain_pickle(task), variables, [*window.constraints, *bounds, *cone_facts])
 
@@ -163,7 +163,7 @@ def _scope_of(task: Task) -> Scope:
     for step in task.cone_facts:
         ledger.record(step)
     scope.curves, scope.cones, scope.objective = task.curves, task.cones, task.objective
-    scope.aims = task.aims
+    scope.fixed_values = task.fixed_values
     return scope
 
 
@@ -174,7 +174,7 @@ def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
     run_schedule(WINDOW, search, budget)
     run_scheduler(Scheduler([ClimbHierarchy], search), budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
-    places = {z: task.places[x] for x, z in frame.twin.items()}
+    places = {z: task.places[x] for x, z in frame.scaled_of.items()}
 
     def is_owned(row: Row) -> bool:
         """Each row belongs to the window whose core holds its first variable."""

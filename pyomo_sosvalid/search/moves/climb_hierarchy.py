@@ -99,7 +99,7 @@ class ClimbHierarchy(Move):
     def _make_plans(self, budget: Budget) -> None:
         search, incumbents = self.search, self.search.incumbents
         self._pending = self.planner.by_cost(search.settings.degree, _HOPELESS * budget.work)
-        self._solved = [plan for plan in search.plans if not plan.is_lean]
+        self._solved = [plan for plan in search.plans if not plan.is_plain]
         if search.has_integers and incumbents.can_afford_a_descent(budget):
             # A program passes that value only through `x^2 = x` for binaries, whose products then show a gap too.
             found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))

@@ -60,7 +60,7 @@ class DenseBranching(DenseMove):
     def applies(self) -> bool:
         search = self.search
         is_wanted = search.settings.degree is None and search.settings.objective_bound and not search.is_closed
-        if not is_wanted or search.relaxation.aims or search.scope.curves or P.degree(self.objective) != 2:
+        if not is_wanted or search.relaxation.fixed_values or search.scope.curves or P.degree(self.objective) != 2:
             return False
         if len(self.constraints) > _MOST_INEQUALITIES or any(P.degree(r.coefficients) != 1 for r in self.constraints):
             return False

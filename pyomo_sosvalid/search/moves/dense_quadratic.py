@@ -94,7 +94,7 @@ class DenseQuadratic(DenseMove):
     """With each variable mapped to `y` in [-1, 1], the certificate is `f + sum m_i (y_i^2 - 1) = a sum of squares`."""
 
     def applies(self) -> bool:
-        """A program that has used the equations too has done better."""
+        """Skip this if the doubly nonnegative bound is already proven."""
         return self.search.proven is None and super().applies()
 
     def cost(self) -> float:

@@ -38,9 +38,9 @@ class DirectMove(Move):
         """The problem's variables at these scaled values, with the objective's variable as low as it can be."""
         relaxation, values = self.search.relaxation, dict(values)
         if relaxation.objective_row is not None:
-            (height,) = P.support(relaxation.cost)
+            (epigraph_variable,) = P.support(relaxation.cost)
             least = P.evaluate(self.objective, values) - relaxation.cost.get((), 0.0)
-            values[height] = least / relaxation.cost[(height,)]
+            values[epigraph_variable] = least / relaxation.cost[(epigraph_variable,)]
         frame = relaxation.frame
         return {frame.original[z]: frame.unscaled(frame.original[z], value) for z, value in values.items()}
 

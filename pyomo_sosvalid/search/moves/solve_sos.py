@@ -47,7 +47,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         _seek_point(search, optimum, budget)
         is_first = len(search.plans) == 1 and not search.has_integers  # its rows describe the set, whatever they gain
-        if (is_first or checkpoint.restore_unless_it_paid()) and plan.is_lean:
+        if (is_first or checkpoint.restore_unless_it_paid()) and plan.is_plain:
             search.certificate = optimum.program, optimum.solution.dual
         carrying = search.best.rows
         relaxation.remove(
@@ -88,7 +88,7 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
         return
     point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
     # A window's multipliers are proven for the whole model. No proof reaches a value that rests on fixed variables.
-    if search.is_part or relaxation.aims:
+    if search.is_part or relaxation.fixed_values:
         if optimum.value > search.best.value:
             search.best, search.is_best_proven = Evidence(optimum.value, multipliers, point), False
         return
@@ -118,7 +118,7 @@ def is_mostly_bilinear(planner: Planner) -> bool:
 
 
 class ChordalProgram(Move):
-    """On a large, sparse quadratic model one lean program does more than any number of LPs, so it goes first."""
+    """On a large, sparse quadratic model one plain program does more than any number of LPs, so it goes first."""
 
     def applies(self) -> bool:
         return self.search.relaxation.has_envelopes and super().applies() and self.plan is not None

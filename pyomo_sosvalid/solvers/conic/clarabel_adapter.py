@@ -96,9 +96,9 @@ class Workspace:
 
     def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
         try:
-            with watching_interrupts(at_once=False) as pressed:
+            with watching_interrupts(at_once=False) as interruption:
                 self._solver.update(q=self._cost_scale * cost)
-                self._solver.set_termination_callback(_Stopper(effort, pressed))
+                self._solver.set_termination_callback(_Stopper(effort, interruption))
                 result = self._solver.solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # a Rust panic is no Exception
@@ -111,9 +111,9 @@ class Workspace:
 class _Stopper:
     """Ends a solve on Ctrl-C, at its last allowed iteration, or when one more would pass the deadline."""
 
-    def __init__(self, effort: Effort, pressed: Interruption) -> None:
+    def __init__(self, effort: Effort, interruption: Interruption) -> None:
         self._iterations = max(effort.iterations, _FEWEST_ITERATIONS)
-        self._pressed = pressed
+        self._interruption = interruption
         self._last_call = time.monotonic()
         self._deadline = self._last_call + effort.seconds
 
@@ -121,4 +121,4 @@ class _Stopper:
         now = time.monotonic()
         next_call = now + (now - self._last_call)
         self._last_call = now
-        return self._pressed.is_set() or info.iterations >= self._iterations or next_call > self._deadline
+        return self._interruption.is_set() or info.iterations >= self._iterations or next_call > self._deadline

@@ -74,13 +74,13 @@ class Workspace:
     def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
         began = time.monotonic()
         self._cost.value = cost
-        with warnings.catch_warnings(), watching_interrupts(at_once=True) as pressed:
+        with warnings.catch_warnings(), watching_interrupts(at_once=True) as interruption:
             warnings.simplefilter("ignore", UserWarning)  # inaccuracy is the proof's business
             data, chain, inverse = self._problem.get_problem_data(self._name, solver_opts=self._limit(effort))
             options = self._limit(effort._replace(seconds=effort.seconds - (time.monotonic() - began)))
             raw = abandonable(lambda: chain.solve_via_data(self._problem, data, solver_opts=options))
             if self._name == "SCS" and raw["info"]["status_val"] == INTERRUPTED:
-                pressed.set()  # SCS traps the signal itself, and cvxpy would call that a failure
+                interruption.set()  # SCS traps the signal itself, and cvxpy would call that a failure
                 return FAILED
             self._problem.unpack_results(raw, chain, inverse)
         status = _STATUS.get(self._problem.status, "failed")

@@ -64,10 +64,10 @@ def set_options(highs: highspy.Highs, options: Mapping[str, object]) -> None:
 
 def run_interruptibly(highs: highspy.Highs) -> None:
     """`highs.run()`, which Python cannot interrupt, with a callback through which a signal can."""
-    with watching_interrupts(at_once=False) as pressed:
+    with watching_interrupts(at_once=False) as interruption:
 
         def poll(event: Any) -> None:
-            if pressed.is_set():
+            if interruption.is_set():
                 event.interrupt()
 
         callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt

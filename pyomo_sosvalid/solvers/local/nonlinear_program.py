@@ -47,7 +47,9 @@ def _within_its_piece(t: int, item: Variable) -> list[Poly]:
     return [P.subtract(fraction, {(): _MARGIN}), P.subtract({(): 1 - _MARGIN}, fraction)]
 
 
-def _only_pressed_down(variables: Variables, order: list[int], polys: list[Poly], equalities: list[bool]) -> set[int]:
+def _needing_only_an_epigraph(
+    variables: Variables, order: list[int], polys: list[Poly], equalities: list[bool]
+) -> set[int]:
     """The variables of which a smaller value never hurts. The first polynomial is the objective."""
     others = {u for v in order for argument in variables[v].arguments for u in P.support(argument)}
     for row, (poly, is_equality) in enumerate(zip(polys, equalities)):
@@ -86,10 +88,10 @@ class NonlinearProgram:
             polys += [{} for _ in added]
             equalities += added
         self.stated_rows = len(polys)
-        curves, pressed_down = defaultdict(list), _only_pressed_down(variables, self.order, polys, equalities)
+        curves, epigraph_only = defaultdict(list), _needing_only_an_epigraph(variables, self.order, polys, equalities)
         for v in self.order:
             item = variables[v]
-            is_epigraph = item.kind == "abs" and v in pressed_down
+            is_epigraph = item.kind == "abs" and v in epigraph_only
             if item.kind in ("polynomial", "quotient"):
                 polys.append(identities(v, variables)[0][0])
             elif v in as_exponentials:

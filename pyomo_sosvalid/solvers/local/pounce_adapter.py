@@ -63,8 +63,8 @@ def descend(
 ) -> np.ndarray:
     """The point at which a descent ends. It need not be feasible. A linear `cost` takes the objective's place."""
     start = reduction.start
-    with watching_interrupts(at_once=False) as pressed:
-        reduced = _Reduced(program, reduction, cost, budget, pressed)
+    with watching_interrupts(at_once=False) as interruption:
+        reduced = _Reduced(program, reduction, cost, budget, interruption)
         if not len(reduced.free):
             return start
         equal = reduced.is_equality
@@ -79,7 +79,7 @@ def descend(
         except BaseException as error:
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
-            budget.log.note(f"The local solver, POUNCE, failed from a start: {type(error).__name__}: {error}")
+            budget.log.note_failure(f"The local solver, POUNCE, failed from a start: {type(error).__name__}: {error}")
             return start
     return reduced.whole(_restored(np.clip(end, low, high), reduced, budget))
 
@@ -145,11 +145,11 @@ class _Reduced:
         reduction: Reduction,
         cost: np.ndarray | None,
         budget: Budget,
-        pressed: Interruption,
+        interruption: Interruption,
     ) -> None:
         start, box, self.rows = reduction
         self._program, self._start, self._cost = program, start, cost
-        self._budget, self._pressed = budget, pressed
+        self._budget, self._interruption = budget, interruption
         self.free = np.flatnonzero(box[:, 0] < box[:, 1])
         self.start = start[self.free]
         self.box, self.is_equality = box[self.free], program.is_equality[self.rows]
@@ -217,4 +217,4 @@ class _Reduced:
         self._trial_points = 0
         self._iterations += 1
         out_of_work = self._budget.spent and self._iterations >= _FEWEST_ITERATIONS
-        return not (self._pressed.is_set() or self._budget.expired or out_of_work)
+        return not (self._interruption.is_set() or self._budget.expired or out_of_work)

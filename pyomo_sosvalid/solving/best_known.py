@@ -13,7 +13,7 @@ from .claims import SolverClaims, noise_at
 from .verdict import Evidence, Tolerance
 
 
-class Standing:
+class BestKnown:
     """`solvers` are those whose word counts for now. `show` gets a line whenever there is news."""
 
     def __init__(self, points: CheckedPoints, sense: int, gaps: Tolerance, show: Callable[[str], None]) -> None:

@@ -13,7 +13,7 @@ from flint import fmpq
 from ..algebra.polynomial import AnyPoly
 from ..checker.steps import Step, Term
 
-FACTS_PER_ANNEX = 2**24  # the numbers that are set aside for one
+FACTS_PER_PACKED_PROOF = 2**24  # the numbers that are set aside for one
 _COMPRESSION = 1  # the quickest level; it shrinks a window's proof several times
 _VARIABLES_IN_DATA = {"define": 1, "split": 1, "curve": 1, "invert": 1, "cone": 2, "circle": 2, "addition": 5}
 
@@ -65,7 +65,7 @@ def _unpack_steps(packed: bytes) -> Iterator[tuple[int, Step]]:
         yield fact, Step(rule, claim, equality, premises, box, terms, data)
 
 
-class Annex(NamedTuple):
+class PackedProof(NamedTuple):
     """The part's variable `i` is `variables[i]`. Its fact `i` is `facts[i]`, or `start + i` past that list."""
 
     packed: bytes
