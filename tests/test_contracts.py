@@ -328,3 +328,25 @@ def test_only_a_python_file_is_run(name, is_run, tmp_path, capsys):
     (tmp_path / name).write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
     assert main(["relax", str(tmp_path / name)]) == 2
     assert (tmp_path / "ran").exists() == is_run and ("Only Python files" in capsys.readouterr().err) != is_run
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It counts the threads in /proc.")
+def test_pounce_starts_no_thread_and_the_environment_is_left_as_it_was():
+    script = """
+import os, pyomo.environ as pyo, pyomo_sosvalid as sv
+from pyomo_sosvalid.solvers.local import pounce_adapter
+solved, started = pounce_adapter._solved, []
+def counting(*args, **ends):
+    before = set(os.listdir("/proc/self/task"))
+    end = solved(*args, **ends)
+    started.append(len(set(os.listdir("/proc/self/task")) - before))
+    return end
+pounce_adapter._solved, environment = counting, dict(os.environ)
+model = pyo.ConcreteModel()
+model.x = pyo.Var(range(9), bounds=(-3, 5))
+model.ball = pyo.Constraint(expr=sum(x * x for x in model.x.values()) <= 4)
+model.cost = pyo.Objective(expr=sum((x - 1) ** 4 for x in model.x.values()))
+sv.relax_and_solve(model, work_limit=1)
+assert started and not any(started) and dict(os.environ) == environment, started
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

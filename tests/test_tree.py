@@ -68,8 +68,8 @@ def grown(program, level, work=20):
     return tree
 
 
-def verified(model, program, tree):
-    bound = tree.prove(Budget(600, math.inf))
+def verified(model, program, tree, budget=None):
+    bound = tree.prove(budget or Budget(600, math.inf))
     certificate = sv.Certificate(LedgerProof(program.ledger, Claims((), bound=bound.fact)))
     assert sv.verify(model, certificate).bound == bound.value
     return bound.value
@@ -168,3 +168,15 @@ def test_a_node_that_is_empty_only_by_rounding_is_not_closed():
         model.c.add(equation)
     model.cost = pyo.Objective(expr=x * y + z * z)
     assert grown(root_of(model), 0.5, work=0.05).bound <= 1e-5
+
+
+@pytest.mark.parametrize("name", ["waves", "least squares"])
+def test_with_too_little_time_a_smaller_tree_is_proven(name):
+    model, best = two_variables(name), FUNCTIONS[name](np, *GRID).min()
+    bounds = []
+    for work in 1e-9, 0.02, 600:
+        program = root_of(model)
+        tree = grown(program, math.inf, work=0.15)
+        bounds.append(verified(model, program, tree, Budget.counted(work, math.inf, 600)))
+    assert -math.inf < bounds[0] <= bounds[1] <= bounds[2] <= best
+    assert bounds[0] < tree.bound - 1e-3 and bounds[2] == pytest.approx(tree.bound, abs=1e-5)

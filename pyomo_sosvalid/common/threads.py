@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg  # noqa: F401  (it loads a BLAS of its own, which the controller must see)
 from threadpoolctl import ThreadpoolController
+
+# POUNCE reads this in each solve. No option keeps its linear solver from a thread pool, which doubles a step's time.
+_POUNCE_THREADS = "FERAL_PARALLEL"
 
 
 @cache
@@ -28,10 +32,13 @@ class _SharedLimit:
         self._lock = threading.Lock()
         self._users = 0
         self._limits: dict[bool, Any] = {}
+        self._has_set_variable = False
 
     def __enter__(self) -> None:
         with self._lock:
             self._users += 1
+            if _POUNCE_THREADS not in os.environ:
+                os.environ[_POUNCE_THREADS], self._has_set_variable = "0", True
             if (has_scs := "scs" in sys.modules) not in self._limits:
                 self._limits[has_scs] = _controller(has_scs).limit(limits=1)
 
@@ -40,13 +47,16 @@ class _SharedLimit:
             self._users -= 1
             while self._limits and not self._users:
                 self._limits.popitem()[1].restore_original_limits()
+            if self._has_set_variable and not self._users:
+                os.environ.pop(_POUNCE_THREADS, None)
+                self._has_set_variable = False
 
 
 _LIMIT = _SharedLimit()
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """One BLAS thread: the matrices are small, and results must not depend on the number of cores."""
+    """One thread for BLAS and POUNCE: the matrices are small, and results must not depend on the number of cores."""
     return _LIMIT
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..common.budget import Budget
@@ -16,6 +17,7 @@ from .trail import Trail
 _SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats has failed
 _FIRST_SAMPLES = 2
 _NODES_PER_SAMPLE = 40
+_SMALLER_TREE = 0.75  # the share of the splits that are kept, each time that there is no time to prove them all
 
 
 class ProofCost(NamedTuple):
@@ -43,7 +45,8 @@ class Leaves:
     def prove(self, node: Node, level: float, budget: Budget) -> float:
         """Returns the node's proven bound. Where its own evidence falls short, its parent's is tried too."""
         state, start, entries = node.state, budget.run.now(), self._prover.entries
-        if node.proof is None and state is not None:
+        if not node.has_tried_proof and state is not None:
+            node.has_tried_proof = True
             for evidence in filter(None, [state.evidence, state.inherited]):
                 found = self._prover.leaf(state.domain, evidence)
                 if found is not None and found.value > node.proven:
@@ -62,26 +65,34 @@ class Leaves:
         self.lowest = min(self.lowest, self.prove(node, level, budget))
         node.state = None
 
-    def conclude(self, root: Node, level: float, budget: Budget) -> Bound | None:
-        """The bound of the whole tree: that of its weakest leaf, or the cutoff. None if there is none.
+    def conclude(self, root: Node, target: float, budget: Budget) -> Bound | None:
+        """The bound of the whole tree, up to the `target`. None if there is none.
 
+        If time is short, it is that of the tree as it was when it was smaller.
         If every leaf is empty, it is infinite, and its fact is a contradiction.
         """
-        order, lowest = [root], self._rows.level
-        for node in order:
-            if budget.expired:
-                return None
-            if node.children:
-                order += node.children
-            else:
-                lowest = min(lowest, self.prove(node, level, budget))
-        if lowest == -math.inf:
-            return None
+        nodes = _top_down(root, lambda node: True)
+        while pending := _needing_proofs(root, target, _proven_bounds(nodes)):
+            if not self._prove_all(pending, target, len(nodes), budget):
+                target = _lowered(target, nodes)
+        lowest = min(_proven_bounds(nodes)[root], self._rows.level)
+        return None if lowest == -math.inf else self._join(root, lowest)
+
+    def _prove_all(self, pending: list[Node], target: float, nodes: int, budget: Budget) -> bool:
+        """Stops, and returns False, as soon as the rest would not fit into the time that is left."""
+        for done, node in enumerate(pending):
+            if node.depth and self.cost_to_finish(len(pending) - done, nodes).seconds > budget.seconds:
+                return False
+            self.prove(node, target, budget)
+        return True
+
+    def _join(self, root: Node, lowest: float) -> Bound:
+        """One proof from those of the topmost nodes that reach this bound."""
         refuted = math.nextafter(lowest, -math.inf)
         below = self._prover.below(refuted)
         contradictions: dict[Node, int] = {}
-        for node in reversed(order):
-            if node.proof is not None:
+        for node in reversed(_top_down(root, lambda node: node.proven < lowest)):
+            if node.proof is not None and node.proven >= lowest:
                 contradictions[node] = self._prover.refute_leaf(node.proof, below)
             else:
                 branches = [(child.decision, contradictions.pop(child)) for child in node.children]
@@ -89,6 +100,41 @@ class Leaves:
         if lowest == math.inf:
             return Bound(lowest, contradictions[root])
         return self._prover.conclude(refuted, below, contradictions[root])
+
+
+def _top_down(root: Node, is_entered: Callable[[Node], bool]) -> list[Node]:
+    """Depth first, so that the nodes of a subtree stand together."""
+    order, stack = [], [root]
+    while stack:
+        order.append(node := stack.pop())
+        if node.children and is_entered(node):
+            stack += node.children
+    return order
+
+
+def _proven_bounds(top_down: list[Node]) -> dict[Node, float]:
+    """Of each node, by its own proof or by those of its descendants."""
+    bounds: dict[Node, float] = {}
+    for node in reversed(top_down):
+        bounds[node] = max(node.proven, min((bounds[child] for child in node.children), default=-math.inf))
+    return bounds
+
+
+def _needing_proofs(root: Node, target: float, proven: dict[Node, float]) -> list[Node]:
+    """The topmost nodes whose own LP reaches the target, and the leaves that fall short of it."""
+
+    def is_candidate(node: Node) -> bool:
+        is_untried = not node.has_tried_proof and proven[node] < target
+        return is_untried and (node.bound >= target or not node.children)
+
+    visited = _top_down(root, lambda node: proven[node] < target and not is_candidate(node))
+    return list(filter(is_candidate, visited))
+
+
+def _lowered(target: float, nodes: list[Node]) -> float:
+    """A target for which fewer nodes have to be split."""
+    splits = sorted(node.bound for node in nodes if node.children and node.bound < target)
+    return splits[int(_SMALLER_TREE * len(splits))] if splits else -math.inf
 
 
 def _reaches(proven: float, wanted: float) -> bool:

@@ -15,7 +15,7 @@ from .trail import AT_THE_ROOT, Domain, Reason
 
 @dataclass(slots=True)
 class State:
-    """What an open node needs. A node that is split or proven lets go of it."""
+    """What an open node needs. A node that is split keeps only what its proof needs, and a closed one nothing."""
 
     domain: Domain
     contacts: list[np.ndarray]
@@ -34,10 +34,16 @@ class Node:
     decision: int = AT_THE_ROOT  # the change that makes it a branch of its parent
     children: list[Node] = field(default_factory=list)
     proof: Bound | None = None
+    has_tried_proof: bool = False
 
     @property
     def proven(self) -> float:
         return -math.inf if self.proof is None else self.proof.value
+
+    def split_into(self, children: list[Node]) -> None:
+        state = self.state
+        assert state is not None
+        self.children, self.state = children, State(state.domain, [], None, state.evidence, state.inherited)
 
     def child(self) -> Node:
         """The same node again, one level down."""

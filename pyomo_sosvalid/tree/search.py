@@ -103,7 +103,7 @@ class Tree:
 
     def prove(self, budget: Budget) -> Bound | None:
         """The bound of the tree as it stands, which can grow on afterwards. See `Leaves.conclude`."""
-        return self._leaves.conclude(self._root, self._bounder.level, budget) if self.nodes else None
+        return self._leaves.conclude(self._root, self.bound, budget) if self.nodes else None
 
     def _take_level(self) -> None:
         level = self._bounder.level = self._incumbents.level
@@ -146,7 +146,7 @@ class Tree:
             self._seek_point(node, is_last_chance=True)
             self._leaves.close(node, self._bounder.level, budget)
             return None
-        node.children, node.state, node.proof = children, None, None
+        node.split_into(children)
         self.nodes += len(children)
         following = None
         for child in sorted(children, key=lambda child: child.bound):

@@ -113,7 +113,7 @@ class _Grown:
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = Tree(RootProgram(root.relaxation.frame, cuts), self._points)
         self.record = Record()
-        self._proven_at = 0  # the number of nodes
+        self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
         before = whole.run.work_done
@@ -125,12 +125,12 @@ class _Grown:
 
     @property
     def is_news(self) -> bool:
-        return self.tree.bound > self._search.proven_value and self.tree.nodes > self._proven_at
+        return self.tree.bound > max(self._search.proven_value, self._proven_at)
 
     def prove(self, budget: Budget) -> None:
-        if self.tree.bound <= self._search.proven_value:
+        if not self.is_news:
             return
-        found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.nodes
+        found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.bound
         if found is not None and found.value == math.inf:
             if self._case is None:
                 raise Contradiction(found.fact)

@@ -34,14 +34,13 @@ _OPTIONS = {
     # A start from a relaxation is good, so it is not pushed far from its bounds.
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
-    "feral_min_par_flops": 1e19,  # so that its linear solver starts no threads
 }
 _WITHOUT_CURVATURES = {"hessian_approximation": "limited-memory"}
 _BREAKDOWN = -100  # a status from here down is no outcome of the method, but an error in the solver
 _INVALID_CALL = (-11, -12)  # the problem or an option was refused
 # The first is quicker. The second follows the central path, and gets through degenerate bilinear networks.
 _STRATEGIES = (
-    {"mu_strategy": "adaptive", "mu_init": 1e-3, "bound_relax_factor": 1e-10},
+    {"mu_strategy": "adaptive", "mu_init": 1e-3, "bound_relax_factor": 1e-10, "feral_refine": "no"},
     {"mu_strategy": "monotone", "mu_init": 0.1, "bound_relax_factor": 1e-9},
 )
 _EQUALITY_SLACK = 1e-8  # for a program with more equations than variables, which the solver would refuse
