@@ -11,9 +11,12 @@ from ..common.problem import Problem
 from ..proving.minimum import Bound
 from ..relaxation.cuts import loosened
 from ..search.moves.prove_bound import prove_best
+from ..search.progress import share_gained
 from ..search.scheduler import Scheduler
 from ..selection.findings import Findings, outcome_of
 from ..selection.lifted_rows import lifted_cuts
+
+_FAR = 0.5  # as a share of the gap
 
 
 class PausedSearch:
@@ -24,6 +27,8 @@ class PausedSearch:
         self._run, self._paused_at = run, run.now()
         self.heuristics = self._search.heuristics
         self.value_of_own_rows = self._search.best.value  # of those that were written
+        # A bound that no rows carry, such as that of a dense program, is far out of a MILP solver's reach.
+        self.is_past_its_rows = share_gained(self.value_of_own_rows, self._search.bound, self._search.target) > _FAR
 
     @property
     def bound(self) -> float:

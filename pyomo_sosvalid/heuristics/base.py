@@ -31,6 +31,11 @@ class Heuristic(ABC):
         """One try, which differs from those before it."""
 
     @property
+    def first_work(self) -> float:
+        """Estimated seconds for an attempt, until there has been one."""
+        return self.incumbents.local.descent_cost
+
+    @property
     def start(self) -> Mapping[int, float]:
         """The relaxation's optimum and the incumbent, in turn."""
         best = self.incumbents.point

@@ -39,7 +39,8 @@ class _Record:
 
     @property
     def price(self) -> float:
-        work = self.work + _PRICE_OF_AN_ATTEMPT * self.heuristic.attempts
+        attempts = self.heuristic.attempts
+        work = self.work + _PRICE_OF_AN_ATTEMPT * attempts if attempts else self.heuristic.first_work
         return work / (self.heuristic.SHARE * (1 + _WORTH_OF_A_FIND * self.finds))
 
 

@@ -60,6 +60,10 @@ class TabuSearch(Heuristic):
     def applies(self) -> bool:
         return self._suits
 
+    @property
+    def first_work(self) -> float:
+        return 0.0
+
     def attempt(self, budget: Budget) -> None:
         point, box = self._point, self.incumbents.box
         point.jump_to(self._first_point())

@@ -149,6 +149,8 @@ class Scheduler:
         assert record.offer is not None
         earlier = record.offer.first_gain if record.expected_gain is None else record.expected_gain
         record.expected_gain = _MEMORY * earlier + (1 - _MEMORY) * closed
+        if gain.outlook is not None:
+            record.expected_gain = gain.outlook
         record.has_gained |= closed > _FRUITFUL
         record.work, record.last_work = record.work + work, work
         was_cut_short &= not record.move.IS_LASTING

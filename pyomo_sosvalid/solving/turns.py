@@ -70,7 +70,12 @@ class Turns:
     def _leads(self) -> bool:
         """With integers the solver is slow to start, and it is the better source of a first point."""
         is_starting = self._solvers.work < _SOLVERS_START * self._run.seconds or self._best_known.incumbent == math.inf
-        return not (self._run.has_integers and is_starting) and not self._own.is_behind(self._solvers)
+        has_a_chance = (
+            self._search is None or not self._search.is_past_its_rows or self._best_known.incumbent == math.inf
+        )
+        if self._run.has_integers and is_starting and has_a_chance:
+            return False
+        return not self._own.is_behind(self._solvers)
 
     def _step(self) -> bool:
         """Returns whether there was one to take."""

@@ -19,6 +19,7 @@ from .trail import Trail
 
 _SOLVES = 6  # the most for one node, with new tangents between them
 _SOLVES_AT_THE_ROOT = 40
+_MOST_WORK = 0.2  # estimated seconds for one node, after which it gets no more tangents
 _SOLVES_BEFORE_STALLING = 2
 _WORTH_A_TANGENT = 0.1  # the share of the way to the cutoff that the convex terms' errors must hold
 _LEAST_ERROR = 1e-8  # of a scaled term
@@ -48,6 +49,7 @@ class Bounder:
             node.bound, state.evidence = math.inf, conflict
             return
         basis, most = state.basis, _SOLVES if node.depth else _SOLVES_AT_THE_ROOT
+        budget = budget.share(_MOST_WORK)
         for count in range(1, most + 1):
             before, solution = node.bound, self._solve(node, basis, budget)
             if solution.status != "optimal" or node.bound >= self.level:
@@ -55,7 +57,7 @@ class Bounder:
             state.point, basis = solution.point, None
             held_by_tangents = self._measure_errors(state, solution)
             has_stalled = count > _SOLVES_BEFORE_STALLING and node.bound - before < _WORTH_A_TANGENT * held_by_tangents
-            if has_stalled or held_by_tangents < _WORTH_A_TANGENT * self.room_above(node.bound) or budget.expired:
+            if has_stalled or held_by_tangents < _WORTH_A_TANGENT * self.room_above(node.bound) or budget.spent:
                 break
             self._rows.update(state.domain.limits, state.contacts)
         state.basis = self._lp.basis()

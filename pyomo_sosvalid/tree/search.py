@@ -28,6 +28,7 @@ _CANDIDATES = 8  # whose branches may be tried at one node
 _LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the best is taken
 _FREE_TRIALS = 300  # branches that are tried and not taken
 _TRIALS_PER_NODE = 0.5  # the same, past those
+_MOST_TRIAL_WORK = 0.1  # estimated seconds at one node, after which no more candidates are tried
 _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the best node, and still go next
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
@@ -168,6 +169,7 @@ class Tree:
         """Reliability branching: the branches of a candidate whose pseudocosts are not yet known well are tried."""
         assert node.state is not None
         budget.charge(Cost.PER_SPLIT)
+        trying = budget.share(_MOST_TRIAL_WORK)
         may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * self.nodes
         room = self._bounder.room_above(node.bound)
         best: list[Node] = []
@@ -175,7 +177,7 @@ class Tree:
         for split in self._brancher.candidates(node.state, _CANDIDATES if may_try else 1):
             if split.is_reliable and split.score <= best_score:
                 continue
-            children = self._children(node, split, budget)
+            children = self._children(node, split, trying)
             gains = [min(child.bound - node.bound, room) if node.bound > -math.inf else 0.0 for child in children]
             self._brancher.observe(split, gains)
             self._trials += len(best)
@@ -184,7 +186,7 @@ class Tree:
             if score > best_score:
                 best, best_score, misses = children, score, 0
             closes_a_branch = max(child.bound for child in children) >= self._bounder.level
-            if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or budget.expired:
+            if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or trying.spent:
                 break
         return best
 

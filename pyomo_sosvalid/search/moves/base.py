@@ -22,6 +22,7 @@ class Gain(NamedTuple):
 
     ranges: float = 0.0  # the share of the variables' ranges that it removed
     own_gap: float = 0.0  # the share of the gap that a bound of the move's own closed
+    outlook: float | None = None  # the share that its next run is likely to close, if this one is no guide
 
 
 class Offer(NamedTuple):

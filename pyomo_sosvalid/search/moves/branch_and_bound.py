@@ -15,7 +15,7 @@ from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
 from ..progress import share_gained
 from ..state import Search
-from .base import EndlessMove, Gain
+from .base import EndlessMove, Gain, Offer
 from .prove_bound import prove_best
 
 _HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
@@ -41,7 +41,20 @@ class BranchAndBound(EndlessMove):
 
     @property
     def hope(self) -> float:
-        return _HOPE
+        return _HOPE * self._relevance
+
+    @property
+    def _relevance(self) -> float:
+        """The search's gap as a share of the tree's. It is small where a dense program is far ahead of the LP."""
+        search = self.search
+        own = max(search.strongest.best.value, search.tree_bound)
+        if not -math.inf < own < search.bound < search.target < math.inf:
+            return 1.0
+        return (search.target - search.bound) / (search.target - own)
+
+    def offer(self, budget: Budget) -> Offer | None:
+        offer = super().offer(budget)
+        return None if offer is None else offer._replace(first_gain=self._relevance * offer.first_gain)
 
     def applies(self) -> bool:
         search = self.search
@@ -77,7 +90,7 @@ class BranchAndBound(EndlessMove):
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
             grown.prove(whole)
-        return Gain(own_gap=min(share_gained(before, bound, search.target), 1.0))
+        return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
 
     def _plant(self, whole: Budget) -> _Grown:
         prove_best(self.search, whole)

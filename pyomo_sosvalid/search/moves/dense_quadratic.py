@@ -94,8 +94,12 @@ class DenseQuadratic(DenseMove):
     """With each variable mapped to `y` in [-1, 1], the certificate is `f + sum m_i (y_i^2 - 1) = a sum of squares`."""
 
     def applies(self) -> bool:
-        """Skip this if the doubly nonnegative bound is already proven."""
-        return self.search.proven is None and super().applies()
+        """Skip this if the doubly nonnegative bound is already proven, or if equations make the box far too wide."""
+        if self.search.proven is not None or not super().applies():
+            return False
+        equations = (row for row in self.constraints if row.equality and P.degree(row.coefficients) == 1)
+        in_equations = P.support(monomial for row in equations for monomial in row.coefficients)
+        return not in_equations.issuperset(self.variables)
 
     def cost(self) -> float:
         return round_cost(len(self.variables)) + self.gram_cost

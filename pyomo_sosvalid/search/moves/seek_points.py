@@ -18,6 +18,7 @@ _MISSES_THAT_HALVE = 12  # in a row
 _PATIENCE = 4  # attempts in a row that find nothing better
 _PATIENCE_WITHOUT_A_POINT = 40
 _MOST_SHARE = 0.25  # of all the work, past those
+_MOST_SHARE_FOR_A_SOLVER = 0.5
 _DESCENTS = 2  # that the first turn pays for
 _LONGEST_FIRST_TURN = 0.3  # estimated seconds
 _OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
@@ -41,7 +42,8 @@ class SeekPoints(EndlessMove):
         incumbents = self.search.incumbents
         is_needed = incumbents.referee is not None and incumbents.value == math.inf
         has_patience = self._heuristics.misses < (_PATIENCE_WITHOUT_A_POINT if is_needed else _PATIENCE)
-        return super().offer(budget) if has_patience or self.work < _MOST_SHARE * budget.run.work_done else None
+        share = _MOST_SHARE if incumbents.referee is None else _MOST_SHARE_FOR_A_SOLVER
+        return super().offer(budget) if has_patience or self.work < share * budget.run.work_done else None
 
     def cost(self) -> float:
         return min(_DESCENTS * self.search.incumbents.local.descent_cost, _LONGEST_FIRST_TURN)

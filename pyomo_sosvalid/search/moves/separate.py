@@ -19,7 +19,7 @@ _LEAST_SHARE_OF_GAIN = 0.04  # or of what all rounds so far have gained, if that
 _PATIENCE = 3
 _FEWEST_CUTS = 100  # allowed in a round; more for a large LP
 _MOST_IDLE_SOLVES = 3
-
+_GAIN_OF_MORE_CUTS = 0.15  # the share of the gap that is expected of a second run
 
 # New monomials for products of linear rows: twice as many as there are, within these limits.
 _FEWEST_NEW_MONOMIALS = 400
@@ -96,7 +96,7 @@ class Separate(LinearMove):
         if is_plain:
             search.plain_bound = search.best.value
         self.record("termwise envelopes and products", budget)
-        return Gain()
+        return Gain(outlook=None if search.best.value == -math.inf else _GAIN_OF_MORE_CUTS)
 
 
 class CompleteProducts(LinearMove):

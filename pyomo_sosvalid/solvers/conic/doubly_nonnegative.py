@@ -2,6 +2,7 @@
 
 The moment matrix `Y` of `(1, x)` is semidefinite on the null space of `[-b A]`, and has its entries in [0, 1]. Either
 set is easy to project onto, so the alternating direction method applies, as Oliveira, Wolkowicz and Xu did for the QAP.
+The entry of two binaries that exclude each other is 0.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ class Certificate(NamedTuple):
 
     factor: np.ndarray
     multipliers: np.ndarray
+    entries: np.ndarray  # what is left
     mean: np.ndarray  # the first row of the moment matrix
 
 
@@ -37,23 +39,26 @@ def round_cost(order: int) -> float:
 
 
 def solve_doubly_nonnegative(
-    cost: np.ndarray, equations: np.ndarray, binary: np.ndarray, budget: Budget
+    cost: np.ndarray, equations: np.ndarray, binary: np.ndarray, conflicts: np.ndarray, budget: Budget
 ) -> Certificate:
-    """`equations` is `[-b A]`, and `binary` marks the variables with `x x = x`. Any stop gives a certificate."""
+    """Any stop gives a certificate.
+
+    `equations` is `[-b A]`. `binary` marks the variables with `x x = x`, and `conflicts` the products that are 0.
+    """
     order, size = len(cost), np.linalg.norm(cost) or 1.0
-    basis, cost = scipy.linalg.null_space(equations), cost / size
+    basis, cost = scipy.linalg.null_space(equations) if len(equations) else np.eye(order), cost / size
     moments, dual, penalty = np.zeros_like(cost), np.zeros_like(cost), 1 / order
     best_bound, best_dual = -np.inf, dual
     for _ in range(_MOST_STEPS // _STEPS_BETWEEN_CHECKS):
         for _ in range(_STEPS_BETWEEN_CHECKS):
             root = _positive_root(moments + dual / penalty, basis)
             semidefinite, before = root.T @ root, moments
-            moments = _within_box(semidefinite - (cost + dual) / penalty, binary)
+            moments = _within_box(semidefinite - (cost + dual) / penalty, binary) * ~conflicts
             dual = dual + _DUAL_STEP * penalty * (moments - semidefinite)
         budget.charge(round_cost(order))
         root = _positive_root(dual, basis)
         feasible = dual - root.T @ root
-        if (bound := _least_on_box(cost + feasible, binary)) > best_bound:
+        if (bound := _least_on_box((cost + feasible) * ~conflicts, binary)) > best_bound:
             best_bound, best_dual = bound, feasible
         primal_error = np.linalg.norm(moments - semidefinite) / np.linalg.norm(moments)
         dual_error = penalty * np.linalg.norm(moments - before) / max(np.linalg.norm(dual), np.finfo(float).tiny)
@@ -63,7 +68,8 @@ def solve_doubly_nonnegative(
             break
     slack = -size * best_dual
     outside = slack - slack @ (np.eye(order) - basis @ basis.T) / 2
-    return Certificate(_positive_root(slack, basis), 2 * np.linalg.pinv(equations.T) @ outside, moments[0])
+    multipliers = 2 * np.linalg.pinv(equations.T) @ outside
+    return Certificate(_positive_root(slack, basis), multipliers, size * cost - slack, moments[0])
 
 
 def _positive_root(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:

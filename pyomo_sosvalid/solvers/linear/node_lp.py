@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ...common.budget import Budget
 from ...common.costs import NodeLp as Cost
-from .highs import run_interruptibly, set_options
+from .highs import interior_cost, run_interruptibly, set_options
 
 _OPTIONS = {
     "output_flag": False,
@@ -25,6 +25,9 @@ _ROW_WISE, _MINIMISE = 2, 1  # HiGHS's names for them
 _WELL_SCALED = 1e-6  # the smallest entry, in rows whose largest is near 1
 _MOST_CHANGED_ENTRIES = 40  # with more, passing the whole matrix is quicker
 _QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl-C
+# The simplex method is slow to solve a larger LP from scratch, so an interior-point method finds its first basis.
+_MOST_ENTRIES_FROM_SCRATCH = 8000
+_FIRST_BASIS = {"solver": "ipx", "presolve": "on", "run_crossover": "on"}
 _PATIENCE = 2000  # iterations, beside two for each row
 
 
@@ -68,7 +71,10 @@ class NodeLP:
     ) -> NodeSolution:
         """Without a basis, it goes on from the last one."""
         highs = self._highs
+        is_first = self._passed is None
         self._pass(cost, lower, upper, basis)
+        if is_first and self._matrix.nnz > _MOST_ENTRIES_FROM_SCRATCH:
+            self._find_first_basis(budget)
         set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
         if self._matrix.nnz < _QUICK_ENTRIES:
             highs.run()
@@ -80,6 +86,13 @@ class NodeLP:
         each = Cost.ITERATION_OVERHEAD + Cost.ITERATION_PER_ENTRY * entries
         budget.charge(Cost.SOLVE_OVERHEAD + Cost.SOLVE_PER_ENTRY * entries + each * iterations)
         return self._solution()
+
+    def _find_first_basis(self, budget: Budget) -> None:
+        highs = self._highs
+        set_options(highs, _FIRST_BASIS | {"time_limit": highs.getRunTime() + budget.real_seconds})
+        run_interruptibly(highs)
+        set_options(highs, {"solver": "simplex", "presolve": "off"})
+        budget.charge(interior_cost(self._matrix.nnz))
 
     def _pass(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any) -> None:
         highs, matrix, constants = self._highs, self._matrix, self._constants

@@ -36,6 +36,9 @@ _OPTIONS = {
     "bound_frac": 1e-4,
 }
 _WITHOUT_CURVATURES = {"hessian_approximation": "limited-memory"}
+# Delayed pivots can make one factorisation of a large program take minutes, and nothing interrupts it.
+_MOST_FOR_DELAYED_PIVOTS = 1000  # variables and rows
+_WITHOUT_DELAYED_PIVOTS = {"feral_static_pivoting": "yes"}
 _BREAKDOWN = -100  # a status from here down is no outcome of the method, but an error in the solver
 _INVALID_CALL = (-11, -12)  # the problem or an option was refused
 # The first is quicker. The second follows the central path, and gets through degenerate bilinear networks.
@@ -72,6 +75,8 @@ def descend(
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
         options = _OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}
         options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
+        if len(reduced.free) + len(reduced.rows) > _MOST_FOR_DELAYED_PIVOTS:
+            options |= _WITHOUT_DELAYED_PIVOTS
         budget.charge(Cost.SETUP)
         try:
             end = _solved(reduced, options, lb=low, ub=high, **sides)
