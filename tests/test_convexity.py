@@ -193,3 +193,15 @@ def test_a_dense_assignment_problem_is_bounded_with_its_equations():
     best = sum((i + 1) * (size - i) for i in range(size)) ** 2
     lp = relax(model, time_limit=6, objective_bound=False, degree=2)
     assert "doubly nonnegative" in str(sv.get_report(lp)) and 0.98 * best < sv.verify(lp).bound <= best
+
+
+def test_a_dense_quadratic_over_packing_constraints_is_bounded_with_its_conflicts():
+    """At most two of 112 binaries can be 1, one from each half, so the pairs can be enumerated."""
+    weights, model = np.triu(np.random.default_rng(0).integers(-9, 10, (112, 112))), pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(112), domain=pyo.Binary)
+    model.half = pyo.Constraint([0, 56], rule=lambda m, first: sum(x[first + i] for i in range(56)) <= 1)
+    model.cost = pyo.Objective(expr=pyo.quicksum(int(w) * x[i] * x[j] for (i, j), w in np.ndenumerate(weights) if w))
+    own = weights.diagonal()
+    best = (own[:56, None] + weights[:56, 56:] + own[56:]).min()
+    lp = relax(model, work_limit=0.8, objective_bound=False)
+    assert "doubly nonnegative" in str(sv.get_report(lp)) and 1.5 * best < sv.verify(lp).bound <= best

@@ -6,17 +6,13 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank
+from support import blank, presolved
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.frame import Frame
-from pyomo_sosvalid.presolve.preparation import reformulate
 from pyomo_sosvalid.proving.extraction import LedgerProof
-from pyomo_sosvalid.proving.ledger import Ledger
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.propagation import Propagator
 from pyomo_sosvalid.tree.rows import NodeRows
@@ -44,11 +40,7 @@ def two_variables(name):
 
 def root_of(model):
     """With no cuts, so that the tree has to do the work."""
-    budget = Budget(600, math.inf)
-    problem = read(model, budget).problem
-    scope = state(problem, Ledger(problem.variables), budget)
-    reformulate(scope, budget)
-    return RootProgram(Frame(scope), [])
+    return RootProgram(Frame(presolved(model)[0]), [])
 
 
 class Cutoff:
@@ -180,3 +172,14 @@ def test_with_too_little_time_a_smaller_tree_is_proven(name):
         bounds.append(verified(model, program, tree, Budget.counted(work, math.inf, 600)))
     assert -math.inf < bounds[0] <= bounds[1] <= bounds[2] <= best
     assert bounds[0] < tree.bound - 1e-3 and bounds[2] == pytest.approx(tree.bound, abs=1e-5)
+
+
+def test_a_tree_proves_that_no_integer_point_exists():
+    """A sum of three squares is never 7."""
+    model, *x = blank(*[(-3, 3)] * 3)
+    model.x.domain = pyo.Integers
+    model.c.add(sum(each**2 for each in x) == 7)
+    model.cost = pyo.Objective(expr=sum(x))
+    program = root_of(model)
+    found = grown(program, math.inf).prove(Budget(600, math.inf))
+    assert found.value == math.inf and program.ledger[found.fact].keys() == {()} and program.ledger[found.fact][()] < 0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
@@ -17,11 +16,10 @@ from .incumbents import Incumbents
 class Heuristic(ABC):
     """It is made once for a store, and gives that store every point that it finds."""
 
-    SHARE: ClassVar[float] = 1.0  # of the work, beside the others that apply, until its record says otherwise
-
     def __init__(self, incumbents: Incumbents) -> None:
         self.incumbents, self.random, self.program = incumbents, incumbents.random, incumbents.local.program
         self.attempts = 0
+        self.share = 1.0  # of the work, beside the others that apply, until its record says otherwise
 
     @abstractmethod
     def applies(self) -> bool: ...

@@ -41,7 +41,7 @@ class _Record:
     def price(self) -> float:
         attempts = self.heuristic.attempts
         work = self.work + _PRICE_OF_AN_ATTEMPT * attempts if attempts else self.heuristic.first_work
-        return work / (self.heuristic.SHARE * (1 + _WORTH_OF_A_FIND * self.finds))
+        return work / (self.heuristic.share * (1 + _WORTH_OF_A_FIND * self.finds))
 
 
 class Heuristics:

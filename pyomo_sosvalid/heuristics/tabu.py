@@ -27,12 +27,11 @@ _WEIGHT_GROWTH = 1.15  # of a row's weight, in a step that violates it
 _WEIGHT_DECAY = 0.9  # of all weights, in a step that violates none
 _WEIGHT_RANGE = 1e3  # on either side of the first weight
 _STEPS_PER_CHARGE = 50
+_SHARE_ONCE_FEASIBLE = 10.0  # of the work, since no other heuristic is then as quick
 
 
 class TabuSearch(Heuristic):
     """One continuous variable may stand for the objective, if a single row defines it."""
-
-    SHARE = 10.0
 
     @cached_property
     def _point(self) -> MovingPoint:
@@ -89,6 +88,7 @@ class TabuSearch(Heuristic):
                 if budget.spent:
                     break
         if best is not None:
+            self.share = _SHARE_ONCE_FEASIBLE
             self.incumbents.check(self.incumbents.local.named(self._with_objective_variable(best)), budget)
 
     def _first_point(self) -> np.ndarray:

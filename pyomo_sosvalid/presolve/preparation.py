@@ -9,6 +9,7 @@ from .cones import find_cones
 from .convex import split_convex_parts
 from .expansion import expand_powers
 from .factoring import bound_named_sums, clear_denominators, name_factors, name_reciprocals
+from .hyperbolas import name_hyperbolas
 from .logarithms import use_logarithms
 from .probing import probe_pairs
 from .propagation import propagate
@@ -37,6 +38,7 @@ def add_helpers(scope: Scope, budget: Budget) -> None:
     constraints = set(scope.constraints)
     curves = len(scope.curves)
     bound_by_factors(scope)
+    name_hyperbolas(scope, budget)
     name_factors(scope, budget)
     name_reciprocals(scope)
     for fact in (fact for fact in scope.pairs if fact not in constraints):

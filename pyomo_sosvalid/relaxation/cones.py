@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly
+from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import ONE, exact, shorten
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
@@ -16,6 +16,7 @@ from ..proving.bounds import Range
 from .rows import Terms
 
 _MOST_AXES = 50  # that get planes before any point asks for them
+_SPREAD = (1.0, 0.7, 1.4, 0.5, 2.0, 0.35, 2.8, 0.2, 5.0)  # of the balance, for a hyperbola `u v >= x^2`
 _BITS = 36  # of a plane's coefficients
 _SHRINK = 1 - 2.0**-30  # pays for rounding them
 _NEGLIGIBLE = 1e-7  # a share of the norm that is left out of a plane
@@ -32,7 +33,13 @@ def cone_envelope(frame: Frame, cone: Cone) -> Iterator[Terms]:
     balance = math.sqrt(frame.affine[cone.u].scale / frame.affine[cone.v].scale)
     for direction in directions or [{}]:
         point = {m: direction.get(m, 0.0 if m else 1.0) / math.sqrt(d) for m, d in cone.squares.items()}
-        yield from plane(frame, cone, point, balance)
+        is_hyperbola = len(cone.squares) == 1 and cone.u != cone.v and _can_point_that_way(frame, direction)
+        for factor in _SPREAD if is_hyperbola else _SPREAD[:1]:
+            yield from plane(frame, cone, point, factor * balance)
+
+
+def _can_point_that_way(frame: Frame, direction: Mapping[Monomial, int]) -> bool:
+    return all(sign * frame.scope.bounds[x][sign > 0] > 0 for (x,), sign in direction.items())
 
 
 def norm_at(cone: Cone, point: FloatPoly) -> float:

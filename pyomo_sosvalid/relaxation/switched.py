@@ -38,9 +38,8 @@ class Switched:
         self.frame, self._ledger = frame, frame.ledger
         self.switches: list[Switch] = []
         self._ranges: list[dict[int, Range]] = []  # scaled, of the scaled variables that each switch narrows
-        self._narrowing: dict[int, list[int]] = defaultdict(
-            list
-        )  # for each scaled variable, the switches on one binary that do
+        # For each scaled variable, the switches on one binary that narrow it.
+        self._narrowing: dict[int, list[int]] = defaultdict(list)
         self._monomial_ranges: dict[int, dict[Monomial, Range]] = defaultdict(lambda: {(): Range(1.0, 1.0)})
         self._views: dict[int, tuple[Frame, set[int]]] = {}
         # Of two switches with the same effect, the one that implies less holds more often, and gives the tighter row.
@@ -142,17 +141,16 @@ class Switched:
     def bounds_of_products(self, monomials: Iterable[Monomial]) -> Iterator[Terms]:
         """For `b x`, the bounds that `x` has where the binary is 1, times it."""
         binaries = self._ledger.variables.binaries
-        if self._narrowing:
-            for monomial in monomials:
-                if len(monomial) == 2:
-                    for b, z in (monomial, monomial[::-1]):
-                        i = self.of_condition((b,)) if b in binaries and z not in binaries else None
-                        if i is not None and z in self._ranges[i]:
-                            for upper in (False, True):
-                                assert i is not None
-                                if self._ranges[i][z][upper] != self.frame.bounds[z][upper]:
-                                    fact = self.view(i, [z]).bounds.facts[z, upper]
-                                    yield (Term(ONE, (self.switches[i].indicator.times(self._ledger, fact),)),)
+        if not self._narrowing:
+            return
+        for b, z in (pair for m in monomials if len(m) == 2 for pair in (m, m[::-1])):
+            i = self.of_condition((b,)) if b in binaries and z not in binaries else None
+            if i is None or z not in self._ranges[i]:
+                continue
+            for upper in False, True:
+                if self._ranges[i][z][upper] != self.frame.bounds[z][upper]:
+                    fact = self.view(i, [z]).bounds.facts[z, upper]
+                    yield (Term(ONE, (self.switches[i].indicator.times(self._ledger, fact),)),)
 
     def envelopes_when_on(self, monomials: Iterable[Monomial]) -> Iterator[Row | None]:
         """For a term with a variable that a binary switches off, its envelope on the narrower ranges when on."""
@@ -162,7 +160,6 @@ class Switched:
                 if binaries.isdisjoint(monomial) and (pair := self._off_and_on(monomial)) is not None:
                     rows = Envelopes(self.view(pair[1], monomial), tangents=0).rows([monomial], Role.TERMWISE)
                     yield from (self._when_on(row.terms, *pair) for row in rows if monomial in row.coefficients)
-        if self._narrowing:
             for t in frame.scope.curves:
                 z = frame.scaled_of[self._ledger.variables[t].operand]
                 if (pair := self._off_and_on((z,))) is not None:
@@ -174,12 +171,10 @@ class Switched:
         for off in filter(lambda i: i is not None, map(self.fixing, scaled_variables)):
             assert off is not None
             on = self._by_form.get(frozenset(self.switches[off].indicator.form) ^ {()})
-            widths = (
-                []
-                if on is None
-                else [(self.range(on, (z,)).width, self.frame.bounds[z].width) for z in scaled_variables]
-            )
-            if on is not None and any(_POINT < narrow < _NARROWED * wide for narrow, wide in widths):
+            if on is None:
+                continue
+            widths = [(self.range(on, (z,)).width, self.frame.bounds[z].width) for z in scaled_variables]
+            if any(_POINT < narrow < _NARROWED * wide for narrow, wide in widths):
                 return off, on
         return None
 

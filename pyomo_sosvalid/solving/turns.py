@@ -15,6 +15,7 @@ from .run import Run
 
 _LEADERS_SHARE = 0.8  # of the time
 _SOLVERS_START = 0.2  # of the time limit, for which a MILP solver leads whatever its record
+_SOLVERS_START_WITHOUT_A_POINT = 0.35
 _TURN = 0.02  # of the time limit; the search waits until it is owed this much
 _WORTH_PROVING = 0.25  # the share of its gap that the search has to close while its time doubles, once a solver has
 
@@ -69,11 +70,10 @@ class Turns:
     @property
     def _leads(self) -> bool:
         """With integers the solver is slow to start, and it is the better source of a first point."""
-        is_starting = self._solvers.work < _SOLVERS_START * self._run.seconds or self._best_known.incumbent == math.inf
-        has_a_chance = (
-            self._search is None or not self._search.is_past_its_rows or self._best_known.incumbent == math.inf
-        )
-        if self._run.has_integers and is_starting and has_a_chance:
+        has_a_point = self._best_known.incumbent < math.inf
+        start = (_SOLVERS_START if has_a_point else _SOLVERS_START_WITHOUT_A_POINT) * self._run.seconds
+        is_outclassed = has_a_point and self._search is not None and self._search.is_past_its_rows
+        if self._run.has_integers and self._solvers.work < start and not is_outclassed:
             return False
         return not self._own.is_behind(self._solvers)
 

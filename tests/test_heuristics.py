@@ -1,0 +1,132 @@
+"""`heuristics/`: each finds points that enumeration or a formula confirms, and the table learns."""
+
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import blank
+
+from pyomo_sosvalid.boundary.read.reader import read
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.heuristics import table
+from pyomo_sosvalid.heuristics.base import Heuristic
+from pyomo_sosvalid.heuristics.incumbents import Incumbents
+from pyomo_sosvalid.heuristics.moving_point import MovingPoint
+from pyomo_sosvalid.heuristics.multistart import Multistart
+from pyomo_sosvalid.heuristics.neighbourhood import Neighbourhood
+from pyomo_sosvalid.heuristics.pump import FeasibilityPump, Flip, RandomRounding
+from pyomo_sosvalid.heuristics.tabu import TabuSearch
+from pyomo_sosvalid.heuristics.undercover import Undercover
+
+
+def plenty():
+    return Budget(600, math.inf)
+
+
+def store_of(model):
+    return Incumbents.after_propagation(read(model, plenty()).problem, plenty())
+
+
+def best_after(kind, store, attempts):
+    heuristic = kind(store)
+    for _ in range(attempts):
+        assert heuristic.applies()
+        heuristic.attempt(plenty().share(5))
+        heuristic.attempts += 1
+    return store.value
+
+
+def binary_quadratic(seed, picks=None):
+    """Also returns its optimum, by enumeration."""
+    weights, model = np.triu(np.random.default_rng(seed).integers(-9, 10, (12, 12))), pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(12), domain=pyo.Binary)
+    model.cost = pyo.Objective(expr=sum(int(w) * x[i] * x[j] for (i, j), w in np.ndenumerate(weights)))
+    points = np.array(list(itertools.product((0, 1), repeat=12)))
+    if picks is not None:
+        model.count = pyo.Constraint(expr=sum(x.values()) == picks)
+        points = points[points.sum(axis=1) == picks]
+    return model, np.einsum("pi,ij,pj->p", points, weights, points).min()
+
+
+@pytest.mark.parametrize("picks", [None, 5])
+@pytest.mark.parametrize("seed", range(4))
+def test_tabu_search_reaches_the_optimum_of_a_binary_quadratic(seed, picks):
+    model, best = binary_quadratic(seed, picks)
+    assert best_after(TabuSearch, store_of(model), 6) == best
+
+
+def test_a_moving_point_keeps_the_values_of_all_rows():
+    model, *x = blank(*[(-3, 3)] * 4)
+    model.c.add(x[0] * x[1] - 2 * x[2] ** 2 + x[3] <= 4)
+    model.cost = pyo.Objective(expr=3 * x[0] ** 2 - x[1] * x[3] + x[2] * x[0] + x[1])
+    program, rng = store_of(model).local.program, np.random.default_rng(0)
+    point = MovingPoint(program)
+    point.jump_to(np.zeros(len(program.order)))
+    for _ in range(50):
+        point.move(rng.integers(len(point.x)), rng.choice([-1.0, 1.0]))
+        assert point.values == pytest.approx(program.values(point.x))
+
+
+def test_multistart_leaves_a_local_minimum():
+    model, x = blank((-2, 2))
+    model.cost = pyo.Objective(expr=(x**2 - 1) ** 2 + x / 2)
+    store, grid = store_of(model), np.linspace(-2, 2, 40001)
+    store.hint = dict.fromkeys(store.flat_start, 1.0)
+    assert best_after(Multistart, store, 1) > 0
+    assert best_after(Multistart, store, 20) == pytest.approx(((grid**2 - 1) ** 2 + grid / 2).min(), abs=1e-6)
+
+
+FIXED_COSTS = (9, 1, 5, 2)
+
+
+def two_of_four_units():
+    """Two open units share a load of 4, at `2^2 + 2^2` and their fixed costs."""
+    model, *loads = blank(*[(0, 4)] * 4)
+    model.is_open = pyo.Var(range(4), domain=pyo.Binary)
+    for load, is_open in zip(loads, model.is_open.values()):
+        model.c.add(load <= 4 * is_open)
+    model.c.add(sum(model.is_open.values()) == 2)
+    model.c.add(sum(loads) == 4)
+    fixed = sum(cost * b for cost, b in zip(FIXED_COSTS, model.is_open.values()))
+    model.cost = pyo.Objective(expr=fixed + sum(load**2 for load in loads))
+    return model
+
+
+@pytest.mark.parametrize("kind", [FeasibilityPump, RandomRounding, Undercover])
+def test_a_rounding_ends_at_the_optimum_for_its_integers(kind):
+    value = best_after(kind, store_of(two_of_four_units()), 3)
+    assert any(value == pytest.approx(8 + a + b, abs=1e-5) for a, b in itertools.combinations(FIXED_COSTS, 2))
+
+
+@pytest.mark.parametrize("kind", [Flip, Neighbourhood])
+def test_a_poor_choice_of_integers_is_improved(kind):
+    store = store_of(two_of_four_units())
+    numbers = {item.name: v for v, item in store.local.program.variables.items()}
+    store.descend({numbers[f"is_open[{i}]"]: float(i in (0, 2)) for i in range(4)}, plenty())
+    assert store.value == pytest.approx(8 + 9 + 5, abs=1e-5)
+    assert best_after(kind, store, 12) == pytest.approx(8 + 1 + 2, abs=1e-5)
+
+
+def test_the_table_gives_most_attempts_to_the_heuristic_that_finds_points(monkeypatch):
+    turns = []
+
+    class Barren(Heuristic):
+        def applies(self):
+            return True
+
+        def attempt(self, budget):
+            turns.append(type(self))
+            budget.charge(0.1)
+
+    class Fruitful(Barren):
+        def attempt(self, budget):
+            super().attempt(budget)
+            self.incumbents.value = -len(turns)
+
+    monkeypatch.setattr(table, "HEURISTICS", (Barren, Fruitful))
+    heuristics = table.Heuristics(store_of(two_of_four_units()))
+    for _ in range(30):
+        assert heuristics.attempt(plenty())
+    assert 0 < turns.count(Barren) < turns.count(Fruitful) / 3

@@ -1,0 +1,71 @@
+"""`search/scheduler.py`, with moves whose gains and work the test sets."""
+
+import math
+from types import SimpleNamespace
+
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.search.moves.base import EndlessMove, Gain, Move
+from pyomo_sosvalid.search.scheduler import Scheduler
+
+
+class Gap:
+    """In place of a search: a bound that the moves raise towards an incumbent of 0."""
+
+    target, is_closed = 0.0, False
+
+    def __init__(self, skipped=()):
+        self.best, self.settings = SimpleNamespace(value=-1.0), SimpleNamespace(skipped_moves=skipped)
+        self.runs = []
+
+    @property
+    def bound(self):
+        return self.best.value
+
+
+def endless(name, gain_per_work):
+    def work_on(self, work, whole):
+        whole.charge(work)
+        self.search.best.value *= math.exp(-gain_per_work * work)
+        self.search.runs.append((name, work))
+        return Gain()
+
+    return type(name, (EndlessMove,), {"hope": 0.01, "work_on": work_on})
+
+
+def finite(name, gain, work=0.1):
+    def run(self, budget):
+        budget.charge(work)
+        self.search.best.value *= 1 - gain
+        self.search.runs.append((name, work))
+        return Gain()
+
+    return type(name, (Move,), {"usual_work": lambda self: work, "run": run})
+
+
+def work_by_move(moves, work=10.0, skipped=()):
+    gap = Gap(skipped)
+    scheduler = Scheduler(moves, gap)
+    scheduler.run(Budget.counted(600, work, 600))
+    return {move.__name__: sum(w for name, w in gap.runs if name == move.__name__) for move in moves}, scheduler
+
+
+def test_the_move_that_gains_gets_the_work_wherever_it_stands_in_the_table():
+    moves = [endless("idle", 0.0), endless("useful", 0.3)]
+    for table in moves, moves[::-1]:
+        work, _ = work_by_move(table)
+        assert 0 < work["idle"] < work["useful"] / 10 and 9 < sum(work.values()) < 10.6
+
+
+def test_a_move_that_has_run_to_its_end_waits_for_news():
+    work, _ = work_by_move([finite("once", 0.5)])
+    assert work == {"once": 0.1}
+
+
+def test_a_move_that_gains_nothing_is_given_up_and_named():
+    work, scheduler = work_by_move([finite("barren", 0.0), endless("useful", 0.5)])
+    assert 0 < work["barren"] < 0.5 and scheduler.fruitless == {"barren"}
+
+
+def test_a_move_that_was_fruitless_before_is_skipped():
+    work, _ = work_by_move([finite("barren", 0.0), finite("once", 0.5)], skipped={"barren"})
+    assert work == {"barren": 0, "once": 0.1}
