@@ -32,6 +32,7 @@ class NodeProgram:
         self._is_boxed = bool(has_bound.all())
         self._perturbation = _PERTURBATION * (has_bound @ [-1.0, 1.0])
         self._perturbed_cost = self.cost + self._perturbation
+        self._has_been_solved = False
 
     def basis(self) -> Any:
         return self._lp.basis()
@@ -46,6 +47,10 @@ class NodeProgram:
             self._perturbation[solution.point != 0] = 0.0
             self._perturbed_cost = self.cost + self._perturbation
             solution = self._solve(self._perturbed_cost, domain, None, math.inf, budget)
+        if solution.status in ("unbounded", "failed") and self._perturbation.any() and not self._has_been_solved:
+            self._perturbation[:], self._perturbed_cost = 0.0, self.cost
+            solution = self._solve(self.cost, domain, None, math.inf, budget)
+        self._has_been_solved = True
         if solution.status == "cut off" and self.lowest(self.cost, solution.duals, domain)[0] < cutoff:
             return self._solve(self._perturbed_cost, domain, None, math.inf, budget)
         return solution

@@ -23,6 +23,7 @@ _GAIN_IF_ASKED = 1e6  # so that it goes next
 # Factors on that.
 _AFTER_A_MISS = 0.4  # for each program in a row that was not cheap, and did not pay
 _IF_BILINEAR = 0.08
+_WITH_FUNCTIONS = 0.2  # which a program knows only by their linear rows; until one has paid
 _WITH_INTEGERS = 0.3  # until the continuous relaxation tells more
 _BY_INTEGRALITY = 0.015  # where the rows are about as good as that
 
@@ -94,6 +95,8 @@ class ClimbHierarchy(Move):
 
     def _discounted(self, gain: float) -> float:
         misses = sum(work > _CHEAP for work in self._fruitless)
+        if self.search.scope.curves and not self.search.has_hierarchy_paid:
+            gain *= _WITH_FUNCTIONS
         return gain * self._room * _AFTER_A_MISS**misses * (_IF_BILINEAR if self._is_bilinear else 1.0)
 
     def _make_plans(self, budget: Budget) -> None:

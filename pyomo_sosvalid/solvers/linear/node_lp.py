@@ -27,11 +27,12 @@ _MOST_CHANGED_ENTRIES = 40  # with more, passing the whole matrix is quicker
 _QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl-C
 # The simplex method is slow to solve a larger LP from scratch, so an interior-point method finds its first basis.
 _MOST_ENTRIES_FROM_SCRATCH = 8000
-_FIRST_BASIS = {"solver": "ipx", "presolve": "on", "run_crossover": "on"}
+_FROM_SCRATCH = {"solver": "ipx", "presolve": "on", "run_crossover": "on", "ipm_iteration_limit": 120}
+_SCALING = {"simplex_scale_strategy": 2}  # equilibration, as by default
 _PATIENCE = 2000  # iterations, beside two for each row
 
-
 _Status = highspy.HighsModelStatus
+_BREAKDOWNS = (_Status.kSolveError, _Status.kUnknown, _Status.kNotset)
 _NOTHING = np.zeros(0)
 
 
@@ -70,11 +71,23 @@ class NodeLP:
         self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget
     ) -> NodeSolution:
         """Without a basis, it goes on from the last one."""
-        highs = self._highs
         is_first = self._passed is None
         self._pass(cost, lower, upper, basis)
         if is_first and self._matrix.nnz > _MOST_ENTRIES_FROM_SCRATCH:
-            self._find_first_basis(budget)
+            self._find_a_basis(budget)
+        self._simplex(cutoff, budget)
+        if self._highs.getModelStatus() in _BREAKDOWNS and not budget.expired:
+            set_options(self._highs, _SCALING)
+            self._highs.clearSolver()
+            self._find_a_basis(budget)
+            self._simplex(cutoff, budget)
+        solution = self._solution()
+        if solution.status in ("unbounded", "failed"):
+            self._highs.clearSolver()  # such a basis is a bad start
+        return solution
+
+    def _simplex(self, cutoff: float, budget: Budget) -> None:
+        highs = self._highs
         set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
         if self._matrix.nnz < _QUICK_ENTRIES:
             highs.run()
@@ -85,11 +98,12 @@ class NodeLP:
         iterations, entries = count if has_count == highspy.HighsStatus.kOk else 0, self._matrix.nnz
         each = Cost.ITERATION_OVERHEAD + Cost.ITERATION_PER_ENTRY * entries
         budget.charge(Cost.SOLVE_OVERHEAD + Cost.SOLVE_PER_ENTRY * entries + each * iterations)
-        return self._solution()
 
-    def _find_first_basis(self, budget: Budget) -> None:
+    def _find_a_basis(self, budget: Budget) -> None:
+        """By an interior-point method and crossover."""
         highs = self._highs
-        set_options(highs, _FIRST_BASIS | {"time_limit": highs.getRunTime() + budget.real_seconds})
+        limits = {"objective_bound": np.inf, "time_limit": highs.getRunTime() + budget.real_seconds}
+        set_options(highs, _FROM_SCRATCH | limits)
         run_interruptibly(highs)
         set_options(highs, {"solver": "simplex", "presolve": "off"})
         budget.charge(interior_cost(self._matrix.nnz))
