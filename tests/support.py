@@ -93,6 +93,10 @@ def cuts(model, **options):
     return pyo.TransformationFactory("sosvalid.cuts").create_using(model, **limited(options))
 
 
+def steps(model):
+    return [step["step"] for step in sv.get_report(model).steps]
+
+
 def is_installed(solver):
     return solver in pyo.SolverFactory and pyo.SolverFactory(solver).available(exception_flag=False)
 

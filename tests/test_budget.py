@@ -1,11 +1,13 @@
-"""The clock of a `work_limit`, alone and under each entry point."""
+"""The clock of a `work_limit`, alone and under each entry point, and a time limit that is too short."""
 
+import itertools
 import math
+import re
 import time
 
 import pyomo.environ as pyo
 import pytest
-from support import disc, relax
+from support import chain, disc, relax
 from test_convergence import ripples
 from test_other_solvers import market_split
 
@@ -65,3 +67,26 @@ def test_an_unfinished_solve_does_not_depend_on_it_either(monkeypatch):
 def test_a_bad_work_limit_is_named(call, limit):
     with pytest.raises(sv.InputError, match="work_limit must be a positive number"):
         call(disc(), work_limit=limit)
+
+
+@pytest.mark.parametrize("slowness", [8, 12])
+def test_a_slow_machine_gets_a_weaker_result_and_says_so(monkeypatch, slowness):
+    """The clock moves with the work alone, and that much faster than it is estimated to."""
+    charge, charges = budget.Budget.charge, []
+    monkeypatch.setattr(budget.Budget, "charge", lambda self, work: charges.append(work) or charge(self, work))
+    monkeypatch.setattr(budget, "monotonic", lambda: slowness * math.fsum(charges))
+    lp = relax(chain(150), time_limit=4)
+    assert budget.monotonic() <= 1.1 * 4 + 1
+    report = sv.get_report(lp)
+    assert report.timed_out and report.cuts["constraint"] == 148
+    assert -150 <= sv.verify(lp).bound <= -150 * 0.59  # which all the variables can be
+
+
+def test_an_objective_too_large_for_the_limit_is_refused_with_the_limit_that_it_needs():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(260), bounds=(0, 1))
+    model.cost = pyo.Objective(expr=pyo.quicksum(-x[i] * x[j] for i, j in itertools.combinations(x, 2)))
+    with pytest.raises(sv.SizeLimitError, match="'cost' has 33,670 terms") as caught:
+        relax(model, time_limit=0.1)
+    needed = float(re.search(r"time_limit=(\d+)", str(caught.value))[1])
+    assert sv.get_report(relax(model, time_limit=2 * needed)).bound <= -33_670

@@ -1,11 +1,12 @@
-"""Dense quadratics and narrow binary polynomials, whose proven bound should be the optimum that enumeration finds."""
+"""`search/moves/`: on dense quadratics and narrow binary polynomials, the proven bound should be the optimum."""
 
 import itertools
+import random
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import least_slack, optimum, relax
+from support import least_slack, optimum, relax, steps
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.search.moves import dense_branching
@@ -112,3 +113,16 @@ def test_a_dense_quadratic_over_contradictory_constraints_is_proven_infeasible()
     model.cost = pyo.Objective(expr=-sum(c * x[i] * x[j] for (i, j), c in np.ndenumerate(products) if c))
     with pytest.raises(sv.InfeasibleError, match="few"):
         relax(model)
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Binary])
+def test_a_dense_quadratic_with_a_planted_optimum(domain):
+    """With `s = 2 x - 1`, the sum of `w_ij s_i s_j` is greatest where each term is `|w_ij|`."""
+    model, count, rng = pyo.ConcreteModel(), 120, random.Random(0)
+    model.x = x = pyo.Var(range(count), bounds=(0, 1), domain=domain)
+    signs = [rng.choice([-1, 1]) for _ in x]
+    weights = {(i, j): rng.randint(1, 9) * signs[i] * signs[j] for i, j in itertools.combinations(x, 2)}
+    gain = pyo.quicksum(4 * w * x[i] * x[j] - 2 * w * x[i] - 2 * w * x[j] + w for (i, j), w in weights.items())
+    model.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
+    lp, best = relax(model, work_limit=13), sum(map(abs, weights.values()))
+    assert steps(lp)[0] == "sum of squares (low rank)" and best <= sv.verify(lp).bound <= best * (1 + 1e-4)

@@ -1,0 +1,69 @@
+"""`selection/`: only rows from which a floating-point solver gets the bound are written."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import blank, optimum, plane, relax
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.drivers import whole_model
+from pyomo_sosvalid.search.state import Search
+from pyomo_sosvalid.selection import trial
+from pyomo_sosvalid.solvers.linear.milp import MilpSolution
+
+
+def test_rows_that_highs_misreads_are_left_out_and_the_bound_stays(monkeypatch):
+    def misreads_squares(problem, outcome, *details):
+        return all(cut.kind != "sum of squares" for cut in outcome.cuts) and passes(problem, outcome, *details)
+
+    passes = whole_model.passes_trial
+    monkeypatch.setattr(whole_model, "passes_trial", misreads_squares)
+    model = plane(bounds=(-2, 2))
+    model.cost = pyo.Objective(expr=model.x**4 - 2 * model.x**2 + (model.y - model.x) ** 2)
+    lp = relax(model)
+    assert "rows were left out" in str(sv.get_report(lp)) and sv.verify(lp).bound <= -1
+    assert optimum(lp) == pytest.approx(-1, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_highs_gets_the_reported_bound_whatever_the_scales(seed):
+    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    sizes = (10.0 ** rng.integers(-4, 7, 4)).tolist()
+    model.x = pyo.Var(range(4), bounds=lambda m, i: (sizes[i] / 100, sizes[i] * 100))
+    a, b, c, d = (x / size for x, size in zip(model.x.values(), sizes))
+    model.c = pyo.Constraint(range(2), rule=lambda m, i: [a * b == c**2, pyo.log(d) + a / b >= 1][i])
+    model.cost = pyo.Objective(expr=a**3 + b + d + 1 / c)
+    lp = relax(model, time_limit=2)
+    assert sv.get_report(lp).bound - 1e-3 <= optimum(lp) <= 4  # the value at a = b = c = d = 1
+
+
+def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
+    """The stand-in calls the first program infeasible, with presolve only."""
+    solve, programs = trial.solve_milp, []
+
+    def misreads_once(program, *limits, presolve, **options):
+        programs.append(program)
+        if presolve == "on" and program is programs[0]:
+            return MilpSolution("infeasible", math.inf)
+        return solve(program, *limits, presolve=presolve, **options)
+
+    monkeypatch.setattr(trial, "solve_milp", misreads_once)
+    model, x, n = blank((0, 3), (0, 3))
+    n.domain = pyo.Integers
+    model.c.add(x * n >= 2)
+    model.cost = pyo.Objective(expr=x + 0.9 * n)
+    lp = relax(model)
+    assert programs[-1] is not programs[0] and sv.verify(lp).bound <= 1 + 0.9 * 2
+    assert optimum(lp) == pytest.approx(1 + 0.9 * 2, abs=1e-3)
+
+
+def test_an_lp_value_that_no_proof_confirms_is_not_handed_on(monkeypatch):
+    """Far out on an unbounded variable, a better point can hide below the LP solver's tolerances."""
+    model, x = blank((None, None))
+    model.cost = pyo.Objective(expr=x**4 - 3 * x**2)
+    assert optimum(relax(model)) == pytest.approx(-9 / 4, abs=1e-3)
+    monkeypatch.setattr(Search, "offer_proof", lambda search, bound: None)
+    lp = relax(model, time_limit=2, objective_bound=False)
+    assert "No proof confirms" in str(sv.get_report(lp)) and "sum of squares" not in sv.get_report(lp).cuts
