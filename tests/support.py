@@ -10,11 +10,6 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.presolve.facts import state
-from pyomo_sosvalid.presolve.preparation import reformulate
-from pyomo_sosvalid.proving.ledger import Ledger
 
 ROOT = Path(__file__).parent.parent
 
@@ -69,15 +64,6 @@ def blank(*bounds):
     model = pyo.ConcreteModel()
     model.x, model.c = pyo.Var(range(len(bounds)), bounds=lambda m, i: bounds[i]), pyo.ConstraintList()
     return model, *model.x.values()
-
-
-def presolved(model):
-    """The scope that a relaxation starts from, and a budget without limits."""
-    budget = Budget(600, math.inf)
-    problem = read(model, budget).problem
-    scope = state(problem, Ledger(problem.variables), budget)
-    reformulate(scope, budget)
-    return scope, budget
 
 
 def limited(options):

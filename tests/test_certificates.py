@@ -20,7 +20,7 @@ from pyomo_sosvalid.solvers.linear import highs
 
 @pytest.fixture(scope="module")
 def relaxed():
-    return relax(sample(), time_limit=2)
+    return relax(sample(), work_limit=1)
 
 
 @pytest.fixture
@@ -148,7 +148,7 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
         return answer._replace(value=answer.value + 0.3, duals=0.7 * answer.duals)
 
     monkeypatch.setattr(highs.LinearProgram, "solve", boast)
-    result = transform(disc(), degree=4, time_limit=2)
+    result = transform(disc(), degree=4, work_limit=1)
     sv.verify(result)
     assert sv.get_report(result).bound <= -math.sqrt(2)
     circle = [(Fraction(1 - t * t, 1 + t * t), Fraction(2 * t, 1 + t * t)) for t in (0, 1, 2, 3, -2, -3)]

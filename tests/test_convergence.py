@@ -63,7 +63,7 @@ def test_no_partition_cuts_off_a_feasible_point(seed):
     for _ in range(2):
         model.c.add(sum(draw.uniform(-1, 1) * term for term in draw.sample(terms, 4)) <= 1.5)
     model.cost = pyo.Objective(expr=sum(draw.uniform(-1, 1) * term for term in draw.sample(terms, 5)))
-    lp = relax(model, time_limit=1, **WEAK)
+    lp = relax(model, work_limit=0.5, **WEAK)
     for _ in range(3):
         optimum(lp)
         sv.refine(lp, partition=True)
@@ -79,7 +79,7 @@ def test_no_partition_cuts_off_a_feasible_point(seed):
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
 def test_relax_and_solve_converges_and_leaves_no_cutoff_behind(solver):
     model, best = three_points()
-    result = sv.relax_and_solve(model, solver=solver, gap=0.02, time_limit=60, relax_options=WEAK | {"time_limit": 1})
+    result = sv.relax_and_solve(model, solver=solver, gap=0.02, time_limit=60, relax_options=WEAK | {"work_limit": 0.5})
     assert result.status == "optimal" and result.incumbent == pytest.approx(best, abs=1e-5) and result.bound <= best
     assert result.report.steps[0]["bound"] < best - 0.2
     lp = result.relaxation
@@ -108,7 +108,7 @@ def test_redundant_equalities_and_many_variables():
         model.c.add(x[i] == x[i + 1])
         model.c.add(2 * x[i] - 2 * x[i + 1] == 0)
     model.cost = pyo.Objective(expr=sum(x))
-    result = sv.relax_and_solve(model, time_limit=30, relax_options={"time_limit": 3})
+    result = sv.relax_and_solve(model, time_limit=30, relax_options={"work_limit": 1.5})
     best = sum(2 * math.sqrt(900 + i) for i in range(0, 1000, 2))
     assert result.status == "optimal" and result.incumbent == pytest.approx(best, rel=1e-6)
 
@@ -125,7 +125,7 @@ def test_integer_points_that_rounding_misses():
     patterns = [(a, b) for a in range(5) for b in range(4) if 3 * a + 4 * b <= 13]
     uses = itertools.product(range(7), range(7), patterns, patterns)
     best = min(m + n for m, n, (a, b), (c, d) in uses if (m * a + n * c, m * b + n * d) == (11, 7))
-    result = sv.relax_and_solve(model, time_limit=20, relax_options={"time_limit": 1})
+    result = sv.relax_and_solve(model, time_limit=20, relax_options={"work_limit": 0.5})
     assert (result.status, result.incumbent) == ("optimal", best)
 
 
@@ -166,7 +166,7 @@ def test_a_crash_of_the_global_solver_costs_only_its_answer():
 
 def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it():
     model, best = three_points()
-    result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "time_limit": 1})
+    result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "work_limit": 0.5})
     cutoff, start, widths = json.loads(result.notes[-1].partition("RuntimeError: ")[2].partition(". The")[0])
     assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5) and widths < 7.1
 

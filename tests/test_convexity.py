@@ -97,9 +97,9 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_convex_forms_reach_their_optimum_and_hold_everywhere(form):
     model, best = FORMS[form]()
-    assert_reaches(model, best, 2e-3, time_limit=4)
+    assert_reaches(model, best, 2e-3, work_limit=2)
     model.c.deactivate()
-    lp, draw = relax(model, time_limit=0.5, objective_bound=False), random.Random(0)
+    lp, draw = relax(model, work_limit=0.25, objective_bound=False), random.Random(0)
     for _ in range(3 if form != "variable power" else 0):
         assert least_slack(lp, {var.name: draw.uniform(*var.bounds) for var in model.x.values()}) >= -1e-50
 
@@ -191,7 +191,7 @@ def test_a_dense_assignment_problem_is_bounded_with_its_equations():
     weights = [((i + 1) * (j + 1), var) for (i, j), var in model.x.items()]
     model.cost = pyo.Objective(expr=sum(a * b * u * v for (a, u), (b, v) in itertools.product(weights, repeat=2)))
     best = sum((i + 1) * (size - i) for i in range(size)) ** 2
-    lp = relax(model, time_limit=6, objective_bound=False, degree=2)
+    lp = relax(model, work_limit=3, objective_bound=False, degree=2)
     assert "doubly nonnegative" in str(sv.get_report(lp)) and 0.98 * best < sv.verify(lp).bound <= best
 
 

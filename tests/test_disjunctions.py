@@ -46,7 +46,7 @@ def test_the_result_is_a_linear_gdp_as_tight_as_the_hull(reformulation, bounds):
 def test_rows_inside_are_verified_and_undone(name):
     model, _ = discs((None, None))
     before, transformation = snapshot(model), pyo.TransformationFactory(name)
-    token = transformation.apply_to(model, time_limit=2)
+    token = transformation.apply_to(model, work_limit=1)
     inner = model.either.disjuncts[0].sosvalid.cuts
     uppers = [row for row in inner.values() if row.body.linear_vars[0] is model.x[0] and row.body.nargs() == 1]
     sides = {round(row.lb / slope, 6) for row in uppers if (slope := row.body.linear_coefs[0]) < 0}
@@ -62,7 +62,7 @@ def test_rows_inside_are_verified_and_undone(name):
 
 
 def test_a_row_moved_to_another_disjunct_is_refused():
-    gdp = relax(discs()[0], time_limit=1)
+    gdp = relax(discs()[0], work_limit=0.5)
     first, second = gdp.either.disjuncts
     block = first.sosvalid
     first.del_component(block)
@@ -152,7 +152,7 @@ def test_no_point_of_a_random_gdp_is_cut_off(seed, transform):
     model.d[0].choice = Disjunction(expr=disjuncts[4:])
     model.rule = pyo.LogicalConstraint(expr=disjuncts[1].indicator_var.implies(~disjuncts[2].indicator_var))
     model.cost = pyo.Objective(expr=x + draw.uniform(-1, 1) * y)
-    result = transform(model, time_limit=1)
+    result = transform(model, work_limit=0.5)
     bound, checked = sv.verify(result).bound, 0
     for on in itertools.product([0, 1], repeat=6):
         is_case = on[0] + on[1] == 1 and on[2] + on[3] in (1, 1 + seed % 2) and on[4] + on[5] == on[0]

@@ -166,7 +166,7 @@ def test_anything_else_is_named_and_no_point_is_called_feasible(kind):
     model = with_part(NAMED[kind]) if kind in NAMED else product()
     name = "part" if kind in NAMED else kind(model)
     try:
-        result = sv.relax_and_solve(model, time_limit=2)
+        result = sv.relax_and_solve(model, work_limit=1)
     except sv.InputError as error:
         assert name in str(error)
         return
@@ -203,7 +203,7 @@ def test_an_unknown_node_gets_no_rows_and_counts_for_the_points(total, word):
     """The least x y with x + y >= 4 is 3."""
     model = product()
     model.c.add(total(model) >= 4)
-    result = sv.relax_and_solve(model, time_limit=4)
+    result = sv.relax_and_solve(model, work_limit=2)
     assert result.bound <= 3 and word in result.report.skipped["c[1]"] and word in str(result)
     assert result.incumbent >= 3 - 1e-5 and model.x[0].value + model.x[1].value >= 4 - 1e-5
 
@@ -212,7 +212,7 @@ def test_a_proposition_that_is_not_read_counts_for_the_points():
     model = product()
     model.x.domain = pyo.Integers
     model.apart = pyo.LogicalConstraint(expr=pyo.all_different(*model.x.values()))
-    result = sv.relax_and_solve(model, time_limit=2)
+    result = sv.relax_and_solve(model, work_limit=1)
     assert "apart" in str(result) and result.bound <= 2 and result.incumbent != 1
     assert optimum(relax(model)) == pytest.approx(1)
 
@@ -222,7 +222,7 @@ def test_a_constraint_that_only_a_reference_puts_in_force_counts_for_the_points(
     model.off = with_rule(pyo.Block(concrete=True), model)
     model.alias = pyo.Reference(model.off.rule)
     model.off.deactivate()
-    result = sv.relax_and_solve(model, time_limit=3)
+    result = sv.relax_and_solve(model, work_limit=1.5)
     assert result.incumbent == pytest.approx(2, abs=1e-4) and "off.rule" in str(result)
 
 

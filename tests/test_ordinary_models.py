@@ -207,7 +207,7 @@ def test_a_base_of_zero():
     assert_solved(model, 1)
     n.setlb(0)
     model.cost.expr = 3 * 0**n + n
-    assert sv.verify(relax(model)).bound <= 0 and sv.relax_and_solve(model, time_limit=3).incumbent < 3.001
+    assert sv.verify(relax(model)).bound <= 0 and sv.relax_and_solve(model, work_limit=1.5).incumbent < 3.001
 
 
 @pytest.mark.parametrize("is_in_objective", [False, True])
@@ -269,7 +269,7 @@ def test_a_domain_that_is_no_interval(name):
     assert_solved(model, 1 + min((value - 2.2) ** 2 / 4 for value in values))
     assert x.value in model.allowed
     before, transformation = snapshot(model), pyo.TransformationFactory("sosvalid.relax")
-    token = transformation.apply_to(model, time_limit=1)
+    token = transformation.apply_to(model, work_limit=0.5)
     assert sv.verify(model).bound <= optimum(model) + 1e-6 and not sv.get_report(model).stale
     transformation.apply_to(model, reverse=token)
     assert x.domain is model.allowed and snapshot(model).count("\n") == before.count("\n")
@@ -337,7 +337,7 @@ def test_a_grey_box_counts_in_the_search_for_points(has_slopes):
 
 
 def test_a_grey_box_that_fails_is_named():
-    result = sv.relax_and_solve(with_a_reactor(is_broken=True), time_limit=3)
+    result = sv.relax_and_solve(with_a_reactor(is_broken=True), work_limit=1.5)
     assert result.status == "no incumbent" and "'reactor' could not be evaluated: OSError: no licence" in str(result)
 
 
@@ -374,7 +374,7 @@ def test_our_rows_in_a_disjunct_do_not_inherit_a_big_m(transform, where):
     if where == "Suffix":
         model.BigM = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         model.BigM[None] = 10
-    gdp = transform(model, time_limit=1)
+    gdp = transform(model, work_limit=0.5)
     inner = gdp.either.disjuncts[0].sosvalid
     row, ends = next(iter(inner.BigM.items()))
     inner.BigM[row] = (ends[0] / 2, ends[1] / 2)

@@ -6,10 +6,23 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank, least_slack, optimum, presolved, relax
+from support import blank, least_slack, optimum, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.presolve.preparation import add_helpers
+from pyomo_sosvalid.boundary.read.reader import read
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.presolve.facts import state
+from pyomo_sosvalid.presolve.preparation import add_helpers, reformulate
+from pyomo_sosvalid.proving.ledger import Ledger
+
+
+def presolved(model):
+    """The scope that a relaxation starts from, and a budget without limits."""
+    budget = Budget(600, math.inf)
+    problem = read(model, budget).problem
+    scope = state(problem, Ledger(problem.variables), budget)
+    reformulate(scope, budget)
+    return scope, budget
 
 
 def cones_of(model):

@@ -78,7 +78,7 @@ def test_steps_that_gained_nothing_are_left_out_after_a_change_only():
     model.cost = pyo.Objective(expr=(pyo.sin(x) - pyo.sin(1.1 * x)) * y)
     transformation, reports = pyo.TransformationFactory("sosvalid.relax"), []
     for model.total in 50, 50, 49:
-        token = transformation.apply_to(model, time_limit=2, objective_bound=False)
+        token = transformation.apply_to(model, work_limit=1, objective_bound=False)
         reports.append(sv.get_report(model))
         transformation.apply_to(model, reverse=token)
     assert ["left out" in str(report) for report in reports] == [False, False, True]
@@ -125,7 +125,7 @@ def test_the_report_names_what_to_bound():
     model.duration = pyo.Var(bounds=(0, None))
     model.c.add(y == x * model.duration)
     model.cost = pyo.Objective(expr=y)
-    (note,) = (note for note in sv.get_report(relax(model, time_limit=1)).notes if "no bound" in note)
+    (note,) = (note for note in sv.get_report(relax(model, work_limit=0.5)).notes if "no bound" in note)
     assert "'duration' in [0, inf]" in note and x.name not in note
 
 

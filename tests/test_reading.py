@@ -158,7 +158,7 @@ def test_a_power_with_a_variable_base_and_exponent_in_the_objective(keep_exact, 
     """The optimum has a base of 0, where `exp(exponent * log(base))` has no value."""
     model = plane(lambda x, y: x * y + y * y >= 1, bounds=(0, 2))
     model.cost = pyo.Objective(expr=5 * (model.x**2) ** (0.25 + model.y / 8) + model.y)
-    lp = relax(model, keep_exact=keep_exact, time_limit=2)
+    lp = relax(model, keep_exact=keep_exact, work_limit=1)
     sv.get_certificate(lp).save(tmp_path / "proof.json")
     assert 0.4 <= sv.verify(model, sv.Certificate.load(tmp_path / "proof.json")).bound == sv.verify(lp).bound <= 1
     assert "base and the exponent" in str(sv.get_report(lp))
@@ -167,7 +167,7 @@ def test_a_power_with_a_variable_base_and_exponent_in_the_objective(keep_exact, 
 def test_a_power_of_a_base_that_may_be_negative_has_no_sign():
     model = plane(bounds=(-2, 3))
     model.cost = pyo.Objective(expr=model.x**model.y)  # -8 at (-2, 3)
-    assert sv.verify(relax(model, time_limit=1)).bound is None
+    assert sv.verify(relax(model, work_limit=0.5)).bound is None
 
 
 def test_a_divisor_that_is_zero_in_floats_is_named():
@@ -215,7 +215,7 @@ def test_a_huge_bound_keeps_its_sign(size, sign, fixed, transform):
     if fixed:
         model.x.fix(sign * size)
     model.cost = pyo.Objective(expr=sign * model.x)
-    assert 1e12 <= sv.verify(transform(model, time_limit=1)).bound <= size
+    assert 1e12 <= sv.verify(transform(model, work_limit=0.5)).bound <= size
 
 
 def test_many_linear_rows_do_not_crowd_out_a_nonlinear_one():
@@ -225,7 +225,7 @@ def test_many_linear_rows_do_not_crowd_out_a_nonlinear_one():
     model.near = pyo.Constraint(expr=x[5999] <= 0.4)
     model.product = pyo.Constraint(expr=x[5999] * x[6000] >= 0.25)
     model.cost = pyo.Objective(expr=x[5999] + x[6000])
-    lp = relax(model, time_limit=2)
+    lp = relax(model, work_limit=1)
     assert Fraction(1025, 1000) - Fraction(1, 1000) <= sv.verify(lp).bound <= 1.025 + 1e-12
     assert "nearest to the nonlinear parts" in str(sv.get_report(lp)) and all(row.active for row in lp.far.values())
     assert optimum(lp) == pytest.approx(1.025, abs=1e-3)

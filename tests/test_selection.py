@@ -35,7 +35,7 @@ def test_highs_gets_the_reported_bound_whatever_the_scales(seed):
     a, b, c, d = (x / size for x, size in zip(model.x.values(), sizes))
     model.c = pyo.Constraint(range(2), rule=lambda m, i: [a * b == c**2, pyo.log(d) + a / b >= 1][i])
     model.cost = pyo.Objective(expr=a**3 + b + d + 1 / c)
-    lp = relax(model, time_limit=2)
+    lp = relax(model, work_limit=1)
     assert sv.get_report(lp).bound - 1e-3 <= optimum(lp) <= 4  # the value at a = b = c = d = 1
 
 
@@ -65,5 +65,5 @@ def test_an_lp_value_that_no_proof_confirms_is_not_handed_on(monkeypatch):
     model.cost = pyo.Objective(expr=x**4 - 3 * x**2)
     assert optimum(relax(model)) == pytest.approx(-9 / 4, abs=1e-3)
     monkeypatch.setattr(Search, "offer_proof", lambda search, bound: None)
-    lp = relax(model, time_limit=2, objective_bound=False)
+    lp = relax(model, work_limit=1, objective_bound=False)
     assert "No proof confirms" in str(sv.get_report(lp)) and "sum of squares" not in sv.get_report(lp).cuts

@@ -38,7 +38,7 @@ def units(count):
 
 
 def test_a_small_gain_comes_as_short_rows_and_none_parallel_to_the_objective():
-    exact = relax(units(8), keep_exact=True, time_limit=2, degree=1)
+    exact = relax(units(8), keep_exact=True, work_limit=1, degree=1)
     assert kinds(exact) == {"projection"} and not exact.sosvalid.lifted
     assert all(len(row.body.linear_vars) <= 6 for row in exact.sosvalid.cuts.values())
     # With the perspective x^2 / on, a unit of output costs at least 2 sqrt(0.3).

@@ -58,7 +58,7 @@ def test_the_users_local_solver_is_checked(y, is_feasible):
     model.c.add(model.miss(model.x, model.y) == 0)
     model.cost = pyo.Objective(expr=model.x * model.y + model.n)
     solver = Teleporter(0.6, y)
-    result = sv.relax_and_solve(model, local_solver=solver, rounds=1, time_limit=3)
+    result = sv.relax_and_solve(model, local_solver=solver, rounds=1, work_limit=1.5)
     assert all(solver.integers_were_fixed) and solver.integers_were_fixed
     assert (result.incumbent, model.y.value) == ((0.6 * 0.8, 0.8) if is_feasible else (None, None))
 
@@ -67,7 +67,7 @@ def test_sos_constraints_count_for_the_incumbent():
     model = disc()
     model.pair = pyo.Reference([model.x, model.y])
     model.sos = pyo.SOSConstraint(var=model.pair, sos=1)
-    result = sv.relax_and_solve(model, time_limit=5)
+    result = sv.relax_and_solve(model, work_limit=2.5)
     assert result.incumbent == pytest.approx(-1, abs=1e-5) and min(abs(model.x.value), abs(model.y.value)) <= 1e-6
 
 

@@ -27,7 +27,7 @@ def relaxed():
     model.members = pyo.Reference([z, n])
     model.one = pyo.SOSConstraint(var=model.members, sos=1)
     model.cost = pyo.Objective(expr=x + y - pyo.sqrt(3 - y))
-    return relax(model, time_limit=2)
+    return relax(model, work_limit=1)
 
 
 def move_into_a_disjunct(model):
@@ -88,7 +88,7 @@ def test_another_objective_is_no_change_where_bounds_keep_the_first_defined():
     model, x, y = blank((1, 4), (1, 4))
     model.c.add(x * y >= 4)
     model.cost = pyo.Objective(expr=pyo.log(x) + y)
-    lp = relax(model, time_limit=1)
+    lp = relax(model, work_limit=0.5)
     change_the_objective(lp)
     assert not sv.get_report(lp).stale and optimum(lp) == pytest.approx(1) and sv.verify(lp).rows
 
@@ -99,5 +99,5 @@ def test_a_second_application_on_bounds_that_the_first_has_set():
     model.c.add(x**2 + y**2 <= 100)
     model.cost = pyo.Objective(expr=x + y)
     for name in "sosvalid.relax", "sosvalid.cuts":
-        pyo.TransformationFactory(name).apply_to(model, time_limit=1)
+        pyo.TransformationFactory(name).apply_to(model, work_limit=0.5)
     assert y.ub < 10.01 and 3 < sv.verify(model).bound <= 4 and not sv.get_report(model).stale

@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank, presolved
+from support import blank
+from test_presolve import presolved
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.checker.proof import Claims
@@ -147,7 +148,7 @@ def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
 def test_relax_and_solve_keeps_the_proof_of_its_tree():
     """The weak root leaves a wide gap."""
     model, best = two_variables("exponential"), FUNCTIONS["exponential"](np, *GRID).min()
-    result = sv.relax_and_solve(model, relax_options={"degree": 1, "objective_bound": False, "time_limit": 0.1})
+    result = sv.relax_and_solve(model, relax_options={"degree": 1, "objective_bound": False, "work_limit": 0.05})
     assert (result.status, result.proven) == ("optimal", ["bound", "status"])
     assert result.proven_bound <= best and result.incumbent == pytest.approx(best, rel=1e-3)
     assert sv.verify(result.relaxation).bound == result.proven_bound

@@ -57,7 +57,7 @@ def random_model(seed, kind):
 @pytest.mark.parametrize("seed", range(5))
 def test_no_feasible_point_is_cut_off(seed, kind, transform):
     model, points = random_model(seed, kind)
-    result = transform(model, time_limit=1.5)
+    result = transform(model, work_limit=0.75)
     sv.verify(result)
     bound = sv.get_report(result).bound
     for point, value in points[:25]:
@@ -123,7 +123,7 @@ def test_functions_are_enclosed_and_the_bound_is_near(name, sign):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(low, high))
     model.cost = pyo.Objective(expr=sign * function(model.x) + 0.3 * model.x**2)
-    lp = relax(model, time_limit=1.5)
+    lp = relax(model, work_limit=0.75)
     sv.verify(lp)
     grid = [min(low + (high - low) * i / 400, high) for i in range(401)]
     assert all(least_slack(lp, {"x": x}) >= -1e-50 for x in grid[::40])

@@ -78,7 +78,7 @@ def test_the_gap_is_relative_to_a_small_objective():
 def test_a_point_that_is_below_the_proven_bound_is_not_optimal():
     model = plane(lambda x, y: 1e-9 * x * y >= 4e-9, bounds=(0, 4))
     model.cost = pyo.Objective(expr=model.x + model.y)
-    result = sv.relax_and_solve(model, time_limit=5)
+    result = sv.relax_and_solve(model, work_limit=2.5)
     assert result.proven_bound == pytest.approx(4, rel=1e-3)
     assert abs(result.incumbent - 4) <= 8e-3 if result.status == "optimal" else "tolerance" in str(result)
 
@@ -89,7 +89,7 @@ def test_the_solver_gets_a_relaxation_whatever_the_options(option, solver):
     model = plane(lambda x, y: x**2 + y**2 <= 16, lambda x, y: x + y**2 >= 3, bounds=(0, 4))
     model.cost = pyo.Objective(expr=model.x + model.y + model.x**2)
     options = {"targets": model.c[1]} if option == "targets" else {"keep_exact": True}
-    result = sv.relax_and_solve(model, solver=solver, time_limit=3, relax_options=options)
+    result = sv.relax_and_solve(model, solver=solver, work_limit=1.5, relax_options=options)
     assert 0 <= result.bound + 1e-6 <= 3**0.5 + 2e-6 and result.incumbent == pytest.approx(3**0.5, abs=1e-4)
     assert not any("failed" in note for note in result.notes)
 
@@ -136,7 +136,7 @@ def test_a_model_without_a_bound_need_not_be_unbounded(function):
     model, x = blank((0, None))
     model.f = pyo.ExternalFunction(function)
     model.cost = pyo.Objective(expr=model.f(x))
-    result = sv.relax_and_solve(model, time_limit=5)
+    result = sv.relax_and_solve(model, work_limit=2.5)
     assert result.status == "feasible" and result.incumbent < function(10)
 
 
@@ -153,7 +153,7 @@ def nearly_feasible(miss):
 def test_a_model_that_is_feasible_to_a_solvers_tolerance_is_not_called_infeasible(miss):
     """A miss of 1e-3 is made up by moving the first equation by 1e-7."""
     model = nearly_feasible(miss)
-    assert sv.relax_and_solve(model, time_limit=4).status != "infeasible"
+    assert sv.relax_and_solve(model, work_limit=2).status != "infeasible"
     assert sv.verify(cuts(model)).rows and sv.verify(lp := relax(model)).bound <= optimum(lp) + 1e-6 <= 3.001
     assert sv.FeasibleSet(model).tight_inequality(normal=[1, 0, 0]).rhs >= 1
 

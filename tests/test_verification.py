@@ -62,7 +62,7 @@ def test_the_bound_of_a_block_goes_with_its_objective():
 @pytest.mark.parametrize("function", [pyo.sqrt, lambda x: x**1.5, lambda x: -pyo.log(x + 1e-3)])
 @pytest.mark.parametrize("removal", ["deactivate", "delete"])
 def test_rows_do_not_outlive_the_objective_whose_domain_they_use(function, removal, keep_exact):
-    lp = relax(saddle(lambda x, y: y - function(x)), keep_exact=keep_exact, time_limit=1)
+    lp = relax(saddle(lambda x, y: y - function(x)), keep_exact=keep_exact, work_limit=0.5)
     assert "'cost' is defined" in sv.verify(lp).assumptions[0]
     lp.sosvalid.objective.deactivate() if removal == "deactivate" else lp.sosvalid.del_component("objective")
     lp.other = pyo.Objective(expr=lp.x)
