@@ -61,8 +61,7 @@ def plain_rows(rows: list[Row]) -> list[Row]:
 class Planner:
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self._ledger = relaxation, relaxation.ledger
-        scaled_variables = relaxation.frame.scaled_of
-        self.left_out = {scaled_variables[x] for x in relaxation.scope.linear_only if x in scaled_variables}
+        self.left_out = relaxation.frame.linear_only
         self.facts = [fact for fact in relaxation.facts if self.is_admitted(self._ledger[fact])]
         self.monomials = [m for m in relaxation.monomials if self.left_out.isdisjoint(m)]
         self.degree = max(2, P.degree(self.monomials))

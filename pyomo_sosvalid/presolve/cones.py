@@ -15,7 +15,7 @@ def find_cones(scope: Scope) -> list[Cone]:
         if step.rule == "define" and step.data[0] in curves and P.degree(step.claim) == 2:
             fact = _with_operand_written_out(scope, fact)
         for sign in (1, -1) if step.equality else (1,):
-            if (cone := _as_cone(scope, fact, sign)) is not None:
+            if (cone := as_cone(scope, fact, sign)) is not None:
                 cones.append(cone)
     return cones
 
@@ -30,7 +30,7 @@ def _with_operand_written_out(scope: Scope, identity: int) -> int:
     return ledger.rewrite(identity, claim, [operand])
 
 
-def _as_cone(scope: Scope, fact: int, sign: int) -> Cone | None:
+def as_cone(scope: Scope, fact: int, sign: int) -> Cone | None:
     """A cone has one positive term, the product of two nonnegative variables, and squares of others beside it."""
     poly = scope.ledger[fact]
     if len(poly) < 2 or any(len(monomial) not in (0, 2) for monomial in poly):

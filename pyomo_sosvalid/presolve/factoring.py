@@ -57,13 +57,18 @@ def name_factors(scope: Scope, budget: Budget) -> None:
                 scope.pairs.append(restated)
 
 
+def name_product(scope: Scope, left: Poly, right: Poly) -> tuple[Monomial, list[int]]:
+    """The product in a variable for each factor, and those of the two that stand for sums."""
+    pair = [scope.ledger.variables.define(side) for side in (left, right)]
+    named = [scope.add_helper(v) for v, side in zip(pair, (left, right)) if (v,) not in side]
+    return tuple(sorted(pair)), named
+
+
 def _identity(scope: Scope, product: _Product, known: dict[Monomial, int]) -> int:
     """The fact that the product of the factors' variables is the product of the factors."""
     ledger, sides = scope.ledger, (product.left, product.right)
-    pair = [ledger.variables.define(side) for side in sides]
-    monomial = tuple(sorted(pair))
+    monomial, named = name_product(scope, *sides)
     if monomial not in known:
-        named = [scope.add_helper(v) for v, side in zip(pair, sides) if (v,) not in side]
         scope.factors.update(named)
         known[monomial] = ledger.rewrite(ledger.add_up([]), P.subtract({monomial: ONE}, P.multiply(*sides)), named)
         scope.constraints.append(known[monomial])

@@ -25,9 +25,7 @@ _WIDE = 2.0**6  # a range this many times the typical value is scaled by that va
 _WIDE_AROUND_ZERO = 2.0**12  # a value near zero, as of a unit that is switched off, says little of the size
 _SHIFT_STEPS = 16  # a shift is a multiple of the range's width over this
 _POINT_RELATIVE, _POINT_ABSOLUTE = 1e-7, 1e-9  # the widths up to which a range counts as a point
-_LEAST_SCALE_PER_SHIFT = (
-    2.0**-20
-)  # keeps the two coefficients of a scaled variable's definition within reach of each other
+_LEAST_SCALE_PER_SHIFT = 2.0**-20  # keeps the two coefficients of a definition within reach of each other
 _LEAST_SCALE, _MOST_SCALE = 2.0**-30, 2.0**36
 _OVERHANG = 0.9  # a range may pass a power of two a little without doubling the scale
 
@@ -161,6 +159,11 @@ class Frame:
         if bound is None:
             return None
         return Bound(bound.value, self.restore(bound.fact, P.subtract(target, P.constant(exact(bound.value)))))
+
+    @property
+    def linear_only(self) -> set[int]:
+        """The scaled variables that the LP has, and the moment programs do without."""
+        return {self.scaled_of[x] for x in self.scope.linear_only if x in self.scaled_of}
 
     def _scaled_variables(self, poly: Poly) -> list[int]:
         return [self.scaled_of[x] for x in P.support(poly) if x in self._images]

@@ -8,19 +8,23 @@ If the rest is `-d W^2`, and `U` and `V` have a sign, the set is convex. The del
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.rational import ONE, nearest
+from ..algebra.rational import ONE
 from ..common.budget import Budget
 from ..common.costs import Factoring as Cost
-from .factoring import bound_named_sums
+from .cones import as_cone
+from .factoring import bound_named_sums, name_product
 from .propagation import propagate
-from .scope import Cone, Scope
+from .scope import Scope
 
 _MOST_PRODUCTS = 60  # in a constraint that is looked at
 _MOST_PIVOTS = 3  # of its products, that are tried
+
+_Key = frozenset[tuple[Monomial, object]]
 
 
 class _Hyperbola(NamedTuple):
@@ -34,32 +38,39 @@ class _Hyperbola(NamedTuple):
 def name_hyperbolas(scope: Scope, budget: Budget) -> None:
     """Add a cone for each. The constraints stay as they are."""
     ledger, known = scope.ledger, {cone.fact for cone in scope.cones}
-    linear = {_key(ledger[fact]) for fact in scope.constraints if P.degree(ledger[fact]) == 1}
+    constraints = list(scope.constraints)
+
+    @cache
+    def linear_constraints() -> set[_Key]:
+        return {_key(ledger[fact]) for fact in constraints if P.degree(ledger[fact]) == 1}
 
     def is_nonnegative(form: Poly) -> bool:
         lowest = scope.bounds.box.lowest(form)
-        return (lowest is not None and lowest >= 0) or _key(form) in linear
+        return (lowest is not None and lowest >= 0) or _key(form) in linear_constraints()
 
     def is_usable(found: _Hyperbola) -> bool:
         """Over a positive constant, one factor's sign is the other's too."""
         signs = is_nonnegative(found.left), is_nonnegative(found.right)
         return all(signs) or (any(signs) and () in found.rest)
 
-    cones = []
-    for fact in list(scope.constraints):
+    restated: list[int] = []
+    factors: set[int] = set()
+    for fact in constraints:
         step = ledger.steps[fact]
         if not step.equality and fact not in known and P.degree(step.claim) == 2:
             budget.charge(Cost.PER_TERM * len(step.claim))
             if (found := next(filter(is_usable, _factorisations(step.claim)), None)) is not None:
-                cones.append(_named(scope, fact, found))
-    if cones:
-        factors = {v for cone in cones for v in (cone.u, cone.v)}
+                product, named = name_product(scope, found.left, found.right)
+                restated.append(ledger.rewrite(fact, {product: ONE, **found.rest}, named))
+                factors.update(product)
+    if restated:
+        scope.restatements += restated
         bound_named_sums(scope, sorted(factors))
         propagate(scope, budget, factors)
-        scope.cones = scope.cones + [c for c in cones if min(scope.bounds[c.u].low, scope.bounds[c.v].low) >= 0]
+        scope.cones = scope.cones + [cone for fact in restated if (cone := as_cone(scope, fact, 1)) is not None]
 
 
-def _key(form: Poly) -> frozenset[tuple[Monomial, object]]:
+def _key(form: Poly) -> _Key:
     """The same for all positive multiples."""
     size = max(map(abs, form.values()))
     return frozenset((monomial, c / size) for monomial, c in form.items())
@@ -81,12 +92,3 @@ def _factorisations(poly: Poly) -> Iterator[_Hyperbola]:
 
 def _slope(poly: Poly, v: int) -> Poly:
     return {P.cofactor(monomial, v): c for monomial, c in poly.items() if v in monomial}
-
-
-def _named(scope: Scope, fact: int, found: _Hyperbola) -> Cone:
-    ledger, sides = scope.ledger, (found.left, found.right)
-    u, v = (ledger.variables.define(side) for side in sides)
-    named = [scope.add_helper(x) for x, side in zip((u, v), sides) if (x,) not in side]
-    restated = ledger.rewrite(fact, {P.join((u,), (v,)): ONE, **found.rest}, named)
-    scope.restatements.append(restated)
-    return Cone(restated, 1, min(u, v), max(u, v), {m[:1]: nearest(-c) for m, c in found.rest.items()})

@@ -70,8 +70,7 @@ class SosProgram:
 
     def _rows_that_matter(self) -> list[Row]:
         relaxation = self._relaxation
-        scaled_variables = relaxation.frame.scaled_of
-        left_out = {scaled_variables[x] for x in relaxation.scope.linear_only if x in scaled_variables}
+        left_out = relaxation.frame.linear_only
 
         def matters(row: Row) -> bool:
             if left_out and not left_out.isdisjoint(P.support(row.coefficients)):

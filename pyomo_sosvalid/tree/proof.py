@@ -142,9 +142,7 @@ class Prover:
 
     def _cutoff(self, level: float) -> int:
         if level not in self.cutoffs:
-            self.cutoffs[level] = self._ledger.record(
-                Step("assume", P.subtract(P.constant(exact(level)), self.objective_variable))
-            )
+            self.cutoffs[level] = self.below(level)
             self._cutoff_rows[level] = self._ledger.add_up([Term(ONE, (self.cutoffs[level],)), *self._definition])
         return self._cutoff_rows[level]
 
