@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -21,7 +22,7 @@ from .runaways import Runaways
 from .scope import LARGEST_BOUND, Contradiction, Scope
 
 CURVE_MARGIN = 2**40  # a line keeps one part in this from a graph, so that any ball arithmetic can confirm it
-_SWEEPS = 12
+_SWEEPS = 12  # in a row that give no range its missing end
 _WORTHWHILE = 2e-3  # the share of a range that a new bound has to remove
 # Among many constraints, small steps are not worth their proofs, nor the visits that they cause.
 _MANY_SOURCES = 2000
@@ -105,7 +106,9 @@ def propagate(
         }
     least_gain = _WORTHWHILE if len(sources) < _MANY_SOURCES else _WORTHWHILE_AMONG_MANY
     runaways = Runaways(scope)
-    for sweep in range(_SWEEPS):
+    unbounded = {v for v in watchers if not scope.bounds.is_finite(v)}
+    last_sweep = _SWEEPS
+    for sweep in itertools.count():
         # Alternating directions carry a bound along a chain of constraints in one sweep.
         for i in reversed(range(len(sources))) if sweep % 2 else range(len(sources)):
             if i in pending:
@@ -115,7 +118,10 @@ def propagate(
                 moved = _visit(scope, sources[i], least_gain, budget)
                 runaways.watch(moved)
                 pending.update(j for v in moved for j in watchers[v])
-        if not pending:
+                if newly_bounded := [v for v in unbounded.intersection(moved) if scope.bounds.is_finite(v)]:
+                    unbounded.difference_update(newly_bounded)
+                    last_sweep = sweep + _SWEEPS
+        if not pending or sweep + 1 == last_sweep:
             return
 
 

@@ -68,8 +68,7 @@ class Bounder:
         assert state is not None
         solution = lp.minimise_objective(state.domain, basis, self.level, budget)
         if solution.status == "infeasible":
-            if (weights := lp.farkas_weights(solution.duals, state.domain)) is not None:
-                node.bound, state.evidence = math.inf, Conflict(rows.reason(weights, len(self._trail)))
+            node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, len(self._trail)))
         elif solution.status in ("optimal", "cut off"):
             lowest, reduced_costs = lp.lowest(lp.cost, solution.duals, state.domain)
             value = self._program.offset + rows.cost_unit * lowest

@@ -19,6 +19,7 @@ MARGIN = 1e-9  # on a bound that comes from multipliers, so that exact arithmeti
 NO_COST = 3e-9  # a reduced cost up to this, towards an infinite bound, is noise that a proof repairs
 _PERTURBATION = 1e-8  # of the cost of a column with one bound, so that a proof's residual has the harmless sign
 _ORDINARY_WEIGHT = 1e3  # a multiplier past this may be magnifying a violation that solvers tolerate
+_LOOSE_TOLERANCE = 10 * FEASIBILITY  # a ray of an LP that misses even this is clear enough to count
 
 
 class NodeProgram:
@@ -38,9 +39,19 @@ class NodeProgram:
         return self._lp.basis()
 
     def minimise_objective(self, domain: Domain, basis: Any, level: float, budget: Budget) -> NodeSolution:
-        """It may stop once the multipliers show that the objective is at least `level`."""
+        """It may stop once the multipliers show that the objective is at least `level`.
+
+        For "infeasible", the duals are the weights of a sum of rows that is clearly negative on the node's box.
+        """
         cutoff = (level - self._rows.program.offset) / self._rows.cost_unit
         self._take_sides(has_cutoff_row=False)
+        solution = self._confirmed(self._minimise_objective(domain, basis, cutoff, budget), domain, cutoff)
+        if solution is None:
+            with self._lp.tolerating(_LOOSE_TOLERANCE):
+                solution = self._confirmed(self._minimise_objective(domain, None, math.inf, budget), domain, cutoff)
+        return solution or NodeSolution("failed")
+
+    def _minimise_objective(self, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:
         solution = self._solve(self._perturbed_cost, domain, basis, cutoff + MARGIN * (1 + abs(cutoff)), budget)
         while solution.status == "unbounded" and self._perturbation[solution.point != 0].any():
             # These columns can run off at no cost, so they cannot be rewarded for it.
@@ -51,8 +62,15 @@ class NodeProgram:
             self._perturbation[:], self._perturbed_cost = 0.0, self.cost
             solution = self._solve(self.cost, domain, None, math.inf, budget)
         self._has_been_solved = True
+        return solution
+
+    def _confirmed(self, solution: NodeSolution, domain: Domain, cutoff: float) -> NodeSolution | None:
+        """None if the solver would close the node, and its multipliers do not bear that out."""
         if solution.status == "cut off" and self.lowest(self.cost, solution.duals, domain)[0] < cutoff:
-            return self._solve(self._perturbed_cost, domain, None, math.inf, budget)
+            return None
+        if solution.status == "infeasible":
+            weights = self._farkas_weights(solution.duals, domain)
+            return None if weights is None else solution._replace(duals=weights)
         return solution
 
     def minimise_column(self, key: int, domain: Domain, basis: Any, budget: Budget) -> tuple[NodeSolution, float]:
@@ -101,7 +119,7 @@ class NodeProgram:
         doubt = FEASIBILITY * np.maximum(np.abs(weights[used]) - _ORDINARY_WEIGHT, 0.0).sum()
         return float(-(weights[used] @ self._rows.constants[used]) - sizes @ ends - doubt), reduced
 
-    def farkas_weights(self, ray: np.ndarray, domain: Domain) -> np.ndarray | None:
+    def _farkas_weights(self, ray: np.ndarray, domain: Domain) -> np.ndarray | None:
         """The weights of a sum of rows that is negative on the node's box, by more than the tolerance; or None."""
         if not ray.any():
             return None

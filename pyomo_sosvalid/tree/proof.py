@@ -14,11 +14,14 @@ from typing import Any, TypeVar
 from flint import fmpq
 
 from ..algebra import polynomial as P
+from ..algebra.interval import Box, Interval
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
-from ..proving.minimum import Bound, prove_minimum
+from ..proving.minimum import Bound
+from ..proving.repair import repair
+from .program import RootProgram
 from .propagation import Conflict
 from .rows import NodeRows
 from .trail import AT_THE_ROOT, Domain, Reason, Trail
@@ -29,6 +32,24 @@ Proving = Generator[int, int | None, Result]
 
 _NEGLIGIBLE = 1e-13  # what a residual's term would gain from a node's bound, where the root's will do
 _ROUNDING = 1e-6  # of a cost; a residual up to this comes from the LP solver's tolerances
+
+
+class _NodeBox(Box):
+    """The root's ranges, with each missing end that a node had at some time."""
+
+    def __init__(self, program: RootProgram, trail: Trail, domain: Domain, time: int) -> None:
+        super().__init__({})
+        self._program, self._trail, self._domain, self._time = program, trail, domain, time
+
+    def range(self, monomial: Monomial) -> Interval:
+        ends, column = list(self._program.frame.bounds.box.range(monomial)), self._program.columns.get(monomial)
+        if column is None:
+            return ends[0], ends[1]
+        for is_upper in 0, 1:
+            change = self._trail.before(self._domain.changes[2 * column + is_upper], self._time)
+            if ends[is_upper] is None and change != AT_THE_ROOT:
+                ends[is_upper] = exact(self._trail[change].limit) * (1 if is_upper else -1)
+        return ends[0], ends[1]
 
 
 class Prover:
@@ -45,10 +66,10 @@ class Prover:
         self._root_limits = self._program.limits.tolist()
         self.entries = 0  # of the residuals so far, as a measure of the work
         # A variable for the objective keeps each leaf's claim short.
-        self._height = self._ledger.variables.define(self._program.objective)
-        is_named = (self._height,) not in self._program.objective
-        self._definition = [Term(ONE, tuple(self._ledger.define(self._height)))] if is_named else []
-        self.objective_variable = P.variable(self._height)
+        self._epigraph_variable = self._ledger.variables.define(self._program.objective)
+        is_named = (self._epigraph_variable,) not in self._program.objective
+        self._definition = [Term(ONE, tuple(self._ledger.define(self._epigraph_variable)))] if is_named else []
+        self.objective_variable = P.variable(self._epigraph_variable)
 
     def leaf(self, domain: Domain, evidence: Reason | Conflict) -> Bound | None:
         """None if the proof fails."""
@@ -87,8 +108,11 @@ class Prover:
         if reason is None:
             fact: int | None = self.assumption(change)
         else:
-            terms = yield from self._terms(domain, reason, is_shared=True)
-            found = yield from self._isolate(domain, reason.time, terms, monomial, sign, limit)
+            total = yield from self._sum(domain, reason)
+            found = yield from self._isolate(domain, reason.time, total, monomial, sign, limit)
+            if found is None and len(reason.rows) > 1:  # a repair needs each row's own weight
+                terms = yield from self._terms(domain, reason)
+                found = yield from self._isolate(domain, reason.time, terms, monomial, sign, limit)
             fact = None if found is None else found.fact
         if fact is None:
             return (yield from self._fact(previous, key))
@@ -116,10 +140,16 @@ class Prover:
         fact = ledger.record(Step("round", bound_claim(x, whole, upper), premises=(fact,)))
         return fact if z == x else ledger.add_up([Term(1 / scale, (self._frame.restate(fact),))])
 
-    def _terms(self, domain: Domain, reason: Reason, is_shared: bool = False) -> Proving[list[Term]]:
-        """The rows of a reason. With `is_shared`, a long one is added up once for all the bounds that it gives."""
-        if id(reason) in self._sums:
-            return [Term(ONE, (self._sums[id(reason)][1],))]
+    def _sum(self, domain: Domain, reason: Reason) -> Proving[list[Term]]:
+        """The rows of a reason. A long one is added up once for all the bounds that it gives."""
+        if id(reason) not in self._sums:
+            terms = yield from self._terms(domain, reason)
+            if len(terms) <= 1:
+                return terms
+            self._sums[id(reason)] = reason, self._ledger.add_up(terms)
+        return [Term(ONE, (self._sums[id(reason)][1],))]
+
+    def _terms(self, domain: Domain, reason: Reason) -> Proving[list[Term]]:
         terms: list[Term] = []
         own_rows, rows = self._program.rows, self._rows
         for row, weight, parameters in zip(reason.rows.tolist(), reason.weights.tolist(), reason.parameters.tolist()):
@@ -135,9 +165,6 @@ class Prover:
                 known = [fact for fact in facts if fact is not None]
                 if len(known) == len(facts) or not family.NEEDS_ALL_KEYS:
                     terms += filter(None, [family.term(place, parameters, known, exact(weight / parameters[0]))])
-        if is_shared and len(terms) > 1:
-            self._sums[id(reason)] = reason, self._ledger.add_up(terms)
-            return [Term(ONE, (self._sums[id(reason)][1],))]
         return terms
 
     def _cutoff(self, level: float) -> int:
@@ -161,8 +188,20 @@ class Prover:
         self, domain: Domain, time: int, target: Poly, terms: list[Term], residual: Poly, enough: float = math.inf
     ) -> Proving[Bound | None]:
         """A bound on `target`, which is the sum of the terms and the residual."""
+        found = yield from self._over_the_box(domain, time, target, terms, residual, enough)
+        if found is None:
+            repaired = repair(self._ledger, terms, residual, _NodeBox(self._program, self._trail, domain, time))
+            if repaired is not None:
+                residual = P.subtract(target, self._ledger.expand(repaired))
+                found = yield from self._over_the_box(domain, time, target, repaired, residual, enough)
+        return found
+
+    def _over_the_box(
+        self, domain: Domain, time: int, target: Poly, terms: list[Term], residual: Poly, enough: float
+    ) -> Proving[Bound | None]:
+        """The same with the weights as they are. None if the residual has no lower bound in the node."""
         ledger, columns, box = self._ledger, self._program.columns, self._frame.bounds.box
-        lowest, at_the_root, is_bounded = residual.pop((), ZERO), set[int](), True
+        terms, lowest, at_the_root = list(terms), ZERO, set[int]()
         self.entries += len(residual) + len(terms)
         for monomial, coefficient in residual.items():
             is_upper, fact = coefficient < 0, None
@@ -178,9 +217,7 @@ class Prover:
                 lowest += coefficient * end
                 at_the_root.update(monomial)
             else:
-                is_bounded = False
-        if not is_bounded:
-            return prove_minimum(ledger, target, terms, self._frame.bounds)
+                return None
         if not math.isfinite(value := min(round_down(lowest), enough)):
             return None
         claim = P.subtract(target, P.constant(exact(value)))
@@ -244,5 +281,5 @@ class Prover:
             absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self._denial(assumption, absurd), below))
         fact, bound = self._denial(below, absurd), P.constant(exact(level))
         if self._definition:
-            fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._height])
+            fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._epigraph_variable])
         return Bound(level, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -30,6 +32,7 @@ _MOST_ENTRIES_FROM_SCRATCH = 8000
 _FROM_SCRATCH = {"solver": "ipx", "presolve": "on", "run_crossover": "on", "ipm_iteration_limit": 120}
 _SCALING = {"simplex_scale_strategy": 2}  # equilibration, as by default
 _PATIENCE = 2000  # iterations, beside two for each row
+_USUAL_TOLERANCE = 1e-7  # HiGHS's own, on rows and bounds
 
 _Status = highspy.HighsModelStatus
 _BREAKDOWNS = (_Status.kSolveError, _Status.kUnknown, _Status.kNotset)
@@ -66,6 +69,15 @@ class NodeLP:
         """That of the last solve, for a later one to start from."""
         self._basis = self._highs.getBasis()
         return self._basis
+
+    @contextmanager
+    def tolerating(self, violation: float) -> Iterator[None]:
+        """Within this, rows and bounds may be missed by so much."""
+        set_options(self._highs, {"primal_feasibility_tolerance": violation})
+        try:
+            yield
+        finally:
+            set_options(self._highs, {"primal_feasibility_tolerance": _USUAL_TOLERANCE})
 
     def solve(
         self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget
