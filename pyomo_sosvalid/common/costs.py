@@ -50,6 +50,23 @@ class Tabu:
     FOR_PENALTIES = 3e-5
 
 
+class Bifurcation:
+    """`heuristics/bifurcation.py`: for one step, and all but the first for each trial."""
+
+    PER_STEP = 1.5e-5
+    PER_PARTICLE = 4e-9
+    PER_SPARSE_ENTRY = 3e-10
+    PER_DENSE_ENTRY = 3e-11
+
+
+class Walk:
+    """`heuristics/walk.py`, with the listing of the exchanges."""
+
+    PER_STEP = 1.5e-4
+    PER_EXCHANGE = 1e-7
+    PER_CHECKED_SLACK = 1.5e-8
+
+
 class Elimination:
     """`hierarchy/elimination.py`."""
 

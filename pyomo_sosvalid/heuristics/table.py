@@ -8,6 +8,8 @@ from functools import cached_property
 
 from ..common.budget import Budget
 from .base import Heuristic
+from .bifurcation import Bifurcation
+from .exchange_search import ExchangeSearch
 from .incumbents import Incumbents
 from .multistart import Multistart
 from .neighbourhood import Neighbourhood
@@ -17,6 +19,8 @@ from .undercover import Undercover
 
 # Untried ones go in this order.
 HEURISTICS: tuple[type[Heuristic], ...] = (
+    Bifurcation,
+    ExchangeSearch,
     TabuSearch,
     Multistart,
     RandomRounding,

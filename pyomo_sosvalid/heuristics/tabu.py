@@ -13,7 +13,7 @@ import numpy as np
 from ..common.budget import Budget
 from ..common.costs import Tabu as Cost
 from ..common.limits import FEASIBILITY
-from .base import Heuristic
+from .integer_model import IntegerHeuristic
 from .moving_point import MovingPoint
 
 _STEPS_PER_VARIABLE = 3  # without a better point, after which an attempt ends
@@ -30,44 +30,19 @@ _STEPS_PER_CHARGE = 50
 _SHARE_ONCE_FEASIBLE = 10.0  # of the work, since no other heuristic is then as quick
 
 
-class TabuSearch(Heuristic):
-    """One continuous variable may stand for the objective, if a single row defines it."""
-
+class TabuSearch(IntegerHeuristic):
     @cached_property
     def _point(self) -> MovingPoint:
         return MovingPoint(self.program)
 
-    @cached_property
-    def _continuous(self) -> np.ndarray:
-        return np.flatnonzero(self.is_free & ~self.program.is_integer)
-
-    @cached_property
-    def _in_continuous(self) -> np.ndarray:
-        """The entries in the columns of the continuous variables."""
-        return np.flatnonzero(np.isin(self._point.columns, self._continuous))
-
-    @cached_property
-    def _suits(self) -> bool:
-        program = self.program
-        is_polynomial = program.is_own.all() and program.has_curvatures
-        if not (is_polynomial and self.incumbents.has_integers and len(self._continuous) <= 1):
-            return False
-        rows = self._point.rows[self._in_continuous]
-        is_linear = not np.isin(self._continuous, program.curvature_pairs).any()
-        return not len(rows) or (is_linear and len(rows) == 2 and rows[0] == 0)
-
     def applies(self) -> bool:
-        return self._suits
-
-    @property
-    def first_work(self) -> float:
-        return 0.0
+        return self.is_integer_model
 
     def attempt(self, budget: Budget) -> None:
         point, box = self._point, self.incumbents.box
         point.jump_to(self._first_point())
-        scoring, count = _Scoring(point, self.program.is_equality, self._in_continuous), len(point.x)
-        free_from = np.where(self.program.is_integer & self.is_free, 0.0, math.inf)
+        scoring, count = _Scoring(point, self.program.is_equality, self.objective_weights), len(point.x)
+        free_from = np.where(self.is_movable, 0.0, math.inf)
         longest = _TENURE[1] + self.random.uniform(*_TENURE_PER_VARIABLE) * count
         temperature = self.random.uniform(*_TEMPERATURE) * scoring.usual_change
         cooling = _COOLING_STEPS_PER_VARIABLE * count
@@ -89,7 +64,7 @@ class TabuSearch(Heuristic):
                     break
         if best is not None:
             self.share = _SHARE_ONCE_FEASIBLE
-            self.incumbents.check(self.incumbents.local.named(self._with_objective_variable(best)), budget)
+            self.offer(best, budget)
 
     def _first_point(self) -> np.ndarray:
         box, x = self.incumbents.box, self.incumbents.array(self.start)
@@ -110,21 +85,13 @@ class TabuSearch(Heuristic):
             is_up |= (x < box[:, 1]) & (self.random.random(len(x)) < 0.5)
         return 2.0 * is_up - 1.0
 
-    def _with_objective_variable(self, x: np.ndarray) -> np.ndarray:
-        for entry in self._in_continuous[1:]:
-            x[self._continuous] -= self.program.values(x)[self._point.rows[entry]] / self._point.slopes[entry]
-        return x
-
 
 class _Scoring:
-    """The objective and the penalties. `defining` are the two entries of the objective's variable, if it has one."""
+    """The objective, which is the sum of the rows with some weights, and the penalties on the other rows."""
 
-    def __init__(self, point: MovingPoint, is_equality: np.ndarray, defining: np.ndarray) -> None:
+    def __init__(self, point: MovingPoint, is_equality: np.ndarray, objective_weights: np.ndarray) -> None:
         rows, count = point.rows, len(is_equality)
-        self._point, self._is_equality = point, is_equality
-        self._in_objective = np.where(np.arange(count) == 0, 1.0, 0.0)
-        if len(defining):
-            self._in_objective[rows[defining[1]]] = -point.slopes[defining[0]] / point.slopes[defining[1]]
+        self._point, self._is_equality, self._in_objective = point, is_equality, objective_weights
         self._of_entries, self._entry_is_equality = self._in_objective[rows], is_equality[rows]
         sizes = np.bincount(rows, np.abs(point.slopes), count) / np.maximum(np.bincount(rows, minlength=count), 1)
         sizes[sizes == 0] = 1.0

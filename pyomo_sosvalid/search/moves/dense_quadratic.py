@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...checker.steps import Term
 from ...common.budget import Budget
 from ...common.costs import DenseQuadratic as Cost
 from ...common.linear import MixedIntegerProgram, relation_sides
+from ...proving.bounds import Range
 from ...proving.minimum import squares_term
 from ...relaxation.rows import stack
 from ...solvers.conic.low_rank import LowRankSolution, round_cost, solve_low_rank
@@ -21,7 +23,6 @@ from .base import Gain
 from .direct import DirectMove
 
 _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which takes the other constraints too
-_LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
 BITS = 30  # of each entry of the Gram factor
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
 _ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enough
@@ -31,9 +32,12 @@ _WORK_FOR_A_POINT = 0.5  # estimated seconds
 class DenseMove(DirectMove):
     """A move for an objective that is a dense quadratic in many bounded variables."""
 
+    # The share of all products that the objective has. A sparser one splits into cliques.
+    DENSITIES = Range(0.02, math.inf)
+
     def applies(self) -> bool:
-        count = len(self.variables)
-        is_dense = count >= _FEWEST_VARIABLES and len(self.objective) >= _LEAST_DENSITY * count**2 / 2
+        count, (least, most) = len(self.variables), self.DENSITIES
+        is_dense = count >= _FEWEST_VARIABLES and least <= len(self.objective) / (count**2 / 2) < most
         is_wanted = P.degree(self.objective) == 2 and (self.search.settings.degree or 2) >= 2
         return is_dense and is_wanted and self.is_boxed
 
@@ -95,7 +99,7 @@ class DenseQuadratic(DenseMove):
 
     def applies(self) -> bool:
         """Skip this if the doubly nonnegative bound is already proven, or if equations make the box far too wide."""
-        if self.search.proven is not None or not super().applies():
+        if self.search.has_dense_bound or not super().applies():
             return False
         equations = (row for row in self.constraints if row.equality and P.degree(row.coefficients) == 1)
         in_equations = P.support(monomial for row in equations for monomial in row.coefficients)

@@ -121,7 +121,9 @@ class ChordalProgram(Move):
     """On a large, sparse quadratic model one plain program does more than any number of LPs, so it goes first."""
 
     def applies(self) -> bool:
-        return self.search.relaxation.has_envelopes and super().applies() and self.plan is not None
+        """Skip this if a dense program, which has all of its blocks in one, has proven a bound."""
+        search = self.search
+        return search.relaxation.has_envelopes and not search.has_dense_bound and super().applies() and bool(self.plan)
 
     def run(self, budget: Budget) -> Gain:
         assert self.plan is not None
