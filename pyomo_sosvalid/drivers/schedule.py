@@ -15,7 +15,7 @@ from ..search.moves.climb_hierarchy import ClimbHierarchy
 from ..search.moves.cutoff import RelaxUnderCutoff
 from ..search.moves.dense_branching import DenseBranching, SparseBranching
 from ..search.moves.dense_quadratic import DenseQuadratic
-from ..search.moves.dense_with_equations import DenseWithEquations, SparseWithEquations
+from ..search.moves.dense_with_equations import DenseWithEquations
 from ..search.moves.describe_set import BoundBySquares, DescribeCliques, DescribeSet
 from ..search.moves.eliminate_binaries import EliminateBinaries
 from ..search.moves.envelopes import AddEnvelopes
@@ -51,7 +51,6 @@ MOVES: tuple[type[Move], ...] = (
     CompleteProducts,
     ClimbHierarchy,
     SparseBranching,
-    SparseWithEquations,
     RelaxUnderCutoff,
     BranchAndBound,
 )

@@ -17,6 +17,7 @@ from ..common.budget import Budget
 from ..common.costs import Propagation as Cost
 from ..common.limits import FEASIBILITY
 from ..proving.minimum import prove_empty
+from .leading_powers import bound_by_leading_power
 from .proposals import Activity, Proposal
 from .runaways import Runaways
 from .scope import LARGEST_BOUND, Contradiction, Scope
@@ -158,7 +159,14 @@ def _through_constraint(scope: Scope, source: _Source, sign: int, least_gain: fl
         return []
     step = Step("shave", {}, premises=(fact,), box=scope.bounds.cite(source.variables), data=(sign,))
     is_stated = fact in scope.stated and scope.stated.issuperset(step.box)
-    return [proposal.variable for proposal in proposals if _adopt(scope, step, proposal, is_stated)]
+    moved = []
+    for proposal in proposals:
+        is_missing = math.isinf(scope.bounds[proposal.variable][proposal.upper])
+        if _adopt(scope, step, proposal, is_stated) or (
+            is_missing and bound_by_leading_power(scope, Term(sign * ONE, (fact,)), proposal)
+        ):
+            moved.append(proposal.variable)
+    return moved
 
 
 def _adopt(scope: Scope, step: Step, proposal: Proposal, is_stated: bool = False) -> bool:

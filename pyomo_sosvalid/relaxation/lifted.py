@@ -230,13 +230,13 @@ class Relaxation:
         cost = P.add_to(dict(self.cost), row.coefficients, -multiplier)
         return {monomial: c for monomial, c in cost.items() if not monomial or monomial not in self.cost}
 
-    def minimise(self, cost: FloatPoly, budget: Budget, simplex_only: bool = False) -> LinearSolution:
+    def minimise(self, cost: FloatPoly, budget: Budget, is_for_obbt: bool = False) -> LinearSolution:
         """Solve the LP. If it is unbounded, the point is the optimum in a large box, good for separation only."""
         self._pass_to_solver(budget)
-        solution = self._program.solve(vector(cost, self.columns), budget, simplex_only)
+        solution = self._program.solve(vector(cost, self.columns), budget, simplex_only=is_for_obbt)
         if solution.status == "infeasible":
             self._refute(solution.duals)
-        if solution.status == "unbounded":
+        if solution.status == "unbounded" and not is_for_obbt:
             solution = LinearSolution("unbounded", point=self._optimum_in_a_box(cost, budget))
         return solution._replace(value=solution.value + cost.get((), 0.0))
 

@@ -22,6 +22,7 @@ from .state import Search
 _WORTHWHILE = 5e-3  # the share of a range that a new bound has to remove
 _PATIENCE = 24  # programs without any gain; the likeliest variables come first
 _PATIENCE_PER_GAIN = 8
+_LEAST_SHARE_OF_UNBOUNDED = 0.5  # of the work, for the variables that lack a bound
 
 
 class Minimum(NamedTuple):
@@ -39,7 +40,7 @@ Minimiser = Callable[[Poly, Budget], Minimum]
 
 def over_the_lp(relaxation: Relaxation) -> Minimiser:
     def minimise(target: Poly, budget: Budget) -> Minimum:
-        solution = relaxation.minimise(P.floats(relaxation.frame.image(target)), budget, simplex_only=True)
+        solution = relaxation.minimise(P.floats(relaxation.frame.image(target)), budget, is_for_obbt=True)
         if not solution.is_optimal:
             return NO_MINIMUM
         return Minimum(solution.value, solution.point, lambda: prove_solution(relaxation, target, solution, budget))
@@ -50,9 +51,10 @@ def over_the_lp(relaxation: Relaxation) -> Minimiser:
 def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
     """One pass over the variables. Returns the mean share by which their ranges shrank."""
     scope, variables = search.scope, _by_importance(search)
-    # A variable that has no bound to find must not use up the patience for the others.
+    # A variable that has no bound to find must not use up the patience or the work for the others.
     unbounded = [x for x in variables if not scope.bounds.is_finite(x)]
-    kept_shares = tighten_each(search, unbounded, minimise, budget)
+    share = max(len(unbounded) / max(len(variables), 1), _LEAST_SHARE_OF_UNBOUNDED)
+    kept_shares = tighten_each(search, unbounded, minimise, budget.portion(share))
     kept_shares |= tighten_each(search, variables[len(unbounded) :], minimise, budget)
     if kept_shares:
         propagate(scope, budget, kept_shares)

@@ -107,10 +107,13 @@ class Scheduler:
         seconds = budget.seconds - self.cost_to_conclude.seconds + move.cost_to_conclude.seconds
         work = min(max(record.offer.most_work, record.least_allowance), budget.work - others)
         share = budget.share(work, seconds).for_work(work)
-        before, work_done = _Values.of(search), budget.run.work_done
+        before, work_done, had_first_cuts = _Values.of(search), budget.run.work_done, search.has_first_cuts
         gain = move.run(share)
         budget.charge(_LEAST_WORK)
         self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
+        if search.has_first_cuts and not had_first_cuts:  # most moves wait for those, even if they gave no bound
+            for other in self.records:
+                other.asked_at = -math.inf
         return True
 
     def run(self, budget: Budget) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Poly
 from ..common.budget import Budget
 from ..common.costs import SosProgram as Cost
+from ..hierarchy.facial_reduction import facially_reduced
 from ..hierarchy.module import Module
 from ..hierarchy.plans import Plan, plain_rows
 from ..hierarchy.program import MomentProgram
@@ -59,7 +61,9 @@ class SosProgram:
         frame, module = self._relaxation.frame, Module() | plan.module()
         for fact in frame.bounds.cite(frame.original):
             module.add((fact,), [()])
-        self.program = MomentProgram(frame, module, self._rows_that_matter())
+        rows = self._rows_that_matter()
+        terms = chain(self._relaxation.monomials, ((z,) for z in frame.original), *(row.coefficients for row in rows))
+        self.program = MomentProgram(frame, facially_reduced(module, terms, frame.ledger, frame.bounds), rows)
         budget.charge(Cost.PER_SCALAR * len(module.scalars) + Cost.PER_ENTRY * self.program.conic.matrix.nnz)
 
     @property

@@ -98,7 +98,7 @@ class Bounder:
                 held_by_tangents += float(weighted[is_convex].sum())
                 contacts[i] = _with_contacts(contacts[i], point[family.operands[:, 0]], is_convex)
             errors += rows.incidences[i] @ weighted
-        state.errors, state.contacts = errors, contacts
+        state.errors, state.contacts = errors * rows.cost_unit, contacts
         return held_by_tangents * rows.cost_unit
 
 

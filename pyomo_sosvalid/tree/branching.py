@@ -22,7 +22,10 @@ _WIDE = 64.0  # times the scaled value; such a range is split at the geometric m
 _BESIDE_ZERO = 2.0**-10  # of the range; the split that tells whether a factor of a complementarity is 0
 _WEIGHT_OF_WIDTH = 1.25  # the exponent of the share of its range that a variable has left, in its error
 _RELIABLE = 2  # observations, from which a pseudocost is trusted without trying the branches
-_PRIOR = 1e-9  # the weight of a pseudocost of 1 in the mean of all those observed
+# A gain from a range counts for less than one from a fractional integer, since a range has to be split again and again.
+_WORTH = np.array([1.0, 0.05])
+# The pseudocosts of those two kinds before any is observed. So an integer goes first, and an error is taken at its word.
+_FIRST_PSEUDOCOSTS = np.array([[1e12], [1.0]])
 # The two branches overlap, so that to deny both is a contradiction.
 _OVERLAP = 1e-12  # relative to the point, or to 1
 _INTEGER_OVERLAP = 0.75  # which rounding takes away
@@ -36,6 +39,11 @@ class Split(NamedTuple):
     score: float
     is_reliable: bool
 
+    @property
+    def worth(self) -> float:
+        """The factor on its gains, in its score."""
+        return float(_WORTH[int(self.is_spatial)])
+
 
 class Brancher:
     def __init__(self, program: RootProgram) -> None:
@@ -44,6 +52,8 @@ class Brancher:
         self._root_widths = (program.limits[::2] + program.limits[1::2])[:count]
         # Indexed by `is_spatial`, the variable and the branch.
         self._gains, self._counts = np.zeros((2, count, 2)), np.zeros((2, count, 2))
+        # The sums over all variables, for those without an observation of their own.
+        self._all_gains, self._all_distances = np.zeros((2, 2)), np.zeros((2, 2))
         variables, scope = program.ledger.variables, program.frame.scope
         factors = P.support(monomial for fact in scope.pairs for monomial in program.ledger[fact])
         self._in_pairs = {program.column_of(x) for x in factors if x in program.frame.scaled_of}
@@ -72,8 +82,9 @@ class Brancher:
         to_whole_values = np.column_stack([fractions, 1 - fractions])[columns]
         distances = np.where(kinds[:, None], errors[columns, None], to_whole_values)
         counts = self._counts[kinds, columns]
-        means = (self._gains.sum(axis=1) + _PRIOR) / (self._counts.sum(axis=1) + _PRIOR)
-        gains = distances * np.where(counts > 0, self._gains[kinds, columns] / np.maximum(counts, 1), means[kinds])
+        means = np.where(self._all_distances > 0, self._all_gains / self._all_distances, _FIRST_PSEUDOCOSTS)
+        pseudocosts = np.where(counts > 0, self._gains[kinds, columns] / np.maximum(counts, 1), means[kinds])
+        gains = _WORTH[kinds, None] * distances * pseudocosts
         scores = np.maximum(gains, NO_GAIN * gains.max()).prod(axis=1)
         for i in np.lexsort((-distances.prod(axis=1), kinds, -scores))[:most].tolist():
             column, is_spatial = int(columns[i]), bool(kinds[i])
@@ -85,6 +96,8 @@ class Brancher:
     def observe(self, split: Split, gains: Sequence[float]) -> None:
         self._gains[int(split.is_spatial), split.column] += np.array(gains) / split.distances
         self._counts[int(split.is_spatial), split.column] += 1
+        self._all_gains[int(split.is_spatial)] += gains
+        self._all_distances[int(split.is_spatial)] += split.distances
 
     def _limits(self, column: int, at: float, high: float) -> tuple[float, float]:
         if not self._is_integer[column]:

@@ -181,11 +181,11 @@ class Tree:
             gains = [min(child.bound - node.bound, room) if node.bound > -math.inf else 0.0 for child in children]
             self._brancher.observe(split, gains)
             self._trials += len(best)
-            score = math.prod(max(gain, NO_GAIN * room) for gain in gains)
+            score = math.prod(max(split.worth * gain, NO_GAIN * room) for gain in gains)
             misses += 1
             if score > best_score:
                 best, best_score, misses = children, score, 0
-            closes_a_branch = max(child.bound for child in children) >= self._bounder.level
+            closes_a_branch = max(child.bound for child in best) >= self._bounder.level
             if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or trying.spent:
                 break
         return best

@@ -90,6 +90,8 @@ class BranchAndBound(EndlessMove):
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
             grown.prove(whole)
+        if bound == -math.inf:
+            return Gain(outlook=self.FIRST_GAIN)  # which says nothing of a tree on better rows
         return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
 
     def _plant(self, whole: Budget) -> _Grown:

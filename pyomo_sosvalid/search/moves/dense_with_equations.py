@@ -19,13 +19,11 @@ from ...proving.bounds import Range
 from ...proving.minimum import squares_term
 from ...relaxation.rows import Row, stack
 from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
-from .base import Gain, Offer
+from .base import Gain
 from .dense_quadratic import BITS, DenseMove
 
 _LEAST_CONFLICTS = 0.2  # the share of all products that packing constraints have to rule out, without equations
 _FEWEST_ROUNDS = 5  # of the solver, for a bound of any use
-_USUAL_ROUNDS = 15
-_MOST_OF_THE_WORK = 0.7  # of what is left, for a run among the other moves
 
 
 class DenseWithEquations(DenseMove):
@@ -34,7 +32,7 @@ class DenseWithEquations(DenseMove):
     For a packing constraint `1 - sum x_j >= 0` in binaries, `x_i` times it is `-sum x_i x_j` over the others.
     """
 
-    DENSITIES = Range(0.05, math.inf)
+    DENSITIES = Range(0.05, math.inf)  # a sparser objective does better with its envelopes
 
     @cached_property
     def _equations(self) -> list[Row]:
@@ -73,7 +71,7 @@ class DenseWithEquations(DenseMove):
 
     def applies(self) -> bool:
         bounds = self.search.relaxation.bounds
-        if self.search.has_dense_bound or not super().applies():
+        if not super().applies():
             return False
         has_structure = bool(self._equations) or self._conflicts.mean() >= _LEAST_CONFLICTS
         return has_structure and all(bounds[z].low == 0 for z in self.variables) and not self.search.is_closed
@@ -105,18 +103,3 @@ class DenseWithEquations(DenseMove):
         self.descend_from(found.mean * tops, budget)
         self.record("sum of squares (doubly nonnegative)", budget, degree=2, cliques=1, largest_block=len(basis))
         return Gain()
-
-
-class SparseWithEquations(DenseWithEquations):
-    """With few products the LP comes first, since its envelopes often do as well for less."""
-
-    DENSITIES = Range(0.01, DenseWithEquations.DENSITIES.low)
-    FIRST_GAIN = 0.8
-
-    def usual_work(self) -> float:
-        return _USUAL_ROUNDS * round_cost(len(self.variables)) + self._proof_cost
-
-    def offer(self, budget: Budget) -> Offer | None:
-        """It cannot go on from where it stops, so it runs once."""
-        offer = super().offer(budget) if self.search.has_first_cuts else None
-        return None if offer is None else offer._replace(most_work=max(_MOST_OF_THE_WORK * budget.work, self.cost()))

@@ -11,7 +11,7 @@ from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import Role
 from ..bound_tightening import over_the_lp, tighten, tighten_each
 from ..state import Search
-from .base import Gain
+from .base import Gain, Offer
 from .prove_bound import prove_best
 from .separate import LinearMove, cut_rounds, first_cuts
 
@@ -36,6 +36,11 @@ class TightenBounds(LinearMove):
 
     def usual_work(self) -> float:
         return super().usual_work() * (1 + _LP_SOLVES_PER_RANGE * self._ranges / self.LP_SOLVES)
+
+    def offer(self, budget: Budget) -> Offer | None:
+        """Without a bound on the objective, the missing bounds of variables are the likeliest cause."""
+        offer = super().offer(budget)
+        return offer._replace(first_gain=1.0) if offer is not None and self.search.bound == -math.inf else offer
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
