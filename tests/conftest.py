@@ -9,3 +9,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 def without_a_tree(monkeypatch):
     """`relax_and_solve` leaves the branching to its solver, as it does on a model that is too large for its own."""
     monkeypatch.setattr("pyomo_sosvalid.search.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
+
+
+@pytest.fixture
+def no_rounds(monkeypatch):
+    """`relax_and_solve` stops its own search at the root, which leaves the gap to a global solver."""
+
+    def relax(run, downstream, most_rounds, clock, on_progress=None):
+        run.relax(clock.seconds / 3, keep_exact=False)
+
+    monkeypatch.setattr("pyomo_sosvalid.solving.solve_in_rounds", relax)

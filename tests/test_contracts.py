@@ -151,7 +151,7 @@ def test_a_global_solver_gets_no_domain_or_big_m_from_a_disjunct_that_is_off(big
 
 
 @needs_scip
-def test_a_global_solver_with_nested_logic_and_a_start():
+def test_a_global_solver_with_nested_logic_and_a_start(no_rounds):
     model, best = three_points()
     model.on = pyo.BooleanVar(range(4))
     model.rule = pyo.LogicalConstraint(expr=model.on[0].implies(pyo.atleast(2, *list(model.on.values())[1:])))

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,6 +17,7 @@ from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.heuristics.flat_start import flat_start
 from pyomo_sosvalid.heuristics.local_search import LocalSearch
+from pyomo_sosvalid.solving.handover import _Referee
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
 
@@ -157,18 +159,45 @@ class Witness:
         raise RuntimeError(json.dumps([pyo.value(model.cutoff.level.upper), pyo.value(model.cost), widths]))
 
 
-def test_a_crash_of_the_global_solver_costs_only_its_answer():
+def test_a_crash_of_the_global_solver_costs_only_its_answer(no_rounds):
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=Crashing(), relax_options=WEAK)
     assert result.incumbent == pytest.approx(best, abs=1e-5) and -2.01 < result.bound == result.proven_bound <= best
     assert "crashed with exit code 139" in str(result)
 
 
-def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it():
+def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it(no_rounds):
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "work_limit": 0.5})
     cutoff, start, widths = json.loads(result.notes[-1].partition("RuntimeError: ")[2].partition(". The")[0])
     assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5) and widths < 7.1
+
+
+def test_our_own_search_closes_the_gap_that_a_global_solver_leaves():
+    model, best = ripples()
+    result = sv.relax_and_solve(model, global_solver=Crashing())
+    assert (result.status, result.proven) == ("optimal", ["bound", "status"])
+    assert result.incumbent == pytest.approx(best, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("solvers_bound", "bound_at", "end"),
+    [
+        (-1.0, lambda t: -2 + t / 200, 35),  # behind the solver's first try
+        (-1.0, lambda t: -0.5, 55),  # ahead of it, but stalled
+        (-1.0, lambda t: -0.9 + t / 200, 100),
+        (-math.inf, lambda t: -math.inf if t < 60 else -0.5, 100),  # a large model's first LP
+    ],
+)
+def test_the_global_solver_takes_over_from_a_search_that_is_behind_or_has_stalled(solvers_bound, bound_at, end):
+    run = SimpleNamespace(
+        clock=Budget.counted(100, math.inf, 600), seconds=100, best_known=SimpleNamespace(incumbent=0)
+    )
+    referee = _Referee(run, solvers_bound)
+    while not referee.clock.expired:
+        run.clock.charge(1)
+        referee.review(bound_at(run.clock.elapsed), 0.0)
+    assert run.clock.elapsed == end
 
 
 def test_a_descent_ends_feasible_behind_a_large_coefficient():

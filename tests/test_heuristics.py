@@ -6,12 +6,16 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse as sp
 from support import blank
 
 from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.heuristics import table
 from pyomo_sosvalid.heuristics.base import Heuristic
+from pyomo_sosvalid.heuristics.bifurcation import Bifurcation
+from pyomo_sosvalid.heuristics.exchange_search import ExchangeSearch
+from pyomo_sosvalid.heuristics.exchanges import Exchanges
 from pyomo_sosvalid.heuristics.incumbents import Incumbents
 from pyomo_sosvalid.heuristics.moving_point import MovingPoint
 from pyomo_sosvalid.heuristics.multistart import Multistart
@@ -55,6 +59,67 @@ def binary_quadratic(seed, picks=None):
 def test_tabu_search_reaches_the_optimum_of_a_binary_quadratic(seed, picks):
     model, best = binary_quadratic(seed, picks)
     assert best_after(TabuSearch, store_of(model), 6) == best
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_simulated_bifurcation_reaches_the_optimum_of_a_binary_quadratic(seed):
+    model, best = binary_quadratic(seed)
+    assert best_after(Bifurcation, store_of(model), 3) == best
+
+
+def test_simulated_bifurcation_cuts_every_edge_of_an_even_torus_behind_an_objective_variable():
+    model, side = pyo.ConcreteModel(), 12
+    model.x, model.cut = pyo.Var(range(side), range(side), domain=pyo.Binary), pyo.Var()
+    x = model.x
+    edges = [(x[i, j], x[(i + a) % side, (j + 1 - a) % side]) for i, j in x for a in (0, 1)]
+    model.c = pyo.Constraint(expr=model.cut <= sum(u + v - 2 * u * v for u, v in edges))
+    model.cost = pyo.Objective(expr=model.cut, sense=pyo.maximize)
+    assert best_after(Bifurcation, store_of(model), 3) == pytest.approx(-len(edges))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_exchanges_are_all_the_short_steps_that_keep_the_equations(seed):
+    rng = np.random.default_rng(seed)
+    matrix, (can_fall, can_rise) = rng.integers(0, 2, (2, 8)), rng.random((2, 8)) < 0.6
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=8)))
+    falls, rises = steps < 0, steps > 0
+    is_short = (falls.sum(axis=1) <= 2) & (rises.sum(axis=1) <= 2) & steps.any(axis=1)
+    is_allowed = (falls <= can_fall).all(axis=1) & (rises <= can_rise).all(axis=1) & ~(steps @ matrix.T).any(axis=1)
+    found = Exchanges(sp.csr_matrix(matrix), np.ones(8, bool), rng).among(can_fall, can_rise)
+    listed = np.tensordot([-1, -1, 1, 1], np.eye(9, dtype=int)[found], 1)[:, :8]
+    assert set(map(tuple, listed)) >= set(
+        map(tuple, steps[is_short & is_allowed & falls.any(axis=1) & rises.any(axis=1)])
+    )
+    assert set(map(tuple, listed)) <= set(map(tuple, steps[is_short & is_allowed]))
+
+
+DIAGONAL = np.eye(3).ravel()
+LINES = [(0, 1), (3, 1), (6, 1), (0, 3), (1, 3), (2, 3)]  # the first cell and the stride of each, in a square
+# A feasible point, the largest value of each integer, and the constraints.
+CONSTRAINTS = {
+    "assignment": (DIAGONAL, 1, lambda x: [sum(x[i + k * s] for k in range(3)) == 1 for i, s in LINES]),
+    "stable set": (0 * DIAGONAL, 1, lambda x: [x[i] + x[(i + k) % 9] <= 1 for i in range(9) for k in (1, 3)]),
+    "knapsack": (0 * DIAGONAL, 1, lambda x: [sum((i + 2) * x[i] for i in range(9)) <= 21]),
+    "quadratic row": (DIAGONAL, 1, lambda x: [sum(x) == 3, sum(i * x[i] * x[i - 1] for i in range(9)) <= 3]),
+    "fixed total": (np.ones(6), 3, lambda x: [sum(x) == 6, x[0] * x[0] + x[1] <= 5]),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_exchanges_lead_from_a_feasible_point_to_the_optimum(name, seed):
+    start, top, constraints = CONSTRAINTS[name]
+    weights = np.random.default_rng(seed).integers(-9, 8, (len(start),) * 2)
+    model, *x = blank(*[(0, top)] * len(start))
+    for var, value in zip(x, start):
+        var.domain, var.value = pyo.Integers, int(value)
+    for constraint in constraints(x):
+        model.c.add(constraint)
+    model.cost = pyo.Objective(expr=sum(int(w) * x[i] * x[j] for (i, j), w in np.ndenumerate(weights)))
+    points = (p for p in itertools.product(range(top + 1), repeat=len(x)) if all(constraints(p)))
+    store = store_of(model)
+    store.check(read(model, plenty()).problem.start, plenty())
+    assert best_after(ExchangeSearch, store, 2) == min(p @ weights @ p for p in points)
 
 
 def test_a_moving_point_keeps_the_values_of_all_rows():

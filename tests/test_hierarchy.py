@@ -5,9 +5,10 @@ import itertools
 import math
 import random
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import least_slack, optimum, polar_pair, relax, steps
+from support import blank, least_slack, optimum, polar_pair, relax, steps
 
 import pyomo_sosvalid as sv
 
@@ -106,3 +107,19 @@ def test_term_sparsity_makes_a_large_quartic_affordable():
     model.cost = pyo.Objective(expr=cost + sum(v * v - v + 0.25 for v in x.values()))
     lp = relax(model, work_limit=6.5)
     assert any("term sparsity" in step for step in steps(lp)) and -1e-3 <= sv.verify(lp).bound <= 0
+
+
+CAMELS = {
+    "three humps": lambda x, y: 2 * x**2 - 1.05 * x**4 + x**6 / 6 - x * y + y**2,
+    "six humps": lambda x, y: 4 * x**2 - 2.1 * x**4 + x**6 / 3 + x * y - 4 * y**2 + 4 * y**4,
+    "tilted": lambda x, y: x**6 - 3 * x**3 + x * x * y + y**4 - y,
+}
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (-5, None)])
+@pytest.mark.parametrize("name", CAMELS)
+def test_a_polynomial_with_unequal_degrees_is_bounded_without_a_box(name, bounds):
+    model, x, y = blank(bounds, bounds)
+    model.cost = pyo.Objective(expr=CAMELS[name](x, y))
+    best = CAMELS[name](*np.meshgrid(*[np.linspace(-3, 3, 1201)] * 2)).min()
+    assert best - 2e-3 < sv.verify(relax(model)).bound <= best

@@ -110,3 +110,33 @@ def test_bounds_that_run_away_are_taken_back():
     scope, _ = presolved(model)
     own = filter(scope.ledger.variables.is_own, scope.variables())
     assert all(2 <= scope.bounds[v].low < 100 and scope.bounds[v].high == math.inf for v in own)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_leading_power_bounds_a_free_variable_on_both_sides(seed):
+    """Its polynomial's other coefficients are variables, as in a cubic equation of state."""
+    rng, degree = np.random.default_rng(seed), 3 + seed % 3
+    ranges = np.sort(rng.integers(-8, 9, (degree, 2))) + np.array([0, 1])
+    model, z, *coefficients = blank((None, None), *map(tuple, ranges.tolist()))
+    model.c.add(z**degree + sum(c * z**k for k, c in enumerate(coefficients)) == 0)
+    model.cost = pyo.Objective(expr=z)
+    scope = presolved(model)[0]
+    low, high = next(scope.bounds[v] for v, item in scope.ledger.variables.items() if item.name == z.name)
+    roots = np.concatenate([np.roots([1, *corner[::-1]]) for corner in itertools.product(*ranges)])
+    real = roots[roots.imag == 0].real
+    assert -1000 < low <= real.min() + 1e-9 and real.max() - 1e-9 <= high < 1000
+    assert -1000 < sv.verify(relax(model, degree=1, objective_bound=False)).bound <= real.min() + 1e-9
+
+
+def test_bounds_reach_the_end_of_a_long_recursion_whatever_the_order_of_its_constraints():
+    """Each period's output is at most the root of its capital, and the next capital is 1 more than that output."""
+    periods = np.random.default_rng(0).permutation(60).tolist()
+    model, *x = blank((4, 4), *[(0, None)] * 120)
+    capital, output = x[:61], x[61:]
+    for t in periods:
+        model.c.add(output[t] <= pyo.sqrt(capital[t]))
+        model.c.add(capital[t + 1] == 1 + output[t])
+    model.cost = pyo.Objective(expr=-capital[-1])
+    scope = presolved(model)[0]
+    last = next(scope.bounds[v] for v, item in scope.ledger.variables.items() if item.name == capital[-1].name)
+    assert last.high == pytest.approx((3 + 5**0.5) / 2, abs=0.02)

@@ -11,7 +11,7 @@ from pyomo_sosvalid.search.scheduler import Scheduler
 class Gap:
     """In place of a search: a bound that the moves raise towards an incumbent of 0."""
 
-    target, is_closed = 0.0, False
+    target, is_closed, has_first_cuts = 0.0, False, False
 
     def __init__(self, skipped=()):
         self.best, self.settings = SimpleNamespace(value=-1.0), SimpleNamespace(skipped_moves=skipped)
@@ -69,3 +69,14 @@ def test_a_move_that_gains_nothing_is_given_up_and_named():
 def test_a_move_that_was_fruitless_before_is_skipped():
     work, _ = work_by_move([finite("barren", 0.0), finite("once", 0.5)], skipped={"barren"})
     assert work == {"barren": 0, "once": 0.1}
+
+
+def test_a_move_that_waits_for_the_first_cuts_runs_even_if_they_gain_nothing():
+    class First(finite("first", 0.0)):
+        def run(self, budget):
+            self.search.has_first_cuts = True
+            return super().run(budget)
+
+    waiting = finite("waiting", 0.5)
+    waiting.applies = lambda self: self.search.has_first_cuts
+    assert work_by_move([waiting, First])[0]["waiting"] == 0.1

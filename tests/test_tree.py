@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank
+from support import blank, relax
 from test_presolve import presolved
 
 import pyomo_sosvalid as sv
@@ -131,6 +131,26 @@ def test_without_an_incumbent_the_bound_reaches_the_integer_optimum(seed):
     program = root_of(model)
     tree = grown(program, math.inf)
     assert tree.is_finished and best - 1e-4 <= verified(model, program, tree) <= best
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_choice_between_integers_and_ranges_does_not_depend_on_the_unit_of_the_objective(seed):
+    nodes = set()
+    for unit in 2**3, 2**30:
+        model, best = knapsack(seed)
+        model.x, model.y, model.level = pyo.Var(bounds=(-2, 3)), pyo.Var(bounds=(0.5, 4)), pyo.Var()
+        model.c = pyo.Constraint(expr=model.cost.expr + FUNCTIONS["waves"](pyo, model.x, model.y) <= model.level)
+        model.cost.expr = unit * model.level
+        nodes.add(grown(root_of(model), unit * (best + FUNCTIONS["waves"](np, *GRID).min() - 0.1)).nodes)
+    assert len(nodes) == 1 and min(nodes) > 1
+
+
+def test_a_leaf_is_proven_with_the_bounds_that_only_its_node_has():
+    """The products of free variables get ranges by branching. The least is at `a + b = s` and `u = v = w = 1`."""
+    model, a, b, u, v, w, s = blank((None, None), (None, None), *[(1, None)] * 4)
+    model.c.add(a + b >= s)
+    model.cost = pyo.Objective(expr=(0.3 * a + 0.3 * b) * (0.7 * u + 1.1 * v + 0.9 * w) / s)
+    assert 0.809 < sv.verify(relax(model, work_limit=0.5, degree=1)).bound <= 0.3 * (0.7 + 1.1 + 0.9)
 
 
 def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():

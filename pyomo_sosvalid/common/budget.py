@@ -187,6 +187,10 @@ class Budget:
         finishing.set_aside(0.0)
         return finishing
 
+    def cut_short(self, seconds: float) -> None:
+        """Leave it at most so many more seconds. The shares that it has given keep theirs."""
+        self._deadline = min(self._deadline, self.run.now() + seconds)
+
     def charge(self, work: float) -> None:
         self.run.work_done += work
         budget: Budget | None = self

@@ -58,7 +58,7 @@ class ExchangeSearch(IntegerHeuristic):
         self.share = _SHARE
         walk, random, (low, high) = self._walk, self.random, self.incumbents.box.T
         walk.jump_to(self.incumbents.array(self.incumbents.point or {}))
-        size = np.count_nonzero(self.is_movable & (walk.x > low))
+        size = int((self.is_movable & (walk.x > low)).sum())
         random_steps = random.uniform(*_RANDOM_WALK) * size if self.attempts else 0.0
         longest = _SHORTEST_TENURE + random.uniform(*_LONGEST_TENURE) * size
         # The step from which each variable may fall, and that from which it may rise. The last is `nothing`.

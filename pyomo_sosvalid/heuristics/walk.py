@@ -22,7 +22,7 @@ _MOST_SLACKS = 60_000  # in one batch
 
 
 def fits_in_memory(quadratic: Quadratic, is_packing: np.ndarray) -> bool:
-    count, checked_rows = len(quadratic.slopes), np.count_nonzero(~quadratic.is_equality & ~is_packing)
+    count, checked_rows = len(quadratic.slopes), int((~quadratic.is_equality & ~is_packing).sum())
     return count * (count * (1 + len(quadratic.row_hessians)) + checked_rows) <= _MOST_ENTRIES
 
 

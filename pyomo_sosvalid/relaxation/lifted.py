@@ -233,7 +233,7 @@ class Relaxation:
     def minimise(self, cost: FloatPoly, budget: Budget, is_for_obbt: bool = False) -> LinearSolution:
         """Solve the LP. If it is unbounded, the point is the optimum in a large box, good for separation only."""
         self._pass_to_solver(budget)
-        solution = self._program.solve(vector(cost, self.columns), budget, simplex_only=is_for_obbt)
+        solution = self._program.solve(vector(cost, self.columns), budget, is_for_obbt)
         if solution.status == "infeasible":
             self._refute(solution.duals)
         if solution.status == "unbounded" and not is_for_obbt:

@@ -33,7 +33,7 @@ def relax_and_solve(
     """Bound the optimum of `model` by relaxing a clone, seek feasible points, and refine until the two meet.
 
     `solver` is a Pyomo LP or MILP solver or its name, and `local_solver` an NLP solver in place of the built-in one.
-    A `global_solver` gets the strengthened exact model, and takes the place of the rounds of `solver`.
+    A `global_solver` tries the exact model first, and takes over from the rounds if they fall behind it or stall.
     A round lasts for as long as each solve narrows the gap, and `rounds` is the most of them.
     The gap is closed within `gap` times the incumbent's size, or within `abs_gap`.
     A `work_limit` lifts the default `time_limit`, and gives the same result on any machine.

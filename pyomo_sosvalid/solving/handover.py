@@ -1,4 +1,4 @@
-"""A global solver: a brief try on the model as it is, and then the rest of the time with all that we know.
+"""A global solver beside our own search. It tries first, and takes over if we fall behind it or stall.
 
 Where its word alone would close the gap, a second solve and our own search then seek a point that contradicts it.
 """
@@ -6,43 +6,56 @@ Where its word alone would close the gap, a second solve and our own search then
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from ..boundary.solve.global_solver import Help, Reply, solve_apart
 from ..boundary.solve.pyomo_solvers import Effort, PyomoSolver
 from ..common.budget import Budget
+from ..common.record import Record
 from ..search.settings import Pause
 from .relaxed import Relaxed
 from .run import Run
-from .unbounded import seek_unboundedness
+from .turns import OnProgress
 
 # Shares of the whole time limit.
 _FIRST_TRY_SHARE = 0.08
-_RELAXATION_SHARE = 0.3
-_FIRST_POINT_SHARE = 0.08
+_FIRST_COMPARISON = 0.3  # from then on, our search has to be ahead of the solver's first try
+_FIRST_STALL = 0.5  # and from then on it has to keep gaining
+_LAST_HANDOVER = 0.7  # after that the solver could do little
+_WINDING_UP_SHARE = 0.04  # for our search to end in, on top of the time for its proof
 _CHALLENGE_SHARE = 0.07  # kept back from the solver
+
+_RELAXATION_SHARE = 0.25  # of the time that is left, for the rows that go to the solver
 
 # Shares of the time in which a claim is challenged.
 _STARTS_SHARE = 0.25
 _SECOND_SOLVE_SHARE = 0.25
 
 _SOLVERS_RATE = 4.0  # on integers: the gaps that it is taken to close in the time limit
-_LONGEST_FIRST_TRY = 10.0  # seconds
 _LEAST_CHALLENGE = 2.0  # seconds, if there are so many left
 _LEAST_SECONDS = 0.1
-_LARGE = 0.02  # of the time limit: what it takes to hand a large model over
-_ROWS_WORTH_HAVING = 0.1  # the share of the solver's gap that our bound has to close, for our rows to go along
+_TO_HAND_OVER_A_VARIABLE = 4e-4  # seconds; a model is large if that would use up the first try
+_LEAD = 0.05  # the share of the solver's gap that our bound has to close, to count as ahead
+_STALLED = 0.02  # the share of our gap that the second half of our time has to close
 _SOLVER_GAP = 0.9  # of the requested one
 _LAST_STARTS = 12  # if the solver has failed
 _CONFIRMING_STARTS = 4
 
 
-def solve_globally(run: Run, name_or_solver: Any, in_rounds: Callable[[Budget], None]) -> None:
-    """`in_rounds` is our own search, within a clock."""
+class InRounds(Protocol):
+    """Our own search, within a clock."""
+
+    def __call__(self, clock: Budget, on_progress: OnProgress | None = None) -> None: ...
+
+
+def solve_globally(run: Run, name_or_solver: Any, in_rounds: InRounds) -> None:
     handover, best_known = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.best_known
-    handover.solve()
-    if not run.relaxations or (best_known.is_closed and not (best_known.is_proven or best_known.is_unbounded)):
+    handover.try_first()
+    if not best_known.is_closed:
+        referee = _Referee(run, handover.claims.bound)
+        in_rounds(referee.clock, referee.review)
+        handover.take_over()
+    if not run.relaxations or handover.rests_on_its_word:
         handover.challenge(in_rounds)
     if handover.claims.is_discredited and not best_known.is_closed and not run.clock.expired:
         in_rounds(run.clock)
@@ -50,33 +63,66 @@ def solve_globally(run: Run, name_or_solver: Any, in_rounds: Callable[[Budget], 
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
 
 
+class _Referee:
+    """Cuts our own search's `clock` short once the solver is the better bet."""
+
+    def __init__(self, run: Run, solvers_bound: float) -> None:
+        self._run, self._solvers_bound = run, solvers_bound
+        self.clock = run.clock.share(math.inf)
+        self._record, self._start = Record(), run.clock.elapsed
+
+    def review(self, bound: float, seconds_to_prove: float) -> None:
+        run, record = self._run, self._record
+        record.add(run.clock.elapsed - self._start - record.work, bound)
+        share, incumbent = run.clock.elapsed / run.seconds, run.best_known.incumbent
+        latest, earlier = record.bound_after(record.work), record.bound_after(record.work / 2)
+        is_behind = self._solvers_bound > -math.inf and not _has_gained(self._solvers_bound, latest, incumbent, _LEAD)
+        has_stalled = earlier > -math.inf and not _has_gained(earlier, latest, incumbent, _STALLED)
+        is_due = (is_behind and share > _FIRST_COMPARISON) or (has_stalled and share > _FIRST_STALL)
+        if is_due and share < _LAST_HANDOVER:
+            self.clock.cut_short(seconds_to_prove + _WINDING_UP_SHARE * run.seconds)
+
+
 class _Handover:
     def __init__(self, run: Run, solver: PyomoSolver) -> None:
         self._run, self._best_known, self._solver = run, run.best_known, solver
         self.claims = run.listen_to("global solver")
+        self._overhead = _TO_HAND_OVER_A_VARIABLE * len(run.points.variables)  # the seconds of a call beyond its limit
+        self._is_large = self._overhead > _FIRST_TRY_SHARE * run.seconds
 
-    def solve(self) -> None:
-        run, best_known = self._run, self._best_known
+    @property
+    def rests_on_its_word(self) -> bool:
+        """Whether the solver's claim closes the gap, and nothing that is proven or confirmed does."""
+        best_known, evidence = self._best_known, self._best_known.evidence
+        closes = self.claims.bound == math.inf or best_known.is_closed_by(self.claims.bound)
+        return closes and not (
+            best_known.is_closed_by(max(evidence.proven, evidence.confirmed)) or evidence.is_unbounded
+        )
+
+    def try_first(self) -> None:
+        points, seconds = self._run.points, _FIRST_TRY_SHARE * self._run.seconds
+        if not self._is_large:
+            self._overhead = max(self._ask(points.scratch, points.variables, Help(), seconds) - seconds, 0.0)
+
+    @property
+    def _seconds_for_the_solver(self) -> float:
+        return self._run.clock.seconds - self._overhead - _CHALLENGE_SHARE * self._run.seconds
+
+    def take_over(self) -> None:
+        """The rest of the time, with our incumbent and bounds, and with our rows if they beat a first try."""
+        run, best_known, relaxed = self._run, self._best_known, self._run.relaxations[-1]
         model, variables = run.points.scratch, run.points.variables
-        seconds = min(_FIRST_TRY_SHARE * run.seconds, _LONGEST_FIRST_TRY)
-        overhead = max(self._ask(model, variables, Help(), seconds) - seconds, 0.0)
-        if best_known.is_closed:
+        if best_known.is_closed or self.claims.is_discredited or not relaxed.has_objective:
             return
-        solvers_bound = self.claims.bound
-        pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
-        relaxed = run.relax(_RELAXATION_SHARE * run.seconds, keep_exact=True, pause=pause)
-        seek_unboundedness(run)
-        if best_known.is_closed or not relaxed.has_objective:
-            return
-        run.primal.explore(_FIRST_POINT_SHARE * run.seconds, 1, until_found=True)
-        is_large = solvers_bound == -math.inf and overhead > _LARGE * run.seconds  # more rows would only hold it up
-        if not is_large and _have_rows_paid(best_known.proven, solvers_bound, best_known.incumbent):
+        are_rows_ahead = _has_gained(self.claims.bound, best_known.proven, best_known.incumbent, _LEAD)
+        if are_rows_ahead and not self._is_large and self._seconds_for_the_solver > 0:
+            pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
+            relaxed = run.relax(_RELAXATION_SHARE * run.clock.seconds, keep_exact=True, pause=pause)
             model, variables = relaxed.model, relaxed.variables
-        seconds = run.clock.seconds - overhead - _CHALLENGE_SHARE * run.seconds
-        if seconds > 0 and not best_known.is_closed and not self.claims.is_discredited:
-            self._ask(model, variables, self._help(relaxed), seconds)
+        if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_discredited):
+            self._ask(model, variables, self._help(relaxed), self._seconds_for_the_solver)
 
-    def challenge(self, in_rounds: Callable[[Budget], None]) -> None:
+    def challenge(self, in_rounds: InRounds) -> None:
         """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
         run, best_known = self._run, self._best_known
         is_infeasible, starts = self.claims.bound == math.inf, run.primal.starts
@@ -135,7 +181,8 @@ class _Handover:
         return reply
 
 
-def _have_rows_paid(ours: float, solvers: float, incumbent: float) -> bool:
-    if solvers == -math.inf:
-        return ours > solvers
-    return ours - solvers > _ROWS_WORTH_HAVING * min(incumbent - solvers, max(abs(solvers), 1.0))
+def _has_gained(before: float, after: float, incumbent: float, share: float) -> bool:
+    """Whether a bound has risen by this share of the gap, or of its own size if that is less."""
+    if before == -math.inf:
+        return after > before
+    return after - before > share * min(incumbent - before, max(abs(before), 1.0))

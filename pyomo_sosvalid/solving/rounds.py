@@ -18,7 +18,7 @@ from ..solvers.linear.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
-from .turns import Turns
+from .turns import OnProgress, Turns
 from .unbounded import seek_unboundedness
 
 # Shares of the whole time limit.
@@ -66,8 +66,10 @@ def downstream_of(solver: Any) -> Downstream | None:
     return None if isinstance(solver, str) and solver == "highs" else Downstream(solver)
 
 
-def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget) -> None:
-    """Within `clock`, which may be a part of the run's."""
+def solve_in_rounds(
+    run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget, on_progress: OnProgress | None = None
+) -> None:
+    """Within `clock`, which may be a part of the run's. A caller with `on_progress` goes on where the rounds stop."""
     best_known, claims = run.best_known, run.listen_to("solver")
     relaxed = run.relax(_RELAXATION_SHARE * clock.seconds, keep_exact=False, pause=_pause(run))
     if run.primal.has_local_solver:
@@ -75,7 +77,7 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
     if best_known.is_proven:
         run.rounds += 1
         return
-    turns = Turns(run, relaxed, clock)
+    turns = Turns(run, relaxed, clock, on_progress or (lambda bound, seconds: None))
     rounds = _Rounds(run, relaxed, downstream, claims, turns, clock)
     relaxed.use_objective_rows(False)
     try:
@@ -93,7 +95,7 @@ def solve_in_rounds(run: Run, downstream: Downstream | None, most_rounds: int, c
         relaxed.use_objective_rows(True)
     if not best_known.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
-    if not (best_known.is_closed or turns.needs_the_rest) and relaxed.has_objective:
+    if not (best_known.is_closed or turns.needs_the_rest or on_progress) and relaxed.has_objective:
         run.notes.append(_why_it_stopped(relaxed))
     run.notes += [] if downstream is None else downstream.notes
 

@@ -6,6 +6,7 @@ The solver is paused in its callback while the search takes its steps, so neithe
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from ..common.budget import Budget
 from ..common.record import Record
@@ -19,13 +20,18 @@ _SOLVERS_START_WITHOUT_A_POINT = 0.35
 _TURN = 0.02  # of the time limit; the search waits until it is owed this much
 _WORTH_PROVING = 0.25  # the share of its gap that the search has to close while its time doubles, once a solver has
 
+OnProgress = Callable[[float, float], None]
+
 
 class Turns:
-    """Without a search that can go on, as for a model in windows, the solver has all the time."""
+    """Without a search that can go on, as for a model in windows, the solver has all the time.
 
-    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget) -> None:
+    `on_progress` is told each bound of either, in floats, and the seconds that its proof would take.
+    """
+
+    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget, on_progress: OnProgress) -> None:
         self._run, self._best_known, self._relaxed, self._clock = run, run.best_known, relaxed, clock
-        self._search = relaxed.search
+        self._search, self._on_progress = relaxed.search, on_progress
         self._own, self._solvers = Record(), Record()
         self._own.add(0.0, self._bound)
         self._paused_at = clock.elapsed
@@ -57,6 +63,7 @@ class Turns:
         """Go on with the search, if a turn is due. All the time since the last call counts as the solver's."""
         waited = self._clock.elapsed - self._paused_at
         self._solvers.add(waited, solvers_bound)
+        self._report(solvers_bound)
         share = _LEADERS_SHARE if self._leads else 1 - _LEADERS_SHARE
         self._credit += waited * share / (1 - share)
         is_due = self._credit > _TURN * self._run.seconds
@@ -89,7 +96,11 @@ class Turns:
             return False
         self._relaxed.keep(self._search.proven)
         self._own.add(self._clock.elapsed - start, self._bound)
+        self._report(self._bound)
         return has_stepped
+
+    def _report(self, bound: float) -> None:
+        self._on_progress(max(bound, self._bound), self._clock.seconds - self.seconds_to_spare)
 
     def _refute(self) -> None:
         self._search = None

@@ -116,6 +116,13 @@ def _point_within(run: Run, limits: Limits, trail: list[CheckedPoint], clock: Bu
     if clock.expired:
         return NO_POINT
     found = checked(run.primal.descend_within(start, limits, clock.seconds))
+    if (
+        not trail
+        and (overhang := np.abs(np.array(start, dtype=float)).max(initial=0.0) / highs.max(initial=1.0)) > _OVERHANG
+    ):
+        # From the edge of the box, an interior-point method can end at a worse point than it starts from.
+        pulled_in = checked((np.array(start, dtype=float) / overhang).tolist())
+        found = min(found, pulled_in, key=lambda point: point.value)
     if trail and not found.value < trail[-1].value:
         found = checked(run.primal.descend_within(trail[-1].values, limits, clock.seconds))
     return found

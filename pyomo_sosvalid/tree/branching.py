@@ -24,7 +24,7 @@ _WEIGHT_OF_WIDTH = 1.25  # the exponent of the share of its range that a variabl
 _RELIABLE = 2  # observations, from which a pseudocost is trusted without trying the branches
 # A gain from a range counts for less than one from a fractional integer, since a range has to be split again and again.
 _WORTH = np.array([1.0, 0.05])
-# The pseudocosts of those two kinds before any is observed. So an integer goes first, and an error is taken at its word.
+# The pseudocosts of those two kinds before any is observed: an integer goes first, and an error counts in full.
 _FIRST_PSEUDOCOSTS = np.array([[1e12], [1.0]])
 # The two branches overlap, so that to deny both is a contradiction.
 _OVERLAP = 1e-12  # relative to the point, or to 1
