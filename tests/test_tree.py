@@ -153,6 +153,20 @@ def test_a_leaf_is_proven_with_the_bounds_that_only_its_node_has():
     assert 0.809 < sv.verify(relax(model, work_limit=0.5, degree=1)).bound <= 0.3 * (0.7 + 1.1 + 0.9)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tree_on_an_unbounded_lp_splits_the_objective_until_it_has_a_bound(seed):
+    """The one eigenvalue of a positive matrix that has a nonnegative eigenvector is its largest."""
+    matrix = np.random.default_rng(seed).uniform(0.5, 9, (3, 3))
+    model, value, *vector = blank(*[(0, None)] * 4)
+    for row, entry in zip(matrix.tolist(), vector):
+        model.c.add(sum(a * x for a, x in zip(row, vector)) == value * entry)
+    model.c.add(sum(vector) == 1)
+    model.cost = pyo.Objective(expr=-value)
+    program, best = root_of(model), -np.linalg.eigvals(matrix).real.max()
+    tree = grown(program, best - 0.01)
+    assert tree.root_bound == -math.inf and verified(model, program, tree) == pytest.approx(best - 0.01, abs=1e-6)
+
+
 def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
     model, best = two_variables("waves"), FUNCTIONS["waves"](np, *GRID).min()
     program = root_of(model)

@@ -13,7 +13,7 @@ from ..search.moves.base import Move
 from ..search.moves.branch_and_bound import BranchAndBound
 from ..search.moves.climb_hierarchy import ClimbHierarchy
 from ..search.moves.cutoff import RelaxUnderCutoff
-from ..search.moves.dense_branching import DenseBranching, SparseBranching
+from ..search.moves.dense_branching import DenseBranching
 from ..search.moves.dense_quadratic import DenseQuadratic
 from ..search.moves.dense_with_equations import DenseWithEquations
 from ..search.moves.describe_set import BoundBySquares, DescribeCliques, DescribeSet
@@ -50,7 +50,6 @@ MOVES: tuple[type[Move], ...] = (
     FindBounds,
     CompleteProducts,
     ClimbHierarchy,
-    SparseBranching,
     RelaxUnderCutoff,
     BranchAndBound,
 )

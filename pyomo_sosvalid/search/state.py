@@ -66,7 +66,7 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last plain program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
-        self.has_first_cuts = self.has_dense_bound = self.has_dense_tree = self.has_hierarchy_paid = False
+        self.has_first_cuts = self.has_dense_bound = self.has_hierarchy_paid = False
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
         self.heuristics = Heuristics(incumbents)
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's

@@ -10,12 +10,13 @@ import numpy as np
 from ..common.budget import Budget
 from ..relaxation.rows import CONSTRAINT
 from ..solvers.linear.node_lp import NodeSolution
+from .envelopes import SIGNS, WIDEST
 from .node import Node, State
 from .node_program import NodeProgram
 from .propagation import Conflict, Propagator
 from .rows import NodeRows
 from .tightening import Tightener
-from .trail import Trail
+from .trail import AT_THE_ROOT, Domain, Trail
 
 _SOLVES = 6  # the most for one node, with new tangents between them
 _SOLVES_AT_THE_ROOT = 40
@@ -34,6 +35,9 @@ class Bounder:
         self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
         self.tightener = Tightener(rows, self._lp, trail)
         self.level = math.inf
+        cost = self._program.cost[: len(self._program.variables)]
+        # The end that it presses on, if the objective is one variable.
+        self._objective_keys = [2 * j + (cost[j] < 0) for j in np.flatnonzero(cost) if np.count_nonzero(cost) == 1]
         self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
         self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
 
@@ -52,6 +56,8 @@ class Bounder:
         budget = budget.share(_MOST_WORK)
         for count in range(1, most + 1):
             before, solution = node.bound, self._solve(node, basis, budget)
+            if solution.status != "optimal" and node.bound == -math.inf:
+                self._aim_at_the_objective(state)
             if solution.status != "optimal" or node.bound >= self.level:
                 return
             state.point, basis = solution.point, None
@@ -78,6 +84,14 @@ class Bounder:
                 self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
         return solution
 
+    def _aim_at_the_objective(self, state: State) -> None:
+        """Have the objective's variables split on the sides without an end. Far out, a branch may be empty."""
+        count, cost = len(self._program.variables), self._program.cost
+        lower, upper = -state.domain.limits[::2], state.domain.limits[1::2]
+        state.point = np.clip(0.0, lower, upper)
+        is_endless = np.where(cost > 0, lower == -math.inf, upper == math.inf)
+        state.errors = (np.abs(cost) * is_endless * (np.abs(state.point) < WIDEST))[:count]
+
     def _measure_errors(self, state: State, solution: NodeSolution) -> float:
         """Set the variables' errors and the next points of contact.
 
@@ -98,8 +112,18 @@ class Bounder:
                 held_by_tangents += float(weighted[is_convex].sum())
                 contacts[i] = _with_contacts(contacts[i], point[family.operands[:, 0]], is_convex)
             errors += rows.incidences[i] @ weighted
+        for key in self._objective_keys:
+            errors[key // 2] += self._held_by_a_split(key, state.domain, point)
         state.errors, state.contacts = errors * rows.cost_unit, contacts
         return held_by_tangents * rows.cost_unit
+
+    def _held_by_a_split(self, key: int, domain: Domain, point: np.ndarray) -> float:
+        """Where the objective only sits at the end that a branch gave it, no other split can raise the bound."""
+        column, change = key // 2, int(domain.changes[key])
+        is_from_a_split = change != AT_THE_ROOT and self._trail[change].reason is None
+        if not is_from_a_split or SIGNS[key % 2] * point[column] + domain.limits[key] > _LEAST_ERROR:
+            return 0.0
+        return abs(self._lp.cost[column]) * min(domain.widths[column], max(abs(point[column]), 1.0))
 
 
 def _with_contacts(contacts: np.ndarray, values: np.ndarray, is_new: np.ndarray) -> np.ndarray:

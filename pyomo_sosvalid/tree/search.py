@@ -134,7 +134,7 @@ class Tree:
         return has_point and node.bound < self._bounder.level and node.depth < _DEEPEST
 
     def _seek_point(self, node: Node, is_last_chance: bool = False) -> None:
-        point = None if node.state is None or node.bound >= self._bounder.level else node.state.point
+        point = node.state.point if node.state is not None and -math.inf < node.bound < self._bounder.level else None
         if point is not None and (is_last_chance or self._incumbents.wants(not self._brancher.fractions(point).any())):
             self._incumbents.take(self._program.frame.point(point[: len(self._program.variables)].tolist()))
         self._take_level()
@@ -178,7 +178,9 @@ class Tree:
             if split.is_reliable and split.score <= best_score:
                 continue
             children = self._children(node, split, trying)
-            gains = [min(child.bound - node.bound, room) if node.bound > -math.inf else 0.0 for child in children]
+            if node.bound == -math.inf:  # no gain can be measured
+                return children
+            gains = [min(child.bound - node.bound, room) for child in children]
             self._brancher.observe(split, gains)
             self._trials += len(best)
             score = math.prod(max(split.worth * gain, NO_GAIN * room) for gain in gains)

@@ -10,6 +10,7 @@ from ...common.record import Record
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
+from ...relaxation.lifted import Relaxation
 from ...tree.leaves import ProofCost
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
@@ -19,6 +20,7 @@ from .base import EndlessMove, Gain, Offer
 from .prove_bound import prove_best
 
 _HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
+_NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _LEAST_WORK = 0.1
 _WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
 
@@ -37,7 +39,9 @@ class BranchAndBound(EndlessMove):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._grown: _Grown | None = None
-        self._planted_at = -math.inf  # the value of the rows, for the latest tree
+        # The relaxation of the latest tree, and its value then.
+        self._planted_on: Relaxation | None = None
+        self._planted_at = -math.inf
 
     @property
     def hope(self) -> float:
@@ -67,7 +71,8 @@ class BranchAndBound(EndlessMove):
         if not root.relaxation.has_envelopes or root.is_lp_slow or not root.has_first_cuts:
             return False
         is_better = share_gained(self._planted_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
-        return (self._grown is None or is_better) and root.relaxation.entries <= MOST_NONZEROS
+        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._planted_on
+        return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
         is_growing = self._grown is not None and not self._grown.tree.is_finished
@@ -90,13 +95,14 @@ class BranchAndBound(EndlessMove):
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
             grown.prove(whole)
-        if bound == -math.inf:
-            return Gain(outlook=self.FIRST_GAIN)  # which says nothing of a tree on better rows
+        if bound == -math.inf and (grown.tree.is_finished or grown.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
+            return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
         return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
 
     def _plant(self, whole: Budget) -> _Grown:
         prove_best(self.search, whole)
         earlier, self._planted_at = self._grown, self.search.strongest.best.value
+        self._planted_on = self.search.strongest.relaxation
         new = _Grown(self.search, whole)
         new.grow(self._work_to_plant, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)

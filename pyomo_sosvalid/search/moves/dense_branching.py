@@ -15,7 +15,6 @@ from ...algebra import polynomial as P
 from ...algebra.rational import ONE
 from ...checker.steps import Term
 from ...common.budget import Budget
-from ...proving.bounds import Range
 from ...relaxation.rows import Row, stack
 from ...solvers.conic.dense_splitting import round_cost
 from ..dense.node import Node
@@ -23,7 +22,7 @@ from ..dense.program import BoxProgram
 from ..dense.proof import TreeProof, work_to_prove
 from ..progress import Progress, share_gained
 from ..state import Evidence
-from .base import Gain, Offer
+from .base import Gain
 from .dense_quadratic import DenseMove
 from .dense_with_equations import DenseWithEquations
 
@@ -51,7 +50,7 @@ _BRANCHES = Patience(least_share=0.01, steps=8)
 
 
 class DenseBranching(DenseMove):
-    DENSITIES = Range(0.1, math.inf)  # the share of all products that the objective has
+    LEAST_DENSITY = 0.1
 
     @cached_property
     def variables(self) -> list[int]:
@@ -68,7 +67,7 @@ class DenseBranching(DenseMove):
         if not _FEWEST_VARIABLES <= count <= _MOST_VARIABLES or not self.is_boxed:
             return False
         density = sum(len(set(monomial)) == 2 for monomial in self.objective) / math.comb(count, 2)
-        if not self.DENSITIES.low <= density < self.DENSITIES.high:
+        if density < self.LEAST_DENSITY:
             return False
         return not DenseWithEquations(search).applies()  # which is far quicker where all the products matter
 
@@ -87,7 +86,6 @@ class DenseBranching(DenseMove):
 
     def run(self, budget: Budget) -> Gain:
         basis = [(), *self.columns]
-        self.search.has_dense_tree = True
         root = Node(self._program, np.arange(len(basis)), {})
         self._solve(root, root, _ROOT_ROUNDS, budget)
         if root.bound < self._goal:
@@ -168,15 +166,3 @@ class DenseBranching(DenseMove):
         relaxation.add(row for row, _ in multipliers)
         multipliers += filter(None, [relaxation.objective_row])
         search.best, search.is_best_proven = Evidence(root.certificate.bound, multipliers), True
-
-
-class SparseBranching(DenseBranching):
-    """With few products the LP comes first, since its odd cycles often close the gap for less."""
-
-    DENSITIES = Range(0.01, DenseBranching.DENSITIES.low)
-    FIRST_GAIN = 0.8
-
-    def offer(self, budget: Budget) -> Offer | None:
-        """It cannot go on from where it stops, so it runs once, with all the work."""
-        offer = super().offer(budget) if self.search.has_first_cuts and not self.search.has_dense_tree else None
-        return None if offer is None else offer._replace(most_work=budget.work)

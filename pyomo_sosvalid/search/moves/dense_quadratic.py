@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +13,6 @@ from ...checker.steps import Term
 from ...common.budget import Budget
 from ...common.costs import DenseQuadratic as Cost
 from ...common.linear import MixedIntegerProgram, relation_sides
-from ...proving.bounds import Range
 from ...proving.minimum import squares_term
 from ...relaxation.rows import stack
 from ...solvers.conic.low_rank import LowRankSolution, round_cost, solve_low_rank
@@ -32,12 +30,11 @@ _WORK_FOR_A_POINT = 0.5  # estimated seconds
 class DenseMove(DirectMove):
     """A move for an objective that is a dense quadratic in many bounded variables."""
 
-    # The share of all products that the objective has. A sparser one splits into cliques.
-    DENSITIES = Range(0.02, math.inf)
+    LEAST_DENSITY = 0.02  # the share of all products that the objective has; a sparser one splits into cliques
 
     def applies(self) -> bool:
-        count, (least, most) = len(self.variables), self.DENSITIES
-        is_dense = count >= _FEWEST_VARIABLES and least <= len(self.objective) / (count**2 / 2) < most
+        count = len(self.variables)
+        is_dense = count >= _FEWEST_VARIABLES and len(self.objective) >= self.LEAST_DENSITY * count**2 / 2
         is_wanted = P.degree(self.objective) == 2 and (self.search.settings.degree or 2) >= 2
         return is_dense and is_wanted and self.is_boxed
 

@@ -5,7 +5,6 @@ Assignment problems have the first kind, and stable sets the second.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -15,7 +14,6 @@ from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
 from ...common.costs import DenseWithEquations as Cost
-from ...proving.bounds import Range
 from ...proving.minimum import squares_term
 from ...relaxation.rows import Row, stack
 from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
@@ -32,7 +30,7 @@ class DenseWithEquations(DenseMove):
     For a packing constraint `1 - sum x_j >= 0` in binaries, `x_i` times it is `-sum x_i x_j` over the others.
     """
 
-    DENSITIES = Range(0.05, math.inf)  # a sparser objective does better with its envelopes
+    LEAST_DENSITY = 0.05  # a sparser objective does better with its envelopes
 
     @cached_property
     def _equations(self) -> list[Row]:

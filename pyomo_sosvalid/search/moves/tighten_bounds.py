@@ -16,6 +16,7 @@ from .prove_bound import prove_best
 from .separate import LinearMove, cut_rounds, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
+_MOST_FOR_FINDING = 0.8  # of the work that is left, for the search for missing bounds
 _ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
 _LP_SOLVES_PER_RANGE = 0.04  # the two of a range start from a basis, and many are not needed
 
@@ -89,6 +90,11 @@ class FindBounds(LinearMove):
             and super().applies()
         )
 
+    def offer(self, budget: Budget) -> Offer | None:
+        """Only its last bound shows a gain, so it is not cut short."""
+        offer = super().offer(budget)
+        return None if offer is None else offer._replace(most_work=_MOST_FOR_FINDING * budget.work)
+
     def run(self, budget: Budget) -> Gain:
         search, scope = self.search, self.search.scope
         done: set[int] = set()
@@ -103,4 +109,4 @@ class FindBounds(LinearMove):
             search.restart(budget)
             first_cuts(search, budget)
             self.record("probing for bounds", budget)
-        return Gain()
+        return Gain(ranges=len(done) / max(len(scope.nonlinear()), 1))
