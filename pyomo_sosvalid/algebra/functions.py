@@ -72,7 +72,7 @@ class Function:
             return 0, 0
         if self.phase is not None:
             # Each derivative of a sine or cosine is the same function a quarter turn further on.
-            return _sign(_wave_range(self.phase + 1, interval)), _sign(_wave_range(self.phase + 2, interval))
+            return _sign(_sinusoid_range(self.phase + 1, interval)), _sign(_sinusoid_range(self.phase + 2, interval))
         if low is not None and low >= 0:
             return self.right
         if high is not None and high <= 0:
@@ -84,7 +84,7 @@ class Function:
     def range(self, interval: Interval) -> Interval:
         """An enclosure of the values that the function takes where it is defined in `interval`."""
         if self.phase is not None:
-            return _wave_range(self.phase, interval)
+            return _sinusoid_range(self.phase, interval)
         interval = self.clip(interval)
         direction = self.shape(interval)[0]
         if direction:
@@ -159,7 +159,7 @@ def _sign(interval: Interval) -> int:
 
 
 @_at_our_precision
-def _wave_range(phase: int, interval: Interval) -> Interval:
+def _sinusoid_range(phase: int, interval: Interval) -> Interval:
     """The range of `sin(x + phase * pi / 2)`: its values at the ends, and at each peak that may lie between them."""
     low, high = interval
     if low is None or high is None or high - low > _PERIOD_ABOVE or max(-low, high) > _LARGEST_ANGLE:
