@@ -80,3 +80,21 @@ def test_a_move_that_waits_for_the_first_cuts_runs_even_if_they_gain_nothing():
     waiting = finite("waiting", 0.5)
     waiting.applies = lambda self: self.search.has_first_cuts
     assert work_by_move([waiting, First])[0]["waiting"] == 0.1
+
+
+def test_a_long_run_goes_before_an_endless_move_whose_returns_diminish():
+    """The endless one starts at a higher rate, and never gets far."""
+
+    class Diminishing(EndlessMove):
+        hope = 0.0
+
+        def work_on(self, work, whole):
+            whole.charge(work)
+            self.search.best.value *= ((self.work + 0.05) / (self.work + work + 0.05)) ** 0.3
+            self.search.runs.append(("tree", work))
+            return Gain()
+
+    gap, program = Gap(), finite("program", 0.99, work=8.0)
+    program.FIRST_GAIN, program.cost = 0.8, lambda self: 8.0
+    Scheduler([Diminishing, program], gap).run(Budget.counted(600, 10.0, 600))
+    assert gap.runs[0][0] == "tree" and ("program", 8.0) in gap.runs

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..tree.leaves import ProofCost
-from .moves.base import Gain, Move, Offer
+from .moves.base import EndlessMove, Gain, Move, Offer
 from .progress import share_gained
 from .state import Search
 
@@ -24,6 +24,7 @@ _WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
 _WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is easy to beat
 _LEAST_WORK = 2e-3  # estimated seconds, of any run
 _LONGER = 2.0  # times the work of a run that was cut short, for the next
+_LONG_RUN = 0.3  # of the work that is left
 _LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
 
 
@@ -69,6 +70,10 @@ class MoveRecord:
             return 0.0
         is_measured = self.last_work > 0 and not self.move.IS_LASTING
         return self.gain / max(self.last_work if is_measured else self.offer.work, self.least_allowance, _LEAST_WORK)
+
+    def gain_in(self, work: float) -> float:
+        """Of an endless move, which closes about the same share of the gap each time that its work doubles."""
+        return 1 - math.exp(-self.rate * self.work * math.log1p(work / self.work))
 
 
 class Scheduler:
@@ -131,9 +136,21 @@ class Scheduler:
         for record in self.records:
             self._ask(record, budget)
         while (best := max(self.records, key=lambda record: record.rate, default=None)) and best.rate > 0:
+            best = self._outbidding(best, budget) or best
             if best.move.applies() and best.move.cost() <= max(budget.work, 0.0):
                 return best
             best.offer = None
+        return None
+
+    def _outbidding(self, best: MoveRecord, budget: Budget) -> MoveRecord | None:
+        """A long run that promises more than an endless move does in the same work. Soon it would no longer fit."""
+        if not isinstance(best.move, EndlessMove) or not best.work:
+            return None
+        for record in sorted(self.records, key=lambda record: -record.rate):
+            if record.rate > 0 and record.offer is not None and not isinstance(record.move, EndlessMove):
+                is_long = record.offer.work > _LONG_RUN * budget.work
+                if is_long and record.gain > best.gain_in(record.offer.work):
+                    return record
         return None
 
     def _ask(self, record: MoveRecord, budget: Budget) -> None:
