@@ -18,3 +18,8 @@ def test_a_bound_counts_from_the_end_of_its_turn_and_never_falls():
 def test_methods_are_compared_at_the_time_that_both_have_had():
     slow_but_long, quick = record((1, 2), (9, 8)), record((1, 3))
     assert slow_but_long.is_behind(quick) and not quick.is_behind(slow_but_long)
+
+
+def test_a_forecast_repeats_the_gain_of_the_last_doubling():
+    assert record((1, 3)).forecast(100) == 3
+    assert record((1, 3), (1, 5)).forecast(6) == 9

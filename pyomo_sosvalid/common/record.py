@@ -23,6 +23,13 @@ class Record:
     def bound_after(self, work: float) -> float:
         return self._bounds[bisect.bisect(self._work, work) - 1]
 
+    def forecast(self, work: float) -> float:
+        """The bound after this much more, if each doubling of the work gains as much as the last one did."""
+        latest, earlier = self._bounds[-1], self.bound_after(self.work / 2)
+        if earlier == -math.inf:
+            return latest
+        return latest + (latest - earlier) * math.log2(1 + max(work, 0.0) / self.work)
+
     def is_behind(self, other: Record) -> bool:
         """Whether the other's bound was higher after as much work as both have had."""
         common = min(self.work, other.work)

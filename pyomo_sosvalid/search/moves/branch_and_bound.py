@@ -16,6 +16,7 @@ from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
 from ..progress import share_gained
 from ..state import Search
+from ..trial_level import TrialLevel
 from .base import EndlessMove, Gain, Offer
 from .prove_bound import prove_best
 
@@ -32,7 +33,10 @@ _PATIENCE = 20  # misses, at which the shares are halved
 
 
 class BranchAndBound(EndlessMove):
-    """It starts a new tree when the rows have become much better, and keeps the one that is ahead for its work."""
+    """It starts a new tree for each trial level, and when the rows have become much better.
+
+    Of two trees on different rows it keeps the one that is ahead for its work.
+    """
 
     FIRST_GAIN = 0.3
 
@@ -42,6 +46,7 @@ class BranchAndBound(EndlessMove):
         # The relaxation of the latest tree, and its value then.
         self._planted_on: Relaxation | None = None
         self._planted_at = -math.inf
+        self._trial = TrialLevel()
 
     @property
     def hope(self) -> float:
@@ -62,8 +67,16 @@ class BranchAndBound(EndlessMove):
 
     def applies(self) -> bool:
         search = self.search
-        can_grow = self._grown is not None and not self._grown.tree.is_finished
-        return search.wants_a_better_bound and (can_grow or self._has_better_rows)
+        has_a_next_level = self._trial.is_reached_by(self._best_bound)
+        return search.wants_a_better_bound and (self._is_growing or has_a_next_level or self._has_better_rows)
+
+    @property
+    def _best_bound(self) -> float:
+        return max(self.search.bound, self.search.tree_bound)
+
+    @property
+    def _is_growing(self) -> bool:
+        return self._grown is not None and not self._grown.tree.is_finished
 
     @property
     def _has_better_rows(self) -> bool:
@@ -75,8 +88,7 @@ class BranchAndBound(EndlessMove):
         return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
-        is_growing = self._grown is not None and not self._grown.tree.is_finished
-        return 0.0 if is_growing else self._work_to_plant
+        return 0.0 if self._is_growing else self._work_to_plant
 
     @property
     def _work_to_plant(self) -> float:
@@ -85,7 +97,11 @@ class BranchAndBound(EndlessMove):
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, grown = self.search, self._grown
         has_time = grown is None or grown.tree.is_finished or whole.work > grown.record.work + self._work_to_plant
-        if grown is None or (has_time and self._has_better_rows):
+        if grown is not None and self._trial.update(grown.record, self._best_bound, search.target, whole.work):
+            before, self._grown = grown.tree.bound, None
+            grown.prove(whole)
+            grown = self._plant(whole)
+        elif grown is None or (has_time and self._has_better_rows):
             before = search.strongest.best.value if grown is None else grown.tree.bound
             grown = self._plant(whole)
         else:
@@ -103,7 +119,7 @@ class BranchAndBound(EndlessMove):
         prove_best(self.search, whole)
         earlier, self._planted_at = self._grown, self.search.strongest.best.value
         self._planted_on = self.search.strongest.relaxation
-        new = _Grown(self.search, whole)
+        new = _Grown(self.search, self._trial.value)
         new.grow(self._work_to_plant, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
         if earlier is not None and is_behind and not earlier.tree.is_finished:
@@ -127,10 +143,10 @@ class BranchAndBound(EndlessMove):
 class _Grown:
     """One tree, with the case that its rows hold in, if any."""
 
-    def __init__(self, search: Search, budget: Budget) -> None:
+    def __init__(self, search: Search, trial_level: float) -> None:
         root, self._search = search.strongest, search
         self._case = None if root is search else search.sublevel
-        self._points = _Descents(search.incumbents)
+        self._points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = Tree(RootProgram(root.relaxation.frame, cuts), self._points)
         self.record = Record()
@@ -163,8 +179,8 @@ class _Grown:
 class _Descents:
     """Descends from a tree's points, within a share of its work."""
 
-    def __init__(self, incumbents: Incumbents) -> None:
-        self._incumbents, self._budget = incumbents, Budget(0.0, 0.0)
+    def __init__(self, incumbents: Incumbents, trial_level: float) -> None:
+        self._incumbents, self._budget, self._trial_level = incumbents, Budget(0.0, 0.0), trial_level
         self.work = self._work_of_others = 0.0
         self._misses = 0  # descents in a row that did not beat the incumbent
 
@@ -173,7 +189,7 @@ class _Descents:
 
     @property
     def level(self) -> float:
-        return self._incumbents.level
+        return min(self._incumbents.level, self._trial_level)
 
     def wants(self, is_whole: bool) -> bool:
         share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS
@@ -182,7 +198,7 @@ class _Descents:
         return self.work <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:
-        incumbents, work, level = self._incumbents, self._budget.run.work_done, self.level
+        incumbents, work, level = self._incumbents, self._budget.run.work_done, self._incumbents.level
         incumbents.hint = point
         incumbents.check(point, self._budget)
         incumbents.descend_if_cheap(point, self._budget)
