@@ -11,6 +11,7 @@ from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
 from ..solvers.linear.milp import solve_small_milp
 from .incumbents import Incumbents
+from .integer_model import Quadratic
 
 
 class Heuristic(ABC):
@@ -54,3 +55,23 @@ class Heuristic(ABC):
     def is_free(self) -> np.ndarray:
         low, high = self.incumbents.box.T
         return low < high
+
+
+class IntegerHeuristic(Heuristic):
+    """A local search on integers, which needs no descent."""
+
+    @property
+    def first_work(self) -> float:
+        return 0.0
+
+    @property
+    def is_movable(self) -> np.ndarray:
+        return self.is_free & self.program.is_integer
+
+    @property
+    def quadratic(self) -> Quadratic | None:
+        return self.incumbents.integer_model.quadratic
+
+    def offer(self, x: np.ndarray, budget: Budget) -> None:
+        incumbents = self.incumbents
+        incumbents.check(incumbents.local.named(incumbents.integer_model.completed(x)), budget)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..common.costs import Bifurcation as Cost
-from .integer_model import IntegerHeuristic
+from .base import IntegerHeuristic
 
 _TRIALS = 16
 _STEPS = (100, 400, 1000, 3000, 1000)  # of the attempts, in turn

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.limits import FEASIBILITY
+from .base import IntegerHeuristic
 from .exchanges import Exchanges
-from .integer_model import IntegerHeuristic
 from .walk import Walk, fits_in_memory
 
 # In steps for each variable that can fall at the start.

@@ -17,6 +17,7 @@ from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction, Scope
 from ..proving.ledger import Ledger
 from .flat_start import flat_start
+from .integer_model import IntegerModel
 from .local_search import LocalSearch, Point
 
 CLOSED = 1e-4  # a relative gap that is not worth more work
@@ -80,6 +81,10 @@ class Incumbents:
     @cached_property
     def has_integers(self) -> bool:
         return bool((self.local.program.is_integer & (self.box[:, 0] < self.box[:, 1])).any())
+
+    @cached_property
+    def integer_model(self) -> IntegerModel:
+        return IntegerModel(self.local.program, self.box[:, 0] < self.box[:, 1])
 
     @property
     def point(self) -> dict[int, float] | None:

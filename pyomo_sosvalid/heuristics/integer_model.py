@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from .base import Heuristic
+from ..solvers.local.nonlinear_program import NonlinearProgram
 
 _MOST_QUADRATIC_ROWS = 100  # each gets a matrix of its own
 
@@ -28,20 +27,13 @@ class Quadratic(NamedTuple):
     row_hessians: dict[int, sp.csr_matrix]
 
 
-class IntegerHeuristic(Heuristic):
+class IntegerModel:
     """One continuous variable may stand for the objective, if a single row defines it."""
 
-    @property
-    def first_work(self) -> float:
-        return 0.0
-
-    @property
-    def is_movable(self) -> np.ndarray:
-        return self.is_free & self.program.is_integer
-
-    @cached_property
-    def _continuous(self) -> np.ndarray:
-        return np.flatnonzero(self.is_free & ~self.program.is_integer)
+    def __init__(self, program: NonlinearProgram, is_free: np.ndarray) -> None:
+        self.program = program
+        self._has_integers = bool((is_free & program.is_integer).any())
+        self._continuous = np.flatnonzero(is_free & ~program.is_integer)
 
     @cached_property
     def _jacobian(self) -> sp.csr_matrix:
@@ -54,10 +46,10 @@ class IntegerHeuristic(Heuristic):
         return self._jacobian[:, self._continuous] @ np.ones(len(self._continuous))
 
     @cached_property
-    def is_integer_model(self) -> bool:
+    def is_all_integer(self) -> bool:
         program = self.program
         is_polynomial = program.is_own.all() and program.has_curvatures
-        if not (is_polynomial and self.incumbents.has_integers and len(self._continuous) <= 1):
+        if not (is_polynomial and self._has_integers and len(self._continuous) <= 1):
             return False
         rows = np.flatnonzero(self._continuous_slopes)
         is_linear = not np.isin(self._continuous, program.curvature_pairs).any()
@@ -75,7 +67,7 @@ class IntegerHeuristic(Heuristic):
     def quadratic(self) -> Quadratic | None:
         """None unless the objective and the inequalities are at most quadratic, and the equations are linear."""
         program = self.program
-        if not (self.is_integer_model and program.is_quadratic):
+        if not (self.is_all_integer and program.is_quadratic):
             return None
         weights, origin = self.objective_weights, np.zeros(len(program.order))
         rows = np.flatnonzero(weights == 0)
@@ -93,9 +85,9 @@ class IntegerHeuristic(Heuristic):
         triangle = sp.csr_matrix((entries, program.curvature_pairs.T), (count, count))
         return (triangle + triangle.T - sp.diags(triangle.diagonal())).tocsr()
 
-    def offer(self, x: np.ndarray, budget: Budget) -> None:
-        """Give the store these integers, with the objective's variable at the value that its row defines."""
+    def completed(self, x: np.ndarray) -> np.ndarray:
+        """These integers, with the objective's variable at the value that its row defines."""
         x = x.copy()
         for row in np.flatnonzero(self._continuous_slopes)[1:]:
             x[self._continuous] -= self.program.values(x)[row] / self._continuous_slopes[row]
-        self.incumbents.check(self.incumbents.local.named(x), budget)
+        return x

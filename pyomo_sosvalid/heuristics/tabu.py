@@ -13,7 +13,7 @@ import numpy as np
 from ..common.budget import Budget
 from ..common.costs import Tabu as Cost
 from ..common.limits import FEASIBILITY
-from .integer_model import IntegerHeuristic
+from .base import IntegerHeuristic
 from .moving_point import MovingPoint
 
 _STEPS_PER_VARIABLE = 3  # without a better point, after which an attempt ends
@@ -36,12 +36,13 @@ class TabuSearch(IntegerHeuristic):
         return MovingPoint(self.program)
 
     def applies(self) -> bool:
-        return self.is_integer_model
+        return self.incumbents.integer_model.is_all_integer
 
     def attempt(self, budget: Budget) -> None:
         point, box = self._point, self.incumbents.box
         point.jump_to(self._first_point())
-        scoring, count = _Scoring(point, self.program.is_equality, self.objective_weights), len(point.x)
+        scoring = _Scoring(point, self.program.is_equality, self.incumbents.integer_model.objective_weights)
+        count = len(point.x)
         free_from = np.where(self.is_movable, 0.0, math.inf)
         longest = _TENURE[1] + self.random.uniform(*_TENURE_PER_VARIABLE) * count
         temperature = self.random.uniform(*_TEMPERATURE) * scoring.usual_change

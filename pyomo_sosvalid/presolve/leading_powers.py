@@ -6,7 +6,6 @@ most 0 on the box of the other variables, and `c_0` is negative, no point lies p
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 
 from flint import fmpq
@@ -40,11 +39,11 @@ def bound_by_leading_power(scope: Scope, constraint: Term, proposal: Proposal) -
 
 def _in_powers_past(poly: Poly, v: int, edge: fmpq, outward: int) -> dict[int, Poly]:
     """The coefficient of each power of `w`, where `v = edge + outward * w`."""
+    in_w = P.substitute(poly, {v: {(v,): outward * ONE, **P.constant(edge)}})  # `w` takes the place of `v`
     coefficients: dict[int, Poly] = defaultdict(dict)
-    for monomial, coefficient in poly.items():
-        others, n = tuple(u for u in monomial if u != v), monomial.count(v)
-        for k in range(n + 1):
-            P.add_to(coefficients[k], {others: coefficient * math.comb(n, k) * edge ** (n - k) * outward**k})
+    for monomial, coefficient in in_w.items():
+        others = tuple(u for u in monomial if u != v)
+        coefficients[monomial.count(v)][others] = coefficient
     return coefficients
 
 

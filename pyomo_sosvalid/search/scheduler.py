@@ -112,13 +112,10 @@ class Scheduler:
         seconds = budget.seconds - self.cost_to_conclude.seconds + move.cost_to_conclude.seconds
         work = min(max(record.offer.most_work, record.least_allowance), budget.work - others)
         share = budget.share(work, seconds).for_work(work)
-        before, work_done, had_first_cuts = _Values.of(search), budget.run.work_done, search.has_first_cuts
+        before, work_done = _Values.of(search), budget.run.work_done
         gain = move.run(share)
         budget.charge(_LEAST_WORK)
         self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
-        if search.has_first_cuts and not had_first_cuts:  # most moves wait for those, even if they gave no bound
-            for other in self.records:
-                other.asked_at = -math.inf
         return True
 
     def run(self, budget: Budget) -> None:
@@ -154,13 +151,15 @@ class Scheduler:
         return None
 
     def _ask(self, record: MoveRecord, budget: Budget) -> None:
-        """An offer stands until there is news, since making one can take time."""
+        """An offer stands until there is news, since making one can take time. A move without one is asked again."""
         if record.move.IS_LASTING:
             record.offer = record.move.offer(budget)
         elif self._news < record.ran_at + _NEWS:
             record.offer = None
         elif record.asked_at != self._news:
             record.move, record.asked_at = type(record.move)(self.search), self._news
+            record.offer = record.move.offer(budget)
+        elif record.offer is None:
             record.offer = record.move.offer(budget)
 
     def _learn(self, record: MoveRecord, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:

@@ -77,7 +77,7 @@ def solve_in_rounds(
     if best_known.is_proven:
         run.rounds += 1
         return
-    turns = Turns(run, relaxed, clock, on_progress or (lambda bound, seconds: None))
+    turns = Turns(run, relaxed, clock, on_progress)
     rounds = _Rounds(run, relaxed, downstream, claims, turns, clock)
     relaxed.use_objective_rows(False)
     try:

@@ -29,7 +29,7 @@ class Turns:
     `on_progress` is told each bound of either, in floats, and the seconds that its proof would take.
     """
 
-    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget, on_progress: OnProgress) -> None:
+    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget, on_progress: OnProgress | None) -> None:
         self._run, self._best_known, self._relaxed, self._clock = run, run.best_known, relaxed, clock
         self._search, self._on_progress = relaxed.search, on_progress
         self._own, self._solvers = Record(), Record()
@@ -100,7 +100,8 @@ class Turns:
         return has_stepped
 
     def _report(self, bound: float) -> None:
-        self._on_progress(max(bound, self._bound), self._clock.seconds - self.seconds_to_spare)
+        if self._on_progress is not None:
+            self._on_progress(max(bound, self._bound), self._clock.seconds - self.seconds_to_spare)
 
     def _refute(self) -> None:
         self._search = None

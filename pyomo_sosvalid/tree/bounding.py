@@ -35,9 +35,7 @@ class Bounder:
         self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
         self.tightener = Tightener(rows, self._lp, trail)
         self.level = math.inf
-        cost = self._program.cost[: len(self._program.variables)]
-        # The end that it presses on, if the objective is one variable.
-        self._objective_keys = [2 * j + (cost[j] < 0) for j in np.flatnonzero(cost) if np.count_nonzero(cost) == 1]
+        self._objective_key = _key_of_the_objective(self._program.cost[: len(self._program.variables)])
         self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
         self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
 
@@ -112,7 +110,7 @@ class Bounder:
                 held_by_tangents += float(weighted[is_convex].sum())
                 contacts[i] = _with_contacts(contacts[i], point[family.operands[:, 0]], is_convex)
             errors += rows.incidences[i] @ weighted
-        for key in self._objective_keys:
+        if (key := self._objective_key) is not None:
             errors[key // 2] += self._held_by_a_split(key, state.domain, point)
         state.errors, state.contacts = errors * rows.cost_unit, contacts
         return held_by_tangents * rows.cost_unit
@@ -124,6 +122,12 @@ class Bounder:
         if not is_from_a_split or SIGNS[key % 2] * point[column] + domain.limits[key] > _LEAST_ERROR:
             return 0.0
         return abs(self._lp.cost[column]) * min(domain.widths[column], max(abs(point[column]), 1.0))
+
+
+def _key_of_the_objective(cost: np.ndarray) -> int | None:
+    """If the objective is one variable, the end towards which it is minimised."""
+    columns = np.flatnonzero(cost)
+    return int(2 * columns[0] + (cost[columns[0]] < 0)) if len(columns) == 1 else None
 
 
 def _with_contacts(contacts: np.ndarray, values: np.ndarray, is_new: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ _USUAL_GAP = 0.02  # relative
 # The rows of a larger root stall the simplex method, so then the objective's row alone carries the bound.
 _MOST_KEPT_CUTS = 1500
 _MOST_KEPT_VARIABLES = 80
+_LEAST_PRODUCTS = 0.1  # the share of all pairs of variables that the objective has to multiply
 
 # A loop ends after so many steps in a row that close less than this share of the gap.
 _ROOT_ROUNDS = Patience(least_share=0.025, steps=4)
@@ -50,8 +51,6 @@ _BRANCHES = Patience(least_share=0.01, steps=8)
 
 
 class DenseBranching(DenseMove):
-    LEAST_DENSITY = 0.1
-
     @cached_property
     def variables(self) -> list[int]:
         return sorted(P.support(self.objective).union(*(P.support(row.coefficients) for row in self.constraints)))
@@ -67,7 +66,7 @@ class DenseBranching(DenseMove):
         if not _FEWEST_VARIABLES <= count <= _MOST_VARIABLES or not self.is_boxed:
             return False
         density = sum(len(set(monomial)) == 2 for monomial in self.objective) / math.comb(count, 2)
-        if density < self.LEAST_DENSITY:
+        if density < _LEAST_PRODUCTS:
             return False
         return not DenseWithEquations(search).applies()  # which is far quicker where all the products matter
 
