@@ -72,6 +72,7 @@ class Search:
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
+        self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def within(self, case: Sublevel, budget: Budget) -> Search:

@@ -98,7 +98,7 @@ class BranchAndBound(EndlessMove):
         search, grown = self.search, self._grown
         has_time = grown is None or grown.tree.is_finished or whole.work > grown.record.work + self._work_to_plant
         if grown is not None and self._trial.update(grown.record, self._best_bound, search.target, whole.work):
-            before, self._grown = grown.tree.bound, None
+            before, self._grown, search.is_tree_short = grown.tree.bound, None, True
             grown.prove(whole)
             grown = self._plant(whole)
         elif grown is None or (has_time and self._has_better_rows):

@@ -26,6 +26,7 @@ _IF_BILINEAR = 0.08
 _WITH_FUNCTIONS = 0.2  # which a program knows only by their linear rows; until one has paid
 _WITH_INTEGERS = 0.3  # until the continuous relaxation tells more
 _BY_INTEGRALITY = 0.015  # where the rows are about as good as that
+_IF_THE_TREE_IS_SHORT = 0.4  # the least, once branching is not expected to close the gap
 
 _LP_SOLVES_TO_PLAN = 3.0
 _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
@@ -95,10 +96,13 @@ class ClimbHierarchy(Move):
         return Offer(work, budget.work, min(gain, 1.0), gain)
 
     def _discounted(self, gain: float) -> float:
-        misses = sum(work > _CHEAP for work in self._fruitless)
-        if self.search.scope.curves and not self.search.has_hierarchy_paid:
-            gain *= _WITH_FUNCTIONS
-        return gain * self._room * _AFTER_A_MISS**misses * (_IF_BILINEAR if self._is_bilinear else 1.0)
+        search, misses = self.search, sum(work > _CHEAP for work in self._fruitless)
+        prior = self._room * (_IF_BILINEAR if self._is_bilinear else 1.0)
+        if search.is_tree_short and self._room > _BY_INTEGRALITY:
+            prior = max(prior, _IF_THE_TREE_IS_SHORT)
+        if search.scope.curves and not search.has_hierarchy_paid:
+            prior *= _WITH_FUNCTIONS
+        return gain * prior * _AFTER_A_MISS**misses
 
     def _make_plans(self, budget: Budget) -> None:
         search, incumbents = self.search, self.search.incumbents
