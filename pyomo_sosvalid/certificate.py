@@ -6,30 +6,42 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .checker import file_format
-from .checker.proof import Proof
-from .checker.refusal import BadFile
-from .common import limits
-from .common.files import replacing
+from .algebra.variables import Variables
+from .boundary.files import certificate_files
+from .checker.proof import Claims, Proof, Stream
 from .common.outcome import ProofSource
-from .errors import CertificateFileError, InputError
+from .errors import InputError
 
 
 class Certificate:
-    """An exact proof of one or more linear rows. `verify(model, certificate)` checks it against a model."""
+    """An exact proof of linear rows, or of where the optimum lies. `verify(model, certificate)` checks it."""
 
     def __init__(self, source: ProofSource) -> None:
         self._source = source
 
+    @classmethod
+    def _of_nothing(cls) -> Certificate:
+        return cls(Proof(Variables(), {}, Claims(())))
+
     @property
     def _proof(self) -> Proof:
         return self._source.extract()
+
+    def _for_checking(self) -> tuple[Proof, Stream | None]:
+        """The steps of a compressed file come as a stream."""
+        if isinstance(self._source, certificate_files.StoredProof):
+            return self._source.head, self._source.stream()
+        return self._proof, None
 
     def __len__(self) -> int:
         """The number of rows that it proves."""
         return len(self._source.claims.rows)
 
     def __repr__(self) -> str:
+        claims = self._source.claims
+        if claims.is_about_the_optimum:
+            parts = ["a bound"] * (claims.least is not None) + ["a feasible point"] * (claims.witness is not None)
+            return f"<Certificate of {' and '.join(parts)}>"
         return f"<Certificate of {len(self)} {'row' if len(self) == 1 else 'rows'}>"
 
     def __bool__(self) -> bool:
@@ -39,22 +51,16 @@ class Certificate:
         return self  # it never changes, so the clones of a model share it
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. An existing file is replaced only once the new one is complete."""
-        text = file_format.dumps(self._proof)
-        _check_size(len(text), path)
-        with replacing(Path(path)) as draft:
-            draft.write_text(text, encoding="ascii")
+        """Write it compressed, or as JSON if it proves only rows and the name ends with `.json`.
+
+        An existing file is replaced only once the new one is complete.
+        """
+        certificate_files.save(self._proof, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:
-        """Read a saved certificate. Loading checks its form, and `verify` its content."""
-        try:
-            _check_size(Path(path).stat().st_size, path)
-            return cls(file_format.loads(Path(path).read_bytes()))
-        except OSError as error:
-            raise CertificateFileError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
-        except BadFile as reason:
-            raise CertificateFileError(f"'{path}' {reason}") from None
+        """Read a saved certificate. Loading checks that the file is whole, and `verify` checks its content."""
+        return cls(certificate_files.load(Path(path)))
 
     def to_sympy(self, row: int = 0) -> Any:
         """A row's proof as a SymPy equation.
@@ -66,12 +72,5 @@ class Certificate:
 
         if not 0 <= row < len(self):
             raise InputError(f"The certificate has {len(self)} rows, so there is no row {row}. Count from 0.")
-        return identity(self._proof, self._proof.claims.rows[row])
-
-
-def _check_size(size: int, path: str | os.PathLike[str]) -> None:
-    if size > limits.MAX_CERTIFICATE_BYTES:
-        raise CertificateFileError(
-            f"'{path}' takes {size:,} bytes, past the limit of {limits.MAX_CERTIFICATE_BYTES:,}. "
-            "Use a lower degree, or transform the model in parts with targets."
-        )
+        proof = self._proof
+        return identity(proof, proof.claims.rows[row])

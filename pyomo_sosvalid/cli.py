@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import io
 import json
 import logging
@@ -21,7 +22,7 @@ from .common import limits
 from .common.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
 from .transformations import Cuts, Relax, get_certificate, get_report
-from .verification import Verification, audited
+from .verification import audited, verification_of
 
 _EPILOG = """\
 examples:
@@ -149,10 +150,10 @@ def _solve(args: argparse.Namespace) -> Answer:
         work_limit=args.work_limit,
         relax_options={"degree": args.degree, "workers": args.workers},
     )
+    if args.certificate is not None and (result.incumbent, result.proven_bound) != (None, None):
+        result.certificate.save(args.certificate)
     if result.incumbent is None:
         return 1, str(result), result.to_dict()
-    if args.certificate is not None:
-        get_certificate(result.relaxation).save(args.certificate)
     if args.output is not None:
         with replacing(args.output) as draft:
             draft.write_text(json.dumps(result.to_dict(), indent=1) + "\n", encoding="ascii")
@@ -163,15 +164,16 @@ def _verify(args: argparse.Namespace) -> Answer:
     if args.certificate is None and args.data and args.data[-1].suffix.lower() != ".dat":
         args.certificate = args.data.pop()
     if args.certificate is None:
-        raise InputError("There is no certificate to check. Add --certificate FILE, as saved by relax or cuts.")
+        raise InputError("There is no certificate to check. Add --certificate FILE, as saved by solve, relax or cuts.")
     certificate = Certificate.load(args.certificate)
     audit = audited(load_model(args.model, args.data), certificate)
-    found = Verification(len(certificate), audit.bound(), audit.assumptions())
-    lines = [f"verified: '{args.certificate}' proves its {found.rows} rows for '{args.model}', in exact arithmetic"]
+    found = verification_of(audit)
+    subject = "where the optimum lies" if audit.proof.claims.is_about_the_optimum else f"its {found.rows} rows"
+    lines = [f"verified: '{args.certificate}' proves {subject} for '{args.model}', in exact arithmetic"]
     data: dict[str, Any] = {"verified": True}
     if args.relaxation is not None:
         data["relaxation_rows"], assumptions = check_relaxation(audit, args.relaxation)
-        found = Verification(found.rows, found.bound, list(dict.fromkeys(audit.assumptions() + assumptions)))
+        found = dataclasses.replace(found, assumptions=list(dict.fromkeys(audit.assumptions() + assumptions)))
         lines.append(f"verified: '{args.relaxation}', with its {data['relaxation_rows']} rows, is a relaxation of it")
     return 0, "\n".join(lines + str(found).splitlines()[1:]), data | found.to_dict()
 

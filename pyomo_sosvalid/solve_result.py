@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from .certificate import Certificate
 from .common.text import html_page
 from .errors import InputError
 from .report import Report
@@ -35,6 +36,9 @@ class SolveResult:
     "feasible", "no incumbent", "infeasible" or "unbounded". `proven` lists which of "bound" and "status" rest on
     no solver.
     With a `cutoff`, the solver found its bound on rows that hold only for points at least as good as that.
+
+    `attained` is a value that some exactly feasible point is proven to reach or beat. If it is None, a note says why.
+    `certificate` proves both that and `proven_bound`.
     """
 
     status: str
@@ -51,6 +55,8 @@ class SolveResult:
     proven: list[str] = field(default_factory=list)
     history: list[Moment] = field(default_factory=list, repr=False)
     cutoff: float | None = None
+    attained: float | None = None
+    certificate: Certificate = field(default_factory=Certificate._of_nothing, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON, with the values under the variables' names."""
@@ -85,6 +91,7 @@ class SolveResult:
             ("proven bound", self.proven_bound, "exact"),
             ("bound", self.bound, "exact" if "bound" in self.proven else f"rests on the solver's tolerances{rows}"),
             ("incumbent", self.incumbent, "feasible to 1e-6"),
+            ("attained", self.attained, "exact: a feasible point reaches or beats it"),
             ("gap", self.gap, "between bound and incumbent, relative"),
         ]
         return [

@@ -9,6 +9,7 @@ from typing import Any
 from .boundary import options as opts
 from .boundary.audit.block_audit import BlockAudit
 from .boundary.audit.model_audit import Audit
+from .boundary.audit.optimum_audit import as_solved, check_optimum
 from .boundary.read.components import check_model
 from .boundary.write.provenance import added_blocks, latest_block, provenance_of
 from .certificate import Certificate
@@ -23,12 +24,13 @@ class Verification:
     """`rows` were proven. `bound` is proven for the model's objective as it is now, in its own sense, or is None.
 
     Both hold under the `assumptions`: a radius, the values of fixed variables and mutable Params, and the
-    domain of the objective.
+    domain of the objective. `attained` is a value that some exactly feasible point reaches or beats, or is None.
     """
 
     rows: int
     bound: float | None = None
     assumptions: list[str] = field(default_factory=list)
+    attained: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The same as plain data, ready for JSON."""
@@ -37,14 +39,17 @@ class Verification:
     def __str__(self) -> str:
         lines = [f"verified {self.rows} rows in exact arithmetic"]
         lines.append("  proven bound on the objective: " + ("none" if self.bound is None else repr(self.bound)))
+        if self.attained is not None:
+            lines.append(f"  attained by an exactly feasible point: {self.attained!r}")
         lines += [f"  assumes: {assumption}" for assumption in self.assumptions[:_MOST_SHOWN]]
         if len(self.assumptions) > _MOST_SHOWN:
             lines.append(f"  ... and {len(self.assumptions) - _MOST_SHOWN} more assumptions")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        title, bound, *assumptions = map(str.strip, str(self).splitlines())
-        return html_page(title, [bound.split(": ")], assumptions)
+        title, *lines = map(str.strip, str(self).splitlines())
+        count = 1 if self.attained is None else 2
+        return html_page(title, [line.split(": ") for line in lines[:count]], lines[count:])
 
 
 def verify(model: Any, certificate: Certificate | None = None, *, radius: float | None = None) -> Verification:
@@ -58,7 +63,7 @@ def verify(model: Any, certificate: Certificate | None = None, *, radius: float 
     if radius is not None:
         opts.positive("radius", radius)
     if certificate is not None:
-        return _summary([audited(model, certificate, radius)], model, len(certificate))
+        return verification_of(audited(model, certificate, radius))
     latest_block(model)
     audits, rows = [], 0
     for block in added_blocks(model):
@@ -75,9 +80,16 @@ def audited(model: Any, certificate: Certificate, radius: float | None = None) -
     """The audit of a certificate that has passed against the model."""
     if not isinstance(certificate, Certificate):
         raise InputError(f"Expected a Certificate, not {type(certificate).__name__}. Use Certificate.load(path).")
-    audit = Audit(model, certificate._proof, radius)
-    audit.check_proof()
+    proof, stream = certificate._for_checking()
+    audit = Audit(as_solved(model, proof), proof, radius)
+    audit.check_proof(stream)
     return audit
+
+
+def verification_of(audit: Audit) -> Verification:
+    """Of one certificate whose steps have passed. What it says of the optimum is checked here."""
+    attained = check_optimum(audit)
+    return Verification(len(audit.proof.claims.rows), audit.bound(), audit.assumptions(), attained)
 
 
 def _summary(audits: list[Audit], model: Any, rows: int) -> Verification:

@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "separators": LOWER | {"relaxation", "hierarchy"},
     "heuristics": LOWER,
     "tree": LOWER | {"relaxation"},
+    "witness": PLAIN,
     "search": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "tree"},
     "selection": LOWER | {"relaxation", "hierarchy", "search"},
     "drivers": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "search", "selection"},
@@ -90,7 +91,18 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
 
 @pytest.mark.parametrize(
     "room",
-    ["presolve", "relaxation", "hierarchy", "separators", "search", "tree", "heuristics", "selection", "drivers"],
+    [
+        "presolve",
+        "relaxation",
+        "hierarchy",
+        "separators",
+        "search",
+        "tree",
+        "heuristics",
+        "selection",
+        "drivers",
+        "witness",
+    ],
 )
 def test_tuned_numbers_stand_at_the_top_of_their_files(room):
     def is_tuned(node):

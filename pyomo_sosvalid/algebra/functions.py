@@ -27,17 +27,26 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def _at_our_precision(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """FLINT has one precision for the whole process, which the user's program may have set."""
+class BallPrecision:
+    """For a `with` block. FLINT has one precision for the whole process, which the user's program may have set."""
 
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def __enter__(self) -> None:
+        _PRECISION_LOCK.acquire()
+        self._before, ctx.prec = ctx.prec, self._bits
+
+    def __exit__(self, *error: object) -> None:
+        ctx.prec = self._before
+        _PRECISION_LOCK.release()
+
+
+def _at_our_precision(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(method)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with _PRECISION_LOCK:
-            before, ctx.prec = ctx.prec, _PRECISION
-            try:
-                return method(*args, **kwargs)
-            finally:
-                ctx.prec = before
+        with BallPrecision(_PRECISION):
+            return method(*args, **kwargs)
 
     return call
 

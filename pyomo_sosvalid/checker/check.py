@@ -3,43 +3,64 @@
 from __future__ import annotations
 
 from ..algebra import polynomial as P
-from .domains import trusted_to_be_defined
-from .proof import Proof
+from ..algebra.variables import Variables
+from .domains import Domains
+from .proof import Claims, Entry, Proof, Stream
 from .refusal import BadProof
 from .steps import Step
-from .work import MeteredRules
+from .work import MeteredRules, allowance
 
 MAX_OPEN_CASES = 256  # that one step may rest on
 
 
-def check(proof: Proof) -> set[int]:
-    """Raise `BadProof` unless every conclusion follows from the "given" steps.
+class Checker:
+    """Takes a proof step by step, and holds only the claims that may still be cited. Its methods raise `BadProof`."""
 
-    Returns the variables whose having a value the proof takes on trust. The model has to vouch for those.
-    """
-    _check_variables(proof)
-    rules = MeteredRules(proof)
-    open_cases: dict[int, frozenset[int]] = {}
-    for number, step in proof.steps.items():
+    def __init__(self, variables: Variables, work: float) -> None:
+        _check_variables(variables)
+        self._rules, self._domains = MeteredRules(variables, work), Domains(variables)
+        self._open_cases: dict[int, frozenset[int]] = {}
+        self.steps = self._rules.steps
+
+    def take(self, entry: Entry) -> None:
+        """Each step needs a number that no earlier one has had."""
+        number, step, forgotten = entry
         try:
-            open_cases[number] = _open_cases(number, step, open_cases)
-            if not rules.holds(step):
+            self._open_cases[number] = open_cases(number, step, self._open_cases)
+            if len(self._open_cases[number]) > MAX_OPEN_CASES:
+                raise BadProof(f"rests on more than {MAX_OPEN_CASES} open assumptions")
+            if not self._rules.holds(step):
                 raise BadProof("does not follow")
         except BadProof as reason:
             raise BadProof(f"Step {number} ({step.rule}) of the certificate {reason}.", number) from None
         except (ArithmeticError, LookupError, TypeError, ValueError, AttributeError):
             raise BadProof(f"Step {number} ({step.rule}) of the certificate does not follow.", number) from None
-    if any(open_cases[fact] for fact in proof.claims.facts):
-        raise BadProof("A conclusion of the certificate rests on an assumption that it never discharges.")
-    try:
-        rules.box(proof.claims.box)
-    except ValueError:
-        raise BadProof("The certificate's box cites a step that is no bound of a variable.") from None
-    return trusted_to_be_defined(proof, [number for number, cases in open_cases.items() if cases])
+        self._rules.remember(number, step)
+        self._domains.note(step, is_outright=not self._open_cases[number])
+        for fact in set(forgotten):
+            self._rules.forget(fact)
+            del self._open_cases[fact]
+
+    def conclude(self, claims: Claims) -> set[int]:
+        """Once it returns, every conclusion follows from the "given" steps.
+
+        Returns the variables whose having a value the proof takes on trust. The model has to vouch for those.
+        """
+        if any(self._open_cases[fact] for fact in claims.facts):
+            raise BadProof("A conclusion of the certificate rests on an assumption that it never discharges.")
+        try:
+            self._rules.box(claims.box)
+        except ValueError:
+            raise BadProof("The certificate's box cites a step that is no bound of a variable.") from None
+        return self._domains.trusted
 
 
-def _check_variables(proof: Proof) -> None:
-    variables = proof.variables
+def stream_of(proof: Proof) -> Stream:
+    """The steps of a proof that is in memory."""
+    return Stream((Entry(number, step) for number, step in proof.steps.items()), len(proof.steps), allowance(proof))
+
+
+def _check_variables(variables: Variables) -> None:
     if variables.has_duplicates:
         raise BadProof("The certificate gives one variable several ids.")
     for v, item in variables.items():
@@ -47,7 +68,7 @@ def _check_variables(proof: Proof) -> None:
             raise BadProof(f"Variable {v} of the certificate is not defined from earlier ones.")
 
 
-def _open_cases(number: int, step: Step, known: dict[int, frozenset[int]]) -> frozenset[int]:
+def open_cases(number: int, step: Step, known: dict[int, frozenset[int]]) -> frozenset[int]:
     """The "assume" steps that a step rests on."""
     cited = [known[fact] for fact in step.cites()]
     cases = frozenset().union(*cited)
@@ -56,8 +77,6 @@ def _open_cases(number: int, step: Step, known: dict[int, frozenset[int]]) -> fr
         cases |= {number}
     elif step.rule == "discharge":
         cases -= {step.premises[0]}
-    if len(cases) > MAX_OPEN_CASES:
-        raise BadProof(f"rests on more than {MAX_OPEN_CASES} open assumptions")
     return cases
 
 

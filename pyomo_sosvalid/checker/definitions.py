@@ -97,6 +97,11 @@ def bound_claim(v: int, value: fmpq, upper: bool) -> Poly:
     return {(v,): -ONE, **P.constant(value)} if upper else {(v,): ONE, **P.constant(-value)}
 
 
+def is_bound(claim: Poly) -> bool:
+    """Whether it is linear in one variable."""
+    return P.degree(claim) == 1 == len(claim) - (() in claim)
+
+
 def as_bound(claim: Poly) -> tuple[int, fmpq, bool]:
     """The inverse of `bound_claim`, for any claim that is linear in one variable."""
     ((v,),) = (monomial for monomial in claim if monomial)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 
-from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE, Box, Interval
 from ..algebra.polynomial import Poly
 from ..algebra.variables import TOTAL_KINDS, Variable, Variables
-from .definitions import as_bound
-from .proof import Proof
+from .definitions import as_bound, is_bound
 from .steps import Step
 
 _RULES_ABOUT_A_VALUE = ("define", "curve", "invert")  # of the first variable in their data
@@ -28,23 +26,32 @@ def is_defined_on(item: Variable, box: Box) -> bool:
     return item.function.is_defined_on(box.range((item.operand,)))
 
 
-def trusted_to_be_defined(proof: Proof, in_cases: Iterable[int]) -> set[int]:
-    """The variables that some step takes to have a value before the bounds that are proven outright show it.
+class Domains:
+    """Finds the variables that some step takes to have a value before the bounds that are proven outright show it."""
 
-    `in_cases` are the steps that rest on an assumption. A variable that no step uses is judged by the last bounds.
-    """
-    pending = {v for v, item in proof.variables.items() if item.kind not in TOTAL_KINDS}
-    in_cases, trusted = set(in_cases), set()
-    intervals: dict[int, Interval] = {}
-    if pending:
-        for number, step in proof.steps.items():
-            for v in pending.intersection(_values_used(step)):
-                pending.remove(v)
-                if not is_defined_on(proof.variables[v], Box(intervals)):
-                    trusted.add(v)
-            if number not in in_cases and P.degree(step.claim) == 1 == len(P.support(step.claim)):
-                _narrow(intervals, step)
-    return trusted | {v for v in pending if not is_defined_on(proof.variables[v], Box(intervals))}
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+        self._unused = {v for v, item in variables.items() if item.kind not in TOTAL_KINDS}
+        self._trusted: set[int] = set()
+        self._intervals: dict[int, Interval] = {}
+
+    def note(self, step: Step, is_outright: bool) -> None:
+        """For each step in turn. One is outright if it rests on no assumption."""
+        if not self._unused:
+            return
+        used = self._unused.intersection(_values_used(step))
+        self._unused -= used
+        self._trusted |= self._undefined(used)
+        if is_outright and is_bound(step.claim):
+            _narrow(self._intervals, step)
+
+    @property
+    def trusted(self) -> set[int]:
+        """A variable that no step uses is judged by the last bounds."""
+        return self._trusted | self._undefined(self._unused)
+
+    def _undefined(self, variables: set[int]) -> set[int]:
+        return {v for v in variables if not is_defined_on(self._variables[v], Box(self._intervals))}
 
 
 def _values_used(step: Step) -> Iterable[int]:

@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from flint import fmpq
 
 from ..algebra.polynomial import Monomial
 from ..algebra.variables import Variables
 from .steps import Step
 
-NEWEST_VERSION = 2
+Name = tuple[str, str, str]  # of something that the model states: its source, its component and its side
+
+
+class Block(NamedTuple):
+    """A square system: these conditions are all 0 somewhere within the radii of these variables' values."""
+
+    equations: tuple[Name, ...]
+    radii: dict[str, fmpq]
+
+
+class Witness(NamedTuple):
+    """The proof that a feasible point exists. A variable that is in no block has exactly its value."""
+
+    values: dict[str, fmpq]  # by the variables' names
+    choices: dict[str, int]  # for each complementarity and special ordered set, the alternative that holds
+    blocks: tuple[Block, ...]
+    combinations: dict[Name, dict[Name, fmpq]]  # conditions that are weighted sums of the blocks' equations
+    attained: fmpq  # the minimised objective is at most this
 
 
 class Claims(NamedTuple):
@@ -19,17 +39,38 @@ class Claims(NamedTuple):
     box: tuple[int, ...] = ()  # the bounds of variables from which the columns' bounds follow
     bound: int | None = None  # the fact that bounds the objective
     fixed_are_constants: bool = False
+    least: fmpq | None = None  # what that fact has to prove of the minimised objective
+    witness: Witness | None = None
 
     @property
     def facts(self) -> list[int]:
         return [*self.rows, *self.box, *([] if self.bound is None else [self.bound])]
+
+    @property
+    def is_about_the_optimum(self) -> bool:
+        return self.least is not None or self.witness is not None
+
+
+class Entry(NamedTuple):
+    """A step, and the steps that no later one cites."""
+
+    number: int
+    step: Step
+    forgotten: tuple[int, ...] = ()
+
+
+class Stream(NamedTuple):
+    """A proof's steps, to be read once. `allowance` is the work that checking them may take."""
+
+    entries: Iterable[Entry]
+    length: int
+    allowance: float
 
 
 class Proof(NamedTuple):
     variables: Variables
     steps: dict[int, Step]
     claims: Claims
-    version: int = NEWEST_VERSION  # of the file format
 
     def extract(self) -> Proof:
         """A proof is its own source; see `common.outcome.ProofSource`."""

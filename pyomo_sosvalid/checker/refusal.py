@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 
 class BadFile(Exception):
     """The bytes are not a certificate in normal form. The message completes a sentence about the file."""
@@ -13,3 +15,11 @@ class BadProof(Exception):
     def __init__(self, message: str, step: int | None = None) -> None:
         super().__init__(message)
         self.step = step
+
+
+class BadPoint(Exception):
+    """The message completes "The point ...". `unmet` names any conditions that are not shown to hold."""
+
+    def __init__(self, message: str, unmet: Sequence[tuple[str, str, str]] = ()) -> None:
+        super().__init__(message)
+        self.unmet = unmet

@@ -12,6 +12,7 @@ from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
+from ..algebra.variables import Variables
 from .proof import Proof
 from .refusal import BadProof
 from .rules import Rules
@@ -22,6 +23,10 @@ MAX_BITS = 1_000_000  # of any numerator or denominator, in the file or on the w
 MAX_PARAMETER_BITS = 2200  # of an exponent or a base: enough for the ratio of any two floats
 FREE_WORK = 250_000  # what any proof may use
 WORK_PER_NUMBER = 40  # and what it may add for each number that it holds
+# A compressed file is measured by its own size, whatever it unpacks to.
+WORK_PER_BYTE = 100
+MAX_EXPANSION = 32  # bytes that each of its own may unpack to
+FREE_BYTES = 2**18  # on top of those
 
 _DEGREE_PER_UNIT = 16  # a monomial of this degree doubles the cost of a term
 _BITS_PER_UNIT = 500  # a rational of this length doubles it too, and longer ones cost more than in proportion
@@ -59,11 +64,20 @@ def allowance(proof: Proof) -> float:
 class MeteredRules(Rules):
     """The same rules. Each costly operation is paid for before it starts."""
 
-    def __init__(self, proof: Proof) -> None:
-        super().__init__(proof.variables, proof.steps)
-        self.work_left = allowance(proof)
-        self._sizes = {number: Size.of(step.claim) for number, step in proof.steps.items()}
+    steps: dict[int, Step]
+
+    def __init__(self, variables: Variables, work: float) -> None:
+        super().__init__(variables, {})
+        self.work_left = work
+        self._sizes: dict[int, Size] = {}
         self._last_shaved: object = None
+
+    def remember(self, number: int, step: Step) -> None:
+        """Its claim, which is all that a later step can use."""
+        self.steps[number], self._sizes[number] = Step(step.rule, step.claim, step.equality), Size.of(step.claim)
+
+    def forget(self, number: int) -> None:
+        del self.steps[number], self._sizes[number]
 
     def _pay(self, size: Size) -> None:
         self.work_left -= size.work

@@ -406,3 +406,13 @@ class Branching:
     """`tree/search.py`."""
 
     PER_SPLIT = 2e-4
+
+
+class Witness:
+    """`witness/`."""
+
+    PER_TERM = 1e-5  # of a condition, for its value and gradient
+    PER_ELIMINATED_ENTRY = 2e-7
+    PER_LP_ENTRY = 1e-5
+    PER_CUBED_EQUATION = 1e-10  # of a block, in a step of Newton's method
+    TO_CHECK_A_CUBED_EQUATION = 2e-8

@@ -15,7 +15,7 @@ from .packed_proof import variables_in_data
 class LedgerProof:
     """A `ProofSource` over a ledger, which it lets go of once the proof is gathered."""
 
-    def __init__(self, ledger: Ledger, claims: Claims) -> None:
+    def __init__(self, ledger: Ledger | Proof, claims: Claims) -> None:
         self.claims = claims
         self._source: Ledger | Proof = ledger
 
@@ -25,7 +25,11 @@ class LedgerProof:
     def extract(self) -> Proof:
         if isinstance(self._source, Ledger):
             self._source = _extract(self._source, self.claims)
-        return self._source
+        return self._source._replace(claims=self.claims)
+
+    def claiming(self, claims: Claims) -> LedgerProof:
+        """The proof of some of the same facts."""
+        return LedgerProof(self._source, claims)
 
 
 def _extract(ledger: Ledger, claims: Claims) -> Proof:

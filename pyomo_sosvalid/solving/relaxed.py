@@ -117,6 +117,12 @@ class Relaxed:
         return -math.inf if bound is None else int(self._objective.sense) * bound
 
     @property
+    def proof(self) -> LedgerProof:
+        proof = provenance_of(self._own_block).proof
+        assert isinstance(proof, LedgerProof)
+        return proof
+
+    @property
     def components(self) -> dict[int, Any]:
         return provenance_of(self._own_block).components
 

@@ -32,6 +32,7 @@ from ..search.settings import Pause
 from ..solve_result import SolveResult
 from ..transformations import get_report
 from .best_known import BestKnown
+from .certifying import certify
 from .claims import SolverClaims
 from .primal import Primal
 from .relaxed import Relaxed
@@ -115,6 +116,7 @@ class Run(ExitStack):
         bound = strongest.bound if rests_on_solver else best_known.proven
         is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
         report, history = get_report(relaxed.model), best_known.history(bound, point.value)
+        certified = certify(relaxed, self.points, point, self.clock, self.seconds)
         return SolveResult(
             status=found.status,
             proven_bound=best_known.in_own_sense(best_known.proven),
@@ -126,10 +128,12 @@ class Run(ExitStack):
             values=pyo.ComponentMap(self.points.of_the_model(point.values) if point.value < math.inf else ()),
             report=report,
             relaxation=relaxed.model,
-            notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note]))),
+            notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note, certified.note]))),
             proven=[name for name, holds in is_proven.items() if holds],
             history=history,
             cutoff=best_known.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
+            attained=best_known.in_own_sense(certified.attained),
+            certificate=certified.certificate,
         )
 
     def _reported_point(self) -> CheckedPoint:

@@ -14,13 +14,14 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, ZERO, exact, round_down
 from ...algebra.variables import MODEL_KINDS, Variables
-from ...checker.check import check, first_row_resting_on
+from ...checker.check import Checker, first_row_resting_on, stream_of
 from ...checker.definitions import bound_claim
 from ...checker.domains import defined_with
-from ...checker.proof import Proof
+from ...checker.proof import Proof, Stream
 from ...checker.refusal import BadProof
 from ...checker.steps import Step
 from ...common.problem import GUARDED
+from ...common.runtime import progress_line
 from ...errors import InputError, VerificationError
 from ..read.components import Reader, bounds_of, kind_of
 from ..read.domains import domain_facts, restricted_values
@@ -31,6 +32,7 @@ from ..write.provenance import Alterations
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
 _STAND_IN_DEPTH = 2  # definitions from a scaled variable to the objective's variable, and from that to the objective
+_STEPS_PER_NEWS = 200  # on the progress line
 
 
 class Audit:
@@ -48,18 +50,34 @@ class Audit:
         self._always_defined: list[Poly] = []  # the claims whose functions have a value at every feasible point
         self._read: dict[object, Any] = {}
         self._assumptions: list[str] = []
+        self._named_objectives: set[str] = set()  # whose domains the proof uses
 
-    def check_proof(self) -> None:
+    def check_proof(self, stream: Stream | None = None) -> None:
+        """With a `stream`, the proof has no steps of its own. Afterwards it has those that its claims name."""
         self._check_variables()
-        for step in self.proof.steps.values():
-            if step.rule == "given" and not self._is_given(step):
-                what = f"The {step.data[2]} bound of" if step.data[0] == "bound" else "Constraint"
-                raise VerificationError(f"{what} '{step.data[1]}' differs from what the proof used. {AGAIN}")
+        entries, length, work = stream or stream_of(self.proof)
         try:
-            trusted_to_be_defined = check(self.proof)
+            checker = Checker(self.proof.variables, work)
+            with progress_line("verify") as show:
+                for count, entry in enumerate(entries):
+                    if entry.step.rule == "given":
+                        self._check_given(entry.step)
+                    checker.take(entry)
+                    if not count % _STEPS_PER_NEWS:
+                        show(f"step {count:,} of {length:,}")
+            trusted_to_be_defined = checker.conclude(self.proof.claims)
         except BadProof as refusal:
             raise VerificationError(f"{refusal}{self._blame(refusal.step)}") from None
+        self.proof = self.proof._replace(steps=checker.steps)
         self._check_domains(trusted_to_be_defined)
+
+    def _check_given(self, step: Step) -> None:
+        source, name, side = step.data
+        if not self._is_given(step):
+            what = f"The {side} bound of" if source == "bound" else "Constraint"
+            raise VerificationError(f"{what} '{name}' differs from what the proof used. {AGAIN}")
+        if source == "objective":
+            self._named_objectives.add(name)
 
     def _check_variables(self) -> None:
         for item in self.proof.variables.values():
@@ -71,12 +89,11 @@ class Audit:
 
     def _check_domains(self, unexplained: set[int]) -> None:
         """A quotient, root or logarithm has a value only because a constraint or the objective contains it."""
-        givens = [step for step in self.proof.steps.values() if step.rule == "given"]
         closure = partial(defined_with, self.reader.variables)
         unexplained -= closure(v for claim in self._always_defined for v in P.support(claim))
         where = "the model"
         if unexplained:
-            for name in sorted({step.data[1] for step in givens if step.data[0] == "objective"}):
+            for name in sorted(self._named_objectives):
                 where = f"the objective '{name}'"
                 unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective)[0])))
                 self._assumptions.append(f"objective '{name}' is defined at every feasible point")
@@ -207,17 +224,35 @@ class Audit:
             stand_in = P.substitute(stand_in, {v: variables[v].arguments[0] for v in inner})
         return None
 
-    def bound(self) -> float | None:
-        """The proof's bound, if it is one on the model's objective as it is now."""
-        objective, fact = self.current_objective(), self.proof.claims.bound
-        if objective is None or fact is None:
+    def least(self) -> Any:
+        """The proof's exact bound on the minimised objective as it is now; None if it has none.
+
+        For a certificate of the optimum, a model without an objective has the objective 0.
+        """
+        objective, claims = self.current_objective(), self.proof.claims
+        if claims.bound is None or (objective is None and not self.is_feasibility_problem):
             return None
         try:
-            offset = self.offset_from(self.proof.steps[fact].claim, self.objective(objective))
+            poly = {} if objective is None else self.objective(objective)
         except VerificationError:
             return None  # no proof is about an objective that cannot be read
-        bound = math.inf if offset is None else round_down(-offset)
-        return int(objective.sense) * bound + 0.0 if math.isfinite(bound) else None
+        offset = self.offset_from(self.proof.steps[claims.bound].claim, poly)
+        return None if offset is None else -offset
+
+    @property
+    def is_feasibility_problem(self) -> bool:
+        return self.proof.claims.is_about_the_optimum and not take_inventory(self.model).objectives
+
+    def in_own_sense(self, value: float) -> float | None:
+        """Of a value of the minimised objective."""
+        objective = self.current_objective()
+        sense = 1 if objective is None else int(objective.sense)
+        return sense * value + 0.0 if math.isfinite(value) else None
+
+    def bound(self) -> float | None:
+        """The proof's bound, if it is one on the model's objective as it is now."""
+        least = self.least()
+        return None if least is None else self.in_own_sense(round_down(least))
 
     def assumptions(self) -> list[str]:
         """What the proof takes on trust, beyond the model's constraints and bounds."""

@@ -49,6 +49,7 @@ class Walker:
         self.in_second_form = False
         self.has_met_two_forms = False
         self.has_met_piecewise = False
+        self.exponents_of_zero: list[Poly] = []  # each has to be nonnegative
 
     def forget(self) -> None:
         """Start `data` and `named` afresh."""
@@ -248,6 +249,7 @@ class Walker:
             return self._power(base, exponent.get((), ZERO))
         if not base:
             self.has_met_two_forms = True
+            self.exponents_of_zero.append(exponent)
             if not self.in_second_form:
                 # It is 0 for a positive exponent and 1 for 0. No point with a negative exponent is feasible.
                 return branches.step(self._variables, P.scale(exponent, -ONE))

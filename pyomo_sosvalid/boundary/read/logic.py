@@ -73,8 +73,8 @@ def _named(reader: Reader, poly: Poly) -> Poly:
     return P.variable(reader.variables.define(poly)) if P.degree(poly) else poly
 
 
-def _complementarity(reader: Reader, condition: Any) -> Sides:
-    """An equality stands alone. Otherwise there are two inequalities: one in each argument, or both in one."""
+def _complementary_parts(reader: Reader, condition: Any) -> tuple[list[Poly], Poly | None]:
+    """The two slacks, and the free expression if both are in one argument. An equation has only its own."""
     arguments = complementary_pair(condition)
 
     def difference(larger: Any, smaller: Any) -> Poly:
@@ -82,23 +82,55 @@ def _complementarity(reader: Reader, condition: Any) -> Sides:
 
     for argument in arguments:
         if isinstance(argument, expr.EqualityExpression):
-            return {"equal": difference(*argument.args)}
+            return [difference(*argument.args)], None
     is_inequality = [isinstance(item, (expr.InequalityExpression, expr.RangedExpression)) for item in arguments]
     chains = [item.args for item, is_one in zip(arguments, is_inequality) if is_one]
     slacks = [_named(reader, difference(high, low)) for chain in chains for low, high in zip(chain, chain[1:])]
     if len(slacks) != 2 or any(isinstance(item, bool) for item in arguments):
         raise Unsupported("it has not exactly two finite bounds")
-    sides = {"lower 0": slacks[0], "lower 1": slacks[1]}
     if all(is_inequality):
+        return slacks, None
+    return slacks, _named(reader, reader.expression(arguments[is_inequality.index(False)], condition))
+
+
+def _complementarity(reader: Reader, condition: Any) -> Sides:
+    """An equality stands alone. Otherwise there are two inequalities: one in each argument, or both in one."""
+    slacks, free = _complementary_parts(reader, condition)
+    if len(slacks) == 1:
+        return {"equal": slacks[0]}
+    sides = {"lower 0": slacks[0], "lower 1": slacks[1]}
+    if free is None:
         return sides | {"equal": P.multiply(*slacks)}
     # Off its lower bound, the free expression is at most 0. Off its upper bound, it is at least 0.
-    free = _named(reader, reader.expression(arguments[is_inequality.index(False)], condition))
     return sides | {"lower 2": P.scale(P.multiply(slacks[0], free), -ONE), "lower 3": P.multiply(slacks[1], free)}
+
+
+def alternatives_of(reader: Reader, item: Any) -> list[Sides]:
+    """Sets of facts, each of which is enough for a premise to hold. None has a product that has to vanish."""
+    if item.ctype is pyo.SOSConstraint:
+        members, level = [reader.expression(var, item) for var in _in_order(item)], item.level
+        runs = (range(first, first + level) for first in range(max(len(members) - level + 1, 1)))
+        return [{f"equal {k}": member for k, member in enumerate(members) if k not in run} for run in runs]
+    if premise_type(item) is not Complementarity:
+        return [sides_of(reader, item)]
+    slacks, free = _complementary_parts(reader, item)
+    found = [{"equal": slacks[0]}]
+    if len(slacks) == 2:
+        found = [{"equal": slacks[0], "lower 1": slacks[1]}, {"equal": slacks[1], "lower 0": slacks[0]}]
+    if free is not None:
+        found[0]["lower 2"], found[1]["lower 2"] = free, P.scale(free, -ONE)
+        found.append({"equal": free, "lower 0": slacks[0], "lower 1": slacks[1]})
+    written = reader.sides(item) if _is_true_as_written(item) else {}
+    return [sides | {f"{side} as written": poly for side, poly in written.items()} for sides in found]
+
+
+def _in_order(group: Any) -> list[Any]:
+    return [var for var, _ in sorted(group.get_items(), key=lambda item: item[1])]
 
 
 def _special_ordered_set(reader: Reader, group: Any) -> Sides:
     """At most `level` neighbours are not 0. So on one side or the other of any `level - 1` members, all are 0."""
-    variables = [var for var, _ in sorted(group.get_items(), key=lambda item: item[1])]
+    variables = _in_order(group)
     members, level = [reader.expression(var, group) for var in variables], group.level
     if len(members) > _LARGEST_SOS:
         raise Unsupported(f"it has more than {_LARGEST_SOS} members")

@@ -17,6 +17,7 @@ from ..read.inventory import every_block, is_grey_box, take_inventory, variables
 from ..read.reader import only_objective
 from ..write.provenance import added_blocks, provenance_of
 
+BINARIES = "sosvalid_binaries"  # the name of those that stand for Booleans
 _SCOPE = __name__.partition(".")[0]
 
 
@@ -106,7 +107,7 @@ class WorkingCopy:
         lone = [boolean for boolean in self.booleans if boolean.get_associated_binary() is None]
         if lone:
             binaries = pyo.Var(range(len(lone)), domain=pyo.Binary)
-            self.model.add_component(unique_component_name(self.model, "sosvalid_binaries"), binaries)
+            self.model.add_component(unique_component_name(self.model, BINARIES), binaries)
             for boolean, binary in zip(lone, binaries.values()):
                 boolean.associate_binary_var(binary)
                 binary.value = None if boolean.value is None else int(boolean.value)

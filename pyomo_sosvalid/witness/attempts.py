@@ -1,0 +1,147 @@
+"""The ways to a proven point, in turn: on the active set as it is, and a little way into the interior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from ..algebra import polynomial as P
+from ..algebra.functions import BallPrecision
+from ..algebra.polynomial import Poly
+from ..algebra.rational import ZERO, exact, nearest, round_up
+from ..algebra.variables import INTEGER_KINDS, Variables
+from ..checker.definitions import as_bound
+from ..checker.enclosures import PRECISION
+from ..checker.existence import Conditions, describe, holds, is_equality, objective_at_most
+from ..checker.proof import Name, Witness
+from ..checker.refusal import BadPoint
+from ..common.budget import Budget
+from ..common.costs import Witness as Cost
+from .interior import inward
+from .linearisation import OutOfTime, Point, Row, active, around, linearised, pay, unit_of
+from .pivoting import square_system
+from .redundancy import combinations
+from .roots import Roots
+
+# Distances are relative to a variable's size, or to 1 if that is more.
+_NEAR = (1e-6, 1e-9)  # within which a bound or an inequality counts as active; each is tried
+_STEPS = (1e-8, 1e-5)  # into the interior
+_ZERO = 1e-9  # below which a value is taken as 0
+_REPAIRS = 3  # times that violated inequalities join the active set
+
+
+def nearest_alternative(
+    alternatives: Sequence[Mapping[str, Poly]], variables: Variables, values: Mapping[str, float]
+) -> int:
+    """The place of the one that the point violates least."""
+    used = variables.closure(v for sides in alternatives for poly in sides.values() for v in P.support(poly))
+    point = variables.complete({v: values[variables[v].name] for v in used if variables.is_own(v)}, used)
+
+    def violation(sides: Mapping[str, Poly]) -> float:
+        found = ((side, P.evaluate(P.floats(poly), point)) for side, poly in sides.items())
+        return sum(abs(value) if side.startswith("equal") else max(-value, 0.0) for side, value in found)
+
+    return min(range(len(alternatives)), key=lambda k: violation(alternatives[k]))
+
+
+def prove_point(conditions: Conditions, values: Mapping[str, float], budget: Budget) -> Witness:
+    """Raises `BadPoint`, with the reason for which the first attempt failed."""
+    prover, reasons = _Prover(conditions, values, budget), []
+    with BallPrecision(PRECISION):
+        for start, free, names in prover.starts():
+            try:
+                return prover.from_start(start, free, names)
+            except OutOfTime:
+                raise
+            except BadPoint as reason:
+                reasons.append(reason)
+    raise reasons[0]
+
+
+class _Prover:
+    def __init__(self, conditions: Conditions, values: Mapping[str, float], budget: Budget) -> None:
+        self._conditions, self._budget = conditions, budget
+        self._point = {v: exact(values[name]) for name, v in conditions.numbers.items()}
+        self._continuous = {v for v in self._point if conditions.variables[v].kind not in INTEGER_KINDS}
+        self._bounds = [as_bound(poly) for name, poly in conditions.facts.items() if name[0] == "bound"]
+
+    def starts(self) -> Iterator[tuple[Point, set[int], list[Name]]]:
+        """Each is a point, the variables that may move from it, and the conditions that are to hold as equations."""
+        for near in _NEAR:
+            point, pinned = self._snapped(near)
+            free = self._continuous - pinned
+            yield point, free, active(self._rows(point, free), near)
+            yield from self._in_the_interior(point, pinned, near)
+
+    def _rows(self, point: Point, free: set[int]) -> dict[Name, Row]:
+        return linearised(self._conditions, point, free, self._budget)
+
+    def _snapped(self, near: float) -> tuple[Point, set[int]]:
+        """The point with values near a bound moved to it, and those variables."""
+        point = {v: ZERO if abs(nearest(x)) < min(near, _ZERO) else x for v, x in self._point.items()}
+        pinned = set()
+        for v, end, _ in self._bounds:
+            if v in self._continuous and abs(nearest(self._point[v] - end)) <= near * unit_of(end):
+                point[v] = end
+                pinned.add(v)
+        return point, pinned
+
+    def _in_the_interior(
+        self, point: Point, pinned: set[int], near: float
+    ) -> Iterator[tuple[Point, set[int], list[Name]]]:
+        """A variable stays at its bound if a linearisation says nothing of it, as for a root or a product at 0."""
+        rows = self._rows(point, self._continuous)
+        blind = {v for name in active(rows, near) for v, s in rows[name].slopes.items() if _is_blind(rows[name], s)}
+        free = self._continuous - (blind & pinned)
+        rows = self._rows(point, free) if blind & pinned else rows
+        names = [name for name in active(rows, near) if math.isfinite(sum(rows[name].slopes.values()))]
+        direction, loosened = inward(rows, names, self._budget)
+        if not loosened:
+            return
+        still_active = [name for name in names if name not in loosened]
+        at_bounds = {v for name in still_active if name[0] == "bound" for v in rows[name].slopes}
+        for step in _STEPS:
+            changes = {v: exact(step * d * unit_of(point[v])) for v, d in direction.items() if v not in at_bounds}
+            yield point | {v: point[v] + change for v, change in changes.items()}, free - at_bounds, still_active
+
+    def from_start(self, start: Point, free: set[int], names: list[Name]) -> Witness:
+        rows = self._rows(start, free)
+        names = [name for name in names if name in rows]
+        for _ in range(_REPAIRS):
+            pivots = square_system(rows, names, self._budget)
+            witness, unmet = self._completed(Roots(self._conditions, start, pivots, self._budget))
+            if not unmet:
+                return self._checked(witness)
+            new = [name for name in unmet if name in rows and name not in names]
+            if not new:
+                break
+            names = new + names
+        kind = "equation" if is_equality(unmet[0]) else "inequality"
+        raise BadPoint(f"was not proven, since the {kind} of {describe(unmet[0])} depends on other active constraints")
+
+    def _completed(self, roots: Roots) -> tuple[Witness, list[Name]]:
+        """The witness without its value, and the conditions that it leaves unmet."""
+        conditions, facts = self._conditions, self._conditions.facts
+        pay(self._budget, Cost.PER_TERM * sum(map(len, facts.values())))
+        numbers = conditions.numbers
+        enclosures = around(conditions, roots.point, (numbers[name] for b in roots.blocks for name in b.radii))
+        equations = {name: enclosures.reduced(facts[name]) for block in roots.blocks for name in block.equations}
+        open_facts = {
+            name: enclosures.reduced(poly)
+            for name, poly in facts.items()
+            if name not in equations and not holds(name, enclosures.value(poly))
+        }
+        found = combinations(equations, open_facts, self._budget) if open_facts else {}
+        values = {name: roots.point[v] for name, v in numbers.items()}
+        return Witness(values, {}, tuple(roots.blocks), found, ZERO), [name for name in open_facts if name not in found]
+
+    def _checked(self, witness: Witness) -> Witness:
+        pay(self._budget, Cost.TO_CHECK_A_CUBED_EQUATION * sum(len(block.radii) ** 3 for block in witness.blocks))
+        attained = round_up(objective_at_most(self._conditions, witness))
+        if not math.isfinite(attained):
+            raise BadPoint("has an objective that is too large to state")
+        return witness._replace(attained=exact(attained))
+
+
+def _is_blind(row: Row, slope: float) -> bool:
+    return not math.isfinite(slope) or row.size < _ZERO
