@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,13 +30,16 @@ class Verification:
     bound: float | None = None
     assumptions: list[str] = field(default_factory=list)
     attained: float | None = None
+    _is_about_the_optimum: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as plain data, ready for JSON."""
-        return dataclasses.asdict(self)
+        """The same as plain data, ready for JSON. Only a certificate of the optimum has the key `attained`."""
+        data = {"rows": self.rows, "bound": self.bound, "assumptions": list(self.assumptions)}
+        return data | {"attained": self.attained} if self._is_about_the_optimum else data
 
     def __str__(self) -> str:
-        lines = [f"verified {self.rows} rows in exact arithmetic"]
+        subject = "where the optimum lies," if self._is_about_the_optimum else f"{self.rows} rows"
+        lines = [f"verified {subject} in exact arithmetic"]
         lines.append("  proven bound on the objective: " + ("none" if self.bound is None else repr(self.bound)))
         if self.attained is not None:
             lines.append(f"  attained by an exactly feasible point: {self.attained!r}")
@@ -88,8 +90,8 @@ def audited(model: Any, certificate: Certificate, radius: float | None = None) -
 
 def verification_of(audit: Audit) -> Verification:
     """Of one certificate whose steps have passed. What it says of the optimum is checked here."""
-    attained = check_optimum(audit)
-    return Verification(len(audit.proof.claims.rows), audit.bound(), audit.assumptions(), attained)
+    attained, claims = check_optimum(audit), audit.proof.claims
+    return Verification(len(claims.rows), audit.bound(), audit.assumptions(), attained, claims.is_about_the_optimum)
 
 
 def _summary(audits: list[Audit], model: Any, rows: int) -> Verification:

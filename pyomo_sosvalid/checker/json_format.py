@@ -9,13 +9,13 @@ from .records import FORMAT, Parser, check_header, damaged, dump_claims, dump_st
 from .refusal import BadFile
 from .steps import Step
 
-VERSION = 2
+_NEWEST_VERSION = 2
 
 
 def dumps(proof: Proof) -> str:
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": proof.json_version,
         **dump_claims(proof.claims),
         "variables": [dump_variable(v, item) for v, item in proof.variables.items()],
         "steps": [{"id": number, **dump_step(step)} for number, step in proof.steps.items()],
@@ -30,8 +30,9 @@ def loads(content: bytes) -> Proof:
     except (ValueError, RecursionError) as error:
         raise BadFile(f"is damaged or is not JSON ({error}). Save the certificate again.") from None
     with damaged():
-        parser = Parser(check_header(document, VERSION), document["variables"])
+        version = check_header(document, _NEWEST_VERSION)
+        parser = Parser(version, document["variables"])
         steps: dict[int, Step] = {}
         for record in typed(document["steps"], list):
             steps[fresh_id(record, steps)] = parser.step(record, steps)
-        return Proof(parser.variables, steps, parser.claims(document, steps))
+        return Proof(parser.variables, steps, parser.claims(document, steps), version)

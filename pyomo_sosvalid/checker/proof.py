@@ -71,6 +71,7 @@ class Proof(NamedTuple):
     variables: Variables
     steps: dict[int, Step]
     claims: Claims
+    json_version: int = 2  # the format in which it is written as plain JSON
 
     def extract(self) -> Proof:
         """A proof is its own source; see `common.outcome.ProofSource`."""
