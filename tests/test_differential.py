@@ -36,7 +36,7 @@ class Idle:
 
 
 @pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
-def test_no_claim_is_contradicted(seed):
+def test_no_claim_is_contradicted(seed, tmp_path):
     case = RandomModel(seed)
     options = list(PATHS.values())[seed % len(PATHS)](case.model)
     if "global_solver" in options and not is_installed("scip_direct"):
@@ -45,7 +45,7 @@ def test_no_claim_is_contradicted(seed):
         result = sv.relax_and_solve(case.model, time_limit=1.5, **options)
     except sv.InfeasibleError as error:
         assert case.best(tolerance=1e-7) == math.inf
-        assert "logic" in case.features or len(error.certificate) == sv.verify(case.model, error.certificate).rows
+        assert len(error.certificate) == sv.verify(case.model, error.certificate).rows
         return
     best, nearly_best, sense = case.best(), case.best(tolerance=1e-7), case.sense
     assert result.status in ("optimal", "feasible", "no incumbent", "infeasible")
@@ -62,6 +62,15 @@ def test_no_claim_is_contradicted(seed):
         with np.errstate(all="ignore"):
             assert case.objective(*point) == pytest.approx(result.incumbent, abs=1e-9)
         assert not case.is_discrete or sense * result.incumbent >= case.best(tolerance=1e-5) - 1e-9
+    result.certificate.save(tmp_path / "proof")
+    fresh = RandomModel(seed)
+    found = sv.verify(fresh.model, sv.Certificate.load(tmp_path / "proof"))
+    assert (found.bound, found.attained) == (result.proven_bound, result.attained)
+    if found.attained is None:
+        assert result.incumbent is None or any("to a tolerance only" in note for note in result.notes)
+    else:
+        assert found.bound is None or sense * found.bound <= sense * found.attained
+        assert not case.is_discrete or sense * found.attained >= nearly_best - 1e-12
     if result.status == "optimal":
         tolerance = max(options.get("gap", 1e-3) * abs(result.incumbent), options.get("abs_gap", 1e-6))
         assert abs(result.incumbent - result.bound) <= tolerance and sense * result.incumbent <= best + tolerance

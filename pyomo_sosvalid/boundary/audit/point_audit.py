@@ -98,7 +98,7 @@ class _Reading:
     def _read_variable(self, v: int, var: Any) -> None:
         name = self.reader.variables[v].name
         for side, end, sign in ("lower", var.lb, -1), ("upper", var.ub, 1):
-            if end is not None and sign * end != math.inf:
+            if end is not None and float(end) != sign * math.inf:
                 self.facts["bound", name, side] = bound_claim(v, number(end), side == "upper")
         if not is_regular(var):
             self._add("constraint", name, domain_facts(self.reader.variables, v, restricted_values(var, var.domain)))
