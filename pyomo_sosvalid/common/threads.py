@@ -53,6 +53,7 @@ class _SharedLimit:
 
 
 _LIMIT = _SharedLimit()
+_this_thread = threading.local()
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -66,14 +67,17 @@ def steady() -> Iterator[None]:
 
     The collector's passes over millions of live terms would make the time superlinear.
     """
-    collecting = gc.isenabled()
+    collecting, is_nested = gc.isenabled(), getattr(_this_thread, "is_steady", False)
     try:
+        _this_thread.is_steady = True
         gc.disable()
         with one_thread(), np.errstate(all="ignore"):
             yield
     finally:
+        _this_thread.is_steady = is_nested
         if collecting:
             gc.enable()
-        if "highspy" in sys.modules:
+        if "highspy" in sys.modules and not is_nested:
             # HiGHS fixes its number of threads at first use, and would then refuse the user's own setting.
+            # An inner block may lie in the callback of a running solve, which a reset would crash.
             sys.modules["highspy"].Highs.resetGlobalScheduler(True)
