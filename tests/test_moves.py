@@ -7,15 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import least_slack, optimum, relax, steps
-from test_presolve import presolved
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.hierarchy.plans import Planner
-from pyomo_sosvalid.presolve.frame import Frame
-from pyomo_sosvalid.relaxation.lifted import Relaxation
 from pyomo_sosvalid.search.moves import dense_branching
-from pyomo_sosvalid.search.moves.solve_sos import is_mostly_bilinear
 from pyomo_sosvalid.separators.dense import DenseCuts, with_variable_fixed
 
 
@@ -132,12 +126,3 @@ def test_a_dense_quadratic_with_a_planted_optimum(domain):
     model.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
     lp, best = relax(model, work_limit=13), sum(map(abs, weights.values()))
     assert steps(lp)[0] == "sum of squares (low rank)" and best <= sv.verify(lp).bound <= best * (1 + 1e-4)
-
-
-@pytest.mark.parametrize(("domain", "is_bilinear"), [(pyo.Binary, False), (pyo.UnitInterval, True)])
-def test_products_of_binaries_count_as_squares(domain, is_bilinear):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(4), domain=domain)
-    model.cost = pyo.Objective(expr=sum(a * b - a for a, b in itertools.combinations(model.x.values(), 2)))
-    relaxation = Relaxation(Frame(presolved(model)[0]), Budget(60, 60))
-    assert is_mostly_bilinear(Planner(relaxation)) == is_bilinear

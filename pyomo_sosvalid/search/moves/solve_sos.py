@@ -112,13 +112,9 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
 
 
 def is_mostly_bilinear(planner: Planner) -> bool:
-    """Without the squares of its variables among a quadratic's terms, as in pooling, small blocks say nothing.
-
-    In a product of binaries, each factor is its own square.
-    """
-    binaries = planner.relaxation.ledger.variables.binaries
-    squared = P.support(m for m in planner.monomials if m[0] == m[-1] or binaries.issuperset(m))
-    return planner.degree == 2 and len(squared) < _FEWEST_SQUARED * len(P.support(planner.monomials))
+    """Without the squares of its variables among a quadratic's terms, as in pooling, small blocks say nothing."""
+    squared = sum(m[0] == m[-1] for m in planner.monomials)
+    return planner.degree == 2 and squared < _FEWEST_SQUARED * len(P.support(planner.monomials))
 
 
 class ChordalProgram(Move):
