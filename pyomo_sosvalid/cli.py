@@ -21,6 +21,7 @@ from .certificate import Certificate
 from .common import limits
 from .common.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
+from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
 from .verification import audited, verification_of
 
@@ -28,14 +29,14 @@ _EPILOG = """\
 examples:
   sosvalid relax model.py -o model.lp --certificate proof.json
   sosvalid verify model.py --certificate proof.json --relaxation model.lp
-  sosvalid solve model.py data.dat --json
+  sosvalid solve model.py data.dat --certificate optimum.gz --json
 
 exit codes:
   0  success
   1  the certificate is wrong, or solve found no feasible point or an unbounded model
   2  a mistake in the command or in a file
   3  the model is proven infeasible
-  130  interrupted
+  130  interrupted; solve still writes its best result and certificate
 """
 _COMMANDS = {
     "relax": "relax a model to an LP or MILP",
@@ -44,6 +45,7 @@ _COMMANDS = {
     "verify": "check a saved certificate against a model, exactly",
 }
 _EXIT_CODES = {VerificationError: 1, InfeasibleError: 3}
+_INTERRUPTED = 130
 Answer = tuple[int, str, dict[str, Any]]
 
 
@@ -137,27 +139,30 @@ def _solve(args: argparse.Namespace) -> Answer:
         raise InputError(
             f"solve writes its result as JSON, so end '{args.output}' with .json. For a model file, use relax."
         )
-    from .solving import relax_and_solve  # here, so that `verify` loads no solver
-
-    result = relax_and_solve(
-        load_model(args.model, args.data),
-        solver=args.solver,
-        local_solver=args.local_solver,
-        global_solver=args.global_solver,
-        gap=args.gap,
-        abs_gap=args.abs_gap,
-        time_limit=args.time_limit,
-        work_limit=args.work_limit,
-        relax_options={"degree": args.degree, "workers": args.workers},
-    )
+    result, is_interrupted = _solved(args)
     if args.certificate is not None and (result.incumbent, result.proven_bound) != (None, None):
         result.certificate.save(args.certificate)
-    if result.incumbent is None:
-        return 1, str(result), result.to_dict()
-    if args.output is not None:
+    if args.output is not None and (result.incumbent is not None or is_interrupted):
         with replacing(args.output) as draft:
             draft.write_text(json.dumps(result.to_dict(), indent=1) + "\n", encoding="ascii")
-    return 0, str(result), result.to_dict()
+    code = _INTERRUPTED if is_interrupted else 1 if result.incumbent is None else 0
+    return code, str(result), result.to_dict()
+
+
+def _solved(args: argparse.Namespace) -> tuple[SolveResult, bool]:
+    """The result, and whether Ctrl-C cut it short."""
+    from .solving import relax_and_solve, result_so_far  # here, so that `verify` loads no solver
+
+    names = "solver", "local_solver", "global_solver", "gap", "abs_gap", "time_limit", "work_limit"
+    options = {name: getattr(args, name) for name in names}
+    model = load_model(args.model, args.data)
+    try:
+        return relax_and_solve(model, relax_options={"degree": args.degree, "workers": args.workers}, **options), False
+    except KeyboardInterrupt as interrupt:
+        if (result := result_so_far(interrupt)) is None:
+            raise
+        print("sosvalid: interrupted", file=sys.stderr)
+        return result, True
 
 
 def _verify(args: argparse.Namespace) -> Answer:
@@ -208,7 +213,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             code, text, data = _run(args)
     except KeyboardInterrupt:
         print("sosvalid: interrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except (SosValidError, OSError) as error:
         message = " ".join(str(error).split())
         print(f"sosvalid: {message}", file=sys.stderr)

@@ -151,3 +151,28 @@ def test_help_from_a_real_process():
         [sys.executable, "-m", "pyomo_sosvalid", "--help"], capture_output=True, text=True, check=True
     )
     assert all(word in done.stdout for word in ("relax", "cuts", "solve", "verify", "exit codes"))
+
+
+def test_solve_and_verify_certify_an_optimum(capsys):
+    assert main(["solve", "disc.py", "--certificate", "optimum.gz"]) == 0
+    capsys.readouterr()
+    assert main(["verify", "disc.py", "--certificate", "optimum.gz", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert 3.49 < found["attained"] <= 3.5 <= found["bound"] < 3.51
+
+
+@pytest.mark.parametrize(
+    "place", ["search.scheduler.Scheduler.step", "solving.relaxed.latest_block", "solving.leave_out_a_runaway"]
+)
+def test_after_ctrl_c_solve_still_writes_its_result_and_certificate(place, folder, monkeypatch, capsys):
+    def ctrl_c(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"pyomo_sosvalid.{place}", ctrl_c)
+    assert main(["solve", "disc.py", "--certificate", "optimum.gz", "-o", "result.json"]) == 130
+    result = json.loads((folder / "result.json").read_text())
+    assert "interrupted" in capsys.readouterr().err and result["attained"] <= 3.5
+    assert "step" in place or result["proven_bound"] >= 3.5
+    assert main(["verify", "disc.py", "--certificate", "optimum.gz", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["bound"], found["attained"]) == (result["proven_bound"], result["attained"])

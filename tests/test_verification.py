@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import pyomo.environ as pyo
 import pytest
+from mutants import mutate
 from released_models import every_rule
 from support import ROOT, cuts, disc, least_claim, plane, polar_pair, power_and_kink, relax
 
@@ -149,32 +150,6 @@ def test_a_small_file_cannot_make_much_work(case, tmp_path):
     document["steps"] = [given, {"id": 10**9, **list(costly_steps(given["id"], x))[case]}]
     with pytest.raises(sv.VerificationError, match="limits"):
         sv.verify(every_rule(), loaded(document, tmp_path))
-
-
-def mutate(document, rng):
-    """Change, drop, repeat or swap one part of the file, chosen by a random walk down its tree."""
-    parent, key = document, rng.choice(["steps"] * 12 + ["variables"] * 3 + list(document))
-    while isinstance(parent[key], (list, dict)) and parent[key] and rng.random() < 0.9:
-        parent = parent[key]
-        key = rng.choice(list(parent)) if isinstance(parent, dict) else rng.randrange(len(parent))
-    value, action = parent[key], rng.random()
-    if action < 0.1:
-        del parent[key]
-    elif action < 0.15:
-        parent[key] = rng.choice([None, [], {}, -1, 1.5, "x", True, [[]], 10**400])
-    elif isinstance(value, list) and value:
-        value.insert(rng.randrange(len(value)), copy.deepcopy(rng.choice(value)))
-    elif isinstance(value, bool):
-        parent[key] = not value
-    elif isinstance(value, int):
-        parent[key] = rng.choice([value + 1, value - 1, -value, rng.choice(document["steps"])["id"]])
-    elif isinstance(value, str) and value.lstrip("-").replace("/", "").isdigit():
-        parent[key] = str(
-            Fraction(value) * rng.choice([-1, 2, Fraction(1, 2), Fraction(999, 1000), Fraction(1001, 1000)])
-        )
-    else:
-        rules = "given assume sum shave round discharge curve circle "
-        parent[key] = rng.choice((rules + "binary step integer sin cos exp log lower upper equal x y").split())
 
 
 def feasible_points(model, rng):

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from time import monotonic
 
+from ..checker.proof import Claims
 from ..common.budget import Budget, Run
 from ..common.outcome import Outcome
 from ..common.problem import Problem
+from ..presolve.scope import Contradiction
+from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
 from ..relaxation.cuts import loosened
 from ..search.moves.prove_bound import prove_best
@@ -67,6 +72,17 @@ class PausedSearch:
         with self._resumed(clock) as budget:
             prove_best(self._search, budget)
             self._scheduler.conclude(budget)
+
+    def salvage(self, seconds: float) -> tuple[LedgerProof, float] | None:
+        """After Ctrl-C: the best bound that can be proven in about this time, with its proof."""
+        run = self._run = Run(self._run.log, monotonic())
+        self._paused_at = run.now()
+        with suppress(Contradiction):  # there is no time to see whether it survives the tolerance
+            self.conclude(Budget(seconds, math.inf))
+        if (bound := self._search.proven) is None:
+            return None
+        claims = Claims((), bound=bound.fact, fixed_are_constants=self._problem.fixed_are_constants)
+        return LedgerProof(self._search.scope.ledger, claims), bound.value
 
     @property
     def value_of_rows(self) -> float:

@@ -116,8 +116,10 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     if incumbents.value == math.inf:
         incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
     search = Search(scope, settings, incumbents, budget)
-    run_schedule(OPENING, search, budget)
     scheduler = Scheduler(MOVES, search)
+    if caller is not None:
+        caller.watch(PausedSearch(problem, scheduler, budget.run))
+    run_schedule(OPENING, search, budget)
     pause = Pause() if caller is None else caller.pause
     if caller is None and settings.exact and search.has_integers:
         pause = Pause(_RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK))

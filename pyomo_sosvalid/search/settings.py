@@ -26,6 +26,9 @@ class Caller(Protocol):
 
     def share(self, incumbents: Incumbents) -> None: ...
 
+    def watch(self, search: Any) -> None:
+        """A `PausedSearch` from the start, whose bound can still be proven after Ctrl-C."""
+
     def take_over(self, search: Any) -> None:
         """The `PausedSearch`, if it goes on."""
 

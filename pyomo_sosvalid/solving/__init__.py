@@ -15,6 +15,8 @@ from .run import Run
 from .unbounded import leave_out_a_runaway
 from .verdict import Tolerance
 
+_RESULT_SO_FAR = "_sosvalid_result_so_far"
+
 
 def relax_and_solve(
     model: Any,
@@ -43,13 +45,25 @@ def relax_and_solve(
     limits, most_rounds = opts.run_limits(time_limit, work_limit), opts.whole("rounds", rounds)
     with Run(model, local_solver, gaps, limits, relax_options or {}) as run, steady():
         in_rounds = partial(solve_in_rounds, run, downstream_of(solver), most_rounds)
-        if global_solver is None:
-            in_rounds(run.clock)
-        else:
-            solve_globally(run, global_solver, in_rounds)
-        leave_out_a_runaway(run)
-        result = run.result()
+        try:
+            if global_solver is None:
+                in_rounds(run.clock)
+            else:
+                solve_globally(run, global_solver, in_rounds)
+            leave_out_a_runaway(run)
+            result = run.result()
+        except KeyboardInterrupt as interrupt:
+            setattr(interrupt, _RESULT_SO_FAR, run.result_so_far)
+            raise
     if load:
         for var, value in result.values.items():
             var.set_value(value, skip_validation=True)
     return result
+
+
+def result_so_far(interrupt: KeyboardInterrupt) -> SolveResult | None:
+    """Of the call of `relax_and_solve` that this has ended. None if that had not yet begun to search."""
+    if not hasattr(interrupt, _RESULT_SO_FAR):
+        return None
+    with steady():
+        return getattr(interrupt, _RESULT_SO_FAR)()

@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable
 
 from ..boundary.solve.points import CheckedPoints
+from ..drivers.paused import PausedSearch
 from ..heuristics.incumbents import LEVEL
+from ..proving.extraction import LedgerProof
 from ..solve_result import Moment
 from .claims import SolverClaims, noise_at
 from .verdict import Evidence, Tolerance
@@ -19,6 +21,8 @@ class BestKnown:
     def __init__(self, points: CheckedPoints, sense: int, gaps: Tolerance, show: Callable[[str], None]) -> None:
         self.points, self.sense, self.gaps = points, sense, gaps
         self.proven = -math.inf
+        self.proof: LedgerProof | None = None  # of that bound
+        self.latest_search: PausedSearch | None = None
         self.solvers: list[SolverClaims] = []
         self.is_unbounded = False
         self.listeners: list[Callable[[], None]] = []  # they are called when the incumbent may have changed
@@ -71,8 +75,9 @@ class BestKnown:
             self.is_closed_by(claims.bound) and not self.is_proven
         )
 
-    def prove(self, bound: float) -> None:
-        self.proven = max(self.proven, bound)
+    def prove(self, bound: float, proof: LedgerProof) -> None:
+        if bound > self.proven:
+            self.proven, self.proof = bound, proof
         self.points.rule_out_below(self.proven - self.gaps.at(self.proven))
         self.update()
 

@@ -15,13 +15,10 @@ from ..certificate import Certificate
 from ..checker.proof import Claims, Witness
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
+from ..proving.extraction import LedgerProof
+from ..proving.ledger import Ledger
 from ..witness import nearest_alternative, prove_point
-from .relaxed import Relaxed
-
-# The time that the point's proof may take past the limit.
-_OVERTIME_SECONDS = 1.0
-_OVERTIME_SHARE = 0.06
-_MOST_SHARE = 0.3  # of the time limit, if the run ends early
+from .best_known import BestKnown
 
 
 class Certified(NamedTuple):
@@ -30,21 +27,21 @@ class Certified(NamedTuple):
     note: str | None = None
 
 
-def certify(relaxed: Relaxed, points: CheckedPoints, point: CheckedPoint, clock: Budget, limit: float) -> Certified:
-    own = relaxed.proof.claims
-    claims = Claims((), fixed_are_constants=own.fixed_are_constants)
-    if math.isfinite(relaxed.proven):
-        claims = claims._replace(bound=own.bound, least=exact(relaxed.proven))
+def certify(best_known: BestKnown, point: CheckedPoint, budget: Budget) -> Certified:
+    """`budget` is for the point's proof."""
+    proof, claims = LedgerProof(Ledger(Variables()), Claims(())), Claims(())
+    if best_known.proof is not None:
+        proof = best_known.proof
+        claims = proof.claims._replace(rows=(), columns=(), box=(), least=exact(best_known.proven))
     attained, note = math.inf, None
     if point.value < math.inf:
-        seconds = _OVERTIME_SECONDS + _OVERTIME_SHARE * limit + min(clock.seconds, _MOST_SHARE * limit)
         try:
-            witness = _witness(points, point, Budget(seconds, math.inf, clock.run))
+            witness = _witness(best_known.points, point, budget)
         except BadPoint as reason:
             note = f"The incumbent is feasible to a tolerance only. An exact point near it {reason}."
         else:
             claims, attained = claims._replace(witness=witness), round_up(witness.attained)
-    return Certified(Certificate(relaxed.proof.claiming(claims)), attained, note)
+    return Certified(Certificate(proof.claiming(claims)), attained, note)
 
 
 def _witness(points: CheckedPoints, point: CheckedPoint, budget: Budget) -> Witness:

@@ -38,9 +38,9 @@ _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 class _Linked(Relax):
     """`sosvalid.relax` on a working copy, as the `Caller` of its own search."""
 
-    def __init__(self, primal: Primal, copy: WorkingCopy, pause: Pause, goes_on: bool) -> None:
+    def __init__(self, primal: Primal, best_known: BestKnown, copy: WorkingCopy, pause: Pause, goes_on: bool) -> None:
         super().__init__()
-        self._primal, self._variables = primal, copy.variables
+        self._primal, self._best_known, self._variables = primal, best_known, copy.variables
         self.pause, self.goes_on = pause, goes_on
         self.search: PausedSearch | None = None
         self.shares_points = True  # not with a stand-in for the objective
@@ -60,6 +60,9 @@ class _Linked(Relax):
         self.is_whole &= self._reading.problem.is_whole
         self._link = self._primal.link(incumbents, self._reading, self._variables, self.is_whole)
 
+    def watch(self, search: PausedSearch) -> None:
+        self._best_known.latest_search = search
+
     def take_over(self, search: PausedSearch) -> None:
         self.search, self._link.heuristics = search, search.heuristics
 
@@ -77,7 +80,7 @@ class Relaxed:
         copy = WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
-        linked = _Linked(primal, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
+        linked = _Linked(primal, best_known, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
         try:
             self._apply(linked, options, copy.memo)
         except UnreadableObjective as error:
@@ -97,7 +100,7 @@ class Relaxed:
         self._value_of_rows = -math.inf if self.search is None else self.search.value_of_own_rows
         if not self.has_objective:
             own.report.bound = None
-        best_known.prove(self.proven)
+        best_known.prove(self.proven, self.proof)
 
     def _apply(self, transformation: Relax, options: dict[str, Any], memo: dict[Any, Any]) -> None:
         """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
@@ -194,7 +197,7 @@ class Relaxed:
             proof = LedgerProof(self.state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
             report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)
             remember(self._own_block, dataclasses.replace(own, proof=proof, report=report))
-            self._best_known.prove(bound.value)
+            self._best_known.prove(bound.value, proof)
 
     def restore(self) -> None:
         """Leave no row that rests on a cutoff."""

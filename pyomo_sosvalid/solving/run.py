@@ -39,6 +39,10 @@ from .relaxed import Relaxed
 from .verdict import Tolerance, verdict
 
 _LEAST_SECONDS = 0.05  # for a relaxation, however late it is
+# The time for the proof of the point: past the limit, and out of what a run that ends early has left.
+_POINT_OVERTIME_SECONDS, _POINT_OVERTIME_SHARE = 1.0, 0.06
+_POINT_SHARE = 0.3
+_SECONDS_AFTER_CTRL_C = 0.4  # for the proof of the bound, and again for that of the point
 
 
 class Run(ExitStack):
@@ -107,7 +111,22 @@ class Run(ExitStack):
         self.relax(seconds, keep_exact=False)
 
     def result(self) -> SolveResult:
-        relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven)
+        overtime = _POINT_OVERTIME_SECONDS + _POINT_OVERTIME_SHARE * self.seconds
+        seconds = overtime + min(self.clock.seconds, _POINT_SHARE * self.seconds)
+        return self._result(Budget(seconds, math.inf, self.clock.run))
+
+    def result_so_far(self) -> SolveResult:
+        """After Ctrl-C. It has no relaxation if the first one was not finished."""
+        search = self.best_known.latest_search
+        if search is not None and (salvaged := search.salvage(_SECONDS_AFTER_CTRL_C)) is not None:
+            proof, bound = salvaged
+            self.best_known.prove(bound, proof)
+        self.listen_to("solver")
+        self.notes.append("The run was interrupted.")
+        return self._result(Budget(_SECONDS_AFTER_CTRL_C, math.inf))
+
+    def _result(self, for_the_point: Budget) -> SolveResult:
+        relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven, default=None)
         best_known, point = self.best_known, self._reported_point()
         found = verdict(best_known.evidence._replace(incumbent=point.value), best_known.gaps)
         point = NO_POINT if found.status == "unbounded" else point
@@ -115,8 +134,9 @@ class Run(ExitStack):
         rests_on_solver = best_known.adds_to_the_proof(strongest) and strongest.bound < math.inf
         bound = strongest.bound if rests_on_solver else best_known.proven
         is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
-        report, history = get_report(relaxed.model), best_known.history(bound, point.value)
-        certified = certify(relaxed, self.points, point, self.clock, self.seconds)
+        report = Report("sosvalid.relax") if relaxed is None else get_report(relaxed.model)
+        history = best_known.history(bound, point.value)
+        certified = certify(best_known, point, for_the_point)
         return SolveResult(
             status=found.status,
             proven_bound=best_known.in_own_sense(best_known.proven),
@@ -127,7 +147,7 @@ class Run(ExitStack):
             seconds=time.monotonic() - self._start,
             values=pyo.ComponentMap(self.points.of_the_model(point.values) if point.value < math.inf else ()),
             report=report,
-            relaxation=relaxed.model,
+            relaxation=None if relaxed is None else relaxed.model,
             notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note, certified.note]))),
             proven=[name for name, holds in is_proven.items() if holds],
             history=history,
@@ -144,8 +164,8 @@ class Run(ExitStack):
             return CheckedPoint(self.points.value, self.points.best)
         return self.points.kept[-1]
 
-    def _notes(self, relaxed: Relaxed, report: Report) -> Iterator[str]:
-        if not relaxed.has_objective:
+    def _notes(self, relaxed: Relaxed | None, report: Report) -> Iterator[str]:
+        if relaxed is not None and not relaxed.has_objective:
             yield f"There is no bound. {relaxed.why_no_objective}"
         if report.skipped:
             parts = (f"'{name}' ({reason})" for name, reason in report.skipped.items())
