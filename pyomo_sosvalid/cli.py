@@ -97,7 +97,13 @@ def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float
     )
     add("--work-limit", type=float, metavar="WORK", help="counted work, which gives the same result on any machine")
     add("--degree", type=int, help="the degree of the certificates (default: automatic)")
-    add("--workers", type=int, default=1, metavar="N", help="processes for a large model (default: 1)")
+    add(
+        "--workers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="processes for a large model, and for the tree of solve (default: 1)",
+    )
 
 
 def _add_transformation_flags(command: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from ..algebra.variables import Variables
 from ..checker.definitions import identities
 from ..checker.rules import Rules
 from ..checker.steps import Step, Term, ancestry
-from .packed_proof import PackedProof
+from .packed_proof import PackedProof, PackedSteps
 
 
 class Ledger(Rules):
@@ -22,7 +22,7 @@ class Ledger(Rules):
         self.next = 0
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
-        self.packed_proofs: list[PackedProof] = []
+        self.packed_proofs: list[PackedProof | PackedSteps] = []
         self._floats: dict[int, FloatPoly] = {}
 
     def __getitem__(self, fact: int) -> Poly:
@@ -58,6 +58,10 @@ class Ledger(Rules):
         if claim is step.claim or claim == step.claim:
             return fact
         return self.record(Step("rewrite", claim, step.equality, (fact,), data=tuple(sorted(replaced))))
+
+    def stand_ins(self, facts: Iterable[int]) -> dict[int, Step]:
+        """Their claims, for a ledger that does without their proofs."""
+        return {fact: Step("packed", self[fact], self.steps[fact].equality) for fact in facts}
 
     def forget_definitions(self) -> None:
         """Let a new scope state them again. The steps stay."""

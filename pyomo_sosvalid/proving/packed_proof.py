@@ -1,4 +1,4 @@
-"""Steps that were proven about a renumbered part of the problem, and are unpacked only when someone reads them."""
+"""Steps that were proven in a task, and are unpacked only when someone reads them."""
 
 from __future__ import annotations
 
@@ -63,6 +63,16 @@ def _unpack_steps(packed: bytes) -> Iterator[tuple[int, Step]]:
         claim = {monomial: numbers[c] for monomial, c in zip(monomials, coefficients)}
         terms = tuple(Term(numbers[weight], *rest) for weight, *rest in plain_terms)
         yield fact, Step(rule, claim, equality, premises, box, terms, data)
+
+
+class PackedSteps(NamedTuple):
+    """Steps under the ledger's own numbers. `facts` are the others that they cite."""
+
+    packed: bytes
+    facts: list[int]
+
+    def unpack(self) -> dict[int, Step]:
+        return dict(_unpack_steps(self.packed))
 
 
 class PackedProof(NamedTuple):

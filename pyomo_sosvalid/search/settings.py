@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from ..common.workers import Workers
 from ..heuristics.incumbents import Incumbents
 from ..solvers.conic.choice import SolverChoice
 
@@ -23,6 +24,7 @@ class Caller(Protocol):
 
     goes_on: bool
     pause: Pause
+    workers: Workers | None  # for subtrees
 
     def share(self, incumbents: Incumbents) -> None: ...
 

@@ -17,6 +17,7 @@ from ..boundary.write.provenance import latest_block, provenance_of, remember
 from ..boundary.write.writer import build_block
 from ..common.budget import Budget, Log
 from ..common.outcome import Outcome
+from ..common.workers import Workers
 from ..drivers import whole_model  # noqa: F401 - loaded before any clock starts
 from ..drivers.paused import PausedSearch
 from ..drivers.refinement import Request
@@ -42,6 +43,7 @@ class _Linked(Relax):
         super().__init__()
         self._primal, self._best_known, self._variables = primal, best_known, copy.variables
         self.pause, self.goes_on = pause, goes_on
+        self.workers: Workers | None = None
         self.search: PausedSearch | None = None
         self.shares_points = True  # not with a stand-in for the objective
         self.work, self.is_whole, self.log = 0.0, False, Log()
@@ -74,13 +76,20 @@ class Relaxed:
     """
 
     def __init__(
-        self, original: Original, options: dict[str, Any], best_known: BestKnown, primal: Primal, pause: Pause
+        self,
+        original: Original,
+        options: dict[str, Any],
+        best_known: BestKnown,
+        primal: Primal,
+        pause: Pause,
+        workers: Workers | None,
     ) -> None:
         """A search that pauses for an LP or MILP solver is kept as `search`."""
         copy = WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
         linked = _Linked(primal, best_known, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
+        linked.workers = workers
         try:
             self._apply(linked, options, copy.memo)
         except UnreadableObjective as error:

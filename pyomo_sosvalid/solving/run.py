@@ -11,7 +11,6 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
-from ..boundary import options as opts
 from ..boundary.read.domains import allowed_values
 from ..boundary.read.nodes import Unsupported
 from ..boundary.read.reader import read
@@ -22,6 +21,7 @@ from ..common.budget import Budget, Limits
 from ..common.limits import LONGEST_RUN, WORK_PER_SECOND
 from ..common.runtime import progress_line
 from ..common.text import listing
+from ..common.workers import Workers
 from ..errors import InputError
 from ..presolve.facts import state
 from ..presolve.infeasibility import beyond_tolerance
@@ -56,7 +56,8 @@ class Run(ExitStack):
         self.clock = (
             Budget.counted(self.seconds, math.inf, real_seconds) if is_counted else Budget(self.seconds, math.inf)
         )
-        self._relax_options = _checked(relax_options)
+        self._relax_options = dict(relax_options)
+        self._workers = self._start_workers()
         self._original = Original(model)
         self._check_domains()
         self.points = CheckedPoints(self._original)
@@ -70,6 +71,13 @@ class Run(ExitStack):
         self.relaxations: list[Relaxed] = []
         self.near_point: CheckedPoint | None = None  # the best in a small box, if the model may be unbounded
         self.fallback: CheckedPoint | None = None  # the point to report in place of the best
+
+    def _start_workers(self) -> Workers | None:
+        """None under a `work_limit`, since the result would then depend on which task ends first."""
+        options = self._relax_options
+        workers = Workers(options.get("workers", 1), options.get("executor"), self.clock.log)
+        self.callback(workers.close)
+        return workers if workers.count and not self.clock.is_counted else None
 
     def _check_domains(self) -> None:
         """A variable that can take no value makes the model infeasible, even if no constraint uses it."""
@@ -99,7 +107,12 @@ class Run(ExitStack):
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
         relaxed = Relaxed(
-            self._original, options | {"keep_exact": keep_exact}, self.best_known, self.primal, pause or Pause()
+            self._original,
+            options | {"keep_exact": keep_exact},
+            self.best_known,
+            self.primal,
+            pause or Pause(),
+            self._workers,
         )
         self.relaxations.append(relaxed)
         self.clock.charge(relaxed.work)
@@ -175,18 +188,6 @@ class Run(ExitStack):
         yield from self.points.notes
         yield from (note for each in self.relaxations for note in each.log.failures)
         yield from self.clock.log.notes
-
-
-def _checked(relax_options: Any) -> dict[str, Any]:
-    if not isinstance(relax_options, Mapping):
-        raise InputError(f"relax_options must be a dictionary of options of sosvalid.relax, not {relax_options!r}.")
-    if relax_options.get("reverse") is not None:
-        raise InputError("relax_options cannot have 'reverse'. Undo that application with apply_to first.")
-    options = {key: value for key, value in relax_options.items() if value is not None}
-    if "targets" in options:
-        options["targets"] = opts.listed(options["targets"])
-    opts.parse(opts.RELAX_CONFIG, options)
-    return options
 
 
 def _has_no_value(var: Any) -> bool:

@@ -72,12 +72,12 @@ class Bounder:
         assert state is not None
         solution = lp.minimise_objective(state.domain, basis, self.level, budget)
         if solution.status == "infeasible":
-            node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, len(self._trail)))
+            node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, self._trail.now))
         elif solution.status in ("optimal", "cut off"):
             lowest, reduced_costs = lp.lowest(lp.cost, solution.duals, state.domain)
             value = self._program.offset + rows.cost_unit * lowest
             if value >= node.bound:
-                node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, len(self._trail))
+                node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, self._trail.now)
             if value < self.level:
                 self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
         return solution

@@ -60,6 +60,15 @@ class Brancher:
         kinks = {program.column_of(variables[t].operand) for t in scope.curves if _breaks_at_zero(variables[t])}
         self._split_at_zero = kinks | self._in_pairs
 
+    @property
+    def pseudocosts(self) -> list[np.ndarray]:
+        """All that it has observed, as sums."""
+        return [self._gains, self._counts, self._all_gains, self._all_distances]
+
+    def add_pseudocosts(self, others: list[np.ndarray]) -> None:
+        for own, other in zip(self.pseudocosts, others):
+            own += other
+
     def fractions(self, point: np.ndarray) -> np.ndarray:
         """Of each variable: 0 unless it is an integer with a fractional value."""
         values = self._program.shifts + self._program.scales * point[: len(self._is_integer)]

@@ -25,13 +25,32 @@ class ProofCost(NamedTuple):
     work: float
 
 
+class Tally(NamedTuple):
+    """Of the leaves that have been proven."""
+
+    lowest: float
+    proofs: int
+    seconds: float
+    work: float
+
+
 class Leaves:
     """`lowest` is the weakest proven bound of those that are closed."""
 
     def __init__(self, rows: NodeRows, trail: Trail) -> None:
-        self._rows, self._prover = rows, Prover(rows, trail)
+        self._rows, self.prover = rows, Prover(rows, trail)
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self.lowest, self._proofs, self._seconds, self._work)
+
+    def add(self, tally: Tally) -> None:
+        self.lowest = min(self.lowest, tally.lowest)
+        self._proofs += tally.proofs
+        self._seconds += tally.seconds
+        self._work += tally.work
 
     def wants_a_sample(self, nodes: int) -> bool:
         """Whether an open leaf should be proven now, so that the cost of the others is known."""
@@ -44,16 +63,16 @@ class Leaves:
 
     def prove(self, node: Node, level: float, budget: Budget) -> float:
         """Returns the node's proven bound. Where its own evidence falls short, its parent's is tried too."""
-        state, start, entries = node.state, budget.run.now(), self._prover.entries
+        state, start, entries = node.state, budget.run.now(), self.prover.entries
         if not node.has_tried_proof and state is not None:
             node.has_tried_proof = True
             for evidence in filter(None, [state.evidence, state.inherited]):
-                found = self._prover.leaf(state.domain, evidence)
+                found = self.prover.leaf(state.domain, evidence)
                 if found is not None and found.value > node.proven:
                     node.proof = found
                 if _reaches(node.proven, min(node.bound, level)):
                     break
-            work = Cost.PER_ENTRY * (self._prover.entries - entries)
+            work = Cost.PER_ENTRY * (self.prover.entries - entries)
             budget.charge(work)
             seconds = budget.run.now() - start
             if node.depth:  # the root's proof has those of its tightened bounds too, which all leaves share
@@ -76,7 +95,20 @@ class Leaves:
             if not self._prove_all(pending, target, len(nodes), budget):
                 target = _lowered(target, nodes)
         lowest = min(_proven_bounds(nodes)[root], self._rows.level)
-        return None if lowest == -math.inf else self._join(root, lowest)
+        if lowest == -math.inf:
+            return None
+        refuted, below, absurd = self._join(root, lowest)
+        return Bound(lowest, absurd) if lowest == math.inf else self.prover.conclude(refuted, below, absurd)
+
+    def collapse(self, root: Node, level: float) -> None:
+        """Make a leaf of each subtree whose leaves are all proven to reach the level."""
+        proven = _proven_bounds(_top_down(root, lambda node: True))
+        for node in _top_down(root, lambda node: not _reaches(proven[node], level)):
+            if node.children and _reaches(proven[node], level):
+                refuted, below, absurd = self._join(node, lowest := proven[node])
+                is_empty = lowest == math.inf
+                node.proof = Bound(lowest, absurd) if is_empty else Bound(refuted, self.prover.denial(below, absurd))
+                node.children, node.state, node.has_tried_proof = [], None, True
 
     def _prove_all(self, pending: list[Node], target: float, nodes: int, budget: Budget) -> bool:
         """Stops, and returns False, as soon as the rest would not fit into the time that is left."""
@@ -86,20 +118,18 @@ class Leaves:
             self.prove(node, target, budget)
         return True
 
-    def _join(self, root: Node, lowest: float) -> Bound:
-        """One proof from those of the topmost nodes that reach this bound."""
+    def _join(self, root: Node, lowest: float) -> tuple[float, int, int]:
+        """From the topmost nodes that reach this bound: a level just below it, its assumption, and a contradiction."""
         refuted = math.nextafter(lowest, -math.inf)
-        below = self._prover.below(refuted)
+        below = self.prover.below(refuted)
         contradictions: dict[Node, int] = {}
         for node in reversed(_top_down(root, lambda node: node.proven < lowest)):
             if node.proof is not None and node.proven >= lowest:
-                contradictions[node] = self._prover.refute_leaf(node.proof, below)
+                contradictions[node] = self.prover.refute_leaf(node.proof, below)
             else:
                 branches = [(child.decision, contradictions.pop(child)) for child in node.children]
-                contradictions[node] = self._prover.refute_split(branches)
-        if lowest == math.inf:
-            return Bound(lowest, contradictions[root])
-        return self._prover.conclude(refuted, below, contradictions[root])
+                contradictions[node] = self.prover.refute_split(branches)
+        return refuted, below, contradictions[root]
 
 
 def _top_down(root: Node, is_entered: Callable[[Node], bool]) -> list[Node]:

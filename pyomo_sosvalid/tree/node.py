@@ -40,6 +40,17 @@ class Node:
     def proven(self) -> float:
         return -math.inf if self.proof is None else self.proof.value
 
+    @property
+    def is_open(self) -> bool:
+        return self.state is not None and not self.children
+
+    def become(self, grown: Node) -> None:
+        """Take over what a copy has become. The better of the two proofs stays."""
+        self.state, self.children = grown.state, grown.children
+        self.has_tried_proof |= grown.has_tried_proof
+        if grown.proven > self.proven:
+            self.proof = grown.proof
+
     def split_into(self, children: list[Node]) -> None:
         state = self.state
         assert state is not None

@@ -8,8 +8,8 @@ from the leaves upward.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable
-from typing import Any, TypeVar
+from collections.abc import Generator, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 from flint import fmpq
 
@@ -24,7 +24,7 @@ from ..proving.repair import repair
 from .program import RootProgram
 from .propagation import Conflict
 from .rows import NodeRows
-from .trail import AT_THE_ROOT, Domain, Reason, Trail
+from .trail import AT_THE_ROOT, Change, Domain, Reason, Trail
 
 Result = TypeVar("Result")
 # It yields the changes whose facts it needs, so that a long chain of them does not overflow Python's stack.
@@ -52,17 +52,28 @@ class _NodeBox(Box):
         return ends[0], ends[1]
 
 
+class Memory(NamedTuple):
+    """The steps that a `Prover` has made for changes and cutoffs, and that any other has to share with it."""
+
+    facts: dict[int, int | None]  # of the changes; None where there is no bound at all
+    assumptions: dict[int, int]  # of the changes that are branching decisions
+    cutoffs: dict[float, int]  # the assumption for each level
+    cutoff_rows: dict[float, int]  # the same in the objective's own columns
+
+    @property
+    def steps(self) -> list[int]:
+        return [fact for table in self for fact in table.values() if fact is not None]
+
+
 class Prover:
     """A leaf's `Bound` is on the scaled objective. Its value is infinite for an empty leaf."""
 
     def __init__(self, rows: NodeRows, trail: Trail) -> None:
         self._rows, self._trail, self._program = rows, trail, rows.program
         self._frame, self._ledger = self._program.frame, self._program.ledger
-        self._facts: dict[int, int | None] = {}  # of the changes; None where there is no bound at all
+        self._memory = Memory({}, {}, {}, {})
+        self._facts, self._assumptions, self._cutoffs, self._cutoff_rows = self._memory
         self._sums: dict[int, tuple[Reason, int]] = {}  # of long reasons, by their `id`
-        self.assumptions: dict[int, int] = {}  # of the changes that are branching decisions
-        self.cutoffs: dict[float, int] = {}  # the assumption for each level
-        self._cutoff_rows: dict[float, int] = {}
         self._root_limits = self._program.limits.tolist()
         self.entries = 0  # of the residuals so far, as a measure of the work
         # A variable for the objective keeps each leaf's claim short.
@@ -70,6 +81,18 @@ class Prover:
         is_named = (self._epigraph_variable,) not in self._program.objective
         self._definition = [Term(ONE, tuple(self._ledger.define(self._epigraph_variable)))] if is_named else []
         self.objective_variable = P.variable(self._epigraph_variable)
+
+    def memory_of(self, changes: Mapping[int, Change]) -> Memory:
+        """With every assumption that a proof below these changes could rest on."""
+        for level in self._rows.levels:
+            self._cutoff(level)
+        assumptions = {number: self.assumption(number) for number, change in changes.items() if change.reason is None}
+        facts = {number: self._facts[number] for number in changes if number in self._facts}
+        return self._memory._replace(facts=facts, assumptions=assumptions)
+
+    def remember(self, memory: Memory) -> None:
+        for own, other in zip(self._memory, memory):
+            own.update(other)  # type: ignore[attr-defined]
 
     def leaf(self, domain: Domain, evidence: Reason | Conflict) -> Bound | None:
         """None if the proof fails."""
@@ -120,11 +143,11 @@ class Prover:
 
     def assumption(self, change: int) -> int:
         """The `assume` step of a branching decision."""
-        if change not in self.assumptions:
+        if change not in self._assumptions:
             key, limit, *_ = self._trail[change]
             claim = {self._program.monomials[key // 2]: -ONE if key % 2 else ONE, **P.constant(exact(limit))}
-            self.assumptions[change] = self._ledger.record(Step("assume", claim))
-        return self.assumptions[change]
+            self._assumptions[change] = self._ledger.record(Step("assume", claim))
+        return self._assumptions[change]
 
     def _rounded(self, fact: int, column: int) -> int:
         """The bound of an integer, rounded in the problem's own coordinates."""
@@ -168,9 +191,9 @@ class Prover:
         return terms
 
     def _cutoff(self, level: float) -> int:
-        if level not in self.cutoffs:
-            self.cutoffs[level] = self.below(level)
-            self._cutoff_rows[level] = self._ledger.add_up([Term(ONE, (self.cutoffs[level],)), *self._definition])
+        if level not in self._cutoffs:
+            self._cutoffs[level] = self.below(level)
+            self._cutoff_rows[level] = self._ledger.add_up([Term(ONE, (self._cutoffs[level],)), *self._definition])
         return self._cutoff_rows[level]
 
     def _isolate(
@@ -268,18 +291,18 @@ class Prover:
 
     def refute_split(self, branches: Iterable[tuple[int, int]]) -> int:
         """From the change and the contradiction of each of the two branches. They overlap, so both cannot fail."""
-        return self._ledger.add_up(Term(ONE, (self._denial(self.assumption(c), absurd),)) for c, absurd in branches)
+        return self._ledger.add_up(Term(ONE, (self.denial(self.assumption(c), absurd),)) for c, absurd in branches)
 
-    def _denial(self, assumption: int, absurd: int) -> int:
+    def denial(self, assumption: int, absurd: int) -> int:
         claim = P.scale(self._ledger[assumption], -ONE)
         return self._ledger.record(Step("discharge", claim, premises=(assumption, absurd)))
 
     def conclude(self, level: float, below: int, absurd: int) -> Bound:
         """The bound on the objective, from a contradiction under `below` and the cutoffs, which are higher."""
         ledger = self._ledger
-        for assumption in self.cutoffs.values():
-            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self._denial(assumption, absurd), below))
-        fact, bound = self._denial(below, absurd), P.constant(exact(level))
+        for assumption in self._cutoffs.values():
+            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self.denial(assumption, absurd), below))
+        fact, bound = self.denial(below, absurd), P.constant(exact(level))
         if self._definition:
             fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._epigraph_variable])
         return Bound(level, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))

@@ -64,15 +64,15 @@ class Propagator:
         for _ in range(_ROUNDS):
             self._rows.update(domain.limits, contacts)
             budget.charge(Cost.OVERHEAD + Cost.PER_ENTRY * len(self._entries))
-            time = len(self._trail)
+            time = self._trail.now
             conflict = self._round(domain)
-            if conflict is not None or len(self._trail) == time:
+            if conflict is not None or self._trail.now == time:
                 return conflict
         self._rows.update(domain.limits, contacts)
         return None
 
     def _round(self, domain: Domain) -> Conflict | None:
-        rows, limits, time = self._rows, domain.limits, len(self._trail)
+        rows, limits, time = self._rows, domain.limits, self._trail.now
         values = rows.matrix.data[self._entries] * self._entry_signs
         keys, sizes = self._even_keys + (values > 0), np.abs(values)
         tops = sizes * limits[keys]
@@ -98,7 +98,7 @@ class Propagator:
 
     def _tighten(self, domain: Domain, keys: np.ndarray, limits: np.ndarray, lines: np.ndarray) -> Conflict | None:
         """The best new limit for each key. A continuous range is not emptied by less than the tolerance."""
-        time, order = len(self._trail), np.argsort(limits, kind="stable")
+        time, order = self._trail.now, np.argsort(limits, kind="stable")
         keys, limits = keys[order], limits[order]
         done: set[int] = set()
         for key, limit, rounded, line in zip(

@@ -49,6 +49,7 @@ class NodeRows:
         for incidence in self.incidences:
             self.is_nonlinear[incidence.nonzero()[0]] = True
         self.level = math.inf
+        self.levels: list[float] = []  # of the cutoffs so far
         self.set_cutoff(math.inf)
 
     def first_contacts(self) -> list[np.ndarray]:
@@ -66,6 +67,7 @@ class NodeRows:
 
     def set_cutoff(self, level: float) -> None:
         self.level = level
+        self.levels += [level] if level < math.inf else []
         self.constants[self.cutoff_row] = (level - self.program.offset) / self.cost_unit
         self.parameters[self.cutoff_row, :2] = self.cost_unit, level
 

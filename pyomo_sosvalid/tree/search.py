@@ -5,6 +5,8 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -14,11 +16,12 @@ from ..common.costs import Branching as Cost
 from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
+from .handover import Handover, flattened, linked
 from .leaves import Leaves, ProofCost
 from .node import Node, State
 from .program import RootProgram
 from .rows import NodeRows
-from .trail import AT_THE_ROOT, Domain, Trail
+from .trail import AT_THE_ROOT, Change, Domain, Trail
 
 # Each level and each cutoff is an open case, of which the checker allows `MAX_OPEN_CASES`.
 _DEEPEST = 200
@@ -33,6 +36,7 @@ _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the be
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
+_CHANGES_PER_TASK = 2**32  # the numbers that are set aside for one
 
 
 class Incumbents(Protocol):
@@ -51,16 +55,19 @@ class Incumbents(Protocol):
 
 class Tree:
     def __init__(self, program: RootProgram, incumbents: Incumbents) -> None:
-        self._program, self._incumbents, self._trail = program, incumbents, Trail()
+        self.program, self._incumbents, self._trail = program, incumbents, Trail()
         self._rows = NodeRows(program)
         self._bounder, self._brancher = Bounder(self._rows, self._trail), Brancher(program)
         self._leaves = Leaves(self._rows, self._trail)
-        domain = Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT, dtype=np.int32))
+        domain = Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT, dtype=np.int64))
         self._root = Node(State(domain, self._rows.first_contacts()))
         self._open: list[tuple[float, int, Node]] = []
+        self._lent: set[Node] = set()  # open nodes that another process has
+        self._lowest_lent = math.inf
         self._numbers = itertools.count()
         self._cutoffs = self._trials = 0
         self.nodes = 0
+        self._collapsed = 0  # of those, the ones that came back within a leaf's proof
 
     @property
     def bound(self) -> float:
@@ -73,7 +80,20 @@ class Tree:
 
     @property
     def _lowest_open(self) -> float:
-        return self._open[0][0] if self._open else math.inf
+        return min(self._open[0][0] if self._open else math.inf, self._lowest_lent)
+
+    @property
+    def has_a_node_to_split(self) -> bool:
+        return bool(self._open) and self._open[0][0] < self._leaves.lowest
+
+    @property
+    def open_nodes(self) -> int:
+        """Without those that are lent."""
+        return len(self._open)
+
+    @property
+    def level(self) -> float:
+        return self._bounder.level
 
     @property
     def is_finished(self) -> bool:
@@ -82,7 +102,7 @@ class Tree:
 
     @property
     def cost_to_prove(self) -> ProofCost:
-        return self._leaves.cost_to_finish(len(self._open), self.nodes)
+        return self._leaves.cost_to_finish(len(self._open) + len(self._lent), self.nodes - self._collapsed)
 
     def grow(self, work: float, whole: Budget) -> None:
         """Split nodes for about this much work. A node that has begun may take more, within `whole`."""
@@ -91,13 +111,16 @@ class Tree:
             self._take_level()
             if not self.nodes:
                 self._start(work, whole.share(whole.allowance, _ROOT_SHARE * whole.seconds))
-            node = None
-            while (node or not self.is_finished) and whole.run.work_done < until and not self._must_prove(whole):
-                node = self._process(node or heapq.heappop(self._open)[2], whole)
-            if node is not None:
-                self._push(node)
+            self._split_while(lambda: whole.run.work_done < until and not self.must_prove(whole), whole)
 
-    def _must_prove(self, whole: Budget) -> bool:
+    def _split_while(self, goes_on: Callable[[], bool], whole: Budget) -> None:
+        node = None
+        while (node or self.has_a_node_to_split) and goes_on():
+            node = self._process(node or heapq.heappop(self._open)[2], whole)
+        if node is not None:
+            self._push(node)
+
+    def must_prove(self, whole: Budget) -> bool:
         """Whether what is left is needed for the proofs of the open leaves."""
         cost = self.cost_to_prove
         return whole.allowance <= cost.work or whole.seconds <= cost.seconds
@@ -136,7 +159,7 @@ class Tree:
     def _seek_point(self, node: Node, is_last_chance: bool = False) -> None:
         point = node.state.point if node.state is not None and -math.inf < node.bound < self._bounder.level else None
         if point is not None and (is_last_chance or self._incumbents.wants(not self._brancher.fractions(point).any())):
-            self._incumbents.take(self._program.frame.point(point[: len(self._program.variables)].tolist()))
+            self._incumbents.take(self.program.frame.point(point[: len(self.program.variables)].tolist()))
         self._take_level()
 
     def _process(self, node: Node, budget: Budget) -> Node | None:
@@ -162,7 +185,7 @@ class Tree:
         return following
 
     def _is_worth_plunging(self, child: Node) -> bool:
-        best, level = self._lowest_open, self._bounder.level
+        best, level = self._open[0][0] if self._open else math.inf, self._bounder.level
         return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
 
     def _best_children(self, node: Node, budget: Budget) -> list[Node]:
@@ -197,8 +220,81 @@ class Tree:
         for key, limit in zip((2 * split.column + 1, 2 * split.column), split.limits):
             child = node.child()
             assert child.state is not None
-            rounded = self._program.rounded_one(key, limit)
+            rounded = self.program.rounded_one(key, limit)
             child.decision = self._trail.note(child.state.domain, key, limit, rounded, None)
             self._bounder.bound(child, budget)
             children.append(child)
         return children
+
+    # What follows serves `parallel.py` in the search's own process, and `subtrees.py` in a task.
+
+    def lend(self, most: int, one_in: int) -> tuple[list[Node], Handover]:
+        """A share of the best open nodes. They stay leaves until `graft` or `take_back`."""
+        best = [heapq.heappop(self._open)[2] for _ in range(min(most * one_in, len(self._open)))]
+        lent = best[1::one_in]
+        self._set_lent(self._lent.union(lent))
+        for node in best:
+            if node not in self._lent:
+                self._push(node)
+        handover = self._handover([replace(node, proof=None, has_tried_proof=False) for node in lent], known={})
+        self._trail.now += _CHANGES_PER_TASK
+        return lent, handover
+
+    def take_back(self, lent: list[Node]) -> None:
+        self._set_lent(self._lent.difference(lent))
+        for node in lent:
+            self._push(node)
+
+    def graft(self, lent: list[Node], handover: Handover) -> None:
+        """Put what the lent nodes have become in their places."""
+        assert handover.tally is not None
+        self._set_lent(self._lent.difference(lent))
+        for node, grown in zip(lent, self._take_on(handover)):
+            node.become(grown)
+        is_open = (node for node in (*lent, *(node for _, node in handover.nodes[len(lent) :])) if node.is_open)
+        for node in is_open:
+            self._push(node)
+        self._leaves.add(handover.tally)
+        self.nodes += handover.new_nodes
+        self._collapsed += handover.new_nodes - (len(handover.nodes) - len(lent))
+
+    def try_points(self, points: list[dict[int, float]]) -> None:
+        for place, point in enumerate(points):
+            if not place or self._incumbents.wants(is_whole=True):
+                self._incumbents.take(point)
+
+    def work_on(self, handover: Handover, seconds: float, budget: Budget) -> Handover:
+        """In a task, on a new tree: grow the nodes for about this long, under the cutoff that they came with."""
+        roots, self._trail.now = self._take_on(handover), handover.now
+        self._rows.set_cutoff(handover.cutoff)
+        self._cutoffs, self._trials = _MOST_CUTOFFS, _FREE_TRIALS
+        self._take_level()
+        for node in roots:
+            self._push(node)
+        self._split_while(lambda: budget.elapsed < seconds and not budget.expired, budget)
+        for node in roots:
+            self._leaves.collapse(node, self.level)
+        added = [own - before for own, before in zip(self._brancher.pseudocosts, handover.pseudocosts)]
+        grown = self._handover(roots, known=handover.changes)
+        return grown._replace(pseudocosts=added, tally=self._leaves.tally, new_nodes=self.nodes)
+
+    def _set_lent(self, nodes: set[Node]) -> None:
+        self._lent, self._lowest_lent = nodes, min((node.bound for node in nodes), default=math.inf)
+
+    def _handover(self, roots: list[Node], known: Mapping[int, Change]) -> Handover:
+        nodes = flattened(roots)
+        changes = self._trail.behind(node.state.domain for _, node in nodes if node.state is not None)
+        changes |= {node.decision: self._trail[node.decision] for _, node in nodes}
+        memory = self._leaves.prover.memory_of(changes)
+        facts = [*memory.steps, *(node.proof.fact for _, node in nodes if node.proof is not None)]
+        new = {number: change for number, change in changes.items() if number not in known}
+        claims = self.program.ledger.stand_ins(facts)
+        return Handover(nodes, new, self._trail.now, memory, claims, self._rows.level, self._brancher.pseudocosts)
+
+    def _take_on(self, handover: Handover) -> list[Node]:
+        steps = self.program.ledger.steps
+        steps.update({fact: step for fact, step in handover.claims.items() if fact not in steps})
+        self._trail.update(handover.changes)
+        self._leaves.prover.remember(handover.memory)
+        self._brancher.add_pseudocosts(handover.pseudocosts)
+        return linked(handover.nodes)

@@ -41,7 +41,7 @@ class Tightener:
             return
         weights = duals.copy()
         weights[rows.cutoff_row] = 1.0
-        reason = rows.reason(weights, len(self._trail))
+        reason = rows.reason(weights, self._trail.now)
         for key, limit, whole in zip(*(part[is_tighter].tolist() for part in (keys, found, rounded))):
             self._trail.note(domain, key, limit, whole, reason)
 
@@ -77,6 +77,6 @@ class Tightener:
             rounded = self._program.rounded_one(key, limit)
             if -limits[key ^ 1] <= rounded < wanted[i]:
                 removed += (limits[key] - rounded) / widths[i] if widths[i] < np.inf else 1.0
-                self._trail.note(domain, key, limit, rounded, rows.reason(solution.duals, len(self._trail)))
+                self._trail.note(domain, key, limit, rounded, rows.reason(solution.duals, self._trail.now))
                 rows.update(limits, state.contacts)
         return removed / max(len(columns), 1)

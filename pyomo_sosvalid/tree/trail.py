@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,13 +44,25 @@ class Domain:
         return Domain(self.limits.copy(), self.changes.copy())
 
 
-class Trail(list[Change]):
-    """The changes of all nodes. Along any path from the root, their numbers rise."""
+class Trail(dict[int, Change]):
+    """The changes of all nodes. Along any path from the root, their numbers rise. `now` is that of the next."""
+
+    now = 0
 
     def note(self, domain: Domain, key: int, limit: float, rounded: float, reason: Reason | None) -> int:
-        self.append(Change(key, limit, int(domain.changes[key]), reason))
-        domain.limits[key], domain.changes[key] = rounded, len(self) - 1
-        return len(self) - 1
+        change, self.now = self.now, self.now + 1
+        self[change] = Change(key, limit, int(domain.changes[key]), reason)
+        domain.limits[key], domain.changes[key] = rounded, change
+        return change
+
+    def behind(self, domains: Iterable[Domain]) -> dict[int, Change]:
+        """The changes that have led to these."""
+        found: dict[int, Change] = {}
+        for change in np.unique([domain.changes for domain in domains]).tolist():
+            while change != AT_THE_ROOT and change not in found:
+                found[change] = self[change]
+                change = found[change].previous
+        return found
 
     def before(self, change: int, time: int) -> int:
         """The change of the same limit that was in force at an earlier time."""

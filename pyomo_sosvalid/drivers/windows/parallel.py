@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from itertools import takewhile
 
-from ...common import WORKER_FLAG
 from ...common.budget import Budget, Log
+from ...common.workers import local_processes
 from .task import Orders, Packed, Result, result_of, run_task, run_task_elsewhere
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
@@ -24,15 +23,9 @@ def pool(workers: int, executor: Executor | None, log: Log) -> Iterator[Executor
     if executor is not None or workers == 1:
         yield executor
         return
-    if multiprocessing.current_process().daemon:
-        log.note(f"workers={workers} ran as one process, since this one is a daemon, which may start no others.")
+    if (own := local_processes(workers, log)) is None:
         yield None
         return
-    # Unlike multiprocessing, loky neither forks nor runs the user's script again.
-    from loky import ProcessPoolExecutor
-
-    single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    own = ProcessPoolExecutor(workers, env=single | {WORKER_FLAG: "1"})
     try:
         for _ in range(workers):
             own.submit(_load_package)

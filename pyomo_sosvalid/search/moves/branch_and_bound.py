@@ -12,6 +12,7 @@ from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
 from ...relaxation.lifted import Relaxation
 from ...tree.leaves import ProofCost
+from ...tree.parallel import ParallelTree
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.search import Tree
 from ..progress import share_gained
@@ -123,9 +124,12 @@ class BranchAndBound(EndlessMove):
         new.grow(self._work_to_plant, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
         if earlier is not None and is_behind and not earlier.tree.is_finished:
+            new.recall(whole)
             return earlier
         if earlier is not None and earlier.tree.bound > new.tree.bound:
             earlier.prove(whole)
+        elif earlier is not None:
+            earlier.recall(whole)
         self._grown = new
         return new
 
@@ -149,22 +153,29 @@ class _Grown:
         self._points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = Tree(RootProgram(root.relaxation.frame, cuts), self._points)
+        workers = None if search.settings.caller is None else search.settings.caller.workers
+        self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = Record()
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
         before = whole.run.work_done
         self._points.resume(whole, self.record.work)
-        descents = self._points.work
-        self.tree.grow(work, whole)
-        self.tree.grow(min(self._points.work - descents, work), whole)  # what they took from the turn
+        descents, growing = self._points.work, self._parallel or self.tree
+        growing.grow(work, whole)
+        growing.grow(min(self._points.work - descents, work), whole)  # what they took from the turn
         self.record.add(whole.run.work_done - before, self.tree.bound)
 
     @property
     def is_news(self) -> bool:
         return self.tree.bound > max(self._search.proven_value, self._proven_at)
 
+    def recall(self, budget: Budget) -> None:
+        if self._parallel is not None:
+            self._parallel.recall(budget)
+
     def prove(self, budget: Budget) -> None:
+        self.recall(budget)
         if not self.is_news:
             return
         found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.bound

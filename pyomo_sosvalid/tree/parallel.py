@@ -1,0 +1,103 @@
+"""A tree that grows here, while tasks on an executor grow some of its open nodes."""
+
+from __future__ import annotations
+
+import pickle
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
+
+from ..common.budget import Budget
+from ..common.workers import Workers
+from ..proving.packed_proof import FACTS_PER_PACKED_PROOF
+from .node import Node
+from .search import Tree
+from .subtrees import Result, Task, packed_program, run_task
+
+_FIRST_WORK = 0.3  # estimated seconds for which a tree grows alone
+_TURN = 0.03  # the same, between looks at the tasks
+_TASKS_PER_WORKER = 2  # so that none is idle while this process is in another solver
+_FEWEST_OPEN_NODES = 8  # for any to be lent
+_MOST_NODES = 100  # in a task
+# Seconds.
+_SHORTEST_TASK, _LONGEST_TASK = 0.2, 1.0
+_TASK_SHARE = 0.15  # of the time that the tree has had
+_PATIENCE = 20.0  # after which a task counts as lost
+_LAST_WAIT = 0.3  # for the tasks that are still out when the tree is to be proven
+
+
+class _Loan(NamedTuple):
+    nodes: list[Node]
+    since: float
+
+
+class ParallelTree:
+    def __init__(self, tree: Tree, workers: Workers) -> None:
+        self._tree, self._workers = tree, workers
+        self._loans: dict[Future[bytes], _Loan] = {}
+        self._program: bytes | None = None
+        self._work = 0.0
+
+    def grow(self, work: float, whole: Budget) -> None:
+        """Only the work in this process is charged, and the time for which it waits."""
+        tree, until = self._tree, whole.run.work_done + work
+        while True:
+            before = whole.run.work_done
+            tree.grow(min(work, _TURN) if tree.nodes else work, whole)
+            self._collect(0.0 if tree.has_a_node_to_split else _TURN, whole)
+            self._work += whole.run.work_done - before
+            if tree.is_finished or tree.must_prove(whole):
+                return
+            if self._work > _FIRST_WORK:
+                self._lend(whole)
+            if whole.run.work_done >= until:
+                return
+
+    def recall(self, budget: Budget) -> None:
+        """Take the results that come at once, and give up the other tasks."""
+        wait(self._loans, min(_LAST_WAIT, budget.seconds))
+        self._collect(0.0, budget)
+        for future in list(self._loans):
+            self._give_up(future)
+
+    def _lend(self, whole: Budget) -> None:
+        tree, ledger = self._tree, self._tree.program.ledger
+        while len(self._loans) < _TASKS_PER_WORKER * self._workers.count and tree.open_nodes >= _FEWEST_OPEN_NODES:
+            seconds_left = whole.seconds - tree.cost_to_prove.seconds
+            seconds = min(max(_TASK_SHARE * self._work, _SHORTEST_TASK), _LONGEST_TASK)
+            if seconds_left < _SHORTEST_TASK:
+                return
+            self._program = self._program or packed_program(tree.program)
+            nodes, handover = tree.lend(_MOST_NODES, one_in=1 + self._workers.count)
+            task = Task(handover, tree.level, ledger.next, seconds, time.time() + seconds_left)
+            ledger.next += FACTS_PER_PACKED_PROOF
+            future = self._workers.submit(run_task, self._program, pickle.dumps(task))
+            if future is None:
+                tree.take_back(nodes)
+                return
+            self._loans[future] = _Loan(nodes, time.monotonic())
+
+    def _collect(self, patience: float, whole: Budget) -> None:
+        start = time.monotonic()
+        done = wait(self._loans, patience, FIRST_COMPLETED).done if self._loans else set()
+        for future in [future for future in self._loans if future in done]:
+            try:
+                content = future.result()
+            except Exception as error:
+                self._workers.note_a_loss(type(error).__name__)
+                self._give_up(future)
+            else:
+                self._graft(self._loans.pop(future).nodes, pickle.loads(content))
+        for future in [future for future, loan in self._loans.items() if start > loan.since + _PATIENCE]:
+            self._workers.note_a_loss("no answer")
+            self._give_up(future)
+        whole.charge(time.monotonic() - start)
+
+    def _graft(self, nodes: list[Node], result: Result) -> None:
+        self._tree.program.ledger.packed_proofs.append(result.steps)
+        self._tree.graft(nodes, result.handover)
+        self._tree.try_points(result.points)
+
+    def _give_up(self, future: Future[bytes]) -> None:
+        future.cancel()
+        self._tree.take_back(self._loans.pop(future).nodes)
