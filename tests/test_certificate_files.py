@@ -113,11 +113,12 @@ def test_a_tree_is_checked_with_few_of_its_steps_held(tmp_path):
     for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
         model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
     model.cost, sizes = pyo.Objective(expr=-square), []
-    for work in 0.3, 2.0:
+    for work in 0.2, 1.2:
         program = root_of(model)
         bound = grown(program, -0.37, work).prove(Budget(600, math.inf))
         sv.Certificate(LedgerProof(program.ledger, Claims((), bound=bound.fact))).save(tmp_path / "proof")
         changes = [1 - len(step.get("forget", [])) for step in read_lines(tmp_path / "proof")["steps"]]
         sizes.append((len(changes), max(itertools.accumulate(changes))))
         assert sv.verify(model, sv.Certificate.load(tmp_path / "proof")).bound == bound.value
-    assert sizes == []
+    (few_steps, few_held), (many_steps, many_held) = sizes
+    assert many_steps > 5 * few_steps and many_held < 2 * few_held

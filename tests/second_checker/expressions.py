@@ -50,7 +50,9 @@ class Atoms:
             return self.power(*arguments)
         if not isinstance(node, expr.UnaryFunctionExpression):
             raise NotImplementedError(type(node))
-        name = node.getname()
+        name, value = node.getname(), constant_of(arguments[0])
+        if value is not None and not self.exact:  # the variables have cancelled
+            return number(Fraction(getattr(pyo, name)(float(value))))
         return self.atom("power", arguments, Fraction(1, 2)) if name == "sqrt" else self.atom(name, arguments)
 
     def quotient(self, top, bottom):

@@ -7,7 +7,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from .expressions import Atoms
-from .files import OWN, rational
+from .files import OWN, integers, rational
 from .points import PointAtoms, check_point
 from .polynomials import constant_of, minus, need, number, plus, replaced, times, variables_of
 
@@ -95,6 +95,7 @@ def _check_bound(proof, trusted, model):
 def _check_point(point, model):
     values = {name: rational(value) for name, value in point["values"].items()}
     radii = {name: rational(radius) for _, unknowns in point["blocks"] for name, radius in unknowns.items()}
+    integers(list(point["choices"].values()))
     atoms, conditions = PointAtoms(values, radii), {}
     for var in (var for var in active(model, pyo.Var) if not var.fixed):
         is_whole = values[var.name].denominator == 1 and var.name not in radii

@@ -132,7 +132,8 @@ class Audit:
     def _is_given(self, step: Step) -> bool:
         source, name, side = step.data
         if source == "bound":
-            return not step.equality and step.claim in self._bounds(self._find(name, pyo.Var), side == "upper")
+            is_a_side = side in ("lower", "upper") and not step.equality
+            return is_a_side and step.claim in self._bounds(self._find(name, pyo.Var), side == "upper")
         if source == "radius":
             return self._is_ball(step)
         if source == "objective":

@@ -1,0 +1,100 @@
+"""`tree/parallel.py` and `tree/subtrees.py`: a tree that tasks have grown proves a true bound, whichever are lost."""
+
+import itertools
+import math
+from concurrent.futures import Future
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import blank
+from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.common.workers import Workers
+from pyomo_sosvalid.tree import parallel
+from pyomo_sosvalid.tree.search import Tree
+
+
+class Inline:
+    """An executor that runs each task at once, but for those that it is told to lose."""
+
+    def __init__(self, fate=lambda count: "done"):
+        self.fate, self.fates = fate, []
+
+    def submit(self, function, *arguments):
+        future = Future()
+        self.fates.append(self.fate(len(self.fates)))
+        if self.fates[-1] == "done":
+            future.set_result(function(*arguments))
+        elif self.fates[-1] == "crashed":
+            future.set_exception(ConnectionError())
+        elif self.fates[-1] == "refused":
+            raise RuntimeError
+        return future
+
+
+@pytest.fixture
+def early_and_short(monkeypatch):
+    for name, value in {"_FIRST_WORK": 0, "_FEWEST_OPEN_NODES": 2, "_TURN": 1e-3, "_PATIENCE": 0.3}.items():
+        monkeypatch.setattr(parallel, name, value)
+    monkeypatch.setattr(parallel, "_LONGEST_TASK", 0.02)
+
+
+def four_points():
+    """In the unit square they are at most 1 apart, at its corners."""
+    model, *v, square = blank(*[(0, 1)] * 8, (0, 2))
+    for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
+        model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
+    model.cost = pyo.Objective(expr=-square)
+    return model
+
+
+def bound_with(executor, model, level, work=math.inf):
+    program, budget = root_of(model), Budget(600, math.inf)
+    tree = Tree(program, Cutoff(level))
+    shared = parallel.ParallelTree(tree, Workers(2, executor, budget.log))
+    shared.grow(1e-3, budget)
+    shared.grow(work, budget)
+    shared.recall(budget)
+    return verified(model, program, tree), budget.log.notes
+
+
+@pytest.mark.parametrize("name", ["waves", "inflection", "kink", "least squares"])
+def test_tasks_close_the_gap(name, early_and_short):
+    best, executor = FUNCTIONS[name](np, *GRID).min(), Inline()
+    bound, notes = bound_with(executor, two_variables(name), best)
+    assert best - 1e-3 <= bound <= best and executor.fates and not notes
+
+
+def test_a_tree_that_is_cut_short_proves_what_it_has(early_and_short):
+    executor = Inline()
+    assert -2 < bound_with(executor, four_points(), math.inf, work=0.3)[0] <= -1 and executor.fates
+
+
+@pytest.mark.parametrize("fate", ["crashed", "refused", "silent"])
+def test_a_lost_task_is_searched_again(fate, early_and_short):
+    executor = Inline(lambda count: fate if count in (0, 2) else "done")
+    bound, notes = bound_with(executor, four_points(), -1.05)
+    assert bound == pytest.approx(-1.05) and len(executor.fates) > 3 and "lost a subtree" in notes[0]
+
+
+def test_local_workers_end_with_the_run(early_and_short, monkeypatch):
+    grafts, graft, pools, submit = [], Tree.graft, [], Workers.submit
+    monkeypatch.setattr(Tree, "graft", lambda *arguments: grafts.append(graft(*arguments)))
+    monkeypatch.setattr(Workers, "submit", lambda self, *task: pools.append(self) or submit(self, *task))
+    monkeypatch.setattr(parallel, "_PATIENCE", 60)
+    monkeypatch.setattr("pyomo_sosvalid.search.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
+    monkeypatch.setattr(
+        Tree, "has_a_node_to_split", property(lambda tree: bool(tree._open) and (grafts or not tree._lent))
+    )
+    result = sv.relax_and_solve(four_points(), workers=2, gap=0.02, time_limit=60)
+    found = sv.verify(four_points(), result.certificate)
+    assert -1.03 < found.bound <= -1 <= found.attained and grafts and pools[0]._own is None
+
+
+@pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 1.5}, {"executor": "dask"}])
+def test_bad_options_are_named(options):
+    with pytest.raises(sv.InputError, match=next(iter(options))):
+        sv.relax_and_solve(four_points(), **options)
