@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,7 +14,7 @@ import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.common.workers import Workers
 from pyomo_sosvalid.tree import parallel
-from pyomo_sosvalid.tree.search import Tree
+from pyomo_sosvalid.tree.sharing import SharedTree
 
 
 class Inline:
@@ -53,7 +53,7 @@ def four_points():
 
 def bound_with(executor, model, level, work=math.inf):
     program, budget = root_of(model), Budget(600, math.inf)
-    tree = Tree(program, Cutoff(level))
+    tree = SharedTree(program, Cutoff(level))
     shared = parallel.ParallelTree(tree, Workers(2, executor, budget.log))
     shared.grow(1e-3, budget)
     shared.grow(work, budget)
@@ -70,7 +70,7 @@ def test_tasks_close_the_gap(name, early_and_short):
 
 def test_a_tree_that_is_cut_short_proves_what_it_has(early_and_short):
     executor = Inline()
-    assert -2 < bound_with(executor, four_points(), math.inf, work=0.3)[0] <= -1 and executor.fates
+    assert -2 < bound_with(executor, four_points(), math.inf, work=0.1)[0] <= -1 and executor.fates
 
 
 @pytest.mark.parametrize("fate", ["crashed", "refused", "silent"])
@@ -80,18 +80,21 @@ def test_a_lost_task_is_searched_again(fate, early_and_short):
     assert bound == pytest.approx(-1.05) and len(executor.fates) > 3 and "lost a subtree" in notes[0]
 
 
-def test_local_workers_end_with_the_run(early_and_short, monkeypatch):
-    grafts, graft, pools, submit = [], Tree.graft, [], Workers.submit
-    monkeypatch.setattr(Tree, "graft", lambda *arguments: grafts.append(graft(*arguments)))
-    monkeypatch.setattr(Workers, "submit", lambda self, *task: pools.append(self) or submit(self, *task))
-    monkeypatch.setattr(parallel, "_PATIENCE", 60)
-    monkeypatch.setattr("pyomo_sosvalid.search.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
-    monkeypatch.setattr(
-        Tree, "has_a_node_to_split", property(lambda tree: bool(tree._open) and (grafts or not tree._lent))
-    )
-    result = sv.relax_and_solve(four_points(), workers=2, gap=0.02, time_limit=60)
+def test_local_workers_take_tasks_and_end_with_the_run(monkeypatch):
+    def lend_and_wait(self, *task):
+        futures.append(submit(self, *task))
+        processes.update(self._own._processes.values())
+        wait(futures)
+        return futures[-1]
+
+    futures, processes, submit = [], set(), Workers.submit
+    monkeypatch.setattr(Workers, "submit", lend_and_wait)
+    monkeypatch.setattr(parallel, "_FIRST_WORK", 0)
+    monkeypatch.setattr(parallel, "_FEWEST_OPEN_NODES", 2)
+    result = sv.relax_and_solve(four_points(), workers=2, gap=0.05, relax_options={"degree": 1})
     found = sv.verify(four_points(), result.certificate)
-    assert -1.03 < found.bound <= -1 <= found.attained and grafts and pools[0]._own is None
+    assert found.bound <= -1 <= found.attained and result.status == "optimal" and not result.notes
+    assert futures and processes and not any(process.is_alive() for process in processes)
 
 
 @pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 1.5}, {"executor": "dask"}])

@@ -11,16 +11,16 @@ from ..common.budget import Budget
 from ..common.workers import Workers
 from ..proving.packed_proof import FACTS_PER_PACKED_PROOF
 from .node import Node
-from .search import Tree
+from .sharing import SharedTree
 from .subtrees import Result, Task, packed_program, run_task
 
 _FIRST_WORK = 0.3  # estimated seconds for which a tree grows alone
 _TURN = 0.03  # the same, between looks at the tasks
 _TASKS_PER_WORKER = 2  # so that none is idle while this process is in another solver
 _FEWEST_OPEN_NODES = 8  # for any to be lent
-_MOST_NODES = 100  # in a task
+_FEWEST_LENT = 8  # for a task to choose among; otherwise it gets as many as the last one split
 # Seconds.
-_SHORTEST_TASK, _LONGEST_TASK = 0.2, 1.0
+_SHORTEST_TASK, _LONGEST_TASK = 0.3, 1.5
 _TASK_SHARE = 0.15  # of the time that the tree has had
 _PATIENCE = 20.0  # after which a task counts as lost
 _LAST_WAIT = 0.3  # for the tasks that are still out when the tree is to be proven
@@ -32,11 +32,11 @@ class _Loan(NamedTuple):
 
 
 class ParallelTree:
-    def __init__(self, tree: Tree, workers: Workers) -> None:
+    def __init__(self, tree: SharedTree, workers: Workers) -> None:
         self._tree, self._workers = tree, workers
         self._loans: dict[Future[bytes], _Loan] = {}
         self._program: bytes | None = None
-        self._work = 0.0
+        self._work, self._last_splits = 0.0, 0
 
     def grow(self, work: float, whole: Budget) -> None:
         """Only the work in this process is charged, and the time for which it waits."""
@@ -68,7 +68,7 @@ class ParallelTree:
             if seconds_left < _SHORTEST_TASK:
                 return
             self._program = self._program or packed_program(tree.program)
-            nodes, handover = tree.lend(_MOST_NODES, one_in=1 + self._workers.count)
+            nodes, handover = tree.lend(max(self._last_splits, _FEWEST_LENT), one_in=1 + self._workers.count)
             task = Task(handover, tree.level, ledger.next, seconds, time.time() + seconds_left)
             ledger.next += FACTS_PER_PACKED_PROOF
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
@@ -95,6 +95,7 @@ class ParallelTree:
 
     def _graft(self, nodes: list[Node], result: Result) -> None:
         self._tree.program.ledger.packed_proofs.append(result.steps)
+        self._last_splits = result.handover.new_nodes // 2
         self._tree.graft(nodes, result.handover)
         self._tree.try_points(result.points)
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -16,12 +15,11 @@ from ..common.costs import Branching as Cost
 from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
-from .handover import Handover, flattened, linked
 from .leaves import Leaves, ProofCost
 from .node import Node, State
 from .program import RootProgram
 from .rows import NodeRows
-from .trail import AT_THE_ROOT, Change, Domain, Trail
+from .trail import AT_THE_ROOT, Domain, Trail
 
 # Each level and each cutoff is an open case, of which the checker allows `MAX_OPEN_CASES`.
 _DEEPEST = 200
@@ -36,7 +34,6 @@ _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the be
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
-_CHANGES_PER_TASK = 2**32  # the numbers that are set aside for one
 
 
 class Incumbents(Protocol):
@@ -62,17 +59,14 @@ class Tree:
         domain = Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT, dtype=np.int64))
         self._root = Node(State(domain, self._rows.first_contacts()))
         self._open: list[tuple[float, int, Node]] = []
-        self._lent: set[Node] = set()  # open nodes that another process has
-        self._lowest_lent = math.inf
         self._numbers = itertools.count()
         self._cutoffs = self._trials = 0
         self.nodes = 0
-        self._collapsed = 0  # of those, the ones that came back within a leaf's proof
 
     @property
     def bound(self) -> float:
         """In floats."""
-        return min(self._lowest_open, self._leaves.lowest, self._rows.level) if self.nodes else -math.inf
+        return min(self._lowest_unsplit, self._leaves.lowest, self._rows.level) if self.nodes else -math.inf
 
     @property
     def root_bound(self) -> float:
@@ -80,29 +74,25 @@ class Tree:
 
     @property
     def _lowest_open(self) -> float:
-        return min(self._open[0][0] if self._open else math.inf, self._lowest_lent)
+        return self._open[0][0] if self._open else math.inf
+
+    @property
+    def _lowest_unsplit(self) -> float:
+        """The same, with any open nodes that are not at hand."""
+        return self._lowest_open
 
     @property
     def has_a_node_to_split(self) -> bool:
-        return bool(self._open) and self._open[0][0] < self._leaves.lowest
-
-    @property
-    def open_nodes(self) -> int:
-        """Without those that are lent."""
-        return len(self._open)
-
-    @property
-    def level(self) -> float:
-        return self._bounder.level
+        return self._lowest_open < self._leaves.lowest
 
     @property
     def is_finished(self) -> bool:
         """Whether no more branching can raise the bound."""
-        return self.nodes > 0 and self._lowest_open >= self._leaves.lowest
+        return self.nodes > 0 and self._lowest_unsplit >= self._leaves.lowest
 
     @property
     def cost_to_prove(self) -> ProofCost:
-        return self._leaves.cost_to_finish(len(self._open) + len(self._lent), self.nodes - self._collapsed)
+        return self._leaves.cost_to_finish(len(self._open), self.nodes)
 
     def grow(self, work: float, whole: Budget) -> None:
         """Split nodes for about this much work. A node that has begun may take more, within `whole`."""
@@ -128,6 +118,12 @@ class Tree:
     def prove(self, budget: Budget) -> Bound | None:
         """The bound of the tree as it stands, which can grow on afterwards. See `Leaves.conclude`."""
         return self._leaves.conclude(self._root, self.bound, budget) if self.nodes else None
+
+    def _keep_to_the_cutoff(self, level: float) -> None:
+        """For a part of another tree, whose proof has this cutoff and whose first trials are over."""
+        self._rows.set_cutoff(level)
+        self._cutoffs, self._trials = _MOST_CUTOFFS, _FREE_TRIALS
+        self._take_level()
 
     def _take_level(self) -> None:
         level = self._bounder.level = self._incumbents.level
@@ -185,7 +181,7 @@ class Tree:
         return following
 
     def _is_worth_plunging(self, child: Node) -> bool:
-        best, level = self._open[0][0] if self._open else math.inf, self._bounder.level
+        best, level = self._lowest_open, self._bounder.level
         return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
 
     def _best_children(self, node: Node, budget: Budget) -> list[Node]:
@@ -225,76 +221,3 @@ class Tree:
             self._bounder.bound(child, budget)
             children.append(child)
         return children
-
-    # What follows serves `parallel.py` in the search's own process, and `subtrees.py` in a task.
-
-    def lend(self, most: int, one_in: int) -> tuple[list[Node], Handover]:
-        """A share of the best open nodes. They stay leaves until `graft` or `take_back`."""
-        best = [heapq.heappop(self._open)[2] for _ in range(min(most * one_in, len(self._open)))]
-        lent = best[1::one_in]
-        self._set_lent(self._lent.union(lent))
-        for node in best:
-            if node not in self._lent:
-                self._push(node)
-        handover = self._handover([replace(node, proof=None, has_tried_proof=False) for node in lent], known={})
-        self._trail.now += _CHANGES_PER_TASK
-        return lent, handover
-
-    def take_back(self, lent: list[Node]) -> None:
-        self._set_lent(self._lent.difference(lent))
-        for node in lent:
-            self._push(node)
-
-    def graft(self, lent: list[Node], handover: Handover) -> None:
-        """Put what the lent nodes have become in their places."""
-        assert handover.tally is not None
-        self._set_lent(self._lent.difference(lent))
-        for node, grown in zip(lent, self._take_on(handover)):
-            node.become(grown)
-        is_open = (node for node in (*lent, *(node for _, node in handover.nodes[len(lent) :])) if node.is_open)
-        for node in is_open:
-            self._push(node)
-        self._leaves.add(handover.tally)
-        self.nodes += handover.new_nodes
-        self._collapsed += handover.new_nodes - (len(handover.nodes) - len(lent))
-
-    def try_points(self, points: list[dict[int, float]]) -> None:
-        for place, point in enumerate(points):
-            if not place or self._incumbents.wants(is_whole=True):
-                self._incumbents.take(point)
-
-    def work_on(self, handover: Handover, seconds: float, budget: Budget) -> Handover:
-        """In a task, on a new tree: grow the nodes for about this long, under the cutoff that they came with."""
-        roots, self._trail.now = self._take_on(handover), handover.now
-        self._rows.set_cutoff(handover.cutoff)
-        self._cutoffs, self._trials = _MOST_CUTOFFS, _FREE_TRIALS
-        self._take_level()
-        for node in roots:
-            self._push(node)
-        self._split_while(lambda: budget.elapsed < seconds and not budget.expired, budget)
-        for node in roots:
-            self._leaves.collapse(node, self.level)
-        added = [own - before for own, before in zip(self._brancher.pseudocosts, handover.pseudocosts)]
-        grown = self._handover(roots, known=handover.changes)
-        return grown._replace(pseudocosts=added, tally=self._leaves.tally, new_nodes=self.nodes)
-
-    def _set_lent(self, nodes: set[Node]) -> None:
-        self._lent, self._lowest_lent = nodes, min((node.bound for node in nodes), default=math.inf)
-
-    def _handover(self, roots: list[Node], known: Mapping[int, Change]) -> Handover:
-        nodes = flattened(roots)
-        changes = self._trail.behind(node.state.domain for _, node in nodes if node.state is not None)
-        changes |= {node.decision: self._trail[node.decision] for _, node in nodes}
-        memory = self._leaves.prover.memory_of(changes)
-        facts = [*memory.steps, *(node.proof.fact for _, node in nodes if node.proof is not None)]
-        new = {number: change for number, change in changes.items() if number not in known}
-        claims = self.program.ledger.stand_ins(facts)
-        return Handover(nodes, new, self._trail.now, memory, claims, self._rows.level, self._brancher.pseudocosts)
-
-    def _take_on(self, handover: Handover) -> list[Node]:
-        steps = self.program.ledger.steps
-        steps.update({fact: step for fact, step in handover.claims.items() if fact not in steps})
-        self._trail.update(handover.changes)
-        self._leaves.prover.remember(handover.memory)
-        self._brancher.add_pseudocosts(handover.pseudocosts)
-        return linked(handover.nodes)

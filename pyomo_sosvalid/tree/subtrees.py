@@ -22,7 +22,7 @@ from ..proving.ledger import Ledger
 from ..proving.packed_proof import PackedSteps, pack_steps
 from .handover import Handover
 from .program import RootProgram
-from .search import Tree
+from .sharing import SharedTree
 
 _MOST_POINTS = 6  # that go back, for the search to descend from
 _NODES_PER_FRACTIONAL_POINT = 100
@@ -72,7 +72,7 @@ def run_task(program_content: bytes, task_content: bytes) -> bytes:
         ledger, points = program.ledger, _Points(task.level)
         ledger.next, count = task.first_fact, len(ledger.variables)
         budget = Budget(task.deadline - time.time(), math.inf)
-        handover = Tree(program, points).work_on(task.handover, task.seconds, budget)
+        handover = SharedTree(program, points).work_on(task.handover, task.seconds, budget)
         if len(ledger.variables) > count:
             raise RuntimeError("a subtree has defined a variable that the search does not know")
         objective = P.floats(program.frame.scope.objective)

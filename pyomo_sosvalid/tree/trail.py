@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,15 @@ class Reason(NamedTuple):
     rows: np.ndarray
     weights: np.ndarray
     parameters: np.ndarray  # a line for each row
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As bytes, which pickle far faster than small arrays."""
+        rows, weights = self.rows.astype(np.int32).tobytes(), self.weights.astype(float).tobytes()
+        return _unpickled, (self.time, rows, weights, self.parameters.tobytes(), self.parameters.shape)
+
+
+def _unpickled(time: int, rows: bytes, weights: bytes, parameters: bytes, shape: tuple[int, int]) -> Reason:
+    return Reason(time, np.frombuffer(rows, np.int32), np.frombuffer(weights), np.frombuffer(parameters).reshape(shape))
 
 
 class Change(NamedTuple):

@@ -14,7 +14,7 @@ from ...relaxation.lifted import Relaxation
 from ...tree.leaves import ProofCost
 from ...tree.parallel import ParallelTree
 from ...tree.program import MOST_NONZEROS, RootProgram
-from ...tree.search import Tree
+from ...tree.sharing import SharedTree
 from ..progress import share_gained
 from ..state import Search
 from ..trial_level import TrialLevel
@@ -152,7 +152,7 @@ class _Grown:
         self._case = None if root is search else search.sublevel
         self._points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
-        self.tree = Tree(RootProgram(root.relaxation.frame, cuts), self._points)
+        self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self._points)
         workers = None if search.settings.caller is None else search.settings.caller.workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = Record()

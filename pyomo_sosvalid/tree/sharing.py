@@ -1,0 +1,112 @@
+"""A tree that lends open nodes to another, and takes on what they have become there."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..common.budget import Budget
+from .handover import Handover, flattened, linked
+from .leaves import ProofCost
+from .node import Node
+from .program import RootProgram
+from .search import Incumbents, Tree
+from .trail import Change
+
+_CHANGES_PER_TASK = 2**32  # the numbers that are set aside for one
+
+
+class SharedTree(Tree):
+    def __init__(self, program: RootProgram, incumbents: Incumbents) -> None:
+        super().__init__(program, incumbents)
+        self._lent: set[Node] = set()
+        self._lowest_lent = math.inf
+        self._collapsed = 0  # the nodes that came back within a leaf's proof
+
+    @property
+    def _lowest_unsplit(self) -> float:
+        return min(self._lowest_open, self._lowest_lent)
+
+    @property
+    def open_nodes(self) -> int:
+        """Without those that are lent."""
+        return len(self._open)
+
+    @property
+    def level(self) -> float:
+        return self._bounder.level
+
+    @property
+    def cost_to_prove(self) -> ProofCost:
+        return self._leaves.cost_to_finish(len(self._open) + len(self._lent), self.nodes - self._collapsed)
+
+    def lend(self, most: int, one_in: int) -> tuple[list[Node], Handover]:
+        """A share of the best open nodes. They stay leaves until `graft` or `take_back`."""
+        best = [heapq.heappop(self._open)[2] for _ in range(min(most * one_in, len(self._open)))]
+        lent = best[1::one_in]
+        self._set_lent(self._lent.union(lent))
+        for node in best:
+            if node not in self._lent:
+                self._push(node)
+        handover = self._handover([replace(node, proof=None, has_tried_proof=False) for node in lent], known={})
+        self._trail.now += _CHANGES_PER_TASK
+        return lent, handover
+
+    def take_back(self, lent: list[Node]) -> None:
+        self._set_lent(self._lent.difference(lent))
+        for node in lent:
+            self._push(node)
+
+    def graft(self, lent: list[Node], handover: Handover) -> None:
+        """Put what the lent nodes have become in their places."""
+        assert handover.tally is not None
+        self._set_lent(self._lent.difference(lent))
+        for node, grown in zip(lent, self._take_on(handover)):
+            node.become(grown)
+        is_open = (node for node in (*lent, *(node for _, node in handover.nodes[len(lent) :])) if node.is_open)
+        for node in is_open:
+            self._push(node)
+        self._leaves.add(handover.tally)
+        self.nodes += handover.new_nodes
+        self._collapsed += handover.new_nodes - (len(handover.nodes) - len(lent))
+
+    def try_points(self, points: list[dict[int, float]]) -> None:
+        for place, point in enumerate(points):
+            if not place or self._incumbents.wants(is_whole=True):
+                self._incumbents.take(point)
+
+    def work_on(self, handover: Handover, seconds: float, budget: Budget) -> Handover:
+        """In a task, on a new tree: grow the nodes for about this long, under the cutoff that they came with."""
+        roots, self._trail.now = self._take_on(handover), handover.now
+        self._keep_to_the_cutoff(handover.cutoff)
+        for node in roots:
+            self._push(node)
+        self._split_while(lambda: budget.elapsed < seconds and not budget.expired, budget)
+        for node in roots:
+            self._leaves.collapse(node, self.level)
+        added = [own - before for own, before in zip(self._brancher.pseudocosts, handover.pseudocosts)]
+        grown = self._handover(roots, known=handover.changes)
+        return grown._replace(pseudocosts=added, tally=self._leaves.tally, new_nodes=self.nodes)
+
+    def _set_lent(self, nodes: set[Node]) -> None:
+        self._lent, self._lowest_lent = nodes, min((node.bound for node in nodes), default=math.inf)
+
+    def _handover(self, roots: list[Node], known: Mapping[int, Change]) -> Handover:
+        nodes = flattened(roots)
+        changes = self._trail.behind(node.state.domain for _, node in nodes if node.state is not None)
+        changes |= {node.decision: self._trail[node.decision] for _, node in nodes}
+        memory = self._leaves.prover.memory_of(changes)
+        facts = [*memory.steps, *(node.proof.fact for _, node in nodes if node.proof is not None)]
+        new = {number: change for number, change in changes.items() if number not in known}
+        claims = self.program.ledger.stand_ins(facts)
+        return Handover(nodes, new, self._trail.now, memory, claims, self._rows.level, self._brancher.pseudocosts)
+
+    def _take_on(self, handover: Handover) -> list[Node]:
+        steps = self.program.ledger.steps
+        steps.update({fact: step for fact, step in handover.claims.items() if fact not in steps})
+        self._trail.update(handover.changes)
+        self._leaves.prover.remember(handover.memory)
+        self._brancher.add_pseudocosts(handover.pseudocosts)
+        return linked(handover.nodes)
