@@ -35,9 +35,8 @@ def main():
     print("with a bound past the known value:", sum(r["bound_past_best"] for r in rows))
     print(f"median seconds: {median(r['seconds'] for r in rows):.2f}")
     print("certified to 1%:", sum(r["certified"] for r in rows))
-    print(
-        f"checking, per second of solving: {sum(r['check_seconds'] for r in rows) / sum(r['seconds'] for r in rows):.2f}"
-    )
+    checking, solving = (sum(r[key] for r in rows) for key in ("check_seconds", "seconds"))
+    print(f"checking, per second of solving: {checking / solving:.2f}")
     print(f"median and largest MB: {median(r['megabytes'] for r in rows):.2f}, {max(r['megabytes'] for r in rows):.2f}")
 
 

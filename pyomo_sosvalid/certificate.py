@@ -10,6 +10,7 @@ from .algebra.variables import Variables
 from .boundary.files import certificate_files
 from .checker.proof import Claims, Proof, Stream
 from .common.outcome import ProofSource
+from .common.threads import steady
 from .errors import InputError
 
 
@@ -55,7 +56,8 @@ class Certificate:
 
         An existing file is replaced only once the new one is complete.
         """
-        certificate_files.save(self._proof, Path(path))
+        with steady():
+            certificate_files.save(self._proof, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Certificate:

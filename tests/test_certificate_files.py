@@ -45,6 +45,13 @@ def test_a_loaded_certificate_outlives_its_file_and_is_saved_again(tmp_path):
     assert certificate.to_sympy(0) == sv.get_certificate(lp).to_sympy(0)
 
 
+def test_a_file_that_was_unpacked_on_its_way_still_verifies(tmp_path):
+    (tmp_path / "proof").write_bytes(gzip.decompress(SAMPLE.read_bytes()).replace(b"\n", b"\r\n"))
+    assert sv.verify(ripple(), sv.Certificate.load(tmp_path / "proof")) == sv.verify(
+        ripple(), sv.Certificate.load(SAMPLE)
+    )
+
+
 def test_a_write_that_is_interrupted_leaves_the_earlier_file(tmp_path, monkeypatch):
     def lines_then_ctrl_c(*arguments):
         yield b"{}\n"

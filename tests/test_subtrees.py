@@ -29,7 +29,7 @@ class Inline:
         if self.fates[-1] == "done":
             future.set_result(function(*arguments))
         elif self.fates[-1] == "crashed":
-            future.set_exception(ConnectionError())
+            future.set_exception(KeyboardInterrupt())  # a worker's own, which must not end the run
         elif self.fates[-1] == "refused":
             raise RuntimeError
         return future

@@ -16,6 +16,7 @@ from .work import FREE_BYTES, FREE_WORK, MAX_EXPANSION, WORK_PER_BYTE
 
 VERSION = 3
 MAGIC = b"\x1f\x8b"  # every gzip file starts with these
+FIRST_BYTES = f'{{"format":"{FORMAT}","version":{VERSION},'.encode()  # of the first line, as it is written
 _CHUNK = 2**16
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import signal
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -22,7 +23,8 @@ def local_processes(count: int, log: Log) -> Any:
     from loky import ProcessPoolExecutor
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return ProcessPoolExecutor(count, env=single | {WORKER_FLAG: "1"})
+    without_ctrl_c = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}  # we end them
+    return ProcessPoolExecutor(count, env=single | {WORKER_FLAG: "1"}, **without_ctrl_c)
 
 
 class Workers:
@@ -47,16 +49,21 @@ class Workers:
             return executor.submit(function, *arguments)
         except Exception as error:
             self.note_a_loss(type(error).__name__)
-            self.close()
+            self._end_processes()
             return None
 
     def note_a_loss(self, reason: str) -> None:
-        self._log.note(f"A worker lost a subtree ({reason}), so that was searched again.")
+        if self.count:
+            self._log.note(f"A worker lost a subtree ({reason}), so that was searched again.")
         self._losses += 1
         if self._losses >= _MOST_LOSSES:
             self.count = 0
 
     def close(self) -> None:
+        self.count = 0
+        self._end_processes()
+
+    def _end_processes(self) -> None:
         if self._own is not None:
             self._own.shutdown(kill_workers=True)
             self._own = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import time
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
 from ..common.budget import Budget
@@ -81,13 +81,12 @@ class ParallelTree:
         start = time.monotonic()
         done = wait(self._loans, patience, FIRST_COMPLETED).done if self._loans else set()
         for future in [future for future in self._loans if future in done]:
-            try:
-                content = future.result()
-            except Exception as error:
+            error = CancelledError() if future.cancelled() else future.exception()
+            if error is None:
+                self._graft(self._loans.pop(future).nodes, pickle.loads(future.result()))
+            else:
                 self._workers.note_a_loss(type(error).__name__)
                 self._give_up(future)
-            else:
-                self._graft(self._loans.pop(future).nodes, pickle.loads(content))
         for future in [future for future, loan in self._loans.items() if start > loan.since + _PATIENCE]:
             self._workers.note_a_loss("no answer")
             self._give_up(future)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import io
 import shutil
 import tempfile
@@ -9,7 +10,7 @@ import threading
 import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -58,7 +59,7 @@ def _pack(lines: Iterable[bytes], path: Path, strategy: int) -> int:
 def load(path: Path) -> Proof | StoredProof:
     with _blaming(path), path.open("rb") as file:
         _check_size(path.stat().st_size, path)
-        if file.peek().startswith(stream_format.MAGIC):
+        if file.peek().startswith((stream_format.MAGIC, stream_format.FIRST_BYTES)):
             return StoredProof(file, path)
         return json_format.loads(file.read())
 
@@ -88,7 +89,7 @@ class StoredProof:
         self._path, self._lock = path, threading.Lock()
         self._copy = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._copy.close)
-        shutil.copyfileobj(file, self._copy)
+        _copy_as_gzip(file, self._copy)
         copy, lock = self._copy, self._lock
         self._file = stream_format.StreamFile(lambda: io.BufferedReader(_Cursor(copy, lock)), copy.tell())
         self.head, self.claims = self._file.head, self._file.head.claims
@@ -108,6 +109,14 @@ class StoredProof:
 
     def extract(self) -> Proof:
         return self.head._replace(steps={number: step for number, step, _ in self.stream().entries})
+
+
+def _copy_as_gzip(file: IO[bytes], copy: IO[bytes]) -> None:
+    """A browser may have unpacked the file on its way."""
+    is_packed = file.read(len(stream_format.MAGIC)) == stream_format.MAGIC
+    file.seek(0)
+    with nullcontext(copy) if is_packed else gzip.GzipFile("", "wb", compresslevel=0, fileobj=copy) as target:
+        shutil.copyfileobj(file, target)
 
 
 class _Cursor(io.RawIOBase):
