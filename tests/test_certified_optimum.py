@@ -148,6 +148,26 @@ def test_a_degenerate_vertex_is_left_for_the_interior():
     assert_encloses(sv.verify(model, sv.relax_and_solve(model, work_limit=2).certificate), -(2**0.5))
 
 
+@pytest.mark.parametrize("has_binary", [False, True])
+def test_a_fixed_boolean_counts_and_a_relaxed_model_does_not(has_binary):
+    model, x, z = blank((-2, 2), (0, 1))
+    z.domain, model.flag, model.other = pyo.Binary, pyo.BooleanVar(), pyo.BooleanVar()
+    if has_binary:
+        model.flag.associate_binary_var(z)
+    model.flag.fix(True)
+    model.rule = pyo.LogicalConstraint(expr=model.flag.implies(x * x >= 2.25) & (model.other | model.flag))
+    model.cost = pyo.Objective(expr=x * x)
+    result = sv.relax_and_solve(model, work_limit=2)
+    found = sv.verify(model, result.certificate)
+    assert found.bound <= 2.25 <= found.attained < 2.26
+    assert sv.verify(result.relaxation, sv.get_certificate(result.relaxation)).bound == found.bound
+    with pytest.raises(sv.VerificationError, match="relaxed"):
+        sv.verify(result.relaxation, result.certificate)
+    model.flag.fix(False)
+    with pytest.raises(sv.VerificationError):
+        sv.verify(model, result.certificate)
+
+
 def test_a_model_without_an_objective_is_proven_feasible():
     model, x = blank((0, 2))
     model.c.add(x**3 == 2)

@@ -66,7 +66,7 @@ class Enclosures:
     def _defined(self, item: Variable) -> Value:
         arguments = [self._sum(self._reduced(argument)) for argument in item.arguments]
         found = _rational_value(item, arguments) if all(isinstance(a, fmpq) for a in arguments) else None
-        return settled(_ball_value(item, *map(arb, arguments)) if found is None else found)
+        return settled(_ball_value(item, list(map(arb, arguments))) if found is None else found)
 
     def slopes(self, poly: Poly) -> Slopes:
         """The gradient, by the chain rule. A variable that the polynomial does not depend on has no entry."""
@@ -88,7 +88,7 @@ class Enclosures:
     def _defined_slopes(self, v: int) -> Slopes:
         item, total = self._variables[v], Slopes()
         arguments = [self._reduced(argument) for argument in item.arguments]
-        partials = _partials(item, self._values[v], *(arb(self._sum(argument)) for argument in arguments))
+        partials = _partials(item, self._values[v], [arb(self._sum(argument)) for argument in arguments])
         for argument, partial in zip(arguments, partials):
             _add(total, self._slopes_of_sum(argument), partial)
         return total
@@ -112,34 +112,37 @@ def settled(value: Value) -> Value:
 def _rational_value(item: Variable, arguments: list[fmpq]) -> fmpq | None:
     """Of the kinds that take rationals to rationals, where they have a value."""
     x, kind = arguments[0], item.kind
+    parameter: fmpq = item.parameter
     if kind == "quotient":
         return x / arguments[1] if arguments[1] else None
     if kind == "power":
-        is_short = abs(item.parameter) * x.height_bits() <= MAX_EXACT_BITS  # type: ignore[arg-type]
-        return x ** int(item.parameter) if x and is_short and item.parameter.q == 1 else None  # type: ignore
+        is_short = abs(parameter) * x.height_bits() <= MAX_EXACT_BITS
+        return x ** int(parameter) if x and is_short and parameter.q == 1 else None
     if kind == "step":
-        return fmpq(int(x >= item.parameter))
+        return fmpq(int(x >= parameter))
     if kind in ("floor", "ceil"):
         return fmpq(x.floor() if kind == "floor" else x.ceil())
     return {"polynomial": x, "abs": abs(x)}.get(kind)
 
 
-def _ball_value(item: Variable, x: arb, y: arb | None = None) -> arb:
+def _ball_value(item: Variable, arguments: list[arb]) -> arb:
+    x, y = arguments[0], arguments[-1]
     if item.kind == "polynomial":
         return x
     if item.kind == "quotient":
         return x / y
     if item.kind == "general_power":
-        return arb(0) if x == 0 and y > 0 else x**y  # type: ignore[operator]
+        return arb(0) if x == 0 and y > 0 else x**y
     return item.function.value(x)
 
 
-def _partials(item: Variable, value: arb, x: arb, y: arb | None = None) -> list[arb]:
+def _partials(item: Variable, value: arb, arguments: list[arb]) -> list[arb]:
     """By each argument."""
+    x, y = arguments[0], arguments[-1]
     if item.kind == "polynomial":
         return [arb(1)]
     if item.kind == "quotient":
-        return [1 / y, -value / y]  # type: ignore[operator]
+        return [1 / y, -value / y]
     if item.kind == "general_power":
         return [y * value / x, value * x.log()]
     return [item.function.slope(x)]

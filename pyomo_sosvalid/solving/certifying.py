@@ -15,9 +15,10 @@ from ..certificate import Certificate
 from ..checker.proof import Claims, Witness
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
+from ..common.costs import Reader as Cost
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
-from ..witness import nearest_alternative, prove_point
+from ..witness import nearest_alternative, pay, prove_point
 from .best_known import BestKnown
 
 
@@ -49,7 +50,10 @@ def _witness(points: CheckedPoints, point: CheckedPoint, budget: Budget) -> Witn
     choices: dict[str, int] = {}
 
     def choose(name: str, alternatives: list[Sides], variables: Variables) -> int:
-        return choices.setdefault(name, nearest_alternative(alternatives, variables, values))
+        pay(budget, Cost.TO_READ_A_ROW + Cost.TO_READ_A_TERM * sum(map(len, alternatives[0].values())))
+        if len(alternatives) > 1:
+            choices[name] = nearest_alternative(alternatives, variables, values)
+        return choices.get(name, 0)
 
     objective = points.copy.objective
     objective = Alterations(points.scratch.model()).stood_for.get(id(objective), objective)

@@ -4,5 +4,6 @@ Nothing here is trusted: `checker/existence.py` checks what it finds.
 """
 
 from .attempts import nearest_alternative, prove_point
+from .linearisation import pay
 
-__all__ = ["nearest_alternative", "prove_point"]
+__all__ = ["nearest_alternative", "pay", "prove_point"]

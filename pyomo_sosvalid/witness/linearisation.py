@@ -71,10 +71,11 @@ def active(rows: Mapping[Name, Row], tolerance: float) -> list[Name]:
 
 
 def pay(budget: Budget, work: float) -> None:
-    budget.charge(work)
-    if budget.expired:
+    """Before the work, which does not start unless it fits."""
+    if budget.seconds <= work:
         raise OutOfTime("was not proven within the time limit")
+    budget.charge(work)
 
 
 class OutOfTime(BadPoint):
-    pass
+    """No further attempt is made."""

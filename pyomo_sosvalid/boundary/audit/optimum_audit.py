@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import pyomo.environ as pyo
+
 from ...algebra.rational import round_up
+from ...algebra.variables import Variables
 from ...checker.existence import check_witness
 from ...checker.proof import Proof
 from ...checker.refusal import BadPoint
 from ...errors import VerificationError
+from ..read.inventory import CONTAINERS
+from ..read.logic import Sides
 from ..solve.working_copy import BINARIES, Original, WorkingCopy
+from ..write.provenance import added_blocks, provenance_of
 from .model_audit import Audit
 from .point_audit import conditions_of
 
@@ -17,10 +23,15 @@ _AGAIN = "Pass the model that was solved, or solve this one."
 
 
 def as_solved(model: Any, proof: Proof) -> Any:
-    """The model, or a clone if the proof names binaries that a run gave to its Boolean variables."""
-    witness = proof.claims.witness
-    names = [*(item.name for item in proof.variables.values()), *(() if witness is None else witness.values)]
-    return WorkingCopy(Original(model)).model if any(BINARIES in name for name in names) else model
+    """The model, or a clone in which each Boolean has a binary that is fixed with it, as a run has them."""
+    is_of_a_run = proof.claims.is_about_the_optimum or any(BINARIES in item.name for item in proof.variables.values())
+    booleans = model.component_data_objects(pyo.BooleanVar, descend_into=CONTAINERS)
+    return WorkingCopy(Original(model)).model if is_of_a_run and any(map(_lacks_its_binary, booleans)) else model
+
+
+def _lacks_its_binary(boolean: Any) -> bool:
+    binary = boolean.get_associated_binary()
+    return binary is None or (boolean.fixed and not (binary.fixed and binary.value == boolean.value))
 
 
 def check_optimum(audit: Audit) -> float | None:
@@ -32,10 +43,14 @@ def check_optimum(audit: Audit) -> float | None:
         raise VerificationError(f"The certificate does not prove its bound for this model's objective. {_AGAIN}")
     if (witness := claims.witness) is None:
         return None
+    if not all(provenance_of(block).is_exact for block in added_blocks(audit.model)):
+        raise VerificationError(f"The model has been relaxed, so its points need not be feasible. {_AGAIN}")
+
+    def choose(name: str, alternatives: list[Sides], variables: Variables) -> int:
+        return witness.choices.get(name, 0 if len(alternatives) == 1 else -1)
+
     try:
-        conditions = conditions_of(
-            audit.model, objective, witness.values, lambda name, *_: witness.choices.get(name, -1)
-        )
+        conditions = conditions_of(audit.model, objective, witness.values, choose)
         check_witness(conditions, witness)
     except BadPoint as reason:
         raise VerificationError(f"The certificate's point {reason}. {_AGAIN}") from None

@@ -24,7 +24,7 @@ from ..read.inventory import Part, expressions_of, take_inventory
 from ..read.logic import Sides, alternatives_of
 from ..read.nodes import Unsupported, nodes_of
 
-# From a component's name and its alternatives, the place of the one that holds.
+# From a component's name and its alternatives, the place of the one that holds. Most components have only one.
 Chooser = Callable[[str, list[Sides], Variables], int]
 
 
@@ -77,7 +77,7 @@ class _Reading:
         if item.ctype is pyo.Objective:
             self.objective = self.reader.objective(item)
         alternatives = alternatives_of(self.reader, item)
-        choice = self._choose(name, alternatives, self.reader.variables) if len(alternatives) > 1 else 0
+        choice = self._choose(name, alternatives, self.reader.variables)
         if not 0 <= choice < len(alternatives):
             raise BadPoint(f"names no alternative of '{name}'")
         self._add("constraint", name, alternatives[choice])
