@@ -18,9 +18,11 @@ _FIRST_WORK = 0.3  # estimated seconds for which a tree grows alone
 _TURN = 0.03  # the same, between looks at the tasks
 _TASKS_PER_WORKER = 2  # so that none is idle while this process is in another solver
 _FEWEST_OPEN_NODES = 8  # for any to be lent
-_FEWEST_LENT = 8  # for a task to choose among; otherwise it gets as many as the last one split
+# A node's history costs about as much to send as to split, so a task gets few nodes and goes deep.
+_FEWEST_LENT = 4
+_NEW_NODES_PER_LENT = 10  # going by the last task
 # Seconds.
-_SHORTEST_TASK, _LONGEST_TASK = 0.3, 1.5
+_SHORTEST_TASK, _LONGEST_TASK = 0.5, 2.0
 _TASK_SHARE = 0.15  # of the time that the tree has had
 _PATIENCE = 20.0  # after which a task counts as lost
 _LAST_WAIT = 0.3  # for the tasks that are still out when the tree is to be proven
@@ -36,7 +38,7 @@ class ParallelTree:
         self._tree, self._workers = tree, workers
         self._loans: dict[Future[bytes], _Loan] = {}
         self._program: bytes | None = None
-        self._work, self._last_splits = 0.0, 0
+        self._work, self._last_yield = 0.0, 0
 
     def grow(self, work: float, whole: Budget) -> None:
         """Only the work in this process is charged, and the time for which it waits."""
@@ -68,7 +70,9 @@ class ParallelTree:
             if seconds_left < _SHORTEST_TASK:
                 return
             self._program = self._program or packed_program(tree.program)
-            nodes, handover = tree.lend(max(self._last_splits, _FEWEST_LENT), one_in=1 + self._workers.count)
+            nodes, handover = tree.lend(
+                max(self._last_yield // _NEW_NODES_PER_LENT, _FEWEST_LENT), one_in=1 + self._workers.count
+            )
             task = Task(handover, tree.level, ledger.next, seconds, time.time() + seconds_left)
             ledger.next += FACTS_PER_PACKED_PROOF
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
@@ -94,7 +98,7 @@ class ParallelTree:
 
     def _graft(self, nodes: list[Node], result: Result) -> None:
         self._tree.program.ledger.packed_proofs.append(result.steps)
-        self._last_splits = result.handover.new_nodes // 2
+        self._last_yield = result.handover.new_nodes
         self._tree.graft(nodes, result.handover)
         self._tree.try_points(result.points)
 
