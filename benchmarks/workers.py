@@ -9,7 +9,7 @@ def measure(load, best, args):
     from dask.distributed import Client
 
     def seconds(**options):
-        result = sv.relax_and_solve(load(), time_limit=args.time_limit, gap=args.gap, **options)
+        result = sv.relax_and_solve(load(), time_limit=args.time_limit, gap=args.gap, abs_gap=args.abs_gap, **options)
         return result.seconds if result.status == "optimal" else None
 
     figures = {"alone": seconds(), "two_workers": seconds(workers=2)}
@@ -21,6 +21,7 @@ def measure(load, best, args):
 def main():
     parser = harness.arguments(__doc__, 120)
     parser.add_argument("--gap", type=float, default=1e-3)
+    parser.add_argument("--abs-gap", type=float, default=1e-6)
     parser.set_defaults(jobs=1)
     results = harness.run(parser, measure)
     harness.table(["instance", "alone", "two workers", "Dask"], [[name, *r.values()] for name, r in results.items()])
