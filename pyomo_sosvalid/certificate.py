@@ -10,7 +10,7 @@ from .algebra.variables import Variables
 from .boundary.files import certificate_files
 from .checker.proof import Claims, Proof, Stream
 from .common.outcome import ProofSource
-from .common.threads import steady
+from .common.threads import without_collector
 from .errors import InputError
 
 
@@ -56,7 +56,7 @@ class Certificate:
 
         An existing file is replaced only once the new one is complete.
         """
-        with steady():
+        with without_collector():
             certificate_files.save(self._proof, Path(path))
 
     @classmethod

@@ -11,7 +11,7 @@ from ..algebra import polynomial as P
 from ..algebra.functions import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.variables import INTEGER_KINDS, Variables
-from .enclosures import MAX_EXACT_BITS, PRECISION, Enclosures, Value
+from .enclosures import MAX_EXACT_BITS, PRECISION, Enclosures, Value, settled
 from .proof import Block, Name, Witness
 from .refusal import BadPoint
 
@@ -51,15 +51,10 @@ def objective_at_most(conditions: Conditions, witness: Witness) -> fmpq:
         equations = _enclose_roots(conditions, witness, wide, box)
         narrow = Enclosures(conditions.variables, box)
         _check_defined(conditions, wide)
-        unmet = [
-            name
-            for name, poly in conditions.facts.items()
-            if name not in equations
-            and not _is_combination(conditions, name, witness, equations, wide)
-            and not holds(name, narrow.value(poly))
-        ]
-        if unmet:
-            raise BadPoint(f"is not shown to meet {describe(unmet[0])}", unmet)
+        for name, poly in conditions.facts.items():
+            is_solved = name in equations or _is_combination(conditions, name, witness, equations, wide)
+            if not (is_solved or holds(name, narrow.value(poly))):
+                raise BadPoint(f"is not shown to meet {describe(name)}")
         return _upper_end(narrow.value(conditions.objective))
 
 
@@ -149,9 +144,7 @@ def _is_combination(
 
 
 def _upper_end(value: Value) -> fmpq:
-    if isinstance(value, fmpq):
-        return value
-    mantissa, exponent = value.upper().man_exp()
-    if abs(exponent) > MAX_EXACT_BITS:
+    end = value if isinstance(value, fmpq) else settled(value.upper())
+    if not isinstance(end, fmpq):
         raise BadPoint("has an objective that is too large or too small to state")
-    return fmpq(2) ** int(exponent) * mantissa
+    return end

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 
 class BadFile(Exception):
     """The bytes are not a certificate in normal form. The message completes a sentence about the file."""
@@ -18,8 +16,4 @@ class BadProof(Exception):
 
 
 class BadPoint(Exception):
-    """The message completes "The point ...". `unmet` names any conditions that are not shown to hold."""
-
-    def __init__(self, message: str, unmet: Sequence[tuple[str, str, str]] = ()) -> None:
-        super().__init__(message)
-        self.unmet = unmet
+    """No feasible point is proven. The message completes "The point ..."."""

@@ -62,21 +62,27 @@ def one_thread() -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def steady() -> Iterator[None]:
-    """One thread, no warnings from floats, and no garbage collector.
+def without_collector() -> Iterator[None]:
+    """The garbage collector's passes over millions of live terms would make the time superlinear."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
-    The collector's passes over millions of live terms would make the time superlinear.
-    """
-    collecting, is_nested = gc.isenabled(), getattr(_this_thread, "is_steady", False)
+
+@contextmanager
+def steady() -> Iterator[None]:
+    """One thread, no warnings from floats, and no garbage collector."""
+    is_nested = getattr(_this_thread, "is_steady", False)
     try:
         _this_thread.is_steady = True
-        gc.disable()
-        with one_thread(), np.errstate(all="ignore"):
+        with without_collector(), one_thread(), np.errstate(all="ignore"):
             yield
     finally:
         _this_thread.is_steady = is_nested
-        if collecting:
-            gc.enable()
         if "highspy" in sys.modules and not is_nested:
             # HiGHS fixes its number of threads at first use, and would then refuse the user's own setting.
             # An inner block may lie in the callback of a running solve, which a reset would crash.

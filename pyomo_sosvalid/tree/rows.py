@@ -67,7 +67,8 @@ class NodeRows:
 
     def set_cutoff(self, level: float) -> None:
         self.level = level
-        self.levels += [level] if level < math.inf else []
+        if level < math.inf:
+            self.levels.append(level)
         self.constants[self.cutoff_row] = (level - self.program.offset) / self.cost_unit
         self.parameters[self.cutoff_row, :2] = self.cost_unit, level
 

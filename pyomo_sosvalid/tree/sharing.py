@@ -65,9 +65,10 @@ class SharedTree(Tree):
         self._set_lent(self._lent.difference(lent))
         for node, grown in zip(lent, self._take_on(handover)):
             node.become(grown)
-        is_open = (node for node in (*lent, *(node for _, node in handover.nodes[len(lent) :])) if node.is_open)
-        for node in is_open:
-            self._push(node)
+        descendants = [node for _, node in handover.nodes[len(lent) :]]
+        for node in lent + descendants:
+            if node.is_open:
+                self._push(node)
         self._leaves.add(handover.tally)
         self.nodes += handover.new_nodes
         self._collapsed += handover.new_nodes - (len(handover.nodes) - len(lent))

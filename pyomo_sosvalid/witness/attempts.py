@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from ..algebra import polynomial as P
 from ..algebra.functions import BallPrecision
@@ -30,6 +31,12 @@ _ZERO = 1e-9  # below which a value is taken as 0
 _REPAIRS = 3  # times that violated inequalities join the active set
 
 
+class _Start(NamedTuple):
+    point: Point
+    rows: dict[Name, Row]  # in the variables that may move from it
+    active: list[Name]  # the conditions that are to hold as equations
+
+
 def nearest_alternative(
     alternatives: Sequence[Mapping[str, Poly]], variables: Variables, values: Mapping[str, float]
 ) -> int:
@@ -48,9 +55,9 @@ def prove_point(conditions: Conditions, values: Mapping[str, float], budget: Bud
     """Raises `BadPoint`, with the reason for which the first attempt failed."""
     prover, reasons = _Prover(conditions, values, budget), []
     with BallPrecision(PRECISION):
-        for start, free, names in prover.starts():
+        for start in prover.starts():
             try:
-                return prover.from_start(start, free, names)
+                return prover.from_start(start)
             except OutOfTime:
                 raise
             except BadPoint as reason:
@@ -65,12 +72,11 @@ class _Prover:
         self._continuous = {v for v in self._point if conditions.variables[v].kind not in INTEGER_KINDS}
         self._bounds = [as_bound(poly) for name, poly in conditions.facts.items() if name[0] == "bound"]
 
-    def starts(self) -> Iterator[tuple[Point, set[int], list[Name]]]:
-        """Each is a point, the variables that may move from it, and the conditions that are to hold as equations."""
+    def starts(self) -> Iterator[_Start]:
         for near in _NEAR:
             point, pinned = self._snapped(near)
-            free = self._continuous - pinned
-            yield point, free, active(self._rows(point, free), near)
+            rows = self._rows(point, self._continuous - pinned)
+            yield _Start(point, rows, active(rows, near))
             yield from self._in_the_interior(point, pinned, near)
 
     def _rows(self, point: Point, free: set[int]) -> dict[Name, Row]:
@@ -86,9 +92,7 @@ class _Prover:
                 pinned.add(v)
         return point, pinned
 
-    def _in_the_interior(
-        self, point: Point, pinned: set[int], near: float
-    ) -> Iterator[tuple[Point, set[int], list[Name]]]:
+    def _in_the_interior(self, point: Point, pinned: set[int], near: float) -> Iterator[_Start]:
         """A variable stays at its bound if a linearisation says nothing of it, as for a root or a product at 0."""
         rows = self._rows(point, self._continuous)
         blind = {v for name in active(rows, near) for v, s in rows[name].slopes.items() if _is_blind(rows[name], s)}
@@ -102,14 +106,15 @@ class _Prover:
         at_bounds = {v for name in still_active if name[0] == "bound" for v in rows[name].slopes}
         for step in _STEPS:
             changes = {v: exact(step * d * unit_of(point[v])) for v, d in direction.items() if v not in at_bounds}
-            yield point | {v: point[v] + change for v, change in changes.items()}, free - at_bounds, still_active
+            moved = point | {v: point[v] + change for v, change in changes.items()}
+            rows = self._rows(moved, free - at_bounds)
+            yield _Start(moved, rows, [name for name in still_active if name in rows])
 
-    def from_start(self, start: Point, free: set[int], names: list[Name]) -> Witness:
-        rows = self._rows(start, free)
-        names = [name for name in names if name in rows]
+    def from_start(self, start: _Start) -> Witness:
+        point, rows, names = start
         for _ in range(_REPAIRS):
             pivots = square_system(rows, names, self._budget)
-            witness, unmet = self._completed(Roots(self._conditions, start, pivots, self._budget))
+            witness, unmet = self._completed(Roots(self._conditions, point, pivots, self._budget))
             if not unmet:
                 return self._checked(witness)
             new = [name for name in unmet if name in rows and name not in names]

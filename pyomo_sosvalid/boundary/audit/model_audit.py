@@ -207,9 +207,13 @@ class Audit:
                 raise VerificationError(f"'{item.name}' can no longer be read: {reason}") from None
         return self._read[key]
 
+    @cached_property
+    def _active_objectives(self) -> list[Any]:
+        return take_inventory(self.model).objectives
+
     def current_objective(self) -> Any:
         """The model's one active objective, or the one that it stands for; None if there is not exactly one."""
-        active = take_inventory(self.model).objectives
+        active = self._active_objectives
         return self._altered.stood_for.get(id(active[0]), active[0]) if len(active) == 1 else None
 
     def offset_from(self, stand_in: Poly, objective: Poly) -> Any:
@@ -242,7 +246,7 @@ class Audit:
 
     @property
     def is_feasibility_problem(self) -> bool:
-        return self.proof.claims.is_about_the_optimum and not take_inventory(self.model).objectives
+        return self.proof.claims.is_about_the_optimum and not self._active_objectives
 
     def in_own_sense(self, value: float) -> float | None:
         """Of a value of the minimised objective."""
