@@ -8,6 +8,7 @@ from typing import Any
 
 from .algebra.variables import Variables
 from .boundary.files import certificate_files
+from .boundary.files.step_order import for_a_stream
 from .checker.proof import Claims, Proof, Stream
 from .common.outcome import ProofSource
 from .common.threads import without_collector
@@ -29,10 +30,14 @@ class Certificate:
         return self._source.extract()
 
     def _for_checking(self) -> tuple[Proof, Stream | None]:
-        """The steps of a compressed file come as a stream."""
+        """The steps of a compressed file come as a stream, and so do those of a proof that has left memory."""
         if isinstance(self._source, certificate_files.StoredProof):
             return self._source.head, self._source.stream()
-        return self._proof, None
+        proof = self._proof
+        if isinstance(proof.steps, dict):
+            return proof, None
+        claims, stream = for_a_stream(proof)
+        return proof._replace(steps={}, claims=claims), stream
 
     def __len__(self) -> int:
         """The number of rows that it proves."""

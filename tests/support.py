@@ -1,6 +1,7 @@
 """Small models, and checks that use Python's fractions in place of the package's own arithmetic."""
 
 import io
+import itertools
 import math
 from fractions import Fraction
 from pathlib import Path
@@ -69,6 +70,15 @@ def blank(*bounds):
 def limited(options):
     """By counted work, so that a busy machine gives the same rows, unless the test sets a limit of its own."""
     return options if {"time_limit", "work_limit"} & options.keys() else {"work_limit": 2.5, **options}
+
+
+def points_in_a_square(count):
+    """So many points of the unit square, as far apart as can be. The cost is their least squared distance, negated."""
+    model, *v, square = blank(*[(0, 1)] * (2 * count), (0, 2))
+    for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
+        model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
+    model.cost = pyo.Objective(expr=-square)
+    return model
 
 
 def relax(model, **options):

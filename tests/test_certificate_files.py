@@ -6,11 +6,10 @@ import json
 import math
 import random
 
-import pyomo.environ as pyo
 import pytest
 from mutants import read_lines, write_lines
 from solved_models import ripple
-from support import ROOT, blank, disc, relax
+from support import ROOT, disc, points_in_a_square, relax
 from test_released import STORED
 from test_tree import grown, root_of
 
@@ -115,11 +114,7 @@ def test_steps_that_are_missing(fault, tmp_path):
 
 
 def test_a_tree_is_checked_with_few_of_its_steps_held(tmp_path):
-    """Six points of the unit square, as far apart as can be."""
-    model, *v, square = blank(*[(0, 1)] * 12, (0, 2))
-    for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
-        model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
-    model.cost, sizes = pyo.Objective(expr=-square), []
+    model, sizes = points_in_a_square(6), []
     for work in 0.2, 1.2:
         program = root_of(model)
         bound = grown(program, -0.37, work).prove(Budget(600, math.inf))

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank, least_slack, optimum, relax, snapshot
+from support import blank, least_slack, optimum, points_in_a_square, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.read.reader import read
@@ -32,11 +32,7 @@ def ripples():
 
 def three_points():
     """Three points of the unit square are at most sqrt(6) - sqrt(2) apart."""
-    model, *v, square = blank(*[(0, 1)] * 6, (0, 2))
-    for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
-        model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
-    model.cost = pyo.Objective(expr=-square)
-    return model, -((6**0.5 - 2**0.5) ** 2)
+    return points_in_a_square(3), -((6**0.5 - 2**0.5) ** 2)
 
 
 def test_partitions_close_a_nonconvex_gap_with_proven_rows(tmp_path):

@@ -1,13 +1,11 @@
 """`tree/parallel.py` and `tree/subtrees.py`: a tree that tasks have grown proves a true bound, whichever are lost."""
 
-import itertools
 import math
 from concurrent.futures import Future, wait
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from support import blank
+from support import points_in_a_square
 from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
 
 import pyomo_sosvalid as sv
@@ -44,11 +42,7 @@ def early_and_short(monkeypatch):
 
 def four_points():
     """In the unit square they are at most 1 apart, at its corners."""
-    model, *v, square = blank(*[(0, 1)] * 8, (0, 2))
-    for (a, b), (c, d) in itertools.combinations(zip(v[::2], v[1::2]), 2):
-        model.c.add((a - c) ** 2 + (b - d) ** 2 >= square)
-    model.cost = pyo.Objective(expr=-square)
-    return model
+    return points_in_a_square(4)
 
 
 def bound_with(executor, model, level, work=math.inf):

@@ -1,10 +1,10 @@
 """`search/trial_level.py`: when a tree gets a cutoff below the incumbent, and that its bound still holds."""
 
-import itertools
 import math
 
 import pyomo.environ as pyo
 import pytest
+from support import points_in_a_square
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.record import Record
@@ -47,16 +47,18 @@ def test_levels_that_fall_at_once_give_way_to_the_incumbent(target):
     assert not trial.update(record_of(10, 10), levels[-1], target, work_left=6)
 
 
+def test_a_full_tree_gets_a_level_that_its_record_puts_within_reach():
+    trial = TrialLevel()
+    trial.lower_for_a_full_tree(record_of(10, 12), 12, 100, work_left=12)
+    assert trial.value == pytest.approx(16)  # two more doublings in half of what is left
+    trial.lower_for_a_full_tree(record_of(12, 12), 12, 100, work_left=12)
+    assert 12 < trial.value < 16
+
+
 def test_the_bound_from_trial_levels_holds_for_nine_points_in_a_square(monkeypatch):
     """On the grid their least distance is 1/2."""
     levels, update = set(), TrialLevel.update
     monkeypatch.setattr(TrialLevel, "update", lambda self, *data: levels.add(self.value) or update(self, *data))
-    model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(range(9), bounds=(0, 1)), pyo.Var(range(9), bounds=(0, 1))
-    model.squared, model.apart = pyo.Var(bounds=(0, 2)), pyo.ConstraintList()
-    for i, j in itertools.combinations(range(9), 2):
-        model.apart.add((model.x[i] - model.x[j]) ** 2 + (model.y[i] - model.y[j]) ** 2 >= model.squared)
-    model.cost = pyo.Objective(expr=model.squared, sense=pyo.maximize)
-    relaxed = pyo.TransformationFactory("sosvalid.relax").create_using(model, work_limit=4, degree=1)
+    relaxed = pyo.TransformationFactory("sosvalid.relax").create_using(points_in_a_square(9), work_limit=4, degree=1)
     assert min(levels) < math.inf
-    assert 0.25 <= sv.verify(relaxed).bound < 1
+    assert -1 < sv.verify(relaxed).bound <= -0.25

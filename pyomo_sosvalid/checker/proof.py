@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from flint import fmpq
@@ -69,7 +69,7 @@ class Stream(NamedTuple):
 
 class Proof(NamedTuple):
     variables: Variables
-    steps: dict[int, Step]
+    steps: Mapping[int, Step]
     claims: Claims
     json_version: int = 2  # the format in which it is written as plain JSON
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import bisect
+import heapq
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from ..algebra import polynomial as P
 from ..algebra.variables import TOTAL_KINDS, Variables
 from ..checker.proof import Claims, Proof
-from ..checker.steps import Step, ancestry
+from ..checker.steps import Step
+from .archive import Archive
 from .ledger import Ledger
 from .packed_proof import variables_in_data
 
@@ -32,20 +37,60 @@ class LedgerProof:
         return LedgerProof(self._source, claims)
 
 
+class ArchivedSteps(Mapping[int, Step]):
+    """The steps of a long proof, in order. Those that are not `loose` stay in the archive."""
+
+    def __init__(self, facts: Iterable[int], loose: dict[int, Step], archive: Archive) -> None:
+        self._facts, self._loose, self._archive = array("q", facts), loose, archive
+
+    def __getitem__(self, fact: int) -> Step:
+        place = bisect.bisect_left(self._facts, fact)
+        if place == len(self._facts) or self._facts[place] != fact:
+            raise KeyError(fact)
+        return self._loose.get(fact) or self._archive[fact]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._facts)
+
+    def __len__(self) -> int:
+        return len(self._facts)
+
+
 def _extract(ledger: Ledger, claims: Claims) -> Proof:
     """The steps behind the claims, the steps that show their functions to be defined, and their variables."""
-    known = dict(ledger.steps) if ledger.packed_proofs else ledger.steps
+    archive = ledger.steps.archive
+    loose = {fact: step for fact, step in ledger.steps.items() if not archive.covers(fact)}
     for packed in ledger.packed_proofs:
-        known.update(packed.unpack())
-    steps = ancestry(known, claims.facts)
-    used = ledger.variables.closure(P.support(claims.columns).union(*map(_variables, steps.values())))
-    partial = [v for v in used if ledger.variables[v].kind not in TOTAL_KINDS]
-    origins = ancestry(known, (ledger.origins[v] for v in partial))
-    used = ledger.variables.closure(used.union(*map(_variables, origins.values())))
-    variables = Variables((v, ledger.variables[v]) for v in sorted(used))
-    return Proof(variables, dict(sorted((steps | origins).items())), claims)
+        loose.update(packed.unpack())
+    facts, used = set[int](), P.support(claims.columns)
+
+    def gather(roots: Iterable[int]) -> set[int]:
+        """Returns all the variables so far."""
+        for fact, step in _latest_first(lambda fact: loose.get(fact) or archive[fact], roots):
+            facts.add(fact)
+            used.update(_variables(step))
+        return ledger.variables.closure(used)
+
+    partial = [v for v in gather(claims.facts) if ledger.variables[v].kind not in TOTAL_KINDS]
+    variables = Variables((v, ledger.variables[v]) for v in sorted(gather(ledger.origins[v] for v in partial)))
+    steps = {fact: loose[fact] for fact in sorted(facts.intersection(loose))}
+    return Proof(variables, ArchivedSteps(sorted(facts), steps, archive) if archive else steps, claims)
+
+
+def _latest_first(step_of: Callable[[int], Step], roots: Iterable[int]) -> Iterator[tuple[int, Step]]:
+    """The roots and all that they cite. A step cites only earlier ones, so an archive is read once through."""
+    pending = set(roots)
+    queue = sorted(-fact for fact in pending)
+    while queue:
+        fact = -heapq.heappop(queue)
+        step = step_of(fact)
+        pending.remove(fact)
+        for cited in set(step.cites()) - pending:
+            pending.add(cited)
+            heapq.heappush(queue, -cited)
+        yield fact, step
 
 
 def _variables(step: Step) -> set[int]:
-    found = P.support(step.claim).union(*(P.support(term.basis) for term in step.terms))
+    found = P.support(step.claim).union(*(P.support(term.basis) for term in step.terms if term.basis))
     return found.union(step.data[: variables_in_data(step)])

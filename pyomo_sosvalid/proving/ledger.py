@@ -9,20 +9,21 @@ from ..algebra.variables import Variables
 from ..checker.definitions import identities
 from ..checker.rules import Rules
 from ..checker.steps import Step, Term, ancestry
-from .packed_proof import PackedProof, PackedSteps
+from .archive import FACTS_PER_CHUNK, Steps, chunk_of
+from .packed_proof import FACTS_PER_PACKED_PROOF, PackedProof
 
 
 class Ledger(Rules):
     """Facts by number. Steps are only ever appended, so a number stays valid for good."""
 
-    steps: dict[int, Step]
+    steps: Steps
 
     def __init__(self, variables: Variables) -> None:
-        super().__init__(variables, {})
+        super().__init__(variables, Steps())
         self.next = 0
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
-        self.packed_proofs: list[PackedProof | PackedSteps] = []
+        self.packed_proofs: list[PackedProof] = []
         self._floats: dict[int, FloatPoly] = {}
 
     def __getitem__(self, fact: int) -> Poly:
@@ -67,9 +68,23 @@ class Ledger(Rules):
         """Let a new scope state them again. The steps stay."""
         self.origins.clear()
 
+    def set_numbers_aside(self) -> int:
+        """For the steps of a task, in chunks of their own. Returns the first."""
+        first = (chunk_of(self.next) + 1) * FACTS_PER_CHUNK
+        self.next = first + FACTS_PER_PACKED_PROOF
+        return first
+
+    def archive(self) -> None:
+        """Free the memory of the steps so far. Each comes back when it is read."""
+        self.steps.archive_before(self.next)
+        self._floats, self._activity = {}, None
+
     def prune(self, roots: Iterable[int]) -> None:
-        """Forget every step that the roots do not rest on."""
+        """Free the memory of every step that the roots do not rest on."""
+        if self.steps.archive:  # to find those, the whole proof would have to be read back
+            self.archive()
+            return
         cited = (fact for packed in self.packed_proofs for fact in packed.facts)
         roots = (fact for fact in roots if fact in self.steps)  # the others are in a packed proof
-        self.steps = ancestry(self.steps, [*roots, *self.origins.values(), *cited])
+        self.steps = Steps(ancestry(self.steps, [*roots, *self.origins.values(), *cited]))
         self._floats, self._activity = {}, None

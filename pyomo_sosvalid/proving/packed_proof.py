@@ -56,23 +56,13 @@ def pack_steps(steps: Mapping[int, Step]) -> bytes:
     return zlib.compress(plain_pickle((table, plain)), _COMPRESSION)
 
 
-def _unpack_steps(packed: bytes) -> Iterator[tuple[int, Step]]:
+def unpack_steps(packed: bytes) -> Iterator[tuple[int, Step]]:
     table, plain = pickle.loads(zlib.decompress(packed))
     numbers = [fmpq(*pair) for pair in table]
     for fact, rule, monomials, coefficients, equality, premises, box, plain_terms, data in plain:
         claim = {monomial: numbers[c] for monomial, c in zip(monomials, coefficients)}
         terms = tuple(Term(numbers[weight], *rest) for weight, *rest in plain_terms)
         yield fact, Step(rule, claim, equality, premises, box, terms, data)
-
-
-class PackedSteps(NamedTuple):
-    """Steps under the ledger's own numbers. `facts` are the others that they cite."""
-
-    packed: bytes
-    facts: list[int]
-
-    def unpack(self) -> dict[int, Step]:
-        return dict(_unpack_steps(self.packed))
 
 
 class PackedProof(NamedTuple):
@@ -87,7 +77,7 @@ class PackedProof(NamedTuple):
         return self.facts[fact] if fact < len(self.facts) else self.start + fact
 
     def unpack(self) -> dict[int, Step]:
-        return {self.number(fact): self._translate(step) for fact, step in _unpack_steps(self.packed)}
+        return {self.number(fact): self._translate(step) for fact, step in unpack_steps(self.packed)}
 
     def _translate(self, step: Step) -> Step:
         names = self.variables

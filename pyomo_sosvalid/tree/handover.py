@@ -23,6 +23,7 @@ class Handover(NamedTuple):
     memory: Memory
     claims: dict[int, Step]  # of the facts that the nodes and the memory name
     cutoff: float
+    is_depth_first: bool
     pseudocosts: list[np.ndarray]  # on the way back, what has been added to them
     tally: Tally | None = None  # on the way back
     new_nodes: int = 0  # likewise

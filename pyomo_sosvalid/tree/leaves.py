@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..common.costs import Leaves as Cost
 from ..proving.minimum import Bound
-from .node import Node
+from .node import Node, top_down
 from .proof import Prover
 from .rows import NodeRows
 from .trail import Trail
@@ -18,6 +17,8 @@ _SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats
 _FIRST_SAMPLES = 2
 _NODES_PER_SAMPLE = 40
 _SMALLER_TREE = 0.75  # the share of the splits that are kept, each time that there is no time to prove them all
+_ENTRIES_IN_MEMORY = 500_000  # of the proofs' sums, about 100 MB; then the steps move to the archive
+_TOO_LATE_TO_ARCHIVE = 15.0  # seconds left, in which the proofs will not grow by much more
 
 
 class ProofCost(NamedTuple):
@@ -41,6 +42,7 @@ class Leaves:
         self._rows, self.prover = rows, Prover(rows, trail)
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
+        self._archived_entries = 0
 
     @property
     def tally(self) -> Tally:
@@ -72,6 +74,7 @@ class Leaves:
                     node.proof = found
                 if _reaches(node.proven, min(node.bound, level)):
                     break
+            self._archive_if_due(budget)
             work = Cost.PER_ENTRY * (self.prover.entries - entries)
             budget.charge(work)
             seconds = budget.run.now() - start
@@ -79,6 +82,12 @@ class Leaves:
                 self._proofs, self._seconds, self._work = self._proofs + 1, self._seconds + seconds, self._work + work
             budget.log.seconds["proofs"] += seconds
         return node.proven
+
+    def _archive_if_due(self, budget: Budget) -> None:
+        entries = self.prover.entries - self._archived_entries
+        if entries > _ENTRIES_IN_MEMORY and budget.seconds > _TOO_LATE_TO_ARCHIVE:
+            self._rows.program.ledger.archive()
+            self._archived_entries = self.prover.entries
 
     def close(self, node: Node, level: float, budget: Budget) -> None:
         self.lowest = min(self.lowest, self.prove(node, level, budget))
@@ -90,7 +99,7 @@ class Leaves:
         If time is short, it is that of the tree as it was when it was smaller.
         If every leaf is empty, it is infinite, and its fact is a contradiction.
         """
-        nodes = _top_down(root, lambda node: True)
+        nodes = top_down(root)
         while pending := _needing_proofs(root, target, _proven_bounds(nodes)):
             if not self._prove_all(pending, target, len(nodes), budget):
                 target = _lowered(target, nodes)
@@ -101,10 +110,14 @@ class Leaves:
         return Bound(lowest, absurd) if lowest == math.inf else self.prover.conclude(refuted, below, absurd)
 
     def collapse(self, root: Node, level: float) -> None:
-        """Make a leaf of each subtree whose leaves are all proven to reach the level."""
-        proven = _proven_bounds(_top_down(root, lambda node: True))
-        for node in _top_down(root, lambda node: not _reaches(proven[node], level)):
-            if node.children and _reaches(proven[node], level):
+        """Make a leaf of each subtree whose leaves are all closed, and proven to reach the level."""
+        nodes = top_down(root)
+        proven, done = _proven_bounds(nodes), set[Node]()
+        for node in reversed(nodes):
+            if not node.is_open and done.issuperset(node.children) and _reaches(proven[node], level):
+                done.add(node)
+        for node in top_down(root, lambda node: node not in done):
+            if node.children and node in done:
                 refuted, below, absurd = self._join(node, lowest := proven[node])
                 is_empty = lowest == math.inf
                 node.proof = Bound(lowest, absurd) if is_empty else Bound(refuted, self.prover.denial(below, absurd))
@@ -123,7 +136,7 @@ class Leaves:
         refuted = math.nextafter(lowest, -math.inf)
         below = self.prover.below(refuted)
         contradictions: dict[Node, int] = {}
-        for node in reversed(_top_down(root, lambda node: node.proven < lowest)):
+        for node in reversed(top_down(root, lambda node: node.proven < lowest)):
             if node.proof is not None and node.proven >= lowest:
                 contradictions[node] = self.prover.refute_leaf(node.proof, below)
             else:
@@ -132,20 +145,10 @@ class Leaves:
         return refuted, below, contradictions[root]
 
 
-def _top_down(root: Node, is_entered: Callable[[Node], bool]) -> list[Node]:
-    """Depth first, so that the nodes of a subtree stand together."""
-    order, stack = [], [root]
-    while stack:
-        order.append(node := stack.pop())
-        if node.children and is_entered(node):
-            stack += node.children
-    return order
-
-
-def _proven_bounds(top_down: list[Node]) -> dict[Node, float]:
-    """Of each node, by its own proof or by those of its descendants."""
+def _proven_bounds(nodes: list[Node]) -> dict[Node, float]:
+    """Of each node, by its own proof or by those of its descendants. A parent stands before its children."""
     bounds: dict[Node, float] = {}
-    for node in reversed(top_down):
+    for node in reversed(nodes):
         bounds[node] = max(node.proven, min((bounds[child] for child in node.children), default=-math.inf))
     return bounds
 
@@ -157,7 +160,7 @@ def _needing_proofs(root: Node, target: float, proven: dict[Node, float]) -> lis
         is_untried = not node.has_tried_proof and proven[node] < target
         return is_untried and (node.bound >= target or not node.children)
 
-    visited = _top_down(root, lambda node: proven[node] < target and not is_candidate(node))
+    visited = top_down(root, lambda node: proven[node] < target and not is_candidate(node))
     return list(filter(is_candidate, visited))
 
 

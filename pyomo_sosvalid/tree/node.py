@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,3 +64,13 @@ class Node:
         evidence = state.evidence if isinstance(state.evidence, Reason) else None
         copied = State(state.domain.copy(), state.contacts, state.basis, evidence, evidence, state.point, state.errors)
         return Node(copied, self.bound, self.depth + 1)
+
+
+def top_down(root: Node, is_entered: Callable[[Node], bool] = lambda node: True) -> list[Node]:
+    """Depth first, so that the nodes of a subtree stand together."""
+    order, stack = [], [root]
+    while stack:
+        order.append(node := stack.pop())
+        if node.children and is_entered(node):
+            stack += node.children
+    return order

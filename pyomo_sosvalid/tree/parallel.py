@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..common.workers import Workers
-from ..proving.packed_proof import FACTS_PER_PACKED_PROOF
 from .node import Node
 from .sharing import SharedTree
 from .subtrees import Result, Task, packed_program, run_task
@@ -73,8 +72,7 @@ class ParallelTree:
             nodes, handover = tree.lend(
                 max(self._last_yield // _NEW_NODES_PER_LENT, _FEWEST_LENT), one_in=1 + self._workers.count
             )
-            task = Task(handover, tree.level, ledger.next, seconds, time.time() + seconds_left)
-            ledger.next += FACTS_PER_PACKED_PROOF
+            task = Task(handover, tree.level, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
             if future is None:
                 tree.take_back(nodes)
@@ -97,7 +95,7 @@ class ParallelTree:
         whole.charge(time.monotonic() - start)
 
     def _graft(self, nodes: list[Node], result: Result) -> None:
-        self._tree.program.ledger.packed_proofs.append(result.steps)
+        self._tree.program.ledger.steps.archive.add(result.chunks)
         self._last_yield = result.handover.new_nodes
         self._tree.graft(nodes, result.handover)
         self._tree.try_points(result.points)

@@ -94,6 +94,13 @@ class Prover:
         for own, other in zip(self._memory, memory):
             own.update(other)  # type: ignore[attr-defined]
 
+    def forget_lost_changes(self) -> None:
+        """Those that the trail no longer has."""
+        self._sums.clear()
+        for table in self._facts, self._assumptions:
+            for change in table.keys() - self._trail.keys():
+                del table[change]
+
     def leaf(self, domain: Domain, evidence: Reason | Conflict) -> Bound | None:
         """None if the proof fails."""
         if isinstance(evidence, Reason):
@@ -133,7 +140,7 @@ class Prover:
         else:
             total = yield from self._sum(domain, reason)
             found = yield from self._isolate(domain, reason.time, total, monomial, sign, limit)
-            if found is None and len(reason.rows) > 1:  # a repair needs each row's own weight
+            if found is None and len(reason.lines) > 1:  # a repair needs each row's own weight
                 terms = yield from self._terms(domain, reason)
                 found = yield from self._isolate(domain, reason.time, terms, monomial, sign, limit)
             fact = None if found is None else found.fact
@@ -175,7 +182,8 @@ class Prover:
     def _terms(self, domain: Domain, reason: Reason) -> Proving[list[Term]]:
         terms: list[Term] = []
         own_rows, rows = self._program.rows, self._rows
-        for row, weight, parameters in zip(reason.rows.tolist(), reason.weights.tolist(), reason.parameters.tolist()):
+        for number, weight, *parameters in reason.lines:
+            row = int(number)
             if row < len(own_rows):
                 terms.append(own_rows[row].weighted(self._ledger, weight))
             elif row == rows.cutoff_row:

@@ -88,7 +88,7 @@ class Propagator:
             rests = np.where(endless[self._line] > is_endless, np.inf, activities[self._line] - tops)
             activities[endless > 0] = np.inf
         if activities[worst := activities.argmin()] < -FEASIBILITY:
-            return Conflict(self._reason(worst, time))
+            return Conflict(Reason(time, self._table(np.array([worst])).tobytes()))
         keys ^= 1
         found = np.flatnonzero((rests < sizes * self._worthwhile(limits)[keys]) & (sizes > _LEAST_COEFFICIENT))
         if not len(found):
@@ -99,22 +99,20 @@ class Propagator:
     def _tighten(self, domain: Domain, keys: np.ndarray, limits: np.ndarray, lines: np.ndarray) -> Conflict | None:
         """The best new limit for each key. A continuous range is not emptied by less than the tolerance."""
         time, order = self._trail.now, np.argsort(limits, kind="stable")
-        keys, limits = keys[order], limits[order]
+        keys, limits, table = keys[order], limits[order], self._table(lines[order])
         done: set[int] = set()
-        for key, limit, rounded, line in zip(
-            keys.tolist(), limits.tolist(), self._program.rounded(keys, limits).tolist(), lines[order].tolist()
-        ):
+        candidates = zip(keys.tolist(), limits.tolist(), self._program.rounded(keys, limits).tolist())
+        for place, (key, limit, rounded) in enumerate(candidates):
             if key in done or rounded >= domain.limits[key]:
                 continue
             done.add(key)
             width = rounded + domain.limits[key ^ 1]
             if -FEASIBILITY < width < _MARGIN and not self._program.is_whole[key]:
                 limit = rounded = _MARGIN - domain.limits[key ^ 1]
-            self._trail.note(domain, key, limit, rounded, self._reason(line, time))
+            self._trail.note(domain, key, limit, rounded, Reason(time, table[place].tobytes()))
             if rounded + domain.limits[key ^ 1] < -_MARGIN:
                 return Conflict(None, key // 2)
         return None
 
-    def _reason(self, line: int, time: int) -> Reason:
-        row = self._sources[line : line + 1]
-        return Reason(time, row, self._signs[line : line + 1], self._rows.parameters[row])
+    def _table(self, lines: np.ndarray) -> np.ndarray:
+        return self._rows.table(self._sources[lines], self._signs[lines])

@@ -88,7 +88,11 @@ class NodeRows:
 
     def reason(self, weights: np.ndarray, time: int) -> Reason:
         rows = np.flatnonzero(weights)
-        return Reason(time, rows, weights[rows], self.parameters[rows])
+        return Reason(time, self.table(rows, weights[rows]).tobytes())
+
+    def table(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The lines of a `Reason`."""
+        return np.concatenate([rows[:, None], weights[:, None], self.parameters[rows]], axis=1)
 
 
 def _pattern(family: Family, width: int) -> sp.csr_matrix:

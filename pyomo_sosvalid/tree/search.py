@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 from collections.abc import Callable
 from typing import Protocol
@@ -16,10 +14,11 @@ from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
 from .leaves import Leaves, ProofCost
-from .node import Node, State
+from .node import Node, State, top_down
+from .open_nodes import OpenNodes
 from .program import RootProgram
 from .rows import NodeRows
-from .trail import AT_THE_ROOT, Domain, Trail
+from .trail import AT_THE_ROOT, Change, Domain, Trail
 
 # Each level and each cutoff is an open case, of which the checker allows `MAX_OPEN_CASES`.
 _DEEPEST = 200
@@ -34,6 +33,12 @@ _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the be
 _ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
 _OBBT_SHARE = 0.4  # of the first turn
 _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
+
+# Memory is estimated and not measured, so that a result is the same on any machine.
+_BYTES_PER_CHANGE = 450
+_BYTES_PER_COLUMN = 150  # in one node: its bounds, its point, its basis and its multipliers
+_BYTES_BEFORE_FREEING = 2**26  # of growth
+_MOST_BYTES = 2**28  # past these, the tree goes depth first
 
 
 class Incumbents(Protocol):
@@ -58,8 +63,9 @@ class Tree:
         self._leaves = Leaves(self._rows, self._trail)
         domain = Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT, dtype=np.int64))
         self._root = Node(State(domain, self._rows.first_contacts()))
-        self._open: list[tuple[float, int, Node]] = []
-        self._numbers = itertools.count()
+        self._open = OpenNodes()
+        self._collapsed = 0  # the nodes that are left only within a leaf's proof
+        self._kept_bytes = 0.0  # after closed subtrees were last freed
         self._cutoffs = self._trials = 0
         self.nodes = 0
 
@@ -73,17 +79,13 @@ class Tree:
         return self._root.bound
 
     @property
-    def _lowest_open(self) -> float:
-        return self._open[0][0] if self._open else math.inf
-
-    @property
     def _lowest_unsplit(self) -> float:
-        """The same, with any open nodes that are not at hand."""
-        return self._lowest_open
+        """The lowest bound of an open node, at hand or not."""
+        return self._open.lowest
 
     @property
     def has_a_node_to_split(self) -> bool:
-        return self._lowest_open < self._leaves.lowest
+        return self._open.lowest < self._leaves.lowest
 
     @property
     def is_finished(self) -> bool:
@@ -92,7 +94,17 @@ class Tree:
 
     @property
     def cost_to_prove(self) -> ProofCost:
-        return self._leaves.cost_to_finish(len(self._open), self.nodes)
+        return self._leaves.cost_to_finish(len(self._open), self.nodes - self._collapsed)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has taken all its memory, and so goes depth first."""
+        return self._open.is_depth_first
+
+    @property
+    def _bytes(self) -> float:
+        columns = (self.nodes - self._collapsed) * len(self.program.columns)
+        return _BYTES_PER_CHANGE * len(self._trail) + _BYTES_PER_COLUMN * columns
 
     def grow(self, work: float, whole: Budget) -> None:
         """Split nodes for about this much work. A node that has begun may take more, within `whole`."""
@@ -102,13 +114,29 @@ class Tree:
             if not self.nodes:
                 self._start(work, whole.share(whole.allowance, _ROOT_SHARE * whole.seconds))
             self._split_while(lambda: whole.run.work_done < until and not self.must_prove(whole), whole)
+        if self._bytes > self._kept_bytes + _BYTES_BEFORE_FREEING:
+            self._free_memory()
+
+    def _free_memory(self) -> None:
+        """Collapse the closed subtrees, and forget the changes that no other node rests on."""
+        self._leaves.collapse(self._root, self._bounder.level)
+        nodes = top_down(self._root)
+        self._trail.keep_only(self._changes_behind(nodes))
+        self._leaves.prover.forget_lost_changes()
+        self._collapsed = self.nodes - len(nodes)
+        self._kept_bytes = self._bytes
+        self._open.is_depth_first = self._kept_bytes > _MOST_BYTES
+
+    def _changes_behind(self, nodes: list[Node]) -> dict[int, Change]:
+        changes = self._trail.behind(node.state.domain for node in nodes if node.state is not None)
+        return changes | {node.decision: self._trail[node.decision] for node in nodes if node.depth}
 
     def _split_while(self, goes_on: Callable[[], bool], whole: Budget) -> None:
         node = None
         while (node or self.has_a_node_to_split) and goes_on():
-            node = self._process(node or heapq.heappop(self._open)[2], whole)
+            node = self._process(node or self._open.pop(), whole)
         if node is not None:
-            self._push(node)
+            self._open.push(node)
 
     def must_prove(self, whole: Budget) -> bool:
         """Whether what is left is needed for the proofs of the open leaves."""
@@ -143,10 +171,7 @@ class Tree:
             self._bounder.bound(root, whole)
         self._leaves.prove(root, self._bounder.level, whole)  # so that no leaf's proof pays for OBBT
         self.nodes = 1
-        self._push(root)
-
-    def _push(self, node: Node) -> None:
-        heapq.heappush(self._open, (node.bound, next(self._numbers), node))
+        self._open.push(root)
 
     def _can_split(self, node: Node) -> bool:
         has_point = node.state is not None and node.state.point is not None
@@ -177,11 +202,11 @@ class Tree:
             else:
                 if self._leaves.wants_a_sample(self.nodes):
                     self._leaves.prove(child, self._bounder.level, budget)
-                self._push(child)
+                self._open.push(child)
         return following
 
     def _is_worth_plunging(self, child: Node) -> bool:
-        best, level = self._lowest_open, self._bounder.level
+        best, level = self._open.lowest, self._bounder.level
         return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
 
     def _best_children(self, node: Node, budget: Budget) -> list[Node]:

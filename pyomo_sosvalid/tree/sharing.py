@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,11 +22,10 @@ class SharedTree(Tree):
         super().__init__(program, incumbents)
         self._lent: set[Node] = set()
         self._lowest_lent = math.inf
-        self._collapsed = 0  # the nodes that came back within a leaf's proof
 
     @property
     def _lowest_unsplit(self) -> float:
-        return min(self._lowest_open, self._lowest_lent)
+        return min(self._open.lowest, self._lowest_lent)
 
     @property
     def open_nodes(self) -> int:
@@ -44,12 +42,12 @@ class SharedTree(Tree):
 
     def lend(self, most: int, one_in: int) -> tuple[list[Node], Handover]:
         """A share of the best open nodes. They stay leaves until `graft` or `take_back`."""
-        best = [heapq.heappop(self._open)[2] for _ in range(min(most * one_in, len(self._open)))]
+        best = [self._open.pop() for _ in range(min(most * one_in, len(self._open)))]
         lent = best[1::one_in]
         self._set_lent(self._lent.union(lent))
         for node in best:
             if node not in self._lent:
-                self._push(node)
+                self._open.push(node)
         handover = self._handover([replace(node, proof=None, has_tried_proof=False) for node in lent], known={})
         self._trail.now += _CHANGES_PER_TASK
         return lent, handover
@@ -57,7 +55,7 @@ class SharedTree(Tree):
     def take_back(self, lent: list[Node]) -> None:
         self._set_lent(self._lent.difference(lent))
         for node in lent:
-            self._push(node)
+            self._open.push(node)
 
     def graft(self, lent: list[Node], handover: Handover) -> None:
         """Put what the lent nodes have become in their places."""
@@ -68,7 +66,7 @@ class SharedTree(Tree):
         descendants = [node for _, node in handover.nodes[len(lent) :]]
         for node in lent + descendants:
             if node.is_open:
-                self._push(node)
+                self._open.push(node)
         self._leaves.add(handover.tally)
         self.nodes += handover.new_nodes
         self._collapsed += handover.new_nodes - (len(handover.nodes) - len(lent))
@@ -82,8 +80,9 @@ class SharedTree(Tree):
         """In a task, on a new tree: grow the nodes for about this long, under the cutoff that they came with."""
         roots, self._trail.now = self._take_on(handover), handover.now
         self._keep_to_the_cutoff(handover.cutoff)
+        self._open.is_depth_first = handover.is_depth_first
         for node in roots:
-            self._push(node)
+            self._open.push(node)
         self._split_while(lambda: budget.elapsed < seconds and not budget.expired, budget)
         for node in roots:
             self._leaves.collapse(node, self.level)
@@ -96,13 +95,13 @@ class SharedTree(Tree):
 
     def _handover(self, roots: list[Node], known: Mapping[int, Change]) -> Handover:
         nodes = flattened(roots)
-        changes = self._trail.behind(node.state.domain for _, node in nodes if node.state is not None)
-        changes |= {node.decision: self._trail[node.decision] for _, node in nodes}
+        changes = self._changes_behind([node for _, node in nodes])
         memory = self._leaves.prover.memory_of(changes)
         facts = [*memory.steps, *(node.proof.fact for _, node in nodes if node.proof is not None)]
         new = {number: change for number, change in changes.items() if number not in known}
         claims = self.program.ledger.stand_ins(facts)
-        return Handover(nodes, new, self._trail.now, memory, claims, self._rows.level, self._brancher.pseudocosts)
+        now, cutoff = self._trail.now, self._rows.level
+        return Handover(nodes, new, now, memory, claims, cutoff, self.is_full, self._brancher.pseudocosts)
 
     def _take_on(self, handover: Handover) -> list[Node]:
         steps = self.program.ledger.steps

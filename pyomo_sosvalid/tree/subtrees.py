@@ -18,8 +18,8 @@ from ..algebra.variables import Variables
 from ..checker.steps import Step, ancestry
 from ..common.budget import Budget
 from ..common.threads import steady
+from ..proving.archive import Steps, packed_chunks
 from ..proving.ledger import Ledger
-from ..proving.packed_proof import PackedSteps, pack_steps
 from .handover import Handover
 from .program import RootProgram
 from .sharing import SharedTree
@@ -38,7 +38,7 @@ class Task(NamedTuple):
 
 class Result(NamedTuple):
     handover: Handover
-    steps: PackedSteps
+    chunks: dict[int, bytes]  # of the steps that it has made
     points: list[dict[int, float]]  # the best first
 
 
@@ -61,7 +61,7 @@ def packed_program(program: RootProgram) -> bytes:
 
 def _ledger_of(variables: Variables, steps: dict[int, Step]) -> Ledger:
     ledger = Ledger(variables)
-    ledger.steps = steps
+    ledger.steps = Steps(steps)
     return ledger
 
 
@@ -80,10 +80,8 @@ def run_task(program_content: bytes, task_content: bytes) -> bytes:
         return pickle.dumps(Result(handover, _packed(ledger, handover.claims, task.first_fact), best))
 
 
-def _packed(ledger: Ledger, roots: Iterable[int], first: int) -> PackedSteps:
-    steps = ancestry(ledger.steps, roots)
-    own = {fact: step for fact, step in steps.items() if fact >= first}
-    return PackedSteps(pack_steps(own), [fact for fact in steps if fact < first])
+def _packed(ledger: Ledger, roots: Iterable[int], first: int) -> dict[int, bytes]:
+    return packed_chunks({fact: step for fact, step in ancestry(ledger.steps, roots).items() if fact >= first})
 
 
 class _Points:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from .envelopes import PARAMETERS
 
 AT_THE_ROOT = -1  # in place of a change, for a bound that has had none
 
@@ -15,18 +18,12 @@ class Reason(NamedTuple):
     """A weighted sum of rows, as they stood before the change `time`. A branching decision has no rows."""
 
     time: int
-    rows: np.ndarray
-    weights: np.ndarray
-    parameters: np.ndarray  # a line for each row
+    table: bytes  # far smaller than an array, and quicker to pickle
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """As bytes, which pickle far faster than small arrays."""
-        rows, weights = self.rows.astype(np.int32).tobytes(), self.weights.astype(float).tobytes()
-        return _unpickled, (self.time, rows, weights, self.parameters.tobytes(), self.parameters.shape)
-
-
-def _unpickled(time: int, rows: bytes, weights: bytes, parameters: bytes, shape: tuple[int, int]) -> Reason:
-    return Reason(time, np.frombuffer(rows, np.int32), np.frombuffer(weights), np.frombuffer(parameters).reshape(shape))
+    @property
+    def lines(self) -> list[list[float]]:
+        """For each row its number, its weight and its parameters."""
+        return np.frombuffer(self.table).reshape(-1, 2 + PARAMETERS).tolist()
 
 
 class Change(NamedTuple):
@@ -67,11 +64,15 @@ class Trail(dict[int, Change]):
     def behind(self, domains: Iterable[Domain]) -> dict[int, Change]:
         """The changes that have led to these."""
         found: dict[int, Change] = {}
-        for change in np.unique([domain.changes for domain in domains]).tolist():
+        for change in set(itertools.chain.from_iterable(domain.changes.tolist() for domain in domains)):
             while change != AT_THE_ROOT and change not in found:
                 found[change] = self[change]
                 change = found[change].previous
         return found
+
+    def keep_only(self, changes: Container[int]) -> None:
+        for change in [change for change in self if change not in changes]:
+            del self[change]
 
     def before(self, change: int, time: int) -> int:
         """The change of the same limit that was in force at an earlier time."""

@@ -16,7 +16,7 @@ from ...common.costs import Windows as Cost
 from ...common.outcome import Cut
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
-from ...proving.packed_proof import FACTS_PER_PACKED_PROOF, PackedProof, rename
+from ...proving.packed_proof import PackedProof, rename
 from ...relaxation.cuts import prove_rows
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
@@ -88,8 +88,7 @@ class _Gathering:
         if not result.steps:
             return
         self._missed -= 1
-        packed = PackedProof(result.steps, task.variables, task.facts, ledger.next)
-        ledger.next += FACTS_PER_PACKED_PROOF
+        packed = PackedProof(result.steps, task.variables, task.facts, ledger.set_numbers_aside())
         if result.absurd is not None:
             ledger.steps.update(packed.unpack())
             raise Contradiction(packed.number(result.absurd))

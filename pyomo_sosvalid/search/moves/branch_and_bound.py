@@ -108,6 +108,9 @@ class BranchAndBound(EndlessMove):
         else:
             before = grown.tree.bound
             grown.grow(work, whole)
+        if grown.tree.is_full and not grown.has_been_full:
+            self._trial.lower_for_a_full_tree(grown.record, self._best_bound, search.target, whole.work)
+            grown.points.trial_level, grown.has_been_full = self._trial.value, True
         bound = grown.tree.bound
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
@@ -150,20 +153,21 @@ class _Grown:
     def __init__(self, search: Search, trial_level: float) -> None:
         root, self._search = search.strongest, search
         self._case = None if root is search else search.sublevel
-        self._points = _Descents(search.incumbents, trial_level)
+        self.points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
-        self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self._points)
+        self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
         workers = None if search.settings.caller is None else search.settings.caller.workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = Record()
+        self.has_been_full = False
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
         before = whole.run.work_done
-        self._points.resume(whole, self.record.work)
-        descents, growing = self._points.work, self._parallel or self.tree
+        self.points.resume(whole, self.record.work)
+        descents, growing = self.points.work, self._parallel or self.tree
         growing.grow(work, whole)
-        growing.grow(min(self._points.work - descents, work), whole)  # what they took from the turn
+        growing.grow(min(self.points.work - descents, work), whole)  # what they took from the turn
         self.record.add(whole.run.work_done - before, self.tree.bound)
 
     @property
@@ -191,7 +195,7 @@ class _Descents:
     """Descends from a tree's points, within a share of its work."""
 
     def __init__(self, incumbents: Incumbents, trial_level: float) -> None:
-        self._incumbents, self._budget, self._trial_level = incumbents, Budget(0.0, 0.0), trial_level
+        self._incumbents, self._budget, self.trial_level = incumbents, Budget(0.0, 0.0), trial_level
         self.work = self._work_of_others = 0.0
         self._misses = 0  # descents in a row that did not beat the incumbent
 
@@ -200,7 +204,7 @@ class _Descents:
 
     @property
     def level(self) -> float:
-        return min(self._incumbents.level, self._trial_level)
+        return min(self._incumbents.level, self.trial_level)
 
     def wants(self, is_whole: bool) -> bool:
         share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS

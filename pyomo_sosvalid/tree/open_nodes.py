@@ -1,0 +1,39 @@
+"""The leaves that wait to be split, and which of them goes next."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+
+from .node import Node
+
+
+class OpenNodes:
+    """The lowest bound goes first. While `is_depth_first`, a new node goes before all others, so their number stays."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Node]] = []
+        self._stack: list[tuple[float, Node]] = []  # each with the lowest bound up to it
+        self._numbers = itertools.count()
+        self.is_depth_first = False
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    @property
+    def lowest(self) -> float:
+        return min(self._heap[0][0] if self._heap else math.inf, self._lowest_on_the_stack)
+
+    @property
+    def _lowest_on_the_stack(self) -> float:
+        return self._stack[-1][0] if self._stack else math.inf
+
+    def push(self, node: Node) -> None:
+        if self.is_depth_first:
+            self._stack.append((min(node.bound, self._lowest_on_the_stack), node))
+        else:
+            heapq.heappush(self._heap, (node.bound, next(self._numbers), node))
+
+    def pop(self) -> Node:
+        return self._stack.pop()[1] if self._stack else heapq.heappop(self._heap)[2]
