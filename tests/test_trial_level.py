@@ -8,7 +8,7 @@ from support import points_in_a_square
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.record import Record
-from pyomo_sosvalid.search.trial_level import TrialLevel
+from pyomo_sosvalid.search.trial_level import Backlog, TrialLevel
 
 
 def record_of(*bounds):
@@ -47,12 +47,12 @@ def test_levels_that_fall_at_once_give_way_to_the_incumbent(target):
     assert not trial.update(record_of(10, 10), levels[-1], target, work_left=6)
 
 
-def test_a_full_tree_gets_a_level_that_its_record_puts_within_reach():
+@pytest.mark.parametrize("closed, levels", [(0, [60, 40]), (1, [60, 40]), (50, [math.inf] * 2)])
+def test_a_level_is_lowered_until_a_full_tree_can_close_its_nodes(closed, levels):
     trial = TrialLevel()
-    trial.lower_for_a_full_tree(record_of(10, 12), 12, 100, work_left=12)
-    assert trial.value == pytest.approx(16)  # two more doublings in half of what is left
-    trial.lower_for_a_full_tree(record_of(12, 12), 12, 100, work_left=12)
-    assert 12 < trial.value < 16
+    for level in levels:
+        trial.lower_if_out_of_reach(Backlog(0, 500 + closed), Backlog(1, 500), 20, 100, left=10)
+        assert trial.value == level
 
 
 def test_the_bound_from_trial_levels_holds_for_nine_points_in_a_square(monkeypatch):

@@ -7,6 +7,7 @@ than one under the incumbent's cutoff needs to reach that bound. Each level that
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from ..common.record import Record
 
@@ -14,9 +15,15 @@ _FIRST_TREE_SHARE = 0.15  # of the work left, which a tree gets before its recor
 _WIDE_GAP = 0.1  # relative; below this a trial level is too near the incumbent to pay for a new tree
 _FIRST_STEP = 0.25  # the share of the gap by which a level lies above the bound that is expected without it
 _QUICK = 0.1  # of the work left; a level that took less to refute doubles the step, and any other halves it
-_FULL_TREE_SHARE = 0.5  # of the work left, in which a tree that has filled its memory is to refute its level
-_LEAST_STEP = 0.02  # the share of the gap by which that level lies above the bound
+_SPEEDING_UP = 3.0  # of the rate at which open nodes close, since those with the lowest bounds go first
 _GAP_WITHOUT_INCUMBENT = 2.0  # times the bound's size
+
+
+class Backlog(NamedTuple):
+    """The open nodes that a tree has below its level, after this much work."""
+
+    work: float
+    nodes: int
 
 
 class TrialLevel:
@@ -44,11 +51,11 @@ class TrialLevel:
         self.value = expected + self._step * _gap(expected, target)
         return True
 
-    def lower_for_a_full_tree(self, record: Record, bound: float, target: float, work_left: float) -> None:
-        """Depth first, a tree's bound rises only as whole subtrees close. So the level has to be within reach."""
-        if math.isfinite(bound):
-            least = bound + _LEAST_STEP * _gap(bound, target)
-            self.value = min(self.value, max(record.forecast(_FULL_TREE_SHARE * work_left), least))
+    def lower_if_out_of_reach(self, earlier: Backlog, now: Backlog, bound: float, target: float, left: float) -> None:
+        """Depth first, a tree's bound rises only as whole subtrees close. So all must close in the work `left`."""
+        closed_per_work = (earlier.nodes - now.nodes) / (now.work - earlier.work)
+        if math.isfinite(bound) and _SPEEDING_UP * closed_per_work * left < now.nodes:
+            self.value = bound + min(self.value - bound, _gap(bound, target)) / 2
 
 
 def _is_wide(bound: float, target: float) -> bool:

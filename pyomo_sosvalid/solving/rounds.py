@@ -216,7 +216,7 @@ class _Rounds:
             can_descend = run.primal.seconds < _DESCENTS_SHARE * self._clock.elapsed
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
-        watcher, seconds = Watcher(on_point, self._has_enough), max(self._turns.seconds_to_spare, _LEAST_SECONDS)
+        watcher, seconds = Watcher(on_point, self._has_enough), max(self._turns.seconds_for_a_solve, _LEAST_SECONDS)
         if best_known.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * best_known.gaps.absolute}

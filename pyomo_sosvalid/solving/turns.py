@@ -18,6 +18,7 @@ _LEADERS_SHARE = 0.8  # of the time
 _SOLVERS_START = 0.2  # of the time limit, for which a MILP solver leads whatever its record
 _SOLVERS_START_WITHOUT_A_POINT = 0.35
 _TURN = 0.02  # of the time limit; the search waits until it is owed this much
+_TRAILING_SOLVE = 0.25  # of the time limit, with the search's turns in it
 _WORTH_PROVING = 0.25  # the share of its gap that the search has to close while its time doubles, once a solver has
 
 OnProgress = Callable[[float, float], None]
@@ -49,6 +50,12 @@ class Turns:
     def seconds_to_spare(self) -> float:
         """What is left, less the time to prove the open leaves."""
         return self._clock.seconds - (0.0 if self._search is None else self._search.seconds_to_conclude)
+
+    @property
+    def seconds_for_a_solve(self) -> float:
+        """A solver that stalls in an LP gives no turns. So one that trails on a continuous model is stopped early."""
+        is_trailing = self._is_of_use and not self._run.has_integers and self._solvers.is_behind(self._own)
+        return min(self.seconds_to_spare, _TRAILING_SOLVE * self._run.seconds if is_trailing else math.inf)
 
     @property
     def needs_the_rest(self) -> bool:

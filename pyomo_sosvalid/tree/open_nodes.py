@@ -29,6 +29,9 @@ class OpenNodes:
     def _lowest_on_the_stack(self) -> float:
         return self._stack[-1][0] if self._stack else math.inf
 
+    def count_below(self, level: float) -> int:
+        return sum(node.bound < level for *_, node in (*self._heap, *self._stack))
+
     def push(self, node: Node) -> None:
         if self.is_depth_first:
             self._stack.append((min(node.bound, self._lowest_on_the_stack), node))

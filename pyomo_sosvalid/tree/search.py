@@ -102,6 +102,11 @@ class Tree:
         return self._open.is_depth_first
 
     @property
+    def nodes_below_the_level(self) -> int:
+        """Of those that are open."""
+        return self._open.count_below(self._incumbents.level)
+
+    @property
     def _bytes(self) -> float:
         columns = (self.nodes - self._collapsed) * len(self.program.columns)
         return _BYTES_PER_CHANGE * len(self._trail) + _BYTES_PER_COLUMN * columns

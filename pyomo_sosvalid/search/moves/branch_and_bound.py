@@ -17,7 +17,7 @@ from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.sharing import SharedTree
 from ..progress import share_gained
 from ..state import Search
-from ..trial_level import TrialLevel
+from ..trial_level import Backlog, TrialLevel
 from .base import EndlessMove, Gain, Offer
 from .prove_bound import prove_best
 
@@ -25,6 +25,7 @@ _HOPE = 0.08  # the share of the gap that doubling its work is taken to close, w
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _LEAST_WORK = 0.1
 _WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
+_BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
 
 # The shares of a tree's work that descents from its nodes may take.
 _FOR_WHOLE_POINTS = 0.15
@@ -63,6 +64,8 @@ class BranchAndBound(EndlessMove):
         return (search.target - search.bound) / (search.target - own)
 
     def offer(self, budget: Budget) -> Offer | None:
+        if self._grown is not None and self._is_growing and self._grown.tree.must_prove(budget):
+            return None
         offer = super().offer(budget)
         return None if offer is None else offer._replace(first_gain=self._relevance * offer.first_gain)
 
@@ -108,9 +111,7 @@ class BranchAndBound(EndlessMove):
         else:
             before = grown.tree.bound
             grown.grow(work, whole)
-        if grown.tree.is_full and not grown.has_been_full:
-            self._trial.lower_for_a_full_tree(grown.record, self._best_bound, search.target, whole.work)
-            grown.points.trial_level, grown.has_been_full = self._trial.value, True
+        self._keep_level_within_reach(grown, whole.work)
         bound = grown.tree.bound
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
@@ -118,6 +119,17 @@ class BranchAndBound(EndlessMove):
         if bound == -math.inf and (grown.tree.is_finished or grown.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
             return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
         return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
+
+    def _keep_level_within_reach(self, grown: _Grown, work_left: float) -> None:
+        earlier, tree = grown.backlog, grown.tree
+        if not tree.is_full:
+            grown.backlog = None
+        elif earlier is None:
+            grown.backlog = Backlog(grown.record.work, tree.nodes_below_the_level)
+        elif grown.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
+            now = Backlog(grown.record.work, tree.nodes_below_the_level)
+            self._trial.lower_if_out_of_reach(earlier, now, self._best_bound, self.search.target, work_left)
+            grown.points.trial_level, grown.backlog = self._trial.value, None
 
     def _plant(self, whole: Budget) -> _Grown:
         prove_best(self.search, whole)
@@ -159,7 +171,7 @@ class _Grown:
         workers = None if search.settings.caller is None else search.settings.caller.workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = Record()
-        self.has_been_full = False
+        self.backlog: Backlog | None = None  # at the last look, while the tree is full
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
