@@ -14,6 +14,8 @@ from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.proving.extraction import LedgerProof
+from pyomo_sosvalid.tree.branching import Brancher
+from pyomo_sosvalid.tree.node import State
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.propagation import Propagator
 from pyomo_sosvalid.tree.rows import NodeRows
@@ -218,3 +220,16 @@ def test_a_tree_proves_that_no_integer_point_exists():
     program = root_of(model)
     found = grown(program, math.inf).prove(Budget(600, math.inf))
     assert found.value == math.inf and program.ledger[found.fact].keys() == {()} and program.ledger[found.fact][()] < 0
+
+
+def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
+    model, x, y = blank((0, 1), (0, 1))
+    model.cost = pyo.Objective(expr=x * y - x)
+    program = root_of(model)
+    brancher, domain = Brancher(program), Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT))
+    state = State(domain, [], point=np.zeros(len(program.columns)), errors=np.array([1.0, 1.0, 0.0]))
+    for split in list(brancher.candidates(state, 2)):
+        brancher.observe(split, [split.column] * 2)
+    assert next(brancher.candidates(state, 1)).column == 1
+    state.errors = np.array([1.0, 1e-3, 0.0])
+    assert next(brancher.candidates(state, 1)).column == 0

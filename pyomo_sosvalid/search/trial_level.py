@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from ..common.record import Record
 
-_FIRST_TREE_SHARE = 0.15  # of the work left, which a tree gets before its record is taken as a forecast
+_FIRST_TREE_SHARE = 0.25  # of the work left, which a tree gets before its record is taken as a forecast
 _WIDE_GAP = 0.1  # relative; below this a trial level is too near the incumbent to pay for a new tree
 _FIRST_STEP = 0.25  # the share of the gap by which a level lies above the bound that is expected without it
-_QUICK = 0.1  # of the work left; a level that took less to refute doubles the step, and any other halves it
+_QUICK = 0.1  # of the work left; a level that took less to refute doubles the step
+_SLOW = 0.35  # likewise; one that took more halves it
 _SPEEDING_UP = 3.0  # of the rate at which open nodes close, since those with the lowest bounds go first
 _GAP_WITHOUT_INCUMBENT = 2.0  # times the bound's size
 
@@ -39,7 +40,10 @@ class TrialLevel:
     def update(self, record: Record, bound: float, target: float, work_left: float) -> bool:
         """From the latest tree's record and the best `bound` of any. Returns whether the level has changed."""
         if self.is_reached_by(bound):
-            self._step *= 2 if record.work < _QUICK * work_left else 1 / 2
+            if record.work < _QUICK * work_left:
+                self._step *= 2
+            elif record.work > _SLOW * work_left:
+                self._step /= 2
             self.value = bound + self._step * _gap(bound, target) if self._step < 1 else math.inf
             return True
         has_begun = self.value < math.inf or self._step >= 1

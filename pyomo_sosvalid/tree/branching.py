@@ -26,6 +26,9 @@ _RELIABLE = 2  # observations, from which a pseudocost is trusted without trying
 _WORTH = np.array([1.0, 0.05])
 # The pseudocosts of those two kinds before any is observed: an integer goes first, and an error counts in full.
 _FIRST_PSEUDOCOSTS = np.array([[1e12], [1.0]])
+# Once no integer is fractional, the mean pseudocost counts as so many observations of each variable. A range often
+# gains nothing until others are narrow too, and with a pseudocost of 0 it would never be split again.
+_WEIGHT_OF_THE_MEAN = 0.15
 # The two branches overlap, so that to deny both is a contradiction.
 _OVERLAP = 1e-12  # relative to the point, or to 1
 _INTEGER_OVERLAP = 0.75  # which rounding takes away
@@ -92,7 +95,8 @@ class Brancher:
         distances = np.where(kinds[:, None], errors[columns, None], to_whole_values)
         counts = self._counts[kinds, columns]
         means = np.where(self._all_distances > 0, self._all_gains / self._all_distances, _FIRST_PSEUDOCOSTS)
-        pseudocosts = np.where(counts > 0, self._gains[kinds, columns] / np.maximum(counts, 1), means[kinds])
+        priors = np.where(counts > 0, _WEIGHT_OF_THE_MEAN if kinds.all() else 0.0, 1.0)
+        pseudocosts = (self._gains[kinds, columns] + priors * means[kinds]) / (counts + priors)
         gains = _WORTH[kinds, None] * distances * pseudocosts
         scores = np.maximum(gains, NO_GAIN * gains.max()).prod(axis=1)
         for i in np.lexsort((-distances.prod(axis=1), kinds, -scores))[:most].tolist():
