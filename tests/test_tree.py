@@ -17,6 +17,7 @@ from pyomo_sosvalid.proving.extraction import LedgerProof
 from pyomo_sosvalid.tree.branching import Brancher
 from pyomo_sosvalid.tree.node import State
 from pyomo_sosvalid.tree.program import RootProgram
+from pyomo_sosvalid.tree.proof import Prover
 from pyomo_sosvalid.tree.propagation import Propagator
 from pyomo_sosvalid.tree.rows import NodeRows
 from pyomo_sosvalid.tree.search import Tree
@@ -222,6 +223,7 @@ def test_a_tree_proves_that_no_integer_point_exists():
     assert found.value == math.inf and program.ledger[found.fact].keys() == {()} and program.ledger[found.fact][()] < 0
 
 
+@np.errstate(invalid="ignore")
 def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
     model, x, y = blank((0, 1), (0, 1))
     model.cost = pyo.Objective(expr=x * y - x)
@@ -233,3 +235,11 @@ def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
     assert next(brancher.candidates(state, 1)).column == 1
     state.errors = np.array([1.0, 1e-3, 0.0])
     assert next(brancher.candidates(state, 1)).column == 0
+
+
+def test_a_few_failed_proofs_do_not_cap_the_bound(monkeypatch):
+    calls, leaf = itertools.count(), Prover.leaf
+    monkeypatch.setattr(Prover, "leaf", lambda *data: None if 4 <= next(calls) < 16 else leaf(*data))
+    best, model = FUNCTIONS["least squares"](np, *GRID).min(), two_variables("least squares")
+    program = root_of(model)
+    assert best - 1e-3 <= verified(model, program, grown(program, best)) <= best

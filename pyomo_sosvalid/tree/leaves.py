@@ -72,7 +72,7 @@ class Leaves:
                 found = self.prover.leaf(state.domain, evidence)
                 if found is not None and found.value > node.proven:
                     node.proof = found
-                if _reaches(node.proven, min(node.bound, level)):
+                if reaches(node.proven, min(node.bound, level)):
                     break
             self._archive_if_due(budget)
             work = Cost.PER_ENTRY * (self.prover.entries - entries)
@@ -114,7 +114,7 @@ class Leaves:
         nodes = top_down(root)
         proven, done = _proven_bounds(nodes), set[Node]()
         for node in reversed(nodes):
-            if not node.is_open and done.issuperset(node.children) and _reaches(proven[node], level):
+            if not node.is_open and done.issuperset(node.children) and reaches(proven[node], level):
                 done.add(node)
         for node in top_down(root, lambda node: node not in done):
             if node.children and node in done:
@@ -170,5 +170,5 @@ def _lowered(target: float, nodes: list[Node]) -> float:
     return splits[int(_SMALLER_TREE * len(splits))] if splits else -math.inf
 
 
-def _reaches(proven: float, wanted: float) -> bool:
+def reaches(proven: float, wanted: float) -> bool:
     return proven >= wanted or (proven > -math.inf and wanted - proven <= _SHORTFALL * max(1.0, abs(proven)))

@@ -13,7 +13,7 @@ from ..common.costs import Branching as Cost
 from ..proving.minimum import Bound
 from .bounding import Bounder
 from .branching import NO_GAIN, Brancher, Split
-from .leaves import Leaves, ProofCost
+from .leaves import Leaves, ProofCost, reaches
 from .node import Node, State, top_down
 from .open_nodes import OpenNodes
 from .program import RootProgram
@@ -23,6 +23,7 @@ from .trail import AT_THE_ROOT, Change, Domain, Trail
 # Each level and each cutoff is an open case, of which the checker allows `MAX_OPEN_CASES`.
 _DEEPEST = 200
 _MOST_CUTOFFS = 40
+_MOST_REOPENED = 30  # leaves; where more proofs fail, splitting does not help them
 
 _CANDIDATES = 8  # whose branches may be tried at one node
 _LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the best is taken
@@ -66,7 +67,7 @@ class Tree:
         self._open = OpenNodes()
         self._collapsed = 0  # the nodes that are left only within a leaf's proof
         self._kept_bytes = 0.0  # after closed subtrees were last freed
-        self._cutoffs = self._trials = 0
+        self._cutoffs = self._trials = self._reopened = 0
         self.nodes = 0
 
     @property
@@ -194,14 +195,14 @@ class Tree:
         children = self._best_children(node, budget) if self._can_split(node) else []
         if not children:
             self._seek_point(node, is_last_chance=True)
-            self._leaves.close(node, self._bounder.level, budget)
+            self._close(node, budget)
             return None
         node.split_into(children)
         self.nodes += len(children)
         following = None
         for child in sorted(children, key=lambda child: child.bound):
             if child.bound >= self._bounder.level:
-                self._leaves.close(child, self._bounder.level, budget)
+                self._close(child, budget)
             elif following is None and self._is_worth_plunging(child):
                 following = child
             else:
@@ -209,6 +210,16 @@ class Tree:
                     self._leaves.prove(child, self._bounder.level, budget)
                 self._open.push(child)
         return following
+
+    def _close(self, node: Node, budget: Budget) -> None:
+        """A leaf whose proof falls short of its LP's bound would cap the whole tree's, so it is split after all."""
+        level, proven = self._bounder.level, self._leaves.prove(node, self._bounder.level, budget)
+        if node.bound >= level and not reaches(proven, level) and self._reopened < _MOST_REOPENED:
+            self._reopened += 1
+            node.bound = proven
+            self._open.push(node)
+        else:
+            self._leaves.close(node, level, budget)
 
     def _is_worth_plunging(self, child: Node) -> bool:
         best, level = self._open.lowest, self._bounder.level

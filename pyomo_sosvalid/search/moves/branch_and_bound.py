@@ -168,8 +168,8 @@ class _Grown:
         self.points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
-        workers = None if search.settings.caller is None else search.settings.caller.workers
-        self._parallel = None if workers is None else ParallelTree(self.tree, workers)
+        caller = search.settings.caller
+        self._parallel = ParallelTree(self.tree, caller.workers) if caller and caller.workers else None
         self.record = Record()
         self.backlog: Backlog | None = None  # at the last look, while the tree is full
         self._proven_at = -math.inf  # the bound in floats, at the last proof
