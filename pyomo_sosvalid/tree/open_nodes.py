@@ -30,7 +30,8 @@ class OpenNodes:
         return self._stack[-1][0] if self._stack else math.inf
 
     def count_below(self, level: float) -> int:
-        return sum(node.bound < level for *_, node in (*self._heap, *self._stack))
+        nodes = [node for _, _, node in self._heap] + [node for _, node in self._stack]
+        return sum(node.bound < level for node in nodes)
 
     def push(self, node: Node) -> None:
         if self.is_depth_first:
