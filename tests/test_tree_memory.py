@@ -23,7 +23,7 @@ from pyomo_sosvalid.tree.open_nodes import OpenNodes
 def no_memory(monkeypatch):
     monkeypatch.setattr(search, "_BYTES_BEFORE_FREEING", -math.inf)
     monkeypatch.setattr(search, "_MOST_BYTES", 10**5)
-    monkeypatch.setattr(leaves, "_ENTRIES_IN_MEMORY", 500)
+    monkeypatch.setattr(leaves, "_STEPS_IN_MEMORY", 1500)
     monkeypatch.setattr(leaves, "_TOO_LATE_TO_ARCHIVE", -math.inf)
     monkeypatch.setattr(archive, "_MOST_IN_MEMORY", 0)
 

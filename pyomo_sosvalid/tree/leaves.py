@@ -17,7 +17,7 @@ _SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats
 _FIRST_SAMPLES = 2
 _NODES_PER_SAMPLE = 40
 _SMALLER_TREE = 0.75  # the share of the splits that are kept, each time that there is no time to prove them all
-_ENTRIES_IN_MEMORY = 500_000  # of the proofs' sums, about 100 MB; then the steps move to the archive
+_STEPS_IN_MEMORY = 80_000  # about 100 MB; then they move to the archive
 _TOO_LATE_TO_ARCHIVE = 15.0  # seconds left, in which the proofs will not grow by much more
 
 
@@ -42,7 +42,6 @@ class Leaves:
         self._rows, self.prover = rows, Prover(rows, trail)
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
-        self._archived_entries = 0
 
     @property
     def tally(self) -> Tally:
@@ -84,10 +83,9 @@ class Leaves:
         return node.proven
 
     def _archive_if_due(self, budget: Budget) -> None:
-        entries = self.prover.entries - self._archived_entries
-        if entries > _ENTRIES_IN_MEMORY and budget.seconds > _TOO_LATE_TO_ARCHIVE:
-            self._rows.program.ledger.archive()
-            self._archived_entries = self.prover.entries
+        ledger = self._rows.program.ledger
+        if len(ledger.steps) > _STEPS_IN_MEMORY and budget.seconds > _TOO_LATE_TO_ARCHIVE:
+            ledger.archive()
 
     def close(self, node: Node, level: float, budget: Budget) -> None:
         self.lowest = min(self.lowest, self.prove(node, level, budget))

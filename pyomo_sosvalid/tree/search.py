@@ -39,7 +39,7 @@ _STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to re
 _BYTES_PER_CHANGE = 450
 _BYTES_PER_COLUMN = 150  # in one node: its bounds, its point, its basis and its multipliers
 _BYTES_BEFORE_FREEING = 2**26  # of growth
-_MOST_BYTES = 2**28  # past these, the tree goes depth first
+_MOST_BYTES = 2**28  # past these, the tree goes depth first for good
 
 
 class Incumbents(Protocol):
@@ -99,7 +99,7 @@ class Tree:
 
     @property
     def is_full(self) -> bool:
-        """Whether it has taken all its memory, and so goes depth first."""
+        """Whether it has once taken all its memory, and so goes depth first."""
         return self._open.is_depth_first
 
     @property
@@ -131,7 +131,7 @@ class Tree:
         self._leaves.prover.forget_lost_changes()
         self._collapsed = self.nodes - len(nodes)
         self._kept_bytes = self._bytes
-        self._open.is_depth_first = self._kept_bytes > _MOST_BYTES
+        self._open.is_depth_first |= self._kept_bytes > _MOST_BYTES
 
     def _changes_behind(self, nodes: list[Node]) -> dict[int, Change]:
         changes = self._trail.behind(node.state.domain for node in nodes if node.state is not None)

@@ -123,8 +123,8 @@ class BranchAndBound(EndlessMove):
     def _keep_level_within_reach(self, grown: _Grown, work_left: float) -> None:
         earlier, tree = grown.backlog, grown.tree
         if not tree.is_full:
-            grown.backlog = None
-        elif earlier is None:
+            return
+        if earlier is None:
             grown.backlog = Backlog(grown.record.work, tree.nodes_below_the_level)
         elif grown.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
             now = Backlog(grown.record.work, tree.nodes_below_the_level)
