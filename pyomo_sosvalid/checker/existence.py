@@ -12,7 +12,7 @@ from ..algebra.functions import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.variables import INTEGER_KINDS, Variables
 from .enclosures import MAX_EXACT_BITS, PRECISION, Enclosures, Value, settled
-from .proof import Block, Name, Witness
+from .proof import Block, Premise, Witness, is_equation
 from .refusal import BadPoint
 
 MAX_BLOCK = 600  # equations; the work is cubic in this
@@ -23,7 +23,7 @@ class Conditions(NamedTuple):
     """A point is feasible if each fact is nonnegative, or 0 if its side starts with "equal", and is defined."""
 
     variables: Variables
-    facts: dict[Name, Poly]
+    facts: dict[Premise, Poly]
     objective: Poly
     defined: set[int]  # the variables that need a value, beside those in the facts and the objective
 
@@ -33,8 +33,8 @@ class Conditions(NamedTuple):
         return {item.name: v for v, item in self.variables.items() if self.variables.is_own(v)}
 
 
-def is_equality(name: Name) -> bool:
-    return name[2].startswith("equal")
+def is_equality(name: Premise) -> bool:
+    return is_equation(name[2])
 
 
 def check_witness(conditions: Conditions, witness: Witness) -> None:
@@ -58,12 +58,12 @@ def objective_at_most(conditions: Conditions, witness: Witness) -> fmpq:
         return _upper_end(narrow.value(conditions.objective))
 
 
-def describe(name: Name) -> str:
+def describe(name: Premise) -> str:
     source, component, _ = name
     return f"the bounds of '{component}'" if source == "bound" else f"'{component}'"
 
 
-def holds(name: Name, value: Value) -> bool:
+def holds(name: Premise, value: Value) -> bool:
     """A comparison with a ball is true only if it is true of all its points."""
     return bool(value == 0 if is_equality(name) else value >= 0)
 
@@ -81,9 +81,9 @@ def _first_box(conditions: Conditions, witness: Witness) -> dict[int, Value]:
     return box
 
 
-def _enclose_roots(conditions: Conditions, witness: Witness, wide: Enclosures, box: dict[int, Value]) -> set[Name]:
+def _enclose_roots(conditions: Conditions, witness: Witness, wide: Enclosures, box: dict[int, Value]) -> set[Premise]:
     """Narrow the box, block by block, to one in which all their equations hold at once. Returns those."""
-    numbers, equations, solved = conditions.numbers, set[Name](), set[int]()
+    numbers, equations, solved = conditions.numbers, set[Premise](), set[int]()
     for block in witness.blocks:
         unknowns = [numbers[name] for name in block.radii if name in numbers]
         names = set(block.equations) & conditions.facts.keys()
@@ -131,7 +131,7 @@ def _check_defined(conditions: Conditions, wide: Enclosures) -> None:
 
 
 def _is_combination(
-    conditions: Conditions, name: Name, witness: Witness, equations: set[Name], wide: Enclosures
+    conditions: Conditions, name: Premise, witness: Witness, equations: set[Premise], wide: Enclosures
 ) -> bool:
     """Whether a fact is a weighted sum of equations and a constant that meets it, once exact values are put in."""
     weights = witness.combinations.get(name)

@@ -11,13 +11,18 @@ from ..algebra.polynomial import Monomial
 from ..algebra.variables import Variables
 from .steps import Step
 
-Name = tuple[str, str, str]  # of something that the model states: its source, its component and its side
+Premise = tuple[str, str, str]  # the name of something that the model states: its source, its component and its side
+
+
+def is_equation(side: str) -> bool:
+    """Whether the polynomial of this side of a component is 0, and not just nonnegative."""
+    return side.startswith("equal")
 
 
 class Block(NamedTuple):
     """A square system: these conditions are all 0 somewhere within the radii of these variables' values."""
 
-    equations: tuple[Name, ...]
+    equations: tuple[Premise, ...]
     radii: dict[str, fmpq]
 
 
@@ -27,7 +32,7 @@ class Witness(NamedTuple):
     values: dict[str, fmpq]  # by the variables' names
     choices: dict[str, int]  # for each complementarity and special ordered set, the alternative that holds
     blocks: tuple[Block, ...]
-    combinations: dict[Name, dict[Name, fmpq]]  # conditions that are weighted sums of the blocks' equations
+    combinations: dict[Premise, dict[Premise, fmpq]]  # conditions that are weighted sums of the blocks' equations
     attained: fmpq  # the minimised objective is at most this
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
 from ..algebra.variables import Variables
-from .proof import Block, Claims, Entry, Name, Proof, Stream, Witness
+from .proof import Block, Claims, Entry, Premise, Proof, Stream, Witness
 from .records import FORMAT, Parser, check_header, damaged, dump_claims, dump_step, dump_variable, rational, typed
 from .refusal import BadFile
 from .work import FREE_BYTES, FREE_WORK, MAX_EXPANSION, WORK_PER_BYTE
@@ -126,6 +126,6 @@ def _witness(record: dict[str, Any]) -> Witness:
     )
 
 
-def _name(items: Iterable[Any]) -> Name:
+def _name(items: Iterable[Any]) -> Premise:
     source, component, side = (typed(item, str) for item in typed(items, list))
     return source, component, side

@@ -12,9 +12,9 @@ from ..algebra import polynomial as P
 from ..algebra.interval import Interval
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import Variables
+from ..checker.proof import Premise, is_equation
 from .limits import FEASIBILITY
 
-Premise = tuple[str, str, str]  # the source, name and side of a "given" step
 GUARDED = " guarded"  # ends the name of a side whose functions have a value where its Disjunct is not selected
 
 
@@ -55,7 +55,7 @@ class Relation(NamedTuple):
 
     @property
     def is_equality(self) -> bool:
-        return self.side.startswith("equal")
+        return is_equation(self.side)
 
     @property
     def pair(self) -> Monomial | None:

@@ -12,11 +12,12 @@ from ..algebra.rational import ONE, exact
 from ..algebra.variables import INTEGER_KINDS, OPERATIONS, TOTAL_KINDS
 from ..checker.definitions import bound_claim
 from ..checker.domains import is_defined_on
+from ..checker.proof import Premise
 from ..checker.steps import Step, Term
 from ..common import limits
 from ..common.budget import Budget
 from ..common.costs import Facts as Cost
-from ..common.problem import Premise, Problem, Relation
+from ..common.problem import Problem, Relation
 from ..proving.indicator import is_square
 from ..proving.ledger import Ledger
 from .propagation import bound_function, propagate, visit_once

@@ -11,11 +11,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ..checker.proof import Claims
+from ..checker.proof import Claims, Premise
 from ..checker.steps import ancestry
 from ..common.budget import Log
 from ..common.outcome import ProofSource
-from ..common.problem import Premise, Problem
+from ..common.problem import Problem
 from ..common.text import listing
 from ..errors import InfeasibleError
 from ..proving.extraction import LedgerProof

@@ -14,7 +14,7 @@ from ..algebra.variables import INTEGER_KINDS, Variables
 from ..checker.definitions import as_bound
 from ..checker.enclosures import PRECISION
 from ..checker.existence import Conditions, describe, holds, is_equality, objective_at_most
-from ..checker.proof import Name, Witness
+from ..checker.proof import Premise, Witness, is_equation
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
@@ -33,8 +33,8 @@ _REPAIRS = 3  # times that violated inequalities join the active set
 
 class _Start(NamedTuple):
     point: Point
-    rows: dict[Name, Row]  # in the variables that may move from it
-    active: list[Name]  # the conditions that are to hold as equations
+    rows: dict[Premise, Row]  # in the variables that may move from it
+    active: list[Premise]  # the conditions that are to hold as equations
 
 
 def nearest_alternative(
@@ -46,7 +46,7 @@ def nearest_alternative(
 
     def violation(sides: Mapping[str, Poly]) -> float:
         found = ((side, P.evaluate(P.floats(poly), point)) for side, poly in sides.items())
-        return sum(abs(value) if side.startswith("equal") else max(-value, 0.0) for side, value in found)
+        return sum(abs(value) if is_equation(side) else max(-value, 0.0) for side, value in found)
 
     return min(range(len(alternatives)), key=lambda k: violation(alternatives[k]))
 
@@ -79,7 +79,7 @@ class _Prover:
             yield _Start(point, rows, active(rows, near))
             yield from self._in_the_interior(point, pinned, near)
 
-    def _rows(self, point: Point, free: set[int]) -> dict[Name, Row]:
+    def _rows(self, point: Point, free: set[int]) -> dict[Premise, Row]:
         return linearised(self._conditions, point, free, self._budget)
 
     def _snapped(self, near: float) -> tuple[Point, set[int]]:
@@ -124,7 +124,7 @@ class _Prover:
         kind = "equation" if is_equality(unmet[0]) else "inequality"
         raise BadPoint(f"was not proven, since the {kind} of {describe(unmet[0])} depends on other active constraints")
 
-    def _completed(self, roots: Roots) -> tuple[Witness, list[Name]]:
+    def _completed(self, roots: Roots) -> tuple[Witness, list[Premise]]:
         """The witness without its value, and the conditions that it leaves unmet."""
         conditions, facts = self._conditions, self._conditions.facts
         pay(self._budget, Cost.PER_TERM * sum(map(len, facts.values())))

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from ..checker.existence import is_equality
-from ..checker.proof import Name
+from ..checker.proof import Premise
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
 from .linearisation import Row, pay
@@ -23,7 +23,9 @@ _PRICE_OF_LENGTH = 1e-4  # of a unit of change, beside the worth of 1 for a unit
 _SLACK = 0.01  # from which a condition counts as inactive
 
 
-def inward(rows: Mapping[Name, Row], names: Sequence[Name], budget: Budget) -> tuple[dict[int, float], set[Name]]:
+def inward(
+    rows: Mapping[Premise, Row], names: Sequence[Premise], budget: Budget
+) -> tuple[dict[int, float], set[Premise]]:
     """The direction, and the inequalities that it makes inactive. It maximises the sum of slacks, each up to 1."""
     names = [name for name in names if rows[name].size > 0]
     variables = sorted({v for name in names for v in rows[name].slopes})

@@ -12,7 +12,7 @@ from ..algebra import polynomial as P
 from ..algebra.rational import nearest
 from ..checker.enclosures import Enclosures, Value
 from ..checker.existence import Conditions, is_equality
-from ..checker.proof import Name
+from ..checker.proof import Premise
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
@@ -45,7 +45,7 @@ def around(conditions: Conditions, point: Point, free: Iterable[int]) -> Enclosu
     return Enclosures(conditions.variables, own)
 
 
-def linearised(conditions: Conditions, point: Point, free: set[int], budget: Budget) -> dict[Name, Row]:
+def linearised(conditions: Conditions, point: Point, free: set[int], budget: Budget) -> dict[Premise, Row]:
     """Of the conditions that depend on a free variable. A slope that does not exist is NaN."""
     enclosures, rows = around(conditions, point, free), {}
     units = {v: unit_of(point[v]) for v in free}
@@ -65,7 +65,7 @@ def middle(value: Value) -> float:
     return float(value) if value.is_finite() else math.nan
 
 
-def active(rows: Mapping[Name, Row], tolerance: float) -> list[Name]:
+def active(rows: Mapping[Premise, Row], tolerance: float) -> list[Premise]:
     """The equations, and the inequalities that a change of the variables by this much could violate."""
     return [name for name, row in rows.items() if is_equality(name) or not row.value > tolerance * row.size]
 

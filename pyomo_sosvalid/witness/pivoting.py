@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from ..checker.existence import is_equality
-from ..checker.proof import Name
+from ..checker.proof import Premise
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
 from .linearisation import Row, pay
@@ -23,7 +23,7 @@ _FLAT = 1e-12  # a row with no larger slope has none
 _THRESHOLD = 0.02  # of a row's largest entry, for a pivot
 
 
-def square_system(rows: Mapping[Name, Row], names: Sequence[Name], budget: Budget) -> dict[Name, int]:
+def square_system(rows: Mapping[Premise, Row], names: Sequence[Premise], budget: Budget) -> dict[Premise, int]:
     """Independent rows, each with the variable that it is solved for, by Gaussian elimination with threshold pivoting.
 
     Equations go before inequalities, and short rows before long ones. A variable that few rows have is preferred, and
@@ -31,7 +31,7 @@ def square_system(rows: Mapping[Name, Row], names: Sequence[Name], budget: Budge
     """
     counts = Counter(v for name in names for v in rows[name].slopes)
     nonlinear_counts = Counter(v for name in names if not rows[name].is_linear for v in rows[name].slopes)
-    pivots: dict[Name, int] = {}
+    pivots: dict[Premise, int] = {}
     eliminated: dict[int, tuple[int, dict[int, float]]] = {}  # by pivot: its turn, and its row without it
     for name in sorted(names, key=lambda name: (not is_equality(name), len(rows[name].slopes))):
         size = rows[name].size
@@ -64,7 +64,9 @@ def _reduced(
     return {v: entry for v, entry in row.items() if abs(entry) >= _NEGLIGIBLE}
 
 
-def blocks_of(patterns: Mapping[Name, set[int]], unknowns: Sequence[int]) -> list[tuple[list[Name], list[int]]] | None:
+def blocks_of(
+    patterns: Mapping[Premise, set[int]], unknowns: Sequence[int]
+) -> list[tuple[list[Premise], list[int]]] | None:
     """The smallest square systems, each of which depends only on those before it. None if there is no such form."""
     names, places = list(patterns), {v: j for j, v in enumerate(unknowns)}
     if not names:
@@ -76,7 +78,7 @@ def blocks_of(patterns: Mapping[Name, set[int]], unknowns: Sequence[int]) -> lis
         return None
     graph = matrix[:, matched].tocoo()
     count, labels = connected_components(graph, connection="strong")
-    blocks: list[tuple[list[Name], list[int]]] = [([], []) for _ in range(count)]
+    blocks: list[tuple[list[Premise], list[int]]] = [([], []) for _ in range(count)]
     for name, column, label in zip(names, matched, labels):
         blocks[label][0].append(name)
         blocks[label][1].append(unknowns[column])

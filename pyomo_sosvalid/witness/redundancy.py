@@ -9,15 +9,17 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE
-from ..checker.proof import Name
+from ..checker.proof import Premise
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
 from .linearisation import pay
 
-Weights = dict[Name, fmpq]
+Weights = dict[Premise, fmpq]
 
 
-def combinations(equations: Mapping[Name, Poly], others: Mapping[Name, Poly], budget: Budget) -> dict[Name, Weights]:
+def combinations(
+    equations: Mapping[Premise, Poly], others: Mapping[Premise, Poly], budget: Budget
+) -> dict[Premise, Weights]:
     """For each of the others that is a constant plus a weighted sum of the equations, those weights."""
     echelon = _Echelon(budget)
     for name in sorted(_linked(equations, others.values()), key=lambda name: len(equations[name])):
@@ -26,9 +28,9 @@ def combinations(equations: Mapping[Name, Poly], others: Mapping[Name, Poly], bu
     return {name: weights for name, rest, weights in reduced if weights and not P.degree(rest)}
 
 
-def _linked(equations: Mapping[Name, Poly], others: Iterable[Poly]) -> list[Name]:
+def _linked(equations: Mapping[Premise, Poly], others: Iterable[Poly]) -> list[Premise]:
     """Without each equation that has a monomial of its own, which nothing could cancel."""
-    owners: dict[Monomial, set[Name]] = {}
+    owners: dict[Monomial, set[Premise]] = {}
     for name, poly in equations.items():
         for monomial in poly:
             owners.setdefault(monomial, set()).add(name)
@@ -59,7 +61,7 @@ class _Echelon:
                 P.add_to(weights, makeup, weight)  # type: ignore[arg-type]
         return rest, weights
 
-    def add(self, name: Name, poly: Poly) -> None:
+    def add(self, name: Premise, poly: Poly) -> None:
         rest, weights = self.reduced(poly)
         if P.degree(rest):
             pivot = max(rest, key=len)

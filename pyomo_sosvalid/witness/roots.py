@@ -13,7 +13,7 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ZERO, exact, power_of_two
 from ..checker.enclosures import Enclosures, Value, settled
 from ..checker.existence import MAX_BLOCK, Conditions, describe
-from ..checker.proof import Block, Name
+from ..checker.proof import Block, Premise
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
@@ -32,7 +32,7 @@ _SMALLEST_SIZE = 2.0**-30
 class Roots:
     """`point` has the exact values, and the centres of the `blocks`. Raises `BadPoint` if there is no solution."""
 
-    def __init__(self, conditions: Conditions, start: Point, pivots: Mapping[Name, int], budget: Budget) -> None:
+    def __init__(self, conditions: Conditions, start: Point, pivots: Mapping[Premise, int], budget: Budget) -> None:
         self._conditions, self._budget = conditions, budget
         self.point = dict(start)
         self.blocks: list[Block] = []
@@ -49,7 +49,7 @@ class Roots:
     def enclosures(self) -> Enclosures:
         return Enclosures(self._conditions.variables, self._own)
 
-    def _solve(self, names: list[Name], unknowns: list[int]) -> None:
+    def _solve(self, names: list[Premise], unknowns: list[int]) -> None:
         polys = [self._conditions.facts[name] for name in names]
         if len(names) > MAX_BLOCK:
             raise BadPoint(f"was not proven, since {len(names):,} equations are coupled, and {MAX_BLOCK} is the most")

@@ -15,6 +15,7 @@ from ...algebra import polynomial as P
 from ...algebra.interval import Box, Interval
 from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE, ZERO, exact, nearest
+from ...checker.proof import is_equation
 from ...checker.rules import Rules
 from ...errors import InputError, VerificationError
 from ..files.file_output import CONSTANT_COLUMN, file_box, file_names, lifted_names, rounding_error
@@ -103,7 +104,7 @@ class _FileAudit:
                 sides = audit.sides(constraint)
             except VerificationError:
                 continue  # what cannot be read vouches for no row
-            rows += [(poly, side.startswith("equal"), constraint.name) for side, poly in sides.items()]
+            rows += [(poly, is_equation(side), constraint.name) for side, poly in sides.items()]
         for poly, equality, name in rows:
             for signed in (poly, P.scale(poly, -ONE)) if equality else (poly,):
                 known[_key(signed)].append((signed, name))

@@ -17,7 +17,7 @@ from ...algebra.variables import MODEL_KINDS, Variables
 from ...checker.check import Checker, first_row_resting_on, stream_of
 from ...checker.definitions import bound_claim
 from ...checker.domains import defined_with
-from ...checker.proof import Proof, Stream
+from ...checker.proof import Proof, Stream, is_equation
 from ...checker.refusal import BadProof
 from ...checker.steps import Step
 from ...common.problem import GUARDED
@@ -138,7 +138,7 @@ class Audit:
             return self._is_ball(step)
         if source == "objective":
             return not step.claim  # it only names the objective, for `_check_domains`
-        if step.equality != side.startswith("equal"):
+        if step.equality != is_equation(side):
             return False
         if (var := self._find(name, *PREMISES, pyo.Objective, pyo.Var)).ctype is pyo.Var:
             return self._read_once(var, self._domain, self.reader).get(side) == step.claim

@@ -14,7 +14,7 @@ from ...algebra.polynomial import Poly
 from ...algebra.variables import Variables
 from ...checker.definitions import bound_claim
 from ...checker.existence import Conditions
-from ...checker.proof import Name
+from ...checker.proof import Premise
 from ...checker.refusal import BadPoint
 from ...errors import InputError
 from ..read.components import Reader, fixed_value
@@ -53,7 +53,7 @@ class _Reading:
     def __init__(self, values: Mapping[str, fmpq], choose: Chooser) -> None:
         self._values, self._choose = values, choose
         self.reader = Reader(Variables(), fixed_are_constants=True)
-        self.facts: dict[Name, Poly] = {}
+        self.facts: dict[Premise, Poly] = {}
         self.objective: Poly = {}
 
     def is_in_force(self, part: Part) -> bool:

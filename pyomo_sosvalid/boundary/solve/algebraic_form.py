@@ -21,6 +21,7 @@ from ...algebra.rational import ONE, ZERO, exact, round_down
 from ...algebra.variables import OPERATIONS, Variables
 from ...checker.definitions import identities
 from ...checker.domains import is_defined_on
+from ...checker.proof import is_equation
 from ..read.branches import TRUE, guarded
 from ..read.components import Reader, bounds_of
 from ..read.domains import domain_facts, hull_of, is_regular, restricted_values
@@ -81,7 +82,7 @@ class _Restater:
         indicators = [self._reader.expression(item.binary_indicator_var, item) for item in part.disjuncts]
         if all(indicators):
             for side, poly in sides.items():
-                self._require(poly, side.startswith("equal"), [factor for factor in indicators if factor != TRUE])
+                self._require(poly, is_equation(side), [factor for factor in indicators if factor != TRUE])
 
     def add_domain(self, var: Any) -> None:
         try:
@@ -90,7 +91,7 @@ class _Restater:
             facts = {}
         var.domain = hull_of(var.domain)
         for side, poly in facts.items():
-            self._require(poly, side.startswith("equal"), [])
+            self._require(poly, is_equation(side), [])
 
     def _require(self, poly: Poly, is_equality: bool, indicators: list[Poly]) -> None:
         """That the polynomial is nonnegative, or 0, where all the indicators are 1."""
