@@ -1,16 +1,20 @@
 """`tree/parallel.py` and `tree/subtrees.py`: a tree that tasks have grown proves a true bound, whichever are lost."""
 
 import math
+import pickle
 from concurrent.futures import Future, wait
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from scipy.optimize import linprog
 from support import points_in_a_square
 from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.common.workers import Workers
+from pyomo_sosvalid.solvers.linear.node_lp import NodeLP, PackedBasis
 from pyomo_sosvalid.tree import parallel
 from pyomo_sosvalid.tree.sharing import SharedTree
 
@@ -60,6 +64,17 @@ def test_tasks_close_the_gap(name, early_and_short):
     best, executor = FUNCTIONS[name](np, *GRID).min(), Inline()
     bound, notes = bound_with(executor, two_variables(name), best)
     assert best - 1e-3 <= bound <= best and executor.fates and not notes
+
+
+def test_a_basis_that_has_been_packed_starts_another_lp_at_its_optimum():
+    random = np.random.default_rng(0)
+    matrix, cost, ends = sp.csr_matrix(random.normal(size=(30, 12))), random.normal(size=12), np.full(12, 5.0)
+    first, second = (NodeLP(matrix, np.ones(30), np.zeros(30, dtype=bool)) for _ in range(2))
+    first.solve(cost, -ends, ends, None, math.inf, Budget(600, math.inf))
+    sent = pickle.loads(pickle.dumps(PackedBasis.of(first.basis())))
+    point = second.solve(cost, -ends, ends, sent, math.inf, Budget(600, math.inf)).point
+    assert cost @ point == pytest.approx(linprog(cost, -matrix, np.ones(30), bounds=(-5, 5)).fun)
+    assert first._highs.getInfo().simplex_iteration_count > second._highs.getInfo().simplex_iteration_count == 0
 
 
 def test_a_tree_that_is_cut_short_proves_what_it_has(early_and_short):

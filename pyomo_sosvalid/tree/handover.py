@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checker.steps import Step
+from ..solvers.linear.node_lp import PackedBasis
 from .leaves import Tally
 from .node import Node
 from .proof import Memory
@@ -38,8 +39,8 @@ def flattened(roots: list[Node]) -> list[tuple[int, Node]]:
 
 
 def _portable(node: Node) -> Node:
-    """A basis belongs to its solver."""
-    return replace(node, state=None if node.state is None else replace(node.state, basis=None), children=[])
+    state = None if node.state is None else replace(node.state, basis=PackedBasis.of(node.state.basis))
+    return replace(node, state=state, children=[])
 
 
 def linked(nodes: list[tuple[int, Node]]) -> list[Node]:

@@ -36,6 +36,7 @@ _USUAL_TOLERANCE = 1e-7  # HiGHS's own, on rows and bounds
 
 _Status = highspy.HighsModelStatus
 _BREAKDOWNS = (_Status.kSolveError, _Status.kUnknown, _Status.kNotset)
+_BASIS_STATUSES = {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
 _NOTHING = np.zeros(0)
 
 
@@ -48,6 +49,26 @@ class NodeSolution(NamedTuple):
     status: str  # "optimal", "cut off", "infeasible", "unbounded" or "failed"
     point: np.ndarray = _NOTHING
     duals: np.ndarray = _NOTHING
+
+
+class PackedBasis(NamedTuple):
+    """The status of each column and row as a byte. Unlike HiGHS's own basis, it can go to another process."""
+
+    columns: bytes
+    rows: bytes
+
+    @classmethod
+    def of(cls, basis: Any) -> PackedBasis | None:
+        if basis is None or isinstance(basis, cls):
+            return basis
+        return cls(bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))) if basis.valid else None
+
+    def unpacked(self) -> Any:
+        basis = highspy.HighsBasis()
+        basis.col_status = [_BASIS_STATUSES[code] for code in self.columns]
+        basis.row_status = [_BASIS_STATUSES[code] for code in self.rows]
+        basis.valid, basis.alien = True, False
+        return basis
 
 
 class NodeLP:
@@ -83,9 +104,9 @@ class NodeLP:
         self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget
     ) -> NodeSolution:
         """Without a basis, it goes on from the last one."""
-        is_first = self._passed is None
-        self._pass(cost, lower, upper, basis)
-        if is_first and self._matrix.nnz > _MOST_ENTRIES_FROM_SCRATCH:
+        is_from_scratch = self._passed is None and basis is None
+        self._pass(cost, lower, upper, basis.unpacked() if isinstance(basis, PackedBasis) else basis)
+        if is_from_scratch and self._matrix.nnz > _MOST_ENTRIES_FROM_SCRATCH:
             self._find_a_basis(budget)
         self._simplex(cutoff, budget)
         if self._highs.getModelStatus() in _BREAKDOWNS and not budget.expired:
