@@ -20,6 +20,7 @@ _FEWEST_OPEN_NODES = 8  # for any to be lent
 # A node's history costs about as much to send as to split, so a task gets few nodes and goes deep.
 _FEWEST_LENT = 4
 _NEW_NODES_PER_LENT = 10  # going by the last task
+_MORE_LENT = 2  # times as many, after a task that ran out of nodes
 # Seconds.
 _SHORTEST_TASK, _LONGEST_TASK = 0.5, 2.0
 _TASK_SHARE = 0.15  # of the time that the tree has had
@@ -37,16 +38,18 @@ class ParallelTree:
         self._tree, self._workers = tree, workers
         self._loans: dict[Future[bytes], _Loan] = {}
         self._program: bytes | None = None
-        self._work, self._last_yield = 0.0, 0
+        self._work = self._seconds = 0.0  # that the tree has had in this process
+        self._most_lent = _FEWEST_LENT  # nodes, in the next task
 
     def grow(self, work: float, whole: Budget) -> None:
         """Only the work in this process is charged, and the time for which it waits."""
         tree, until = self._tree, whole.run.work_done + work
         while True:
-            before = whole.run.work_done
+            before, start = whole.run.work_done, time.monotonic()
             tree.grow(min(work, _TURN) if tree.nodes else work, whole)
             self._collect(0.0 if tree.has_a_node_to_split else _TURN, whole)
             self._work += whole.run.work_done - before
+            self._seconds += time.monotonic() - start
             if tree.is_finished or tree.must_prove(whole):
                 return
             if self._work > _FIRST_WORK:
@@ -65,13 +68,11 @@ class ParallelTree:
         tree, ledger = self._tree, self._tree.program.ledger
         while len(self._loans) < _TASKS_PER_WORKER * self._workers.count and tree.open_nodes >= _FEWEST_OPEN_NODES:
             seconds_left = whole.seconds - tree.cost_to_prove.seconds
-            seconds = min(max(_TASK_SHARE * self._work, _SHORTEST_TASK), _LONGEST_TASK)
+            seconds = min(max(_TASK_SHARE * self._seconds, _SHORTEST_TASK), _LONGEST_TASK)
             if seconds_left < _SHORTEST_TASK:
                 return
             self._program = self._program or packed_program(tree.program)
-            nodes, handover = tree.lend(
-                max(self._last_yield // _NEW_NODES_PER_LENT, _FEWEST_LENT), one_in=1 + self._workers.count
-            )
+            nodes, handover = tree.lend(self._most_lent, one_in=1 + self._workers.count)
             task = Task(handover, tree.level, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
             if future is None:
@@ -96,7 +97,9 @@ class ParallelTree:
 
     def _graft(self, nodes: list[Node], result: Result) -> None:
         self._tree.program.ledger.steps.archive.add(result.chunks)
-        self._last_yield = result.handover.new_nodes
+        has_run_out = not any(node.is_open for _, node in result.handover.nodes)
+        most = _MORE_LENT * len(nodes) if has_run_out else result.handover.new_nodes // _NEW_NODES_PER_LENT
+        self._most_lent = max(most, _FEWEST_LENT)
         self._tree.graft(nodes, result.handover)
         self._tree.try_points(result.points)
 
