@@ -16,6 +16,7 @@ from ..presolve.facts import state
 from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction, Scope
 from ..proving.ledger import Ledger
+from .assignments import Assignments
 from .flat_start import flat_start
 from .integer_model import IntegerModel
 from .local_search import LocalSearch, Point
@@ -54,6 +55,7 @@ class Incumbents:
         self._problem, self._scope = problem, scope
         self._box: tuple[object, np.ndarray] | None = None  # with the exact bounds that it was made from
         self._relaxed: Point | None = None
+        self._assignments = Assignments()
 
     @classmethod
     def after_propagation(cls, problem: Problem, budget: Budget) -> Incumbents:
@@ -129,7 +131,19 @@ class Incumbents:
         if scatter <= NUDGE and self.local.program.is_jump.any():
             scatter = 0.0  # a nudge would lose the side of a step
         moved = self.scattered({**self.flat_start, **start}, scatter)
+        if self.has_integers:
+            return self.consider(self._descend_unless_hopeless(moved, budget))
         return self.consider(self.local.descend(moved, self.ranges, budget))
+
+    def _descend_unless_hopeless(self, start: Mapping[int, float], budget: Budget) -> Point:
+        assignment = hash(tuple(np.rint(self.array(start))[self.local.program.is_integer].tolist()))
+        work, before = self._assignments.work_for(assignment), budget.run.work_done
+        if not work:
+            return self.local.check(start, self.ranges, budget)
+        found = self.local.descend(start, self.ranges, budget.share(work))
+        if found.is_feasible:
+            self._assignments.note_success(assignment, budget.run.work_done - before)
+        return found
 
     def descend_if_cheap(self, start: Mapping[int, float], budget: Budget, scatter: float = NUDGE) -> None:
         """For a move whose own job is another. It takes half of that move's work at most."""

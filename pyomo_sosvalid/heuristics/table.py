@@ -17,17 +17,17 @@ from .pump import FeasibilityPump, Flip, RandomRounding
 from .tabu import TabuSearch
 from .undercover import Undercover
 
-# Untried ones go in this order.
+# Untried ones go in this order. Once there is a point, those that improve it go before those that seek a first one.
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Bifurcation,
     ExchangeSearch,
     TabuSearch,
     Multistart,
+    Flip,
+    Neighbourhood,
     RandomRounding,
     FeasibilityPump,
     Undercover,
-    Neighbourhood,
-    Flip,
 )
 
 _LEAST_WORK = 5e-3  # estimated seconds, of an attempt
