@@ -1,4 +1,4 @@
-"""Windows of a long model, on one core, on several and on Dask."""
+"""`drivers/windows/`: the windows of a long model, on one core, on several and on Dask."""
 
 import math
 import os
