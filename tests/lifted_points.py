@@ -59,7 +59,7 @@ def switched_square():
 
 
 def implied_bound():
-    """The stated big M is four times too large."""
+    """The big M is 40, where 8 would do."""
     model, on, x, y = blank((0, 1), (0, 10), (0, 10))
     on.domain = pyo.Binary
     model.c.add(x <= 2 + 40 * on)
@@ -104,16 +104,22 @@ def feasible_points(model, rng, tries=300):
 
 
 def lifted(relaxation, point):
-    """The value of each column, and 1 for the constant."""
+    """The value of each column, of a `Relaxation` or of a tree's `RootProgram`."""
     variables = relaxation.ledger.variables
     own = {v: point[variables[v].name] for v in variables if variables.is_own(v)}
     values = variables.complete(own, variables)
-    return {monomial: math.prod(values[v] for v in monomial) for monomial in [(), *relaxation.columns]}
+    return np.array([math.prod(values[v] for v in monomial) for monomial in relaxation.columns])
+
+
+def by_monomial(relaxation, values):
+    """The columns' values as a `Row` takes them."""
+    return dict(zip(relaxation.columns, values)) | {(): 1.0}
 
 
 def least_value(rows, relaxation, model):
     """Of any row at the model's feasible points. An equation counts in both directions."""
-    points = [lifted(relaxation, point) for point in feasible_points(model, np.random.default_rng(0))]
+    feasible = feasible_points(model, np.random.default_rng(0))
+    points = [by_monomial(relaxation, lifted(relaxation, point)) for point in feasible]
     values = np.array([[row.value(point) for point in points] for row in rows])
     is_equation = np.array([[row.equality] for row in rows])
     return np.where(is_equation, -np.abs(values), values).min()

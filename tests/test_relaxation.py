@@ -32,7 +32,7 @@ def test_the_rows_and_the_ranges_hold_at_feasible_points(build):
     assert any(row.role is Role.TERMWISE for row in relaxation.rows)
     assert least_value(relaxation.rows, relaxation, model) >= -1e-9
     for point in feasible_points(model, np.random.default_rng(1), tries=50):
-        values = np.array(list(lifted(relaxation, point).values())[1:])
+        values = lifted(relaxation, point)
         assert (relaxation.ranges[:, 0] - 1e-9 <= values).all() and (values <= relaxation.ranges[:, 1] + 1e-9).all()
 
 
@@ -69,11 +69,8 @@ def value_from_scratch(relaxation):
 @pytest.mark.parametrize("build", [models.squares, models.curves, models.cone])
 def test_adding_and_removing_rows_gives_the_lp_of_those_that_are_left(build):
     (relaxation, budget), rng = termwise(build()), np.random.default_rng(0)
-    separation, added, kept = (
-        Separation(relaxation.frame, relaxation.facts, relaxation.columns),
-        0,
-        len(relaxation.rows),
-    )
+    separation = Separation(relaxation.frame, relaxation.facts, relaxation.columns)
+    added, kept = 0, len(relaxation.rows)
     for _ in range(8):
         solution = relaxation.solve(budget)
         assert solution.value == pytest.approx(value_from_scratch(relaxation), rel=1e-6, abs=1e-6)

@@ -3,7 +3,7 @@
 import lifted_points as models
 import numpy as np
 import pytest
-from lifted_points import least_value, termwise
+from lifted_points import by_monomial, least_value, termwise
 
 from pyomo_sosvalid.hierarchy.module import Block
 from pyomo_sosvalid.separators import separation
@@ -42,7 +42,7 @@ def test_the_cuts_of_any_point_in_the_box_keep_the_feasible_points(family):
     rows, cut_off = [], 0
     for point in points:
         found = list(filter(None, separator.violated(point, 10, TOLERANCE)))
-        values = dict(zip(relaxation.columns, point)) | {(): 1.0}
+        values = by_monomial(relaxation, point)
         cut_off += any(row.value(values) < 0 for row in found)
         rows += found
     assert cut_off > 0

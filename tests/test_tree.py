@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from lifted_points import lifted
 from support import blank, relax
 from test_presolve import presolved
 
@@ -71,19 +72,12 @@ def verified(model, program, tree, budget=None):
     return bound.value
 
 
-def lifted(program, x, y):
-    variables = program.ledger.variables
-    own = sorted(filter(variables.is_own, variables), key=lambda v: variables[v].name)
-    values = variables.complete(dict(zip(own, (x, y))), program.frame.scaled_of.values())
-    return np.array([math.prod(values[z] for z in monomial) for monomial in program.monomials])
-
-
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_propagation_and_the_rows_of_a_node_keep_its_true_points(name):
     program, rng = root_of(two_variables(name)), np.random.default_rng(0)
     rows, narrowed = NodeRows(program), 0
     for _ in range(25):
-        point = lifted(program, rng.uniform(-2, 3), rng.uniform(0.5, 4))
+        point = lifted(program, {"x[0]": rng.uniform(-2, 3), "x[1]": rng.uniform(0.5, 4)})
         inside = np.outer(point, [-1, 1]).ravel()
         limits = np.minimum(program.limits, inside + 10 ** rng.uniform(-3, 1, len(inside)))
         domain = Domain(limits.copy(), np.full(len(limits), AT_THE_ROOT))
