@@ -54,15 +54,17 @@ def measure(load, best, args):
     )
     ours = harness.highs_bound(with_drawn_objective(relaxed), args.time_limit, with_integers=False)
     closed = 0.0 if ours is None else min(1.0, (ours - termwise_bound) / (point - termwise_bound))
-    return {"termwise": termwise_bound, "ours": ours, "point": point, "closed": closed}
+    kind = "integer" if any(map(scope.is_integer, own)) else "continuous"
+    return {"kind": kind, "termwise": termwise_bound, "ours": ours, "point": point, "closed": closed}
 
 
 def main():
     parser = harness.arguments(__doc__, 20)
     parser.add_argument("--focus", choices=["set", "objective"], default="set")
     results = harness.run(parser, measure)
-    shares = [figures["closed"] for figures in results.values() if figures]
-    print(f"{len(shares)} instances with a gap; mean share closed: {mean(shares or [math.nan]):.0%}")
+    for kind in "continuous", "integer":
+        shares = [figures["closed"] for figures in results.values() if figures.get("kind") == kind]
+        print(f"{len(shares)} {kind} instances with a gap; mean share closed: {mean(shares or [math.nan]):.0%}")
 
 
 if __name__ == "__main__":

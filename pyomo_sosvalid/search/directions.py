@@ -14,6 +14,8 @@ from ..presolve.scope import Scope
 from ..proving.bounds import Range
 
 _BITS = 20
+# Joined to each seed. With a plain one, whoever tests the rows with NumPy's seed 0 would draw these very directions.
+_STREAM = 0x505
 _NARROWEST = 1e-6  # relative; a narrower range is a point but for rounding, and its weight would drown the others
 _SMALL_GROUP = 6  # variables of a constraint whose own projection gets directions
 _WHOLE_PER_GROUP = 3  # pairs of directions in all the variables, for each pair in one such group
@@ -25,7 +27,7 @@ def _has_room(bounds: Range) -> bool:
 
 def directions(scope: Scope, seed: int, with_groups: bool = True) -> Iterator[Poly]:
     """Opposite pairs, without end, in the model's variables. Each variable counts by the width of its range."""
-    variables, random = scope.ledger.variables, np.random.default_rng(seed)
+    variables, random = scope.ledger.variables, np.random.default_rng([_STREAM, seed])
     own = [
         x
         for x in scope.variables()
