@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -23,12 +23,17 @@ from .common.runtime import running
 from .drivers.feasible_region import RegionSeparator, scope_of
 from .drivers.windows.parallel import pool
 from .errors import InputError, NoInequalityError
+from .geometry import hull_programs
 from .geometry.gauges import checked_gauge, named_gauge
+from .geometry.hull import Hull, HullTools
+from .geometry.hull_sandwich import HullSandwich
+from .geometry.inner_points import InnerPoints
 from .geometry.membership import check_inside
+from .geometry.outer_polytope import Approximation
 from .geometry.programs import Programs
 from .geometry.region import Region
-from .geometry.sandwich import Approximation, Sandwich
-from .geometry.support import Support, support
+from .geometry.sandwich import Sandwich
+from .geometry.support import Support, support, tightest
 from .inequality import Inequality
 from .outer_approximation import OuterApproximation
 from .presolve.infeasibility import beyond_tolerance
@@ -44,6 +49,16 @@ T = TypeVar("T")
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 _EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
+
+
+class _Request(NamedTuple):
+    degree: int | None
+    prove: bool
+    hull_tolerance: float | None
+
+
+def _first_found(attempts: Iterable[T | None]) -> T | None:
+    return next((found for found in attempts if found is not None), None)
 
 
 class FeasibleSet:
@@ -92,6 +107,7 @@ class FeasibleSet:
             self._ledger = Ledger(problem.variables)
             self._settings = strengthen, radius == "auto", choice, cone
             self._has_region = False
+            self._hull_tools: HullTools | None = None
             self._tolerantly(lambda budget: None, budget)
         self._coordinates = Coordinates(self._reading.components, free)
         self._constrained = problem.constrained_variables()
@@ -118,50 +134,66 @@ class FeasibleSet:
         gauge: Any = None,
         degree: int | None = None,
         prove: bool | None = None,
+        hull_tolerance: float | None = None,
     ) -> Inequality:
         """The valid inequality nearest to a feasible `point`, or the tightest with this `normal`.
 
         With neither, the one whose right-hand side is least among normals of length 1 in the dual gauge.
         `gauge` is "l1" (the default), "linf" or a list of vertices.
+        With `hull_tolerance`, it branches until no valid inequality is tighter by more than that.
         """
-        prove = self._prove if prove is None else prove
+        request = _Request(degree, self._prove if prove is None else prove, opts.hull_tolerance(hull_tolerance))
         if normal is not None and (point is not None or gauge is not None):
             raise InputError("A fixed normal takes neither a point nor a gauge. Pass one or the other.")
         if normal is not None:
-            return self._answer(partial(self._with_normal, normal, degree, prove))
-        if point is not None:
-            return self._answer(partial(self._near_point, point, gauge, degree, prove))
-        return self._answer(partial(self._without_point, gauge, degree, prove))
+            return self._answer(partial(self._with_normal, normal, request))
+        return self._answer(partial(self._nearest, point, gauge, request))
 
-    def _with_normal(self, normal: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
+    def _with_normal(self, normal: Any, request: _Request, budget: Budget) -> Inequality:
         numbers = self._coordinates.keys(normal, "normal")
-        entries = dict(zip(numbers, self._coordinates.vector(normal, numbers, "normal").tolist()))
-        if not any(entries.values()):
+        direction = self._coordinates.vector(normal, numbers, "normal")
+        if not direction.any():
             raise InputError("The normal is zero. Give at least one variable a coefficient.")
-        tightest = self._first_found(lambda d: self._support(entries, d, prove, budget), degree, budget)
-        return self._inequality(tightest, None)
+        entries, degrees = dict(zip(numbers, direction.tolist())), self._degrees(request.degree)
+        found = _first_found(self._support(entries, degree, request.prove, budget) for degree in degrees)
+        hull_distance = None
+        if (tolerance := request.hull_tolerance) is not None:
+            hull = self._hull(numbers, degrees, tolerance, budget)
+            found, hull_distance = hull_programs.with_normal(hull, direction, found, tolerance, budget)
+        if found is None:
+            raise self._no_inequality(degrees[-1], budget)
+        return self._inequality(found, None, hull_distance)
 
-    def _near_point(self, point: Any, gauge: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
-        chosen = self._constrained.union(self._coordinates.keys(point, "point"))
-        programs, numbers = self._programs(chosen, gauge, prove, budget)
-        anchor = self._coordinates.vector(point, numbers, "point")
-        check_inside(self._reading.problem, dict(zip(numbers, anchor.tolist())))
-        found = self._first_found(lambda d: programs.near(anchor, d), degree, budget)
-        return self._inequality(found.support, found.value)
-
-    def _without_point(self, gauge: Any, degree: int | None, prove: bool, budget: Budget) -> Inequality:
-        bounded = {v for v, ends in self._reading.problem.bounds.items() if ends != (None, None)}
-        programs, _ = self._programs(self._constrained | bounded, gauge, prove, budget)
-        found = self._first_found(programs.central, degree, budget)
-        return self._inequality(found.support, found.value)
+    def _nearest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality:
+        """To a feasible point or, without one, to the origin."""
+        problem, degrees = self._reading.problem, self._degrees(request.degree)
+        bounded = [v for v, ends in problem.bounds.items() if ends != (None, None)]
+        chosen = self._constrained.union(bounded if point is None else self._coordinates.keys(point, "point"))
+        programs = self._programs(chosen, gauge, request.prove, budget)
+        if point is None:
+            anchor = np.zeros(len(programs.variables))
+            found = _first_found(map(programs.central, degrees))
+        else:
+            anchor = self._coordinates.vector(point, programs.variables, "point")
+            check_inside(problem, dict(zip(programs.variables, anchor.tolist())))
+            found = _first_found(programs.near(anchor, degree) for degree in degrees)
+        hull_distance = None
+        if (tolerance := request.hull_tolerance) is not None:
+            hull = self._hull(programs.variables, degrees, tolerance, budget)
+            if point is not None:
+                hull.points.check(dict(zip(programs.variables, anchor.tolist())), budget)
+            found, hull_distance = hull_programs.nearest(hull, anchor, programs.vertices, found, tolerance, budget)
+        if found is None:
+            raise self._no_inequality(degrees[-1], budget)
+        return self._inequality(found.support, found.value, hull_distance)
 
     def separate(self, point: Any, *, gauge: Any = None, degree: int | None = None) -> Inequality | None:
         """The deepest valid inequality in the point's variables that cuts it off, or None if none is found."""
         return self._answer(partial(self._deepest, point, gauge, degree))
 
     def _deepest(self, point: Any, gauge: Any, degree: int | None, budget: Budget) -> Inequality | None:
-        programs, numbers = self._programs(set(self._coordinates.keys(point, "point")), gauge, self._prove, budget)
-        anchor = self._coordinates.vector(point, numbers, "point")
+        programs = self._programs(set(self._coordinates.keys(point, "point")), gauge, self._prove, budget)
+        anchor = self._coordinates.vector(point, programs.variables, "point")
         found = programs.deepest(anchor, self._degrees(degree)[0])
         if found is None or found.value > -_LEAST_DEPTH * max(1.0, abs(found.support.rhs)):
             self._check_not_empty(budget)
@@ -177,10 +209,12 @@ class FeasibleSet:
         max_cuts: int = 1000,
         workers: int = 1,
         executor: Any = None,
+        hull_tolerance: float | None = None,
     ) -> OuterApproximation:
         """A polytope around the projection onto `variables`, within `tolerance` of the relaxation at `degree`.
 
         `workers` directions are solved at a time, on local processes or on the `executor`.
+        With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
         if not numbers or len(set(numbers)) < len(numbers):
@@ -188,19 +222,30 @@ class FeasibleSet:
         tolerance, max_cuts = opts.positive("tolerance", tolerance), opts.whole("max_cuts", max_cuts, 2 * len(numbers))
         workers, executor = opts.whole("workers", workers), None if executor is None else opts.executor(executor)
         batch = _EXECUTOR_BATCH if executor is not None and workers == 1 else workers
-        chosen = self._degrees(degree)[0]
+        degrees = self._degrees(degree)
+        chosen = degrees[0]
 
-        def enclose(budget: Budget) -> Approximation:
+        def around_the_relaxation(budget: Budget) -> tuple[Approximation, InnerPoints | None]:
             with pool(workers, executor, budget.log) as helpers:
                 sandwich = Sandwich(self._region, numbers, chosen, self._prove, budget)
-                return sandwich.run(tolerance, max_cuts, helpers, batch)
+                return sandwich.run(tolerance, max_cuts, helpers, batch), None
 
-        found = self._answer(enclose)
-        inequalities = [self._inequality(item, None) for item in found.supports]
-        outcome = self._outcome([("support", item) for item in inequalities]) if self._prove else None
+        def around_the_hull(wanted: float, budget: Budget) -> tuple[Approximation, InnerPoints | None]:
+            hull = self._hull(numbers, degrees, wanted, budget)
+            return HullSandwich(hull, wanted, max_cuts, budget).run(), hull.points
+
+        wanted = opts.hull_tolerance(hull_tolerance)
+        found, points = self._answer(around_the_relaxation if wanted is None else partial(around_the_hull, wanted))
+        rows = [self._inequality(item, None) for item in found.supports]
+        outcome = self._outcome([("support", item) for item in rows]) if self._prove else None
         return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, chosen, found, inequalities, outcome, self._limits
+            self.model, self._reading, self._coordinates, numbers, chosen, found, rows, outcome, self._limits, points
         )
+
+    def _hull(self, variables: Sequence[int], degrees: list[int], tolerance: float, budget: Budget) -> Hull:
+        if self._hull_tools is None or self._hull_tools.region is not self._region:
+            self._hull_tools = HullTools(self._region, self._reading.problem, budget)
+        return Hull(self._hull_tools, variables, degrees, tolerance)
 
     def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""
@@ -240,18 +285,14 @@ class FeasibleSet:
                 found.append(item)
             if (item is not None and item.is_sharp) or budget.expired:
                 break
-        return min(found, key=lambda item: item.rhs, default=None)
+        return tightest(*found)
 
     def _check_not_empty(self, budget: Budget) -> None:
         """Any program raises `Contradiction` if it proves the set empty."""
         for v in self._coordinates.order[:1]:
             support(self._region, {v: 1.0}, self._region.default_degrees()[0], False, budget)
 
-    def _first_found(self, attempt: Callable[[int], T | None], degree: int | None, budget: Budget) -> T:
-        degrees = self._degrees(degree)
-        for level in degrees:
-            if (found := attempt(level)) is not None:
-                return found
+    def _no_inequality(self, degree: int, budget: Budget) -> NoInequalityError:
         self._check_not_empty(budget)
         if budget.log.timed_out:
             message = "The time limit passed before an inequality was found. Raise it, or lower the degree."
@@ -259,10 +300,10 @@ class FeasibleSet:
             loose = [v for v in self._coordinates.order if not self._region.scope.bounds.is_finite(v)]
             names = ", ".join(self._reading.components[v].name for v in loose[:_MOST_NAMED])
             remedy = f"bounds on {names}, or a radius" if loose else "strengthen=True, or radius='auto'"
-            message = f"No such inequality was found at degree {degrees[-1]}. Try a higher degree, {remedy}."
-        raise NoInequalityError(" ".join([message, *budget.log.notes]))
+            message = f"No such inequality was found at degree {degree}. Try a higher degree, {remedy}."
+        return NoInequalityError(" ".join([message, *budget.log.notes]))
 
-    def _programs(self, chosen: set[int], gauge: Any, prove: bool, budget: Budget) -> tuple[Programs, list[int]]:
+    def _programs(self, chosen: set[int], gauge: Any, prove: bool, budget: Budget) -> Programs:
         numbers = [v for v in self._coordinates.order if v in chosen]
         if not numbers:
             raise InputError("The set has no variables to work on. Give the model constraints or bounds.")
@@ -271,14 +312,17 @@ class FeasibleSet:
         else:
             rows = [self._coordinates.vector(row, numbers, "vertex of the gauge", True) for row in opts.listed(gauge)]
             vertices = checked_gauge(np.array(rows).reshape(-1, len(numbers)))
-        return Programs(self._region, numbers, vertices, prove, budget), numbers
+        return Programs(self._region, numbers, vertices, prove, budget)
 
-    def _inequality(self, found: Support, distance: float | None) -> Inequality:
+    def _inequality(self, found: Support, distance: float | None, hull_distance: float | None = None) -> Inequality:
         certificate = None
         if found.fact is not None:
             claims = Claims((found.fact,), fixed_are_constants=self._fixed_are_constants)
             certificate = Certificate(LedgerProof(self._ledger, claims))
-        return Inequality(self._coordinates.component_map(found.normal), found.rhs, distance, found.degree, certificate)
+        if hull_distance is not None and not self._reading.problem.is_whole:
+            hull_distance = math.inf  # the points may miss a part that was not read
+        coefficients = self._coordinates.component_map(found.normal)
+        return Inequality(coefficients, found.rhs, distance, found.degree, certificate, hull_distance)
 
     def _outcome(self, inequalities: Iterable[tuple[str, Inequality]]) -> Outcome:
         """Proven inequalities, each with its kind, as the rows of a block."""

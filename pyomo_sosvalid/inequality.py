@@ -16,6 +16,8 @@ class Inequality:
 
     `distance` is in the gauge: from the point to the hyperplane, or without a point the signed distance
     from the origin. A fixed normal has none. `certificate` is None unless the inequality is `proven`.
+    After `hull_tolerance`, the best valid inequality is at most `hull_distance` tighter: in the gauge, or for a
+    fixed normal in Euclidean distance.
     """
 
     coefficients: pyo.ComponentMap
@@ -23,6 +25,7 @@ class Inequality:
     distance: float | None
     degree: int
     certificate: Certificate | None = field(repr=False)
+    hull_distance: float | None = None
 
     @property
     def proven(self) -> bool:
@@ -43,4 +46,6 @@ class Inequality:
             f"{'-' if a < 0 else '+'} {abs(a):.6g} {var.name}" for var, a in self.coefficients.items() if a
         )
         state = "proven" if self.proven else "not proven"
+        if self.hull_distance is not None:
+            state += f", within {self.hull_distance:.3g} of the hull"
         return f"<{terms[0].strip('+')}{terms[2:]} <= {self.rhs:.9g}, degree {self.degree}, {state}>"

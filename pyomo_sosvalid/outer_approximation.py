@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,10 @@ from .common.text import html_page
 from .errors import InputError
 from .geometry import drawing
 from .geometry.gauges import named_gauge
-from .geometry.inner_hull import inner_points
-from .geometry.polytopes import project
-from .geometry.sandwich import Approximation
-from .heuristics.extremes import farthest
-from .heuristics.incumbents import Incumbents
+from .geometry.inner_hull import fill
+from .geometry.inner_points import InnerPoints, local_solver_for
+from .geometry.outer_polytope import Approximation
+from .geometry.polytopes import distance_to_hull
 from .inequality import Inequality
 from .report import report_of
 
@@ -47,10 +46,12 @@ class OuterApproximation:
         inequalities: list[Inequality],
         outcome: Outcome | None,
         limits: Limits,
+        points: InnerPoints | None = None,
     ) -> None:
         self._model, self._reading, self._coordinates = model, reading, coordinates
         self._numbers = numbers
         self._outcome, self._found, self._limits = outcome, found, limits
+        self._known_points = points
         self.variables = [reading.components[v] for v in numbers]
         self.inequalities = inequalities
         self.A = np.array([[item.normal[v] for v in numbers] for item in found.supports]).reshape(-1, len(numbers))
@@ -59,23 +60,32 @@ class OuterApproximation:
         self.distance, self.vertices, self.window = found.distance, found.vertices, found.window
 
     @cached_property
+    def _points(self) -> InnerPoints:
+        if self._known_points is not None:
+            return self._known_points
+        with running("inner points", self._limits) as budget:
+            points = InnerPoints(local_solver_for(self._reading.problem, budget), self._numbers)
+            fill(points, self._found, budget.by_the_clock())
+        return points
+
+    @property
     def inner_points(self) -> np.ndarray:
         """Projections of feasible points, one in each row. The set's hull lies between theirs and the polyhedron.
 
-        A local solver seeks them on first use, and each is checked in floats to 1e-6.
+        Each is checked in floats to 1e-6. Without `hull_tolerance`, a local solver seeks them on first use.
         """
-        if not self._reading.problem.is_whole:
-            return np.zeros((0, len(self._numbers)))
-        with running("inner points", self._limits) as budget:
-            search = partial(farthest, Incumbents.after_propagation(self._reading.problem, budget))
-            return inner_points(search, self._numbers, self._found, budget.by_the_clock())
+        return self._points.array if self._reading.problem.is_whole else np.zeros((0, len(self._numbers)))
 
     @cached_property
     def hull_distance(self) -> float:
         """An upper bound on the Hausdorff distance to the convex hull of the set's projection itself."""
+        if not self._reading.problem.is_whole:
+            return math.inf
+        if self._known_points is not None:
+            return self.distance
         if self.vertices is None or not len(self.inner_points):
             return math.inf
-        return max(float(np.linalg.norm(vertex - project(vertex, self.inner_points))) for vertex in self.vertices)
+        return max(distance_to_hull(vertex, self.inner_points) for vertex in self.vertices) + self._points.doubt
 
     def __repr__(self) -> str:
         within = "" if self.window is None else " within its window"

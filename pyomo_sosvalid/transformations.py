@@ -26,7 +26,7 @@ from .common.budget import Budget
 from .common.outcome import Outcome
 from .common.problem import Problem
 from .common.runtime import running
-from .errors import InputError, NoInequalityError
+from .errors import InputError
 from .report import Report, report_of
 
 logger = logging.getLogger("pyomo_sosvalid")
@@ -169,17 +169,7 @@ class Cuts(_Base):
     CONFIG = opts.CUTS_CONFIG
     NAME = "sosvalid.cuts"
     LIFTED = False
-    _REQUESTS = ("points", "normals", "gauge", "outer_approximation")
-    _SET_OPTIONS = (
-        "targets",
-        "solver",
-        "solver_options",
-        "time_limit",
-        "work_limit",
-        "assume_fixed_vars_permanent",
-        "strengthen",
-        "radius",
-    )
+    _REQUESTS = ("points", "normals", "gauge", "outer_approximation", "hull_tolerance")
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         problem = reading.problem
@@ -198,33 +188,9 @@ class Cuts(_Base):
             return super()._find_rows(model, options, budget)
         if options.epigraph:
             raise InputError("epigraph=True does not go with the cuts that you ask for. Apply those separately.")
-        from .feasible_set import FeasibleSet
+        from .requested_cuts import requested_cuts
 
-        with budget.log.timing("reading"):
-            region = FeasibleSet(model, **{key: options[key] for key in self._SET_OPTIONS})
-        region._shared_budget = budget
-        return region._reading, region._outcome(self._requested(region, options, budget))
-
-    @staticmethod
-    def _requested(region: Any, options: ConfigDict, budget: Budget) -> Iterator[tuple[str, Any]]:
-        """The inequalities that the options ask a `FeasibleSet` for, each with its kind."""
-        requests = [("near a point", {"point": point, "gauge": options.gauge}) for point in options.points or ()]
-        if options.gauge is not None and options.points is None:
-            requests.append(("without a point", {"gauge": options.gauge}))
-        requests += [("fixed normal", {"normal": normal}) for normal in options.normals or ()]
-        for kind, request in requests:
-            try:
-                found = region.tight_inequality(degree=options.degree, **request)
-            except NoInequalityError as error:
-                budget.record(kind, degree=options.degree, rows=0, outcome=str(error))
-            else:
-                budget.record(kind, degree=found.degree, rows=1, outcome=repr(found))
-                yield kind, found
-        if options.outer_approximation is not None:
-            limits = {key: options[key] for key in ("tolerance", "degree", "max_cuts", "workers", "executor")}
-            polytope = region.outer_approximation(options.outer_approximation, **limits)
-            budget.record("outer approximation", degree=polytope.degree, rows=len(polytope.b), outcome=repr(polytope))
-            yield from (("support", inequality) for inequality in polytope.inequalities)
+        return requested_cuts(model, options, budget)
 
 
 def get_report(model: Any) -> Report:

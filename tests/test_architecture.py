@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "search": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "tree"},
     "selection": LOWER | {"relaxation", "hierarchy", "search"},
     "drivers": LOWER | {"relaxation", "hierarchy", "separators", "heuristics", "search", "selection"},
-    "geometry": LOWER | {"relaxation", "hierarchy", "heuristics"},
+    "geometry": LOWER | {"relaxation", "hierarchy", "heuristics", "tree"},
     "boundary": PLAIN,
 }
 MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns

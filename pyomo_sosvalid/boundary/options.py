@@ -52,6 +52,12 @@ def nonnegative(name: str, value: Any) -> float:
     return float(value)
 
 
+def hull_tolerance(value: Any) -> float | None:
+    if value is not None and positive("hull_tolerance", value) == math.inf:
+        raise InputError("hull_tolerance must be finite. Leave it out for no branching.")
+    return None if value is None else float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if value not in (False, True):
         raise InputError(f"{name} must be True or False, not {value!r}.")
@@ -137,6 +143,12 @@ _CUTS: _Table = [
     ),
     ("outer_approximation", None, listed, "Variables. Adds a polytope around the set's projection onto them."),
     ("tolerance", 1e-2, lambda value: positive("tolerance", value), "The distance that this polytope aims for."),
+    (
+        "hull_tolerance",
+        None,
+        hull_tolerance,
+        "Branch until the requested cuts are this near the convex hull. Alone, adds a polytope in all variables.",
+    ),
     ("strengthen", True, Bool, "For the cuts that you ask for: False uses the plain quadratic module."),
     ("radius", None, None, "For the cuts that you ask for: a radius that you vouch for, or 'auto'."),
     ("max_cuts", 1000, lambda value: whole("max_cuts", value), "The most inequalities of this polytope."),

@@ -34,6 +34,13 @@ class Polyhedron:
         solution = self._program.solve(np.concatenate([-direction, np.zeros(self._count)]), self._budget)
         return solution.point[: self._dimension] if solution.status == "optimal" else None
 
+    def reach(self, centre: np.ndarray) -> float:
+        """An upper bound on the distance of its points from this one: that of the furthest corner of its box."""
+        axes = np.vstack([np.eye(self._dimension), -np.eye(self._dimension)])
+        ends = map(self.farthest, axes)
+        reach = np.array([math.inf if end is None else axis @ (end - centre) for axis, end in zip(axes, ends)])
+        return float(np.linalg.norm(reach.reshape(2, -1).max(axis=0)))
+
     def _set_side(self, i: int, side: float) -> None:
         self._program.set_ranges(np.array([self._dimension + i]), np.array([[-np.inf, side]]))
 
@@ -87,6 +94,10 @@ def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
             break
         corral, weights = _nearest_in_corral(arms, np.append(corral, entering), np.append(weights, 0.0))
     return weights @ hull[corral]
+
+
+def distance_to_hull(point: np.ndarray, hull: np.ndarray) -> float:
+    return float(np.linalg.norm(point - project(point, hull)))
 
 
 def _nearest_in_corral(arms: np.ndarray, corral: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

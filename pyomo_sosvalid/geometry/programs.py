@@ -39,25 +39,25 @@ class Programs:
     """The programs over some of a region's variables, for one gauge."""
 
     def __init__(self, region: Region, variables: Sequence[int], vertices: np.ndarray, prove: bool, budget: Budget):
-        self._region, self._variables, self._vertices = region, list(variables), vertices
+        self._region, self.variables, self.vertices = region, list(variables), vertices
         self._prove, self._budget = prove, budget
 
     def near(self, point: np.ndarray, degree: int) -> Found | None:
         """Minimise `b - a.q` with `v.a >= 1`, for each vertex `v`."""
-        return self._best(point, degree, lambda d: [self._solve(point, v[None], [1.0], d) for v in self._vertices])
+        return self._best(point, degree, lambda d: [self._solve(point, v[None], [1.0], d) for v in self.vertices])
 
     def central(self, degree: int) -> Found | None:
         """Minimise `b` with `v.a >= 1` for one vertex and `v.a <= 1` for all."""
-        origin, gains = np.zeros(len(self._variables)), [1.0] + [-1.0] * len(self._vertices)
+        origin, gains = np.zeros(len(self.variables)), [1.0] + [-1.0] * len(self.vertices)
 
         def candidates(d: int) -> list[Candidate | None]:
-            return [self._solve(origin, np.vstack([v, -self._vertices]), gains, d) for v in self._vertices]
+            return [self._solve(origin, np.vstack([v, -self.vertices]), gains, d) for v in self.vertices]
 
         return self._best(origin, degree, candidates)
 
     def nearest(self, point: np.ndarray, degree: int) -> Candidate | None:
         """Minimise `b - a.p` with `v.a <= 1` for all vertices. The value is minus the distance to the relaxation."""
-        return self._solve(point, -self._vertices, [-1.0] * len(self._vertices), degree)
+        return self._solve(point, -self.vertices, [-1.0] * len(self.vertices), degree)
 
     def deepest(self, point: np.ndarray, degree: int) -> Found | None:
         def candidates(d: int) -> list[Candidate | None]:
@@ -71,7 +71,7 @@ class Programs:
     ) -> Found | None:
         """The best proven candidate. Where a proof falls short, a lower degree may do better."""
         best = None
-        is_boxed = all(map(self._region.scope.bounds.is_finite, self._variables))
+        is_boxed = all(map(self._region.scope.bounds.is_finite, self.variables))
         for level in range(degree, 0, -1):
             ranked = sorted(filter(None, candidates(level)), key=lambda item: item.value)
             for candidate in ranked:
@@ -93,11 +93,11 @@ class Programs:
         best, tried = None, list[np.ndarray]()
         for noise in _NOISES:
             kept = np.where(np.abs(normal) > noise * np.abs(normal).max(), normal, 0.0)
-            if not (self._vertices @ kept).max() > 0 or any((kept == other).all() for other in tried):
+            if not (self.vertices @ kept).max() > 0 or any((kept == other).all() for other in tried):
                 continue
             tried.append(kept)
-            kept = kept / (self._vertices @ kept).max()
-            found = support(self._region, dict(zip(self._variables, kept.tolist())), degree, self._prove, self._budget)
+            kept = kept / (self.vertices @ kept).max()
+            found = support(self._region, dict(zip(self.variables, kept.tolist())), degree, self._prove, self._budget)
             if found is not None and (best is None or found.rhs - kept @ anchor < best.value):
                 best = Found(found.rhs - float(kept @ anchor), found)
             if found is not None and found.is_sharp:
@@ -108,9 +108,9 @@ class Programs:
         frame, level = self._region.frame, self._region.level(degree, self._budget)
         if level is None or self._budget.expired:
             return None
-        conic, count, extra = level.program.conic, len(self._variables), len(gains)
-        shift, scale = np.array([frame.affine[x] for x in self._variables]).T
-        columns = [level.program.columns[(frame.scaled_of[x],)] for x in self._variables]
+        conic, count, extra = level.program.conic, len(self.variables), len(gains)
+        shift, scale = np.array([frame.affine[x] for x in self.variables]).T
+        columns = [level.program.columns[(frame.scaled_of[x],)] for x in self.variables]
         picked = sp.csr_matrix((np.ones(count), (range(count), columns)), (count, conic.matrix.shape[1]))
         rows, unit = conic.matrix.tocsr(), scale.min()
         blocks = [

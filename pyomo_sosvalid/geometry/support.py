@@ -45,6 +45,11 @@ class Support(NamedTuple):
         return abs(self.rhs - self.numeric) <= SHARP * size
 
 
+def tightest(*supports: Support | None) -> Support | None:
+    """Of those with one normal."""
+    return min(filter(None, supports), key=lambda item: item.rhs, default=None)
+
+
 def is_credible(solution: Solution, variables: int) -> bool:
     return solution.usable and np.abs(solution.primal[:variables]).max(initial=0.0) < _FARTHEST_POINT[solution.status]
 

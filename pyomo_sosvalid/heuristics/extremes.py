@@ -14,18 +14,22 @@ from .local_search import Point, Ranges
 
 
 def farthest(
-    incumbents: Incumbents, normal: Mapping[int, float], start: Mapping[int, float], budget: Budget
+    incumbents: Incumbents,
+    normal: Mapping[int, float],
+    start: Mapping[int, float],
+    budget: Budget,
+    ranges: Ranges | None = None,
 ) -> Point | None:
     """A feasible point at which `normal . x` is locally largest; None if none is found."""
-    local, program = incumbents.local, incumbents.local.program
+    local, program, ranges = incumbents.local, incumbents.local.program, ranges or incumbents.ranges
     cost = -np.array([normal.get(v, 0.0) for v in program.order])
-    found = local.descend(incumbents.scattered(start, NUDGE), incumbents.ranges, budget, cost)
+    found = local.descend(incumbents.scattered(start, NUDGE), ranges, budget, cost)
     if not found.is_feasible and incumbents.has_integers:
         x, box = incumbents.array(start), incumbents.box
         rounded = solve_small_milp(rounding(program, x, box, pull_towards(x, box, program.is_integer)), budget)
         start = start if rounded is None else local.named(rounded[: len(x)])
     if not found.is_feasible and not budget.expired:
-        found = local.descend(start, incumbents.ranges, budget, cost)
+        found = local.descend(start, ranges, budget, cost)
     return found if found.is_feasible else None
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import norm
 
 from ..algebra.rational import nearest
 from ..common.budget import Budget
@@ -24,6 +25,7 @@ _ITERATIONS = 300
 _INACTIVE = 1e-4  # the slack of a product of one sign, from which neither factor has to be 0
 _AT_A_JUMP = 1e-5  # the distance from a step's threshold within which the other side is tried too
 _MOST_FLIPS = 50
+_ROUNDING = 1e-9  # of a row's tolerance; a violation up to this comes from evaluating it in floats
 
 _LP_SLACK = 10.0  # times the tolerance, by which an LP has to miss a row for a descent to be skipped
 
@@ -88,8 +90,11 @@ class LocalSearch:
         is_linear[program.curvature_rows[is_free[program.curvature_pairs].all(axis=1)]] = False
         rows = np.flatnonzero(is_linear[1 : program.stated_rows])
         slack = (self._tolerances[rows] * _LP_SLACK)[:, None] * [-1, 1]
+        matrix, sides = whole.matrix[rows], whole.sides[rows] + slack
+        if (np.clip(matrix @ x, *sides.T) == matrix @ x).all():
+            return True
         nothing = np.zeros(len(x))
-        lp = MixedIntegerProgram(nothing, 0.0, whole.matrix[rows], whole.sides[rows] + slack, box, nothing > 0)
+        lp = MixedIntegerProgram(nothing, 0.0, matrix, sides, box, nothing > 0)
         return solve_milp(lp, budget, 0.0, presolve="off").ending != "infeasible"
 
     def descend_relaxed(
@@ -136,6 +141,17 @@ class LocalSearch:
         values, stated = self.program.values(x), slice(1, self.program.stated_rows)
         violations = np.where(self.program.is_equality[stated], np.abs(values[stated]), -values[stated])
         return float(values[0]) if math.isfinite(values[0]) else math.inf, violations
+
+    def distance_to_feasibility(self, point: Mapping[int, float]) -> float:
+        """An estimate: the longest Newton step that one violated row asks for."""
+        x = np.array([point.get(v, 0.0) for v in self.program.order])
+        violations = self._measures(x)[1]
+        rows = np.flatnonzero(violations > _ROUNDING * self._tolerances)
+        if not len(rows):
+            return 0.0
+        slopes = norm(self.program.jacobian(x)[rows + 1], axis=1)
+        with np.errstate(divide="ignore"):
+            return float(np.nan_to_num(violations[rows] / slopes, nan=math.inf, posinf=math.inf).max())
 
     def _with_pairs_settled(self, x: np.ndarray, box: np.ndarray) -> np.ndarray:
         program, box = self.program, box.copy()

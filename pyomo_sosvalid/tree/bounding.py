@@ -13,6 +13,7 @@ from ..solvers.linear.node_lp import NodeSolution
 from .envelopes import SIGNS, WIDEST
 from .node import Node, State
 from .node_program import NodeProgram
+from .program import RootProgram
 from .propagation import Conflict, Propagator
 from .rows import NodeRows
 from .tightening import Tightener
@@ -35,9 +36,25 @@ class Bounder:
         self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
         self.tightener = Tightener(rows, self._lp, trail)
         self.level = math.inf
-        self._objective_key = _key_of_the_objective(self._program.cost[: len(self._program.variables)])
+        self._objective_key = _key_of_the_objective(self._program)
         self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
         self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
+
+    def take_objective(self) -> None:
+        """The one that the root program has now."""
+        self._lp.take_objective()
+        self._objective_key = _key_of_the_objective(self._program)
+
+    def closes_by_its_box(self, node: Node) -> bool:
+        """Whether the ranges of the objective's variables reach the level. If so, the node takes that bound."""
+        state, no_weights = node.state, np.zeros(len(self._rows.constants))
+        assert state is not None
+        cost = self._program.cost
+        columns = np.flatnonzero(cost)
+        value = self._program.offset - np.abs(cost[columns]) @ state.domain.limits[2 * columns + (cost[columns] < 0)]
+        if value >= self.level:
+            node.bound, state.evidence = float(value), self._rows.reason(no_weights, self._trail.now)
+        return bool(value >= self.level)
 
     def room_above(self, bound: float) -> float:
         """The gain that would close a node with this bound, or one of the bound's own size if that is less."""
@@ -124,8 +141,9 @@ class Bounder:
         return abs(self._lp.cost[column]) * min(domain.widths[column], max(abs(point[column]), 1.0))
 
 
-def _key_of_the_objective(cost: np.ndarray) -> int | None:
+def _key_of_the_objective(program: RootProgram) -> int | None:
     """If the objective is one variable, the end towards which it is minimised."""
+    cost = program.cost[: len(program.variables)]
     columns = np.flatnonzero(cost)
     return int(2 * columns[0] + (cost[columns[0]] < 0)) if len(columns) == 1 else None
 

@@ -43,6 +43,11 @@ class Leaves:
         self.lowest = math.inf
         self._proofs, self._seconds, self._work = 0, 0.0, 0.0
 
+    def take_objective(self) -> None:
+        """Start again, for the one that the root program has now."""
+        self.prover.take_objective()
+        self.lowest = math.inf
+
     @property
     def tally(self) -> Tally:
         return Tally(self.lowest, self._proofs, self._seconds, self._work)

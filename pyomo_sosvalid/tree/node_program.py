@@ -28,9 +28,14 @@ class NodeProgram:
     def __init__(self, rows: NodeRows) -> None:
         self._rows, self._sides = rows, rows.constants.copy()
         self._lp = NodeLP(rows.matrix, self._sides, rows.is_equality)
-        self.cost = rows.program.cost / rows.cost_unit
-        has_bound = np.isfinite(rows.program.limits).reshape(-1, 2)
-        self._is_boxed = bool(has_bound.all())
+        self._is_boxed = bool(np.isfinite(rows.program.limits).all())
+        self.take_objective()
+
+    def take_objective(self) -> None:
+        """The one that the root program has now."""
+        program = self._rows.program
+        self.cost = program.cost / program.cost_unit
+        has_bound = np.isfinite(program.limits).reshape(-1, 2)
         self._perturbation = _PERTURBATION * (has_bound @ [-1.0, 1.0])
         self._perturbed_cost = self.cost + self._perturbation
         self._has_been_solved = False

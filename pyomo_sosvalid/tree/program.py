@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..algebra import polynomial as P
-from ..algebra.polynomial import Monomial
+from ..algebra.polynomial import Monomial, Poly
 from ..common.limits import FEASIBILITY
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND
@@ -50,12 +50,10 @@ class RootProgram:
         renewed: set[Monomial] = {monomial for monomial in self.columns if len(monomial) == 2}
         self.rows += _rows_of(frame, sorted(replaced))
         self.rows += [row for row in cuts if row.kind != CONSTRAINT and not _is_made_by_nodes(row, renewed)]
-        self.objective = frame.image(frame.scope.objective or {})
         self.matrix, self.constants = stack((row.coefficients for row in self.rows), self.columns)
         self.is_equality = np.array([row.equality for row in self.rows], dtype=bool)
         self.monomials = list(self.columns)
-        cost = P.floats(self.objective)
-        self.cost, self.offset = vector(cost, self.columns), cost.get((), 0.0)
+        self.set_objective(scope.objective or {})
         ranges = np.array([frame.bounds.range(monomial) for monomial in self.monomials]).reshape(-1, 2)
         limits = (ranges * [-1, 1]).ravel()
         self.limits = np.where(np.abs(limits) < LARGEST_BOUND, limits, np.inf)
@@ -66,6 +64,13 @@ class RootProgram:
         self.is_whole, added = np.repeat(self.is_integer, 2), len(self.limits) - 2 * len(self.variables)
         self.key_scales = np.concatenate([np.repeat(self.scales, 2), np.ones(added)])
         self._key_offsets = np.concatenate([np.outer(self.shifts, [-1, 1]).ravel(), np.zeros(added)])
+
+    def set_objective(self, objective: Poly) -> None:
+        """Linear, in the problem's own variables."""
+        self.frame.scope.objective, self.objective = objective, self.frame.image(objective)
+        cost = P.floats(self.objective)
+        self.cost, self.offset = vector(cost, self.columns), cost.get((), 0.0)
+        self.cost_unit = float(np.abs(self.cost).max(initial=0.0)) or 1.0
 
     def rounded(self, keys: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """The limits, with those of integers rounded inward."""

@@ -76,6 +76,10 @@ class Prover:
         self._sums: dict[int, tuple[Reason, int]] = {}  # of long reasons, by their `id`
         self._root_limits = self._program.limits.tolist()
         self.entries = 0  # of the residuals so far, as a measure of the work
+        self.take_objective()
+
+    def take_objective(self) -> None:
+        """The one that the root program has now."""
         # A variable for the objective keeps each leaf's claim short.
         self._epigraph_variable = self._ledger.variables.define(self._program.objective)
         is_named = (self._epigraph_variable,) not in self._program.objective

@@ -23,7 +23,6 @@ class NodeRows:
         self.program = program
         self.families = [family for kind in (Products, Squares, Curves) if len((family := kind(program)).term_columns)]
         width = len(program.columns)
-        self.cost_unit = float(np.abs(program.cost).max(initial=0.0)) or 1.0
         parts = [program.matrix, *(_pattern(family, width) for family in self.families)]
         parts.append(sp.csr_matrix(-program.cost[None, :] / self.cost_unit))
         self.starts = np.cumsum([part.shape[0] for part in parts]).tolist()[:-1]  # of each family, and of the cutoff
@@ -51,6 +50,10 @@ class NodeRows:
         self.level = math.inf
         self.levels: list[float] = []  # of the cutoffs so far
         self.set_cutoff(math.inf)
+
+    @property
+    def cost_unit(self) -> float:
+        return self.program.cost_unit
 
     def first_contacts(self) -> list[np.ndarray]:
         """For each family, the points of each term's tangents, spread over the scaled range."""

@@ -166,18 +166,21 @@ class Tree:
             self._rows.set_cutoff(level)
 
     def _start(self, work: float, whole: Budget) -> None:
+        self._bounder.bound(self._root, whole)
+        self._seek_point(self._root)
+        self._tighten_the_root(work, whole)
+        self.nodes = 1
+        self._open.push(self._root)
+
+    def _tighten_the_root(self, work: float, whole: Budget) -> None:
         root, state = self._root, self._root.state
         assert state is not None
-        self._bounder.bound(root, whole)
-        self._seek_point(root)
         obbt = whole.share(_OBBT_SHARE * work)
         shrinkage = 1.0
         while shrinkage >= _STILL_SHRINKING and self._can_split(root) and not obbt.spent:
             shrinkage = self._bounder.tightener.by_obbt(state, obbt)
             self._bounder.bound(root, whole)
         self._leaves.prove(root, self._bounder.level, whole)  # so that no leaf's proof pays for OBBT
-        self.nodes = 1
-        self._open.push(root)
 
     def _can_split(self, node: Node) -> bool:
         has_point = node.state is not None and node.state.point is not None
@@ -192,7 +195,7 @@ class Tree:
     def _process(self, node: Node, budget: Budget) -> Node | None:
         """Close or split a node. Returns the child that is to go next, if any."""
         self._seek_point(node)
-        children = self._best_children(node, budget) if self._can_split(node) else []
+        children = self._best_children(node, budget)[1] if self._can_split(node) else []
         if not children:
             self._seek_point(node, is_last_chance=True)
             self._close(node, budget)
@@ -225,7 +228,7 @@ class Tree:
         best, level = self._open.lowest, self._bounder.level
         return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
 
-    def _best_children(self, node: Node, budget: Budget) -> list[Node]:
+    def _best_children(self, node: Node, budget: Budget) -> tuple[Split | None, list[Node]]:
         """Reliability branching: the branches of a candidate whose pseudocosts are not yet known well are tried."""
         assert node.state is not None
         budget.charge(Cost.PER_SPLIT)
@@ -233,24 +236,24 @@ class Tree:
         may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * self.nodes
         room = self._bounder.room_above(node.bound)
         best: list[Node] = []
-        best_score, misses = -1.0, 0
+        best_split, best_score, misses = None, -1.0, 0
         for split in self._brancher.candidates(node.state, _CANDIDATES if may_try else 1):
             if split.is_reliable and split.score <= best_score:
                 continue
             children = self._children(node, split, trying)
             if node.bound == -math.inf:  # no gain can be measured
-                return children
+                return split, children
             gains = [min(child.bound - node.bound, room) for child in children]
             self._brancher.observe(split, gains)
             self._trials += len(best)
             score = math.prod(max(split.worth * gain, NO_GAIN * room) for gain in gains)
             misses += 1
             if score > best_score:
-                best, best_score, misses = children, score, 0
+                best_split, best, best_score, misses = split, children, score, 0
             closes_a_branch = max(child.bound for child in best) >= self._bounder.level
             if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or trying.spent:
                 break
-        return best
+        return best_split, best
 
     def _children(self, node: Node, split: Split, budget: Budget) -> list[Node]:
         children = []

@@ -1,0 +1,102 @@
+"""The support of the set's own convex hull in any direction: between a checked point and a proven inequality.
+
+A local solver gives the point. The inequality comes from the SOS program where that is tight, and else from the tree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..common.problem import Problem
+from .inner_points import InnerPoints, local_solver_for
+from .region import Region
+from .support import Support, support, tightest
+from .support_tree import SupportTree
+
+MOST_DOUBT = 0.05  # of the tolerance, for how far a checked point may lie outside the set
+FIRST_WORK = 0.1  # estimated seconds of the tree in one direction; a caller doubles it where it is too little
+_BENEFIT_OF_THE_DOUBT = 0.5  # successes that a way of proving is credited with from the start
+
+
+class HullTools:
+    """What all the questions about one region's hull share."""
+
+    def __init__(self, region: Region, problem: Problem, budget: Budget) -> None:
+        self.region, self.local_solver = region, local_solver_for(problem, budget)
+        self.tree = SupportTree.over(region.scope, problem.bounds, budget)
+
+
+class Answer(NamedTuple):
+    support: Support | None
+    wants_more_work: bool  # whether more branching could tighten it
+
+
+@dataclass
+class _Record:
+    """Of one way to prove a support."""
+
+    successes: float = _BENEFIT_OF_THE_DOUBT
+    work: float = 0.0
+
+    def note(self, work: float, is_success: bool) -> None:
+        self.successes += is_success
+        self.work += work
+
+    @property
+    def work_per_success(self) -> float:
+        return self.work / self.successes
+
+
+class Hull:
+    """Of the set's projection onto the `variables`. `degrees` are those of the SOS programs, the lowest first."""
+
+    def __init__(self, tools: HullTools, variables: Sequence[int], degrees: Sequence[int], tolerance: float) -> None:
+        self.points = InnerPoints(tools.local_solver, variables, MOST_DOUBT * tolerance)
+        self._region, self._tree, self._degree = tools.region, tools.tree, degrees[0]
+        self._by_squares, self._by_tree = {degree: _Record() for degree in degrees}, _Record()
+
+    def seek(self, direction: np.ndarray, budget: Budget) -> None:
+        """Try to move the inner hull outward, from its furthest point."""
+        self.points.seek(direction, self.points.best(direction), budget)
+
+    def support(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> Answer:
+        """It aims to be within `slack` of the furthest point, and gives the tree about this much work at most.
+
+        Before the tree, each SOS program is solved whose record is better than the tree's.
+        """
+        best = None
+        for degree, record in self._by_squares.items():
+            if self._tree is None or record.work_per_success <= self._by_tree.work_per_success:
+                before = budget.run.work_done
+                best = tightest(best, self._solve(direction, slack, degree, budget))
+                is_tight = best is not None and best.rhs <= self.points.support(direction) + slack
+                record.note(budget.run.work_done - before, is_tight)
+                if is_tight:
+                    return Answer(best, wants_more_work=False)
+        by_tree, wants_more_work = self.branch(direction, slack, work, budget)
+        return Answer(tightest(best, by_tree), wants_more_work)
+
+    def _solve(self, direction: np.ndarray, slack: float, degree: int, budget: Budget) -> Support | None:
+        """If the SOS program's maximiser lies beyond the points, a local search starts there."""
+        found = support(self._region, self._normal(direction), degree, True, budget)
+        if found is not None and found.point is not None and found.rhs > self.points.support(direction) + slack:
+            self.points.seek(direction, found.point, budget)
+        return found
+
+    def branch(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> Answer:
+        """As `support`, by the tree alone."""
+        tree, before = self._tree, budget.run.work_done
+        if tree is None or budget.expired:
+            return Answer(None, wants_more_work=False)
+        bound = tree.bound(self.points, direction, slack, work, budget)
+        self._by_tree.note(budget.run.work_done - before, tree.is_finished)
+        found = None if bound is None else Support(self._normal(direction), 0.0 - bound.value, bound.fact, self._degree)
+        return Answer(found, wants_more_work=not tree.is_finished)
+
+    def _normal(self, direction: np.ndarray) -> dict[int, float]:
+        return dict(zip(self.points.variables, direction.tolist()))

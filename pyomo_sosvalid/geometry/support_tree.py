@@ -1,0 +1,83 @@
+"""Supports of a set from branch-and-bound, on one tree for all directions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..common.budget import Budget
+from ..presolve.frame import Frame
+from ..presolve.scope import Contradiction, Scope
+from ..proving.minimum import Bound
+from ..relaxation.cuts import worth_writing
+from ..relaxation.lifted import Relaxation
+from ..tree.program import MOST_NONZEROS, RootProgram
+from ..tree.reused import ReusedTree
+from .inner_points import InnerPoints
+from .support import target_of
+
+_TURN = 0.2  # estimated seconds, after which the tree sees to its memory
+_FOR_DESCENTS = 0.15  # the share of the tree's work that descents from its nodes may take
+_FOR_A_FIRST_POINT = 0.5  # the same while there is no point
+_WITHIN_SLACK = 0.99  # the share of the slack at which a node is closed, so that its proof may give up a little
+
+
+class SupportTree:
+    """It is the tree's `Incumbents` too. The tree minimises, so it sees a direction's values negated."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._tree = ReusedTree(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])), self)
+        self.level = math.inf
+        self._work = self._work_on_descents = 0.0
+
+    @classmethod
+    def over(cls, scope: Scope, variables: Iterable[int], budget: Budget) -> SupportTree | None:
+        """None, with a note, if the model is too large."""
+        relaxation = Relaxation(Frame(scope, variables), budget)
+        relaxation.add_envelopes(budget)
+        if relaxation.entries <= MOST_NONZEROS:
+            return cls(relaxation)
+        budget.log.note("The model is too large for a tree, so the inequalities are those of the relaxation.")
+        return None
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether no more branching can tighten the last support."""
+        return self._tree.is_finished
+
+    def bound(
+        self, points: InnerPoints, direction: np.ndarray, slack: float, work: float, budget: Budget
+    ) -> Bound | None:
+        """On minus the direction's value. It stops within `slack` of the furthest point, or after about this much work.
+
+        Raises `Contradiction` if all leaves are empty.
+        """
+        self._points, self._direction, self._slack, self._budget = points, direction, slack, budget
+        self._work_of_others = budget.run.work_done - self._work
+        self._set_level()
+        tree, until = self._tree, budget.run.work_done + work
+        tree.set_objective(target_of(dict(zip(points.variables, direction.tolist()))))
+        tree.grow(min(work, _TURN), budget)
+        while not tree.is_finished and budget.run.work_done < until and not tree.must_prove(budget):
+            tree.grow(min(until - budget.run.work_done, _TURN), budget)
+        found = tree.prove(budget.with_grace())
+        self._work = budget.run.work_done - self._work_of_others
+        if found is not None and found.value == math.inf:
+            raise Contradiction(found.fact)
+        return found
+
+    def _set_level(self) -> None:
+        self.level = -(self._points.support(self._direction) + _WITHIN_SLACK * self._slack)
+
+    def wants(self, is_whole: bool) -> bool:
+        share = _FOR_DESCENTS if self.level < math.inf else _FOR_A_FIRST_POINT
+        return self._work_on_descents <= share * (self._budget.run.work_done - self._work_of_others)
+
+    def take(self, point: dict[int, float]) -> None:
+        before = self._budget.run.work_done
+        if not self._points.check(point, self._budget):
+            self._points.seek(self._direction, point, self._budget)
+        self._work_on_descents += self._budget.run.work_done - before
+        self._set_level()
