@@ -10,126 +10,30 @@ import json
 import logging
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from .boundary.audit.file_audit import check_relaxation
 from .boundary.files.file_output import check_format, write_model
 from .boundary.files.model_files import load_model, split_name
 from .certificate import Certificate
-from .common import limits
+from .cli_flags import options_of, parser
 from .common.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
 from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
 from .verification import audited, verification_of
 
-_EPILOG = """\
-examples:
-  sosvalid relax model.py -o model.lp --certificate proof.json
-  sosvalid verify model.py --certificate proof.json --relaxation model.lp
-  sosvalid solve model.py data.dat --certificate optimum.gz --json
-
-exit codes:
-  0  success
-  1  the certificate is wrong, or solve found no feasible point or an unbounded model
-  2  a mistake in the command or in a file
-  3  the model is proven infeasible
-  130  interrupted; solve still writes its best result and certificate
-"""
-_COMMANDS = {
-    "relax": "relax a model to an LP or MILP",
-    "cuts": "add linear cuts in the model's own variables",
-    "solve": "bound the optimum and seek a feasible point",
-    "verify": "check a saved certificate against a model, exactly",
-}
 _EXIT_CODES = {VerificationError: 1, InfeasibleError: 3}
 _INTERRUPTED = 130
 Answer = tuple[int, str, dict[str, Any]]
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See '{self.prog} --help'.")
-
-
-def _parser() -> argparse.ArgumentParser:
-    layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = _Parser(prog="sosvalid", description="Proven linear cuts and relaxations for Pyomo models.", **layout)
-    parser.add_argument("--version", action="version", version=version("pyomo-sosvalid"))
-    commands = parser.add_subparsers(dest="command", required=True, metavar="command")
-    for name, summary in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout)
-        command.add_argument(
-            "model", type=Path, help="a Python file, which is run, or FILE:NAME for a model or builder in it"
-        )
-        command.add_argument("--json", action="store_true", help="print JSON in place of text")
-        if name == "verify":
-            _add_verify_flags(command)
-        elif name == "solve":
-            _add_solve_flags(command)
-        else:
-            _add_transformation_flags(command)
-        if name == "relax":
-            command.add_argument("--keep-exact", action="store_true", help="keep the nonlinear constraints too")
-    return parser
-
-
-def _add_verify_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model, or the certificate")
-    add("--certificate", type=Path, metavar="FILE", help="the file to check")
-    add("--relaxation", type=Path, metavar="FILE", help="also check this .lp or .mps file, written with it")
-
-
-def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float) -> None:
-    add = command.add_argument
-    add("data", type=Path, nargs="*", default=[], help=".dat files for an abstract model")
-    add("--certificate", type=Path, metavar="FILE", help="save the proof here")
-    add("-o", "--output", type=Path, metavar="FILE", help=f"write {output}")
-    add(
-        "--time-limit",
-        type=float,
-        default=seconds,
-        metavar="SECONDS",
-        help=f"default: {seconds:g}, or none with --work-limit",
-    )
-    add("--work-limit", type=float, metavar="WORK", help="counted work, which gives the same result on any machine")
-    add("--degree", type=int, help="the degree of the certificates (default: automatic)")
-    add(
-        "--workers",
-        type=int,
-        default=1,
-        metavar="N",
-        help="processes for a large model, and for the tree of solve (default: 1)",
-    )
-
-
-def _add_transformation_flags(command: argparse.ArgumentParser) -> None:
-    _add_run_flags(command, "the model, as .lp, .mps or .nl", limits.DEFAULT_TIME_LIMIT)
-    add = command.add_argument
-    add("--solver", help="the conic solver: scs, clarabel or a cvxpy name (default: automatic)")
-    add("--assume-fixed-vars-permanent", action="store_true", help="use the values of fixed variables")
-
-
-def _add_solve_flags(command: argparse.ArgumentParser) -> None:
-    _add_run_flags(command, "the result and the point, as JSON", limits.DEFAULT_TIME_TO_SOLVE)
-    add = command.add_argument
-    add("--solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
-    add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
-    add("--global-solver", metavar="NAME", help="a Pyomo global solver, such as scip_direct, to finish with")
-    add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
-    add("--abs-gap", type=float, default=1e-6, help="or at this absolute gap (default: %(default)g)")
 
 
 def _transform(args: argparse.Namespace) -> Answer:
     if args.output is not None:
         check_format(args.output)
     model = load_model(args.model, args.data)
-    names = "time_limit", "work_limit", "degree", "workers", "solver", "assume_fixed_vars_permanent", "keep_exact"
     transformation = Relax() if args.command == "relax" else Cuts()
-    transformation.apply_to(model, **{key: value for key, value in vars(args).items() if key in names})
+    transformation.apply_to(model, **options_of(args, transformation.CONFIG, model))
     report = get_report(model)
     with contextlib.ExitStack() as stack:
         # The certificate takes its place only once the model has been written too.
@@ -159,11 +63,13 @@ def _solved(args: argparse.Namespace) -> tuple[SolveResult, bool]:
     """The result, and whether Ctrl-C cut it short."""
     from .solving import relax_and_solve, result_so_far  # here, so that `verify` loads no solver
 
-    names = "solver", "local_solver", "global_solver", "gap", "abs_gap", "time_limit", "work_limit"
-    options = {name: getattr(args, name) for name in names}
     model = load_model(args.model, args.data)
+    own = options_of(
+        args, ["local_solver", "global_solver", "rounds", "gap", "abs_gap", "time_limit", "work_limit"], model
+    )
+    relax_options = options_of(args, set(Relax.CONFIG) - own.keys(), model)
     try:
-        return relax_and_solve(model, relax_options={"degree": args.degree, "workers": args.workers}, **options), False
+        return relax_and_solve(model, solver=args.linear_solver, relax_options=relax_options, **own), False
     except KeyboardInterrupt as interrupt:
         if (result := result_so_far(interrupt)) is None:
             raise
@@ -212,7 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
+        args = parser().parse_args(argv)
         # Whatever the model file prints, and whatever is logged, stays out of the result.
         logging.getLogger("pyomo_sosvalid").setLevel(logging.ERROR)
         with contextlib.redirect_stdout(sys.stderr):
