@@ -73,6 +73,13 @@ class Bounds:
         self.facts[v, upper] = fact
         self._box = None
 
+    def adopt_new(self, other: Bounds) -> None:
+        """Take the other's bounds of each variable that has none here."""
+        for v in other.exact.keys() - self.exact.keys():
+            self.exact[v], self._floats[v] = other.exact[v], other[v]
+            self.facts.update({end: other.facts[end] for end in ((v, False), (v, True)) if end in other.facts})
+        self._box = None
+
     @property
     def box(self) -> Box:
         if self._box is None:
