@@ -16,7 +16,7 @@ from released_models import BOUNDS, STORED
 from support import ROOT, disc
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid import cli
+from pyomo_sosvalid import cli_flags
 
 EXCEPTIONS = {
     "SosValidError": [Exception],
@@ -153,11 +153,11 @@ def test_the_options_of_the_transformations(name):
 @pytest.mark.parametrize("command", FLAGS)
 def test_the_flags_and_their_defaults(command):
     def parsed(*flags):
-        return vars(cli._parser().parse_args([command, "model.py", "a.dat", "b.dat", *flags]))
+        return vars(cli_flags.parser().parse_args([command, "model.py", "a.dat", "b.dat", *flags]))
 
     assert [str(path) for path in (parsed()["model"], *parsed()["data"])] == ["model.py", "a.dat", "b.dat"]
     for flag, default in FLAGS[command].items():
-        key = flag[2:].replace("-", "_")
+        key = "linear_solver" if (command, flag) == ("solve", "--solver") else flag[2:].replace("-", "_")
         assert parsed()[key] == default
         assert parsed(flag)[key] is True if default is False else str(parsed(flag, "7")[key]).startswith("7")
     assert command == "verify" or str(parsed("-o", "out")["output"]) == "out"
