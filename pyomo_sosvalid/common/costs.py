@@ -389,6 +389,15 @@ class Leaves:
     TO_JOIN_A_NODE = 1e-4  # to the proof of its parent
 
 
+class LeafRows:
+    """`tree/leaf_hull.py`."""
+
+    PER_ROW = 5e-5
+    PER_ENTRY = 8e-6
+    PER_FINISHED_ENTRY = 5e-5  # made, proven and written
+    PER_RESIDUAL_ENTRY = Leaves.PER_ENTRY
+
+
 class NodeProgram:
     """`tree/node_program.py`."""
 

@@ -12,19 +12,24 @@ from ..common.problem import Problem
 from ..heuristics.extremes import farthest
 from ..heuristics.incumbents import Incumbents
 from ..presolve.scope import Scope
-from ..relaxation.rows import CONSTRAINT
+from ..relaxation.rows import CONSTRAINT, Row
 from ..search.directions import directions
+from ..search.hulls import Hulls, has_room_for_a_tree, hulls_for_the_set
 from ..search.progress import Progress
 from ..search.settings import Settings
 from ..search.state import Search
 from ..selection.projection import Projection, project
 from .schedule import (
+    ENVELOPES,
+    MORE_DIRECTIONS,
     OBJECTIVE_OF_A_SET,
     SET_SHARE,
     SET_SHARE_BEFORE_OBJECTIVE,
     SET_SHARE_BEFORE_PROJECTION,
+    SET_SHARE_BEFORE_TREES,
     WHOLE_SET,
     run_schedule,
+    set_aside_work_to_finish,
 )
 
 # Of the work that is left, and of the time, so that a slow machine still gets to the estimate.
@@ -34,6 +39,12 @@ _DROPPING_SHARE = 0.5
 _ROUNDS_PER_DIRECTION = 2
 _WORTHWHILE = 2e-3  # the distance of a vertex from the relaxation, in scaled coordinates
 _PATIENCE = 24  # directions in a row without such a vertex
+# Then one small tree after another is projected with the relaxation. Its cuts are valid on every leaf.
+_LEAVES = 3
+_FOR_ONE_TREE = 0.03  # the share of the work that is left, to grow it
+_PATIENCE_WITH_A_TREE = 3
+_DIRECTIONS_WITH_A_TREE = 12
+
 _ESTIMATING_PAIRS = 3  # of opposite directions
 _LEAST_ESTIMATING_WORK = 0.2  # estimated seconds, even where the cuts have overdrawn the allowance
 _FLAT = 1e-6  # a width below which there is no slack to speak of
@@ -45,16 +56,36 @@ def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
     incumbents = Incumbents(None, scope)
     if settings.lifted and scope.epigraph_variable is not None:
         bare = Search(_without_objective(scope), settings, incumbents, budget)
-        run_schedule(WHOLE_SET, bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
+        hulls = _rows_of_the_set(bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
         scope.bounds = bare.scope.bounds
         search = Search(scope, settings, incumbents, budget, bare.relaxation.frame.affine)
         search.relaxation.add(row for row in bare.relaxation.rows if row.kind != CONSTRAINT)
         search.is_part, search.is_lp_slow = False, bare.is_lp_slow
         run_schedule(OBJECTIVE_OF_A_SET, search, budget)
+        search.relaxation.bounds.adopt_new(bare.relaxation.bounds)
     else:
         search = Search(scope, settings, incumbents, budget)
-        run_schedule(WHOLE_SET, search, budget)
+        hulls = _rows_of_the_set(search, budget)
+    search.relaxation.add(hulls)
+    if hulls:
+        set_aside_work_to_finish(search, budget)
     return search
+
+
+def _rows_of_the_set(search: Search, budget: Budget) -> list[Row]:
+    """Run the schedule. Returns the rows of trees, which would slow any LP that is solved after them."""
+    run_schedule(ENVELOPES, search, budget)
+    wants_trees = search.settings.is_for_any_lp_solver and _can_have_trees(search)
+    first = budget.portion(SET_SHARE_BEFORE_TREES) if wants_trees else budget
+    run_schedule(WHOLE_SET, search, first)
+    hulls = hulls_for_the_set(search.relaxation, budget) if wants_trees and not search.is_lp_slow else []
+    if wants_trees and not hulls and first.spent:
+        run_schedule(MORE_DIRECTIONS, search, budget)
+    return hulls
+
+
+def _can_have_trees(search: Search) -> bool:
+    return search.relaxation.has_envelopes and not search.is_lp_slow and has_room_for_a_tree(search.relaxation)
 
 
 def _without_objective(scope: Scope) -> Scope:
@@ -73,15 +104,33 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
     if search.settings.lifted:
         return [], _slack(problem, search, None, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
-    projection, progress = Projection(relaxation, cuts), Progress(_WORTHWHILE, _PATIENCE)
-    cutting = budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds)
-    for direction in directions(search.scope, seed=1):
-        if cutting.spent or progress.has_stalled():
-            break
-        progress.note(projection.separate(P.floats(relaxation.frame.image(direction)), _ROUNDS_PER_DIRECTION, cutting))
+    projection = Projection(relaxation, cuts)
+    _cut_in_directions(search, projection, budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds))
     projection.drop_redundant(budget.share(_DROPPING_SHARE * budget.work, _DROPPING_SHARE * budget.seconds))
     budget.record("projection", rows=len(cuts))
     return cuts, _slack(problem, search, projection, budget)
+
+
+def _cut_in_directions(search: Search, projection: Projection, budget: Budget) -> None:
+    """From the relaxation until that stalls, and then from each new tree."""
+    relaxation, stream = search.relaxation, directions(search.scope, seed=1)
+
+    def cut_until_stalled(patience: int, most_directions: int | None) -> None:
+        progress = Progress(_WORTHWHILE, patience)
+        for direction in islice(stream, most_directions):
+            if budget.spent or progress.has_stalled():
+                break
+            cost = P.floats(relaxation.frame.image(direction))
+            progress.note(projection.separate(cost, _ROUNDS_PER_DIRECTION, budget))
+
+    cut_until_stalled(_PATIENCE, None)
+    if budget.spent or not _can_have_trees(search):
+        return
+    hulls = Hulls(relaxation, budget)
+    while not hulls.has_stalled and not budget.spent:
+        if rows := hulls.next_rows(_LEAVES, budget.portion(_FOR_ONE_TREE), budget):
+            projection.project_with(rows)
+            cut_until_stalled(_PATIENCE_WITH_A_TREE, _DIRECTIONS_WITH_A_TREE)
 
 
 def _slack(problem: Problem, search: Search, projection: Projection | None, budget: Budget) -> float | None:

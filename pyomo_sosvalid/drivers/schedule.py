@@ -16,7 +16,7 @@ from ..search.moves.cutoff import RelaxUnderCutoff
 from ..search.moves.dense_branching import DenseBranching
 from ..search.moves.dense_quadratic import DenseQuadratic
 from ..search.moves.dense_with_equations import DenseWithEquations
-from ..search.moves.describe_set import BoundBySquares, DescribeCliques, DescribeSet
+from ..search.moves.describe_set import AddTangents, BoundBySquares, DescribeCliques, DescribeSet
 from ..search.moves.eliminate_binaries import EliminateBinaries
 from ..search.moves.envelopes import AddEnvelopes
 from ..search.moves.prove_bound import ProveBound
@@ -36,6 +36,7 @@ PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stop
 PROBING_SHARE = 0.15
 SET_SHARE = 0.9
 SET_SHARE_BEFORE_PROJECTION = 0.45
+SET_SHARE_BEFORE_TREES = 0.4
 SET_SHARE_BEFORE_OBJECTIVE = 0.85
 FIRST_DESCENT_SHARE = 0.12
 WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
@@ -76,13 +77,19 @@ OPENING = (
 )
 
 # With `focus="set"`. A linear objective is bounded, but does not guide the choice of cuts.
+ENVELOPES = (Entry(AddEnvelopes, 0.8, is_mandatory=True), Entry(AddTangents, 1.0, is_mandatory=True))
 WHOLE_SET = (
-    Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(DescribeCliques, 1.0),
     Entry(Separate, 0.05),
     Entry(TightenBounds, 0.3, passes=6),
     Entry(BoundBySquares, 0.35, passes=2),
     Entry(CompleteProducts, 0.1),
+    Entry(DescribeSet, 1.0),
+    Entry(ProveBound, 1.0, is_mandatory=True),
+)
+
+# With the work that trees were to have, if they do not pay.
+MORE_DIRECTIONS = (
     Entry(DescribeSet, 1.0),
     Entry(ProveBound, 1.0, is_mandatory=True),
 )
@@ -120,7 +127,7 @@ def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> N
             if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
                 break
             gain = move.run(share)
-            _set_aside_work_to_finish(search, budget)
+            set_aside_work_to_finish(search, budget)
             if gain.ranges < _WORTH_REPEATING:
                 break
 
@@ -140,10 +147,10 @@ def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0,
     while scheduler.step(budget, wanted_rate()):
         if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
             relaxation, rows = search.relaxation, len(search.relaxation.rows)
-            _set_aside_work_to_finish(search, budget)
+            set_aside_work_to_finish(search, budget)
 
 
-def _set_aside_work_to_finish(search: Search, budget: Budget) -> None:
+def set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
     rows = rows_to_write(search) if search.relaxation.has_envelopes else []
     work = sum(work_to_prove(row) + work_to_write(row) for row in rows)

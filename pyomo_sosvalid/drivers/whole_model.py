@@ -17,6 +17,7 @@ from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..proving.minimum import prove_minimum
 from ..relaxation.cuts import fact_cut, loosened
+from ..search.hulls import add_hull_for_the_objective
 from ..search.moves.prove_bound import ProveBound
 from ..search.scheduler import Scheduler
 from ..search.settings import Pause, Settings
@@ -25,7 +26,7 @@ from ..selection.findings import Findings, forget_unused_steps, outcome_of, plai
 from ..selection.lifted_rows import lifted_cuts
 from ..selection.projection import project, projected_cuts
 from ..selection.solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
-from ..selection.trial import cannot_be_tried, ever_plainer, passes_trial
+from ..selection.trial import cannot_be_tried, ever_plainer, passes_trial, without_slow_rows
 from .description import describe, finish_description
 from .diagnosis import diagnosis
 from .paused import PausedSearch
@@ -48,6 +49,8 @@ _PROJECTION_CLOCK_SHARE = 0.9
 # A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
 _OBJECTIVE_ROW_GAIN = 1e-6
 _OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
+_WORTH_A_HULL = 1e-3  # relative, by which the LP falls short of the proven bound
+_LEAST_WORK_FOR_A_HULL = 0.2  # on top of as much again as the search has had
 
 
 def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:
@@ -93,6 +96,8 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     search = scheduler.search
     for note in diagnosis(search):
         budget.log.note(note)
+    if _wants_a_hull(search):
+        add_hull_for_the_objective(search, budget.share(budget.run.work_done + _LEAST_WORK_FOR_A_HULL))
     finishing = whole.for_finishing()
     projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
     if settings.exact and not wants_lifted_rows(search):
@@ -146,9 +151,15 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
 
 def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """The fullest set of rows from which a solver gets the bound."""
-    cuts, is_complete = lifted_cuts(search, budget)
+    proven, is_complete = lifted_cuts(search, budget)
     objective_row = _objective_row(search, is_lifted=True)
-    has_objective_row = not is_complete or _falls_short(search)
+
+    def with_objective_row(rows: list[Cut]) -> Outcome:
+        return _outcome(problem, search, rows + objective_row, is_lifted=True)
+
+    is_for_the_set = search.settings.describes_the_set(search.scope.objective is not None)
+    cuts = without_slow_rows(problem, with_objective_row, proven, is_for_the_set, budget)
+    has_objective_row = not is_complete or len(cuts) < len(proven) or _falls_short(search)
     first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts, is_lifted=True)
     least = -math.inf if search.proven is None else search.proven.value
     if not has_objective_row:
@@ -162,7 +173,7 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     ):
         return first
     for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
-        outcome = _outcome(problem, search, rows + objective_row, is_lifted=True)
+        outcome = with_objective_row(rows)
         if rows and cannot_be_tried(problem, outcome, search.incumbents.value):
             continue
         if passes_trial(problem, outcome, least, search.incumbents.value, budget):
@@ -195,6 +206,15 @@ def _falls_short(search: Search) -> bool:
         return False
     least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if search.has_integers else _OBJECTIVE_ROW_GAIN
     return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
+
+
+def _wants_a_hull(search: Search) -> bool:
+    """Whether only the objective's row would carry the bound, for a solver that will not branch by itself."""
+    settings, relaxation = search.settings, search.relaxation
+    will_branch = settings.exact or settings.caller is not None or search.has_integers
+    has_an_lp = relaxation.has_envelopes and not search.is_lp_slow and not relaxation.fixed_values
+    is_far_short = -math.inf < search.best.value < search.proven_value - _WORTH_A_HULL * abs(search.proven_value)
+    return is_far_short and has_an_lp and not will_branch
 
 
 def _objective_row(search: Search, is_lifted: bool) -> list[Cut]:

@@ -22,7 +22,19 @@ from ..common.costs import CertificateSplitting as Cost
 from ..proving.minimum import gram_factor, squares_term
 from ..proving.rounding import TINY, prove_row
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import CONSTRAINT, SQUARES, TANGENT, Multipliers, Role, Row, Terms, fact_row, fold, make_row
+from ..relaxation.rows import (
+    CLIQUE,
+    CONSTRAINT,
+    SQUARES,
+    TANGENT,
+    Multipliers,
+    Role,
+    Row,
+    Terms,
+    fact_row,
+    fold,
+    make_row,
+)
 from .module import Clique
 from .program import MomentProgram
 
@@ -40,6 +52,7 @@ class Style(NamedTuple):
     most_groups: int = 8  # rows for one block
     noise: float = 1e-8  # the multipliers that count as zero, relative to the size of the certificate
     in_one: bool = False  # whether all but the constraints are summed into one row
+    entries_apart: int = 0  # of the smallest blocks in that sum, which get a row of their own too
 
 
 class _Squares(NamedTuple):
@@ -91,9 +104,21 @@ def split(
         scalars = [(row, w) for row, w in scalars if row not in absorbed]
         sums += [tuple(merged)] if kept_degree == 1 else _by_clique(relaxation, merged, cliques)
     rows = [row for terms in sums if (row := make_row(ledger, bounds, terms, Role.OPTIONAL, _kind(terms))) is not None]
-    _fold_lone_columns(relaxation, rows, scalars)
+    apart = list(_rows_apart(relaxation, blocks, style.entries_apart)) if in_one else []
+    _fold_lone_columns(relaxation, rows + apart, scalars)
     written = (_as_written(relaxation, row) for row in rows if len(row.coefficients) > 1)
-    return scalars + [item for item in written if item is not None]
+    return scalars + [item for item in written if item is not None] + [(row, 0.0) for row in apart]
+
+
+def _rows_apart(relaxation: Relaxation, blocks: list[_Squares], most_entries: int) -> Iterator[Row]:
+    """One for each block, the smallest first. They say the most about the set for their length."""
+    for facts, basis, factor in sorted(blocks, key=lambda block: len(block.basis)):
+        terms = (squares_term(facts, basis, factor, _BITS),)
+        row = make_row(relaxation.ledger, relaxation.bounds, terms, Role.OPTIONAL, CLIQUE) if len(basis) > 1 else None
+        if row is not None:
+            if (most_entries := most_entries - len(row.coefficients)) < 0:
+                return
+            yield row
 
 
 def _factored(program: MomentProgram, dual: np.ndarray, noise: float) -> Iterator[_Squares]:

@@ -185,12 +185,12 @@ class Relaxation:
     def ranges(self) -> np.ndarray:
         """The bounds of each column."""
         if len(self._ranges) < len(self.columns):
-            added = self._ranges_of(list(self.columns)[len(self._ranges) :])
+            added = self.ranges_of(list(self.columns)[len(self._ranges) :])
             self._program.add_columns(added)
             self._ranges = np.vstack([self._ranges, added])
         return self._ranges
 
-    def _ranges_of(self, monomials: list[Monomial]) -> np.ndarray:
+    def ranges_of(self, monomials: list[Monomial]) -> np.ndarray:
         ranges = np.array([self.bounds.range(monomial) for monomial in monomials]).reshape(-1, 2)
         return np.where(np.abs(ranges) < LARGEST_BOUND, ranges, [-np.inf, np.inf])
 
@@ -198,7 +198,7 @@ class Relaxation:
         """Take on a variable's new bounds."""
         self.frame.refresh(x)
         monomial = (self.frame.scaled_of[x],)
-        self._set_ranges(np.array([self.columns[monomial]]), self._ranges_of([monomial]))
+        self._set_ranges(np.array([self.columns[monomial]]), self.ranges_of([monomial]))
 
     @property
     def is_boxed(self) -> bool:

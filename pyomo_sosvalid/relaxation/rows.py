@@ -31,6 +31,8 @@ BOUND = "bound"
 PERSPECTIVE = "perspective"
 DISJUNCT = "disjunct"
 PIECE = "piecewise"
+CLIQUE = "clique"
+HULL = "hull of a tree"
 ROUNDING = "integer rounding"
 
 _SAFE_SIZE = 1e200  # coefficients between its inverse and itself can be scaled without overflow

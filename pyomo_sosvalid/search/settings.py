@@ -53,5 +53,10 @@ class Settings:
     def goes_on(self) -> bool:
         return self.caller is not None and self.caller.goes_on
 
+    @property
+    def is_for_any_lp_solver(self) -> bool:
+        """Whether the rows are the user's relaxation, and not for a global solver or for `relax_and_solve`."""
+        return self.lifted and not self.exact and self.caller is None
+
     def describes_the_set(self, has_objective: bool) -> bool:
         return self.focus == "set" or not has_objective

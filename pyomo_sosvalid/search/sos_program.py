@@ -40,6 +40,7 @@ _SLACK = 1e-2  # an optional row with more, and a multiplier below the next numb
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
 _MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
+_MOST_ENTRIES_APART = 6000  # of a larger one: so many still become rows, beside the sum of all
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -149,9 +150,19 @@ class SosProgram:
         objective_row = self._relaxation.objective_row
         return multipliers if objective_row is None else [*multipliers, objective_row]
 
+    @property
+    def _style(self) -> Style:
+        search = self._search
+        if search.is_part:
+            return _WINDOW_STYLE
+        if self.defeats_simplex:
+            return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
+        # With one row for each clique, a network's LP has room for more directions.
+        is_for_a_network = self._plan.is_plain and search.settings.describes_the_set(search.scope.objective is not None)
+        return Style(most_groups=1) if is_for_a_network else Style()
+
     def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:
-        style = _WINDOW_STYLE if self._search.is_part else Style(in_one=self.defeats_simplex)
-        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, style, budget)
+        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, self._style, budget)
         # The LP has a variable's own bounds as those of its column.
         self._relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL and not row.is_bound)
         return multipliers

@@ -22,6 +22,7 @@ from ..relaxation.duality import prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..separators.separation import Separation
+from .directions import directions
 from .progress import is_nearly_closed
 from .settings import Settings
 
@@ -73,6 +74,7 @@ class Search:
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
+        self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     def within(self, case: Sublevel, budget: Budget) -> Search:

@@ -45,7 +45,6 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
     if search.is_lp_slow and not search.settings.describes_the_set(search.scope.objective is not None):
-        budget.log.note("A row for each clique would stall the simplex method, so their sum was written as one row.")
         return cuts, False
     return cuts, not (budget.expired or is_doubtful)
 

@@ -20,7 +20,7 @@ from ..presolve.frame import Frame
 from ..proving.minimum import prove_minimum
 from ..relaxation.cuts import fact_cut
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Multipliers, Role, stack, vector
+from ..relaxation.rows import Multipliers, Role, Row, stack, vector
 from ..search.state import Search
 from ..solvers.linear.highs import LinearProgram, LinearSolution
 from .solver_help import sparse_and_spread
@@ -99,8 +99,7 @@ class Projection:
         self._add([row.coefficients for row in stated], [row.equality for row in stated])
         self._stated_rows = len(stated)
         self._add(list(map(self._scaled, cuts)), [False] * len(cuts))
-        self._rows = list(relaxation.rows)
-        self._distance_program = self._build_distance_program()
+        self.project_with([])
 
     def _add(self, polys: list[FloatPoly], equalities: list[bool]) -> None:
         self._linear_part.add_relations(*stack(polys, self._columns), equalities)
@@ -109,17 +108,21 @@ class Projection:
         image = P.floats(self._frame.image(self._frame.ledger[cut.fact]))
         return P.scale(image, 1 / max(abs(c) for monomial, c in image.items() if monomial))
 
-    def _build_distance_program(self) -> LinearProgram:
-        """The lifted LP, with three more columns for each own variable: `x - above + below - anchor = 0`."""
+    def project_with(self, rows: list[Row]) -> None:
+        """From now on the cuts come from the relaxation's rows and these.
+
+        The LP is the lifted one, with three more columns for each own variable: `x - above + below - anchor = 0`.
+        """
         relaxation, count, program = self._relaxation, len(self._columns), LinearProgram()
-        matrix, constants = stack((row.coefficients for row in self._rows), relaxation.columns)
-        program.add_columns(np.vstack([relaxation.ranges, np.tile([0.0, np.inf], (3 * count, 1))]))
+        self._rows, columns = relaxation.rows + rows, dict(relaxation.columns)
+        matrix, constants = stack((row.coefficients for row in self._rows), columns)
+        program.add_columns(np.vstack([relaxation.ranges_of(list(columns)), np.tile([0.0, np.inf], (3 * count, 1))]))
         program.add_relations(matrix, constants, [row.equality for row in self._rows])
-        picked = stack(({monomial: 1.0} for monomial in self._columns), relaxation.columns)[0]
+        picked = stack(({monomial: 1.0} for monomial in self._columns), columns)[0]
         identity = sp.identity(count)
         ties = sp.hstack([picked, -identity, identity, -identity], format="csr")
         program.add_rows(ties, np.zeros(count), np.zeros(count))
-        return program
+        self._distance_program, self._width = program, len(columns)
 
     def separate(self, cost: FloatPoly, rounds: int, budget: Budget) -> float:
         """Cut off the linear part's optimum, round after round. Returns its first distance to the relaxation."""
@@ -127,7 +130,7 @@ class Projection:
         return distances[0] if distances else 0.0
 
     def _separating(self, cost: FloatPoly, budget: Budget) -> Iterator[float]:
-        width, count = len(self._relaxation.columns), len(self._columns)
+        width, count = self._width, len(self._columns)
         distance = np.concatenate([np.zeros(width), np.ones(2 * count), np.zeros(count)])
         anchors = width + 2 * count + np.arange(count)
         while True:

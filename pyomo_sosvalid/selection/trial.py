@@ -6,7 +6,7 @@ Valid rows can still be called infeasible, or give less than they prove, where t
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram, relation_sides
 from ..common.outcome import Cut, Outcome
 from ..common.problem import Problem
-from ..relaxation.rows import CONSTRAINT, ENVELOPE, stack, vector
+from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, stack, vector
 from ..solvers.linear.highs import LinearProgram, LinearSolution, interior_cost
 from ..solvers.linear.milp import solve_milp
 from ..solvers.linear.second_opinion import is_badly_scaled
 
 _MOST_WORK = 0.5  # estimated seconds for one trial
+_SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
+_MOST_SLOW_WORK = 10.0  # for the trial with those. Their iterations are cheap, so it lasts about 4 seconds
 _MILP_SECONDS = 0.3  # for presolve and the start of the root node
 _MOST_ENTRIES = 60_000  # a larger LP would not finish in that
 _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
@@ -64,6 +66,40 @@ def passes_trial(problem: Problem, outcome: Outcome, least: float, most: float, 
     else:
         is_right = solution.status == "unfinished" or (solution.status == "unbounded" and least == -math.inf)
     return is_right and (not program.integer.any() or _survives_presolve(program, most, budget))
+
+
+def without_slow_rows(
+    problem: Problem, outcome_of: Callable[[list[Cut]], Outcome], cuts: list[Cut], is_for_the_set: bool, budget: Budget
+) -> list[Cut]:
+    """Without the rows of trees and of single cliques, if HiGHS misreads the LP with them or takes too long.
+
+    For the set the objective is a seeded one, and a trial that the time limit cuts short counts as passed.
+    """
+    others = [cut for cut in cuts if cut.kind not in _SLOW_KINDS]
+    if len(others) == len(cuts):
+        return cuts
+    program = _as_written(problem, outcome_of(cuts))
+    if is_for_the_set:
+        program = program._replace(cost=_seeded_cost(program, len(problem.bounds)))
+    trying = budget.by_the_clock().share(min(_MOST_SLOW_WORK, budget.seconds) if budget.is_counted else _MOST_SLOW_WORK)
+    is_cut_short = trying.work < _MOST_SLOW_WORK
+    status = _solve_lp(program, trying).status
+    if status == "optimal" or (status == "unfinished" and is_for_the_set and (is_cut_short or trying.expired)):
+        return cuts
+    budget.log.note(
+        f"{len(cuts) - len(others)} rows of trees or single cliques were left out, since HiGHS did not solve the LP "
+        "with them in time."
+    )
+    return others
+
+
+def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
+    """On those of the first columns that are bounded, each by the width of its range."""
+    widths = program.box[:, 1] - program.box[:, 0]
+    is_weighted = (np.arange(len(widths)) < variables) & (widths > 0)
+    weights = np.random.default_rng(0).normal(size=len(widths))
+    cost = np.divide(weights, widths, out=np.zeros(len(widths)), where=is_weighted)
+    return cost / (np.abs(cost).max(initial=0.0) or 1.0)
 
 
 def cannot_be_tried(problem: Problem, outcome: Outcome, most: float) -> bool:

@@ -112,6 +112,14 @@ class Prover:
         fact = self._run(domain, self._contradiction(domain, evidence))
         return None if fact is None else Bound(math.inf, fact)
 
+    def limit(self, domain: Domain, key: int) -> int | None:
+        """The fact behind one of a node's limits."""
+        return self._run(domain, self._fact(int(domain.changes[key]), key))
+
+    def terms(self, domain: Domain, reason: Reason) -> list[Term]:
+        """The weighted rows of a reason. Those without a proof are left out."""
+        return self._run(domain, self._terms(domain, reason))
+
     def _run(self, domain: Domain, task: Proving[Result]) -> Result:
         stack: list[tuple[int, Proving[Any]]] = [(AT_THE_ROOT, task)]
         answer: Any = None
@@ -155,10 +163,16 @@ class Prover:
     def assumption(self, change: int) -> int:
         """The `assume` step of a branching decision."""
         if change not in self._assumptions:
-            key, limit, *_ = self._trail[change]
-            claim = {self._program.monomials[key // 2]: -ONE if key % 2 else ONE, **P.constant(exact(limit))}
-            self._assumptions[change] = self._ledger.record(Step("assume", claim))
+            self._assumptions[change] = self._ledger.record(Step("assume", self._decision(change)))
         return self._assumptions[change]
+
+    def replace_assumption(self, change: int, terms: Iterable[Term]) -> None:
+        """Take a branching decision from these terms, whose sum is at least as strong, and do not assume it."""
+        self._assumptions[change] = self._ledger.record(Step("sum", self._decision(change), terms=tuple(terms)))
+
+    def _decision(self, change: int) -> Poly:
+        key, limit, *_ = self._trail[change]
+        return {self._program.monomials[key // 2]: -ONE if key % 2 else ONE, **P.constant(exact(limit))}
 
     def _rounded(self, fact: int, column: int) -> int:
         """The bound of an integer, rounded in the problem's own coordinates."""

@@ -39,6 +39,21 @@ class Cell:
     def of(cls, node: Node) -> Cell:
         return cls(_lasting_part(node), node.decision)
 
+    @property
+    def parts(self) -> list[Cell]:
+        """Those of its first split, if any."""
+        return next(iter(self.splits.values()), [])
+
+    @property
+    def is_empty(self) -> bool:
+        return self.emptiness is not None or (bool(self.parts) and all(part.is_empty for part in self.parts))
+
+    def leaves(self) -> list[Cell]:
+        """Below its first split, and without the empty ones."""
+        if self.is_empty:
+            return []
+        return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
+
     def node(self, depth: int) -> Node:
         if self.emptiness is not None:
             return Node(None, math.inf, depth, self.decision, proof=self.emptiness, has_tried_proof=True)

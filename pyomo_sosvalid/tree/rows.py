@@ -42,6 +42,9 @@ class NodeRows:
             family.constants, family.parameters = self.constants[first:last], self.parameters[first:last]
         self._row_of_entry = np.repeat(np.arange(len(self.constants)), np.diff(indptr))
         self._operand_keys = [np.unique(2 * family.operands.reshape(-1, 1) + [0, 1]) for family in self.families]
+        self.is_cited = np.zeros(2 * width, dtype=bool)  # for each key, whether a family's rows rest on it
+        for keys in self._operand_keys:
+            self.is_cited[keys] = True
         self._made_from: list[tuple[bytes, np.ndarray] | None] = [None] * len(self.families)
         self.incidences = [_incidence(program, family.operands) for family in self.families]
         self.is_nonlinear = np.zeros(len(program.variables), dtype=bool)
@@ -84,6 +87,10 @@ class NodeRows:
         """The coefficients of the weighted sum of the rows."""
         return np.bincount(self.matrix.indices, self.matrix.data * weights[self._row_of_entry], self.matrix.shape[1])
 
+    def sum_by_row(self, terms: np.ndarray) -> np.ndarray:
+        """Of one number for each entry of the matrix."""
+        return np.bincount(self._row_of_entry, terms, len(self.constants))
+
     def cleaned(self, duals: np.ndarray) -> np.ndarray:
         """Without noise, and without the weights that have the wrong sign."""
         least = _NOISE * np.abs(duals).max(initial=0.0)
@@ -92,6 +99,9 @@ class NodeRows:
     def reason(self, weights: np.ndarray, time: int) -> Reason:
         rows = np.flatnonzero(weights)
         return Reason(time, self.table(rows, weights[rows]).tobytes())
+
+    def reason_of(self, row: int, time: int) -> Reason:
+        return Reason(time, self.table(np.array([row]), np.ones(1)).tobytes())
 
     def table(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The lines of a `Reason`."""

@@ -21,6 +21,10 @@ class Reason(NamedTuple):
     table: bytes  # far smaller than an array, and quicker to pickle
 
     @property
+    def rows(self) -> np.ndarray:
+        return np.frombuffer(self.table)[:: 2 + PARAMETERS].astype(int)
+
+    @property
     def lines(self) -> list[list[float]]:
         """For each row its number, its weight and its parameters."""
         return np.frombuffer(self.table).reshape(-1, 2 + PARAMETERS).tolist()

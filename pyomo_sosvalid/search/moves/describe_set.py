@@ -10,6 +10,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
+from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
 from ...solvers.linear.highs import LinearSolution
@@ -19,7 +20,7 @@ from ..gomory import gomory_cuts
 from ..progress import Progress
 from ..sos_program import SosProgram
 from ..state import Search
-from .base import Gain
+from .base import Gain, Move
 from .separate import LinearMove, first_cuts
 from .solve_sos import ChordalProgram
 
@@ -57,6 +58,19 @@ class BoundBySquares(_WithProgram):
             first_cuts(search, budget, 0)
             self.record("bounds from sums of squares", budget, degree=plan.degree)
         return Gain(shrinkage)
+
+
+class AddTangents(Move):
+    """All the tangents of each square, where the envelopes had only a few. No direction may get to ask for them."""
+
+    def applies(self) -> bool:
+        return self.search.relaxation.has_envelopes
+
+    def run(self, budget: Budget) -> Gain:
+        relaxation = self.search.relaxation
+        squares = (monomial for monomial in relaxation.monomials if len(monomial) == 2 and monomial[0] == monomial[1])
+        relaxation.add_made(Envelopes(relaxation.frame).rows(squares, Role.TERMWISE), budget)
+        return Gain()
 
 
 class DescribeCliques(LinearMove):
@@ -123,13 +137,13 @@ class DescribeSet(_WithProgram):
         search, relaxation = self.search, self.search.relaxation
         self._programs = [_Program(plan) for plan in self.plans_within(budget.work / _FEWEST_SOLVES)]
         progress, looked = Progress(_WORTHWHILE, _PATIENCE), 0
-        for looked, direction in enumerate(directions(search.scope, seed=0), 1):
+        for looked, direction in enumerate(search.directions, 1):
             program = self._next_program()
             gain = self._look(direction, program, budget)
             if gain > _WORTHWHILE or program is not None or not self._programs:
                 progress.note(gain)
             if looked % _DIRECTIONS_BETWEEN_CLEANINGS == 0:
-                relaxation.remove(lambda row: row not in self._needed)
+                relaxation.remove(lambda row: row not in self._needed and not row.equality)  # no separator has those
             if budget.spent or progress.has_stalled() or _is_full(relaxation):
                 break
         relaxation.remove(lambda row: row not in self._needed)

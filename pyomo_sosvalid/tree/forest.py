@@ -1,0 +1,111 @@
+"""Small trees on one root, whose leaves are to be written as rows.
+
+Each tree is one partition for all objectives. An objective finds the leaf that is worst for it, and splits that.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algebra.polynomial import Poly
+from ..common.budget import Budget
+from .leaf_hull import LeafHull
+from .node import Node
+from .program import RootProgram
+from .reused import Cell, ReusedTree
+from .trail import Reason
+
+_SPLITS_PER_LEAF = 0.25  # that one objective may add to a tree
+_PATIENCE = 6  # objectives in a row that find nothing to split
+_DEEPEST = 30
+
+
+class _NoIncumbents:
+    level = math.inf
+
+    def wants(self, is_whole: bool) -> bool:
+        return False
+
+    def take(self, point: dict[int, float]) -> None:
+        """No leaf is closed by its bound, so no point is of use."""
+
+
+class Forest(ReusedTree):
+    def __init__(self, program: RootProgram) -> None:
+        super().__init__(program, _NoIncumbents())
+        self._has_mattered = np.zeros(len(self._rows.constants), dtype=bool)  # each row, by a multiplier in some LP
+
+    @property
+    def splits(self) -> int:
+        """Of all the trees so far."""
+        return self._cells // 2
+
+    def hull(self) -> LeafHull:
+        """Of the latest tree."""
+        return LeafHull(self._rows, self._trail, self._top, self._has_mattered)
+
+    def plant(self, objectives: Iterator[Poly], leaves: int, budget: Budget) -> None:
+        """A new tree with at most so many leaves that are not empty."""
+        self._top, misses = Cell(self._top.state, self._top.decision), 0
+        while 0 < (count := len(self._top.leaves())) < leaves and misses < _PATIENCE and not budget.spent:
+            before = self.splits
+            self.deepen(next(objectives), min(math.ceil(_SPLITS_PER_LEAF * count), leaves - count), budget)
+            misses = misses + 1 if self.splits == before else 0
+
+    def deepen(self, objective: Poly, splits: int, budget: Budget) -> float:
+        """Split the latest tree's worst leaf so many times. Returns the objective's bound then, in floats."""
+        self.set_objective(objective)
+        numbers = itertools.count()
+        with np.errstate(all="ignore"):  # infinite bounds are computed with
+            root = self._visit(self._top, 0, budget)
+            heap = [(root.bound, next(numbers), root)]
+            while heap:
+                bound, _, node = heapq.heappop(heap)
+                if parts := self._cell_of[node].parts:
+                    children = [self._visit(part, node.depth + 1, budget) for part in parts]
+                elif splits and not budget.spent and (children := self._split(node, budget)):
+                    splits -= 1
+                else:
+                    return bound
+                for child in children:
+                    if child.bound < math.inf:
+                        heapq.heappush(heap, (max(child.bound, bound), next(numbers), child))
+        return math.inf
+
+    def tighten_leaves(self, objective: Poly, budget: Budget) -> None:
+        """The latest tree's, by OBBT, which makes their envelopes tighter. The objective orders the variables."""
+        self.set_objective(objective)
+        leaves = self._top.leaves()
+        with np.errstate(all="ignore"):
+            for done, leaf in enumerate(leaves):
+                share = budget.portion(1 / (len(leaves) - done))
+                if not share.spent and self._can_split(node := self._visit(leaf, 1, share)):
+                    assert node.state is not None
+                    self._bounder.tightener.by_obbt(node.state, share)
+                    self._visit(leaf, 1, share)
+
+    def _split(self, node: Node, budget: Budget) -> list[Node]:
+        children = self._best_children(node, budget)[1] if self._can_split(node) and node.depth < _DEEPEST else []
+        for child in children:
+            self._learn_from(child, budget)
+        return children
+
+    def _visit(self, cell: Cell, depth: int, budget: Budget) -> Node:
+        node = super()._visit(cell, depth, budget)
+        self._learn_from(node, budget)
+        return node
+
+    def _learn_from(self, node: Node, budget: Budget) -> None:
+        """Which rows matter, or that the node's cell is empty."""
+        if node.state is None:
+            return
+        if isinstance(node.state.evidence, Reason):
+            self._has_mattered[node.state.evidence.rows] = True
+        elif node.bound == math.inf and self._leaves.prove(node, math.inf, budget) == math.inf:
+            cell = self._cell_of[node]
+            cell.emptiness, cell.state = node.proof, node.state
