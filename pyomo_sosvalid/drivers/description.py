@@ -15,6 +15,7 @@ from ..presolve.scope import Scope
 from ..relaxation.rows import CONSTRAINT, Row
 from ..search.directions import directions
 from ..search.hulls import Hulls, has_room_for_a_tree, hulls_for_the_set
+from ..search.moves.describe_set import DescribeCliques
 from ..search.progress import Progress
 from ..search.settings import Settings
 from ..search.state import Search
@@ -75,17 +76,21 @@ def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
 def _rows_of_the_set(search: Search, budget: Budget) -> list[Row]:
     """Run the schedule. Returns the rows of trees, which would slow any LP that is solved after them."""
     run_schedule(ENVELOPES, search, budget)
-    wants_trees = search.settings.is_for_any_lp_solver and _can_have_trees(search)
-    first = budget.portion(SET_SHARE_BEFORE_TREES) if wants_trees else budget
-    run_schedule(WHOLE_SET, search, first)
-    hulls = hulls_for_the_set(search.relaxation, budget) if wants_trees and not search.is_lp_slow else []
-    if wants_trees and not hulls and first.spent:
+    work_for_trees = (1 - SET_SHARE_BEFORE_TREES) * budget.work
+    if not search.settings.is_for_any_lp_solver or not _can_have_trees(search, work_for_trees):
+        run_schedule(WHOLE_SET, search, budget)
+        return []
+    run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE_BEFORE_TREES))
+    hulls = hulls_for_the_set(search.relaxation, budget) if _can_have_trees(search, budget.work) else []
+    if not hulls:
         run_schedule(MORE_DIRECTIONS, search, budget)
     return hulls
 
 
-def _can_have_trees(search: Search) -> bool:
-    return search.relaxation.has_envelopes and not search.is_lp_slow and has_room_for_a_tree(search.relaxation)
+def _can_have_trees(search: Search, work: float) -> bool:
+    """On a network, the chordal program takes the place of every LP."""
+    has_an_lp = search.relaxation.has_envelopes and not search.is_lp_slow and not DescribeCliques(search).applies()
+    return has_an_lp and has_room_for_a_tree(search.relaxation, work)
 
 
 def _without_objective(scope: Scope) -> Scope:
@@ -124,7 +129,7 @@ def _cut_in_directions(search: Search, projection: Projection, budget: Budget) -
             progress.note(projection.separate(cost, _ROUNDS_PER_DIRECTION, budget))
 
     cut_until_stalled(_PATIENCE, None)
-    if budget.spent or not _can_have_trees(search):
+    if budget.spent or not _can_have_trees(search, budget.work):
         return
     hulls = Hulls(relaxation, budget)
     while not hulls.has_stalled and not budget.spent:

@@ -50,7 +50,7 @@ _PROJECTION_CLOCK_SHARE = 0.9
 _OBJECTIVE_ROW_GAIN = 1e-6
 _OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
 _WORTH_A_HULL = 1e-3  # relative, by which the LP falls short of the proven bound
-_LEAST_WORK_FOR_A_HULL = 0.2  # on top of as much again as the search has had
+_LEAST_WORK_FOR_A_HULL = 0.3  # on top of as much again as the search has had
 
 
 def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> Outcome:

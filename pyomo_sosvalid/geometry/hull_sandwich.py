@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..common.budget import Budget
-from .hull import FIRST_WORK, MOST_DOUBT, Hull
+from .hull import FIRST_WORK, Hull
 from .outer_polytope import Approximation, OuterPolytope, without_noise
 from .polytopes import project
 from .support import Support
@@ -27,11 +27,16 @@ _ROUNDING = 1e-6  # of a corner's distance
 class HullSandwich:
     def __init__(self, hull: Hull, tolerance: float, max_cuts: int, budget: Budget) -> None:
         self._hull, self._points, self._budget = hull, hull.points, budget
-        self._tolerance, self._max_cuts = (1 - MOST_DOUBT) * tolerance, max_cuts
+        self._asked, self._max_cuts = tolerance, max_cuts
         self._outer = OuterPolytope(len(hull.points.variables))
         self._work = FIRST_WORK
         self._has_progressed = self._wants_more_work = False  # in this round
         self._nearest: dict[bytes, np.ndarray] = {}  # for each corner, the inner hull's point at the last look
+
+    @property
+    def _tolerance(self) -> float:
+        """For the distance to the points, which may themselves lie a little outside the set."""
+        return (1 - _ROUNDING) * self._asked - self._points.doubt
 
     def run(self) -> Approximation:
         self._enclose_in_a_box()
@@ -112,12 +117,12 @@ class HullSandwich:
 
     def _finish(self) -> Approximation:
         outer, points = self._outer, self._points.array
-        outer.drop_redundant(points)
+        corners = outer.corners(points) if len(points) and outer.has_all_corners else None
+        outer.drop_redundant(points, corners)
         if not len(points):
             return Approximation(outer.supports, math.inf, None, outer.window)
-        if not outer.has_all_corners:
+        if corners is None:
             distance = outer.reach_of_its_box(points) + self._points.doubt
             return Approximation(outer.supports, distance, None, outer.window)
-        corners = outer.corners(points)
         distance = max(float(np.linalg.norm(self._away(corner))) for corner in corners) + self._points.doubt
         return Approximation(outer.supports, distance, corners, outer.window)

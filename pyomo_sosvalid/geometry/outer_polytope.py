@@ -14,6 +14,7 @@ from .support import Support
 _WINDOW = 4.0  # how far an unbounded set is followed, in multiples of its known extent
 _NOISE = 1e-9  # relative to the length of a normal
 _DIRECTIONS = 8  # in which corners are sought when there are too many variables to list them all
+_ON_A_FACET = 1e-11  # relative to the polytope's size
 _TINY = np.finfo(float).tiny
 
 
@@ -77,12 +78,17 @@ class OuterPolytope:
             self.drop_redundant(points)
         return len(self.supports) < max_cuts
 
-    def drop_redundant(self, points: np.ndarray) -> None:
-        if count := len(self.supports):
-            normals, sides = (part[:count] for part in self.inequalities())
-            room = sides - normals @ (points[0] if len(points) else np.zeros(self._dimension))
-            kept = Polyhedron(normals, room / max(np.abs(room).max(), _TINY)).irredundant()
-            self.supports = [self.supports[i] for i in kept]
+    def drop_redundant(self, points: np.ndarray, corners: np.ndarray | None = None) -> None:
+        """A support with as many of the `corners` on it as a facet needs is kept without an LP."""
+        if not (count := len(self.supports)):
+            return
+        normals, sides = (part[:count] for part in self.inequalities())
+        room = sides - normals @ (points[0] if len(points) else np.zeros(self._dimension))
+        size, is_a_facet = max(np.abs(room).max(), _TINY), np.zeros(count, dtype=bool)
+        if corners is not None:
+            is_a_facet = (sides - corners @ normals.T < _ON_A_FACET * size).sum(axis=0) >= self._dimension
+        kept = Polyhedron(normals, room / size).irredundant(is_a_facet)
+        self.supports = [self.supports[i] for i in kept]
 
     def reach_of_its_box(self, points: np.ndarray) -> float:
         """From the points' mean. Without all the corners, only this bounds the distance to their hull for sure."""

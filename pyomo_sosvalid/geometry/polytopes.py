@@ -44,9 +44,13 @@ class Polyhedron:
     def _set_side(self, i: int, side: float) -> None:
         self._program.set_ranges(np.array([self._dimension + i]), np.array([[-np.inf, side]]))
 
-    def irredundant(self) -> list[int]:
+    def irredundant(self, is_needed: np.ndarray) -> list[int]:
+        """Those that are marked as needed are not tested."""
         kept = []
         for i, (normal, side) in enumerate(zip(self._normals, self._sides)):
+            if is_needed[i]:
+                kept.append(i)
+                continue
             self._set_side(i, side + 1)
             point = self.farthest(normal)
             needed = point is None or normal @ point > side + _REDUNDANT

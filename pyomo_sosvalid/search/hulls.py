@@ -22,6 +22,7 @@ from .state import Search
 _MOST_ENTRIES = 24_000
 _LEAVES = 12  # of one tree. Several small trees describe a set better than one large one
 _FEWEST_LEAVES = 3
+_LEAVES_TO_BEGIN = 6  # where fewer fit in all, the model is too large for them to remove much
 _FOR_ROWS = 0.6  # the share of the work that making, proving and writing the rows may take
 _FOR_OBBT = 0.6  # of what is left of a tree's work, once it has grown
 _TESTS = 6  # directions in which each tree is tried, in opposite pairs
@@ -39,9 +40,13 @@ def _forest_on(relaxation: Relaxation) -> Forest:
     return Forest(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])))
 
 
-def has_room_for_a_tree(relaxation: Relaxation, entries: float = _MOST_ENTRIES) -> bool:
+def _affordable_entries(work: float, most: float) -> float:
+    return min(most, _FOR_ROWS * work / Cost.PER_FINISHED_ENTRY)
+
+
+def has_room_for_a_tree(relaxation: Relaxation, work: float, most_entries: float = _MOST_ENTRIES) -> bool:
     """A leaf has about as many entries as the termwise relaxation."""
-    return _FEWEST_LEAVES * relaxation.termwise_entries <= entries
+    return _LEAVES_TO_BEGIN * relaxation.termwise_entries <= _affordable_entries(work, most_entries)
 
 
 class Hulls:
@@ -77,9 +82,7 @@ class Hulls:
 
 def hulls_for_the_set(relaxation: Relaxation, budget: Budget) -> list[Row]:
     """Of as many trees as an LP solver and the budget can take."""
-    entries_left = min(_MOST_ENTRIES, _FOR_ROWS * budget.work / Cost.PER_FINISHED_ENTRY)
-    if not has_room_for_a_tree(relaxation, entries_left):
-        return []
+    entries_left = _affordable_entries(budget.work, _MOST_ENTRIES)
     hulls, rows, trees = Hulls(relaxation, budget), list[Row](), 0
     while not hulls.has_stalled and not budget.spent:
         leaves = min(_LEAVES, int(entries_left / hulls.entries_per_leaf))
@@ -98,9 +101,9 @@ def hulls_for_the_set(relaxation: Relaxation, budget: Budget) -> list[Row]:
 def add_hull_for_the_objective(search: Search, budget: Budget) -> None:
     """Where a small tree without a cutoff gets most of the proven bound, have the LP get it from that tree's leaves."""
     relaxation, before = search.relaxation, search.best.value
-    most_entries = min(_MOST_ENTRIES_FOR_A_BOUND, _FOR_ROWS * budget.work / Cost.PER_FINISHED_ENTRY)
-    if not has_room_for_a_tree(relaxation, most_entries):
+    if not has_room_for_a_tree(relaxation, budget.work, _MOST_ENTRIES_FOR_A_BOUND):
         return
+    most_entries = _affordable_entries(budget.work, _MOST_ENTRIES_FOR_A_BOUND)
     forest, share = _forest_on(relaxation), 0.0
     growing = budget.portion(1 - _FOR_ROWS)
     for bound in _rising_bounds(forest, search.objective, most_entries, growing):
