@@ -22,7 +22,7 @@ from .geometry.gauges import named_gauge
 from .geometry.inner_hull import fill
 from .geometry.inner_points import InnerPoints, local_solver_for
 from .geometry.outer_polytope import Approximation
-from .geometry.polytopes import distance_to_hull
+from .geometry.polytopes import distance_to_hull, error_of
 from .inequality import Inequality
 from .report import report_of
 
@@ -85,7 +85,8 @@ class OuterApproximation:
             return self.distance
         if self.vertices is None or not len(self.inner_points):
             return math.inf
-        return max(distance_to_hull(vertex, self.inner_points) for vertex in self.vertices) + self._points.doubt
+        distance = max(distance_to_hull(vertex, self.inner_points) for vertex in self.vertices)
+        return distance + self._points.doubt + error_of(self.vertices, are_merged=True)
 
     def __repr__(self) -> str:
         within = "" if self.window is None else " within its window"

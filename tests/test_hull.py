@@ -42,6 +42,13 @@ def test_at_the_limit_it_gives_the_distance_that_it_reached(family, work):
     assert polytope.vertices is None or distance_from_below(polytope, known) <= polytope.hull_distance
 
 
+@pytest.mark.parametrize("hull_tolerance", [None, 0.01])
+def test_the_distance_allows_for_rounding_where_the_polytope_is_the_hull(hull_tolerance):
+    known = lattice(2, seed=42)
+    polytope = sv.FeasibleSet(known.model, **ENOUGH).outer_approximation(hull_tolerance=hull_tolerance)
+    assert_holds_the_set(polytope, known)
+
+
 def test_max_cuts_holds():
     known = product_of_balls(2, seed=13)
     polytope = sv.FeasibleSet(known.model, **ENOUGH).outer_approximation(hull_tolerance=1e-4, max_cuts=9)

@@ -13,7 +13,7 @@ import numpy as np
 from ..common.budget import Budget
 from .hull import FIRST_WORK, Hull
 from .outer_polytope import Approximation, OuterPolytope, without_noise
-from .polytopes import project
+from .polytopes import error_of, merged, project
 from .support import Support
 
 # A support may pass the furthest point by the larger of these.
@@ -22,6 +22,7 @@ _SLACK_OF_A_FAR_CORNER = 0.05  # of that corner's distance
 _WORTH_A_CUT = 0.8  # of the tolerance; a corner that a new point comes nearer to than this waits for the next round
 _LEAST_PROGRESS = 0.01  # of a corner's distance
 _ROUNDING = 1e-6  # of a corner's distance
+_FOR_ROUNDING = 1e-3  # of the tolerance, for the corners' own error
 
 
 class HullSandwich:
@@ -36,7 +37,7 @@ class HullSandwich:
     @property
     def _tolerance(self) -> float:
         """For the distance to the points, which may themselves lie a little outside the set."""
-        return (1 - _ROUNDING) * self._asked - self._points.doubt
+        return (1 - _FOR_ROUNDING) * self._asked - self._points.doubt
 
     def run(self) -> Approximation:
         self._enclose_in_a_box()
@@ -118,11 +119,12 @@ class HullSandwich:
     def _finish(self) -> Approximation:
         outer, points = self._outer, self._points.array
         corners = outer.corners(points) if len(points) and outer.has_all_corners else None
-        outer.drop_redundant(points, corners)
+        outer.drop_redundant(points, None if corners is None else merged(corners))
         if not len(points):
             return Approximation(outer.supports, math.inf, None, outer.window)
         if corners is None:
             distance = outer.reach_of_its_box(points) + self._points.doubt
             return Approximation(outer.supports, distance, None, outer.window)
-        distance = max(float(np.linalg.norm(self._away(corner))) for corner in corners) + self._points.doubt
-        return Approximation(outer.supports, distance, corners, outer.window)
+        distance = max(float(np.linalg.norm(self._away(corner))) for corner in corners)
+        distance += self._points.doubt + error_of(corners, are_merged=False)
+        return Approximation(outer.supports, distance, merged(corners), outer.window)

@@ -13,7 +13,8 @@ from ..solvers.linear.highs import LinearProgram
 # Relative to the polytope's size.
 _REDUNDANT = 1e-9  # an inequality that cuts off no more than this
 _THICKNESS = 1e-7  # that a flat polytope is given
-_SAME_VERTEX = 1e-6
+_SAME_VERTEX = 1e-6  # vertices that are nearer are merged
+_ROUNDING = 1e-11  # of a vertex, relative to its coordinates
 _TINY = np.finfo(float).tiny
 _MOST_WOLFE_STEPS = 200  # wherever it stops, its point is in the hull, so the distance is an upper bound
 _WOLFE_TOLERANCE = 1e-12  # on the distance, relative to the size of the hull
@@ -63,7 +64,7 @@ class Polyhedron:
 def vertices(normals: np.ndarray, sides: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The vertices of a polytope with unit normals, in order around it in the plane. `inside` is one of its points.
 
-    Qhull needs an interior, so a flat polytope is thickened by a hair.
+    Qhull needs an interior, so a flat polytope is thickened by a hair. A vertex may come more than once.
     """
     from scipy.spatial import HalfspaceIntersection, QhullError
 
@@ -76,10 +77,21 @@ def vertices(normals: np.ndarray, sides: np.ndarray, inside: np.ndarray) -> np.n
         found = HalfspaceIntersection(halfspaces, np.zeros(len(inside))).intersections
     except QhullError:
         found = HalfspaceIntersection(halfspaces, np.zeros(len(inside)), qhull_options="QJ").intersections
-    found = found[np.sort(np.unique(np.round(found / _SAME_VERTEX).astype(np.int64), axis=0, return_index=True)[1])]
     if len(inside) == 2:
         found = found[np.argsort(np.arctan2(found[:, 1], found[:, 0]), kind="stable")]
     return inside + size * found
+
+
+def merged(corners: np.ndarray) -> np.ndarray:
+    """One of each group of nearly equal vertices, in their order."""
+    cells = np.round((corners - corners[0]) / (_SAME_VERTEX * max(np.ptp(corners, axis=0).max(), _TINY)))
+    return corners[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+
+
+def error_of(corners: np.ndarray, are_merged: bool) -> float:
+    """How far a true vertex may lie from the nearest of these."""
+    merging = _SAME_VERTEX * np.ptp(corners, axis=0).max() if are_merged else 0.0
+    return math.sqrt(corners.shape[1]) * float(merging + _ROUNDING * np.abs(corners).max())
 
 
 def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:

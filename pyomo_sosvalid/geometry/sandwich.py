@@ -16,7 +16,7 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..common.budget import Budget
 from .outer_polytope import Approximation, OuterPolytope, without_noise
-from .polytopes import distance_to_hull, project
+from .polytopes import distance_to_hull, merged, project
 from .programs import Programs
 from .region import Region
 from .support import Support, support, target_of
@@ -63,7 +63,7 @@ class Sandwich:
 
     def _far_corners(self, most: int, tolerance: float, spent: set[bytes]) -> list[tuple[np.ndarray, float]]:
         """The corners that are farthest from the hull, and beyond the tolerance, with their distances."""
-        corners, found = self._outer.corners(self._points), list[tuple[np.ndarray, float]]()
+        corners, found = merged(self._outer.corners(self._points)), list[tuple[np.ndarray, float]]()
         while len(found) < most and (worst := self._worst(corners, spent))[1] > tolerance:
             found.append(worst)
             spent = spent.union(self._keys(worst[0][None]))
@@ -76,7 +76,7 @@ class Sandwich:
             return Approximation(outer.supports, math.inf, None, outer.window)
         if not outer.has_all_corners:
             return Approximation(outer.supports, outer.reach_of_its_box(self._points), None, outer.window)
-        corners = outer.corners(self._points)
+        corners = merged(outer.corners(self._points))
         return Approximation(outer.supports, self._worst(corners, set())[1], corners, outer.window)
 
     def _keep(self, found: Support | None) -> bool:
