@@ -77,8 +77,9 @@ class Relaxation:
         for monomial in filter(None, self.cost):  # a window's part of the objective need not be linear
             self.columns.setdefault(monomial, len(self.columns))
         self.monomials = list(self.columns)[len(frame.scaled_of) :]
-        squares = sum(len(m) == 2 and m[0] == m[1] for m in self.monomials)
-        self.envelopes = Envelopes(frame, TANGENTS if squares <= _MANY_SQUARES else _FEW_TANGENTS)
+        self.squares = [m for m in self.monomials if len(m) == 2 and m[0] == m[1]]
+        self.has_few_tangents = len(self.squares) > _MANY_SQUARES
+        self.envelopes = Envelopes(frame, _FEW_TANGENTS if self.has_few_tangents else TANGENTS)
         self.switched = Switched(frame)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries

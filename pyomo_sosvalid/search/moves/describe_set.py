@@ -64,12 +64,11 @@ class AddTangents(Move):
     """All the tangents of each square, where the envelopes had only a few. No direction may get to ask for them."""
 
     def applies(self) -> bool:
-        return self.search.relaxation.has_envelopes
+        return self.search.relaxation.has_envelopes and self.search.relaxation.has_few_tangents
 
     def run(self, budget: Budget) -> Gain:
         relaxation = self.search.relaxation
-        squares = (monomial for monomial in relaxation.monomials if len(monomial) == 2 and monomial[0] == monomial[1])
-        relaxation.add_made(Envelopes(relaxation.frame).rows(squares, Role.TERMWISE), budget)
+        relaxation.add_made(Envelopes(relaxation.frame).rows(relaxation.squares, Role.TERMWISE), budget)
         return Gain()
 
 
