@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..common.costs import Finishing as Cost
-from ..relaxation.cuts import work_to_prove, work_to_write
+from ..relaxation.cuts import work_to_finish
 from ..search.moves.base import Move
 from ..search.moves.branch_and_bound import BranchAndBound
 from ..search.moves.climb_hierarchy import ClimbHierarchy
@@ -153,7 +153,7 @@ def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0,
 def set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
     rows = rows_to_write(search) if search.relaxation.has_envelopes else []
-    work = sum(work_to_prove(row) + work_to_write(row) for row in rows)
+    work = work_to_finish(rows)
     work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
     if not search.is_best_proven:
         work += Cost.TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)

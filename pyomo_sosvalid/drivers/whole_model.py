@@ -157,8 +157,7 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     def with_objective_row(rows: list[Cut]) -> Outcome:
         return _outcome(problem, search, rows + objective_row, is_lifted=True)
 
-    is_for_the_set = search.settings.describes_the_set(search.scope.objective is not None)
-    cuts = without_slow_rows(problem, with_objective_row, proven, is_for_the_set, budget)
+    cuts = without_slow_rows(problem, with_objective_row, proven, search.describes_the_set, budget)
     has_objective_row = not is_complete or len(cuts) < len(proven) or _falls_short(search)
     first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts, is_lifted=True)
     least = -math.inf if search.proven is None else search.proven.value

@@ -83,7 +83,7 @@ class Hull:
 
     def _solve(self, direction: np.ndarray, slack: float, degree: int, budget: Budget) -> Support | None:
         """If the SOS program's maximiser lies beyond the points, a local search starts there."""
-        found = support(self._region, self._normal(direction), degree, True, budget)
+        found = support(self._region, self.points.normal(direction), degree, True, budget)
         if found is not None and found.point is not None and found.rhs > self.points.support(direction) + slack:
             self.points.seek(direction, found.point, budget)
         return found
@@ -95,8 +95,6 @@ class Hull:
             return Answer(None, wants_more_work=False)
         bound = tree.bound(self.points, direction, slack, work, budget)
         self._by_tree.note(budget.run.work_done - before, tree.is_finished)
-        found = None if bound is None else Support(self._normal(direction), 0.0 - bound.value, bound.fact, self._degree)
+        normal = self.points.normal(direction)
+        found = None if bound is None else Support(normal, 0.0 - bound.value, bound.fact, self._degree)
         return Answer(found, wants_more_work=not tree.is_finished)
-
-    def _normal(self, direction: np.ndarray) -> dict[int, float]:
-        return dict(zip(self.points.variables, direction.tolist()))

@@ -118,13 +118,13 @@ class HullSandwich:
 
     def _finish(self) -> Approximation:
         outer, points = self._outer, self._points.array
-        corners = outer.corners(points) if len(points) and outer.has_all_corners else None
-        outer.drop_redundant(points, None if corners is None else merged(corners))
-        if not len(points):
-            return Approximation(outer.supports, math.inf, None, outer.window)
-        if corners is None:
-            distance = outer.reach_of_its_box(points) + self._points.doubt
+        if not len(points) or not outer.has_all_corners:
+            outer.drop_redundant(points)
+            distance = outer.reach_of_its_box(points) + self._points.doubt if len(points) else math.inf
             return Approximation(outer.supports, distance, None, outer.window)
+        corners = outer.corners(points)
+        vertices = merged(corners)
+        outer.drop_redundant(points, vertices)
         distance = max(float(np.linalg.norm(self._away(corner))) for corner in corners)
         distance += self._points.doubt + error_of(corners, are_merged=False)
-        return Approximation(outer.supports, distance, merged(corners), outer.window)
+        return Approximation(outer.supports, distance, vertices, outer.window)

@@ -37,6 +37,9 @@ class InnerPoints:
         self._solver, self._most_doubt = solver, most_doubt
         self._coordinates: list[dict[int, float]] = []
 
+    def normal(self, direction: np.ndarray) -> dict[int, float]:
+        return dict(zip(self.variables, direction.tolist()))
+
     def support(self, direction: np.ndarray) -> float:
         return float((self.array @ direction).max(initial=-math.inf))
 
@@ -46,8 +49,7 @@ class InnerPoints:
 
     def seek(self, direction: np.ndarray, start: Mapping[int, float], budget: Budget) -> None:
         """Keep the end of a local search in this direction."""
-        normal = dict(zip(self.variables, direction.tolist()))
-        if (found := farthest(self._solver, normal, start, budget, self._ranges)) is not None:
+        if (found := farthest(self._solver, self.normal(direction), start, budget, self._ranges)) is not None:
             self._keep(found)
 
     def check(self, point: Mapping[int, float], budget: Budget) -> bool:

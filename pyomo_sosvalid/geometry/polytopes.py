@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..solvers.linear.highs import LinearProgram
+from .gauges import named_gauge
 
 # Relative to the polytope's size.
 _REDUNDANT = 1e-9  # an inequality that cuts off no more than this
@@ -37,7 +38,7 @@ class Polyhedron:
 
     def reach(self, centre: np.ndarray) -> float:
         """An upper bound on the distance of its points from this one: that of the furthest corner of its box."""
-        axes = np.vstack([np.eye(self._dimension), -np.eye(self._dimension)])
+        axes = named_gauge("l1", self._dimension)
         ends = map(self.farthest, axes)
         reach = np.array([math.inf if end is None else axis @ (end - centre) for axis, end in zip(axes, ends)])
         return float(np.linalg.norm(reach.reshape(2, -1).max(axis=0)))

@@ -58,7 +58,7 @@ class SupportTree:
         self._work_of_others = budget.run.work_done - self._work
         self._set_level()
         tree, until = self._tree, budget.run.work_done + work
-        tree.set_objective(target_of(dict(zip(points.variables, direction.tolist()))))
+        tree.set_objective(target_of(points.normal(direction)))
         tree.grow(min(work, _TURN), budget)
         while not tree.is_finished and budget.run.work_done < until and not tree.must_prove(budget):
             tree.grow(min(until - budget.run.work_done, _TURN), budget)

@@ -91,7 +91,8 @@ class LocalSearch:
         rows = np.flatnonzero(is_linear[1 : program.stated_rows])
         slack = (self._tolerances[rows] * _LP_SLACK)[:, None] * [-1, 1]
         matrix, sides = whole.matrix[rows], whole.sides[rows] + slack
-        if (np.clip(matrix @ x, *sides.T) == matrix @ x).all():
+        activities = matrix @ x
+        if ((sides[:, 0] <= activities) & (activities <= sides[:, 1])).all():
             return True
         nothing = np.zeros(len(x))
         lp = MixedIntegerProgram(nothing, 0.0, matrix, sides, box, nothing > 0)

@@ -12,7 +12,7 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.interval import Box
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.rational import ONE, ZERO, exact, nearest, power_of_two, round_down, round_up
+from ..algebra.rational import ZERO, exact, nearest, power_of_two, round_down, round_up
 from ..checker.steps import Step, Term
 from .bounds import Bounds
 from .ledger import Ledger
@@ -143,8 +143,3 @@ def round_over(poly: Poly, box: Box, keep: Container[Monomial] | None = None) ->
     if not claim or abs(side) >= LARGEST_SIDE:
         return None
     return claim | P.constant(exact(side)), P.support(change)
-
-
-def single(fact: int, weight: fmpq = ONE) -> tuple[Term]:
-    """The terms of a sum that only restates one fact."""
-    return (Term(weight, (fact,)),)

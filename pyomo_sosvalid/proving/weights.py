@@ -19,7 +19,7 @@ from .ledger import Ledger
 
 
 class Side(NamedTuple):
-    """One side of a split, with a binary expression `b` that is 1 there. The fields are facts."""
+    """One side of a split, with a binary expression `b` that is 1 there. All fields but the last are facts."""
 
     nonnegative: int  # `b >= 0`
     at_most_one: int  # `1 - b >= 0`

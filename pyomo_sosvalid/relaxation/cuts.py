@@ -34,6 +34,10 @@ def work_to_write(row: Row | Cut) -> float:
     return Cost.TO_WRITE_A_ROW + Cost.TO_WRITE_AN_ENTRY * len(row.coefficients)
 
 
+def work_to_finish(rows: Iterable[Row]) -> float:
+    return sum(work_to_prove(row) + work_to_write(row) for row in rows)
+
+
 def cut_of(ledger: Ledger, fact: int, kind: str) -> Cut:
     return Cut(fact, P.floats(ledger[fact]), ledger.steps[fact].equality, kind)
 

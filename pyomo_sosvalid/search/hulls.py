@@ -9,7 +9,7 @@ from itertools import islice
 from ..algebra.polynomial import Poly
 from ..common.budget import Budget
 from ..common.costs import LeafRows as Cost
-from ..relaxation.cuts import work_to_prove, work_to_write, worth_writing
+from ..relaxation.cuts import work_to_finish, worth_writing
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Row
 from ..tree.forest import Forest
@@ -91,7 +91,7 @@ def hulls_for_the_set(relaxation: Relaxation, budget: Budget) -> list[Row]:
         work_to_grow_all = budget.work - Cost.PER_FINISHED_ENTRY * entries_left
         growing = budget.share(work_to_grow_all * leaves * hulls.entries_per_leaf / entries_left)
         if new := hulls.next_rows(leaves, growing, budget):
-            budget.set_aside(budget.run.work_to_finish + sum(work_to_prove(row) + work_to_write(row) for row in new))
+            budget.set_aside(budget.run.work_to_finish + work_to_finish(new))
             entries_left -= sum(len(row.coefficients) - 1 for row in new)
             rows, trees = rows + new, trees + 1
     budget.record("hulls of trees", rows=len(rows), outcome=f"{trees} trees")

@@ -158,7 +158,7 @@ class SosProgram:
         if self.defeats_simplex:
             return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
         # With one row for each clique, a network's LP has room for more directions.
-        is_for_a_network = self._plan.is_plain and search.settings.describes_the_set(search.scope.objective is not None)
+        is_for_a_network = self._plan.is_plain and search.describes_the_set
         return Style(most_groups=1) if is_for_a_network else Style()
 
     def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:

@@ -108,6 +108,10 @@ class Search:
         return self.scope.objective or {}
 
     @property
+    def describes_the_set(self) -> bool:
+        return self.settings.describes_the_set(self.scope.objective is not None)
+
+    @property
     def has_integers(self) -> bool:
         return any(map(self.scope.is_integer, self.relaxation.frame.scaled_of))
 

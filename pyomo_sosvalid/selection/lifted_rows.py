@@ -21,7 +21,7 @@ _BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
 def rows_to_write(search: Search) -> list[Row]:
     """All that are not slack, unless every row that does not carry the bound would only slow a solver down."""
     relaxation, scope = search.relaxation, search.scope
-    if search.settings.describes_the_set(scope.objective is not None):
+    if search.describes_the_set:
         return worth_writing(relaxation.rows, search.best.multipliers)
     for_global_solver = search.settings.exact  # which makes its own envelopes
     for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
@@ -44,7 +44,7 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
         budget.log.note("No proof confirms the LP's value, so the cuts in unbounded variables were left out.")
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
-    if search.is_lp_slow and not search.settings.describes_the_set(search.scope.objective is not None):
+    if search.is_lp_slow and not search.describes_the_set:
         return cuts, False
     return cuts, not (budget.expired or is_doubtful)
 
@@ -64,7 +64,7 @@ def _is_boxed(search: Search, row: Row) -> bool:
 def _tangents_for_branching(search: Search) -> Iterator[Row | None]:
     """Tangents on both sides of the LP's optimum, where a MILP solver's branching will move the point."""
     relaxation = search.relaxation
-    roots = [m[:1] for m in relaxation.monomials if len(m) == 2 and m[0] == m[1]]
+    roots = [square[:1] for square in relaxation.squares]
     if search.has_integers and search.best.point and len(roots) <= _MOST_SQUARES:
         for root in roots:
             bounds, centre = relaxation.bounds.range(root), search.best.point[root]

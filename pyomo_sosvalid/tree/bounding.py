@@ -17,7 +17,7 @@ from .program import RootProgram
 from .propagation import Conflict, Propagator
 from .rows import NodeRows
 from .tightening import Tightener
-from .trail import AT_THE_ROOT, Domain, Trail
+from .trail import AT_THE_ROOT, Domain, Reason, Trail
 
 _SOLVES = 6  # the most for one node, with new tangents between them
 _SOLVES_AT_THE_ROOT = 40
@@ -47,13 +47,12 @@ class Bounder:
 
     def closes_by_its_box(self, node: Node) -> bool:
         """Whether the ranges of the objective's variables reach the level. If so, the node takes that bound."""
-        state, no_weights = node.state, np.zeros(len(self._rows.constants))
+        state, cost = node.state, self._program.cost
         assert state is not None
-        cost = self._program.cost
         columns = np.flatnonzero(cost)
         value = self._program.offset - np.abs(cost[columns]) @ state.domain.limits[2 * columns + (cost[columns] < 0)]
         if value >= self.level:
-            node.bound, state.evidence = float(value), self._rows.reason(no_weights, self._trail.now)
+            node.bound, state.evidence = float(value), Reason(self._trail.now, table=b"")  # it needs no row
         return bool(value >= self.level)
 
     def room_above(self, bound: float) -> float:
