@@ -190,6 +190,13 @@ class Gomory:
     PER_ENTRY = 2e-5
 
 
+class Corners:
+    """`relaxation/corners.py`."""
+
+    PER_CORNER = 1.5e-5
+    PER_CUT = 4e-4
+
+
 class Planting:
     """`search/moves/branch_and_bound.py`."""
 

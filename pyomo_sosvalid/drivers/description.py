@@ -19,7 +19,7 @@ from ..search.moves.describe_set import DescribeCliques
 from ..search.progress import Progress
 from ..search.settings import Settings
 from ..search.state import Search
-from ..selection.projection import Projection, project
+from ..selection.projection import Projection, project, without_added_columns
 from .schedule import (
     ENVELOPES,
     MORE_DIRECTIONS,
@@ -34,6 +34,7 @@ from .schedule import (
 )
 
 # Of the work that is left, and of the time, so that a slow machine still gets to the estimate.
+_COPYING_SHARE = 0.3
 _CUTTING_SHARE = 0.8
 _DROPPING_SHARE = 0.5
 
@@ -109,6 +110,7 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
     if search.settings.lifted:
         return [], _slack(problem, search, None, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
+    cuts += without_added_columns(relaxation, budget.portion(_COPYING_SHARE))
     projection = Projection(relaxation, cuts)
     _cut_in_directions(search, projection, budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds))
     projection.drop_redundant(budget.share(_DROPPING_SHARE * budget.work, _DROPPING_SHARE * budget.seconds))

@@ -16,7 +16,7 @@ from ..search.moves.cutoff import RelaxUnderCutoff
 from ..search.moves.dense_branching import DenseBranching
 from ..search.moves.dense_quadratic import DenseQuadratic
 from ..search.moves.dense_with_equations import DenseWithEquations
-from ..search.moves.describe_set import AddTangents, BoundBySquares, DescribeCliques, DescribeSet
+from ..search.moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
 from ..search.moves.eliminate_binaries import EliminateBinaries
 from ..search.moves.envelopes import AddEnvelopes
 from ..search.moves.prove_bound import ProveBound
@@ -83,6 +83,7 @@ WHOLE_SET = (
     Entry(Separate, 0.05),
     Entry(TightenBounds, 0.3, passes=6),
     Entry(BoundBySquares, 0.35, passes=2),
+    Entry(CutCorners, 0.2),
     Entry(CompleteProducts, 0.1),
     Entry(DescribeSet, 1.0),
     Entry(ProveBound, 1.0, is_mandatory=True),

@@ -34,6 +34,7 @@ PIECE = "piecewise"
 CLIQUE = "clique"
 HULL = "hull of a tree"
 ROUNDING = "integer rounding"
+INTERSECTION = "intersection"
 
 _SAFE_SIZE = 1e200  # coefficients between its inverse and itself can be scaled without overflow
 

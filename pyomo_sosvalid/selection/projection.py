@@ -70,6 +70,14 @@ def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[
             yield cut
 
 
+def without_added_columns(relaxation: Relaxation, budget: Budget) -> Iterator[Cut]:
+    """The rows that are in the model's own variables already, and need no direction to find them."""
+    own = _own_columns(relaxation.frame) | {()}
+    for row in relaxation.rows:
+        if own.issuperset(row.coefficients) and not budget.spent:
+            yield from project(relaxation.frame, [(row, 1.0)], budget)
+
+
 def _project_sum(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget: Budget) -> Cut | None:
     """The sum of the terms, with every added column bounded over the box, as a row in the model's variables."""
     ledger = frame.ledger

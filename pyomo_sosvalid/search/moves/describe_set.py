@@ -10,6 +10,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
+from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
@@ -69,6 +70,16 @@ class AddTangents(Move):
     def run(self, budget: Budget) -> Gain:
         relaxation = self.search.relaxation
         relaxation.add_made(Envelopes(relaxation.frame).rows(relaxation.squares, Role.TERMWISE), budget)
+        return Gain()
+
+
+class CutCorners(LinearMove):
+    """The intersection cuts at all the corners. There are too many for directions to ask for each."""
+
+    def run(self, budget: Budget) -> Gain:
+        relaxation = self.search.relaxation
+        if relaxation.add_made(corner_cuts(relaxation.frame, relaxation.constraints, budget), budget):
+            self.record("intersection cuts", budget)
         return Gain()
 
 
