@@ -312,6 +312,14 @@ class Triangles:
     PER_TRIANGLE = 1.2e-7
 
 
+class Hermitian:
+    """`search/moves/hermitian.py`: for each entry of the constraints, or of a conic program."""
+
+    TO_FIND_AN_ENTRY = 6e-6
+    TO_ASSEMBLE_AN_ENTRY = 3e-6
+    TO_FINISH_AN_ENTRY = 6e-5  # splitting the certificate, proving the bound and the rows, and writing those
+
+
 class ConicSolvers:
     """`solvers/conic/costs.py`."""
 

@@ -19,6 +19,7 @@ from ..search.moves.dense_with_equations import DenseWithEquations
 from ..search.moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
 from ..search.moves.eliminate_binaries import EliminateBinaries
 from ..search.moves.envelopes import AddEnvelopes
+from ..search.moves.hermitian import HermitianPrograms
 from ..search.moves.prove_bound import ProveBound
 from ..search.moves.raise_degree import RaiseDegree
 from ..search.moves.seek_points import SeekPoints
@@ -69,6 +70,7 @@ class Entry(NamedTuple):
 OPENING = (
     Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
+    Entry(HermitianPrograms, 1.0, is_mandatory=True),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(EliminateBinaries, 0.8),
     Entry(DenseBranching, 0.95),
@@ -153,7 +155,7 @@ def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0,
 
 def set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
-    rows = rows_to_write(search) if search.relaxation.has_envelopes else []
+    rows = rows_to_write(search) if search.relaxation.has_envelopes or search.is_lp_slow else []
     work = work_to_finish(rows)
     work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
     if not search.is_best_proven:

@@ -19,7 +19,7 @@ from ..presolve.scope import Contradiction
 from ..proving.bounds import Bounds, Range
 from ..proving.ledger import Ledger
 from ..proving.minimum import gram_factor, prove_empty, squares_term
-from ..relaxation.rows import PRODUCT, Role, Row, float_product, make_row, signature, stack
+from ..relaxation.rows import PRODUCT, Multipliers, Role, Row, float_product, make_row, signature, stack
 from ..solvers.conic.program import ConicProgram, Solution, triangle, unpack
 from .module import Block, Module
 
@@ -67,6 +67,23 @@ def localising_matrices(ledger: Ledger, blocks: Sequence[Block], columns: dict[M
     is_constant = column < 0
     matrix = sp.csr_matrix((value[~is_constant], (row[~is_constant], column[~is_constant])), (end, len(columns)))
     return LocalisingMatrices(matrix, np.bincount(row[is_constant], value[is_constant], end), units, starts)
+
+
+class Gram(NamedTuple):
+    """A block's Gram matrix, for its generator divided by `unit`."""
+
+    block: Block
+    matrix: np.ndarray
+    unit: float
+
+
+class DualPoint(NamedTuple):
+    """A certificate in floats."""
+
+    multipliers: Multipliers
+    grams: list[Gram]
+    size: float  # of its coefficients, against which others count as noise
+    columns: int  # of its program
 
 
 class MomentProgram:
@@ -137,12 +154,16 @@ class MomentProgram:
         ends = np.nan_to_num(self._ranges[: len(residual)], posinf=0.0, neginf=0.0).reshape(-1, 2)
         return self.dual_value(cost, solution) + float((residual[:, None] * ends).min(axis=1).sum())
 
-    def grams(self, dual: np.ndarray) -> Iterator[tuple[Block, np.ndarray, float]]:
-        """Each block's Gram matrix for its generator divided by a unit, and that unit."""
+    def grams(self, dual: np.ndarray) -> Iterator[Gram]:
         packed = dual[len(self.rows) :]
         for block, unit, start in zip(self.blocks, self._localising.units, self._localising.starts):
             order = len(block.basis)
-            yield block, unpack(packed[start : start + order * (order + 1) // 2], order), unit
+            yield Gram(block, unpack(packed[start : start + order * (order + 1) // 2], order), unit)
+
+    def dual_point(self, dual: np.ndarray) -> DualPoint:
+        # Where rows nearly cancel, their multipliers say nothing of the size of the rest. Their sum does.
+        size = min(np.abs(dual).max(initial=0.0), np.abs(self.conic.matrix.T @ dual).max(initial=0.0))
+        return DualPoint(list(zip(self.rows, dual.tolist())), list(self.grams(dual)), float(size), len(self.columns))
 
     def terms(self, dual: np.ndarray, cutoff: float = 0.0) -> list[Term]:
         """The dual point as exact terms, without the parts below `cutoff` times its largest entry."""

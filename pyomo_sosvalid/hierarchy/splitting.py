@@ -19,6 +19,7 @@ from ..algebra.rational import exact
 from ..checker.steps import Term
 from ..common.budget import Budget
 from ..common.costs import CertificateSplitting as Cost
+from ..proving.bounds import Bounds
 from ..proving.minimum import gram_factor, squares_term
 from ..proving.rounding import TINY, prove_row
 from ..relaxation.lifted import Relaxation
@@ -36,7 +37,7 @@ from ..relaxation.rows import (
     make_row,
 )
 from .module import Clique
-from .program import MomentProgram
+from .program import DualPoint, Gram
 
 _BITS = 24  # of each entry of a Gram factor, so that the coefficients of one square are floats
 _MERGED_BITS = 40  # where terms have to cancel
@@ -64,25 +65,17 @@ class _Squares(NamedTuple):
 
 
 def split(
-    relaxation: Relaxation,
-    program: MomentProgram,
-    cliques: Sequence[Clique],
-    dual: np.ndarray,
-    style: Style,
-    budget: Budget,
+    relaxation: Relaxation, point: DualPoint, cliques: Sequence[Clique], style: Style, budget: Budget
 ) -> Multipliers:
     """Rows and multipliers whose sum is the dual point's certificate."""
     ledger, bounds = relaxation.ledger, relaxation.bounds
-    # Where rows nearly cancel, their multipliers say nothing of the size of the rest. Their sum does.
-    size = min(np.abs(dual).max(initial=0.0), np.abs(program.conic.matrix.T @ dual).max(initial=0.0))
-    noise, in_one = style.noise * float(size), style.in_one
-    scalars = [(row, w) for row, w in zip(program.rows, dual.tolist()) if (abs(w) if row.equality else w) > noise]
-    scalars = [(row, w) for row, w in scalars if row.terms]
-    blocks = list(_factored(program, dual, noise))
+    noise, in_one = style.noise * point.size, style.in_one
+    scalars = [(row, w) for row, w in point.multipliers if row.terms and (abs(w) if row.equality else w) > noise]
+    blocks = list(_factored(point.grams, bounds, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
     budget.charge(Cost.PER_ENTRY * entries + Cost.PER_BLOCK * len(blocks))
     room = max(_FEW_ENTRIES, 2 * relaxation.termwise_entries)
-    kept_degree = 1 if in_one else _highest_kept_degree(relaxation, program, cliques, entries, room)
+    kept_degree = 1 if in_one else _highest_kept_degree(relaxation, point, cliques, entries, room)
     sums: list[Terms] = []
     merged: list[Term] = []
     for facts, basis, factor in blocks:
@@ -121,9 +114,8 @@ def _rows_apart(relaxation: Relaxation, blocks: list[_Squares], most_entries: in
             yield row
 
 
-def _factored(program: MomentProgram, dual: np.ndarray, noise: float) -> Iterator[_Squares]:
-    bounds = program.frame.bounds
-    for (facts, basis), gram, unit in program.grams(dual):
+def _factored(grams: list[Gram], bounds: Bounds, noise: float) -> Iterator[_Squares]:
+    for (facts, basis), gram, unit in grams:
         diagonal = gram.diagonal().tolist()
         used = [
             i
@@ -137,13 +129,13 @@ def _factored(program: MomentProgram, dual: np.ndarray, noise: float) -> Iterato
 
 
 def _highest_kept_degree(
-    relaxation: Relaxation, program: MomentProgram, cliques: Sequence[Clique], entries: int, room: int
+    relaxation: Relaxation, point: DualPoint, cliques: Sequence[Clique], entries: int, room: int
 ) -> float:
     """Blocks up to this degree become rows of their own. The others are summed: by clique above 2, or all in one."""
     is_boxed = all(relaxation.bounds.is_finite(z) for clique in cliques for z in clique.variables)
     if entries <= (_FEW_ENTRIES if is_boxed else _UNBOUNDED_PATIENCE * room):
         return math.inf
-    new_columns = len(program.columns) - relaxation.termwise_columns
+    new_columns = point.columns - relaxation.termwise_columns
     return 1 if new_columns > _MOST_NEW_COLUMNS else 2
 
 

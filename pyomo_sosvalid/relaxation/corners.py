@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import polynomial as P
+from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
 from ..common.budget import Budget
@@ -138,7 +139,7 @@ def _proven(frame: Frame, quadratic: _Quadratic, cut: _Cut) -> int | None:
     ledger = frame.ledger
     distances = [frame.bounds.facts[z, inward < 0] for z, inward in zip(quadratic.variables, cut.inward.tolist())]
     normal = cut.inward * cut.normal
-    left_side = {(z,): exact(c) for z, c in zip(quadratic.variables, normal.tolist()) if c}
+    left_side: Poly = {(z,): exact(c) for z, c in zip(quadratic.variables, normal.tolist()) if c}
     case = Case.assume(ledger, left_side, 1 - _MARGIN + float(normal @ cut.corner))
     shortfall = case.fact
     terms = [

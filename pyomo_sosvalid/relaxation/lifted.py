@@ -71,8 +71,8 @@ class Relaxation:
         self._ranges = np.zeros((0, 2))
         self._matrix, self._constants = sp.csr_matrix((0, 0)), np.zeros(0)  # of the rows that the LP has
         self._reach = _FIRST_REACH
-        self._row_of_constraint = dict(self._linearise())
-        self.constraints = list(self._row_of_constraint.values())
+        self.row_of_constraint = dict(self._linearise())
+        self.constraints = list(self.row_of_constraint.values())
         self.add(self.constraints)
         for monomial in filter(None, self.cost):  # a window's part of the objective need not be linear
             self.columns.setdefault(monomial, len(self.columns))
@@ -217,7 +217,7 @@ class Relaxation:
     def objective_row(self) -> tuple[Row, float] | None:
         """The one constraint that bounds the objective's variable, and the multiplier that cancels that variable."""
         term = objective_definition(self.scope)
-        row = None if term is None else self._row_of_constraint.get(term.facts[0])
+        row = None if term is None else self.row_of_constraint.get(term.facts[0])
         own = next((monomial for monomial in self.cost if monomial), ())
         if row is None or own not in row.coefficients:
             return None

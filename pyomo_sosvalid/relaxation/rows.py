@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -171,7 +172,7 @@ def fact_row(ledger: Ledger, bounds: Bounds, fact: int, role: Role, kind: str) -
     return make_row(ledger, bounds, (Term(ONE, (fact,)),), role, kind)
 
 
-def stack(polys: Iterable[FloatPoly], columns: dict[Monomial, int]) -> tuple[sp.csr_matrix, np.ndarray]:
+def stack(polys: Iterable[Mapping[Any, float]], columns: dict[Any, int]) -> tuple[sp.csr_matrix, np.ndarray]:
     """The polynomials as a matrix and their constants. New monomials are added to `columns`."""
     starts, indices, values, constants = [0], [], [], []
     for poly in polys:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
 from .progress import room
 from .state import Search
 
-_TOLERANCE = 1e-5
+TOLERANCE = 1e-5
 _WINDOW_TOLERANCE = 1e-3  # far more than that is lost where windows meet
 _WINDOW_STYLE = Style(most_groups=1, noise=1e-5)  # a long model has rows enough
 _ROUNDS = 8
@@ -40,7 +40,7 @@ _SLACK = 1e-2  # an optional row with more, and a multiplier below the next numb
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
 _MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
-_MOST_ENTRIES_APART = 6000  # of a larger one: so many still become rows, beside the sum of all
+MOST_ENTRIES_APART = 6000  # of a larger one: so many still become rows, beside the sum of all
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -52,6 +52,11 @@ class Optimum(NamedTuple):
     value: float
     program: MomentProgram
     solution: Solution
+
+
+def defeats_simplex(orders: Iterable[int]) -> bool:
+    """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
+    return sum(order * (order + 1) // 2 for order in orders if order > 2) > _MOST_BLOCK_ENTRIES
 
 
 class SosProgram:
@@ -69,9 +74,7 @@ class SosProgram:
 
     @property
     def defeats_simplex(self) -> bool:
-        """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
-        entries = sum(order * (order + 1) // 2 for order in self.program.conic.blocks if order > 2)
-        return self._plan.is_plain and not self._search.is_part and entries > _MOST_BLOCK_ENTRIES
+        return self._plan.is_plain and not self._search.is_part and defeats_simplex(self.program.conic.blocks)
 
     def _rows_that_matter(self) -> list[Row]:
         relaxation = self._relaxation
@@ -89,7 +92,7 @@ class SosProgram:
 
     def _solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
         budget.charge(Cost.PER_ASSEMBLY + Cost.PER_ENTRY * program.conic.matrix.nnz)
-        tolerance = _WINDOW_TOLERANCE if self._search.is_part else _TOLERANCE
+        tolerance = _WINDOW_TOLERANCE if self._search.is_part else TOLERANCE
         return ConicSolver(program.conic, self._search.settings.choice, tolerance, budget)
 
     @staticmethod
@@ -156,13 +159,15 @@ class SosProgram:
         if search.is_part:
             return _WINDOW_STYLE
         if self.defeats_simplex:
-            return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
+            return Style(in_one=True, entries_apart=MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
         # With one row for each clique, a network's LP has room for more directions.
         is_for_a_network = self._plan.is_plain and search.describes_the_set
         return Style(most_groups=1) if is_for_a_network else Style()
 
     def _add_certificate(self, program: MomentProgram, solution: Solution, budget: Budget) -> Multipliers:
-        multipliers = split(self._relaxation, program, self._plan.cliques, solution.dual, self._style, budget)
+        multipliers = split(
+            self._relaxation, program.dual_point(solution.dual), self._plan.cliques, self._style, budget
+        )
         # The LP has a variable's own bounds as those of its column.
         self._relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL and not row.is_bound)
         return multipliers

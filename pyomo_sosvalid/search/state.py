@@ -63,6 +63,7 @@ class Search:
         self.proven: Bound | None = None
         self.is_best_proven = False  # whether `proven` is all that `best` can give
         self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
+        self.work_for_the_real_program = 0.0  # to improve on a Hermitian program, if one has been solved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last plain program that gained, and its dual.

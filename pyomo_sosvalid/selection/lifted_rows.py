@@ -32,7 +32,7 @@ def rows_to_write(search: Search) -> list[Row]:
 def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
     """The proven rows, and whether they are all those that gave the search's value."""
     relaxation = search.relaxation
-    if not relaxation.has_envelopes:
+    if not relaxation.has_envelopes and not search.is_lp_slow:
         budget.log.note("The products were too many to get a variable each, so the rows only bound the objective.")
         short = (row for row in relaxation.constraints if all(len(monomial) < 2 for monomial in row.coefficients))
         return prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(short, []), budget), False

@@ -24,6 +24,8 @@ class AddEnvelopes(Move):
 
     def cost(self) -> float:
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
+        if self.search.work_for_the_real_program and not self.search.has_integers:
+            return self.search.work_for_the_real_program  # nothing else would use them
         if len(monomials) + len(curves) <= MANY_MONOMIALS:
             return 0.0  # nothing else is of any use without them
         return Cost.PER_MONOMIAL * len(monomials) + Cost.PER_CURVE * len(curves)

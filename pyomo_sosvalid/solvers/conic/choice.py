@@ -100,7 +100,7 @@ class ConicSolver:
     def _estimate_scs_setup(self) -> None:
         """SCS cannot be interrupted while it factorises, and long rows make that slow. Clarabel can tell how slow."""
         program = self.program
-        without_blocks = replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[])
+        without_blocks = replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[], second_order=[])
         fill = _workspace("clarabel", without_blocks, self._tolerance, {}).fill()
         self._scs_setup, per_iteration = scs_factorisation(fill)
         self._iteration_cost["scs"] += per_iteration

@@ -52,7 +52,7 @@ def _block_map(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _row_map(program: ConicProgram) -> sp.csr_matrix:
-    start = program.zeros + program.nonnegatives
+    start = program.zeros + program.nonnegatives + sum(program.second_order)
     parts = [(np.arange(start), np.arange(start), np.ones(start))]
     for size in program.blocks:
         rows, columns, values = _block_map(size)
@@ -68,16 +68,18 @@ class Workspace:
     def __init__(self, program: ConicProgram, tolerance: float, options: dict[str, Any]) -> None:
         self._row_map = _row_map(program)
         cones = [clarabel.ZeroConeT(program.zeros), clarabel.NonnegativeConeT(program.nonnegatives)]
+        cones += map(clarabel.SecondOrderConeT, program.second_order)
         cones += [clarabel.SecondOrderConeT(3) if n == 2 else clarabel.PSDTriangleConeT(n) for n in program.blocks]
-        self._cost_scale = (_FEW_BLOCKS / max(len(program.blocks), _FEW_BLOCKS)) ** _COST_EXPONENT
-        tolerance = min(tolerance * _TOLERANCE_RATIO, _LOOSEST_TOLERANCE)
+        for_many_blocks = (_FEW_BLOCKS / max(len(program.blocks), _FEW_BLOCKS)) ** _COST_EXPONENT
+        self._cost_scale = program.cost_scale or for_many_blocks
+        tolerance = min(tolerance * _TOLERANCE_RATIO, _LOOSEST_TOLERANCE) * min(self._cost_scale, 1.0)
         defaults = {
             "verbose": False,
             "max_threads": 1,
             "max_iter": _MOST_ITERATIONS,
-            "tol_gap_abs": tolerance * self._cost_scale,
-            "tol_gap_rel": tolerance * self._cost_scale,
-            "tol_feas": tolerance * self._cost_scale,
+            "tol_gap_abs": tolerance,
+            "tol_gap_rel": tolerance,
+            "tol_feas": tolerance,
             "chordal_decomposition_enable": False,
             "presolve_enable": False,
         }

@@ -40,13 +40,20 @@ class Workspace:
         matrix, offset = program.matrix.tocsr(), program.offset
         self._moments, self._cost = cp.Variable(matrix.shape[1]), cp.Parameter(matrix.shape[1])
         self._constraints, self._packing = [], []
-        start = 0
+        start, cones = 0, []
         for count, equal in (program.zeros, True), (program.nonnegatives, False):
             if count:
                 rows = matrix[start : start + count] @ self._moments + offset[start : start + count]
                 self._constraints.append(rows == 0 if equal else rows >= 0)
                 self._packing.append((np.arange(count), -1.0 if equal else 1.0))
             start += count
+        for length in program.second_order:
+            entries = cp.Variable(length)  # the multiplier of an equation is one vector, and that of a cone is not
+            rows = matrix[start : start + length] @ self._moments + offset[start : start + length]
+            self._constraints.append(rows - entries == 0)
+            self._packing.append((np.arange(length), -1.0))
+            cones.append(cp.SOC(entries[0], entries[1:]))
+            start += length
         for size in program.blocks:
             first, second = np.triu_indices(size)
             position = np.zeros((size, size), dtype=int)
@@ -56,7 +63,7 @@ class Workspace:
             self._constraints.append(cp.reshape(entries, (size, size), order="C") >> 0)
             self._packing.append((first * size + second, weights[first * size + second]))
             start += len(first)
-        self._problem = cp.Problem(cp.Minimize(self._cost @ self._moments), self._constraints)
+        self._problem = cp.Problem(cp.Minimize(self._cost @ self._moments), self._constraints + cones)
 
     def _limit(self, effort: Effort) -> dict[str, Any]:
         """cvxpy has no time limit of its own, so each solver gets its own option."""

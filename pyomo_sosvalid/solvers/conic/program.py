@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 @dataclass
 class ConicProgram:
-    """`matrix @ y + offset` lies in zeros, nonnegatives and semidefinite blocks, in this order.
+    """`matrix @ y + offset` lies in zeros, nonnegatives, second-order cones and semidefinite blocks, in this order.
 
     A block lists its upper triangle by rows, with the entries off the diagonal times sqrt(2).
     """
@@ -23,6 +23,8 @@ class ConicProgram:
     zeros: int
     nonnegatives: int
     blocks: list[int]
+    second_order: list[int] = field(default_factory=list)  # the length of each cone, whose first entry is its radius
+    cost_scale: float | None = None  # the largest cost at which an interior-point method does best, if that is known
 
 
 class Solution(NamedTuple):

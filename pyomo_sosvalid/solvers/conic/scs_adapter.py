@@ -50,7 +50,7 @@ class Workspace:
             "adaptive_scale": False,
             "linear_solver": "qdldl",
         }
-        cones = {"z": program.zeros, "l": program.nonnegatives, "s": program.blocks}
+        cones = {"z": program.zeros, "l": program.nonnegatives, "q": program.second_order, "s": program.blocks}
         self._solver = scs.SCS(
             {"A": -program.matrix, "b": program.offset, "c": cost}, cones, **settings | self._options
         )

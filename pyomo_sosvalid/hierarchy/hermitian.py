@@ -1,0 +1,218 @@
+"""The semidefinite relaxation of a quadratic problem in phasors, with a Hermitian block for each clique.
+
+It has half the columns of the same program in real variables, and the block of two phasors is a second-order cone.
+With those cones alone it is Jabr's relaxation of a power network. Its dual is a sum of squares like any other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import chain, combinations
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly
+from ..algebra.rational import power_of_two
+from ..presolve.facts import objective_definition
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Row, stack
+from ..solvers.conic.program import ConicProgram, triangle
+from .cliques import chordal_cliques
+from .families import LARGEST_CLIQUE
+from .module import Block
+from .phasors import Column, Entry, Form, Phasors, entry
+from .program import DualPoint, Gram
+
+PhasorClique = Sequence[int]  # places among the phasors
+
+_COST_SCALE = 10.0  # on PGLib's cases, Clarabel stalls below 1, and takes half as many iterations again at 100
+
+
+class _Relation(NamedTuple):
+    """`form >= 0`, or equal to it. It is `row` times its unit, unless it only bounds a variable."""
+
+    form: Form
+    is_equality: bool
+    row: Row | None = None
+
+
+@lru_cache(maxsize=LARGEST_CLIQUE)
+def _cone_of(order: int) -> sp.csr_matrix:
+    """From a clique's entries, row by row, to a second-order cone for two phasors, or else to `[[C, -S], [S, C]]`."""
+    if order == 2:
+        return sp.csr_matrix([[1.0, 0, 0, 1], [1, 0, 0, -1], [0, 2, 0, 0], [0, 0, 2, 0]])
+    rows, columns, weights = triangle(2 * order)
+    i, k = rows % order, columns % order
+    low, high, is_real = np.minimum(i, k), np.maximum(i, k), (rows < order) == (columns < order)
+    places = np.where(is_real, low * order + high, high * order + low)
+    values = weights * np.where(is_real, 1.0, np.sign(i - k))
+    matrix = sp.csr_matrix((values, (np.arange(len(rows)), places)), (len(rows), order**2))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _real_gram(coefficients: np.ndarray) -> np.ndarray:
+    """The matrix of the form with these coefficients of the entries, over the real and then the imaginary parts."""
+    upper, lower = np.triu(coefficients), np.tril(coefficients, -1)
+    symmetric, skew = (upper + upper.T) / 2, (lower.T - lower) / 2
+    return np.block([[symmetric, -skew], [skew, symmetric]])
+
+
+class HermitianProblem:
+    """Those constraints of a relaxation that are linear in the entries, in other variables and in their squares."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self.relaxation, ledger = relaxation, relaxation.ledger
+        objective_row = None if relaxation.objective_row is None else relaxation.objective_row[0]
+        rows = {fact: row for fact, row in relaxation.row_of_constraint.items() if row is not objective_row}
+        objective = self._objective()
+        self.phasors = Phasors([*map(ledger.floats, rows), objective])
+        self.cost = self.phasors.form_of(objective)
+        forms = ((self.phasors.form_of(ledger.floats(fact)), row) for fact, row in rows.items())
+        self.relations = [_Relation(form, row.equality, row) for form, row in forms if form is not None]
+        self.kept_share = len(self.relations) / max(len(rows), 1)
+        columns = dict.fromkeys(chain(self.cost or (), *(relation.form for relation in self.relations)))
+        entries = (column for column in columns if isinstance(column, Entry))
+        self.edges = sorted({(min(i, k), max(i, k)) for _, i, k in entries if i != k})
+        self.monomials = [column for column in columns if column and not isinstance(column, Entry)]
+        self.relations += self._bounds()
+
+    def _objective(self) -> FloatPoly:
+        """With its variable replaced by what that stands for."""
+        scope = self.relaxation.scope
+        objective = P.floats(scope.objective or {})
+        if self.relaxation.objective_row is not None and (term := objective_definition(scope)) is not None:
+            definition, (own,) = scope.ledger.floats(term.facts[0]), P.support(objective)
+            P.add_to(objective, definition, -objective[own,] / definition[own,])
+            objective.pop((own,), None)
+        return objective
+
+    def _bounds(self) -> Iterator[_Relation]:
+        """Of the other variables. One that lies in a ball does without, since the ball nearly always implies them."""
+        scope = self.relaxation.scope
+        in_balls = {column for relation in self.relations if _is_ball(relation) for column in relation.form}
+        for x in sorted(P.support(self.monomials)):
+            low, high = (scope.fixed_values[x],) * 2 if x in scope.fixed_values else scope.bounds[x]
+            if low == high:
+                yield _Relation({(x,): 1.0, (): -low}, True)
+            elif (x, x) not in in_balls:
+                ends = ((sign, end) for sign, end in ((1.0, low), (-1.0, high)) if math.isfinite(end))
+                yield from (_Relation({(x,): sign, (): -sign * end}, False) for sign, end in ends)
+
+    @cached_property
+    def chordal_cliques(self) -> list[list[int]]:
+        return chordal_cliques(self.edges, LARGEST_CLIQUE, merge=False) or []
+
+    def cliques(self, largest: int) -> list[PhasorClique]:
+        """Those of a chordal extension up to this size, and a pair for each product that lies in none of them."""
+        kept: list[PhasorClique] = [clique for clique in self.chordal_cliques if 2 < len(clique) <= largest]
+        covered = {pair for clique in kept for pair in combinations(clique, 2)}
+        return [edge for edge in self.edges if edge not in covered] + kept
+
+
+def _is_ball(relation: _Relation) -> bool:
+    return all(not column or (len(column) == 2 and c < 0) for column, c in relation.form.items())
+
+
+class HermitianProgram:
+    """Each column is scaled by the magnitudes of its variables, and each row to a largest coefficient of 1."""
+
+    def __init__(self, problem: HermitianProblem, cliques: Sequence[PhasorClique]) -> None:
+        self._problem, self._frame = problem, problem.relaxation.frame
+        self._cliques = sorted(cliques, key=len)
+        self._squared = [monomial[0] for monomial in problem.monomials if len(monomial) == 2]
+        self._relations = sorted(problem.relations, key=lambda relation: not relation.is_equality)
+        self._columns: dict[Column, int] = {}
+        rows, sides = stack((relation.form for relation in self._relations), self._columns)
+        pairs = [clique for clique in self._cliques if len(clique) == 2]
+        # The second-order cones come first.
+        places = [self._place(entry(i, k)) for clique in self._cliques for i in clique for k in clique]
+        square_places = [self._place((x,) * power) for x in self._squared for power in (1, 2)]
+        cost = {self._place(column): c for column, c in (problem.cost or {}).items() if column}
+        count = len(self._columns)
+        self._phasor_scales = [max(map(self._magnitude, phasor.parts)) for phasor in problem.phasors.members]
+        self._scales = np.array([self._scale_of(column) for column in self._columns])
+        rows.resize(len(sides), count)
+        rows = rows @ sp.diags(self._scales)
+        self._units = np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.finfo(float).tiny)
+        self._cones = sp.block_diag([_cone_of(len(clique)) for clique in self._cliques], format="csr")
+        squares = sp.kron(sp.identity(len(self._squared)), [[0.0, 0.0], [math.sqrt(2), 0.0], [0.0, 1.0]], "csr")
+        parts = [
+            sp.diags(1 / self._units) @ rows,
+            self._cones @ _picking(places, count),
+            squares @ _picking(square_places, count),
+        ]
+        offsets = [sides / self._units, np.zeros(self._cones.shape[0]), np.tile([1.0, 0.0, 0.0], len(self._squared))]
+        equalities = sum(relation.is_equality for relation in self._relations)
+        self.conic = ConicProgram(
+            sp.vstack(parts, format="csc"),
+            np.concatenate(offsets),
+            equalities,
+            len(sides) - equalities,
+            [2 * len(clique) for clique in self._cliques[len(pairs) :]] + [2] * len(self._squared),
+            second_order=[4] * len(pairs),
+            cost_scale=_COST_SCALE,
+        )
+        self.cost = np.bincount(list(cost), list(cost.values()), count) * self._scales
+
+    def _place(self, column: Column) -> int:
+        return self._columns.setdefault(column, len(self._columns))
+
+    def _magnitude(self, x: int) -> float:
+        shift, scale = self._frame.affine[x]
+        return power_of_two(max(abs(shift), scale))
+
+    def _scale_of(self, column: Column) -> float:
+        if isinstance(column, Entry):
+            return self._phasor_scales[column.row] * self._phasor_scales[column.column]
+        return math.prod(map(self._magnitude, column))
+
+    def safe_value(self, dual: np.ndarray) -> float:
+        """About what a proof will keep of the solver's bound. The range of each column is near [-1, 1]."""
+        residual = np.abs(self.cost - self.conic.matrix.T @ dual).sum()
+        return (self._problem.cost or {}).get((), 0.0) - float(self.conic.offset @ dual + residual)
+
+    def dual_point(self, dual: np.ndarray) -> DualPoint:
+        """In the relaxation's coordinates. It needs no multipliers of bounds: a proof bounds the rest on the box."""
+        count, end = len(self._relations), len(self._relations) + self._cones.shape[0]
+        weights = (dual[:count] / self._units).tolist()
+        rows = [(row, weight * row.unit) for (_, _, row), weight in zip(self._relations, weights) if row is not None]
+        grams = [*self._clique_grams(self._cones.T @ dual[count:end]), *self._square_grams(dual[end:])]
+        return DualPoint(rows, grams, float(np.abs(self.cost).max()), len(self._columns))
+
+    def _clique_grams(self, coefficients: np.ndarray) -> Iterator[Gram]:
+        members, start = self._problem.phasors.members, 0
+        for clique in self._cliques:
+            order = len(clique)
+            gram = _real_gram(coefficients[start : start + order**2].reshape(order, order))
+            start += order**2
+            variables = [members[i].real for i in clique] + [members[i].imaginary for i in clique]
+            scales = np.array([self._phasor_scales[i] for i in clique] * 2)
+            present = [place for place, x in enumerate(variables) if x is not None]
+            gram = (gram / np.outer(scales, scales))[np.ix_(present, present)]
+            yield self._in_the_frame([x for x in variables if x is not None], np.pad(gram, (1, 0)))
+
+    def _square_grams(self, dual: np.ndarray) -> Iterator[Gram]:
+        for x, (constant, mixed, square) in zip(self._squared, dual.reshape(-1, 3).tolist()):
+            scale = self._magnitude(x)
+            mixed /= math.sqrt(2) * scale
+            yield self._in_the_frame([x], np.array([[constant, mixed], [mixed, square / scale**2]]))
+
+    def _in_the_frame(self, variables: list[int], gram: np.ndarray) -> Gram:
+        """From a Gram matrix over 1 and these variables to one over 1 and their scaled variables."""
+        shifts, scales = zip(*(self._frame.affine[x] for x in variables))
+        change = np.diag([1.0, *scales])
+        change[1:, 0] = shifts
+        scaled = [self._frame.scaled_of[x] for x in variables]
+        order = [0, *(1 + place for place in sorted(range(len(scaled)), key=scaled.__getitem__))]
+        change = change[:, order]
+        return Gram(Block((), ((), *((z,) for z in sorted(scaled)))), change.T @ gram @ change, 1.0)
+
+
+def _picking(places: list[int], count: int) -> sp.csr_matrix:
+    return sp.csr_matrix((np.ones(len(places)), (np.arange(len(places)), places)), (len(places), count))

@@ -1,0 +1,124 @@
+"""On a large power network, the cone relaxation and then the strongest Hermitian program that there is time for."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra import polynomial as P
+from ...common.budget import Budget
+from ...common.costs import Hermitian as Cost
+from ...hierarchy.hermitian import HermitianProblem, HermitianProgram, PhasorClique
+from ...hierarchy.splitting import Style, split
+from ...relaxation.rows import Role
+from ...solvers.conic.choice import ConicSolver, SolverChoice
+from ...solvers.conic.costs import iteration_costs
+from ..sos_program import MOST_ENTRIES_APART, TOLERANCE, defeats_simplex
+from .base import Gain, Move
+from .solve_sos import take_without_the_lp
+
+_FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. Fewer never defeat the simplex method
+_LEAST_PAIRED = 0.9  # the share of the phasors that need both their parts
+_LEAST_KEPT = 0.95  # the share of the constraints that the program has to hold
+_ITERATIONS = 55  # of Clarabel, on such a program
+_QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterative refinement, which halves its time
+# Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
+_SAFE, _FORERUNNER, _RISKY = 0.55, 0.15, 0.85
+_REAL_PROGRAM = 6.0  # times the work of the full Hermitian one, for the same in real variables and what may follow it
+_MOST_ENTRIES_FOR_ROWS_APART = 40_000  # of the constraints. HiGHS does not solve a larger LP with a row for each clique
+
+
+class _Level(NamedTuple):
+    """A program, by the phasors in its largest block."""
+
+    largest: int
+    cliques: list[PhasorClique]
+    work: float
+
+
+class _Solved(NamedTuple):
+    value: float
+    program: HermitianProgram
+    dual: np.ndarray
+
+
+class HermitianPrograms(Move):
+    """Only the best one's certificate is made into rows."""
+
+    def applies(self) -> bool:
+        """Where the LP can be solved, the real program goes first, since cuts and branching build on its rows."""
+        search = self.search
+        monomials = search.relaxation.monomials
+        is_large = sum(monomial[0] != monomial[-1] for monomial in monomials) >= _FEWEST_PRODUCTS
+        if not is_large or P.degree(monomials) != 2 or search.has_dense_bound or not super().applies():
+            return False
+        problem = self._problem
+        is_complex = problem.phasors.paired_share >= _LEAST_PAIRED and problem.kept_share >= _LEAST_KEPT
+        if not is_complex or problem.cost is None or (search.settings.degree or 2) < 2:
+            return False
+        return defeats_simplex(2 * len(clique) for clique in problem.chordal_cliques)
+
+    @cached_property
+    def _problem(self) -> HermitianProblem:
+        return HermitianProblem(self.search.relaxation)
+
+    @cached_property
+    def _entries(self) -> int:
+        return sum(len(relation.form) for relation in self._problem.relations)
+
+    @cached_property
+    def _levels(self) -> list[_Level]:
+        """The cheapest first."""
+        problem, levels = self._problem, []
+        for largest in sorted({2, *map(len, problem.chordal_cliques)}):
+            cliques = problem.cliques(largest)
+            blocks = [2 * len(clique) for clique in cliques if len(clique) > 2]
+            levels.append(_Level(largest, cliques, _ITERATIONS * iteration_costs(blocks, self._entries)["clarabel"]))
+        return levels
+
+    def run(self, budget: Budget) -> Gain:
+        search, levels = self.search, self._levels
+        budget.charge(Cost.TO_FIND_AN_ENTRY * self._entries)
+        budget.set_aside(Cost.TO_FINISH_AN_ENTRY * self._entries)
+        results, last = [self._solve(levels[0], budget.by_the_clock() if budget.spent else budget)], levels[0]
+        for share in (_RISKY,) if levels[-1].work <= _SAFE * budget.work else (_FORERUNNER, _RISKY):
+            affordable = [level for level in levels if last.work < level.work <= share * budget.work]
+            if affordable:
+                last = affordable[-1]
+                results.append(self._solve(last, budget))
+        budget.set_aside(0.0)
+        if (best := max(filter(None, results), key=lambda solved: solved.value, default=None)) is not None:
+            self._take(best, budget.with_grace())
+            search.work_for_the_real_program = _REAL_PROGRAM * levels[-1].work
+        return Gain()
+
+    def _solve(self, level: _Level, budget: Budget) -> _Solved | None:
+        choice = self.search.settings.choice
+        if choice.name is None:
+            choice = SolverChoice("clarabel", {"iterative_refinement_enable": level.work < _QUICK})
+        program = HermitianProgram(self._problem, level.cliques)
+        budget.charge(Cost.TO_ASSEMBLE_AN_ENTRY * program.conic.matrix.nnz)
+        solution = ConicSolver(program.conic, choice, TOLERANCE, budget).solve(program.cost, budget)
+        value = program.safe_value(solution.dual) if solution.usable else -math.inf
+        budget.record(
+            "second-order cones" if level.largest == 2 else "sum of squares (Hermitian)",
+            degree=2,
+            cliques=len(level.cliques),
+            largest_block=level.largest,
+            bound=value,
+            outcome=solution.status,
+        )
+        return _Solved(value, program, solution.dual) if solution.usable else None
+
+    def _take(self, solved: _Solved, budget: Budget) -> None:
+        search, relaxation = self.search, self.search.relaxation
+        has_rows_apart = search.settings.is_for_any_lp_solver and self._entries <= _MOST_ENTRIES_FOR_ROWS_APART
+        style = Style(in_one=True, entries_apart=MOST_ENTRIES_APART if has_rows_apart else 0)
+        multipliers = split(relaxation, solved.program.dual_point(solved.dual), [], style, budget)
+        relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
+        multipliers += filter(None, [relaxation.objective_row])
+        search.is_lp_slow = True
+        take_without_the_lp(search, solved.value, multipliers, {}, budget)
