@@ -1,4 +1,4 @@
-"""Time, memory and bound on a chain of quadratic constraints, for several lengths and numbers of workers."""
+"""Time, memory and bound per variable on chains, for several lengths and numbers of workers."""
 
 import argparse
 import contextlib
@@ -6,32 +6,33 @@ import hashlib
 import importlib
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
 
+import chain_models
 import harness
-import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
 
+HEADER = [
+    "form",
+    "variables",
+    "workers",
+    "seconds",
+    "peak MB",
+    "proven",
+    "HiGHS's",
+    "HiGHS's seconds",
+    "rows",
+    "digest",
+]
 
-def chain(length):
-    """Each constraint is a nonconvex quadratic in three neighbours, with seeded coefficients of its own."""
-    model, data = pyo.ConcreteModel(), np.random.default_rng(0).uniform(0.5, 1.5, (length, 4)).round(3).tolist()
-    model.x = x = pyo.Var(range(length), bounds=(-1, 1))
-    model.c = pyo.ConstraintList()
-    for i, (a, b, c, d) in enumerate(data[:-2]):
-        model.c.add(a * x[i] ** 2 + b * x[i] * x[i + 1] + c * x[i + 1] * x[i + 2] - 0.3 * d * x[i] * x[i + 2] <= 0.5)
-    model.gain = pyo.Objective(expr=sum(x.values()), sense=pyo.maximize)
-    return model
 
-
-def measure(length, workers, time_limit):
+def measure(form, length, workers, time_limit, lp_seconds):
     """`workers` is a number of local processes, or "dask" for a local cluster of two that has loaded the package."""
-    model = chain(length)
+    model = chain_models.FORMS[form](length)
     with contextlib.ExitStack() as stack:
         if workers == "dask":
             from distributed import Client
@@ -43,13 +44,15 @@ def measure(length, workers, time_limit):
             options = {"workers": int(workers)}
         start = time.perf_counter()
         pyo.TransformationFactory("sosvalid.relax").apply_to(model, time_limit=time_limit, **options)
-        seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        seconds, megabytes = time.perf_counter() - start, harness.peak_megabytes()
     digest = hashlib.sha256()
     for row in model.sosvalid.cuts.values():
         digest.update(repr((row.lb, row.body.linear_coefs)).encode())
-    megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
-    bound = f"{sv.get_report(model).bound / length:.4f}"
-    return [length, workers, seconds, megabytes, bound, len(model.sosvalid.cuts), digest.hexdigest()[:8]]
+    start = time.perf_counter()
+    bounds = sv.get_report(model).bound, harness.highs_bound(model, lp_seconds)
+    proven, of_highs = ("none" if bound is None else f"{bound / length:.4f}" for bound in bounds)
+    figures = [seconds, megabytes, proven, of_highs, time.perf_counter() - start]
+    return [form, length, workers, *figures, len(model.sosvalid.cuts), digest.hexdigest()[:8]]
 
 
 def main():
@@ -57,15 +60,17 @@ def main():
     defaults = ["10000:1", "10000:2", "10000:dask", "100000:1"]
     parser.add_argument("cases", nargs="*", default=defaults, help="each is LENGTH:WORKERS, or LENGTH:dask")
     parser.add_argument("--time-limit", type=float, default=3000)
-    parser.add_argument("--child", help=argparse.SUPPRESS)
+    parser.add_argument("--forms", nargs="+", choices=chain_models.FORMS, default=["seeded"])
+    parser.add_argument("--lp-seconds", type=float, default=300, help="for HiGHS")
+    parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:
-        length, workers = args.child.split(":")
-        print(json.dumps(measure(int(length), workers, args.time_limit)))
+        form, (length, workers) = args.child[0], args.child[1].split(":")
+        print(json.dumps(measure(form, int(length), workers, args.time_limit, args.lp_seconds)))
         return
-    commands = ([sys.executable, *sys.argv, "--child", case] for case in args.cases)
-    rows = [json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD)) for command in commands]
-    harness.table(["variables", "workers", "seconds", "peak MB", "proven bound per variable", "rows", "digest"], rows)
+    commands = ([sys.executable, *sys.argv, "--child", form, case] for form in args.forms for case in args.cases)
+    rows = (json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD)) for command in commands)
+    harness.table(HEADER, rows)
 
 
 if __name__ == "__main__":

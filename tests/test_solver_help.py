@@ -59,6 +59,13 @@ def test_the_objective_s_definition_verifies_with_a_variable_that_is_fixed_for_g
         sv.verify(result)
 
 
+def test_a_nonlinear_objective_is_only_bounded_by_its_variable():
+    model, x, y = blank((1, 3), (1, 2))
+    model.cost = pyo.Objective(expr=x * y - x**2)
+    (definition,) = relax(model, keep_exact=True).sosvalid.definitions.values()
+    assert not definition.equality
+
+
 def test_cuts_leaves_out_dense_rows_that_do_not_carry_the_bound():
     """On a ball every cut is dense, and a vertex has no more multipliers than there are variables."""
     model, *x = blank(*[(-1, 1)] * 14)

@@ -161,7 +161,7 @@ def test_rows_are_distinct_and_well_scaled():
 def test_keep_exact_defines_every_column():
     model = plane(lambda x, y: x * y + pyo.exp(x) <= 9, bounds=(1, 3))
     model.cost = pyo.Objective(expr=(model.x - 2) ** 2 - model.y)
-    exact = relax(model, keep_exact=True)
+    exact = relax(model, keep_exact=True, objective_bound=False)
     sv.verify(exact)
     assert pyo.value(exact.cost) == pytest.approx(pyo.value(exact.sosvalid.objective)) and exact.c[1].slack() > -1e-6
     assert model.x.value is None

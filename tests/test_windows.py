@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
-from support import ROOT, chain, cuts, least_slack, linear_part, optimum, relax
+from pyomo.core.expr import identify_variables
+from support import ROOT, blank, chain, cuts, least_slack, linear_part, optimum, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.drivers.windows import partition as windows
@@ -37,6 +38,26 @@ def test_windows_are_proven_and_reach_the_bound_of_the_whole(monkeypatch, transf
     whole = sv.get_report(relax(chain(LENGTH), objective_bound=False, **OPTIONS)).bound
     assert optimum(linear_part(result)) == pytest.approx(whole, rel=2e-3 if transform is relax else 5e-2)
     assert sv.get_report(result).bound == pytest.approx(whole, rel=2e-2)
+
+
+def test_in_a_hurry_every_window_still_gives_its_termwise_bound():
+    """Two neighbours add up to at most sqrt(2), and the tangents of their squares at 3/4 alone allow 17/12."""
+    model, *x = blank(*[(-1, 1)] * LENGTH)
+    for first, second in zip(x, x[1:]):
+        model.c.add(first**2 + second**2 <= 1)
+    model.cost = pyo.Objective(expr=-sum(x))
+    hurried, full = relax(model, work_limit=0.07), relax(model, **OPTIONS)
+    bound = sv.verify(hurried).bound
+    assert -0.77 * LENGTH <= bound <= optimum(hurried) + 1e-6 <= -LENGTH / math.sqrt(2) + 1e-5
+    assert len(hurried.sosvalid.cuts) < len(full.sosvalid.cuts) / 3
+
+
+def test_a_nonlinear_objective_s_variable_has_no_bounds_that_would_keep_its_row_from_presolve():
+    model = chain(LENGTH)
+    model.cost.set_value(sum((var - 1) ** 2 for var in model.x.values()))
+    lp = relax(model, **OPTIONS)
+    (variable,) = identify_variables(lp.sosvalid.objective.expr)
+    assert variable.bounds == (None, None) and optimum(lp) >= sv.verify(lp).bound - 1e-6 > 0
 
 
 def test_equal_windows_are_solved_once():

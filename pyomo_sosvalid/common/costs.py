@@ -24,8 +24,9 @@ class Finishing:
 class Windows:
     """`drivers/windows/running.py`: for each variable."""
 
-    TO_START = 7e-4  # to pack it and make its termwise rows, which come before any allowance
-    TO_FINISH = 2.5e-4  # to prove the bound and write the block
+    TO_START = 2e-4  # to pack it, and to take on its result
+    FIRST_BOUND = 5e-4  # its termwise rows, and one program or LP
+    TO_FINISH = 1.2e-4  # to prove the bound and write the block
 
 
 class LocalSearch:

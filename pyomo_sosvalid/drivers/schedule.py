@@ -23,7 +23,7 @@ from ..search.moves.hermitian import HermitianPrograms
 from ..search.moves.prove_bound import ProveBound
 from ..search.moves.raise_degree import RaiseDegree
 from ..search.moves.seek_points import SeekPoints
-from ..search.moves.separate import CompleteProducts, Separate
+from ..search.moves.separate import CompleteProducts, FirstBound, Separate
 from ..search.moves.solve_sos import ChordalProgram
 from ..search.moves.tighten_bounds import FindBounds, TightenBounds
 from ..search.scheduler import Scheduler
@@ -40,7 +40,9 @@ SET_SHARE_BEFORE_PROJECTION = 0.45
 SET_SHARE_BEFORE_TREES = 0.4
 SET_SHARE_BEFORE_OBJECTIVE = 0.85
 FIRST_DESCENT_SHARE = 0.12
-WINDOW_WORK_PER_VARIABLE = 2e-3  # estimated seconds; it keeps the time linear in a long model's length
+WINDOW_WORK_PER_VARIABLE = (
+    1.5e-3  # estimated seconds, past a first bound; it keeps the time linear in a long model's length
+)
 
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
 
@@ -108,9 +110,11 @@ OBJECTIVE_OF_A_SET = (
 WINDOW = (
     Entry(AddEnvelopes, 1.0, is_mandatory=True),
     Entry(ChordalProgram, 1.0),
+    Entry(FirstBound, 1.0, is_mandatory=True),
     Entry(Separate, 0.3),
     Entry(TightenBounds, 0.3),
 )
+WINDOW_IN_A_HURRY = tuple(entry for entry in WINDOW if entry.is_mandatory)
 
 # What a `FeasibleSet` does before its first question.
 BOUNDS_ONLY = (

@@ -25,7 +25,7 @@ from ..search.state import Search
 from ..selection.findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from ..selection.lifted_rows import lifted_cuts
 from ..selection.projection import project, projected_cuts
-from ..selection.solver_help import sparse_and_spread, wants_lifted_rows, wants_objective_row
+from ..selection.solver_help import wants_lifted_rows, wants_objective_row
 from ..selection.trial import cannot_be_tried, ever_plainer, passes_trial, without_slow_rows
 from .description import describe, finish_description
 from .diagnosis import diagnosis
@@ -43,7 +43,6 @@ from .schedule import (
 from .windows.partition import can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
-_RATE_OF_A_GLOBAL_SOLVER = 1.0  # on integers: the gaps that it is taken to close in the time of the whole search
 _PROJECTION_WORK = 2.0  # estimated seconds
 _PROJECTION_CLOCK_SHARE = 0.9
 # A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
@@ -126,8 +125,6 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
         caller.watch(PausedSearch(problem, scheduler, budget.run))
     run_schedule(OPENING, search, budget)
     pause = Pause() if caller is None else caller.pause
-    if caller is None and settings.exact and search.has_integers:
-        pause = Pause(_RATE_OF_A_GLOBAL_SOLVER / max(budget.allowance, _PROJECTION_WORK))
     run_scheduler(scheduler, budget, *pause)
     ProveBound(search).run(budget)
     if not settings.goes_on:
@@ -185,11 +182,11 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
 def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """Rows in the model's own variables, which need no definitions. A closed gap needs only the objective's bound."""
     frame = search.relaxation.frame
-    cuts = [] if search.is_closed else sparse_and_spread(frame, project(frame, search.best.multipliers, budget))
+    cuts = [] if search.is_closed else list(project(frame, search.best.multipliers, budget))
     objective_row = _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
     outcome = _outcome(problem, search, cuts + objective_row, is_lifted=False)
-    # An equality would lock the objective's integers both ways, and cost the solver its dual reductions.
-    outcome.is_epigraph = search.has_integers and not objective_row
+    # An equality would be one more nonconvex constraint, and would lock the objective's integers both ways.
+    outcome.is_epigraph = True
     return outcome
 
 

@@ -8,37 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
-from itertools import chain, combinations
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly
 from ..algebra.rational import power_of_two
-from ..presolve.facts import objective_definition
-from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Row, stack
+from ..relaxation.rows import stack
 from ..solvers.conic.program import ConicProgram, triangle
-from .cliques import chordal_cliques
 from .families import LARGEST_CLIQUE
+from .hermitian_problem import HermitianProblem, PhasorClique
 from .module import Block
-from .phasors import Column, Entry, Form, Phasors, entry
+from .phasors import Column, Entry, entry
 from .program import DualPoint, Gram
 
-PhasorClique = Sequence[int]  # places among the phasors
-
 _COST_SCALE = 10.0  # on PGLib's cases, Clarabel stalls below 1, and takes half as many iterations again at 100
-
-
-class _Relation(NamedTuple):
-    """`form >= 0`, or equal to it. It is `row` times its unit, unless it only bounds a variable."""
-
-    form: Form
-    is_equality: bool
-    row: Row | None = None
 
 
 @lru_cache(maxsize=LARGEST_CLIQUE)
@@ -63,62 +47,6 @@ def _real_gram(coefficients: np.ndarray) -> np.ndarray:
     return np.block([[symmetric, -skew], [skew, symmetric]])
 
 
-class HermitianProblem:
-    """Those constraints of a relaxation that are linear in the entries, in other variables and in their squares."""
-
-    def __init__(self, relaxation: Relaxation) -> None:
-        self.relaxation, ledger = relaxation, relaxation.ledger
-        objective_row = None if relaxation.objective_row is None else relaxation.objective_row[0]
-        rows = {fact: row for fact, row in relaxation.row_of_constraint.items() if row is not objective_row}
-        objective = self._objective()
-        self.phasors = Phasors([*map(ledger.floats, rows), objective])
-        self.cost = self.phasors.form_of(objective)
-        forms = ((self.phasors.form_of(ledger.floats(fact)), row) for fact, row in rows.items())
-        self.relations = [_Relation(form, row.equality, row) for form, row in forms if form is not None]
-        self.kept_share = len(self.relations) / max(len(rows), 1)
-        columns = dict.fromkeys(chain(self.cost or (), *(relation.form for relation in self.relations)))
-        entries = (column for column in columns if isinstance(column, Entry))
-        self.edges = sorted({(min(i, k), max(i, k)) for _, i, k in entries if i != k})
-        self.monomials = [column for column in columns if column and not isinstance(column, Entry)]
-        self.relations += self._bounds()
-
-    def _objective(self) -> FloatPoly:
-        """With its variable replaced by what that stands for."""
-        scope = self.relaxation.scope
-        objective = P.floats(scope.objective or {})
-        if self.relaxation.objective_row is not None and (term := objective_definition(scope)) is not None:
-            definition, (own,) = scope.ledger.floats(term.facts[0]), P.support(objective)
-            P.add_to(objective, definition, -objective[own,] / definition[own,])
-            objective.pop((own,), None)
-        return objective
-
-    def _bounds(self) -> Iterator[_Relation]:
-        """Of the other variables. One that lies in a ball does without, since the ball nearly always implies them."""
-        scope = self.relaxation.scope
-        in_balls = {column for relation in self.relations if _is_ball(relation) for column in relation.form}
-        for x in sorted(P.support(self.monomials)):
-            low, high = (scope.fixed_values[x],) * 2 if x in scope.fixed_values else scope.bounds[x]
-            if low == high:
-                yield _Relation({(x,): 1.0, (): -low}, True)
-            elif (x, x) not in in_balls:
-                ends = ((sign, end) for sign, end in ((1.0, low), (-1.0, high)) if math.isfinite(end))
-                yield from (_Relation({(x,): sign, (): -sign * end}, False) for sign, end in ends)
-
-    @cached_property
-    def chordal_cliques(self) -> list[list[int]]:
-        return chordal_cliques(self.edges, LARGEST_CLIQUE, merge=False) or []
-
-    def cliques(self, largest: int) -> list[PhasorClique]:
-        """Those of a chordal extension up to this size, and a pair for each product that lies in none of them."""
-        kept: list[PhasorClique] = [clique for clique in self.chordal_cliques if 2 < len(clique) <= largest]
-        covered = {pair for clique in kept for pair in combinations(clique, 2)}
-        return [edge for edge in self.edges if edge not in covered] + kept
-
-
-def _is_ball(relation: _Relation) -> bool:
-    return all(not column or (len(column) == 2 and c < 0) for column, c in relation.form.items())
-
-
 class HermitianProgram:
     """Each column is scaled by the magnitudes of its variables, and each row to a largest coefficient of 1."""
 
@@ -133,7 +61,7 @@ class HermitianProgram:
         # The second-order cones come first.
         places = [self._place(entry(i, k)) for clique in self._cliques for i in clique for k in clique]
         square_places = [self._place((x,) * power) for x in self._squared for power in (1, 2)]
-        cost = {self._place(column): c for column, c in (problem.cost or {}).items() if column}
+        cost = {self._place(column): c for column, c in problem.cost.items() if column}
         count = len(self._columns)
         self._phasor_scales = [max(map(self._magnitude, phasor.parts)) for phasor in problem.phasors.members]
         self._scales = np.array([self._scale_of(column) for column in self._columns])
@@ -175,7 +103,7 @@ class HermitianProgram:
     def safe_value(self, dual: np.ndarray) -> float:
         """About what a proof will keep of the solver's bound. The range of each column is near [-1, 1]."""
         residual = np.abs(self.cost - self.conic.matrix.T @ dual).sum()
-        return (self._problem.cost or {}).get((), 0.0) - float(self.conic.offset @ dual + residual)
+        return self._problem.cost.get((), 0.0) - float(self.conic.offset @ dual + residual)
 
     def dual_point(self, dual: np.ndarray) -> DualPoint:
         """In the relaxation's coordinates. It needs no multipliers of bounds: a proof bounds the rest on the box."""

@@ -29,7 +29,7 @@ class Phasor(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """Of the Hermitian matrix, by the places of two phasors. Below the diagonal it is the imaginary part."""
+    """Of `v v*`, by the places of two phasors. Below the diagonal stands the imaginary part of its mirror."""
 
     kind: str
     row: int
@@ -62,7 +62,7 @@ class Phasors:
         return sum(phasor.imaginary is not None for phasor in self.members) / max(len(self.members), 1)
 
     def form_of(self, poly: FloatPoly) -> Form | None:
-        """Over the entries, the other variables and their squares. None if it is not linear in those."""
+        """One of the polynomials over the entries, the other variables and their squares. None if it has none."""
         form: Form = {}
         terms_missing: dict[Entry, int] = {}
         for monomial, coefficient in poly.items():

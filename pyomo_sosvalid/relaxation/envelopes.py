@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 from itertools import combinations_with_replacement, product
 
@@ -24,6 +24,11 @@ _WIDE = 64  # a scaled range on which evenly spread tangents would miss the typi
 _MOST_PRODUCTS = 16  # of bounds for one monomial; past this it is split into two factors
 _TANGENT_BITS = 24  # of a point of contact, so that its square is a float
 _FINEST_TANGENT_GRID = 2.0**-40
+# Whether each of the two bounds that are multiplied is the upper one.
+_ENDS_OF_A_PRODUCT = tuple(product((False, True), repeat=2))
+_ENDS_OF_A_SQUARE = tuple(combinations_with_replacement((False, True), 2))
+
+Side = tuple[Monomial, bool]  # of a monomial's envelope, and whether it is the one under it
 
 
 class Envelopes:
@@ -36,29 +41,34 @@ class Envelopes:
         self._range_facts: dict[Monomial, tuple[int, ...]] = {}
         self._splits: dict[tuple[int, int], int] = {}
 
-    def rows(self, monomials: Iterable[Monomial], role: Role) -> Iterator[Row]:
-        """The envelopes of these monomials and of the factors that they are split into."""
+    def rows(self, monomials: Iterable[Monomial], role: Role, sides: Container[Side] | None = None) -> Iterator[Row]:
+        """Those of these monomials and of the factors that they are split into. Of a quadratic one, only `sides`."""
         stack = list(monomials)[::-1]
         while stack:
             monomial = stack.pop()
             if len(monomial) > 1 and monomial not in self._done:
                 self._done.add(monomial)
-                for row in self._envelope(monomial, role, stack):
+                if len(monomial) == 2:
+                    made = self._quadratic(monomial, role, sides)
+                else:
+                    made = self._higher(monomial, role, stack)
+                for row in made:
                     if row is not None and len(row.coefficients) > 2:  # less would be the column's own range
                         yield row
 
-    def _envelope(self, monomial: Monomial, role: Role, stack: list[Monomial]) -> Iterator[Row | None]:
-        ledger, bounds = self._ledger, self._bounds
-        if len(monomial) == 2 and monomial[0] != monomial[1]:
-            yield from (self._mccormick(facts, role) for facts in product(*(bounds.cite([v]) for v in monomial)))
-            return
-        powers = P.powers(monomial)
+    def _quadratic(self, monomial: Monomial, role: Role, sides: Container[Side] | None) -> Iterator[Row | None]:
+        facts, (x, y) = self._bounds.facts, monomial
+        is_wanted = {is_under: sides is None or (monomial, is_under) in sides for is_under in (False, True)}
+        if x == y and is_wanted[True]:
+            yield from (self.under_square((x,), at, role, ENVELOPE) for at in self._contacts((x,)))
+        for first, second in _ENDS_OF_A_SQUARE if x == y else _ENDS_OF_A_PRODUCT:
+            if is_wanted[first == second] and (x, first) in facts and (y, second) in facts:
+                yield self._mccormick((facts[x, first], facts[y, second]), role)
+
+    def _higher(self, monomial: Monomial, role: Role, stack: list[Monomial]) -> Iterator[Row | None]:
+        ledger, bounds, powers = self._ledger, self._bounds, P.powers(monomial)
         if all(k % 2 == 0 for _, k in powers):
             yield from (self.under_square(monomial[::2], at, role, ENVELOPE) for at in self._contacts(monomial[::2]))
-        if len(monomial) == 2:
-            pairs = combinations_with_replacement(bounds.cite(monomial[:1]), 2)
-            yield from (self._mccormick(facts, role) for facts in pairs)
-            return
         has_few_products = math.prod(k + 1 for _, k in powers) <= _MOST_PRODUCTS
         is_direct = has_few_products and not ledger.variables.binaries.issuperset(monomial)
         products: list[tuple[int, ...]] = []
@@ -132,6 +142,15 @@ class Envelopes:
             claim = P.multiply(bound_claim(x, k * ONE, False), bound_claim(x, (k + 1) * ONE, False))
             self._splits[x, k] = self._frame.restate(self._ledger.record(Step("split", claim, data=(x, k))))
         return (Term(ONE, (self._splits[x, k],)),)
+
+
+def sides_of(constraints: Iterable[Row]) -> Iterator[Side]:
+    """Those that the signs of the coefficients require. The others do not bind the model's own variables."""
+    for row in constraints:
+        for monomial, coefficient in row.coefficients.items():
+            yield monomial, coefficient < 0
+            if row.equality:
+                yield monomial, coefficient > 0
 
 
 @lru_cache(maxsize=4096)

@@ -21,7 +21,7 @@ from ..solvers.linear.highs import LinearProgram, LinearSolution
 from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums
-from .envelopes import TANGENTS, Envelopes
+from .envelopes import TANGENTS, Envelopes, sides_of
 from .perspectives import mean_envelopes, scaled_curve_envelopes
 from .rows import (
     CONSTRAINT,
@@ -95,14 +95,15 @@ class Relaxation:
     def entries(self) -> int:
         return sum(len(row.coefficients) - 1 for row in self.rows)
 
-    def add_envelopes(self, budget: Budget) -> None:
-        """Make it the termwise relaxation."""
+    def add_envelopes(self, budget: Budget, is_part: bool = False) -> None:
+        """Make it the termwise relaxation. `is_part` says that the model is far larger than this."""
         frame, switched = self.frame, self.switched
         curves = (terms for t in self.scope.curves for terms in curve_envelope(frame, t))
         cones = (terms for cone in self.scope.cones for terms in cone_envelope(frame, cone))
-        self.add_made(
-            map(switched.lifted, self._required_by_signs(self.envelopes.rows(self.monomials, Role.TERMWISE))), budget
-        )
+        sides = None
+        if (is_part or len(self.monomials) > MANY_MONOMIALS) and P.degree(self.monomials) == 2:
+            sides = {*sides_of(self.constraints), *((monomial, c > 0) for monomial, c in self.cost.items())}
+        self.add_made(map(switched.lifted, self.envelopes.rows(self.monomials, Role.TERMWISE, sides)), budget)
         for sums in curves, cones:
             self.add_made(map(switched.lifted, self._made(sums, Role.TERMWISE, TANGENT)), budget)
         self.add_made(switched.tightened_constraints(self.constraints), budget)
@@ -118,14 +119,6 @@ class Relaxation:
 
     def tangents_near(self, point: Mapping[int, float]) -> Iterator[Row | None]:
         return tangents_near(self.switched, self.envelopes, self.monomials, point)
-
-    def _required_by_signs(self, rows: Iterable[Row]) -> Iterable[Row]:
-        """Of very many envelopes, only the McCormick inequalities that the signs of the coefficients require."""
-        if len(self.monomials) <= MANY_MONOMIALS or P.degree(self.monomials) > 2:
-            return rows
-        sides = {(m, c < 0) for row in self.constraints for m, c in row.coefficients.items()}
-        sides |= {(m, c > 0) for row in self.constraints if row.equality for m, c in row.coefficients.items()}
-        return (row for row in rows if any((m, c > 0) in sides for m, c in row.coefficients.items() if len(m) == 2))
 
     def add_sums(self, sums: Iterable[Terms], role: Role, kind: str, budget: Budget) -> int:
         return self.add_made(self._made(sums, role, kind), budget)

@@ -93,7 +93,7 @@ class Search:
     def restart(self, budget: Budget) -> None:
         """Go on from the termwise relaxation in such a frame, unless there is no time to build it."""
         fresh = self.restarted(budget)
-        fresh.relaxation.add_envelopes(budget)
+        fresh.relaxation.add_envelopes(budget, self.is_part)
         if not budget.expired:
             self.continue_as(fresh)
 

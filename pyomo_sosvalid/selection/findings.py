@@ -46,6 +46,7 @@ class Findings:
     sublevel: Sublevel | None = None
     value: float = -math.inf  # of the LP, in floats, with the fixed variables at their values
     are_distinct: bool = False  # whether no two cuts have the same coefficients
+    free_columns: set[Monomial] = field(default_factory=set)  # those that are written without their bounds
 
 
 def plain_outcome(ledger: Ledger, cuts: list[Cut], fixed_are_constants: bool, bound: Bound | None = None) -> Outcome:
@@ -69,6 +70,8 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
     cuts = (cuts if findings.are_distinct else distinct(cuts)) + in_disjuncts
     added = [m for m in layout.monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
     columns = {monomial: column_bounds(layout.bounds.box, monomial) for monomial in sorted(added, key=_by_degree)}
+    if is_lifted:
+        columns |= dict.fromkeys(findings.free_columns & columns.keys(), (None, None))
     claims = Claims(
         rows=tuple(cut.fact for cut in cuts),
         columns=tuple(columns),

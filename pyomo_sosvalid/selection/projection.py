@@ -23,7 +23,7 @@ from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Role, Row, stack, vector
 from ..search.state import Search
 from ..solvers.linear.highs import LinearProgram, LinearSolution
-from .solver_help import sparse_and_spread
+from .spread import sparse_and_spread
 
 _ROUNDS = 25  # against the objective
 _LEAST_DEPTH = 1e-5  # of a cut, in scaled coordinates

@@ -41,7 +41,7 @@ def _load_package() -> None:
 
 
 def run_each(
-    tasks: Iterable[Packed], orders: Orders, executor: Executor | None, budget: Budget
+    tasks: Iterable[tuple[Packed, Orders]], executor: Executor | None, budget: Budget
 ) -> Iterator[tuple[Packed, Result, bool]]:
     """Each task that there is time for, with its result and whether that was computed: equal tasks share one result.
 
@@ -49,11 +49,11 @@ def run_each(
     """
     futures: dict[bytes, Future[bytes] | None] = {}
     recent: dict[bytes, Result] = {}
-    in_time: Iterable[Packed] = takewhile(lambda task: time.time() < orders.deadline, tasks)
+    in_time: Iterable[tuple[Packed, Orders]] = takewhile(lambda pair: time.time() < pair[1].deadline, tasks)
     try:
         if executor is not None:
-            in_time = list(_submitted(in_time, futures, executor, orders, budget))
-        for task in in_time:
+            in_time = list(_submitted(in_time, futures, executor, budget))
+        for task, orders in in_time:
             content = task.content
             is_fresh = content not in recent
             if is_fresh:
@@ -69,16 +69,15 @@ def run_each(
 
 
 def _submitted(
-    tasks: Iterable[Packed],
+    tasks: Iterable[tuple[Packed, Orders]],
     futures: dict[bytes, Future[bytes] | None],
     executor: Executor,
-    orders: Orders,
     budget: Budget,
-) -> Iterator[Packed]:
-    for task in tasks:
+) -> Iterator[tuple[Packed, Orders]]:
+    for task, orders in tasks:
         if task.content not in futures:
             futures[task.content] = _submit(executor, task.content, orders, budget)
-        yield task
+        yield task, orders
 
 
 def _submit(executor: Executor, content: bytes, orders: Orders, budget: Budget) -> Future[bytes] | None:

@@ -18,7 +18,7 @@ from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
 from ...proving.packed_proof import PackedProof, rename
 from ...relaxation.cuts import prove_rows
-from ...relaxation.envelopes import Envelopes
+from ...relaxation.envelopes import Envelopes, sides_of
 from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
 from ...search.settings import Settings
 from ...selection.findings import Findings
@@ -28,10 +28,12 @@ from .partition import Windows
 from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_FOR_FULL_STRENGTH = WINDOW_WORK_PER_VARIABLE + Cost.TO_START + Cost.TO_FINISH
+_WORK_IN_A_HURRY = Cost.TO_START + Cost.FIRST_BOUND
+_WORK_FOR_FULL_STRENGTH = _WORK_IN_A_HURRY + WINDOW_WORK_PER_VARIABLE + Cost.TO_FINISH
 _WORK_FOR_ASKED_DEGREE = 1e-2
+_LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those that the clock allows do
 
-_MOST_TO_FINISH = 0.3  # of the time that is left
+_MOST_TO_FINISH = 0.15  # of the time that is left
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
@@ -39,10 +41,10 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
     with pool(settings.workers, settings.executor, whole.log) as executor:
         frame = Frame(scope)
         budget = whole.until_finish()
-        orders = _orders(windows, settings, budget)
         gathering = _Gathering(frame, len(windows.parts), budget)
-        tasks = (pack(frame, window, windows.places) for window in windows.parts)
-        for count, (task, result, is_fresh) in enumerate(run_each(tasks, orders, executor, budget), 1):
+        packed = (pack(frame, window, windows.places) for window in windows.parts)
+        tasks = zip(packed, _orders(windows, settings, budget))
+        for count, (task, result, is_fresh) in enumerate(run_each(tasks, executor, budget), 1):
             gathering.add(task, result, is_fresh)
             budget.announce(f"window {count} of {len(windows.parts)}")
     findings = gathering.finish(windows, settings, whole)
@@ -56,18 +58,20 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
     return findings
 
 
-def _orders(windows: Windows, settings: Settings, budget: Budget) -> Orders:
-    """The work does not depend on the number of workers, so neither do the rows."""
+def _orders(windows: Windows, settings: Settings, budget: Budget) -> list[Orders]:
+    """For each window. The work does not depend on the number of workers, so neither do the rows."""
     count, variables = len(windows.parts), len(windows.places)
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
-    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - Cost.TO_START)
-    # If not even the termwise rows fit, the time is split between making some and writing them.
-    reserve = min(budget.seconds_for(Cost.TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
-    seconds = budget.seconds - reserve
-    each = max(_SLOWEST_WINDOW * seconds / count, budget.seconds_for(Cost.TO_START * variables / count))
-    work = max(per_variable, 0.0) * len(windows.parts[0].core)
+    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - _WORK_IN_A_HURRY)
+    seconds = budget.seconds - min(budget.seconds_for(Cost.TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
+    in_a_hurry = budget.seconds_for(_WORK_IN_A_HURRY * variables / count)
+    each = _SLOWEST_WINDOW * max(seconds / count, in_a_hurry)
+    work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
-    return Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)
+    orders = Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)
+    if budget.is_counted:
+        return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
+    return [orders._replace(due=deadline - in_a_hurry * left) for left in range(count, 0, -1)]
 
 
 class _Gathering:
@@ -137,11 +141,20 @@ class _Gathering:
         if settings.lifted:
             findings.cuts += self._outside_rows(windows, budget)
         if scope.objective is not None:
-            if windows.objective_row is not None:
-                (fact,) = windows.objective_row.facts
-                self._shares.append(windows.objective_row._replace(facts=(frame.restate(fact),)))
-            findings.bound = frame.prove_minimum(scope.objective, self._shares)
+            self._prove_the_bound(findings, scope.objective, windows.objective_row)
         return findings
+
+    def _prove_the_bound(self, findings: Findings, objective: Poly, objective_row: Term | None) -> None:
+        """From the windows' shares, or from the box alone if that gives more."""
+        frame, epigraph_variable = self._frame, self._frame.scope.epigraph_variable
+        own = [] if objective_row is None else [objective_row._replace(facts=(frame.restate(*objective_row.facts),))]
+        findings.bound = frame.prove_minimum(objective, own)
+        shared = frame.prove_minimum(objective, self._shares + own)
+        if shared is not None and (findings.bound is None or shared.value > findings.bound.value):
+            findings.bound = shared
+            if epigraph_variable is not None:
+                # Then a solver's presolve removes the objective's long row, which would slow every iteration tenfold.
+                findings.free_columns = {(frame.scaled_of[epigraph_variable],)}
 
     def _outside_rows(self, windows: Windows, budget: Budget) -> list[Cut]:
         """The constraints that fit in no window, with envelopes for the monomials that only they have."""
@@ -150,7 +163,7 @@ class _Gathering:
         made = (fact_row(ledger, frame.bounds, fact, Role.TERMWISE, CONSTRAINT) for fact in facts)
         rows = [row for row in made if row is not None]
         if rows:
-            covered = {monomial for cut in self._cuts if cut.kind == ENVELOPE for monomial in cut.coefficients}
-            missing = [monomial for row in rows for monomial in row.coefficients if monomial not in covered]
+            covered = {(m, c > 0) for cut in self._cuts if cut.kind == ENVELOPE for m, c in cut.coefficients.items()}
+            missing = [monomial for monomial, is_under in sides_of(rows) if (monomial, is_under) not in covered]
             rows += Envelopes(frame).rows([] if self._missed else missing, Role.TERMWISE)
         return prove_rows(ledger, frame.bounds, rows, budget)

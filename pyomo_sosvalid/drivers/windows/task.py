@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import Poly
+from ...algebra.polynomial import FloatPoly, Poly
 from ...algebra.rational import exact
 from ...algebra.variables import Variable, Variables
 from ...checker.steps import Step, Term, ancestry
 from ...common.budget import Budget, Log
+from ...common.costs import Windows as Cost
 from ...common.outcome import Cut
 from ...common.threads import steady
 from ...heuristics.incumbents import Incumbents
 from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
+from ...proving.bounds import Bounds
 from ...proving.ledger import Ledger
 from ...proving.packed_proof import pack_steps, plain_pickle, rename
 from ...relaxation.cuts import distinct, proven_rows, worth_writing
-from ...relaxation.rows import Multipliers, Row, certificate_terms
+from ...relaxation.rows import CONSTRAINT, SQUARES, Multipliers, Role, Row, certificate_terms, scaled_row
 from ...search.moves.climb_hierarchy import ClimbHierarchy
 from ...search.scheduler import Scheduler
 from ...search.settings import Settings
 from ...search.state import Search
 from ...selection.projection import project
-from ..schedule import PRESOLVE_SHARE, WINDOW, run_schedule, run_scheduler
+from ..schedule import PRESOLVE_SHARE, WINDOW, WINDOW_IN_A_HURRY, run_schedule, run_scheduler
 from .partition import Window
+
+_CLIQUES_PER_ROW = 4
+_ENVELOPES_PER_ROW = 16
 
 
 class Task(NamedTuple):
@@ -60,10 +67,11 @@ class Orders(NamedTuple):
     """What all the windows of a run share."""
 
     settings: Settings
-    work: float  # for each
+    work: float  # for each, past its first bound
     seconds: float  # for each, so that on a slow machine the first do not use up the time of the last
     deadline: float  # by the wall clock, which other machines share
     is_counted: bool  # whether `seconds` are on a clock of work
+    due: float = math.inf  # a window that starts later is in a hurry, or those after it would get no bound
 
 
 class Result(NamedTuple):
@@ -121,18 +129,21 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
 
 def run_task(content: bytes, orders: Orders) -> Result:
     seconds_left = orders.deadline - time.time()
+    task: Task = pickle.loads(content)
+    is_in_a_hurry = time.time() > orders.due  # then it stops at its first bound, and keeps the rows that carry it
+    work = Cost.FIRST_BOUND * task.core + (0.0 if is_in_a_hurry else orders.work)
     if orders.is_counted and seconds_left > 0:
-        budget = Budget.counted(orders.seconds, orders.work, seconds_left)
+        budget = Budget.counted(orders.seconds, work, seconds_left)
     else:
-        budget = Budget(min(orders.seconds, seconds_left), orders.work)
+        budget = Budget(min(orders.seconds, seconds_left), work)
+    budget.log.timed_out = is_in_a_hurry and not orders.is_counted
     if budget.expired:
         return Result(budget.log)
     with steady():
-        task: Task = pickle.loads(content)
         scope = _scope_of(task)
         given = scope.ledger.next
         try:
-            result = _relax(task, scope, orders, budget)
+            result = _relax(task, scope, orders, is_in_a_hurry, budget)
         except Contradiction as contradiction:
             result = Result(budget.log, absurd=contradiction.fact)
         roots = [cut.fact for cut in result.cuts] + [fact for fact, _ in result.bounds]
@@ -167,24 +178,37 @@ def _scope_of(task: Task) -> Scope:
     return scope
 
 
-def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
+def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole: Budget) -> Result:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
     propagate(scope, budget.portion(PRESOLVE_SHARE))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine)
-    run_schedule(WINDOW, search, budget)
-    run_scheduler(Scheduler([ClimbHierarchy], search), budget)
+    run_schedule(WINDOW_IN_A_HURRY if is_in_a_hurry else WINDOW, search, budget)
+    if not is_in_a_hurry:
+        run_scheduler(Scheduler([ClimbHierarchy], search), budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     places = {z: task.places[x] for x, z in frame.scaled_of.items()}
 
+    def start_of(row: Row) -> int:
+        return min([places[z] for monomial in row.coefficients for z in monomial], default=-1)
+
     def is_owned(row: Row) -> bool:
         """Each row belongs to the window whose core holds its first variable."""
-        return 0 <= min([places[z] for monomial in row.coefficients for z in monomial], default=-1) < task.core
+        return 0 <= start_of(row) < task.core
 
     multipliers = [(row, weight) for row, weight in search.best.multipliers if is_owned(row)]
     finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
     with budget.log.timing("proofs"):
         if orders.settings.lifted:
-            rows = worth_writing(filter(is_owned, relaxation.rows), multipliers)
+            is_bare = is_in_a_hurry and bool(multipliers)
+
+            def is_summed(row: Row) -> bool:
+                return row.kind == SQUARES or (is_bare and row.kind != CONSTRAINT and not row.equality)
+
+            parts = sorted((pair for pair in multipliers if is_summed(pair[0])), key=lambda pair: start_of(pair[0]))
+            multipliers = [pair for pair in multipliers if not is_summed(pair[0])]
+            multipliers += _summed(parts, _ENVELOPES_PER_ROW if is_bare else _CLIQUES_PER_ROW, frame.bounds)
+            candidates = relaxation.constraints if is_bare else relaxation.rows
+            rows = worth_writing((row for row in candidates if row.kind != SQUARES and is_owned(row)), multipliers)
             proven = proven_rows(ledger, frame.bounds, rows, finishing)
             cuts = distinct(cut for _, cut in proven)
         else:
@@ -196,6 +220,21 @@ def _relax(task: Task, scope: Scope, orders: Orders, whole: Budget) -> Result:
     degree = max((clique.degree for plan in search.plans for clique in plan.cliques), default=None)
     bounds = [(fact, ledger[fact]) for fact in tightened]
     return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)
+
+
+def _summed(parts: Multipliers, length: int, bounds: Bounds) -> Iterator[tuple[Row, float]]:
+    """Runs of neighbouring rows as one row each, with the same sum.
+
+    With a row for each clique, a basis holds a recurrence along the whole chain, and the simplex method overflows.
+    """
+    for start in range(0, len(parts), length):
+        total: FloatPoly = {}
+        terms: list[Term] = []
+        for row, weight in parts[start : start + length]:
+            P.add_to(total, row.coefficients, weight)
+            terms += [term._replace(weight=term.weight * exact(weight / row.unit)) for term in row.terms]
+        if (summed := scaled_row(total, bounds, tuple(terms), Role.OPTIONAL, SQUARES)) is not None:
+            yield summed, summed.unit
 
 
 def _share_terms(ledger: Ledger, multipliers: Multipliers, written: dict[Row, Cut]) -> list[Term]:

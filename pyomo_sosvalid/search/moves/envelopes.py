@@ -31,5 +31,5 @@ class AddEnvelopes(Move):
         return Cost.PER_MONOMIAL * len(monomials) + Cost.PER_CURVE * len(curves)
 
     def run(self, budget: Budget) -> Gain:
-        self.search.relaxation.add_envelopes(budget)
+        self.search.relaxation.add_envelopes(budget, self.search.is_part)
         return Gain()

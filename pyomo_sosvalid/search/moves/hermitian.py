@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra import polynomial as P
 from ...common.budget import Budget
 from ...common.costs import Hermitian as Cost
-from ...hierarchy.hermitian import HermitianProblem, HermitianProgram, PhasorClique
+from ...hierarchy.hermitian import HermitianProgram
+from ...hierarchy.hermitian_problem import HermitianProblem, PhasorClique, hermitian_problem
 from ...hierarchy.splitting import Style, split
 from ...relaxation.rows import Role
 from ...solvers.conic.choice import ConicSolver, SolverChoice
@@ -21,8 +21,6 @@ from .base import Gain, Move
 from .solve_sos import take_without_the_lp
 
 _FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. Fewer never defeat the simplex method
-_LEAST_PAIRED = 0.9  # the share of the phasors that need both their parts
-_LEAST_KEPT = 0.95  # the share of the constraints that the program has to hold
 _ITERATIONS = 55  # of Clarabel, on such a program
 _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterative refinement, which halves its time
 # Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
@@ -53,17 +51,18 @@ class HermitianPrograms(Move):
         search = self.search
         monomials = search.relaxation.monomials
         is_large = sum(monomial[0] != monomial[-1] for monomial in monomials) >= _FEWEST_PRODUCTS
-        if not is_large or P.degree(monomials) != 2 or search.has_dense_bound or not super().applies():
+        if not is_large or search.has_dense_bound or (search.settings.degree or 2) < 2 or not super().applies():
             return False
-        problem = self._problem
-        is_complex = problem.phasors.paired_share >= _LEAST_PAIRED and problem.kept_share >= _LEAST_KEPT
-        if not is_complex or problem.cost is None or (search.settings.degree or 2) < 2:
-            return False
-        return defeats_simplex(2 * len(clique) for clique in problem.chordal_cliques)
+        return self._found is not None and defeats_simplex(2 * len(clique) for clique in self._found.chordal_cliques)
 
     @cached_property
+    def _found(self) -> HermitianProblem | None:
+        return hermitian_problem(self.search.relaxation)
+
+    @property
     def _problem(self) -> HermitianProblem:
-        return HermitianProblem(self.search.relaxation)
+        assert self._found is not None
+        return self._found
 
     @cached_property
     def _entries(self) -> int:

@@ -76,6 +76,18 @@ class LinearMove(Move):
         return interior_cost(self.search.relaxation.entries)
 
 
+class FirstBound(LinearMove):
+    """The LP as it is, if nothing else has given a bound."""
+
+    def applies(self) -> bool:
+        return self.search.bound == -math.inf and bool(self.search.objective) and super().applies()
+
+    def run(self, budget: Budget) -> Gain:
+        self.search.relaxation.solve(budget)
+        self.search.take_lp_bound(budget)
+        return Gain()
+
+
 class Separate(LinearMove):
     """After the first run, a new incumbent gives tangents, which close the gap of a convex model."""
 
