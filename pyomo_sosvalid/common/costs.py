@@ -318,7 +318,8 @@ class Hermitian:
 
     TO_FIND_AN_ENTRY = 6e-6
     TO_ASSEMBLE_AN_ENTRY = 3e-6
-    TO_FINISH_AN_ENTRY = 6e-5  # splitting the certificate, proving the bound and the rows, and writing those
+    TO_PROVE_AN_ENTRY = 1e-5
+    TO_FINISH_AN_ENTRY = 5e-5  # splitting the certificate, proving the bound and the rows, and writing those
 
 
 class ConicSolvers:

@@ -9,10 +9,11 @@ from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import Cut
 from ..relaxation.cuts import prove_rows, worth_writing
-from ..relaxation.rows import TANGENT, Role, Row
+from ..relaxation.rows import SQUARES, TANGENT, Role, Row
 from ..search.state import Search
 
 _DOUBTFUL = 0.05  # relative; an LP's value that is this far above the proven bound
+_LONG_SUM = 1000  # entries
 _MOST_SQUARES = 600  # that get tangents for branching
 _BRANCHING_REACH = 4.0  # in scaled coordinates; the tangents lie at these fractions of it on both sides:
 _BRANCHING_STEPS = tuple(2.0**-k for k in range(4, 10))
@@ -26,7 +27,19 @@ def rows_to_write(search: Search) -> list[Row]:
     for_global_solver = search.settings.exact  # which makes its own envelopes
     for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
     rows = relaxation.constraints if for_global_solver or for_slow_lp else relaxation.rows
-    return worth_writing(rows, search.best.multipliers)
+    rows = worth_writing(rows, search.best.multipliers)
+    return [row for row in rows if not _is_a_long_sum(row)] if _has_the_bound_s_row(search) else rows
+
+
+def _has_the_bound_s_row(search: Search) -> bool:
+    """Whether `objective >= bound` is written in any case, and gives a solver all that the certificate would."""
+    is_allowed = search.settings.objective_bound and not search.relaxation.fixed_values
+    return search.is_lp_slow and search.proven is not None and is_allowed
+
+
+def _is_a_long_sum(row: Row) -> bool:
+    """A whole network's squares in one row make HiGHS ten times slower, and now and then make it fail."""
+    return row.kind == SQUARES and len(row.coefficients) > _LONG_SUM
 
 
 def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:

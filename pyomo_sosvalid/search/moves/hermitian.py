@@ -17,8 +17,8 @@ from ...relaxation.rows import Role
 from ...solvers.conic.choice import ConicSolver, SolverChoice
 from ...solvers.conic.costs import iteration_costs
 from ..sos_program import MOST_ENTRIES_APART, TOLERANCE, defeats_simplex
+from ..state import Evidence
 from .base import Gain, Move
-from .solve_sos import take_without_the_lp
 
 _FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. Fewer never defeat the simplex method
 _ITERATIONS = 55  # of Clarabel, on such a program
@@ -26,7 +26,7 @@ _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterativ
 # Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
 _SAFE, _FORERUNNER, _RISKY = 0.55, 0.15, 0.85
 _REAL_PROGRAM = 6.0  # times the work of the full Hermitian one, for the same in real variables and what may follow it
-_MOST_ENTRIES_FOR_ROWS_APART = 40_000  # of the constraints. HiGHS does not solve a larger LP with a row for each clique
+_NOISE = 1e-12  # relative to the cost, a multiplier that counts as zero
 
 
 class _Level(NamedTuple):
@@ -81,8 +81,8 @@ class HermitianPrograms(Move):
     def run(self, budget: Budget) -> Gain:
         search, levels = self.search, self._levels
         budget.charge(Cost.TO_FIND_AN_ENTRY * self._entries)
+        results, last = [self._solve(levels[0], budget.with_grace())], levels[0]
         budget.set_aside(Cost.TO_FINISH_AN_ENTRY * self._entries)
-        results, last = [self._solve(levels[0], budget.by_the_clock() if budget.spent else budget)], levels[0]
         for share in (_RISKY,) if levels[-1].work <= _SAFE * budget.work else (_FORERUNNER, _RISKY):
             affordable = [level for level in levels if last.work < level.work <= share * budget.work]
             if affordable:
@@ -114,10 +114,19 @@ class HermitianPrograms(Move):
 
     def _take(self, solved: _Solved, budget: Budget) -> None:
         search, relaxation = self.search, self.search.relaxation
-        has_rows_apart = search.settings.is_for_any_lp_solver and self._entries <= _MOST_ENTRIES_FOR_ROWS_APART
-        style = Style(in_one=True, entries_apart=MOST_ENTRIES_APART if has_rows_apart else 0)
-        multipliers = split(relaxation, solved.program.dual_point(solved.dual), [], style, budget)
+        point, objective_row = solved.program.dual_point(solved.dual), relaxation.objective_row
+        style = Style(in_one=True, entries_apart=MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
+        multipliers = split(relaxation, point, [], style, budget)
         relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
-        multipliers += filter(None, [relaxation.objective_row])
-        search.is_lp_slow = True
-        take_without_the_lp(search, solved.value, multipliers, {}, budget)
+        if objective_row is not None:
+            multipliers.append(objective_row)
+            point.multipliers.append(objective_row)
+        search.is_lp_slow, search.best = True, Evidence(solved.value, multipliers)
+        if relaxation.fixed_values:  # no proof reaches a value that rests on those
+            return
+        # The rows have lost their tiny coefficients, of which there are thousands. So the proof does without them.
+        budget.charge(Cost.TO_PROVE_AN_ENTRY * self._entries)
+        with budget.log.timing("proofs"):
+            terms = point.terms(relaxation.ledger, _NOISE * point.size)
+            search.offer_proof(relaxation.frame.prove_minimum(search.objective, terms))
+        search.is_best_proven = search.proven is not None

@@ -6,7 +6,6 @@ import math
 from functools import cached_property
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly
 from ...common.budget import Budget
 from ...hierarchy.plans import Plan, Planner
 from ...relaxation.duality import prove_by
@@ -81,25 +80,17 @@ def _seek_point(search: Search, optimum: Optimum, budget: Budget) -> None:
 
 def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers: Multipliers, budget: Budget) -> None:
     """The bound with the certificate's rows: from the LP or, if that is not solved, from the certificate as it is."""
-    known = search.best.value
+    relaxation, known = search.relaxation, search.best.value
     search.separate_blocks_of(optimum.program, plan.degree)
     if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
         return
     if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
         return
     point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
-    take_without_the_lp(search, optimum.value, multipliers, point, budget)
-
-
-def take_without_the_lp(
-    search: Search, value: float, multipliers: Multipliers, point: FloatPoly, budget: Budget
-) -> None:
-    """Take a conic solver's certificate as the best, if its bound is."""
-    relaxation = search.relaxation
     # A window's multipliers are proven for the whole model. No proof reaches a value that rests on fixed variables.
     if search.is_part or relaxation.fixed_values:
-        if value > search.best.value:
-            search.best, search.is_best_proven = Evidence(value, multipliers, point), False
+        if optimum.value > search.best.value:
+            search.best, search.is_best_proven = Evidence(optimum.value, multipliers, point), False
         return
     bound = prove_by(relaxation.frame, search.objective, multipliers, budget)
     if bound is not None and bound.value > search.best.value:
