@@ -24,7 +24,7 @@ HEADER = [
     "peak MB",
     "proven",
     "HiGHS's",
-    "HiGHS's seconds",
+    "its seconds",
     "rows",
     "digest",
 ]

@@ -1,7 +1,5 @@
 """The peak memory of relax_and_solve after each fifth of a long run, and after its certificate has been saved."""
 
-import resource
-import sys
 import tempfile
 import threading
 import time
@@ -14,15 +12,11 @@ import pyomo_sosvalid as sv
 PARTS = 5
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
-
-
 def measure(load, best, args):
     figures = {}
 
     def note(seconds):
-        figures[f"MB at {seconds:.0f} s"] = peak_megabytes()
+        figures[f"MB at {seconds:.0f} s"] = harness.peak_megabytes()
 
     for seconds in (args.time_limit * part / PARTS for part in range(1, PARTS)):
         timer = threading.Timer(seconds, note, [seconds])
@@ -34,7 +28,7 @@ def measure(load, best, args):
         start, path = time.perf_counter(), Path(folder) / "proof.gz"
         result.certificate.save(path)
         saved = {"seconds to save": time.perf_counter() - start, "MB of the file": path.stat().st_size / 2**20}
-    return figures | saved | {"MB after saving": peak_megabytes(), "proven bound": result.proven_bound}
+    return figures | saved | {"MB after saving": harness.peak_megabytes(), "proven bound": result.proven_bound}
 
 
 if __name__ == "__main__":
