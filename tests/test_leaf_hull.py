@@ -119,7 +119,7 @@ def test_rows_lead_the_lp_to_the_optimum_that_a_tree_has_proven(transform):
 
 
 def test_refine_goes_on_after_a_hull():
-    model, points = knapsack_of_products(seed=1)
+    model, points = knapsack_of_products(seed=2)
     model.x.domain = pyo.Reals
     model.cost = pyo.Objective(expr=sum(model.x.values()))
     result = relax(model, focus="set", degree=2, work_limit=2)

@@ -40,9 +40,8 @@ SET_SHARE_BEFORE_PROJECTION = 0.45
 SET_SHARE_BEFORE_TREES = 0.4
 SET_SHARE_BEFORE_OBJECTIVE = 0.85
 FIRST_DESCENT_SHARE = 0.12
-WINDOW_WORK_PER_VARIABLE = (
-    1.5e-3  # estimated seconds, past a first bound; it keeps the time linear in a long model's length
-)
+# Estimated seconds, past a first bound. It keeps the time linear in a long model's length.
+WINDOW_WORK_PER_VARIABLE = 1.5e-3
 
 _WORTH_REPEATING = 0.05  # the share of the ranges that a move has to remove to be run again
 

@@ -21,5 +21,5 @@ def wants_objective_row(search: Search) -> bool:
 
 def wants_lifted_rows(search: Search) -> bool:
     """Rows with added variables harm a solver as often as they help, so only where nothing else may carry the bound."""
-    has_rows = search.relaxation.has_envelopes and bool(worth_writing([], search.best.multipliers))
-    return has_rows and not search.settings.objective_bound
+    has_columns = search.relaxation.has_envelopes or search.is_lp_slow
+    return has_columns and not search.settings.objective_bound and bool(worth_writing([], search.best.multipliers))

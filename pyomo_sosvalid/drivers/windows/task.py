@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 import pickle
 import time
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly, Poly
-from ...algebra.rational import exact
+from ...algebra.polynomial import Poly
 from ...algebra.variables import Variable, Variables
-from ...checker.steps import Step, Term, ancestry
+from ...checker.steps import Step, ancestry
 from ...common.budget import Budget, Log
 from ...common.costs import Windows as Cost
 from ...common.outcome import Cut
@@ -21,11 +19,9 @@ from ...heuristics.incumbents import Incumbents
 from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
-from ...proving.bounds import Bounds
 from ...proving.ledger import Ledger
 from ...proving.packed_proof import pack_steps, plain_pickle, rename
-from ...relaxation.cuts import distinct, proven_rows, worth_writing
-from ...relaxation.rows import CONSTRAINT, SQUARES, Multipliers, Role, Row, certificate_terms, scaled_row
+from ...relaxation.cuts import distinct, proven_rows
 from ...search.moves.climb_hierarchy import ClimbHierarchy
 from ...search.scheduler import Scheduler
 from ...search.settings import Settings
@@ -33,9 +29,7 @@ from ...search.state import Search
 from ...selection.projection import project
 from ..schedule import PRESOLVE_SHARE, WINDOW, WINDOW_IN_A_HURRY, run_schedule, run_scheduler
 from .partition import Window
-
-_CLIQUES_PER_ROW = 4
-_ENVELOPES_PER_ROW = 16
+from .rows import OwnedRows, share_terms
 
 
 class Task(NamedTuple):
@@ -186,64 +180,20 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole:
     if not is_in_a_hurry:
         run_scheduler(Scheduler([ClimbHierarchy], search), budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
-    places = {z: task.places[x] for x, z in frame.scaled_of.items()}
-
-    def start_of(row: Row) -> int:
-        return min([places[z] for monomial in row.coefficients for z in monomial], default=-1)
-
-    def is_owned(row: Row) -> bool:
-        """Each row belongs to the window whose core holds its first variable."""
-        return 0 <= start_of(row) < task.core
-
-    multipliers = [(row, weight) for row, weight in search.best.multipliers if is_owned(row)]
+    owned = OwnedRows({z: task.places[x] for x, z in frame.scaled_of.items()}, task.core)
+    multipliers = [(row, weight) for row, weight in search.best.multipliers if row in owned]
     finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
     with budget.log.timing("proofs"):
         if orders.settings.lifted:
-            is_bare = is_in_a_hurry and bool(multipliers)
-
-            def is_summed(row: Row) -> bool:
-                return row.kind == SQUARES or (is_bare and row.kind != CONSTRAINT and not row.equality)
-
-            parts = sorted((pair for pair in multipliers if is_summed(pair[0])), key=lambda pair: start_of(pair[0]))
-            multipliers = [pair for pair in multipliers if not is_summed(pair[0])]
-            multipliers += _summed(parts, _ENVELOPES_PER_ROW if is_bare else _CLIQUES_PER_ROW, frame.bounds)
-            candidates = relaxation.constraints if is_bare else relaxation.rows
-            rows = worth_writing((row for row in candidates if row.kind != SQUARES and is_owned(row)), multipliers)
+            rows, multipliers = owned.to_write(relaxation, multipliers, is_in_a_hurry)
             proven = proven_rows(ledger, frame.bounds, rows, finishing)
             cuts = distinct(cut for _, cut in proven)
         else:
             proven, cuts = [], list(project(frame, multipliers, finishing))
-        share = ledger.add_up(_share_terms(ledger, multipliers, dict(proven) if relaxation.is_boxed else {}))
+        share = ledger.add_up(share_terms(ledger, multipliers, dict(proven) if relaxation.is_boxed else {}))
     tightened = [
         fact for (x, _), fact in scope.bounds.facts.items() if fact >= given and 0 <= task.places[x] < task.core
     ]
     degree = max((clique.degree for plan in search.plans for clique in plan.cliques), default=None)
     bounds = [(fact, ledger[fact]) for fact in tightened]
     return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)
-
-
-def _summed(parts: Multipliers, length: int, bounds: Bounds) -> Iterator[tuple[Row, float]]:
-    """Runs of neighbouring rows as one row each, with the same sum.
-
-    With a row for each clique, a basis holds a recurrence along the whole chain, and the simplex method overflows.
-    """
-    for start in range(0, len(parts), length):
-        total: FloatPoly = {}
-        terms: list[Term] = []
-        for row, weight in parts[start : start + length]:
-            P.add_to(total, row.coefficients, weight)
-            terms += [term._replace(weight=term.weight * exact(weight / row.unit)) for term in row.terms]
-        if (summed := scaled_row(total, bounds, tuple(terms), Role.OPTIONAL, SQUARES)) is not None:
-            yield summed, summed.unit
-
-
-def _share_terms(ledger: Ledger, multipliers: Multipliers, written: dict[Row, Cut]) -> list[Term]:
-    """A written inequality is cited as it is, which saves expanding its squares again. The box absorbs its rounding."""
-    terms, others = [], []
-    for row, weight in multipliers:
-        cut, largest = written.get(row), max(filter(None, row.coefficients), key=lambda m: abs(row.coefficients[m]))
-        if cut is None or row.equality or largest not in cut.coefficients:
-            others.append((row, weight))
-        elif weight > 0:
-            terms.append(Term(exact(weight * row.coefficients[largest] / cut.coefficients[largest]), (cut.fact,)))
-    return terms + certificate_terms(ledger, others)
