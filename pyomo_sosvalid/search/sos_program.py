@@ -19,7 +19,7 @@ from ..hierarchy.plans import Plan, plain_rows
 from ..hierarchy.program import MomentProgram
 from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
-from ..relaxation.rows import SQUARES, Multipliers, Role, Row
+from ..relaxation.rows import CLIQUE, SQUARES, Multipliers, Role, Row
 from ..separators.separation import Separation
 from ..solvers.conic.choice import ConicSolver
 from ..solvers.conic.program import FAILED, Solution
@@ -84,7 +84,8 @@ class SosProgram:
             if left_out and not left_out.isdisjoint(P.support(row.coefficients)):
                 return False
             if row.role is Role.OPTIONAL:
-                return not row.idle and row.kind != SQUARES and not relaxation.needs_new_column_above(row, 2)
+                is_implied = row.kind in (SQUARES, CLIQUE)
+                return not row.idle and not is_implied and not relaxation.needs_new_column_above(row, 2)
             return not row.is_implied_by_blocks
 
         rows = list(filter(matters, relaxation.rows))
