@@ -5,9 +5,6 @@ import contextlib
 import hashlib
 import importlib
 import json
-import os
-import subprocess
-import sys
 import time
 
 import chain_models
@@ -68,9 +65,7 @@ def main():
         form, (length, workers) = args.child[0], args.child[1].split(":")
         print(json.dumps(measure(form, int(length), workers, args.time_limit, args.lp_seconds)))
         return
-    commands = ([sys.executable, *sys.argv, "--child", form, case] for form in args.forms for case in args.cases)
-    rows = (json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD)) for command in commands)
-    harness.table(HEADER, rows)
+    harness.table(HEADER, (harness.in_a_child(form, case) for form in args.forms for case in args.cases))
 
 
 if __name__ == "__main__":

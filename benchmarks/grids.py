@@ -2,9 +2,6 @@
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -44,13 +41,9 @@ def main():
     if args.child:
         print(json.dumps(measure(args.child[0], args.form, float(args.child[1]), args.verify)))
         return
-
-    def child(run):
-        command = [sys.executable, *sys.argv, "--child", *map(str, run)]
-        return json.loads(subprocess.check_output(command, env=os.environ | harness.ONE_THREAD).splitlines()[-1])
-
+    runs = [(case, limit) for case in args.cases for limit in args.time_limits]
     with ThreadPoolExecutor(args.jobs) as pool:
-        harness.table(HEADER, pool.map(child, [(case, limit) for case in args.cases for limit in args.time_limits]))
+        harness.table(HEADER, pool.map(lambda run: harness.in_a_child(*run), runs))
 
 
 if __name__ == "__main__":

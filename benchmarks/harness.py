@@ -82,6 +82,12 @@ def run(parser, measure):
     return {name: figures for name, figures in results.items() if name not in failed}
 
 
+def in_a_child(*case):
+    """What this script prints last, as JSON, when it runs on one thread with `--child` and these words."""
+    command = [sys.executable, *sys.argv, "--child", *map(str, case)]
+    return json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD).splitlines()[-1])
+
+
 def objective_of(model):
     return next(model.component_data_objects(pyo.Objective, active=True))
 

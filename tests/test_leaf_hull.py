@@ -152,7 +152,7 @@ def test_a_meshed_network_keeps_its_cliques_apart(monkeypatch):
     """The least cost has 1/2 everywhere. With their sum alone, one variable could make up for another."""
     monkeypatch.setattr(sos_program, "_MOST_BLOCK_ENTRIES", 100)
     apart = relax(mesh(8), objective_bound=False)
-    monkeypatch.setattr(sos_program, "MOST_ENTRIES_APART", 0)
+    monkeypatch.setattr(sos_program, "_MOST_ENTRIES_APART", 0)
     summed = relax(mesh(8), objective_bound=False)
     sv.verify(apart)
     assert sv.get_report(apart).cuts["clique"] > 20 and "clique" not in sv.get_report(summed).cuts

@@ -59,7 +59,6 @@ class Outcome:
     cuts: list[Cut] = field(default_factory=list)
     columns: Columns = field(default_factory=dict)
     is_lifted: bool = False  # if not, the only column is that of a nonlinear objective
-    is_epigraph: bool = True  # whether that column is only at least the objective
     linked: frozenset[int] = frozenset()  # the added variables whose definitions are among the cuts
     objective: FloatPoly | None = None  # the linear stand-in for a nonlinear objective, minimised
     bound: float | None = None  # proven, on the minimised objective

@@ -184,10 +184,7 @@ def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget)
     frame = search.relaxation.frame
     cuts = [] if search.is_closed else list(project(frame, search.best.multipliers, budget))
     objective_row = _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
-    outcome = _outcome(problem, search, cuts + objective_row, is_lifted=False)
-    # An equality would be one more nonconvex constraint, and would lock the objective's integers both ways.
-    outcome.is_epigraph = True
-    return outcome
+    return _outcome(problem, search, cuts + objective_row, is_lifted=False)
 
 
 def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:

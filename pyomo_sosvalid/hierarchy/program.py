@@ -85,19 +85,20 @@ class DualPoint(NamedTuple):
     size: float  # of its coefficients, against which others count as noise
     columns: int  # of its program
 
-    def terms(self, ledger: Ledger, least: float) -> list[Term]:
-        """As exact terms, without the parts below `least`."""
-        terms = [
-            row.weighted(ledger, weight)
-            for row, weight in self.multipliers
-            if row.terms and (weight > least or (row.equality and weight))
-        ]
-        for (facts, basis), gram, unit in self.grams:
-            used = np.flatnonzero(gram.diagonal() > least)
-            if len(used):
-                factor = gram_factor(gram[used][:, used] / unit, least / gram.diagonal().max() / len(used))
-                terms.append(squares_term(facts, [basis[i] for i in used], factor, _BITS))
-        return terms
+
+def exact_terms(ledger: Ledger, multipliers: Multipliers, grams: Iterable[Gram], least: float) -> list[Term]:
+    """Those of a certificate in floats, without the parts below `least`."""
+    terms = [
+        row.weighted(ledger, weight)
+        for row, weight in multipliers
+        if row.terms and (weight > least or (row.equality and weight))
+    ]
+    for (facts, basis), gram, unit in grams:
+        used = np.flatnonzero(gram.diagonal() > least)
+        if len(used):
+            factor = gram_factor(gram[used][:, used] / unit, least / gram.diagonal().max() / len(used))
+            terms.append(squares_term(facts, [basis[i] for i in used], factor, _BITS))
+    return terms
 
 
 class MomentProgram:
@@ -182,7 +183,7 @@ class MomentProgram:
     def terms(self, dual: np.ndarray, cutoff: float = 0.0) -> list[Term]:
         """The dual point as exact terms, without the parts below `cutoff` times its largest entry."""
         least = max(cutoff, _ROUNDING_NOISE) * float(np.abs(dual).max(initial=0.0))
-        return self.dual_point(dual).terms(self.ledger, least)
+        return exact_terms(self.ledger, list(zip(self.rows, dual.tolist())), self.grams(dual), least)
 
     def refute(self, ray: np.ndarray) -> None:
         """Raise `Contradiction` if a solver's ray proves that the set is empty."""

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..algebra.rational import exact
 from ..checker.steps import Term
 from ..common.budget import Budget
 from ..common.costs import CertificateSplitting as Cost
@@ -93,7 +92,7 @@ def split(
             if relaxation.needs_new_column_above(row, int(kept_degree))
             or (in_one and row.kind != CONSTRAINT and not row.is_bound)
         }
-        merged += [t._replace(weight=t.weight * exact(w / row.unit)) for row, w in absorbed.items() for t in row.terms]
+        merged += [term for row, w in absorbed.items() for term in row.terms_times(w)]
         scalars = [(row, w) for row, w in scalars if row not in absorbed]
         sums += [tuple(merged)] if kept_degree == 1 else _by_clique(relaxation, merged, cliques)
     rows = [row for terms in sums if (row := make_row(ledger, bounds, terms, Role.OPTIONAL, _kind(terms))) is not None]

@@ -80,6 +80,11 @@ class Row:
         """The slack at a point that gives each monomial a value; NaN if one is missing."""
         return sum([c * point.get(m, math.nan) for m, c in self.coefficients.items()])
 
+    def terms_times(self, weight: float) -> list[Term]:
+        """The row times `weight`, term by term, for a sum that becomes a row itself."""
+        multiple = exact(weight / self.unit)
+        return [term._replace(weight=term.weight * multiple) for term in self.terms]
+
     def weighted(self, ledger: Ledger, weight: float) -> Term:
         """The row times `weight`, as a term of an exact sum."""
         first, multiple = self.terms[0], exact(weight / self.unit)

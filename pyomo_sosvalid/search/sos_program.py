@@ -40,7 +40,7 @@ _SLACK = 1e-2  # an optional row with more, and a multiplier below the next numb
 _IDLE_MULTIPLIER = 1e-7
 _PROOF_CUTOFF = 1e-9
 _MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
-MOST_ENTRIES_APART = 6000  # of a larger one: so many still become rows, beside the sum of all
+_MOST_ENTRIES_APART = 6000  # of a larger one: so many still become rows, beside the sum of all
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -57,6 +57,10 @@ class Optimum(NamedTuple):
 def defeats_simplex(orders: Iterable[int]) -> bool:
     """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
     return sum(order * (order + 1) // 2 for order in orders if order > 2) > _MOST_BLOCK_ENTRIES
+
+
+def style_for_a_slow_lp(search: Search) -> Style:
+    return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
 
 
 class SosProgram:
@@ -160,7 +164,7 @@ class SosProgram:
         if search.is_part:
             return _WINDOW_STYLE
         if self.defeats_simplex:
-            return Style(in_one=True, entries_apart=MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
+            return style_for_a_slow_lp(search)
         # With one row for each clique, a network's LP has room for more directions.
         is_for_a_network = self._plan.is_plain and search.describes_the_set
         return Style(most_groups=1) if is_for_a_network else Style()

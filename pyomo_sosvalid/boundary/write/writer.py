@@ -47,7 +47,7 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
             for definition in writer.definitions(outcome.variables, outcome.linked):
                 block.definitions.add(definition)
         elif outcome.columns:
-            block.definitions.add(_objective_definition(block.lifted[0], reading.objective, outcome.is_epigraph))
+            block.definitions.add(_objective_definition(block.lifted[0], reading.objective))
     provenance = Provenance(
         outcome.proof,
         replaced=replaced,
@@ -70,10 +70,13 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     return block
 
 
-def _objective_definition(epigraph_variable: Any, objective: Any, is_epigraph: bool) -> Any:
-    """With the user's own expression, so that a solver finds the same structure in it as before."""
+def _objective_definition(epigraph_variable: Any, objective: Any) -> Any:
+    """With the user's own expression, so that a solver finds the same structure in it as before.
+
+    An equality would be one more nonconvex constraint, and would lock the objective's integers both ways.
+    """
     minimised = objective.expr if objective.sense == pyo.minimize else -objective.expr
-    return minimised <= epigraph_variable if is_epigraph else epigraph_variable == minimised
+    return minimised <= epigraph_variable
 
 
 def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:

@@ -58,7 +58,7 @@ def _summed(parts: Multipliers, length: int, bounds: Bounds) -> Iterator[tuple[R
         terms: list[Term] = []
         for row, weight in parts[start : start + length]:
             P.add_to(total, row.coefficients, weight)
-            terms += [term._replace(weight=term.weight * exact(weight / row.unit)) for term in row.terms]
+            terms += row.terms_times(weight)
         if (summed := scaled_row(total, bounds, tuple(terms), Role.OPTIONAL, SQUARES)) is not None:
             yield summed, summed.unit
 

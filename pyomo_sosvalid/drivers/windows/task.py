@@ -58,7 +58,7 @@ class Packed(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """What all the windows of a run share."""
+    """What a window gets beside its task. The windows of a run share all but `due`."""
 
     settings: Settings
     work: float  # for each, past its first bound

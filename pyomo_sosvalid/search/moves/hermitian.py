@@ -12,15 +12,16 @@ from ...common.budget import Budget
 from ...common.costs import Hermitian as Cost
 from ...hierarchy.hermitian import HermitianProgram
 from ...hierarchy.hermitian_problem import HermitianProblem, PhasorClique, hermitian_problem
-from ...hierarchy.splitting import Style, split
+from ...hierarchy.program import exact_terms
+from ...hierarchy.splitting import split
 from ...relaxation.rows import Role
 from ...solvers.conic.choice import ConicSolver, SolverChoice
 from ...solvers.conic.costs import iteration_costs
-from ..sos_program import MOST_ENTRIES_APART, TOLERANCE, defeats_simplex
+from ..sos_program import TOLERANCE, defeats_simplex, style_for_a_slow_lp
 from ..state import Evidence
 from .base import Gain, Move
 
-_FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. Fewer never defeat the simplex method
+_FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. With fewer, no phasors are sought
 _ITERATIONS = 55  # of Clarabel, on such a program
 _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterative refinement, which halves its time
 # Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
@@ -115,8 +116,7 @@ class HermitianPrograms(Move):
     def _take(self, solved: _Solved, budget: Budget) -> None:
         search, relaxation = self.search, self.search.relaxation
         point, objective_row = solved.program.dual_point(solved.dual), relaxation.objective_row
-        style = Style(in_one=True, entries_apart=MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
-        multipliers = split(relaxation, point, [], style, budget)
+        multipliers = split(relaxation, point, [], style_for_a_slow_lp(search), budget)
         relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
         if objective_row is not None:
             multipliers.append(objective_row)
@@ -127,6 +127,6 @@ class HermitianPrograms(Move):
         # The rows have lost their tiny coefficients, of which there are thousands. So the proof does without them.
         budget.charge(Cost.TO_PROVE_AN_ENTRY * self._entries)
         with budget.log.timing("proofs"):
-            terms = point.terms(relaxation.ledger, _NOISE * point.size)
+            terms = exact_terms(relaxation.ledger, point.multipliers, point.grams, _NOISE * point.size)
             search.offer_proof(relaxation.frame.prove_minimum(search.objective, terms))
         search.is_best_proven = search.proven is not None
