@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -20,32 +20,32 @@ from .common.budget import Budget
 from .common.limits import DEFAULT_TIME_LIMIT
 from .common.outcome import Outcome
 from .common.runtime import running
-from .drivers.feasible_region import RegionSeparator, scope_of
-from .drivers.windows.parallel import pool
 from .errors import InputError, NoInequalityError
-from .geometry import hull_programs
 from .geometry.gauges import checked_gauge, named_gauge
-from .geometry.hull import Hull, HullTools
-from .geometry.hull_sandwich import HullSandwich
-from .geometry.inner_points import InnerPoints
 from .geometry.membership import check_inside
-from .geometry.outer_polytope import Approximation
 from .geometry.programs import Programs
 from .geometry.region import Region
-from .geometry.sandwich import Sandwich
 from .geometry.support import Support, support, tightest
 from .inequality import Inequality
-from .outer_approximation import OuterApproximation
+from .presolve.facts import state
 from .presolve.infeasibility import beyond_tolerance
+from .presolve.preparation import reformulate
 from .presolve.scope import Contradiction
 from .proving.extraction import LedgerProof
 from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
-from .selection.findings import plain_outcome
 from .solvers.conic.choice import SolverChoice
 from .solvers.conic.inner_cones import CONES
 
+# The search, the tree and the polytopes are imported on use: they take longer to load than a small set to bound.
+if TYPE_CHECKING:
+    from .geometry.hull import Hull, HullTools
+    from .geometry.inner_points import InnerPoints
+    from .geometry.outer_polytope import Approximation
+    from .outer_approximation import OuterApproximation
+
 T = TypeVar("T")
+_PRESOLVE_SHARE = 0.25  # of the work and of the time
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 _EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
@@ -158,6 +158,8 @@ class FeasibleSet:
         found = _first_found(self._support(entries, degree, request.prove, budget) for degree in degrees)
         hull_distance = None
         if (tolerance := request.hull_tolerance) is not None:
+            from .geometry import hull_programs
+
             hull = self._hull(numbers, degrees, tolerance, budget)
             found, hull_distance = hull_programs.with_normal(hull, direction, found, tolerance, budget)
         if found is None:
@@ -179,6 +181,8 @@ class FeasibleSet:
             found = _first_found(programs.near(anchor, degree) for degree in degrees)
         hull_distance = None
         if (tolerance := request.hull_tolerance) is not None:
+            from .geometry import hull_programs
+
             hull = self._hull(programs.variables, degrees, tolerance, budget)
             if point is not None:
                 hull.points.check(dict(zip(programs.variables, anchor.tolist())), budget)
@@ -216,6 +220,11 @@ class FeasibleSet:
         `workers` directions are solved at a time, on local processes or on the `executor`.
         With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
+        from .drivers.windows.parallel import pool
+        from .geometry.hull_sandwich import HullSandwich
+        from .geometry.sandwich import Sandwich
+        from .outer_approximation import OuterApproximation
+
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
         if not numbers or len(set(numbers)) < len(numbers):
             raise InputError("List at least one variable, and each only once.")
@@ -243,6 +252,8 @@ class FeasibleSet:
         )
 
     def _hull(self, variables: Sequence[int], degrees: list[int], tolerance: float, budget: Budget) -> Hull:
+        from .geometry.hull import Hull, HullTools
+
         if self._hull_tools is None or self._hull_tools.region is not self._region:
             self._hull_tools = HullTools(self._region, self._reading.problem, budget)
         return Hull(self._hull_tools, variables, degrees, tolerance)
@@ -256,22 +267,31 @@ class FeasibleSet:
 
     def _tolerantly(self, question: Callable[[Budget], T], budget: Budget) -> T:
         """After a contradiction, the region is built again with its premises loosened, and the question repeated."""
-        problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
 
         def attempt() -> T:
             try:
                 if not self._has_region:
-                    self._ledger.forget_definitions()
-                    scope = scope_of(problem, self._ledger, strengthen, budget)
-                    separate = RegionSeparator() if strengthen else None
-                    self._region = Region(scope, list(problem.bounds), has_ball, choice, separate, cone, budget)
+                    self._region = self._new_region(budget)
                     self._has_region = True
                 return question(budget)
             except Contradiction:
                 self._has_region = False
                 raise
 
-        return beyond_tolerance(attempt, problem, self._ledger, budget.log, Certificate)
+        return beyond_tolerance(attempt, self._reading.problem, self._ledger, budget.log, Certificate)
+
+    def _new_region(self, budget: Budget) -> Region:
+        problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
+        self._ledger.forget_definitions()
+        scope, separate = state(problem, self._ledger, budget), None
+        presolving = budget.share(_PRESOLVE_SHARE * budget.work, _PRESOLVE_SHARE * budget.seconds)
+        reformulate(scope, presolving, expand_all=True)
+        if strengthen:
+            from .drivers.feasible_region import RegionSeparator, tighten
+
+            tighten(scope, budget)
+            separate = RegionSeparator()
+        return Region(scope, list(problem.bounds), has_ball, choice, separate, cone, budget)
 
     def _degrees(self, degree: int | None) -> list[int]:
         asked = opts.checked_degree(degree)
@@ -326,6 +346,8 @@ class FeasibleSet:
 
     def _outcome(self, inequalities: Iterable[tuple[str, Inequality]]) -> Outcome:
         """Proven inequalities, each with its kind, as the rows of a block."""
+        from .selection.findings import plain_outcome
+
         cuts = []
         for kind, inequality in inequalities:
             assert inequality.certificate is not None

@@ -1,18 +1,14 @@
-"""The scope and the separators of a `FeasibleSet`, from the same presolve and moves as the transformations'."""
+"""The bounds and the separators that strengthen a `FeasibleSet`, from the same presolve and moves as the transformations'."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..common.budget import Budget
-from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
 from ..hierarchy.program import MomentProgram
-from ..presolve.facts import state
-from ..presolve.preparation import reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
-from ..proving.ledger import Ledger
 from ..relaxation.rows import Row
 from ..search.settings import Settings
 from ..search.state import Search
@@ -24,15 +20,12 @@ _MOST_CUTS = 200  # of each family, in a round
 _CUT_TOLERANCE = 1e-5
 
 
-def scope_of(problem: Problem, ledger: Ledger, strengthen: bool, budget: Budget) -> Scope:
-    scope = state(problem, ledger, budget)
-    reformulate(scope, budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds), expand_all=True)
-    if strengthen:
-        probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
-    if strengthen and scope.nonlinear():
+def tighten(scope: Scope, budget: Budget) -> None:
+    """By probing and OBBT."""
+    probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
+    if scope.nonlinear():
         share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
         run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope), share), share)
-    return scope
 
 
 class RegionSeparator:

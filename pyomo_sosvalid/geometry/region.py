@@ -57,7 +57,7 @@ class Level(NamedTuple):
 
 def _solver_for(conic: ConicProgram, choice: SolverChoice, cone: str, budget: Budget) -> ConicSolver | InnerConeSolver:
     if cone == "sos":
-        return ConicSolver(conic, choice, TOLERANCE, budget)
+        return ConicSolver(conic, choice, TOLERANCE, budget, expects_low_rank=True)
     return InnerConeSolver(conic, cone, choice, TOLERANCE)
 
 

@@ -48,6 +48,7 @@ class Bounds:
         self.facts: MutableMapping[End, int] = {}
         self._floats: MutableMapping[int, Range] = {}
         self._box: Box | None = None
+        self._ranges: dict[Monomial, Range] = {}  # of the monomials with powers or many factors that have been asked for
 
     def copy(self) -> Bounds:
         other = Bounds()
@@ -71,14 +72,14 @@ class Bounds:
         self.exact[v] = (low, value) if upper else (value, high)
         self._floats[v] = Range(self[v].low, nearest(value)) if upper else Range(nearest(value), self[v].high)
         self.facts[v, upper] = fact
-        self._box = None
+        self._box, self._ranges = None, {}
 
     def adopt_new(self, other: Bounds) -> None:
         """Take the other's bounds of each variable that has none here."""
         for v in other.exact.keys() - self.exact.keys():
             self.exact[v], self._floats[v] = other.exact[v], other[v]
             self.facts.update({end: other.facts[end] for end in ((v, False), (v, True)) if end in other.facts})
-        self._box = None
+        self._box, self._ranges = None, {}
 
     @property
     def box(self) -> Box:
@@ -100,7 +101,9 @@ class Bounds:
             return self[monomial[0]]
         if len(monomial) == 2 and monomial[0] != monomial[1]:
             return self[monomial[0]].times(self[monomial[1]])
-        result = _ONE
-        for v, exponent in powers(monomial):
-            result = result.times(self[v].power(exponent))
-        return result
+        if monomial not in self._ranges:
+            result = _ONE
+            for v, exponent in powers(monomial):
+                result = result.times(self[v].power(exponent))
+            self._ranges[monomial] = result
+        return self._ranges[monomial]

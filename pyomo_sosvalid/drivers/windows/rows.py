@@ -13,11 +13,11 @@ from ...proving.bounds import Bounds
 from ...proving.ledger import Ledger
 from ...relaxation.cuts import worth_writing
 from ...relaxation.lifted import Relaxation
-from ...relaxation.rows import CONSTRAINT, SQUARES, Multipliers, Role, Row, certificate_terms, scaled_row
+from ...relaxation.rows import CONSTRAINT, SQUARES, SUM, Multipliers, Role, Row, certificate_terms, scaled_row
 
 # Neighbouring rows that are summed into one.
 _CLIQUES_PER_ROW = 4
-_ENVELOPES_PER_ROW = 16  # in a hurry
+_ENVELOPES_PER_ROW = 32  # where few rows are written
 
 
 class OwnedRows:
@@ -32,11 +32,9 @@ class OwnedRows:
     def __contains__(self, row: Row) -> bool:
         return 0 <= self._start_of(row) < self._core
 
-    def to_write(
-        self, relaxation: Relaxation, multipliers: Multipliers, is_in_a_hurry: bool
-    ) -> tuple[list[Row], Multipliers]:
-        """With their multipliers. In a hurry, only the constraints and what carries the bound, if there is one."""
-        is_bare = is_in_a_hurry and bool(multipliers)
+    def to_write(self, relaxation: Relaxation, multipliers: Multipliers, few: bool) -> tuple[list[Row], Multipliers]:
+        """With their multipliers. With `few`, only the constraints and what carries the bound, if there is one."""
+        is_bare = few and bool(multipliers)
 
         def is_summed(row: Row) -> bool:
             return row.kind == SQUARES or (is_bare and row.kind != CONSTRAINT and not row.equality)
@@ -56,10 +54,12 @@ def _summed(parts: Multipliers, length: int, bounds: Bounds) -> Iterator[tuple[R
     for start in range(0, len(parts), length):
         total: FloatPoly = {}
         terms: list[Term] = []
-        for row, weight in parts[start : start + length]:
+        run = parts[start : start + length]
+        for row, weight in run:
             P.add_to(total, row.coefficients, weight)
             terms += row.terms_times(weight)
-        if (summed := scaled_row(total, bounds, tuple(terms), Role.OPTIONAL, SQUARES)) is not None:
+        kind = SQUARES if any(row.kind == SQUARES for row, _ in run) else SUM
+        if (summed := scaled_row(total, bounds, tuple(terms), Role.OPTIONAL, kind)) is not None:
             yield summed, summed.unit
 
 

@@ -33,6 +33,9 @@ _WORK_FOR_FULL_STRENGTH = _WORK_IN_A_HURRY + WINDOW_WORK_PER_VARIABLE + Cost.TO_
 _WORK_FOR_ASKED_DEGREE = 1e-2
 _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those that the clock allows do
 
+# Variables. The simplex method's time grows with the square of the rows, and past this it would exceed ours.
+_MOST_WITH_ALL_ROWS = 3000
+
 _MOST_TO_FINISH = 0.15  # of the time that is left
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
@@ -43,7 +46,7 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
         budget = whole.until_finish()
         gathering = _Gathering(frame, len(windows.parts), budget)
         packed = (pack(frame, window, windows.places) for window in windows.parts)
-        tasks = zip(packed, _orders(windows, settings, budget))
+        tasks = zip(packed, _orders(scope, windows, settings, budget))
         for count, (task, result, is_fresh) in enumerate(run_each(tasks, executor, budget), 1):
             gathering.add(task, result, is_fresh)
             budget.announce(f"window {count} of {len(windows.parts)}")
@@ -58,7 +61,14 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
     return findings
 
 
-def _orders(windows: Windows, settings: Settings, budget: Budget) -> list[Orders]:
+def _writes_few_rows(scope: Scope, windows: Windows, settings: Settings) -> bool:
+    """Whether the slack envelopes would only slow a solver: no branching and no other objective moves its optimum."""
+    has_one_optimum = not any(map(scope.is_integer, windows.places)) and not scope.fixed_values
+    is_for_the_objective = not settings.describes_the_set(scope.objective is not None)
+    return len(windows.places) > _MOST_WITH_ALL_ROWS and has_one_optimum and is_for_the_objective
+
+
+def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) -> list[Orders]:
     """For each window. The work does not depend on the number of workers, so neither do the rows."""
     count, variables = len(windows.parts), len(windows.places)
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
@@ -68,7 +78,8 @@ def _orders(windows: Windows, settings: Settings, budget: Budget) -> list[Orders
     each = _SLOWEST_WINDOW * max(seconds / count, in_a_hurry)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
-    orders = Orders(replace(settings, executor=None, caller=None), work, each, deadline, budget.is_counted)
+    own_settings = replace(settings, workers=1, executor=None, caller=None)
+    orders = Orders(own_settings, work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings))
     if budget.is_counted:
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
     return [orders._replace(due=deadline - in_a_hurry * left) for left in range(count, 0, -1)]

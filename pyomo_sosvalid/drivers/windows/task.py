@@ -31,6 +31,8 @@ from ..schedule import PRESOLVE_SHARE, WINDOW, WINDOW_IN_A_HURRY, run_schedule, 
 from .partition import Window
 from .rows import OwnedRows, share_terms
 
+_NEXT_PROGRAM = 2.0  # times the chordal program's cost. With less work left, no stronger one is even planned
+
 
 class Task(NamedTuple):
     """Variables and facts are numbered from 0, so that equal parts of a model give equal tasks."""
@@ -65,6 +67,7 @@ class Orders(NamedTuple):
     seconds: float  # for each, so that on a slow machine the first do not use up the time of the last
     deadline: float  # by the wall clock, which other machines share
     is_counted: bool  # whether `seconds` are on a clock of work
+    writes_few_rows: bool  # only the constraints, and sums of the rows that carry the bound
     due: float = math.inf  # a window that starts later is in a hurry, or those after it would get no bound
 
 
@@ -177,7 +180,7 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole:
     propagate(scope, budget.portion(PRESOLVE_SHARE))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine)
     run_schedule(WINDOW_IN_A_HURRY if is_in_a_hurry else WINDOW, search, budget)
-    if not is_in_a_hurry:
+    if not is_in_a_hurry and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.plans):
         run_scheduler(Scheduler([ClimbHierarchy], search), budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     owned = OwnedRows({z: task.places[x] for x, z in frame.scaled_of.items()}, task.core)
@@ -185,7 +188,7 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole:
     finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
     with budget.log.timing("proofs"):
         if orders.settings.lifted:
-            rows, multipliers = owned.to_write(relaxation, multipliers, is_in_a_hurry)
+            rows, multipliers = owned.to_write(relaxation, multipliers, is_in_a_hurry or orders.writes_few_rows)
             proven = proven_rows(ledger, frame.bounds, rows, finishing)
             cuts = distinct(cut for _, cut in proven)
         else:

@@ -70,7 +70,9 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
 
 
 def _seek_point(search: Search, optimum: Optimum, budget: Budget) -> None:
-    """Start from the moments."""
+    """Start from the moments. A window has no points of its own."""
+    if search.is_part:
+        return
     for start in starting_points(optimum):
         if not search.is_closed:
             search.incumbents.check(start, budget)

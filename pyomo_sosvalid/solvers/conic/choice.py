@@ -12,10 +12,12 @@ import scipy.sparse as sp
 from ...common.budget import Budget
 from ...common.interrupts import watching_interrupts
 from ...errors import InputError
+from . import admm
 from .costs import SETUP_ITERATIONS, TYPICAL_ITERATIONS, iteration_costs, scs_factorisation
 from .program import FAILED, Adapter, ConicProgram, Effort, Solution
 
 _DIRECT = ("scs", "clarabel")  # the others go through cvxpy
+_ADMM = "our ADMM"  # no solver of cvxpy has such a name
 
 # Estimated seconds for one solve by Clarabel.
 _NOT_WORTH_ANALYSING = 0.02  # below this, the estimate from the sizes alone will do
@@ -60,6 +62,8 @@ class SolverChoice:
 
 def _workspace(name: str, program: ConicProgram, tolerance: float, options: dict[str, Any]) -> Any:
     """Each adapter imports its solver, so it is imported only when it is used."""
+    if name == _ADMM:
+        return admm.Workspace(program, tolerance)
     adapter = importlib.import_module(f"{__package__}.{name if name in _DIRECT else 'cvxpy'}_adapter")
     if name in _DIRECT:
         return adapter.Workspace(program, tolerance, options)
@@ -67,9 +71,19 @@ def _workspace(name: str, program: ConicProgram, tolerance: float, options: dict
 
 
 class ConicSolver:
-    """Solves one program for any number of costs, keeping each solver's workspace."""
+    """Solves one program for any number of costs, keeping each solver's workspace.
 
-    def __init__(self, program: ConicProgram, choice: SolverChoice, tolerance: float, budget: Budget) -> None:
+    With `expects_low_rank`, our own ADMM goes before SCS until it first fails to converge.
+    """
+
+    def __init__(
+        self,
+        program: ConicProgram,
+        choice: SolverChoice,
+        tolerance: float,
+        budget: Budget,
+        expects_low_rank: bool = False,
+    ) -> None:
         self.program = program
         self._choice = choice
         self._tolerance = tolerance
@@ -81,6 +95,7 @@ class ConicSolver:
             if self.name == "scs" and program.matrix.shape[1] > _FEW_COLUMNS:
                 self._estimate_scs_setup()
         self._spare = "clarabel" if self.name == "scs" else "scs"
+        self._tries_admm = expects_low_rank and choice.name is None and self.name == "scs" and admm.suits(program)
 
     def _solve_cost(self, name: str) -> float:
         return self._iteration_cost[name] * TYPICAL_ITERATIONS[name]
@@ -107,6 +122,11 @@ class ConicSolver:
 
     def solve(self, cost: np.ndarray, budget: Budget, start: Solution | None = None) -> Solution:
         """Minimise `cost @ y`. A failure is noted and the other solver tried; it never raises."""
+        if self._tries_admm:
+            solution = self._run(_ADMM, cost, budget, start)
+            if solution.status == "solved" or budget.spent:
+                return solution
+            self._tries_admm = False
         solution = self._run(self.name, cost, budget, start)
         clarabel_is_quick = self._spare == "clarabel" and self._solve_cost("clarabel") < _ALWAYS_CLARABEL
         stalled = solution.status == "inaccurate" and clarabel_is_quick
@@ -124,7 +144,7 @@ class ConicSolver:
         if budget.expired or setup > max(min(budget.work, budget.seconds / 2), _QUICK_SETUP):
             return FAILED
         budget.charge(setup)
-        like = name if name in _DIRECT else "clarabel"  # most of cvxpy's solvers are interior-point methods
+        like = "scs" if name in ("scs", _ADMM) else "clarabel"  # most of cvxpy's solvers are interior-point methods
         each = self._iteration_cost[like]
         effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.real_seconds)
         size = float(np.abs(cost).max(initial=0.0)) or 1.0

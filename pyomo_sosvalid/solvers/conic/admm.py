@@ -1,0 +1,145 @@
+"""The alternating direction method of multipliers (ADMM), for a few large blocks whose solution has a low rank.
+
+It is SCS's method with two changes. A projection computes only the positive eigenvalues, of which a tight moment
+matrix has one or two. And every step is extrapolated by Anderson acceleration, which about halves their number.
+It detects no infeasibility and adapts nothing, so SCS takes over a program that it does not solve soon.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from .program import FAILED, ConicProgram, Effort, Solution, triangle
+
+_MOST_BLOCKS = 32  # each costs a call from Python in every step
+_SMALLEST_ORDER = 20  # of the largest block; below it the eigenvalues are not where the time goes
+_MOST_FILL = 40  # entries of the normal equations, for each entry of the program
+_MOST_ITERATIONS = 500
+_FEWEST_ITERATIONS = 50
+_PENALTY = 0.35  # for a cost of length 1
+_REGULARISATION = 1e-10  # of the normal equations, for a column without entries
+_MOST_SUMMED = 2.0  # the sum of the dual residual, in tolerances of one entry
+_LOW_RANK = 0.2  # the share of the eigenvalues up to which it pays to compute only those
+_MEMORY = 30  # steps that the acceleration draws on
+_RIDGE = 1e-10  # relative, in its least-squares problem
+_WORST_STEP = 3.0  # an extrapolation that multiplies the residual by more is undone
+
+
+def suits(program: ConicProgram) -> bool:
+    """Whether the program has a few large blocks, and no long rows to fill in its factorisation."""
+    if program.second_order or not 0 < len(program.blocks) <= _MOST_BLOCKS or max(program.blocks) < _SMALLEST_ORDER:
+        return False
+    row_lengths = np.bincount(program.matrix.indices).astype(float)
+    return bool(row_lengths @ row_lengths <= _MOST_FILL * program.matrix.nnz)
+
+
+class _Block:
+    """The projection onto one semidefinite cone, whose packed entries begin at `start`."""
+
+    def __init__(self, start: int, order: int) -> None:
+        rows, columns, self._weights = triangle(order)
+        self.entries = slice(start, start + len(rows))
+        self._order, self._places = order, rows * order + columns
+        self._has_low_rank = True  # at the last projection
+
+    def project(self, packed: np.ndarray) -> np.ndarray:
+        flat = np.zeros(self._order**2)
+        flat[self._places] = packed / self._weights
+        lower_triangle = flat.reshape(self._order, self._order).T
+        if self._has_low_rank:
+            values, vectors, rank, _, _ = lapack.dsyevx(lower_triangle, range="V", lower=1, vl=0.0, vu=math.inf)
+            values, vectors = values[:rank], vectors[:, :rank]
+        else:
+            values, vectors, _ = lapack.dsyevd(lower_triangle, lower=1)
+            values, vectors = values[values > 0], vectors[:, values > 0]
+        self._has_low_rank = len(values) <= _LOW_RANK * self._order
+        return ((vectors * values) @ vectors.T).take(self._places) * self._weights
+
+
+class _Anderson:
+    """Extrapolates `point += residual` to the combination of the last steps that has the least residual."""
+
+    def __init__(self, length: int) -> None:
+        self._residual_changes = np.zeros((_MEMORY, length))
+        self._image_changes = np.zeros((_MEMORY, length))
+        self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._count = 0
+        self._last: tuple[np.ndarray, np.ndarray, float] | None = None  # a residual, its image and its length
+
+    def next_point(self, point: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        image, length = point + residual, math.sqrt(residual @ residual)
+        last, self._last = self._last, (residual, image, length)
+        if last is None:
+            return image
+        last_residual, last_image, last_length = last
+        if not length <= _WORST_STEP * last_length:
+            self._count, self._last = 0, None
+            return last_image
+        slot, used = self._count % _MEMORY, min(self._count + 1, _MEMORY)
+        self._count += 1
+        np.subtract(residual, last_residual, out=self._residual_changes[slot])
+        np.subtract(image, last_image, out=self._image_changes[slot])
+        changes = self._residual_changes[:used]
+        self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
+        self._gram[slot, slot] += _RIDGE * (self._gram[slot, slot] + length**2)
+        _, weights, failure = lapack.dposv(self._gram[:used, :used], changes @ residual)
+        return image if failure else image - weights @ self._image_changes[:used]
+
+
+class Workspace:
+    """Factorises the normal equations once; each further cost reuses the factors."""
+
+    def __init__(self, program: ConicProgram, tolerance: float) -> None:
+        self._program, self._tolerance = program, tolerance
+        self._matrix, self._transposed = program.matrix.tocsr(), program.matrix.T.tocsr()
+        normal = self._transposed @ self._matrix + _REGULARISATION * sp.identity(program.matrix.shape[1])
+        self._factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._blocks: list[_Block] = []
+        start = program.zeros + program.nonnegatives
+        for order in program.blocks:
+            self._blocks.append(_Block(start, order))
+            start = self._blocks[-1].entries.stop
+
+    def _project(self, point: np.ndarray) -> np.ndarray:
+        slack = np.maximum(point, 0.0)
+        slack[: self._program.zeros] = 0.0
+        for block in self._blocks:
+            slack[block.entries] = block.project(point[block.entries])
+        return slack
+
+    def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
+        """The iterate is `slack - dual / penalty`, which a projection splits into those two."""
+        matrix, offset = self._matrix, self._program.offset
+        penalty = _PENALTY * (float(np.linalg.norm(cost)) or 1.0)
+        point = np.zeros(len(offset)) if start is None else matrix @ start.primal + offset - start.dual / penalty
+        pull = self._transposed @ offset + cost / penalty
+        primal_tolerance = self._tolerance * (1 + np.abs(offset).max())
+        acceleration, deadline = _Anderson(len(offset)), time.monotonic() + effort.seconds
+        for iteration in range(1, min(max(effort.iterations, _FEWEST_ITERATIONS), _MOST_ITERATIONS) + 1):
+            slack = self._project(point)
+            scaled_dual = slack - point
+            primal = self._factors.solve(self._transposed @ (slack + scaled_dual) - pull)
+            residual = matrix @ primal + offset - slack
+            error = np.abs(residual).max()
+            if not math.isfinite(error):
+                return FAILED._replace(iterations=iteration)
+            if error <= primal_tolerance and self._is_optimal(cost, primal, penalty * scaled_dual):
+                return Solution("solved", primal, penalty * scaled_dual, iteration)
+            if time.monotonic() > deadline:
+                break
+            point = acceleration.next_point(point, residual)
+        return Solution("inaccurate", primal, penalty * scaled_dual, iteration)
+
+    def _is_optimal(self, cost: np.ndarray, primal: np.ndarray, dual: np.ndarray) -> bool:
+        """SCS's tests of the dual residual and the duality gap, and one of the residual's sum, which a proof loses."""
+        dual_residual = np.abs(self._transposed @ dual - cost)
+        value, bound = cost @ primal, -self._program.offset @ dual
+        allowed = self._tolerance * (1 + np.abs(cost).max())
+        is_feasible = dual_residual.max() <= allowed and dual_residual.sum() <= _MOST_SUMMED * allowed
+        return bool(is_feasible and abs(value - bound) <= self._tolerance * (1 + abs(value)))
