@@ -8,23 +8,36 @@ import pytest
 from support import blank, optimum, plane, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.drivers import whole_model
+from pyomo_sosvalid.common.linear import LinearSolution
 from pyomo_sosvalid.search.state import Search
 from pyomo_sosvalid.selection import trial
 from pyomo_sosvalid.solvers.linear.milp import MilpSolution
 
 
-def test_rows_that_highs_misreads_are_left_out_and_the_bound_stays(monkeypatch):
-    def misreads_squares(problem, outcome, *details):
-        return all(cut.kind != "sum of squares" for cut in outcome.cuts) and passes(problem, outcome, *details)
+@pytest.mark.parametrize("verdict", [trial.Verdict.MISREAD, trial.Verdict.SLOW])
+def test_rows_that_highs_fails_on_are_left_out_and_the_bound_stays(monkeypatch, verdict):
+    def fails_on_squares(self, outcome, least):
+        return verdict if any(cut.kind == "sum of squares" for cut in outcome.cuts) else honest(self, outcome, least)
 
-    passes = whole_model.passes_trial
-    monkeypatch.setattr(whole_model, "passes_trial", misreads_squares)
+    honest = trial.Trial.verdict
+    monkeypatch.setattr(trial.Trial, "verdict", fails_on_squares)
     model = plane(bounds=(-2, 2))
     model.cost = pyo.Objective(expr=model.x**4 - 2 * model.x**2 + (model.y - model.x) ** 2)
     lp = relax(model)
-    assert "rows were left out" in str(sv.get_report(lp)) and sv.verify(lp).bound <= -1
+    assert f"rows were left out, since {verdict.value}" in str(sv.get_report(lp)) and sv.verify(lp).bound <= -1
     assert optimum(lp) == pytest.approx(-1, abs=1e-3)
+
+
+@pytest.mark.parametrize("is_integer", [False, True])
+def test_an_lp_that_never_finishes_loses_its_envelopes_unless_branching_needs_them(monkeypatch, is_integer):
+    monkeypatch.setattr(trial, "_solve_lp", lambda program, budget: LinearSolution("unfinished"))
+    model, x, y = blank((0, 3), (0, 3))
+    y.domain = pyo.Integers if is_integer else pyo.Reals
+    model.c.add(x * y >= 4)
+    model.cost = pyo.Objective(expr=x + y)
+    lp = relax(model)
+    assert ("envelope" in sv.get_report(lp).cuts) == is_integer
+    assert optimum(lp) == pytest.approx(4, abs=1e-3) and sv.verify(lp).bound <= 4
 
 
 @pytest.mark.parametrize("seed", range(6))

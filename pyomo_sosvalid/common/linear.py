@@ -20,6 +20,19 @@ class MixedIntegerProgram(NamedTuple):
     integer: np.ndarray
 
 
+class LinearSolution(NamedTuple):
+    """For "infeasible", `duals` is a Farkas ray if the solver has one."""
+
+    status: str  # "optimal", "infeasible", "unbounded" or "failed"
+    value: float = -np.inf
+    point: np.ndarray = np.zeros(0)
+    duals: np.ndarray = np.zeros(0)
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.status == "optimal"
+
+
 def relation_sides(constants: np.ndarray, equalities: Sequence[bool]) -> np.ndarray:
     """The sides of the rows `matrix @ x + constants >= 0`, with equality where marked."""
     return np.column_stack([-constants, np.where(equalities, -constants, np.inf)])

@@ -1,4 +1,4 @@
-"""The bounds and the separators that strengthen a `FeasibleSet`, from the same presolve and moves as the transformations'."""
+"""The bounds and the separators that strengthen a `FeasibleSet`, by the moves of the transformations."""
 
 from __future__ import annotations
 

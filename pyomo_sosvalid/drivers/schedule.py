@@ -160,7 +160,8 @@ def set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     """Keep enough time to prove and write the rows that there are now."""
     rows = rows_to_write(search) if search.relaxation.has_envelopes or search.is_lp_slow else []
     work = work_to_finish(rows)
-    work += trial_cost(search.relaxation.entries) if search.settings.lifted and not search.is_part else 0.0
+    if search.settings.lifted and not search.is_part:
+        work += trial_cost(search.relaxation.entries, budget.run.work_done)
     if not search.is_best_proven:
         work += Cost.TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
     budget.set_aside(work)

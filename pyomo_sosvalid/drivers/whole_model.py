@@ -16,7 +16,7 @@ from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..proving.minimum import prove_minimum
-from ..relaxation.cuts import fact_cut, loosened
+from ..relaxation.cuts import fact_cut
 from ..search.hulls import add_hull_for_the_objective
 from ..search.moves.prove_bound import ProveBound
 from ..search.scheduler import Scheduler
@@ -26,7 +26,8 @@ from ..selection.findings import Findings, forget_unused_steps, outcome_of, plai
 from ..selection.lifted_rows import lifted_cuts
 from ..selection.projection import project, projected_cuts
 from ..selection.solver_help import wants_lifted_rows, wants_objective_row
-from ..selection.trial import cannot_be_tried, ever_plainer, passes_trial, without_slow_rows
+from ..selection.thinning import Thinning
+from ..selection.trial import Trial
 from .description import describe, finish_description
 from .diagnosis import diagnosis
 from .paused import PausedSearch
@@ -66,14 +67,22 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
     if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
         if problem.is_whole:
             budget.log.note("Nothing nonlinear was found, so there is nothing to add.")
+        _share_the_reading(problem, scope, settings)
         return _outcome_of_a_linear_problem(scope, settings)
     if windows is None:
         outcome = _relax_whole(problem, scope, settings, budget)
     else:
         outcome = outcome_of(relax_in_windows(scope, windows, settings, budget), problem, settings, settings.lifted)
+        _share_the_reading(problem, scope, settings)
     if not settings.goes_on:
         forget_unused_steps(ledger, outcome)
     return outcome
+
+
+def _share_the_reading(problem: Problem, scope: Scope, settings: Settings) -> None:
+    """Where no search has sought points, the caller does, and need not read the model again for that."""
+    if settings.caller is not None:
+        settings.caller.share(Incumbents(problem, scope))
 
 
 def _outcome_of_a_linear_problem(scope: Scope, settings: Settings) -> Outcome:
@@ -148,35 +157,21 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
 
 def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """The fullest set of rows from which a solver gets the bound."""
-    proven, is_complete = lifted_cuts(search, budget)
+    cuts, is_complete = lifted_cuts(search, budget)
     objective_row = _objective_row(search, is_lifted=True)
 
     def with_objective_row(rows: list[Cut]) -> Outcome:
         return _outcome(problem, search, rows + objective_row, is_lifted=True)
 
-    cuts = without_slow_rows(problem, with_objective_row, proven, search.describes_the_set, budget)
-    has_objective_row = not is_complete or len(cuts) < len(proven) or _falls_short(search)
-    first = _outcome(problem, search, cuts + objective_row if has_objective_row else cuts, is_lifted=True)
-    least = -math.inf if search.proven is None else search.proven.value
+    has_objective_row = not is_complete or _falls_short(search)
+    first = with_objective_row(cuts) if has_objective_row else _outcome(problem, search, cuts, is_lifted=True)
+    if search.settings.exact or (search.settings.goes_on and search.proven_value >= search.goal):
+        return first  # no LP solver will see the rows
+    trial, least = Trial(problem, search, budget), search.proven_value
     if not has_objective_row:
         least = min(least, search.best.value)
-    may_be_infeasible = search.best.value == -math.inf and search.incumbents.point is None
-    if (
-        may_be_infeasible
-        or search.settings.exact
-        or (search.settings.goes_on and search.proven_value >= search.goal)  # then no solver will see the rows
-        or passes_trial(problem, first, least, search.incumbents.value, budget)
-    ):
-        return first
-    for rows in ever_plainer(loosened(search.scope.ledger, cuts)):
-        outcome = with_objective_row(rows)
-        if rows and cannot_be_tried(problem, outcome, search.incumbents.value):
-            continue
-        if passes_trial(problem, outcome, least, search.incumbents.value, budget):
-            if len(rows) < len(cuts):
-                budget.log.note(f"{len(cuts) - len(rows)} rows were left out, since HiGHS misread the LP with them.")
-            return outcome
-    return first  # the trouble lies in the model's own rows
+    verdict = trial.verdict(first, least)
+    return Thinning(search, trial, with_objective_row, least, budget.log).outcome(cuts, first, verdict)
 
 
 def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget) -> Outcome:

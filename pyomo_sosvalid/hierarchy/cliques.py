@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 Node = TypeVar("Node", int, tuple[int, ...])
 
-# What a block weighs against a merge: a power of its size, which is steep for small ones to keep them apart.
-_SMALL = 8
+_SMALL = 8  # nodes
 _SMALL_EXPONENT = 6
 _LARGE_EXPONENT = 2.5
 
 
-def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool = True) -> list[list[Node]] | None:
+def cost_as_rows(size: int) -> float:
+    """Of a block that becomes rows of an LP: a power of its size, which is steep for small ones to keep them apart."""
+    if size <= _SMALL:
+        return float(size) ** _SMALL_EXPONENT
+    return _SMALL**_SMALL_EXPONENT * (size / _SMALL) ** _LARGE_EXPONENT
+
+
+def chordal_cliques(
+    groups: Iterable[Sequence[Node]], largest: int, cost: Callable[[int], float] | None = None
+) -> list[list[Node]] | None:
     """Cliques that cover every group, by minimum-degree elimination; None once one would pass `largest`.
 
-    With `merge`, a clique that mostly overlaps its parent in the elimination tree is merged into it. NetworkX's
-    elimination scans every node at every step, which is quadratic on a long chain.
+    With a `cost` for each size, a clique is merged into its parent in the elimination tree where that costs less.
+    NetworkX's elimination scans every node at every step, which is quadratic on a long chain.
     """
     bags = elimination_bags(groups, largest)
     if bags is None:
@@ -29,9 +37,9 @@ def chordal_cliques(groups: Iterable[Sequence[Node]], largest: int, merge: bool 
     cliques = []
     for node, bag in bags.items():
         parent = min(bag - {node}, key=position.__getitem__, default=None)
-        if merge and parent is not None:
+        if cost is not None and parent is not None:
             union = merged[node] | merged[parent]
-            if len(union) <= largest and _cost(union) <= _cost(merged[node]) + _cost(merged[parent]):
+            if len(union) <= largest and cost(len(union)) <= cost(len(merged[node])) + cost(len(merged[parent])):
                 merged[parent] = union
                 continue
         cliques.append(sorted(merged[node]))
@@ -61,12 +69,6 @@ def elimination_bags(groups: Iterable[Sequence[Node]], largest: int) -> dict[Nod
             neighbours[other].discard(node)
             heapq.heappush(heap, (len(neighbours[other]), other))
     return bags
-
-
-def _cost(clique: set[Node]) -> float:
-    if len(clique) <= _SMALL:
-        return float(len(clique)) ** _SMALL_EXPONENT
-    return _SMALL**_SMALL_EXPONENT * (len(clique) / _SMALL) ** _LARGE_EXPONENT
 
 
 def maximal(cliques: list[list[Node]]) -> list[list[Node]]:

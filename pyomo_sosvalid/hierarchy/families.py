@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from .cliques import chordal_cliques
+from .cliques import chordal_cliques, cost_as_rows
 
 LARGEST_CLIQUE = 260
 _SHORT_ROW = 12  # variables
@@ -18,7 +18,7 @@ TERMS = "terms"
 def term_cliques(monomials: Iterable[Monomial], merge: bool) -> Family:
     """Cliques of the graph that joins two variables if they are multiplied. A lone square gets a block of order 2."""
     groups = _groups(monomials)
-    return list(map(tuple, chordal_cliques(groups, LARGEST_CLIQUE, merge) or groups))
+    return list(map(tuple, chordal_cliques(groups, LARGEST_CLIQUE, cost_as_rows if merge else None) or groups))
 
 
 def _groups(monomials: Iterable[Monomial]) -> list[list[int]]:
@@ -32,9 +32,10 @@ def clique_families(monomials: list[Monomial], supports: list[set[int]]) -> dict
         return {}
     # A row joins a clique if it is short, and about half of its variables are nonlinear.
     short = [sorted(s) for s in supports if len(s) <= _SHORT_ROW and 2 * len(nonlinear & s) >= len(s) - 1]
+    with_rows = chordal_cliques(_groups(monomials) + short, LARGEST_CLIQUE, cost_as_rows)
     candidates = {
         TERMS: term_cliques(monomials, merge=P.degree(monomials) == 2),
-        "constraints": list(map(tuple, chordal_cliques(_groups(monomials) + short, LARGEST_CLIQUE) or [])),
+        "constraints": list(map(tuple, with_rows or [])),
         "nonlinear variables": [tuple(sorted(nonlinear))],
         "all variables": [tuple(sorted(nonlinear.union(*supports)))],
     }

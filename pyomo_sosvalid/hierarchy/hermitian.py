@@ -23,6 +23,8 @@ from .phasors import Column, Entry, entry
 from .program import DualPoint, Gram
 
 _COST_SCALE = 10.0  # on PGLib's cases, Clarabel stalls below 1, and takes half as many iterations again at 100
+_MANY_CLIQUES = 1500  # with more, the multipliers outgrow the cost, so it is scaled down by their ratio to a power:
+_COST_EXPONENT = 1.5
 
 
 @lru_cache(maxsize=LARGEST_CLIQUE)
@@ -84,7 +86,7 @@ class HermitianProgram:
             len(sides) - equalities,
             [2 * len(clique) for clique in self._cliques[len(pairs) :]] + [2] * len(self._squared),
             second_order=[4] * len(pairs),
-            cost_scale=_COST_SCALE,
+            cost_scale=_COST_SCALE * min(_MANY_CLIQUES / len(cliques), 1.0) ** _COST_EXPONENT,
         )
         self.cost = np.bincount(list(cost), list(cost.values()), count) * self._scales
 

@@ -22,6 +22,7 @@ PhasorClique = Sequence[int]  # places among the phasors
 
 _LEAST_PAIRED = 0.9  # the share of the phasors that need both their parts
 _LEAST_KEPT = 0.95  # the share of the constraints that need a form
+_BLOCK_EXPONENT = 3.5  # of a block's order, in Clarabel's time. Merging by it saves a fifth on PGLib's cases
 
 
 class Relation(NamedTuple):
@@ -80,13 +81,18 @@ class HermitianProblem:
 
     @cached_property
     def chordal_cliques(self) -> list[list[int]]:
-        return chordal_cliques(self.edges, LARGEST_CLIQUE, merge=False) or []
+        return chordal_cliques(self.edges, LARGEST_CLIQUE, _cost_of_a_block) or []
 
     def cliques(self, largest: int) -> list[PhasorClique]:
         """Those of a chordal extension up to this size, and a pair for each product that lies in none of them."""
         kept: list[PhasorClique] = [clique for clique in self.chordal_cliques if 2 < len(clique) <= largest]
         covered = {pair for clique in kept for pair in combinations(clique, 2)}
         return [edge for edge in self.edges if edge not in covered] + kept
+
+
+def _cost_of_a_block(phasors: int) -> float:
+    """That of two is a second-order cone, which costs next to nothing."""
+    return phasors**_BLOCK_EXPONENT if phasors > 2 else 0.0
 
 
 def _is_ball(relation: Relation) -> bool:

@@ -43,6 +43,7 @@ _MERGED_BITS = 40  # where terms have to cancel
 _UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial would be an unbounded error
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
+_LEAST_APART = 1e-4  # a smaller coefficient in a single block's row gains nothing, and can make HiGHS fail
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
 
 
@@ -108,6 +109,7 @@ def _rows_apart(relaxation: Relaxation, blocks: list[_Squares], most_entries: in
         terms = (squares_term(facts, basis, factor, _BITS),)
         row = make_row(relaxation.ledger, relaxation.bounds, terms, Role.OPTIONAL, CLIQUE) if len(basis) > 1 else None
         if row is not None:
+            fold(row, relaxation.bounds, [m for m, c in row.coefficients.items() if m and abs(c) < _LEAST_APART])
             if (most_entries := most_entries - len(row.coefficients)) < 0:
                 return
             yield row

@@ -53,7 +53,7 @@ def _cliques(block: Block, support: set[Monomial], ledger: Ledger) -> list[list[
         product = P.join(*pair)
         if any(_product(ledger, product, term) in support for term in generator):
             groups.append(pair)
-    cliques = chordal_cliques(groups, len(block.basis), merge=False) or []
+    cliques = chordal_cliques(groups, len(block.basis)) or []
     return [sorted(clique, key=lambda monomial: (len(monomial), monomial)) for clique in cliques]
 
 

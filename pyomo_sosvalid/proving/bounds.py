@@ -48,7 +48,7 @@ class Bounds:
         self.facts: MutableMapping[End, int] = {}
         self._floats: MutableMapping[int, Range] = {}
         self._box: Box | None = None
-        self._ranges: dict[Monomial, Range] = {}  # of the monomials with powers or many factors that have been asked for
+        self._ranges: dict[Monomial, Range] = {}  # those that have been computed from powers
 
     def copy(self) -> Bounds:
         other = Bounds()

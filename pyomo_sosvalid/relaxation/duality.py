@@ -10,10 +10,10 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
 from ..common.costs import Duality as Cost
+from ..common.linear import LinearSolution
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound
-from ..solvers.linear.highs import LinearSolution
 from .lifted import Relaxation
 from .rows import Multipliers, certificate_terms, vector
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,11 +14,11 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..common.budget import Budget
 from ..common.costs import Relaxation as Cost
+from ..common.linear import LinearSolution
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
 from ..proving.minimum import prove_empty
-from ..solvers.linear.highs import LinearProgram, LinearSolution
 from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums
@@ -40,6 +41,9 @@ from .rows import (
 )
 from .switched import Switched
 from .tangents import tangents_near
+
+if TYPE_CHECKING:
+    from ..solvers.linear.highs import LinearProgram
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
@@ -67,7 +71,6 @@ class Relaxation:
         self.rows: list[Row] = []
         self.solution = LinearSolution("failed")
         self._signatures: set[Hashable] = set()
-        self._program = LinearProgram()
         self._ranges = np.zeros((0, 2))
         self._matrix, self._constants = sp.csr_matrix((0, 0)), np.zeros(0)  # of the rows that the LP has
         self._reach = _FIRST_REACH
@@ -84,6 +87,13 @@ class Relaxation:
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
         budget.charge(Cost.PER_CONSTRAINT_ENTRY * self.entries + Cost.PER_VARIABLE * len(frame.scaled_of))
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        """HiGHS is loaded only for a relaxation that is solved as an LP."""
+        from ..solvers.linear.highs import LinearProgram
+
+        return LinearProgram()
 
     def _linearise(self) -> Iterator[tuple[int, Row]]:
         for stated, scaled in zip(self._unscaled, self.facts):

@@ -15,6 +15,7 @@ from ..algebra.polynomial import FloatPoly, Monomial
 from ..checker.steps import Term
 from ..common.budget import Budget
 from ..common.costs import Projection as Cost
+from ..common.linear import LinearSolution
 from ..common.outcome import Cut
 from ..presolve.frame import Frame
 from ..proving.minimum import prove_minimum
@@ -22,7 +23,7 @@ from ..relaxation.cuts import fact_cut
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Role, Row, stack, vector
 from ..search.state import Search
-from ..solvers.linear.highs import LinearProgram, LinearSolution
+from ..solvers.linear.highs import LinearProgram
 from .spread import sparse_and_spread
 
 _ROUNDS = 25  # against the objective

@@ -1,12 +1,13 @@
 """A trial of the rows as a user's solver will meet them: in HiGHS at its defaults, beside the model's linear part.
 
 Valid rows can still be called infeasible, or give less than they prove, where their coefficients span many orders.
+And the simplex method can take longer over them than the whole search took.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from enum import Enum
 
 import numpy as np
 
@@ -15,82 +16,89 @@ from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import nearest
 from ..algebra.variables import INTEGER_KINDS
 from ..common.budget import Budget
-from ..common.linear import MixedIntegerProgram, relation_sides
-from ..common.outcome import Cut, Outcome
+from ..common.linear import LinearSolution, MixedIntegerProgram, relation_sides
+from ..common.outcome import Outcome
 from ..common.problem import Problem
-from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, stack, vector
-from ..solvers.linear.highs import LinearProgram, LinearSolution, interior_cost
+from ..relaxation.rows import stack, vector
+from ..search.state import Search
+from ..solvers.linear.highs import LinearProgram, interior_cost
 from ..solvers.linear.milp import solve_milp
 from ..solvers.linear.second_opinion import is_badly_scaled
 
-_MOST_WORK = 0.5  # estimated seconds for one trial
-_SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
-_MOST_SLOW_WORK = 10.0  # for the trial with those. Their iterations are cheap, so it lasts about 4 seconds
+_BRIEF_WORK = 0.5  # estimated seconds, for rows that `relax_and_solve` is about to solve itself
+_LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
+_FAIR_SHARE = 0.15  # of the search's time. An LP that is unfinished after less has not been shown to be slow
+_COUNTED_PER_SECOND = 2.5  # the work that is counted for a second of the simplex method on a large, sparse LP
 _MILP_SECONDS = 0.3  # for presolve and the start of the root node
-_MOST_ENTRIES = 60_000  # a larger LP would not finish in that
 _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
 _SHORTFALL_NEAR_ZERO = 1e-6
-_LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
 
 
-def trial_cost(entries: int) -> float:
-    return 0.0 if entries > _MOST_ENTRIES else min(_MOST_WORK, interior_cost(entries))
+class Verdict(Enum):
+    SOLVED = "HiGHS gets the bound from the rows"
+    MISREAD = "HiGHS misread the LP with them"
+    SLOW = "HiGHS did not solve the LP with them in time"
+    UNDECIDED = "there was too little time to tell"
 
 
-def ever_plainer(cuts: list[Cut]) -> Iterator[list[Cut]]:
-    """The rows to try, in order: all, the well scaled, only the termwise of those, only the constraints, and none."""
-    well_scaled = [cut for cut in cuts if cut.kind == CONSTRAINT or _is_well_scaled(cut)]
-    termwise = [cut for cut in well_scaled if cut.kind in (CONSTRAINT, ENVELOPE)]
-    constraints = [cut for cut in cuts if cut.kind == CONSTRAINT]
-    count = -1
-    for rows in cuts, well_scaled, termwise, constraints, []:
-        if len(rows) != count:
-            yield rows
-        count = len(rows)
+def trial_cost(entries: int, work_done: float) -> float:
+    """The work to keep back, so that a large LP gets a fair trial."""
+    return min(interior_cost(entries), max(_BRIEF_WORK, _FAIR_SHARE * work_done))
 
 
-def _is_well_scaled(cut: Cut) -> bool:
-    sizes = [abs(c) for monomial, c in cut.coefficients.items() if monomial]
-    return min(sizes) >= _LEAST_COEFFICIENT * max(sizes)
+class Trial:
+    """HiGHS gets as long as the search has taken, if the time limit allows."""
 
+    def __init__(self, problem: Problem, search: Search, budget: Budget) -> None:
+        self._problem, self._search, self._budget = problem, search, budget
+        self._most = search.incumbents.value
+        self._seconds = max(budget.elapsed, _LEAST_SECONDS)
+        self.may_be_infeasible = search.best.value == -math.inf and search.incumbents.point is None
+        is_optimum_moved = search.has_integers or search.describes_the_set or search.relaxation.fixed_values
+        self.is_bound_all_that_counts = search.proven is not None and not is_optimum_moved
+        # Where the objective's row cannot make up for the others, those get the benefit of any doubt.
+        self._fair_seconds = (_FAIR_SHARE if self.is_bound_all_that_counts else 1.0) * self._seconds
 
-def passes_trial(problem: Problem, outcome: Outcome, least: float, most: float, budget: Budget) -> bool:
-    """Whether HiGHS finds an optimum between `least` and `most`. A trial that does not finish counts as passed."""
-    entries = sum(cut.nonzeros for cut in outcome.cuts) + sum(len(r.poly) for r in problem.relations if r.linear)
-    if entries > _MOST_ENTRIES or budget.expired:
-        return True
-    program = _as_written(problem, outcome)
-    solution = _solve_lp(program, budget.share(_MOST_WORK))
-    if solution.is_optimal:
-        is_right = least - _tolerance(least) <= solution.value <= most + _tolerance(most)
-    else:
-        is_right = solution.status == "unfinished" or (solution.status == "unbounded" and least == -math.inf)
-    return is_right and (not program.integer.any() or _survives_presolve(program, most, budget))
+    def verdict(self, outcome: Outcome, least: float) -> Verdict:
+        """The LP's optimum has to lie between `least` and the incumbent."""
+        if self._budget.expired:
+            return Verdict.UNDECIDED
+        program = _as_written(self._problem, outcome)
+        verdict = self._of_the_lp(program, least, self._most)
+        if verdict is Verdict.SOLVED and self._search.describes_the_set:
+            turned = program._replace(cost=_seeded_cost(program, len(self._problem.bounds)))
+            verdict = self._of_the_lp(turned, -math.inf, math.inf)
+        needs_presolve = verdict in (Verdict.SOLVED, Verdict.UNDECIDED) and program.integer.any()
+        if needs_presolve and not self.may_be_infeasible and not _survives_presolve(program, self._most, self._budget):
+            return Verdict.MISREAD
+        return verdict
 
+    def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> Verdict:
+        budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
+        is_brief = self._search.settings.caller is not None
+        if is_brief and interior_cost(program.matrix.nnz) > 2 * _BRIEF_WORK:
+            return Verdict.UNDECIDED
+        if is_brief:
+            solving = budget.share(_BRIEF_WORK)
+        elif budget.is_counted:
+            solving = budget.by_the_clock().share(min(_COUNTED_PER_SECOND * seconds, budget.seconds))
+        else:
+            solving = budget.by_the_clock().share(math.inf, seconds)
+        solution = _solve_lp(program, solving)
+        if solution.status == "unfinished":
+            return Verdict.UNDECIDED if is_brief or seconds < self._fair_seconds else Verdict.SLOW
+        if solution.is_optimal:
+            is_right = least - _tolerance(least) <= solution.value <= most + _tolerance(most)
+        else:
+            is_right = solution.status == "unbounded" and least == -math.inf
+        return Verdict.SOLVED if is_right else Verdict.MISREAD
 
-def without_slow_rows(
-    problem: Problem, outcome_of: Callable[[list[Cut]], Outcome], cuts: list[Cut], is_for_the_set: bool, budget: Budget
-) -> list[Cut]:
-    """Without the rows of trees and of single cliques, if HiGHS misreads the LP with them or takes too long.
-
-    For the set the objective is a seeded one, and a trial that the time limit cuts short counts as passed.
-    """
-    others = [cut for cut in cuts if cut.kind not in _SLOW_KINDS]
-    if len(others) == len(cuts):
-        return cuts
-    program = _as_written(problem, outcome_of(cuts))
-    if is_for_the_set:
-        program = program._replace(cost=_seeded_cost(program, len(problem.bounds)))
-    trying = budget.by_the_clock().share(min(_MOST_SLOW_WORK, budget.seconds) if budget.is_counted else _MOST_SLOW_WORK)
-    is_cut_short = trying.work < _MOST_SLOW_WORK
-    status = _solve_lp(program, trying).status
-    if status == "optimal" or (status == "unfinished" and is_for_the_set and (is_cut_short or trying.expired)):
-        return cuts
-    budget.log.note(
-        f"{len(cuts) - len(others)} rows of trees or single cliques were left out, since HiGHS did not solve the LP "
-        "with them in time."
-    )
-    return others
+    def could_be_fooled(self, outcome: Outcome) -> bool:
+        """Without a point to contradict it, a false bound on a badly scaled MILP would pass."""
+        if self._most < math.inf or not outcome.cuts:
+            return False
+        program = _as_written(self._problem, outcome)
+        return bool(program.integer.any()) and is_badly_scaled(program)
 
 
 def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
@@ -100,14 +108,6 @@ def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
     weights = np.random.default_rng(0).normal(size=len(widths))
     cost = np.divide(weights, widths, out=np.zeros(len(widths)), where=is_weighted)
     return cost / (np.abs(cost).max(initial=0.0) or 1.0)
-
-
-def cannot_be_tried(problem: Problem, outcome: Outcome, most: float) -> bool:
-    """Without a point to contradict it, a false bound on a badly scaled MILP would pass a trial."""
-    if most < math.inf or not outcome.cuts:
-        return False
-    program = _as_written(problem, outcome)
-    return bool(program.integer.any()) and is_badly_scaled(program)
 
 
 def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:

@@ -9,12 +9,12 @@ from functools import cached_property
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
+from ...common.linear import LinearSolution
 from ...hierarchy.plans import Plan, Planner
 from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
-from ...solvers.linear.highs import LinearSolution
 from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
 from ..gomory import gomory_cuts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from ...hierarchy.hermitian_problem import HermitianProblem, PhasorClique, hermi
 from ...hierarchy.program import exact_terms
 from ...hierarchy.splitting import split
 from ...relaxation.rows import Role
-from ...solvers.conic.choice import ConicSolver, SolverChoice
+from ...solvers.conic.choice import ConicSolver
 from ...solvers.conic.costs import iteration_costs
 from ..sos_program import TOLERANCE, defeats_simplex, style_for_a_slow_lp
 from ..state import Evidence
@@ -24,6 +25,9 @@ from .base import Gain, Move
 _FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. With fewer, no phasors are sought
 _ITERATIONS = 55  # of Clarabel, on such a program
 _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterative refinement, which halves its time
+# A solve that ends in numerical trouble can lose much of its bound. It is repeated with these, if there is time.
+_CAREFUL = {"iterative_refinement_enable": True, "max_step_fraction": 0.9}
+_CAREFUL_WORK = 1.5  # times that of the first solve
 # Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
 _SAFE, _FORERUNNER, _RISKY = 0.55, 0.15, 0.85
 _REAL_PROGRAM = 6.0  # times the work of the full Hermitian one, for the same in real variables and what may follow it
@@ -39,6 +43,7 @@ class _Level(NamedTuple):
 
 
 class _Solved(NamedTuple):
+    status: str
     value: float
     program: HermitianProgram
     dual: np.ndarray
@@ -89,16 +94,20 @@ class HermitianPrograms(Move):
             if affordable:
                 last = affordable[-1]
                 results.append(self._solve(last, budget))
+        is_inaccurate = results[-1] is None or results[-1].status != "solved"
+        if is_inaccurate and search.settings.choice.name is None and _CAREFUL_WORK * last.work <= _RISKY * budget.work:
+            results.append(self._solve(last, budget, is_careful=True))
         budget.set_aside(0.0)
         if (best := max(filter(None, results), key=lambda solved: solved.value, default=None)) is not None:
             self._take(best, budget.with_grace())
             search.work_for_the_real_program = _REAL_PROGRAM * levels[-1].work
         return Gain()
 
-    def _solve(self, level: _Level, budget: Budget) -> _Solved | None:
+    def _solve(self, level: _Level, budget: Budget, is_careful: bool = False) -> _Solved | None:
         choice = self.search.settings.choice
         if choice.name is None:
-            choice = SolverChoice("clarabel", {"iterative_refinement_enable": level.work < _QUICK})
+            options = _CAREFUL if is_careful else {"iterative_refinement_enable": level.work < _QUICK}
+            choice = replace(choice, name="clarabel", options=options)
         program = HermitianProgram(self._problem, level.cliques)
         budget.charge(Cost.TO_ASSEMBLE_AN_ENTRY * program.conic.matrix.nnz)
         solution = ConicSolver(program.conic, choice, TOLERANCE, budget).solve(program.cost, budget)
@@ -111,7 +120,7 @@ class HermitianPrograms(Move):
             bound=value,
             outcome=solution.status,
         )
-        return _Solved(value, program, solution.dual) if solution.usable else None
+        return _Solved(solution.status, value, program, solution.dual) if solution.usable else None
 
     def _take(self, solved: _Solved, budget: Budget) -> None:
         search, relaxation = self.search, self.search.relaxation

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ...common.budget import Budget
 from ...common.costs import LinearSolver as Cost
 from ...common.interrupts import watching_interrupts
-from ...common.linear import relation_sides
+from ...common.linear import LinearSolution, relation_sides
 from ...errors import SosValidError
 
 # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
@@ -33,19 +33,6 @@ STATUS_NAMES = {
     _Status.kUnbounded: "unbounded",
     _Status.kUnboundedOrInfeasible: "unbounded",
 }
-
-
-class LinearSolution(NamedTuple):
-    """For "infeasible", `duals` is a Farkas ray if HiGHS has one."""
-
-    status: str  # "optimal", "infeasible", "unbounded" or "failed"
-    value: float = -np.inf
-    point: np.ndarray = np.zeros(0)
-    duals: np.ndarray = np.zeros(0)
-
-    @property
-    def is_optimal(self) -> bool:
-        return self.status == "optimal"
 
 
 def interior_cost(entries: int) -> float:

@@ -1,0 +1,82 @@
+"""Ever fewer rows, until HiGHS gets the bound from them in time. The row `objective >= bound` makes up for the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..common.budget import Log
+from ..common.outcome import Cut, Outcome
+from ..relaxation.cuts import loosened
+from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL
+from ..search.state import Search
+from .trial import Trial, Verdict
+
+_SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
+_LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
+
+
+class Thinning:
+    """`with_the_bound` makes the outcome of some rows and the objective's. Its LP has to reach `least`."""
+
+    def __init__(
+        self, search: Search, trial: Trial, with_the_bound: Callable[[list[Cut]], Outcome], least: float, log: Log
+    ) -> None:
+        self._search, self._trial, self._with_the_bound = search, trial, with_the_bound
+        self._least, self._log = least, log
+
+    def outcome(self, cuts: list[Cut], first: Outcome, verdict: Verdict) -> Outcome:
+        """`verdict` is that of `first`, which has all the cuts."""
+        rows, outcome = [cut for cut in cuts if cut.kind not in _SLOW_KINDS], first
+        is_in_doubt = verdict is Verdict.UNDECIDED and not self._search.describes_the_set
+        if len(rows) < len(cuts) and (is_in_doubt or verdict in (Verdict.SLOW, Verdict.MISREAD)):
+            self._note(cuts, rows, Verdict.SLOW if is_in_doubt else verdict)
+            outcome = self._with_the_bound(rows)
+            verdict = self._trial.verdict(outcome, self._least)
+        if verdict is Verdict.SLOW:
+            rows, outcome, verdict = self._quicker(rows, outcome)
+        if verdict is Verdict.MISREAD and not self._trial.may_be_infeasible:
+            return self._better_scaled(rows) or outcome  # then the trouble lies in the model's own rows
+        return outcome
+
+    def _quicker(self, cuts: list[Cut], outcome: Outcome) -> tuple[list[Cut], Outcome, Verdict]:
+        """The termwise rows if a trial clears them, and else only the constraints, where nothing is lost by that."""
+        rows, verdict, choices = cuts, Verdict.SLOW, [_termwise(cuts)]
+        if self._trial.is_bound_all_that_counts:
+            choices.append(_constraints(cuts))
+        for fewer in choices:
+            if len(fewer) < len(rows) and verdict is not Verdict.SOLVED:
+                rows, outcome = fewer, self._with_the_bound(fewer)
+                verdict = self._trial.verdict(outcome, self._least)
+        self._note(cuts, rows, Verdict.SLOW)
+        return rows, outcome, verdict
+
+    def _better_scaled(self, cuts: list[Cut]) -> Outcome | None:
+        """Moved outward: all, the well scaled, only the termwise of those, only the constraints, or none."""
+        moved = loosened(self._search.scope.ledger, cuts)
+        well_scaled = [cut for cut in moved if cut.kind == CONSTRAINT or _is_well_scaled(cut)]
+        choices = {len(rows): rows for rows in (moved, well_scaled, _termwise(well_scaled), _constraints(moved), [])}
+        for rows in choices.values():
+            outcome = self._with_the_bound(rows)
+            if rows and self._trial.could_be_fooled(outcome):
+                continue
+            if self._trial.verdict(outcome, self._least) in (Verdict.SOLVED, Verdict.UNDECIDED):
+                self._note(cuts, rows, Verdict.MISREAD)
+                return outcome
+        return None
+
+    def _note(self, cuts: list[Cut], kept: list[Cut], verdict: Verdict) -> None:
+        if len(kept) < len(cuts):
+            self._log.note(f"{len(cuts) - len(kept)} rows were left out, since {verdict.value}.")
+
+
+def _termwise(cuts: list[Cut]) -> list[Cut]:
+    return [cut for cut in cuts if cut.kind in (CONSTRAINT, ENVELOPE)]
+
+
+def _constraints(cuts: list[Cut]) -> list[Cut]:
+    return [cut for cut in cuts if cut.kind == CONSTRAINT]
+
+
+def _is_well_scaled(cut: Cut) -> bool:
+    sizes = [abs(c) for monomial, c in cut.coefficients.items() if monomial]
+    return min(sizes) >= _LEAST_COEFFICIENT * max(sizes)
