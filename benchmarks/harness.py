@@ -97,15 +97,25 @@ def gap(bound, best, sense):
     return 1.0 if bound is None else min(1.0, max(0.0, int(sense) * (best - bound)) / max(1.0, abs(best)))
 
 
+def _run_highs(program, seconds, is_relaxed):
+    highs = highspy.Highs()
+    for option in ("output_flag", False), ("mip_max_nodes", 1), ("time_limit", float(seconds)), ("threads", 1):
+        highs.setOptionValue(*option)
+    highs.passModel(as_highs_model(program._replace(integer=program.integer & (not is_relaxed))))
+    highs.run()
+    return highs
+
+
+def lp_seconds(model, most):
+    """The time that HiGHS at its defaults takes for the LP, without any integrality."""
+    return _run_highs(Arrays(model).current().program, most, is_relaxed=True).getRunTime()
+
+
 def highs_bound(model, seconds, with_integers=True):
     """The LP optimum of HiGHS at its defaults or, with integers, its bound after the root node. None for no bound."""
     program, bound = Arrays(model).current().program, -math.inf
     for is_relaxed in (True, False) if with_integers and program.integer.any() else (True,):
-        highs = highspy.Highs()
-        for option in ("output_flag", False), ("mip_max_nodes", 1), ("time_limit", float(seconds)), ("threads", 1):
-            highs.setOptionValue(*option)
-        highs.passModel(as_highs_model(program._replace(integer=program.integer & (not is_relaxed))))
-        highs.run()
+        highs = _run_highs(program, seconds, is_relaxed)
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             raise SystemExit("HiGHS calls the relaxation infeasible")
         if is_relaxed and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:

@@ -94,7 +94,7 @@ class _Base(Transformation):
 
         settings = Settings(
             lifted=self.LIFTED,
-            choice=SolverChoice.checked(options.solver, options.solver_options),
+            choice=SolverChoice.checked(options.solver, options.solver_options, options.workers),
             degree=options.degree,
             objective_bound=options.objective_bound,
             workers=options.workers,

@@ -119,7 +119,12 @@ _COMMON: _Table = [
     ("assume_fixed_vars_permanent", False, Bool, "Use the values of fixed variables. The cuts then need them fixed."),
     ("objective_bound", True, Bool, "Also seek a bound on the objective by branching, and add it as one row."),
     ("focus", None, _focus, "What the rows are tight for: 'objective', or 'set', the default without an objective."),
-    ("workers", 1, lambda value: whole("workers", value), "Local processes for the windows of a large model."),
+    (
+        "workers",
+        1,
+        lambda value: whole("workers", value),
+        "Local processes for the windows of a long model, and threads for Clarabel on a large block.",
+    ),
     ("executor", None, executor, "A concurrent.futures.Executor to use in place of local workers."),
     ("reverse", None, None, "The token from apply_to. Undoes that application."),
 ]

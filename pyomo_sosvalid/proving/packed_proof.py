@@ -33,6 +33,7 @@ def plain_pickle(data: Any) -> bytes:
     stream = io.BytesIO()
     pickler = pickle.Pickler(stream)
     pickler.fast = True
+    pickler.dispatch_table = {fmpq: lambda number: (fmpq, (int(number.numer()), int(number.denom())))}
     pickler.dump(data)
     return stream.getvalue()
 

@@ -27,7 +27,8 @@ from ..solvers.linear.second_opinion import is_badly_scaled
 
 _BRIEF_WORK = 0.5  # estimated seconds, for rows that `relax_and_solve` is about to solve itself
 _LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
-_FAIR_SHARE = 0.15  # of the search's time. An LP that is unfinished after less has not been shown to be slow
+_RESERVED_SHARE = 0.15  # of the search's work, the most that is kept back for the trial
+_FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
 _COUNTED_PER_SECOND = 2.5  # the work that is counted for a second of the simplex method on a large, sparse LP
 _MILP_SECONDS = 0.3  # for presolve and the start of the root node
 _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
@@ -43,7 +44,7 @@ class Verdict(Enum):
 
 def trial_cost(entries: int, work_done: float) -> float:
     """The work to keep back, so that a large LP gets a fair trial."""
-    return min(interior_cost(entries), max(_BRIEF_WORK, _FAIR_SHARE * work_done))
+    return min(interior_cost(entries), max(_BRIEF_WORK, _RESERVED_SHARE * work_done))
 
 
 class Trial:

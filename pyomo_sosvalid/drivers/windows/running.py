@@ -78,7 +78,7 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     each = _SLOWEST_WINDOW * max(seconds / count, in_a_hurry)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
-    own_settings = replace(settings, workers=1, executor=None, caller=None)
+    own_settings = replace(settings, choice=replace(settings.choice, threads=1), executor=None, caller=None)
     orders = Orders(own_settings, work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings))
     if budget.is_counted:
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count

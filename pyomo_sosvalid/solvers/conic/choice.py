@@ -27,6 +27,7 @@ _ACCURACY_PREMIUM = 2.0  # Clarabel is chosen up to this many times the time of 
 
 _FEW_COLUMNS = 1500  # up to here, SCS's factorisation is never slow
 _QUICK_SETUP = 0.3  # estimated seconds for it that are spent without a look at the allowance
+_ORDER_FOR_THREADS = 80  # of the largest block. On a power network's smaller ones, a second thread costs half again
 _MOST_ITERATIONS = 1_000_000
 _LARGEST_VALUE = 1e100  # a solution past this has diverged
 
@@ -37,17 +38,18 @@ class SolverChoice:
 
     name: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    threads: int = 1  # that Clarabel may use
 
     @classmethod
-    def checked(cls, name: str | None, options: dict[str, Any] | None) -> SolverChoice:
+    def checked(cls, name: str | None, options: dict[str, Any] | None, threads: int = 1) -> SolverChoice:
         """Refuse an unknown solver or option now, on a trivial program, rather than lose every cut to it."""
         if name is None or name == "auto":
             if options:
                 raise InputError("solver_options belong to one solver. Name it too, as in solver='scs'.")
-            return cls()
+            return cls(threads=threads)
         if not isinstance(name, str):
             raise InputError(f"solver must be the name of a conic solver, such as 'scs', not {name!r}.")
-        choice = cls(name.lower() if name.lower() in _DIRECT else name, dict(options or {}))
+        choice = cls(name.lower() if name.lower() in _DIRECT else name, dict(options or {}), threads)
         trivial = ConicProgram(sp.csc_matrix([[0.0], [1.0], [0.0]]), np.array([1.0, 0.0, 1.0]), 0, 0, [2])
         try:
             workspace = _workspace(str(choice.name), trivial, tolerance=1e-4, options=choice.options)
@@ -97,6 +99,12 @@ class ConicSolver:
         self._spare = "clarabel" if self.name == "scs" else "scs"
         self._tries_admm = expects_low_rank and choice.name is None and self.name == "scs" and admm.suits(program)
 
+    def _new_workspace(self, name: str) -> Any:
+        options = self._choice.options if name == self._choice.name else {}
+        if name == "clarabel" and max(self.program.blocks, default=0) >= _ORDER_FOR_THREADS:
+            options = {"max_threads": self._choice.threads} | options
+        return _workspace(name, self.program, self._tolerance, options)
+
     def _solve_cost(self, name: str) -> float:
         return self._iteration_cost[name] * TYPICAL_ITERATIONS[name]
 
@@ -108,7 +116,7 @@ class ConicSolver:
         is_crowded = len(self.program.blocks) > 1 and self._solve_cost("clarabel") > _NOT_WORTH_ANALYSING
         if is_crowded and self._prefers_clarabel(budget):
             # With many blocks on the same monomials, the factorisation can be far denser than the blocks are.
-            self._workspaces["clarabel"] = workspace = _workspace("clarabel", self.program, self._tolerance, {})
+            self._workspaces["clarabel"] = workspace = self._new_workspace("clarabel")
             self._iteration_cost = iteration_costs(self.program.blocks, self.program.matrix.nnz, workspace.fill())
         return "clarabel" if self._prefers_clarabel(budget) else "scs"
 
@@ -151,8 +159,7 @@ class ConicSolver:
         with watching_interrupts(at_once=True), budget.log.timing("conic solver"):
             try:
                 if name not in self._workspaces:
-                    options = self._choice.options if name == self._choice.name else {}
-                    self._workspaces[name] = _workspace(name, self.program, self._tolerance, options)
+                    self._workspaces[name] = self._new_workspace(name)
                 scaled_start = None if start is None else start._replace(dual=start.dual / size)
                 solution = self._workspaces[name].solve(cost / size, scaled_start, effort)
             except Exception as error:
