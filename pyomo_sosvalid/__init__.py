@@ -1,6 +1,6 @@
 """Proven linear cuts for Pyomo models from the sum-of-squares hierarchy.
 
-Importing the package registers the transformations `sosvalid.cuts` and `sosvalid.relax`.
+Importing the package registers the transformations `sosvalid.cuts` and `sosvalid.relax`, and the solver `sosvalid`.
 """
 
 import os as _os
@@ -22,6 +22,7 @@ from .errors import (
 
 # Our own worker processes have no use for Pyomo, and start three times as fast without it.
 if _WORKER_FLAG not in _os.environ:
+    from . import interface as _interface  # noqa: F401 - it registers the solver
     from .certificate import Certificate
     from .inequality import Inequality
     from .report import Report

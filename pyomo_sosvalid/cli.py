@@ -65,7 +65,7 @@ def _solved(args: argparse.Namespace) -> tuple[SolveResult, bool]:
 
     model = load_model(args.model, args.data)
     own = options_of(
-        args, ["local_solver", "global_solver", "rounds", "gap", "abs_gap", "time_limit", "work_limit"], model
+        args, ["local_solver", "global_solver", "rounds", "gap", "abs_gap", "time_limit", "work_limit", "tee"], model
     )
     relax_options = options_of(args, set(Relax.CONFIG) - own.keys(), model)
     try:
@@ -112,12 +112,22 @@ def _run(args: argparse.Namespace) -> Answer:
         raise
 
 
+def _refuse_to_be_an_ampl_solver(words: Sequence[str]) -> None:
+    """Pyomo runs any program with a solver's name that it does not know, first for its version."""
+    if "-AMPL" in words or list(words) == ["-v"]:
+        raise InputError(
+            "This command is no AMPL solver. Add 'import pyomo_sosvalid' before SolverFactory('sosvalid'), "
+            "which then gives the solver itself."
+        )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     args = None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        _refuse_to_be_an_ampl_solver(sys.argv[1:] if argv is None else argv)
         args = parser().parse_args(argv)
         # Whatever the model file prints, and whatever is logged, stays out of the result.
         logging.getLogger("pyomo_sosvalid").setLevel(logging.ERROR)

@@ -80,6 +80,7 @@ def _add_run_flags(command: argparse.ArgumentParser, output: str, seconds: float
         help=f"default: {seconds:g}, or none with --work-limit",
     )
     add("--work-limit", type=float, metavar="WORK", help="counted work, which gives the same result on any machine")
+    add("--tee", action="store_true", help="show a table of the progress, on standard error")
     add("--degree", type=int, help="the degree of the certificates (default: automatic)")
     add(
         "--workers",
@@ -149,7 +150,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add("--solver", dest="linear_solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
     add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
     add("--global-solver", metavar="NAME", help="a Pyomo global solver, such as scip_direct, to finish with")
-    add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g)")
+    add("--gap", type=float, default=1e-3, help="stop at this relative gap (default: %(default)g, which is 0.1%%)")
     add("--abs-gap", type=float, default=1e-6, help="or at this absolute gap (default: %(default)g)")
     add("--rounds", type=int, default=10, metavar="N", help="the most rounds of refinement (default: %(default)d)")
     _add_search_flags(command, "--conic-solver")

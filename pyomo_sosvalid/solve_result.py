@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from .certificate import Certificate
-from .common.text import html_page
-from .errors import InputError
+from .common.text import html_page, percent
+from .errors import InfeasibleError, InputError
 from .report import Report
 
 
@@ -24,7 +24,7 @@ class Moment(NamedTuple):
 
     def __str__(self) -> str:
         bound, incumbent = ("none" if value is None else f"{value:.7g}" for value in (self.bound, self.incumbent))
-        return f"bound {bound}, incumbent {incumbent}" + ("" if self.gap is None else f", gap {self.gap:.2%}")
+        return f"bound {bound}, incumbent {incumbent}" + ("" if self.gap is None else f", gap {percent(self.gap)}")
 
 
 @dataclass
@@ -58,6 +58,21 @@ class SolveResult:
     attained: float | None = None
     certificate: Certificate = field(default_factory=Certificate._of_nothing, repr=False)
 
+    @classmethod
+    def _of_infeasibility(cls, error: InfeasibleError, seconds: float) -> SolveResult:
+        nothing: dict[str, Any] = dict.fromkeys(("proven_bound", "bound", "incumbent", "gap", "relaxation"))
+        return cls(
+            status="infeasible",
+            rounds=0,
+            seconds=seconds,
+            values=pyo.ComponentMap(),
+            report=Report("sosvalid.relax"),
+            notes=[str(error)],
+            proven=["status"],
+            certificate=error.certificate,
+            **nothing,
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON, with the values under the variables' names."""
         plain = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.repr}
@@ -71,11 +86,13 @@ class SolveResult:
             import matplotlib.pyplot as plt
         except ImportError:
             raise InputError("Plotting needs matplotlib. Install the extra 'plot' of pyomo-sosvalid.") from None
-        ax = plt.subplots()[1] if ax is None else ax
+        ax = plt.subplots(layout="constrained")[1] if ax is None else ax
         for name in "incumbent", "bound":
             known = [moment for moment in self.history if getattr(moment, name) is not None]
             ax.step([m.seconds for m in known], [getattr(m, name) for m in known], ".-", where="post", label=name)
-        ax.set(xlabel="seconds", ylabel="objective", title=self._headline())
+        ax.set(xlabel="seconds", ylabel="objective")
+        ax.set_title(self._headline(), fontsize="medium", wrap=True)
+        ax.set_xlim(left=0)
         ax.legend()
         return ax
 
@@ -92,11 +109,12 @@ class SolveResult:
             ("bound", self.bound, "exact" if "bound" in self.proven else f"rests on the solver's tolerances{rows}"),
             ("incumbent", self.incumbent, "feasible to 1e-6"),
             ("attained", self.attained, "exact: a feasible point reaches or beats it"),
-            ("gap", self.gap, "between bound and incumbent, relative"),
         ]
-        return [
+        shown = [
             (name, "none", "") if value is None else (name, f"{value:.9g}", basis) for name, value, basis in figures
         ]
+        gap = ("none", "") if self.gap is None else (percent(self.gap), "between bound and incumbent")
+        return [*shown, ("gap", *gap)]
 
     def __str__(self) -> str:
         lines = [f"  {name:13} {value:15} {basis}".rstrip() for name, value, basis in self._figures()]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+import math
 import time
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -23,6 +25,7 @@ from .boundary.write.provenance import added_blocks, latest_block, leave_lessons
 from .boundary.write.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
 from .common.budget import Budget
+from .common.display import Display, displaying
 from .common.outcome import Outcome
 from .common.problem import Problem
 from .common.runtime import running
@@ -52,7 +55,7 @@ class _Base(Transformation):
         check_model(model)
         # Pyomo clones the options with the model, which neither a generator nor an executor survives.
         executor = kwds.pop("executor", None)
-        kwds = {key: list(value) if isinstance(value, Iterator) else value for key, value in kwds.items()}
+        kwds |= {key: list(value) for key, value in kwds.items() if isinstance(value, Iterator) and key != "tee"}
         opts.parse(self.CONFIG, kwds)
         memo: dict[Any, Any] = {}
         start = time.monotonic()
@@ -70,15 +73,25 @@ class _Base(Transformation):
         options = opts.parse(self.CONFIG, kwds)
         if options.reverse is not None:
             return self._undo(model, options)
+        with self._displaying(options) as display:
+            return self._transform(model, options, seconds_used, display)
+
+    def _displaying(self, options: ConfigDict) -> AbstractContextManager[Any]:
+        return displaying(self.NAME, options.tee)
+
+    def _transform(self, model: Any, options: ConfigDict, seconds_used: float, display: Display) -> Any:
         keeps_exact = self.LIFTED and options.keep_exact
-        with running(self.NAME, opts.run_limits(options.time_limit, options.work_limit), seconds_used) as budget:
+        limits = opts.run_limits(options.time_limit, options.work_limit)
+        with running(self.NAME, limits, seconds_used, display.show) as budget:
             reading, outcome = self._find_rows(model, options, budget)
             with budget.log.timing("writing"):
                 block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
                 wants_start = keeps_exact and options.targets is None
                 start = feasible_start(reading, outcome, block) if wants_start else []
-        provenance_of(block).report = report_of(self.NAME, reading, outcome, budget.log)
+        provenance_of(block).report = report = report_of(self.NAME, reading, outcome, budget.log)
         provenance_of(block).setting = self._setting(options)
+        bound = -math.inf if report.bound is None else budget.run.sense * report.bound
+        display.finish(budget.run.figures()._replace(bound=bound, proven=bound, sense=budget.run.sense), report)
         attach(model, block, start)
         if reading.skipped:
             name, reason = next(iter(reading.skipped.items()))
@@ -106,6 +119,7 @@ class _Base(Transformation):
         with budget.log.timing("reading"):
             reading = read(model, budget, options.targets, settings.fixed_are_constants)
         self._settle_objective(reading, options)
+        budget.run.sense = 1 if reading.objective is None else int(reading.objective.sense)
         settings = dataclasses.replace(settings, caller=self._caller(reading))
         if skipped := take_lessons(model, self._setting(options), reading.snapshot):
             settings = dataclasses.replace(settings, skipped_moves=skipped)

@@ -35,6 +35,7 @@ MAY_IMPORT = {
     "boundary": PLAIN,
 }
 MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns
+MAY_IMPORT["interface"] = {"errors", "solve_result", "solving"}
 
 
 def tree(module):
@@ -63,7 +64,7 @@ def libraries(module):
 def test_a_room_imports_only_those_below_it(room):
     inside = [module for module in MODULES if module[0] == room]
     assert inside and {other[0] for module in inside for other in imports(module)} <= MAY_IMPORT[room] | {room}
-    assert room in ("boundary", "solving") or not any("pyomo" in libraries(module) for module in inside)
+    assert room in ("boundary", "solving", "interface") or not any("pyomo" in libraries(module) for module in inside)
 
 
 def test_every_folder_is_a_room_and_no_imports_form_a_circle():
@@ -85,7 +86,7 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "model.py", "data/certificate-1.json"]
     loaded = set(subprocess.check_output(command, cwd=ROOT / "tests", text=True).splitlines()[-1].split())
-    engine = MAY_IMPORT.keys() - PLAIN - {"boundary"}
+    engine = MAY_IMPORT.keys() - PLAIN - {"boundary", "interface"}
     assert "checker" in loaded and not loaded & {*engine, "highspy", "scs", "clarabel", "cvxpy", "pounce"}
 
 

@@ -165,7 +165,7 @@ def test_a_crash_of_the_global_solver_costs_only_its_answer(no_rounds):
 def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it(no_rounds):
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "work_limit": 0.2})
-    cutoff, start, widths = json.loads(result.notes[-1].partition("RuntimeError: ")[2].partition(". The")[0])
+    cutoff, start, widths = json.loads(str(result).rpartition("RuntimeError: ")[2].partition(". The")[0])
     assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5) and widths < 7.1
 
 

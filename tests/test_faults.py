@@ -11,7 +11,7 @@ from support import chain, disc, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.write import writer
-from pyomo_sosvalid.common import runtime
+from pyomo_sosvalid.common import display
 from pyomo_sosvalid.solvers.conic import clarabel_adapter, scs_adapter
 from pyomo_sosvalid.solvers.conic.program import FAILED, Solution
 from pyomo_sosvalid.solvers.linear import highs
@@ -96,7 +96,7 @@ def test_the_time_limit_may_strike_anywhere(monkeypatch, readings, name):
 
 
 def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
-    monkeypatch.setattr(runtime, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(display, "_QUIET_SECONDS", 0)
     relax(plane(lambda x, y: x * y >= 1, bounds=(0, 2)))
     assert capsys.readouterr() == ("", "")
     terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()

@@ -134,7 +134,7 @@ def test_hulls_that_highs_cannot_solve_are_left_out(monkeypatch):
     monkeypatch.setattr(trial, "_solve_lp", lambda *_: trial.LinearSolution("unfinished"))
     result = relax(haverly(), degree=2)
     report = sv.get_report(result)
-    assert HULL not in report.cuts and any("rows of trees" in note for note in report.notes)
+    assert HULL not in report.cuts and any("did not solve the LP with them in time" in note for note in report.notes)
     assert optimum(result) == pytest.approx(-400, abs=0.1)
 
 

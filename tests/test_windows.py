@@ -13,6 +13,8 @@ from support import ROOT, blank, chain, cuts, least_slack, linear_part, optimum,
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.drivers.windows import partition as windows
+from pyomo_sosvalid.drivers.windows import running
+from pyomo_sosvalid.solving import primal
 
 LENGTH = 90
 OPTIONS = {"time_limit": 600, "degree": 2}
@@ -50,6 +52,24 @@ def test_in_a_hurry_every_window_still_gives_its_termwise_bound():
     bound = sv.verify(hurried).bound
     assert -0.77 * LENGTH <= bound <= optimum(hurried) + 1e-6 <= -LENGTH / math.sqrt(2) + 1e-5
     assert len(hurried.sosvalid.cuts) < len(full.sosvalid.cuts) / 3
+
+
+@pytest.mark.parametrize("has_an_integer", [False, True])
+def test_a_long_model_gets_few_rows_unless_branching_needs_its_envelopes(monkeypatch, has_an_integer):
+    model = chain(LENGTH)
+    model.x[5].domain = pyo.Integers if has_an_integer else pyo.Reals
+    full = relax(model, **OPTIONS)
+    monkeypatch.setattr(running, "_MOST_WITH_ALL_ROWS", LENGTH - 1)
+    long = relax(model, **OPTIONS)
+    assert rows(long) == rows(full) if has_an_integer else len(rows(long)) < len(rows(full)) / 4
+    assert sv.verify(long).bound == pytest.approx(sv.get_report(full).bound, abs=1e-4)
+    assert optimum(long) == pytest.approx(sv.get_report(full).bound, rel=2e-3)
+
+
+def test_relax_and_solve_reads_a_long_model_once(monkeypatch):
+    monkeypatch.setattr(primal, "read", lambda *arguments, **options: pytest.fail("it was read again"))
+    result = sv.relax_and_solve(chain(LENGTH), gap=0.05, work_limit=5)
+    assert "windows" in str(result.report) and result.incumbent <= -LENGTH / math.sqrt(2.8)  # all equal
 
 
 def test_a_nonlinear_objective_s_variable_has_no_bounds_that_would_keep_its_row_from_presolve():

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
+from pyomo.contrib.solver.common.config import TextIO_or_Logger
 
 from ..common import limits
 from ..common.budget import Limits
@@ -92,6 +93,13 @@ def executor(value: Any) -> Any:
     return value
 
 
+def streams(tee: Any) -> list[Any]:
+    try:
+        return TextIO_or_Logger(tee)
+    except ValueError:
+        raise InputError(f"tee must be True, False, a text stream, a logger or a list of them, not {tee!r}.") from None
+
+
 def _solver_options(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"solver_options must be a dictionary, not {value!r}.")
@@ -126,6 +134,7 @@ _COMMON: _Table = [
         "Local processes for the windows of a long model, and threads for Clarabel on a large block.",
     ),
     ("executor", None, executor, "A concurrent.futures.Executor to use in place of local workers."),
+    ("tee", False, streams, "Print the progress and the report. It also takes a stream or a logger, or a list."),
     ("reverse", None, None, "The token from apply_to. Undoes that application."),
 ]
 _RELAX: _Table = [

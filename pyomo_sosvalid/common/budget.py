@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from time import monotonic, perf_counter
 from typing import NamedTuple
 
+from .display import Figures
 from .limits import WORK_PER_SECOND
 
 _PACE_PRIOR = 1.0  # seconds of work at the expected pace, with which the measured pace starts
@@ -36,6 +37,9 @@ class Log:
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # the notes that a caller's own result has to repeat
     timed_out: bool = False
+    # The notes that say how to narrow an open gap, if there are any.
+    missing_bounds: str = ""
+    loose_bounds: str = ""
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -82,7 +86,9 @@ class Run:
     start: float
     work_done: float = 0.0
     work_to_finish: float = 0.0  # for proving and writing what the search has found so far
-    announce: Callable[[str], None] | None = None
+    show: Callable[[Figures, str], None] | None = None  # it is given the figures and the latest step
+    figures: Callable[[], Figures] = Figures  # where the search stands
+    sense: int = 1  # of the model's objective
     clock: WorkClock | None = None
 
     def now(self) -> float:
@@ -246,9 +252,10 @@ class Budget:
     def spent(self) -> bool:
         return self._allowance <= 0 or self.expired
 
-    def announce(self, progress: str) -> None:
-        if self.run.announce is not None:
-            self.run.announce(progress)
+    def announce(self, step: str) -> None:
+        run = self.run
+        if run.show is not None:
+            run.show(run.figures()._replace(sense=run.sense), step)
 
     def record(self, name: str, **facts: object) -> None:
         """Note a finished step for the report and the progress display."""

@@ -14,6 +14,11 @@ def listing(items: Iterable[str], most: int = _MOST_LISTED, quoted: bool = True)
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def percent(gap: float) -> str:
+    """The one form in which a gap is printed."""
+    return f"{gap:.3%}"
+
+
 def html_page(
     title: str, facts: Iterable[Sequence[str]], remarks: Iterable[str] = (), details: Sequence[Sequence[str]] = ()
 ) -> str:

@@ -10,6 +10,7 @@ from typing import TypeVar
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..checker.steps import ancestry
+from ..common.budget import Log
 from ..common.text import listing
 from ..presolve.scope import Scope
 from ..relaxation.rows import Row
@@ -22,24 +23,32 @@ _MOST_NAMED = 5
 Key = TypeVar("Key")
 
 
-def diagnosis(search: Search) -> Iterator[str]:
+def diagnose(search: Search, log: Log) -> None:
     scope, incumbent = search.scope, search.incumbents.value
     has_bound = search.proven is not None or (bool(scope.fixed_values) and search.bound > -math.inf)
     is_weak = incumbent - search.bound > _WEAK * max(1.0, abs(search.bound))
     if scope.objective is None or (has_bound and not is_weak):
         return
+    log.missing_bounds = _missing_bounds(scope, has_bound)
+    log.loose_bounds = _loose_bounds(search) if has_bound and search.best.point else ""
+    if log.missing_bounds:
+        log.note(log.missing_bounds)
+    if log.loose_bounds:
+        log.note(log.loose_bounds + ("" if search.settings.caller else " So would refine(partition=True)."))
+
+
+def _missing_bounds(scope: Scope, has_bound: bool) -> str:
     nonlinear = _own(scope, scope.nonlinear())
-    candidates = nonlinear if has_bound else [*nonlinear, *_own(scope, P.support(scope.objective))]
+    candidates = nonlinear if has_bound else [*nonlinear, *_own(scope, P.support(scope.objective or {}))]
     unbounded = [x for x in dict.fromkeys(candidates) if not scope.bounds.is_finite(x) and x not in scope.fixed_values]
     if unbounded:
         trouble = "weakens the bound" if has_bound else "is the likely reason that no bound was proven"
         names = listing((_with_range(scope, x) for x in unbounded), quoted=False)
-        yield f"A missing bound on a variable {trouble}. Bound {names}."
-    elif not has_bound and (poles := [v for v in scope.nonlinear() if not scope.bounds.is_finite(v)]):
+        return f"A missing bound on a variable {trouble}. Bound {names}."
+    if not has_bound and (poles := [v for v in scope.nonlinear() if not scope.bounds.is_finite(v)]):
         names = listing((_with_range(scope, x) for x in _own(scope, poles)), quoted=False)
-        yield f"No bound was proven, since a ratio or function is unbounded on the ranges of {names}. Narrow them."
-    if has_bound and search.best.point:
-        yield from _holders_of_the_gap(search)
+        return f"No bound was proven, since a ratio or function is unbounded on the ranges of {names}. Narrow them."
+    return ""
 
 
 def _own(scope: Scope, variables: Iterable[int]) -> list[int]:
@@ -52,7 +61,7 @@ def _with_range(scope: Scope, x: int) -> str:
     return f"'{scope.ledger.variables[x].name}' in [{low:.4g}, {high:.4g}]"
 
 
-def _holders_of_the_gap(search: Search) -> Iterator[str]:
+def _loose_bounds(search: Search) -> str:
     """Each term's error at the relaxation's optimum, times the multiplier of its constraint."""
     scope, frame = search.scope, search.relaxation.frame
     constraints, errors = set(search.relaxation.constraints), _errors(search)
@@ -67,11 +76,12 @@ def _holders_of_the_gap(search: Search) -> Iterator[str]:
                         of_variables[x] += part
     names = dict.fromkeys(name for row in _largest(of_rows) for name in _names_behind(scope, row))
     ranges = [_with_range(scope, x) for x in _largest(of_variables)]
-    if names and ranges:
-        yield (
-            f"The envelopes are loosest in {listing(names)}. Narrower bounds would help most on "
-            f"{listing(ranges, quoted=False)}. So would refine(partition=True)."
-        )
+    if not names or not ranges:
+        return ""
+    return (
+        f"The envelopes are loosest in {listing(names)}. Narrower bounds would help most on "
+        f"{listing(ranges, quoted=False)}."
+    )
 
 
 def _errors(search: Search) -> dict[Monomial, float]:

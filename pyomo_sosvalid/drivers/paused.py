@@ -38,7 +38,7 @@ class PausedSearch:
     @property
     def bound(self) -> float:
         """In floats."""
-        return max(self._search.strongest.bound, self._search.bound, self._search.tree_bound)
+        return self._search.figures().bound
 
     @property
     def proven(self) -> Bound | None:
@@ -53,7 +53,7 @@ class PausedSearch:
         """The pause does not count towards the measured pace."""
         run = self._run
         run.start += run.now() - self._paused_at
-        run.work_to_finish, run.announce = 0.0, None
+        run.work_to_finish = 0.0
         try:
             with clock.lent_to(run) as budget:
                 yield budget

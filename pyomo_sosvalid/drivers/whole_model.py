@@ -29,7 +29,7 @@ from ..selection.solver_help import wants_lifted_rows, wants_objective_row
 from ..selection.thinning import Thinning
 from ..selection.trial import Trial
 from .description import describe, finish_description
-from .diagnosis import diagnosis
+from .diagnosis import diagnose
 from .paused import PausedSearch
 from .schedule import (
     FIRST_DESCENT_SHARE,
@@ -102,8 +102,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
         return _describe(problem, scope, settings, whole)
     scheduler = _search(problem, scope, settings, budget)
     search = scheduler.search
-    for note in diagnosis(search):
-        budget.log.note(note)
+    diagnose(search, budget.log)
     if _wants_a_hull(search):
         add_hull_for_the_objective(search, budget.share(budget.run.work_done + _LEAST_WORK_FOR_A_HULL))
     finishing = whole.for_finishing()
@@ -129,7 +128,8 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     if incumbents.value == math.inf:
         incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
     search = Search(scope, settings, incumbents, budget)
-    scheduler = Scheduler(MOVES, search)
+    scheduler, budget.run.figures = Scheduler(MOVES, search), search.figures
+    budget.announce("presolve and local search")
     if caller is not None:
         caller.watch(PausedSearch(problem, scheduler, budget.run))
     run_schedule(OPENING, search, budget)

@@ -27,7 +27,7 @@ def axes_for(names: Sequence[str], axes: Any) -> Any:
             import matplotlib.pyplot as plt
         except ImportError:
             raise InputError("Plots need matplotlib. Install the extra: pip install 'pyomo-sosvalid[plot]'.") from None
-        axes = plt.figure().add_subplot(projection="3d" if len(names) == 3 else None)
+        axes = plt.figure(layout="constrained").add_subplot(projection="3d" if len(names) == 3 else None)
     axes.set(**{f"{letter}label": name for letter, name in zip("xyz", names)})
     return axes
 

@@ -42,7 +42,7 @@ class LocalSearch:
     """Descents on the problem as it was written."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self.problem = problem
         polys = [problem.objective or {}, *(relation.poly for relation in problem.relations)]
         self._factors = sum(sum(map(len, poly)) for poly in polys)
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
@@ -50,11 +50,11 @@ class LocalSearch:
 
     @cached_property
     def program(self) -> NonlinearProgram:
-        return NonlinearProgram(self._problem)
+        return NonlinearProgram(self.problem)
 
     @cached_property
     def _tolerances(self) -> np.ndarray:
-        tolerances = [relation.tolerance for relation in self._problem.relations]
+        tolerances = [relation.tolerance for relation in self.problem.relations]
         return np.array(tolerances + [FEASIBILITY] * (self.program.stated_rows - 1 - len(tolerances)))
 
     def check(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
@@ -162,7 +162,7 @@ class LocalSearch:
         return box
 
     def box(self, ranges: Ranges) -> np.ndarray:
-        fixed = {v: value for v, value in self._problem.fixed.items() if abs(value) < INFINITE_BOUND}
+        fixed = {v: value for v, value in self.problem.fixed.items() if abs(value) < INFINITE_BOUND}
         ends = [(fixed[v], fixed[v]) if v in fixed else ranges(v) for v in self.program.order]
         box = np.array(ends, dtype=float).reshape(-1, 2)
         box[self.program.is_auxiliary] = -math.inf, math.inf

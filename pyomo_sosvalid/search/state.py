@@ -10,6 +10,7 @@ import numpy as np
 
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
+from ..common.display import Figures
 from ..heuristics.incumbents import CLOSED, Incumbents
 from ..heuristics.table import Heuristics
 from ..hierarchy.plans import Plan
@@ -74,6 +75,7 @@ class Search:
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
+        self.nodes = 0  # of all its trees
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
@@ -124,6 +126,10 @@ class Search:
     @property
     def proven_value(self) -> float:
         return -math.inf if self.proven is None else self.proven.value
+
+    def figures(self) -> Figures:
+        bound = max(self.strongest.bound, self.bound, self.tree_bound)
+        return Figures(bound, self.proven_value, self.incumbents.value, self.nodes)
 
     @property
     def strongest(self) -> Search:

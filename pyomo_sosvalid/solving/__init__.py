@@ -2,23 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
 
 from ..boundary import options as opts
+from ..common.display import Figures, displaying
 from ..common.limits import DEFAULT_TIME_TO_SOLVE
 from ..common.threads import steady
-from ..errors import InputError
+from ..errors import InfeasibleError, InputError
 from ..solve_result import SolveResult
+from .advice import Stop
 from .handover import solve_globally
+from .kkt import Duals
 from .rounds import downstream_of, solve_in_rounds
 from .run import Run
 from .unbounded import leave_out_a_runaway
 from .verdict import Tolerance
 
 _RESULT_SO_FAR = "_sosvalid_result_so_far"
+_ROUNDS, _GAP, _ABS_GAP = 10, 1e-3, 1e-6  # the defaults
+
+
+class _Arguments(NamedTuple):
+    """Those of `relax_and_solve`, unchecked."""
+
+    solver: Any = "highs"
+    local_solver: Any = None
+    global_solver: Any = None
+    rounds: int = _ROUNDS
+    gap: float = _GAP
+    abs_gap: float = _ABS_GAP
+    time_limit: float = DEFAULT_TIME_TO_SOLVE
+    work_limit: float | None = None
+    workers: int = 1
+    executor: Executor | None = None
+    relax_options: dict[str, Any] | None = None
+    tee: Any = False
+
+
+class Answer(NamedTuple):
+    """`values` lacks the variables that nothing uses. `duals` works on a copy of the model as it was solved."""
+
+    result: SolveResult
+    values: pyo.ComponentMap
+    stop: Stop
+    log: str
+    duals: Callable[[], Duals | None]
 
 
 def relax_and_solve(
@@ -27,15 +61,16 @@ def relax_and_solve(
     solver: Any = "highs",
     local_solver: Any = None,
     global_solver: Any = None,
-    rounds: int = 10,
-    gap: float = 1e-3,
-    abs_gap: float = 1e-6,
+    rounds: int = _ROUNDS,
+    gap: float = _GAP,
+    abs_gap: float = _ABS_GAP,
     time_limit: float = DEFAULT_TIME_TO_SOLVE,
     work_limit: float | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     load: bool = True,
     relax_options: dict[str, Any] | None = None,
+    tee: Any = False,
 ) -> SolveResult:
     """Bound the optimum of `model` by relaxing a clone, seek feasible points, and refine until the two meet.
 
@@ -46,26 +81,63 @@ def relax_and_solve(
     A `work_limit` lifts the default `time_limit`, and gives the same result on any machine.
     `workers` is the number of processes that search the tree. An `executor` runs the tasks in place of local ones.
     With `load`, a checked incumbent is stored in the model's variables; nothing else changes.
+    With `tee`, the progress and the result are printed. The logger "pyomo_sosvalid" always gets both, at level INFO.
     """
-    gaps = Tolerance(opts.positive("gap", gap), opts.nonnegative("abs_gap", abs_gap))
-    limits, most_rounds = opts.run_limits(time_limit, work_limit), opts.whole("rounds", rounds)
-    options = _checked(relax_options or {}, workers, executor)
-    with Run(model, local_solver, gaps, limits, options) as run, steady():
-        in_rounds = partial(solve_in_rounds, run, downstream_of(solver), most_rounds)
-        try:
-            if global_solver is None:
-                in_rounds(run.clock)
-            else:
-                solve_globally(run, global_solver, in_rounds)
-            leave_out_a_runaway(run)
-            result = run.result()
-        except KeyboardInterrupt as interrupt:
-            setattr(interrupt, _RESULT_SO_FAR, run.result_so_far)
-            raise
+    arguments = _Arguments(
+        solver,
+        local_solver,
+        global_solver,
+        rounds,
+        gap,
+        abs_gap,
+        time_limit,
+        work_limit,
+        workers,
+        executor,
+        relax_options,
+        tee,
+    )
+    _, result = _solve(model, arguments, polishes=False)
     if load:
         for var, value in result.values.items():
             var.set_value(value, skip_validation=True)
     return result
+
+
+def solve_with_duals(model: Any, **given: Any) -> Answer:
+    """For the Pyomo solver: with a last local solve, nothing loaded, and a proof of infeasibility as a result."""
+    start = time.monotonic()
+    arguments = _Arguments(**given)
+    try:
+        run, result = _solve(model, arguments, polishes=True)
+    except InfeasibleError as error:
+        result = SolveResult._of_infeasibility(error, time.monotonic() - start)
+        with displaying("sosvalid", arguments.tee) as display:
+            display.finish(Figures(), result)
+        return Answer(result, result.values, Stop.STALL, display.text, lambda: None)
+    values = pyo.ComponentMap((var, value) for var, value in result.values.items() if var in run.original.used)
+    return Answer(result, values, run.stop, run.display.text, run.duals)
+
+
+def _solve(model: Any, given: _Arguments, polishes: bool) -> tuple[Run, SolveResult]:
+    gaps = Tolerance(opts.positive("gap", given.gap), opts.nonnegative("abs_gap", given.abs_gap))
+    limits, most_rounds = opts.run_limits(given.time_limit, given.work_limit), opts.whole("rounds", given.rounds)
+    options = _checked(given.relax_options or {}, given.workers, given.executor)
+    tee = opts.streams(given.tee) or opts.streams(options.pop("tee", False))
+    with Run(model, given.local_solver, gaps, limits, options, tee) as run, steady():
+        in_rounds = partial(solve_in_rounds, run, downstream_of(given.solver), most_rounds)
+        try:
+            if given.global_solver is None:
+                in_rounds(run.clock)
+            else:
+                solve_globally(run, given.global_solver, in_rounds)
+            leave_out_a_runaway(run)
+            if polishes:
+                run.primal.polish(run.for_the_point())
+            return run, run.result()
+        except KeyboardInterrupt as interrupt:
+            setattr(interrupt, _RESULT_SO_FAR, run.result_so_far)
+            raise
 
 
 def _checked(relax_options: Any, workers: Any, executor: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from ..boundary.solve.points import CheckedPoints
+from ..common.display import Display, Figures
 from ..drivers.paused import PausedSearch
 from ..heuristics.incumbents import LEVEL
 from ..proving.extraction import LedgerProof
@@ -16,9 +17,9 @@ from .verdict import Evidence, Tolerance
 
 
 class BestKnown:
-    """`solvers` are those whose word counts for now. `show` gets a line whenever there is news."""
+    """`solvers` are those whose word counts for now. `start` is the time at which the run began."""
 
-    def __init__(self, points: CheckedPoints, sense: int, gaps: Tolerance, show: Callable[[str], None]) -> None:
+    def __init__(self, points: CheckedPoints, sense: int, gaps: Tolerance, display: Display, start: float) -> None:
         self.points, self.sense, self.gaps = points, sense, gaps
         self.proven = -math.inf
         self.proof: LedgerProof | None = None  # of that bound
@@ -26,8 +27,8 @@ class BestKnown:
         self.solvers: list[SolverClaims] = []
         self.is_unbounded = False
         self.listeners: list[Callable[[], None]] = []  # they are called when the incumbent may have changed
-        self._show = show
-        self._start = time.monotonic()
+        self._display, self._start = display, start
+        self._search = Figures()  # as it last gave them
         self._history: list[tuple[float, float, float]] = []
 
     @property
@@ -79,28 +80,37 @@ class BestKnown:
         if bound > self.proven:
             self.proven, self.proof = bound, proof
         self.points.rule_out_below(self.proven - self.gaps.at(self.proven))
-        self.update()
+        self.update("proof")
 
-    def update(self, pending: float = -math.inf) -> None:
+    def update(self, step: str, pending: float = -math.inf) -> None:
         """Check the claims against the incumbent, and note any news. `pending` is a running solver's bound."""
         for listener in self.listeners:
             listener()
         for claims in self.solvers:
             if self.incumbent < math.inf:
                 claims.confront(self.incumbent, "a checked point")
-        bound = min(max(self.bound, pending), self.incumbent)
+        self._note(pending, step)
+
+    def hear_the_search(self, figures: Figures, step: str) -> None:
+        """Its bound is shown at once, and counts once it has been proven."""
+        self._search = figures
+        self._note(-math.inf, step)
+
+    def _note(self, pending: float, step: str) -> None:
+        bound = min(max(self.bound, self._search.bound, pending), self.incumbent)
         if not self._history or (bound, self.incumbent) != self._history[-1][1:]:
             self._history.append((time.monotonic() - self._start, bound, self.incumbent))
-            self._show(str(self.moment(*self._history[-1])))
+        self._display.show(self.figures(bound, max(self.proven, self._search.proven), self.incumbent), step)
+
+    def figures(self, bound: float, proven: float, incumbent: float) -> Figures:
+        return Figures(bound, proven, incumbent, self._search.nodes, self.sense)
 
     def in_own_sense(self, value: float) -> float | None:
-        return self.sense * value + 0.0 if math.isfinite(value) else None
+        return Figures(sense=self.sense).in_own_sense(value)
 
     def moment(self, seconds: float, bound: float, incumbent: float) -> Moment:
-        gap = abs(incumbent - bound) / max(1.0, abs(incumbent))
-        return Moment(
-            seconds, self.in_own_sense(bound), self.in_own_sense(incumbent), gap if math.isfinite(gap) else None
-        )
+        gap = Figures(bound, incumbent=incumbent).gap
+        return Moment(seconds, self.in_own_sense(bound), self.in_own_sense(incumbent), gap)
 
     def history(self, final_bound: float, final_incumbent: float) -> list[Moment]:
         """Nothing in it is better than the final figures, so a claim or a point that was discarded leaves no trace."""

@@ -13,6 +13,7 @@ from ..boundary.solve.pyomo_solvers import Effort, PyomoSolver
 from ..common.budget import Budget
 from ..common.record import Record
 from ..search.settings import Pause
+from .advice import Stop
 from .relaxed import Relaxed
 from .run import Run
 from .turns import OnProgress
@@ -61,6 +62,7 @@ def solve_globally(run: Run, name_or_solver: Any, in_rounds: InRounds) -> None:
         in_rounds(run.clock)
     elif not best_known.is_closed:
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
+    run.stop = Stop.LIMIT if run.clock.elapsed > _LAST_HANDOVER * run.seconds else Stop.STALL
 
 
 class _Referee:
@@ -143,7 +145,7 @@ class _Handover:
                 in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, _LEAST_SECONDS)))
         finally:
             best_known.solvers.append(self.claims)
-        best_known.update()
+        best_known.update("global solver")
         has_searched = run.primal.starts >= starts + _CONFIRMING_STARTS
         if has_searched and (second.bound == math.inf or not is_infeasible):
             self.claims.confirm_by_search()
@@ -166,7 +168,7 @@ class _Handover:
         if reply.failure:
             run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
         self.claims.hear(reply.bound, known.cutoff)
-        self._best_known.update()
+        self._best_known.update("global solver")
         return run.clock.elapsed - start
 
     def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:

@@ -15,6 +15,7 @@ from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.table import Heuristics
 from .best_known import BestKnown
+from .kkt import Linearisation
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
@@ -64,9 +65,9 @@ class Primal:
 
     def offer(self, values: Values) -> None:
         """Check a point as it is."""
-        self._last = values
+        self._last, before = values, self._points.value
         self._points.offer(values)
-        self._best_known.update()
+        self._best_known.update("feasible point" if self._points.value < before else "local search")
 
     def completed(self, known: Mapping[int, float]) -> Values:
         """The last point, with these places changed."""
@@ -83,7 +84,7 @@ class Primal:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
             with self._clock.uncounted():
                 values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
-            self._best_known.update()
+            self._best_known.update("local solver")
         if values and not self._is_over:
             link = self._built_in
             link.incumbents.hint = link.numbered(values)
@@ -103,6 +104,19 @@ class Primal:
                 start = link.numbered(self._points.best or self._last)
                 self.start_from(link.listed(link.incumbents.scattered(start, next(self._scatters))))
             self.starts += not budget.expired
+
+    def polish(self, budget: Budget) -> None:
+        """One last descent, since a point that closes the gap need not be a local optimum."""
+        if self._points.best:
+            link = self._built_in
+            incumbents = link.incumbents
+            found = incumbents.local.descend(link.numbered(self._points.best), incumbents.ranges, budget)
+            incumbents.consider(found)
+            incumbents.consider(self.linearised(self._points.best, budget).on_the_active_constraints())
+
+    def linearised(self, values: Values, budget: Budget) -> Linearisation:
+        link = self._built_in
+        return Linearisation(link.incumbents.local, link.numbered(values), budget)
 
     def descend_within(self, values: Values, limits: Sequence[tuple[float, float]], seconds: float) -> Values:
         """Where a descent ends within these limits, one for each variable. The point is not checked."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -16,6 +17,7 @@ from ..boundary.solve.working_copy import Original, WorkingCopy
 from ..boundary.write.provenance import latest_block, provenance_of, remember
 from ..boundary.write.writer import build_block
 from ..common.budget import Budget, Log
+from ..common.display import Figures
 from ..common.outcome import Outcome
 from ..common.workers import Workers
 from ..drivers import whole_model  # noqa: F401 - loaded before any clock starts
@@ -53,6 +55,16 @@ class _Linked(Relax):
         found = super()._find_rows(model, options, budget)
         self.work = budget.run.work_done
         return found
+
+    def _displaying(self, options: ConfigDict) -> AbstractContextManager[Any]:
+        """Its progress is part of the run's."""
+        return nullcontext(self)
+
+    def show(self, figures: Figures, step: str) -> None:
+        self._best_known.hear_the_search(figures if self.shares_points else Figures(), step)
+
+    def finish(self, figures: Figures, report: Report) -> None:
+        """The run goes on."""
 
     def _caller(self, reading: Reading) -> _Linked | None:
         self._reading = reading

@@ -15,6 +15,7 @@ from ..search.progress import share_gained
 from ..search.settings import Pause
 from ..solvers.linear.highs import interior_cost
 from ..solvers.linear.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
+from .advice import Stop
 from .claims import SolverClaims
 from .relaxed import Relaxed
 from .run import Run
@@ -95,17 +96,9 @@ def solve_in_rounds(
         relaxed.use_objective_rows(True)
     if not best_known.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
-    if not (best_known.is_closed or turns.needs_the_rest or on_progress) and relaxed.has_objective:
-        run.notes.append(_why_it_stopped(relaxed))
+    if not (turns.needs_the_rest or on_progress):
+        run.stop = Stop.ROUNDS if rounds.are_used_up else Stop.STALL
     run.notes += [] if downstream is None else downstream.notes
-
-
-def _why_it_stopped(relaxed: Relaxed) -> str:
-    cause = "no cut, tightening or branching narrowed the gap any further"
-    remedy = "Bound the nonlinear variables, or scale them."
-    if relaxed.search is None:
-        cause, remedy = "refining the relaxation did not narrow the gap any further", "See the notes of result.report."
-    return f"It stopped before the time limit, since {cause}. {remedy}"
 
 
 def _pause(run: Run) -> Pause:
@@ -135,6 +128,7 @@ class _Rounds:
         self._shown = -math.inf
         self._has_solution = False
         self._solves = 0
+        self.are_used_up = False
 
     def first_points(self) -> None:
         run = self._run
@@ -164,7 +158,7 @@ class _Rounds:
             share = share_gained(bound, best_known.bound, incumbent)
             if share < _PROGRESS and best_known.incumbent >= incumbent - best_known.tolerance:
                 if rounds == most_rounds:
-                    run.notes.append(f"The gap was still open after rounds={most_rounds}. More may close it.")
+                    self.are_used_up = True
                     return
                 rounds += 1
                 run.rounds += 1
@@ -193,7 +187,7 @@ class _Rounds:
         claims.hear(answer.claim, self._relaxed.cutoff, program)
         if claims.source is program:
             self._claimed_columns = columns
-        best_known.update()
+        best_known.update("MILP solver" if program.integer.any() else "LP solver")
         self._has_solution = answer.loaded
         if answer.loaded and not best_known.is_proven:
             run.primal.start_from(self._relaxed.values)
@@ -242,7 +236,7 @@ class _Rounds:
         open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
         if known - self._shown > _NEWS * open_gap:
             self._shown = known
-            best_known.update(min(bound, self._relaxed.cutoff))
+            best_known.update("MILP solver", min(bound, self._relaxed.cutoff))
         is_hopeless = value < goal - best_known.tolerance and value - known < _WORTH_FINISHING * open_gap
         return best_known.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
 
@@ -265,7 +259,7 @@ class _Rounds:
             if point is not None:
                 _load(self._claimed_columns, point)
                 self._run.primal.start_from(self._relaxed.values)
-            best_known.update()
+            best_known.update("second solve")
 
 
 def _load(columns: list[Any], point: np.ndarray) -> None:

@@ -18,9 +18,10 @@ from ..boundary.solve.points import NO_POINT, CheckedPoint, CheckedPoints
 from ..boundary.solve.working_copy import Original
 from ..certificate import Certificate
 from ..common.budget import Budget, Limits
+from ..common.display import displaying
 from ..common.limits import LONGEST_RUN, WORK_PER_SECOND
-from ..common.runtime import progress_line
 from ..common.text import listing
+from ..common.threads import steady
 from ..common.workers import Workers
 from ..errors import InputError
 from ..presolve.facts import state
@@ -31,9 +32,11 @@ from ..report import Report
 from ..search.settings import Pause
 from ..solve_result import SolveResult
 from ..transformations import get_report
+from .advice import Stop, advice
 from .best_known import BestKnown
 from .certifying import certify
 from .claims import SolverClaims
+from .kkt import Duals
 from .primal import Primal
 from .relaxed import Relaxed
 from .verdict import Tolerance, verdict
@@ -47,7 +50,13 @@ _SECONDS_AFTER_CTRL_C = 0.4  # for the proof of the bound, and again for that of
 
 class Run(ExitStack):
     def __init__(
-        self, model: Any, local_solver: Any, gaps: Tolerance, limits: Limits, relax_options: Mapping[str, Any]
+        self,
+        model: Any,
+        local_solver: Any,
+        gaps: Tolerance,
+        limits: Limits,
+        relax_options: Mapping[str, Any],
+        tee: list[Any],
     ) -> None:
         super().__init__()
         self._start, real_seconds = time.monotonic(), min(limits.seconds, LONGEST_RUN)
@@ -58,15 +67,16 @@ class Run(ExitStack):
         )
         self._relax_options = dict(relax_options)
         self._workers = self._start_workers()
-        self._original = Original(model)
+        self.original = Original(model)
         self._check_domains()
-        self.points = CheckedPoints(self._original)
+        self.points = CheckedPoints(self.original)
         sense = int(self.points.copy.objective.sense)
-        self.best_known = BestKnown(self.points, sense, gaps, self.enter_context(progress_line("relax_and_solve")))
+        self.display = self.enter_context(displaying("sosvalid", tee))
+        self.best_known = BestKnown(self.points, sense, gaps, self.display, self._start)
         self.primal = Primal(self.best_known, local_solver, self.clock)
         self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
-        self.has_complementarities = bool(self._original.inventory.premises[Complementarity])
-        self.rounds = 0
+        self.has_complementarities = bool(self.original.inventory.premises[Complementarity])
+        self.rounds, self.stop = 0, Stop.LIMIT
         self.notes: list[str] = []
         self.relaxations: list[Relaxed] = []
         self.near_point: CheckedPoint | None = None  # the best in a small box, if the model may be unbounded
@@ -81,9 +91,9 @@ class Run(ExitStack):
 
     def _check_domains(self) -> None:
         """A variable that can take no value makes the model infeasible, even if no constraint uses it."""
-        empty = [var for var in self._original.in_force.values() if not var.fixed and _has_no_value(var)]
+        empty = [var for var in self.original.in_force.values() if not var.fixed and _has_no_value(var)]
         if empty:
-            problem = read(self._original.model, self.clock, [], True, extra=empty[:1]).problem
+            problem = read(self.original.model, self.clock, [], True, extra=empty[:1]).problem
             ledger = Ledger(problem.variables)
 
             def refute() -> None:
@@ -107,7 +117,7 @@ class Run(ExitStack):
         if options.get("keep_exact") and not keep_exact:
             self.notes.append("keep_exact was ignored, since the solver gets a linear relaxation. See global_solver.")
         relaxed = Relaxed(
-            self._original,
+            self.original,
             options | {"keep_exact": keep_exact},
             self.best_known,
             self.primal,
@@ -124,9 +134,20 @@ class Run(ExitStack):
         self.relax(seconds, keep_exact=False)
 
     def result(self) -> SolveResult:
+        return self._result(self.for_the_point(), has_ended=True)
+
+    def for_the_point(self) -> Budget:
         overtime = _POINT_OVERTIME_SECONDS + _POINT_OVERTIME_SHARE * self.seconds
-        seconds = overtime + min(self.clock.seconds, _POINT_SHARE * self.seconds)
-        return self._result(Budget(seconds, math.inf, self.clock.run))
+        return Budget(overtime + min(self.clock.seconds, _POINT_SHARE * self.seconds), math.inf, self.clock.run)
+
+    def duals(self) -> Duals | None:
+        """Those of the reported point, in the sense of the model's objective."""
+        point, sense = self._reported_point(), self.best_known.sense
+        if not point.values:
+            return None
+        with steady():
+            duals = self.primal.linearised(point.values, Budget(LONGEST_RUN, math.inf)).duals()
+        return None if duals is None else duals.times(sense)
 
     def result_so_far(self) -> SolveResult:
         """After Ctrl-C. It has no relaxation if the first one was not finished."""
@@ -136,9 +157,9 @@ class Run(ExitStack):
             self.best_known.prove(bound, proof)
         self.listen_to("solver")
         self.notes.append("The run was interrupted.")
-        return self._result(Budget(_SECONDS_AFTER_CTRL_C, math.inf))
+        return self._result(Budget(_SECONDS_AFTER_CTRL_C, math.inf), has_ended=False)
 
-    def _result(self, for_the_point: Budget) -> SolveResult:
+    def _result(self, for_the_point: Budget, has_ended: bool) -> SolveResult:
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven, default=None)
         best_known, point = self.best_known, self._reported_point()
         found = verdict(best_known.evidence._replace(incumbent=point.value), best_known.gaps)
@@ -150,7 +171,10 @@ class Run(ExitStack):
         report = Report("sosvalid.relax") if relaxed is None else get_report(relaxed.model)
         history = best_known.history(bound, point.value)
         certified = certify(best_known, point, for_the_point)
-        return SolveResult(
+        notes = [*self._notes(relaxed, report), found.note, certified.note]
+        if has_ended and found.status in ("feasible", "no incumbent") and relaxed is not None and relaxed.has_objective:
+            notes += advice(self.stop, relaxed.log)
+        result = SolveResult(
             status=found.status,
             proven_bound=best_known.in_own_sense(best_known.proven),
             bound=history[-1].bound,
@@ -161,13 +185,15 @@ class Run(ExitStack):
             values=pyo.ComponentMap(self.points.of_the_model(point.values) if point.value < math.inf else ()),
             report=report,
             relaxation=None if relaxed is None else relaxed.model,
-            notes=list(dict.fromkeys(filter(None, [*self._notes(relaxed, report), found.note, certified.note]))),
+            notes=list(dict.fromkeys(filter(None, notes))),
             proven=[name for name, holds in is_proven.items() if holds],
             history=history,
             cutoff=best_known.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
             attained=best_known.in_own_sense(certified.attained),
             certificate=certified.certificate,
         )
+        self.display.finish(best_known.figures(bound, best_known.proven, point.value), result)
+        return result
 
     def _reported_point(self) -> CheckedPoint:
         """If every point is below the proven bound, the one that is nearest to it."""

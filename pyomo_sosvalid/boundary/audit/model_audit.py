@@ -20,8 +20,8 @@ from ...checker.domains import defined_with
 from ...checker.proof import Proof, Stream, is_equation
 from ...checker.refusal import BadProof
 from ...checker.steps import Step
+from ...common.display import progress_line
 from ...common.problem import GUARDED
-from ...common.runtime import progress_line
 from ...errors import InputError, VerificationError
 from ..read.components import Reader, bounds_of, kind_of
 from ..read.domains import domain_facts, restricted_values

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
 
 from ...errors import InputError
@@ -40,6 +41,7 @@ class Original:
         everything |= {id(b): b for var in everything.values() if (b := _binary_of(var)) is not None}
         self.variables = [var for var in everything.values() if var.is_numeric_type()]
         self.booleans = [var for var in everything.values() if not var.is_numeric_type()]
+        self.used = ComponentSet(used)  # by its objective or by what a point must satisfy
         in_active_blocks = (var for component in self.inventory.variables for var in component.values())
         self.in_force = {id(var): var for var in (*used, *in_active_blocks) if var.is_numeric_type()}
 

@@ -116,6 +116,7 @@ class BranchAndBound(EndlessMove):
         search.tree_bound = max(search.tree_bound, bound)
         if grown.tree.is_finished or bound >= search.goal:
             grown.prove(whole)
+        whole.announce("branch and bound")
         if bound == -math.inf and (grown.tree.is_finished or grown.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
             return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
         return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
@@ -175,12 +176,13 @@ class _Grown:
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
-        before = whole.run.work_done
+        before, nodes = whole.run.work_done, self.tree.nodes
         self.points.resume(whole, self.record.work)
         descents, growing = self.points.work, self._parallel or self.tree
         growing.grow(work, whole)
         growing.grow(min(self.points.work - descents, work), whole)  # what they took from the turn
         self.record.add(whole.run.work_done - before, self.tree.bound)
+        self._search.nodes += self.tree.nodes - nodes
 
     @property
     def is_news(self) -> bool:
