@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
 
+# --8<-- [start:model]
 SULPHUR = {"a": 3, "b": 1, "c": 2}
 COST = {"a": 6, "b": 16, "c": 10}
 PRICE = {"x": 9, "y": 15}
@@ -35,6 +36,7 @@ model.profit = pyo.Objective(
     - sum(COST[c] * model.feed[c] for c in model.feed),
     sense=pyo.maximize,
 )
+# --8<-- [end:model]
 
 if __name__ == "__main__":
     lp = pyo.TransformationFactory("sosvalid.relax").create_using(model)

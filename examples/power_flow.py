@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
 
+# --8<-- [start:model]
 IMPEDANCE = {(1, 2): 0.02 + 0.08j, (2, 3): 0.03 + 0.12j, (3, 4): 0.02 + 0.10j, (4, 1): 0.04 + 0.14j}
 LOAD = {1: 0j, 2: 0.9 + 0.3j, 3: 0.2 + 0.1j, 4: 0.7 + 0.25j}
 COST = {1: (4.0, 20.0), 3: (9.0, 24.0)}  # quadratic and linear, for each generator
@@ -39,6 +40,7 @@ model.voltage = pyo.Constraint(list(LOAD), rule=lambda m, b: (0.94**2, m.real[b]
 model.cost = pyo.Objective(
     expr=sum(a * model.active_power[g] ** 2 + b * model.active_power[g] for g, (a, b) in COST.items())
 )
+# --8<-- [end:model]
 
 if __name__ == "__main__":
     result = sv.relax_and_solve(model)

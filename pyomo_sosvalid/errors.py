@@ -14,11 +14,11 @@ class InputError(SosValidError, ValueError):
 
 
 class SizeLimitError(InputError):
-    """The request is past one of the documented limits."""
+    """An `InputError`: the request is past one of the documented limits."""
 
 
 class PointNotInSetError(InputError):
-    """The point for a tight inequality violates a constraint."""
+    """An `InputError`: the point for a tight inequality violates a constraint."""
 
 
 class NoInequalityError(SosValidError):
@@ -26,7 +26,10 @@ class NoInequalityError(SosValidError):
 
 
 class InfeasibleError(SosValidError):
-    """The constraints have no common point. `certificate` is the `Certificate` that proves it."""
+    """The constraints have no common point, by more than a solver's tolerance.
+
+    The message names the constraints and bounds in the proof, and `certificate` is the `Certificate` of it.
+    """
 
     def __init__(self, message: str, certificate: Any = None) -> None:
         super().__init__(message)

@@ -64,11 +64,24 @@ def _first_found(attempts: Iterable[T | None]) -> T | None:
 class FeasibleSet:
     """The points that satisfy a model's active constraints and bounds, as they are at this moment.
 
-    `strengthen=False` uses exactly the quadratic module of Behrends and Schöbel, without derived bounds,
-    products and cuts. `radius` adds a ball constraint: a number, on your word that the set lies within that
-    distance of the origin, or "auto" to derive one from the bounds. `prove=False` returns the solver's
-    floating-point answer. `cone="sdsos"` or "dsos" takes second-order cone or linear certificates.
-    `time_limit` and `work_limit` are for each call. The rest is as for the transformations.
+    It has the attributes `model`, `variables` in the order that lists of numbers follow, and `skipped`, the
+    constraints that could not be used. Each method's `degree` is by default 4 on a small set, and otherwise the
+    constraints' own, rounded up to even. Where a proof falls short at that degree, a lower one is tried.
+
+    Args:
+        model: A Pyomo model or Block.
+        targets: The blocks and constraints to use. The default is all.
+        strengthen: False uses only the constraints and declared bounds, as Behrends and Schöbel do: no derived
+            bounds, products of constraints or cuts.
+        radius: Adds a ball constraint. A number is your word that the set lies within that distance of the origin,
+            and "auto" derives one from the bounds.
+        prove: False returns the conic solver's floating-point answer.
+        solver: The conic solver: "scs", "clarabel" or a name in cvxpy. The default chooses by size.
+        solver_options: Passed to the named solver as they are.
+        time_limit: Seconds for each call.
+        work_limit: Counted work for each call, under which the result is the same on any machine.
+        assume_fixed_vars_permanent: Use the values of fixed variables.
+        cone: "sdsos" or "dsos" takes second-order cone or linear certificates in place of semidefinite ones.
     """
 
     def __init__(
@@ -118,7 +131,10 @@ class FeasibleSet:
     def from_sympy(
         cls, constraints: Iterable[Any], variables: Sequence[Any] | None = None, **options: Any
     ) -> FeasibleSet:
-        """The set of SymPy relations; a bare expression `h` means `h >= 0`. Symbols then serve as keys."""
+        """The set of SymPy relations; a bare expression `h` means `h >= 0`, and a strict one counts as weak.
+
+        Symbols then serve as keys.
+        """
         from .boundary.read.symbolic import model_from_sympy
 
         model, symbols = model_from_sympy(opts.listed(constraints), variables)

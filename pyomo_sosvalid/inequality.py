@@ -16,6 +16,7 @@ class Inequality:
 
     `distance` is in the gauge: from the point to the hyperplane, or without a point the signed distance
     from the origin. A fixed normal has none. `certificate` is None unless the inequality is `proven`.
+    `degree` is the one that gave the result.
     After `hull_tolerance`, the best valid inequality is at most `hull_distance` tighter: in the gauge, or for a
     fixed normal in Euclidean distance.
     """

@@ -32,7 +32,8 @@ class OuterApproximation:
 
     `distance` bounds its Euclidean Hausdorff distance to the relaxation at `degree`. If no bound was found
     in some direction, `window` is a box, and `distance` and `vertices` describe the part inside that box.
-    `vertices` is None above six variables. `FeasibleSet.outer_approximation` makes one.
+    `vertices` is None above six variables. `inequalities` has each row as an `Inequality`.
+    `FeasibleSet.outer_approximation` makes one.
     """
 
     def __init__(

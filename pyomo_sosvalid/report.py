@@ -21,7 +21,24 @@ _MOST_SKIPPED = 20  # that the table lists
 
 @dataclass
 class Report:
-    """`bound` is proven for the original objective, in its own sense. Only the figures in `steps` are a solver's."""
+    """What a transformation did. It prints as a table, in a notebook too.
+
+    Attributes:
+        transformation: Its name.
+        used: The names of the constraints that were read.
+        skipped: The components that got no rows, each with the reason.
+        cuts: The number of added rows of each kind.
+        columns: The number of added variables.
+        nonzeros: Of the added rows.
+        bound: Proven for the original objective, in its own sense.
+        steps: Those of the search. Their bounds are the solvers' own, up to the step "proof".
+        seconds: In total and by part.
+        timed_out: Whether the clock cut the planned work short.
+        notes: What was left out, and what would tighten the bound.
+        empty_disjuncts: Those that are proven impossible.
+        slack: With `focus="set"`, the estimated share of the rows' width that lies outside the set.
+        stale: What has changed in the model since, so that the rows may cut off feasible points.
+    """
 
     transformation: str
     used: list[str] = field(default_factory=list)

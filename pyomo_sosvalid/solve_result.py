@@ -29,16 +29,25 @@ class Moment(NamedTuple):
 
 @dataclass
 class SolveResult:
-    """`proven_bound` is exact. `bound` may be better, and then rests on the LP or MILP solver's tolerances.
+    """What `relax_and_solve` found. A figure that is not known is None. It shows as a table in a notebook.
 
-    `incumbent` is the objective at `values`, a point that satisfies the model to 1e-6, checked in floats.
-    `gap` is `|incumbent - bound| / max(1, |incumbent|)`. `status` is "optimal" (within the requested gap),
-    "feasible", "no incumbent", "infeasible" or "unbounded". `proven` lists which of "bound" and "status" rest on
-    no solver.
-    With a `cutoff`, the solver found its bound on rows that hold only for points at least as good as that.
-
-    `attained` is a value that some exactly feasible point is proven to reach or beat. If it is None, a note says why.
-    `certificate` proves both that and `proven_bound`.
+    Attributes:
+        status: "optimal" (within the requested gap), "feasible", "no incumbent", "infeasible" or "unbounded".
+        proven_bound: Exact.
+        bound: It may be better, and then rests on the LP or MILP solver's tolerances.
+        incumbent: The objective at `values`.
+        gap: `|incumbent - bound| / max(1, |incumbent|)`, as a fraction. It is printed in percent.
+        rounds: Of the LP or MILP solver.
+        seconds: For the whole call.
+        values: A point that satisfies the model to 1e-6, checked in floats.
+        report: That of the relaxation.
+        relaxation: The relaxed clone of the model.
+        notes: What was left out or discarded and, with an open gap, what would close it.
+        proven: Which of "bound" and "status" rest on no solver's word.
+        history: Each entry has `seconds`, `bound`, `incumbent` and `gap`.
+        cutoff: If there is one, the solver found its bound on rows that hold only for points at least that good.
+        attained: A value that some exactly feasible point is proven to reach or beat. If it is None, a note says why.
+        certificate: It proves both `attained` and `proven_bound`.
     """
 
     status: str

@@ -12,7 +12,7 @@ from support import ROOT
 
 import pyomo_sosvalid as sv
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAUNCHERS = {
     "sosvalid": [sys.executable, "-m", "pyomo_sosvalid"],
     "pyomo": [sys.executable, "-c", "from pyomo.scripting.pyomo_main import main_console_script as m; exit(m())"],
@@ -29,11 +29,10 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in blocks(page):
-        assert language in ("python", "sh")
+        assert language in ("python", "sh", "text", "py")  # the last two show output, and a file of examples/
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
-            continue
-        for program, *arguments in map(shlex.split, code.splitlines()):
+        for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else ()):
             if "install" not in arguments:  # installing is .ci/run's part
                 done = subprocess.run([*LAUNCHERS[program], *arguments], capture_output=True, text=True)
                 assert done.returncode == 0 and "ERROR" not in done.stdout, done.stdout + done.stderr
@@ -46,5 +45,6 @@ def test_links_lead_somewhere():
 
 def test_the_reference_names_every_option_and_public_name():
     options = [key for name in ("relax", "cuts") for key in pyo.TransformationFactory(f"sosvalid.{name}").CONFIG]
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert not [name for name in [*options, *sv.__all__] if f"`{name}" not in text]
+    table, reference = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("options.md", "reference.md"))
+    assert not [name for name in options if f"`{name}`" not in table]
+    assert sorted(re.findall(r"^::: pyomo_sosvalid\.(\w+)", reference, re.MULTILINE)) == sorted(sv.__all__)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import blank, optimum, plane, relax
+from support import blank, optimum, plane, points_in_a_square, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.linear import LinearSolution
@@ -70,6 +70,17 @@ def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
     lp = relax(model)
     assert programs[-1] is not programs[0] and sv.verify(lp).bound <= 1 + 0.9 * 2
     assert optimum(lp) == pytest.approx(1 + 0.9 * 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("root_bound", "has_the_row"), [(-2.0, True), (-13 / 36, False), (0.0, True)])
+def test_the_objective_s_row_is_left_out_only_for_a_better_root_node(monkeypatch, root_bound, has_the_row):
+    """Six points in the unit square are at best sqrt(13) / 6 apart, so a bound of 0 is false."""
+    monkeypatch.setattr(trial, "solve_milp", lambda *_, **options: MilpSolution("limit", root_bound))
+    monkeypatch.setattr(trial, "_survives_presolve", lambda *_: True)
+    model = points_in_a_square(6)
+    model.x[0].domain = pyo.Binary
+    report = sv.get_report(relax(model, work_limit=1.5))
+    assert ("objective bound" in report.cuts) == has_the_row and report.bound <= -13 / 36
 
 
 def test_an_lp_value_that_no_proof_confirms_is_not_handed_on(monkeypatch):

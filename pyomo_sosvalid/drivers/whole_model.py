@@ -46,7 +46,7 @@ from .windows.running import relax_in_windows
 
 _PROJECTION_WORK = 2.0  # estimated seconds
 _PROJECTION_CLOCK_SHARE = 0.9
-# A row parallel to the objective blinds a MILP solver's own cuts, so there it has to be worth more.
+# Beside the objective's row a MILP solver's cuts seem to gain nothing, so there it has to be worth more.
 _OBJECTIVE_ROW_GAIN = 1e-6
 _OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
 _WORTH_A_HULL = 1e-3  # relative, by which the LP falls short of the proven bound
@@ -163,11 +163,15 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
     def with_objective_row(rows: list[Cut]) -> Outcome:
         return _outcome(problem, search, rows + objective_row, is_lifted=True)
 
+    trial, least = Trial(problem, search, budget), search.proven_value
     has_objective_row = not is_complete or _falls_short(search)
+    if has_objective_row and is_complete and search.has_integers and search.settings.is_for_any_lp_solver:
+        has_objective_row = not trial.root_beats_the_proof(_outcome(problem, search, cuts, is_lifted=True))
+        if not has_objective_row:
+            budget.log.note("No row states the proven bound, since HiGHS's root node gets a better one without it.")
     first = with_objective_row(cuts) if has_objective_row else _outcome(problem, search, cuts, is_lifted=True)
     if search.settings.exact or (search.settings.goes_on and search.proven_value >= search.goal):
         return first  # no LP solver will see the rows
-    trial, least = Trial(problem, search, budget), search.proven_value
     if not has_objective_row:
         least = min(least, search.best.value)
     verdict = trial.verdict(first, least)

@@ -22,7 +22,7 @@ from ..common.problem import Problem
 from ..relaxation.rows import stack, vector
 from ..search.state import Search
 from ..solvers.linear.highs import LinearProgram, interior_cost
-from ..solvers.linear.milp import solve_milp
+from ..solvers.linear.milp import Watcher, solve_milp
 from ..solvers.linear.second_opinion import is_badly_scaled
 
 _BRIEF_WORK = 0.5  # estimated seconds, for rows that `relax_and_solve` is about to solve itself
@@ -31,6 +31,8 @@ _RESERVED_SHARE = 0.15  # of the search's work, the most that is kept back for t
 _FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
 _COUNTED_PER_SECOND = 2.5  # the work that is counted for a second of the simplex method on a large, sparse LP
 _MILP_SECONDS = 0.3  # for presolve and the start of the root node
+_ROOT_SHARE = 0.2  # of the search's work and time, for a whole root node
+_CLEAR_LEAD = 0.25  # of a root node over the proof, as a share of the proof's lead over the LP
 _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
 _SHORTFALL_NEAR_ZERO = 1e-6
 
@@ -93,6 +95,19 @@ class Trial:
         else:
             is_right = solution.status == "unbounded" and least == -math.inf
         return Verdict.SOLVED if is_right else Verdict.MISREAD
+
+    def root_beats_the_proof(self, outcome: Outcome) -> bool:
+        """Whether HiGHS's own cuts at the root node take these rows clearly past the proven bound."""
+        search, budget = self._search, self._budget
+        goal = search.proven_value + _CLEAR_LEAD * (search.proven_value - search.best.value)
+        if not goal < search.goal < math.inf or budget.expired:
+            return False
+        watcher = Watcher(on_point=lambda point: None, has_enough=lambda value, bound: bound >= goal)
+        seconds = min(_ROOT_SHARE * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
+        solving = budget.share(_ROOT_SHARE * budget.run.work_done, seconds)
+        with budget.log.timing("LP solver"):
+            bound = solve_milp(_as_written(self._problem, outcome), solving, 0.0, watcher, mip_max_nodes=1).bound
+        return goal <= bound <= self._most + _tolerance(self._most)
 
     def could_be_fooled(self, outcome: Outcome) -> bool:
         """Without a point to contradict it, a false bound on a badly scaled MILP would pass."""

@@ -74,14 +74,23 @@ def relax_and_solve(
 ) -> SolveResult:
     """Bound the optimum of `model` by relaxing a clone, seek feasible points, and refine until the two meet.
 
-    `solver` is a Pyomo LP or MILP solver or its name, and `local_solver` an NLP solver in place of the built-in one.
-    A `global_solver` tries the exact model first, and takes over from the rounds if they fall behind it or stall.
-    A round lasts for as long as each solve narrows the gap, and `rounds` is the most of them.
-    The gap is closed within `gap` times the incumbent's size, or within `abs_gap`.
-    A `work_limit` lifts the default `time_limit`, and gives the same result on any machine.
-    `workers` is the number of processes that search the tree. An `executor` runs the tasks in place of local ones.
-    With `load`, a checked incumbent is stored in the model's variables; nothing else changes.
-    With `tee`, the progress and the result are printed. The logger "pyomo_sosvalid" always gets both, at level INFO.
+    Fixed variables are taken at their values. A model that is proven infeasible raises `InfeasibleError`.
+
+    Args:
+        model: A Pyomo model or Block.
+        solver: A Pyomo LP or MILP solver, or its name. The conic solver is the `solver` in `relax_options`.
+        local_solver: An NLP solver in place of the built-in one.
+        global_solver: It tries the exact model first, and takes over if our search falls behind it or stalls.
+        rounds: The most rounds of `solver`. A round lasts for as long as each solve narrows the gap.
+        gap: The gap is closed within this fraction of the incumbent's size.
+        abs_gap: It is closed within this difference too.
+        time_limit: Seconds, 60 by default.
+        work_limit: Counted work, under which the result is the same on any machine. It lifts the default time limit.
+        workers: The number of processes that search the tree.
+        executor: A `concurrent.futures.Executor` that runs the subtrees in place of local processes.
+        load: Whether a checked incumbent is stored in the model's variables. Nothing else changes.
+        relax_options: Options of `sosvalid.relax`.
+        tee: True, a stream or a logger, for the progress and the result.
     """
     arguments = _Arguments(
         solver,
