@@ -9,6 +9,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [wide.css]
 plugins:
   - search
   - mkdocstrings:

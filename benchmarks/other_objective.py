@@ -62,9 +62,11 @@ def main():
     parser = harness.arguments(__doc__, 20)
     parser.add_argument("--focus", choices=["set", "objective"], default="set")
     results = harness.run(parser, measure)
-    for kind in "continuous", "integer":
-        shares = [figures["closed"] for figures in results.values() if figures.get("kind") == kind]
-        print(f"{len(shares)} {kind} instances with a gap; mean share closed: {mean(shares or [math.nan]):.0%}")
+    shares = {
+        kind: [r["closed"] for r in results.values() if r.get("kind") == kind] for kind in ("continuous", "integer")
+    }
+    rows = [[kind, len(closed), f"{mean(closed):.0%}" if closed else ""] for kind, closed in shares.items()]
+    harness.table(["variables", "instances with such a gap", "mean share closed"], rows)
 
 
 if __name__ == "__main__":

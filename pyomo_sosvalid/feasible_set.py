@@ -78,7 +78,7 @@ class FeasibleSet:
         prove: False returns the conic solver's floating-point answer.
         solver: The conic solver: "scs", "clarabel" or a name in cvxpy. The default chooses by size.
         solver_options: Passed to the named solver as they are.
-        time_limit: Seconds for each call.
+        time_limit: Seconds for each call, 30 by default.
         work_limit: Counted work for each call, under which the result is the same on any machine.
         assume_fixed_vars_permanent: Use the values of fixed variables.
         cone: "sdsos" or "dsos" takes second-order cone or linear certificates in place of semidefinite ones.

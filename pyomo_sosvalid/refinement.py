@@ -33,6 +33,7 @@ def refine(
 
     With `partition` it also splits the ranges that hold the gap, by added binary variables, so that the bound can
     converge on a nonconvex model. `max_cuts` does not count those rows. 0 means that further rounds will not help.
+    `time_limit` is 30 seconds by default.
     """
     block = latest_block(model)
     provenance = provenance_of(block)

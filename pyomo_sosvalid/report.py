@@ -70,8 +70,9 @@ class Report:
         return html_page(self.transformation, self._summary(), self._remarks(), self._step_rows() if self.steps else ())
 
     def _step_rows(self) -> list[tuple[str, ...]]:
-        cells = [tuple(_cell(step.get(key)) for key in _STEP_COLUMNS) for step in self.steps]
-        return [tuple(key.replace("_", " ") for key in _STEP_COLUMNS), *cells]
+        columns = [key for key in _STEP_COLUMNS if any(step.get(key) is not None for step in self.steps)]
+        cells = [tuple(_cell(step.get(key)) for key in columns) for step in self.steps]
+        return [tuple(key.replace("_", " ") for key in columns), *cells]
 
     def _remarks(self) -> Iterator[str]:
         if self.stale:

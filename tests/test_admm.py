@@ -29,7 +29,7 @@ def test_it_finds_the_least_eigenvalue(seed):
     solution = admm.Workspace(program, 1e-6).solve(cost, None, Effort(500, math.inf))
     assert solution.status == "solved"
     assert -program.offset @ solution.dual == pytest.approx(np.linalg.eigvalsh(unpack(cost, ORDER))[0], abs=1e-4)
-    assert np.linalg.eigvalsh(unpack(solution.dual[1:], ORDER))[0] >= -1e-12
+    assert np.linalg.eigvalsh(unpack(solution.dual[1:], ORDER))[0] >= -1e-8
 
 
 def test_scs_takes_over_an_infeasible_program():

@@ -1,6 +1,8 @@
 """The benchmark on a folder of models runs end to end. Its figures belong to the docs."""
 
 import json
+import re
+import runpy
 import subprocess
 import sys
 
@@ -39,6 +41,14 @@ def test_another_objective_on_a_folder(tmp_path):
 def test_help_for_scip_on_a_folder(tmp_path):
     result = run("global_solver.py", tmp_path, BALL, -1, "--time-limit", "9")
     assert result["alone_solved"] and result["keep_exact_solved"]
+
+
+def test_a_table_takes_the_place_of_the_old_one_and_each_has_its_marker():
+    tables = runpy.run_path(str(ROOT / "benchmarks" / "tables.py"))
+    page = "<!-- a -->\n| old |\n<!-- end -->\ntext\n<!-- b -->\n| kept |\n<!-- end -->\n"
+    assert tables["with_table"](page, "a", ["noise\n", "| new |\n"]) == page.replace("| old |\n", "\n| new |\n\n")
+    markers = re.findall(r"<!-- ([\w-]+) -->", tables["PAGE"].read_text("utf-8"))
+    assert sorted(name for name in markers if name != "end") == sorted(tables["TABLES"])
 
 
 def test_ablation_on_a_folder(tmp_path):

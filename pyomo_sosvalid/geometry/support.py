@@ -17,7 +17,7 @@ from ..hierarchy.program import CUTOFFS, MomentProgram
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound, prove_minimum
-from ..solvers.conic.program import Solution, triangle
+from ..solvers.conic.program import Solution
 from .region import Level, Region
 
 SHARP = 1e-4  # the share of the solver's value that a proof may give up without a second attempt
@@ -135,10 +135,8 @@ def _pruned(program: MomentProgram, dual: np.ndarray, threshold: float) -> Momen
 def _with_margin(level: Level, target: Poly, budget: Budget) -> Iterator[Bound]:
     """Ask for Gram matrices that are positive definite by a margin, which can then absorb the residual."""
     program, conic = level.program, level.program.conic
-    identities = [triangle(order).rows == triangle(order).columns for order in conic.blocks]
-    interior = np.concatenate([np.zeros(conic.zeros), np.ones(conic.nonnegatives), *identities])
     cost = program.cost_vector(P.floats(program.frame.image(target)))
-    margin = _MARGIN * np.abs(cost).max(initial=0.0) * interior
+    margin = _MARGIN * np.abs(cost).max(initial=0.0) * conic.identity()
     solution = level.solver.solve(cost - conic.matrix.T @ margin, budget)
     if solution.usable:
         yield from _attempts(program.frame, program, target, solution.dual + margin, CUTOFFS[:1], budget)

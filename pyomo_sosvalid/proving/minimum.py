@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ def _lowest_in_floats(residual: Poly, bounds: Bounds) -> fmpq | None:
     if len(residual) < _LONG_RESIDUAL:
         return None
     coefficients = np.array([nearest(c) for monomial, c in residual.items() if monomial])
-    ranges = np.array([bounds.range(monomial) for monomial in residual if monomial])
+    ranges = np.fromiter(chain.from_iterable(map(bounds.range, filter(None, residual))), float).reshape(-1, 2)
     ends = coefficients[:, None] * ranges
     if not np.abs(ranges).max() < limits.INFINITE_BOUND or not np.abs(ends).max() < _LARGEST_BOUND / len(ends):
         return None

@@ -25,24 +25,23 @@ from .unbounded import leave_out_a_runaway
 from .verdict import Tolerance
 
 _RESULT_SO_FAR = "_sosvalid_result_so_far"
-_ROUNDS, _GAP, _ABS_GAP = 10, 1e-3, 1e-6  # the defaults
 
 
 class _Arguments(NamedTuple):
     """Those of `relax_and_solve`, unchecked."""
 
-    solver: Any = "highs"
-    local_solver: Any = None
-    global_solver: Any = None
-    rounds: int = _ROUNDS
-    gap: float = _GAP
-    abs_gap: float = _ABS_GAP
-    time_limit: float = DEFAULT_TIME_TO_SOLVE
-    work_limit: float | None = None
-    workers: int = 1
-    executor: Executor | None = None
-    relax_options: dict[str, Any] | None = None
-    tee: Any = False
+    solver: Any
+    local_solver: Any
+    global_solver: Any
+    rounds: int
+    gap: float
+    abs_gap: float
+    time_limit: float
+    work_limit: float | None
+    workers: int
+    executor: Executor | None
+    relax_options: dict[str, Any] | None
+    tee: Any
 
 
 class Answer(NamedTuple):
@@ -61,9 +60,9 @@ def relax_and_solve(
     solver: Any = "highs",
     local_solver: Any = None,
     global_solver: Any = None,
-    rounds: int = _ROUNDS,
-    gap: float = _GAP,
-    abs_gap: float = _ABS_GAP,
+    rounds: int = 10,
+    gap: float = 1e-3,
+    abs_gap: float = 1e-6,
     time_limit: float = DEFAULT_TIME_TO_SOLVE,
     work_limit: float | None = None,
     workers: int = 1,
@@ -116,7 +115,8 @@ def relax_and_solve(
 def solve_with_duals(model: Any, **given: Any) -> Answer:
     """For the Pyomo solver: with a last local solve, nothing loaded, and a proof of infeasibility as a result."""
     start = time.monotonic()
-    arguments = _Arguments(**given)
+    defaults = {key: value for key, value in (relax_and_solve.__kwdefaults__ or {}).items() if key != "load"}
+    arguments = _Arguments(**defaults | given)
     try:
         run, result = _solve(model, arguments, polishes=True)
     except InfeasibleError as error:

@@ -25,6 +25,7 @@ _FEWEST_ITERATIONS = 50
 _PENALTY = 0.35  # for a cost of length 1
 _REGULARISATION = 1e-10  # of the normal equations, for a column without entries
 _MOST_SUMMED = 2.0  # the sum of the dual residual, in tolerances of one entry
+_EIGENVALUE_ERROR = 1e-9  # far below any tolerance; each further digit takes three more bisections
 _LOW_RANK = 0.2  # the share of the eigenvalues up to which it pays to compute only those
 _MEMORY = 30  # steps that the acceleration draws on
 _RIDGE = 1e-10  # relative, in its least-squares problem
@@ -53,7 +54,9 @@ class _Block:
         flat[self._places] = packed / self._weights
         lower_triangle = flat.reshape(self._order, self._order).T
         if self._has_low_rank:
-            values, vectors, rank, _, _ = lapack.dsyevx(lower_triangle, range="V", lower=1, vl=0.0, vu=math.inf)
+            values, vectors, rank, _, _ = lapack.dsyevx(
+                lower_triangle, range="V", lower=1, vl=0.0, vu=math.inf, abstol=_EIGENVALUE_ERROR
+            )
             values, vectors = values[:rank], vectors[:, :rank]
         else:
             values, vectors, _ = lapack.dsyevd(lower_triangle, lower=1)
@@ -117,7 +120,10 @@ class Workspace:
         """The iterate is `slack - dual / penalty`, which a projection splits into those two."""
         matrix, offset = self._matrix, self._program.offset
         penalty = _PENALTY * (float(np.linalg.norm(cost)) or 1.0)
-        point = np.zeros(len(offset)) if start is None else matrix @ start.primal + offset - start.dual / penalty
+        # From a definite dual, the slack has a low rank from the first step on. From 0, that takes ten steps.
+        point = -self._program.identity()
+        if start is not None:
+            point = matrix @ start.primal + offset - start.dual / penalty
         pull = self._transposed @ offset + cost / penalty
         primal_tolerance = self._tolerance * (1 + np.abs(offset).max())
         acceleration, deadline = _Anderson(len(offset)), time.monotonic() + effort.seconds

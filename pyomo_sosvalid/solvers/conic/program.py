@@ -26,6 +26,12 @@ class ConicProgram:
     second_order: list[int] = field(default_factory=list)  # the length of each cone, whose first entry is its radius
     cost_scale: float | None = None  # the largest cost at which an interior-point method does best, if that is known
 
+    def identity(self) -> np.ndarray:
+        """A point inside the cones: 1 for each nonnegative and radius, and an identity matrix for each block."""
+        radii = [np.eye(1, length).ravel() for length in self.second_order]
+        matrices = [triangle(order).rows == triangle(order).columns for order in self.blocks]
+        return np.concatenate([np.zeros(self.zeros), np.ones(self.nonnegatives), *radii, *matrices])
+
 
 class Solution(NamedTuple):
     """`dual` is in the dual cone, with `matrix.T @ dual` near the cost; for "infeasible", near zero."""
