@@ -13,6 +13,8 @@ from statistics import median
 
 import numpy as np
 
+REPEATS = 5
+
 
 def constraints(x):
     offsets = np.random.default_rng(0).uniform(0.1, 0.4, len(x)).round(3).tolist()
@@ -89,12 +91,14 @@ def main():
 
     def timed(tool, size):
         command = [sys.executable if tool == "ours" else args.python, __file__, "--child", tool, str(size)]
-        runs = [subprocess.check_output(command, env=environment, text=True).split()[-2:] for _ in range(3)]
-        return median(float(seconds) for seconds, _ in runs), float(runs[0][1])
+        return [float(word) for word in subprocess.check_output(command, env=environment, text=True).split()[-2:]]
 
     print("| peer | variables | peer's s | our s | ratio | relative difference of the sums |\n" + "| --- " * 6 + "|")
     for tool, size in ("drake", 8), ("drake", 10), ("sumofsquares", 5):
-        (theirs, their_sum), (own, own_sum) = timed(tool, size), timed("ours", size)
+        runs = [
+            timed(tool, size) + timed("ours", size) for _ in range(REPEATS)
+        ]  # in turns, as the machine's speed drifts
+        theirs, their_sum, own, own_sum = map(median, zip(*runs))
         print(
             f"| {tool} | {size} | {theirs:.2f} | {own:.2f} | {theirs / own:.1f} | {abs(own_sum / their_sum - 1):.0e} |"
         )
