@@ -37,6 +37,7 @@ _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those
 _MOST_WITH_ALL_ROWS = 3000
 
 _MOST_TO_FINISH = 0.15  # of the time that is left
+_HURRY_MARGIN = 1.3  # on the time that is kept for the later windows, since the pace has been measured only briefly
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
@@ -50,7 +51,7 @@ def relax_in_windows(scope: Scope, windows: Windows, settings: Settings, whole: 
         for count, (task, result, is_fresh) in enumerate(run_each(tasks, executor, budget), 1):
             gathering.add(task, result, is_fresh)
             budget.announce(f"window {count} of {len(windows.parts)}")
-    findings = gathering.finish(windows, settings, whole)
+    findings = gathering.finish(windows, settings, whole.with_grace())
     budget.record(
         "windows",
         degree=gathering.degree,
@@ -82,7 +83,9 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     orders = Orders(own_settings, work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings))
     if budget.is_counted:
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
-    return [orders._replace(due=deadline - in_a_hurry * left) for left in range(count, 0, -1)]
+    # A window without any rows costs far more than one without strong ones. So the last may use the run's grace.
+    orders = orders._replace(deadline=deadline + budget.with_grace().seconds - budget.seconds)
+    return [orders._replace(due=deadline - _HURRY_MARGIN * in_a_hurry * left) for left in range(count, 0, -1)]
 
 
 class _Gathering:
