@@ -29,7 +29,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in blocks(page):
-        assert language in ("python", "sh", "text", "py")  # the last two show output, and a file of examples/
+        assert language in ("python", "sh", "text", "numpy")  # the last includes a file, and ruff leaves it alone
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else ()):
