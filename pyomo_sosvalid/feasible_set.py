@@ -17,7 +17,7 @@ from .boundary.read.reader import read
 from .certificate import Certificate
 from .checker.proof import Claims
 from .common.budget import Budget
-from .common.limits import DEFAULT_TIME_LIMIT
+from .common.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
 from .common.outcome import Outcome
 from .common.runtime import running
 from .errors import InputError, NoInequalityError
@@ -45,7 +45,6 @@ if TYPE_CHECKING:
     from .outer_approximation import OuterApproximation
 
 T = TypeVar("T")
-_PRESOLVE_SHARE = 0.25  # of the work and of the time
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 _EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
@@ -300,7 +299,7 @@ class FeasibleSet:
         problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
         self._ledger.forget_definitions()
         scope, separate = state(problem, self._ledger, budget), None
-        presolving = budget.share(_PRESOLVE_SHARE * budget.work, _PRESOLVE_SHARE * budget.seconds)
+        presolving = budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds)
         reformulate(scope, presolving, expand_all=True)
         if strengthen:
             from .drivers.feasible_region import RegionSeparator, tighten

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.budget import Budget
+from ..common.limits import PRESOLVE_SHARE
 from ..heuristics.incumbents import Incumbents
 from ..hierarchy.program import MomentProgram
 from ..presolve.probing import probe_binaries
@@ -13,7 +14,7 @@ from ..relaxation.rows import Row
 from ..search.settings import Settings
 from ..search.state import Search
 from ..separators.separation import Separation
-from .schedule import BOUNDS_ONLY, PRESOLVE_SHARE, PROBING_SHARE, run_schedule
+from .schedule import BOUNDS_ONLY, PROBING_SHARE, run_schedule
 
 _MOST_TIGHTENING_WORK = 1.0  # estimated seconds, before the first question
 _MOST_CUTS = 200  # of each family, in a round

@@ -32,7 +32,6 @@ from ..selection.lifted_rows import rows_to_write
 from ..selection.trial import trial_cost
 
 # Of the whole allowance, outside the tables.
-PRESOLVE_SHARE = 0.25
 PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stops
 PROBING_SHARE = 0.15
 SET_SHARE = 0.9

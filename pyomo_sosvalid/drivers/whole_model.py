@@ -6,6 +6,7 @@ import math
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
+from ..common.limits import PRESOLVE_SHARE
 from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
 from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
@@ -35,7 +36,6 @@ from .schedule import (
     FIRST_DESCENT_SHARE,
     MOVES,
     OPENING,
-    PRESOLVE_SHARE,
     PROBING_SHARE,
     PROPAGATION_SHARE,
     run_schedule,

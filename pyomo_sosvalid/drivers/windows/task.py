@@ -13,6 +13,7 @@ from ...algebra.variables import Variable, Variables
 from ...checker.steps import Step, ancestry
 from ...common.budget import Budget, Log
 from ...common.costs import Windows as Cost
+from ...common.limits import PRESOLVE_SHARE
 from ...common.outcome import Cut
 from ...common.threads import steady
 from ...heuristics.incumbents import Incumbents
@@ -27,7 +28,7 @@ from ...search.scheduler import Scheduler
 from ...search.settings import Settings
 from ...search.state import Search
 from ...selection.projection import project
-from ..schedule import PRESOLVE_SHARE, WINDOW, WINDOW_IN_A_HURRY, run_schedule, run_scheduler
+from ..schedule import WINDOW, WINDOW_IN_A_HURRY, run_schedule, run_scheduler
 from .partition import Window
 from .rows import OwnedRows, share_terms
 
