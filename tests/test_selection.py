@@ -72,6 +72,20 @@ def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
     assert optimum(lp) == pytest.approx(1 + 0.9 * 2, abs=1e-3)
 
 
+def test_a_milp_whose_lp_is_too_slow_keeps_the_tangents_of_its_functions(monkeypatch):
+    """No other row ties `y` to `exp(x)`. At `x = 1`, the tangents leave it a few percent below `e` at most."""
+    monkeypatch.setattr(trial, "_solve_lp", lambda *_: trial.LinearSolution("unfinished"))
+    model, x, y, n = blank((0, 2), (0, 10), (0, 3))
+    n.domain = pyo.Integers
+    model.c.add(y >= pyo.exp(x))
+    model.c.add(x * n >= 2)
+    model.cost = pyo.Objective(expr=y + n)
+    lp = relax(model)
+    lp.x[0].fix(1)
+    lp.x[2].fix(3)
+    assert optimum(lp) == pytest.approx(math.e + 3, abs=0.1)
+
+
 @pytest.mark.parametrize(("root_bound", "has_the_row"), [(-2.0, True), (-13 / 36, False), (0.0, True)])
 def test_the_objective_s_row_is_left_out_only_for_a_better_root_node(monkeypatch, root_bound, has_the_row):
     """Six points in the unit square are at best sqrt(13) / 6 apart, so a bound of 0 is false."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
@@ -46,7 +47,7 @@ from .windows.running import relax_in_windows
 
 _PROJECTION_WORK = 2.0  # estimated seconds
 _PROJECTION_CLOCK_SHARE = 0.9
-# Beside the objective's row a MILP solver's cuts seem to gain nothing, so there it has to be worth more.
+# Relative, over the LP's value. The row hides from a MILP solver what its cuts gain, so there it has to be worth more.
 _OBJECTIVE_ROW_GAIN = 1e-6
 _OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
 _WORTH_A_HULL = 1e-3  # relative, by which the LP falls short of the proven bound
@@ -164,12 +165,13 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
         return _outcome(problem, search, rows + objective_row, is_lifted=True)
 
     trial, least = Trial(problem, search, budget), search.proven_value
+    without_objective_row = cache(lambda: _outcome(problem, search, cuts, is_lifted=True))
     has_objective_row = not is_complete or _falls_short(search)
     if has_objective_row and is_complete and search.has_integers and search.settings.is_for_any_lp_solver:
-        has_objective_row = not trial.root_beats_the_proof(_outcome(problem, search, cuts, is_lifted=True))
+        has_objective_row = not trial.root_beats_the_proof(without_objective_row())
         if not has_objective_row:
             budget.log.note("No row states the proven bound, since HiGHS's root node gets a better one without it.")
-    first = with_objective_row(cuts) if has_objective_row else _outcome(problem, search, cuts, is_lifted=True)
+    first = with_objective_row(cuts) if has_objective_row else without_objective_row()
     if search.settings.exact or (search.settings.goes_on and search.proven_value >= search.goal):
         return first  # no LP solver will see the rows
     if not has_objective_row:

@@ -1,6 +1,6 @@
 """Which rows a global solver gets. It makes its own envelopes and tangents, and each further row slows every node.
 
-The choices here follow their measured effect on SCIP: see docs/benchmarks.md.
+Each choice was measured on SCIP, with and without that part. `benchmarks/global_solver.py` measures them together.
 """
 
 from __future__ import annotations

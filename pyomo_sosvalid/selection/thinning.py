@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ..common.budget import Log
 from ..common.outcome import Cut, Outcome
 from ..relaxation.cuts import loosened
-from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL
+from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, TANGENT
 from ..search.state import Search
 from .trial import Trial, Verdict
 
@@ -70,7 +70,7 @@ class Thinning:
 
 
 def _termwise(cuts: list[Cut]) -> list[Cut]:
-    return [cut for cut in cuts if cut.kind in (CONSTRAINT, ENVELOPE)]
+    return [cut for cut in cuts if cut.kind in (CONSTRAINT, ENVELOPE, TANGENT)]
 
 
 def _constraints(cuts: list[Cut]) -> list[Cut]:
