@@ -231,6 +231,28 @@ def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
     assert next(brancher.candidates(state, 1)).column == 0
 
 
+def test_a_convex_term_is_not_split_while_an_integer_is_fractional(monkeypatch):
+    """The squared correlations of seven signs. All 128 sequences are enumerated."""
+
+    def energy(bits):
+        signs = [2 * bit - 1 for bit in bits]
+        return sum(sum(a * b for a, b in zip(signs, signs[shift:])) ** 2 for shift in range(1, len(signs)))
+
+    def watched(brancher, state, most):
+        for split in candidates(brancher, state, most):
+            kinds.add((split.is_spatial, bool(brancher.fractions(state.point).any())))
+            yield split
+
+    kinds, candidates = set(), Brancher.candidates
+    monkeypatch.setattr(Brancher, "candidates", watched)
+    model, *bits = blank(*[(0, 1)] * 7)
+    model.x.domain = pyo.Binary
+    model.cost = pyo.Objective(expr=energy(bits))
+    best = min(map(energy, itertools.product((0, 1), repeat=7)))
+    assert best - 0.01 <= sv.verify(relax(model, degree=2, work_limit=5)).bound <= best
+    assert (False, True) in kinds and (True, True) not in kinds
+
+
 def test_a_few_failed_proofs_do_not_cap_the_bound(monkeypatch):
     calls, leaf = itertools.count(), Prover.leaf
     monkeypatch.setattr(Prover, "leaf", lambda *data: None if 4 <= next(calls) < 16 else leaf(*data))

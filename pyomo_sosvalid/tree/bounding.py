@@ -104,7 +104,7 @@ class Bounder:
         lower, upper = -state.domain.limits[::2], state.domain.limits[1::2]
         state.point = np.clip(0.0, lower, upper)
         is_endless = np.where(cost > 0, lower == -math.inf, upper == math.inf)
-        state.errors = (np.abs(cost) * is_endless * (np.abs(state.point) < WIDEST))[:count]
+        state.errors = state.nonconvex_errors = (np.abs(cost) * is_endless * (np.abs(state.point) < WIDEST))[:count]
 
     def _measure_errors(self, state: State, solution: NodeSolution) -> float:
         """Set the variables' errors and the next points of contact.
@@ -112,8 +112,8 @@ class Bounder:
         A term's error is weighted by its multipliers. Returns the sum of those that new tangents would remove.
         """
         rows, point = self._rows, solution.point
-        errors, held_by_tangents = np.zeros(len(self._program.variables)), 0.0
-        contacts = list(state.contacts)
+        convex_errors, nonconvex_errors = np.zeros((2, len(self._program.variables)))
+        contacts, held_by_tangents = list(state.contacts), 0.0
         # A row of the root may hold a term in place of the node's own, so the model's constraints are asked too.
         sensitivities = np.abs(self._lp.cost - self._constraints @ solution.duals[self._constraint_rows])
         for i, family in enumerate(rows.families):
@@ -125,10 +125,12 @@ class Bounder:
             if is_convex.any():
                 held_by_tangents += float(weighted[is_convex].sum())
                 contacts[i] = _with_contacts(contacts[i], point[family.operands[:, 0]], is_convex)
-            errors += rows.incidences[i] @ weighted
+                convex_errors += rows.incidences[i] @ (weighted * is_convex)
+            nonconvex_errors += rows.incidences[i] @ (weighted * ~is_convex)
         if (key := self._objective_key) is not None:
-            errors[key // 2] += self._held_by_a_split(key, state.domain, point)
-        state.errors, state.contacts = errors * rows.cost_unit, contacts
+            nonconvex_errors[key // 2] += self._held_by_a_split(key, state.domain, point)
+        state.errors = (convex_errors + nonconvex_errors) * rows.cost_unit
+        state.nonconvex_errors, state.contacts = nonconvex_errors * rows.cost_unit, contacts
         return held_by_tangents * rows.cost_unit
 
     def _held_by_a_split(self, key: int, domain: Domain, point: np.ndarray) -> float:

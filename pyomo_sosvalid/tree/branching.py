@@ -80,13 +80,16 @@ class Brancher:
 
     def candidates(self, state: State, most: int) -> Iterator[Split]:
         """The most promising splits, the best first."""
-        assert state.point is not None and state.errors is not None
+        assert state.point is not None
         count, limits = len(self._is_integer), state.domain.limits
         point = np.minimum(np.maximum(state.point, -limits[::2]), limits[1::2])
         widths, fractions = state.domain.widths[:count], self.fractions(point)
+        # Tangents remove a convex term's error too, and do not double the tree. So its range waits for the integers.
+        errors = state.nonconvex_errors if fractions.any() else state.errors
+        assert errors is not None
         # A range that has been split often has to show a larger error.
         shares_left = np.where(self._root_widths < np.inf, widths / self._root_widths, np.minimum(widths, 1.0))
-        errors = np.where(widths > NARROWEST, state.errors * shares_left**_WEIGHT_OF_WIDTH, 0.0)
+        errors = np.where(widths > NARROWEST, errors * shares_left**_WEIGHT_OF_WIDTH, 0.0)
         columns = np.flatnonzero((fractions > 0) | (errors > 0))
         if not len(columns):
             return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class State:
     inherited: Reason | None = None  # the evidence for its parent's, in case its own has no proof
     point: np.ndarray | None = None  # the LP's optimum
     errors: np.ndarray | None = None  # for each variable, how much of the bound its terms' errors hold
+    nonconvex_errors: np.ndarray | None = None  # the part of those that no tangent would remove
 
 
 @dataclass(slots=True, eq=False)
@@ -62,7 +63,7 @@ class Node:
         state = self.state
         assert state is not None
         evidence = state.evidence if isinstance(state.evidence, Reason) else None
-        copied = State(state.domain.copy(), state.contacts, state.basis, evidence, evidence, state.point, state.errors)
+        copied = replace(state, domain=state.domain.copy(), evidence=evidence, inherited=evidence)
         return Node(copied, self.bound, self.depth + 1)
 
 
