@@ -221,7 +221,7 @@ def test_no_program_is_left_running(ending):
         stat = Path(f"/proc/{pid}/stat")
         return stat.exists() and stat.read_text().split()[2] != "Z"
 
-    command = [sys.executable, "-c", STUCK, "3" if ending == "patience" else "600"]
+    command = [sys.executable, "-c", STUCK, "1.5" if ending == "patience" else "600"]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as caller:
         program = int(caller.stdout.readline())
         assert is_running(program)

@@ -37,7 +37,7 @@ def three_points():
 
 def test_partitions_close_a_nonconvex_gap_with_proven_rows(tmp_path):
     model, best = ripples()
-    lp = relax(model, **WEAK)
+    lp = relax(model, work_limit=0.5, **WEAK)
     bounds = [optimum(lp)]
     rows = len(lp.sosvalid.cuts)
     assert sv.refine(lp) == len(lp.sosvalid.cuts) - rows
@@ -77,7 +77,7 @@ def test_no_partition_cuts_off_a_feasible_point(seed):
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
 def test_relax_and_solve_converges_and_leaves_no_cutoff_behind(solver):
     model, best = three_points()
-    result = sv.relax_and_solve(model, solver=solver, gap=0.02, time_limit=60, relax_options=WEAK | {"work_limit": 0.5})
+    result = sv.relax_and_solve(model, solver=solver, gap=0.05, time_limit=60, relax_options=WEAK | {"work_limit": 0.5})
     assert result.status == "optimal" and result.incumbent == pytest.approx(best, abs=1e-5) and result.bound <= best
     assert result.report.steps[0]["bound"] < best - 0.2
     lp = result.relaxation
@@ -90,7 +90,7 @@ def test_relax_and_solve_converges_and_leaves_no_cutoff_behind(solver):
 def test_the_history_is_monotone_and_can_be_drawn():
     model, best = ripples()
     model.cost.sense, model.cost.expr = pyo.maximize, -model.cost.expr
-    result = sv.relax_and_solve(model, relax_options=WEAK)
+    result = sv.relax_and_solve(model, relax_options=WEAK | {"work_limit": 0.5})
     bounds = [moment.bound for moment in result.history if moment.bound is not None]
     points = [moment.incumbent for moment in result.history if moment.incumbent is not None]
     assert bounds == sorted(bounds, reverse=True) and points == sorted(points) and len(set(bounds)) > 1

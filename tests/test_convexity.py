@@ -191,7 +191,7 @@ def test_a_dense_assignment_problem_is_bounded_with_its_equations():
     weights = [((i + 1) * (j + 1), var) for (i, j), var in model.x.items()]
     model.cost = pyo.Objective(expr=sum(a * b * u * v for (a, u), (b, v) in itertools.product(weights, repeat=2)))
     best = sum((i + 1) * (size - i) for i in range(size)) ** 2
-    lp = relax(model, work_limit=3, objective_bound=False, degree=2)
+    lp = relax(model, work_limit=2, objective_bound=False, degree=2)
     assert "doubly nonnegative" in str(sv.get_report(lp)) and 0.98 * best < sv.verify(lp).bound <= best
 
 

@@ -42,7 +42,7 @@ def test_no_claim_is_contradicted(seed, tmp_path):
     if "global_solver" in options and not is_installed("scip_direct"):
         pytest.skip("SCIP is not installed")
     try:
-        result = sv.relax_and_solve(case.model, time_limit=1.5, **options)
+        result = sv.relax_and_solve(case.model, time_limit=1, **options)
     except sv.InfeasibleError as error:
         assert case.best(tolerance=1e-7) == math.inf
         assert len(error.certificate) == sv.verify(case.model, error.certificate).rows

@@ -11,16 +11,28 @@ import pytest
 from support import ROOT
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid import cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LAUNCHERS = {
-    "sosvalid": [sys.executable, "-m", "pyomo_sosvalid"],
-    "pyomo": [sys.executable, "-c", "from pyomo.scripting.pyomo_main import main_console_script as m; exit(m())"],
-}
+PYOMO = [sys.executable, "-c", "from pyomo.scripting.pyomo_main import main_console_script as m; exit(m())"]
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def run_sosvalid(arguments):
+    with pytest.raises(SystemExit) as stop:  # which is how --help ends
+        sys.exit(cli.main(arguments))
+    assert stop.value.code == 0
+
+
+def run_pyomo(arguments):
+    done = subprocess.run([*PYOMO, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0 and "ERROR" not in done.stdout, done.stdout + done.stderr
+
+
+COMMANDS = {"sosvalid": run_sosvalid, "pyomo": run_pyomo}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
@@ -34,8 +46,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
         for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else ()):
             if "install" not in arguments:  # installing is .ci/run's part
-                done = subprocess.run([*LAUNCHERS[program], *arguments], capture_output=True, text=True)
-                assert done.returncode == 0 and "ERROR" not in done.stdout, done.stdout + done.stderr
+                COMMANDS[program](arguments)
 
 
 def test_links_lead_somewhere():

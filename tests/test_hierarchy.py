@@ -54,11 +54,11 @@ def test_a_network_gives_the_same_bound_in_polar_and_in_rectangular_form():
     bounds = []
     for is_polar in False, True:
         model, drawn_cost = network(18, is_polar)
-        lp = relax(model, work_limit=5)
+        lp = relax(model, work_limit=2.5)
         bounds.append(sv.verify(lp).bound)
         assert steps(lp)[0] == "sum of squares (chordal)" and bounds[-1] <= drawn_cost
         assert optimum(lp) == pytest.approx(bounds[-1], rel=1e-4)
-    found = sv.relax_and_solve(model, work_limit=5).incumbent
+    found = sv.relax_and_solve(model, work_limit=1.5).incumbent
     assert bounds == pytest.approx([found, found], rel=3e-4)
 
 

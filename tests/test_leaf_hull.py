@@ -61,7 +61,7 @@ def knapsack_of_products(seed):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_hulls_of_trees_hold_every_point_and_remove_much_of_the_slack(seed):
     model, points = knapsack_of_products(seed)
-    result = relax(model, degree=2, work_limit=2)
+    result = relax(model, degree=2, work_limit=1.5)
     sv.verify(result)
     assert not any(column.is_integer() for column in result.sosvalid.lifted.values())
     for point in points[:: len(points) // 3]:
@@ -77,7 +77,7 @@ def test_the_hulls_of_trees_hold_every_point_and_remove_much_of_the_slack(seed):
 @pytest.mark.parametrize("family", [lattice, spiral])
 def test_rows_for_a_set_with_a_known_hull_are_proven_and_hold_it(family, transform):
     known = family(3, seed=21)
-    result = transform(known.model, degree=2)
+    result = transform(known.model, degree=2, work_limit=1.5)
     sv.verify(result)
     directions = np.random.default_rng(101).normal(size=(8, 3))
     assert (supports(result, directions) >= known.support(directions) - 1e-6).all()
@@ -122,7 +122,7 @@ def test_refine_goes_on_after_a_hull():
     model, points = knapsack_of_products(seed=2)
     model.x.domain = pyo.Reals
     model.cost = pyo.Objective(expr=sum(model.x.values()))
-    result = relax(model, focus="set", degree=2, work_limit=2)
+    result = relax(model, focus="set", degree=2, work_limit=1.5)
     assert sv.get_report(result).cuts[HULL]
     before = optimum(result)
     assert sv.refine(result, partition=True, work_limit=2) > 0

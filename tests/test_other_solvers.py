@@ -239,7 +239,7 @@ def test_ctrl_c_inside_a_solver_ends_the_command(kind, name):
     with subprocess.Popen(command, cwd=ROOT / "tests", start_new_session=True, **pipes) as process:
         try:
             assert process.stdout.readline() == "inside\n", process.stderr.read()
-            time.sleep(1.5)  # for the native code to start
+            time.sleep(1)  # for the native code to start
             os.killpg(process.pid, signal.SIGINT)
             sent = time.monotonic()
             assert process.wait(60) == 130, process.stderr.read()

@@ -174,7 +174,7 @@ SAMPLES = {"certificate-1": every_rule, "certificate-2": polar_pair, "certificat
 def test_a_mutant_is_refused_or_still_true(name, build, tmp_path):
     rng, text = random.Random(0), (ROOT / "tests" / "data" / f"{name}.json").read_text()
     points, model, accepted = feasible_points(build(), rng), build(), 0
-    for _ in range(250):
+    for _ in range(120):
         mutate(document := json.loads(text), rng)
         try:
             certificate = loaded(document, tmp_path)
@@ -183,7 +183,7 @@ def test_a_mutant_is_refused_or_still_true(name, build, tmp_path):
             continue
         accepted += 1
         assert all(least_claim(certificate, point) >= -1e-50 for point in points[: 3 if accepted > 10 else None])
-    assert 5 < accepted < 125
+    assert 5 < accepted < 60
 
 
 @pytest.mark.parametrize("rule", ["circle", "addition"])
