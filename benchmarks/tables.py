@@ -33,6 +33,8 @@ TABLES = {
     "chain-growth": "chain.py",
     "earlier-release": "beside_release.py f22163d",
     "peers": "peers.py --python PEERS",
+    "published": "published.py --time-limit 15",
+    "gdp-roots": "gdp_roots.py --time-limit 15",
 }
 
 

@@ -15,8 +15,12 @@ def limits(args):
     return [args.time_limit * 2**k for k in range(DOUBLINGS)]
 
 
+def worst_step(gaps):
+    return max(later - earlier for earlier, later in pairwise(gaps))
+
+
 def measure(load, best, args):
-    gaps, shortfalls, lp_shares = [], [], []
+    gaps, proven_gaps, lp_shares = [], [], []
     for limit in limits(args):
         model = load()
         sense, start = harness.objective_of(model).sense, time.perf_counter()
@@ -24,16 +28,21 @@ def measure(load, best, args):
         seconds = time.perf_counter() - start
         lp_shares.append(harness.lp_seconds(model, seconds) / seconds)
         gaps.append(harness.gap(harness.highs_bound(model, max(limit, 20)), best, sense))
-        shortfalls.append(gaps[-1] - harness.gap(sv.get_report(model).bound, best, sense))
-    worst_step = max(later - earlier for earlier, later in pairwise(gaps))
-    return {"gaps": gaps, "worst_step": worst_step, "shortfall": max(shortfalls), "lp_share": max(lp_shares)}
+        proven_gaps.append(harness.gap(sv.get_report(model).bound, best, sense))
+    return {
+        "gaps": gaps,
+        "worst_step": worst_step(gaps),
+        "worst_proven_step": worst_step(proven_gaps),
+        "shortfall": max(gap - proven for gap, proven in zip(gaps, proven_gaps)),
+        "lp_share": max(lp_shares),
+    }
 
 
 def main():
     parser = harness.arguments(__doc__, 5)
     results = harness.run(parser, measure)
     header = ["instance", *(f"{limit:g} s" for limit in limits(parser.parse_intermixed_args()))]
-    header += ["worst step", "most short of the report", "the LP's time over ours, at most"]
+    header += ["worst step", "of the proven gap", "most short of the report", "the LP's time over ours, at most"]
     harness.table(header, ([name, *figures.pop("gaps"), *figures.values()] for name, figures in results.items()))
 
 
