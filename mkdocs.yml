@@ -8,7 +8,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 extra_css: [wide.css]
 plugins:
   - search
