@@ -129,6 +129,15 @@ def test_the_report_names_what_to_bound():
     assert "'duration' in [0, inf]" in note and x.name not in note
 
 
+def test_angles_with_a_bounded_difference_are_not_said_to_lack_bounds():
+    model, first, second, gain, flow = blank((None, None), (None, None), (0, None), (None, None))
+    model.c.add((-0.5, first - second, 0.5))
+    model.c.add(flow == gain * pyo.sin(first - second))
+    model.cost = pyo.Objective(expr=flow)
+    (note,) = (note for note in sv.get_report(relax(model, work_limit=0.5)).notes if "missing bound" in note)
+    assert gain.name in note and first.name not in note and second.name not in note
+
+
 def test_the_report_names_what_holds_the_gap():
     model, x, y, z, w = blank((0, 50), (0, 50), (0, 1), (None, None))
     model.mixer = pyo.Constraint(expr=w <= x * y + z)

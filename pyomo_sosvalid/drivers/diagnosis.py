@@ -38,9 +38,10 @@ def diagnose(search: Search, log: Log) -> None:
 
 
 def _missing_bounds(scope: Scope, has_bound: bool) -> str:
-    nonlinear = _own(scope, scope.nonlinear())
-    candidates = nonlinear if has_bound else [*nonlinear, *_own(scope, P.support(scope.objective or {}))]
-    unbounded = [x for x in dict.fromkeys(candidates) if not scope.bounds.is_finite(x) and x not in scope.fixed_values]
+    candidates = _unbounded_behind(scope, scope.nonlinear())
+    if not has_bound:
+        candidates += _unbounded_behind(scope, P.support(scope.objective or {}))
+    unbounded = [x for x in dict.fromkeys(candidates) if x not in scope.fixed_values]
     if unbounded:
         trouble = "weakens the bound" if has_bound else "is the likely reason that no bound was proven"
         names = listing((_with_range(scope, x) for x in unbounded), quoted=False)
@@ -49,6 +50,18 @@ def _missing_bounds(scope: Scope, has_bound: bool) -> str:
         names = listing((_with_range(scope, x) for x in _own(scope, poles)), quoted=False)
         return f"No bound was proven, since a ratio or function is unbounded on the ranges of {names}. Narrow them."
     return ""
+
+
+def _unbounded_behind(scope: Scope, variables: Iterable[int]) -> list[int]:
+    """The model's variables that leave these unbounded. Two angles with a bounded difference are not among them."""
+    table, seen = scope.ledger.variables, set()
+    pending = list(variables)
+    while pending:
+        v = pending.pop()
+        if v not in seen and not scope.bounds.is_finite(v):
+            seen.add(v)
+            pending += (x for argument in table[v].arguments for x in P.support(argument))
+    return sorted(filter(table.is_own, seen))
 
 
 def _own(scope: Scope, variables: Iterable[int]) -> list[int]:
