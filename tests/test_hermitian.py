@@ -12,6 +12,7 @@ from test_hierarchy import network
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.hierarchy.phasors import Entry, Phasors
+from pyomo_sosvalid.proving import minimum
 from pyomo_sosvalid.search import sos_program
 from pyomo_sosvalid.search.moves import hermitian
 
@@ -84,6 +85,18 @@ def test_a_network_s_rows_carry_a_bound_that_meets_a_local_optimum(is_polar):
     assert steps(lp)[:2] == ["second-order cones", "sum of squares (Hermitian)"] and bound <= drawn_cost
     assert optimum(lp) == pytest.approx(bound, rel=1e-4)
     assert sv.relax_and_solve(model, work_limit=3).incumbent == pytest.approx(bound, rel=3e-4)
+
+
+def test_angles_without_bounds_are_proven_without_a_repair(monkeypatch):
+    """The repair gives up on a large network's many angles. A common shift of them all changes no flow."""
+    model, _ = network(18, is_polar=True)
+    with_bounds = sv.get_report(relax(model, work_limit=5)).bound
+    for i, angle in model.b.items():
+        angle.bounds = None, None
+        model.c.add((-1, angle - model.b[(i + 1) % 18], 1))
+    monkeypatch.setattr(minimum, "repair", lambda *_: pytest.fail("The residual has no bound."))
+    lp = relax(model, work_limit=5)
+    assert "second-order cones" in steps(lp) and sv.verify(lp).bound == pytest.approx(with_bounds, rel=1e-4)
 
 
 def test_a_reference_bus_may_lack_its_imaginary_part():

@@ -8,12 +8,15 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import NamedTuple
 
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..presolve.facts import objective_definition
 from ..presolve.scope import Scope
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Row
+from ..relaxation.rows import Row, stack
 from .cliques import chordal_cliques
 from .families import LARGEST_CLIQUE
 from .phasors import Entry, Form, Phasors
@@ -48,7 +51,23 @@ def hermitian_problem(relaxation: Relaxation) -> HermitianProblem | None:
         return None
     forms = ((phasors.form_of(ledger.floats(fact)), row) for fact, row in rows.items())
     relations = [Relation(form, row.equality, row) for form, row in forms if form is not None]
-    return HermitianProblem(relaxation, phasors, cost, relations) if len(relations) >= _LEAST_KEPT * len(rows) else None
+    if len(relations) < _LEAST_KEPT * len(rows):
+        return None
+    return HermitianProblem(relaxation, phasors, cost, _connected(relations, cost))
+
+
+def _connected(relations: list[Relation], cost: Form) -> list[Relation]:
+    """Those that shared variables link to the cost or to the matrix.
+
+    The others cannot raise the bound. In polar form they are the differences of the angles. Those may have no bounds,
+    and the noise in their multipliers would then defeat the proof.
+    """
+    matrix = -1  # it stands for every entry, as one variable
+    forms = [{**cost, (matrix,): 1.0}, *(relation.form for relation in relations)]
+    supports = ({(matrix,) if isinstance(column, Entry) else column[:1]: 1.0 for column in form} for form in forms)
+    incidence, _ = stack(supports, {})
+    _, labels = connected_components(sp.bmat([[None, incidence], [incidence.T, None]]), directed=False)
+    return [relation for relation, label in zip(relations, labels[1:]) if label == labels[0]]
 
 
 def _direct_objective(scope: Scope) -> FloatPoly:

@@ -31,17 +31,19 @@ Change = tuple[int, int, int]  # a term, and two rows of its factor
 
 def repair(ledger: Ledger, terms: Sequence[Term], residual: Poly, box: Box) -> list[Term] | None:
     """Terms with nonnegative weights that leave a residual of bounded range, or None."""
+    harmful = {m for m, c in residual.items() if box.lowest({m: c}) is None}
+    if len(harmful) > _MOST_EQUATIONS:
+        return None
     expansions = [ledger.expand([term]) for term in terms]
     sizes: dict[Monomial, float] = defaultdict(float)
     for expansion in expansions:
         for monomial, coefficient in expansion.items():
             if any(end is None for end in box.range(monomial)):
                 sizes[monomial] += abs(nearest(coefficient))
-    if any(m not in sizes and box.lowest({m: c}) is None for m, c in residual.items()):
+    if not all(sizes.get(m) for m in harmful):
         return None
     # A residual of the harmless sign and a fair size survives the repair, and needs no equation.
     shares = {m: abs(nearest(c)) / sizes[m] for m, c in residual.items() if sizes.get(m)}
-    harmful = {m for m in shares if box.lowest({m: residual[m]}) is None}
     noise = min(_SAFE_SHARE, _SAFE_MULTIPLE * max((shares[m] for m in harmful), default=0.0))
     safe = {m for m, share in shares.items() if m not in harmful and share > noise}
     rows = {m: i for i, m in enumerate(m for m, size in sizes.items() if size and m not in safe)}
