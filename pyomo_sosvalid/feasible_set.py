@@ -299,8 +299,7 @@ class FeasibleSet:
         problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
         self._ledger.forget_definitions()
         scope, separate = state(problem, self._ledger, budget), None
-        presolving = budget.share(PRESOLVE_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds)
-        reformulate(scope, presolving, expand_all=True)
+        reformulate(scope, budget.portion(PRESOLVE_SHARE), expand_all=True)
         if strengthen:
             from .drivers.feasible_region import RegionSeparator, tighten
 

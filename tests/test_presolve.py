@@ -7,10 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import blank, least_slack, optimum, relax
+from test_hierarchy import network
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.presolve import preparation
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.preparation import add_helpers, reformulate
 from pyomo_sosvalid.proving.ledger import Ledger
@@ -29,6 +31,15 @@ def cones_of(model):
     scope, budget = presolved(model)
     add_helpers(scope, budget)
     return scope.cones
+
+
+def test_a_polar_network_becomes_quadratic_though_propagation_takes_all_of_its_time(monkeypatch):
+    monkeypatch.setattr(preparation, "propagate", lambda scope, budget, **_: budget.charge(budget.seconds))
+    budget = Budget.counted(10, math.inf, 600)
+    problem = read(network(60, is_polar=True)[0], budget).problem
+    scope = state(problem, Ledger(problem.variables), budget)
+    reformulate(scope, budget)
+    assert max(len(monomial) for poly in scope.polynomials() for monomial in poly) == 2
 
 
 def test_the_delay_of_a_queue_is_a_cone():

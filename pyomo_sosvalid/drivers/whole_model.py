@@ -63,7 +63,7 @@ def find_rows(problem: Problem, ledger: Ledger, settings: Settings, budget: Budg
             scope.cones = find_cones(scope)
             windows = split_into_windows(scope)
         if windows is None:
-            reformulate(scope, budget.share(PROPAGATION_SHARE * budget.work, PRESOLVE_SHARE * budget.seconds))
+            reformulate(scope, budget.portion(PROPAGATION_SHARE))
             windows = split_into_windows(scope)
     if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
         if problem.is_whole:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from ..algebra import polynomial as P
 from ..common.budget import Budget
+from ..common.limits import PRESOLVE_SHARE
 from .coercive import bound_by_factors
 from .cones import find_cones
 from .convex import split_convex_parts
@@ -16,20 +19,26 @@ from .propagation import propagate
 from .scope import Scope
 from .trigonometry import use_trigonometry
 
+# Of the time, by when the polar form has to be rewritten. Propagation is useful wherever it stops, but a network that
+# is half rewritten has no cone relaxation. A later end would leave too little time to solve and prove one.
+_REWRITING_SHARE = 0.5
+
 
 def reformulate(scope: Scope, budget: Budget, expand_all: bool = False) -> None:
     """Propagate bounds through the constraints as written, then put them in the form that relaxes best.
 
     With `expand_all` the result is the plain polynomial problem, as the paper's programs take it.
     """
+    propagating = budget.share(math.inf, PRESOLVE_SHARE * budget.seconds)
+    rewriting = budget.share(math.inf, _REWRITING_SHARE * budget.seconds)
     bound_named_sums(scope, list(scope.ledger.origins))
-    propagate(scope, budget)
+    propagate(scope, propagating)
     as_written = list(scope.constraints)
     if not expand_all:
         scope.cones = find_cones(scope)
-    use_trigonometry(scope, budget)
+    use_trigonometry(scope, rewriting)
     expand_powers(scope, expand_all)
-    propagate(scope, budget, only=set(scope.constraints).difference(as_written))
+    propagate(scope, propagating, only=set(scope.constraints).difference(as_written))
 
 
 def add_helpers(scope: Scope, budget: Budget) -> None:
