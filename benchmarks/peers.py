@@ -4,7 +4,9 @@ The set in n variables is |x| <= 1 and x[i] + x[i+1]^3 - x[i] x[i+2] + s[i] >= 0
 """
 
 import argparse
+import compileall
 import importlib
+import importlib.util
 import os
 import subprocess
 import sys
@@ -87,6 +89,9 @@ def main():
     if args.child:
         child(args.child[0], int(args.child[1]))
         return
+    # As pip has for the peers. A checkout without bytecode would compile the engine in every timed run.
+    (package,) = importlib.util.find_spec("pyomo_sosvalid").submodule_search_locations
+    compileall.compile_dir(package, quiet=1)
     environment = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
     def timed(tool, size):
