@@ -8,15 +8,12 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import NamedTuple
 
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..presolve.facts import objective_definition
 from ..presolve.scope import Scope
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Row, stack
+from ..relaxation.rows import Row, component_labels
 from .cliques import chordal_cliques
 from .families import LARGEST_CLIQUE
 from .phasors import Entry, Form, Phasors
@@ -64,10 +61,9 @@ def _connected(relations: list[Relation], cost: Form) -> list[Relation]:
     """
     matrix = -1  # it stands for every entry, as one variable
     forms = [{**cost, (matrix,): 1.0}, *(relation.form for relation in relations)]
-    supports = ({(matrix,) if isinstance(column, Entry) else column[:1]: 1.0 for column in form} for form in forms)
-    incidence, _ = stack(supports, {})
-    _, labels = connected_components(sp.bmat([[None, incidence], [incidence.T, None]]), directed=False)
-    return [relation for relation, label in zip(relations, labels[1:]) if label == labels[0]]
+    supports = ([(matrix,) if isinstance(column, Entry) else column[:1] for column in form] for form in forms)
+    of_the_cost, *labels = component_labels(supports)
+    return [relation for relation, label in zip(relations, labels) if label == of_the_cost]
 
 
 def _direct_objective(scope: Scope) -> FloatPoly:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
@@ -190,6 +191,15 @@ def stack(polys: Iterable[Mapping[Any, float]], columns: dict[Any, int]) -> tupl
         starts.append(len(indices))
     shape = len(constants), len(columns)
     return sp.csr_matrix((np.array(values), np.array(indices, dtype=np.int32), starts), shape), np.array(constants)
+
+
+def component_labels(supports: Iterable[Iterable[Monomial]]) -> list[int]:
+    """A label for each set of monomials. Two have the same if a chain of shared nonconstant monomials links them."""
+    incidence, _ = stack((dict.fromkeys(support, 1.0) for support in supports), {})
+    count, width = incidence.shape
+    graph = sp.bmat([[None, incidence], [incidence.T, None]]) if width else sp.identity(count)
+    _, labels = connected_components(graph, directed=False)
+    return list(labels[:count].tolist())
 
 
 def vector(poly: FloatPoly, columns: dict[Monomial, int]) -> np.ndarray:

@@ -8,7 +8,6 @@ from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
@@ -21,7 +20,7 @@ from ..presolve.frame import Frame
 from ..proving.minimum import prove_minimum
 from ..relaxation.cuts import fact_cut
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Multipliers, Role, Row, stack, vector
+from ..relaxation.rows import Multipliers, Role, Row, component_labels, stack, vector
 from ..search.state import Search
 from ..solvers.linear.highs import LinearProgram
 from .spread import sparse_and_spread
@@ -61,10 +60,9 @@ def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[
     if not used:
         return
     budget.charge(Cost.PER_PROJECTION + Cost.PER_MULTIPLIER * len(used))
-    incidence = stack(({m: 1.0 for m in row.coefficients if m not in own} for row, _ in used), {})[0]
-    graph = sp.bmat([[None, incidence], [incidence.T, None]]) if incidence.shape[1] else sp.identity(len(used))
+    labels = component_labels([m for m in row.coefficients if m not in own] for row, _ in used)
     groups = defaultdict(list)
-    for (row, weight), label in zip(used, connected_components(graph, directed=False)[1].tolist()):
+    for (row, weight), label in zip(used, labels):
         groups[label].append(row.weighted(frame.ledger, weight))
     for terms in groups.values():
         if (cut := _project_sum(frame, terms, own, budget)) is not None:
