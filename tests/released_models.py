@@ -1,6 +1,7 @@
-"""The models behind the certificates in tests/data. c79840e wrote those in format 1, and f22163d those in format 2."""
+"""The models behind the certificates in tests/data. c79840e wrote format 1, f22163d format 2, and 431a67d format 3."""
 
 import pyomo.environ as pyo
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
@@ -91,6 +92,89 @@ def ripples():
     return m
 
 
+def nested_branches():
+    """Each branch has a function without a value outside it. One condition is a range, and one an equation."""
+    m, x, y, n = blank((-2, 4), (0, 2), (0, 2))
+    n.domain = pyo.Integers
+    inner = pyo.Expr_if(x >= 1, pyo.log(x) + y, pyo.Expr_if(x < 0, pyo.sqrt(-x) - y, x * y + 1))
+    m.c.add(pyo.Expr_if(n == 1, x * y, pyo.Expr_if(pyo.inequality(1, y, 1.5), 1 / y, x + y)) >= 0.75)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(x >= 3, y / (x - 2), inner) + n / 4)
+    return m
+
+
+def tariff():
+    """Four tiers, each in the second branch of the next."""
+    m, x, y = blank((0, 4), (0, 1))
+    cost = y
+    for tier in range(4):
+        cost = pyo.Expr_if(x >= tier, (x + tier) * y - tier % 3, cost)
+    m.cost = pyo.Objective(expr=cost)
+    return m
+
+
+def tables():
+    """Piecewise linear functions, whose domains bound `x[1]`. One is in a branch that stays within its domain."""
+    m, x, y = blank((0, 2), (None, None))
+    m.f = PiecewiseLinearFunction(tabular_data={0: 1, 1: -1, 2: 0.5})
+    m.c.add(m.f(y) + x * y >= 0.25)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(x >= 0.5, m.f(x), 2) - y)
+    return m
+
+
+def domains():
+    """A Set of values, a union of intervals with an endless piece, and a long stepped range."""
+    m, x, y, z = blank((None, None), (None, 6), (None, None))
+    m.sizes, m.grid = pyo.Set(initialize=[-1.5, 0.25, 2]), pyo.RangeSet(0, 900, 3)
+    x.domain, y.domain, z.domain = m.sizes, pyo.RangeSet(None, 1, 0) | pyo.RangeSet(3, 8, 0), m.grid
+    m.cost = pyo.Objective(expr=(x - 1) ** 2 + (y - 2.2) ** 2 + (z - 4) ** 2)
+    return m
+
+
+def booleans():
+    """Booleans without binaries, a fixed variable, and a Disjunct that alone keeps its logarithm defined."""
+    m, x, y, k = blank((-2, 3), (-2, 2), (0, 4))
+    k.fix(1.5)
+    m.flag = pyo.BooleanVar([0, 1])
+    m.rule = pyo.LogicalConstraint(expr=m.flag[0].implies(x * y >= 1) & (m.flag[0] | m.flag[1]) & ~m.flag[1])
+    m.either = Disjunction(expr=[[x >= 1, y <= pyo.log(x)], [x <= -1.75]])
+    m.cost = pyo.Objective(expr=k * x * x + y, sense=pyo.minimize)
+    return m
+
+
+def without_an_objective():
+    return plane(lambda x, y: x**2 + y**2 == 3, lambda x, y: x * y >= 1, bounds=(0, 2))
+
+
+def with_an_external_function():
+    """It gets a bound, and no point."""
+    m, x, y = blank((0, 2), (0, 2))
+    m.f = pyo.ExternalFunction(lambda t: t * t)
+    m.c.add(m.f(x) <= 9)
+    m.gain = pyo.Objective(expr=x * y - x * x, sense=pyo.maximize)
+    return m
+
+
+def without_a_bound():
+    """It gets a point, and no bound."""
+    m, t = blank((None, None))
+    m.cost = pyo.Objective(expr=t * pyo.exp(2 * t))
+    return m
+
+
+def in_a_block():
+    """Only the Block is solved, and it uses a variable of its parent. The parent lives on in `PARENTS`."""
+    m, x = blank((0, 4))
+    m.part = pyo.Block([7])
+    part = m.part[7]
+    part.y = pyo.Var(bounds=(0, 4))
+    part.area = pyo.Constraint(expr=x * part.y >= 2)
+    part.cost = pyo.Objective(expr=x + 2 * part.y)
+    PARENTS.append(m)
+    return part
+
+
+PARENTS = []
+
 # For each file: its model, what `verify` must be told, and its number of rows.
 STORED = {
     "certificate-1": (every_rule, {}, 11),
@@ -117,4 +201,31 @@ BOUNDS = {
     "certificate-2-complementarities": 1.9999999252318983,
     "certificate-2-extrema": -1.2086956640218296,
     "certificate-2-partition": -1.4000000000000001,
+}
+
+# For each file `certificate-3-NAME.gz`: its model, what `verify` must be told, and the rows, the bound and the attained
+# value that 431a67d's own `verify` gave. Those of tests/solved_models.py are tested against their known optima.
+COMPRESSED = {
+    "nested_branches": (nested_branches, {}, 0, -2.0017470491763834, -1.999947097193273),
+    "tariff": (tariff, {}, 0, -2.0018000000000002, -2.0),
+    "tables": (tables, {}, 0, -3.0000000000000004, -2.999999999999999),
+    "domains": (domains, {}, 0, 2.2005177499999995, 2.2025),
+    "booleans": (booleans, {}, 0, 2.5937499999999996, 2.59375),
+    "without_an_objective": (without_an_objective, {}, 0, 0.0, 0.0),
+    "with_an_external_function": (with_an_external_function, {}, 0, 1.0, None),
+    "without_a_bound": (without_a_bound, {}, 0, None, -0.18393972058572114),
+    "in_a_block": (in_a_block, {}, 0, 3.99999999625432, 4.000000000000001),
+    "complementarities": (complementarities, {}, 0, 0.42139231640453073, 2.0),
+    "extrema": (extrema, {}, 0, 1.4986499999100509, 1.5000000000900306),
+    "every_rule": (every_rule, {}, 0, -1.7687319280959741, -1.767141500655151),
+    "folded_constants": (folded_constants, {}, 0, -1.1236002869781514, -1.1236003810059818),
+    "power_and_kink": (power_and_kink, {}, 0, 1.9982, 2.0),
+    "rows-every_rule": (every_rule, {}, 114, -1.767300543478499, None),
+    "rows-polar_pair": (polar_pair, {}, 268, -0.0120699061980885, None),
+    "rows-disjunctions": (disjunctions, {}, 281, 3.5023283064365383, None),
+    "rows-nested_branches": (nested_branches, {}, 502, None, None),
+    "rows-power_and_kink": (power_and_kink, {}, 90, 1.99982, None),
+    "rows-in_a_block": (in_a_block, {}, 17, 3.99999999625432, None),
+    "infeasible": (infeasible, {}, 1, None, None),
+    "radius": (hyperbola, {"radius": 2}, 1, None, None),
 }

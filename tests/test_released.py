@@ -1,10 +1,11 @@
-"""What c79840e and f22163d offered keeps working: their names, signatures, defaults, flags and stored certificates.
+"""What c79840e, f22163d and 431a67d offered keeps working: names, signatures, defaults, flags and stored certificates.
 
 New names, keywords and fields may be added. Nothing here may change.
 """
 
 # ruff: noqa: E501
 import dataclasses
+import gzip
 import inspect
 import json
 import subprocess
@@ -12,7 +13,9 @@ import sys
 
 import pyomo.environ as pyo
 import pytest
-from released_models import BOUNDS, STORED
+from mutants import read_lines
+from pyomo.contrib.solver.common.factory import SolverFactory
+from released_models import BOUNDS, COMPRESSED, STORED
 from support import ROOT, disc
 
 import pyomo_sosvalid as sv
@@ -33,16 +36,18 @@ SIGNATURES = {
     "get_certificate": lambda model: 0,
     "verify": lambda model, certificate=None, *, radius=None: 0,
     "refine": lambda model, *, max_cuts=200, partition=False, time_limit=30: 0,
-    "relax_and_solve": lambda model, *, solver="highs", local_solver=None, global_solver=None, rounds=10, gap=1e-3, time_limit=60, load=True, relax_options=None: (
+    "relax_and_solve": lambda model, *, solver="highs", local_solver=None, global_solver=None, rounds=10, gap=1e-3, abs_gap=1e-6, time_limit=60, work_limit=None, workers=1, executor=None, load=True, relax_options=None, tee=False: (
         0
     ),
-    "FeasibleSet": lambda model, *, targets=None, strengthen=True, radius=None, prove=True, solver=None, solver_options=None, time_limit=30, assume_fixed_vars_permanent=False, cone="sos": (
+    "FeasibleSet": lambda model, *, targets=None, strengthen=True, radius=None, prove=True, solver=None, solver_options=None, time_limit=30, work_limit=None, assume_fixed_vars_permanent=False, cone="sos": (
         0
     ),
     "FeasibleSet.from_sympy": lambda constraints, variables=None, **options: 0,
-    "FeasibleSet.tight_inequality": lambda self, *, point=None, normal=None, gauge=None, degree=None, prove=None: 0,
+    "FeasibleSet.tight_inequality": lambda self, *, point=None, normal=None, gauge=None, degree=None, prove=None, hull_tolerance=None: (
+        0
+    ),
     "FeasibleSet.separate": lambda self, point, *, gauge=None, degree=None: 0,
-    "FeasibleSet.outer_approximation": lambda self, variables=None, *, tolerance=0.01, degree=None, max_cuts=1000, workers=1, executor=None: (
+    "FeasibleSet.outer_approximation": lambda self, variables=None, *, tolerance=0.01, degree=None, max_cuts=1000, workers=1, executor=None, hull_tolerance=None: (
         0
     ),
     "OuterApproximation.add_to": lambda self, model: 0,
@@ -56,10 +61,10 @@ SIGNATURES = {
     "Verification.to_dict": lambda self: 0,
 }
 FIELDS = {
-    "Inequality": "coefficients rhs distance degree certificate",
+    "Inequality": "coefficients rhs distance degree certificate hull_distance",
     "Report": "transformation used skipped cuts columns nonzeros bound steps seconds timed_out notes empty_disjuncts slack stale",
-    "SolveResult": "status proven_bound bound incumbent gap rounds seconds values report relaxation notes proven history cutoff",
-    "Verification": "rows bound assumptions",
+    "SolveResult": "status proven_bound bound incumbent gap rounds seconds values report relaxation notes proven history cutoff attained certificate",
+    "Verification": "rows bound assumptions attained",
 }
 COMMON_OPTIONS = {
     "targets": None,
@@ -67,6 +72,7 @@ COMMON_OPTIONS = {
     "solver": None,
     "solver_options": None,
     "time_limit": 30,
+    "work_limit": None,
     "assume_fixed_vars_permanent": False,
     "objective_bound": True,
     "focus": None,
@@ -77,17 +83,18 @@ COMMON_OPTIONS = {
 OPTIONS = {
     "sosvalid.relax": COMMON_OPTIONS | {"keep_exact": False},
     "sosvalid.cuts": COMMON_OPTIONS
-    | dict.fromkeys(["points", "normals", "gauge", "outer_approximation", "radius"])
+    | dict.fromkeys(["points", "normals", "gauge", "outer_approximation", "radius", "hull_tolerance"])
     | {"tolerance": 0.01, "max_cuts": 1000, "strengthen": True, "epigraph": False},
 }
 EVERY_COMMAND = {"--certificate": None, "--json": False}
-EVERY_RUN = EVERY_COMMAND | {"--output": None, "--degree": None, "--workers": 1}
+EVERY_RUN = EVERY_COMMAND | {"--output": None, "--degree": None, "--workers": 1, "--work-limit": None, "--tee": False}
 EVERY_TRANSFORMATION = EVERY_RUN | {"--time-limit": 30, "--solver": None, "--assume-fixed-vars-permanent": False}
 FLAGS = {
     "relax": EVERY_TRANSFORMATION | {"--keep-exact": False},
     "cuts": EVERY_TRANSFORMATION,
     "solve": EVERY_RUN
-    | {"--time-limit": 60, "--solver": "highs", "--local-solver": None, "--global-solver": None, "--gap": 1e-3},
+    | {"--time-limit": 60, "--solver": "highs", "--local-solver": None, "--global-solver": None, "--gap": 1e-3}
+    | {"--abs-gap": 1e-6, "--rounds": 10},
     "verify": EVERY_COMMAND | {"--relaxation": None},
 }
 
@@ -140,7 +147,7 @@ def test_the_results_of_solving_and_verifying():
     result = sv.relax_and_solve(disc(), time_limit=5)
     assert result.history[-1]._fields == ("seconds", "bound", "incumbent", "gap")
     assert result.gap == abs(result.incumbent - result.bound) / max(1, abs(result.incumbent))
-    assert set(result.to_dict()) >= set(FIELDS["SolveResult"].split()) - {"relaxation"}
+    assert set(result.to_dict()) >= set(FIELDS["SolveResult"].split()) - {"relaxation", "certificate"}
     assert all("<table>" in item._repr_html_() for item in (result, result.report, sv.verify(result.relaxation)))
 
 
@@ -163,6 +170,28 @@ def test_the_flags_and_their_defaults(command):
     assert command == "verify" or str(parsed("-o", "out")["output"]) == "out"
 
 
+OTHER_FLAGS = {
+    "relax": "--solver-option --target --focus --no-objective-bound",
+    "cuts": "--solver-option --target --focus --no-objective-bound --epigraph --point --normal --gauge --outer-approximation --tolerance --hull-tolerance --max-cuts --no-strengthen --radius",
+    "solve": "--conic-solver --conic-solver-option --target --focus --no-objective-bound --assume-fixed-vars-permanent",
+}
+
+
+@pytest.mark.parametrize("command", OTHER_FLAGS)
+def test_the_flags_that_stand_for_options(command, capsys):
+    with pytest.raises(SystemExit):
+        cli_flags.parser().parse_args([command, "--help"])
+    assert set(OTHER_FLAGS[command].split()) <= set(capsys.readouterr().out.split())
+
+
+def test_the_options_of_the_solver():
+    options = "time_limit rel_gap abs_gap threads tee solver local_solver global_solver rounds work_limit executor relax_options"
+    assert all(
+        set(options.split()) <= set(factory("sosvalid").config) for factory in (SolverFactory, pyo.SolverFactory)
+    )
+    assert all("tee" in pyo.TransformationFactory(name).CONFIG for name in OPTIONS)
+
+
 def test_the_version_flag():
     done = subprocess.run([sys.executable, "-m", "pyomo_sosvalid", "--version"], capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout[0].isdigit()
@@ -180,6 +209,17 @@ def test_a_stored_certificate_opens_whole_and_verifies(name, tmp_path):
     assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
 
 
+@pytest.mark.parametrize("name", COMPRESSED)
+def test_a_compressed_certificate_verifies_as_it_is_unpacked_and_saved_again(name, tmp_path):
+    build, options, *released = COMPRESSED[name]
+    path = ROOT / "tests" / "data" / f"certificate-3-{name}.gz"
+    (tmp_path / "unpacked").write_bytes(gzip.decompress(path.read_bytes()))
+    sv.Certificate.load(path).save(tmp_path / "again")
+    for file in path, tmp_path / "unpacked", tmp_path / "again":
+        found = sv.verify(build(), sv.Certificate.load(file), **options)
+        assert [found.rows, found.bound, found.attained] == released
+
+
 RULES = "given define sum rewrite shave round split curve invert cone assume discharge"
 
 
@@ -189,3 +229,17 @@ def test_the_stored_certificates_use_every_rule_of_their_format(version, rules):
     documents = [json.loads(path.read_bytes()) for path in paths if path.stem in STORED]
     assert {document["version"] for document in documents} == {version}
     assert {step["rule"] for document in documents for step in document["steps"]} == set(rules.split())
+
+
+def test_the_compressed_certificates_use_every_part_of_format_3():
+    heads = list(map(read_lines, (ROOT / "tests" / "data").glob("certificate-3-*.gz")))
+    steps = [step for head in heads for step in head["steps"]]
+    assert {step["rule"] for step in steps} == {*RULES.split(), "circle", "addition", "logarithm"}
+    assert {step["data"][0] for step in steps if step["rule"] == "given"} == {
+        "constraint",
+        "bound",
+        "objective",
+        "radius",
+    }
+    for records in heads, steps, [head["point"] for head in heads if head["point"]]:
+        assert all(any(record.get(key) for record in records) for key in set().union(*records))
