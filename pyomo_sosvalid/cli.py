@@ -21,7 +21,7 @@ from .common.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
 from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
-from .verification import audited, verification_of
+from .verification import verified
 
 _EXIT_CODES = {VerificationError: 1, InfeasibleError: 3}
 _INTERRUPTED = 130
@@ -83,9 +83,9 @@ def _verify(args: argparse.Namespace) -> Answer:
     if args.certificate is None:
         raise InputError("There is no certificate to check. Add --certificate FILE, as saved by solve, relax or cuts.")
     certificate = Certificate.load(args.certificate)
-    audit = audited(load_model(args.model, args.data), certificate)
-    found = verification_of(audit)
+    found, audit = verified(load_model(args.model, args.data), certificate)
     subject = "where the optimum lies" if audit.proof.claims.is_about_the_optimum else f"its {found.rows} rows"
+    subject = "infeasibility" if found.infeasible else subject
     lines = [f"verified: '{args.certificate}' proves {subject} for '{args.model}', in exact arithmetic"]
     data: dict[str, Any] = {"verified": True}
     if args.relaxation is not None:

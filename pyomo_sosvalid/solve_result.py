@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from .boundary.read.names import Names
 from .certificate import Certificate
 from .common.text import html_page, percent
 from .errors import InfeasibleError, InputError
@@ -85,7 +86,7 @@ class SolveResult:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON, with the values under the variables' names."""
         plain = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.repr}
-        values = {var.name: value for var, value in self.values.items()}
+        values = dict(zip(map(Names().of, self.values), self.values.values()))
         history = [moment._asdict() for moment in self.history]
         return plain | {"values": values, "history": history, "report": self.report.to_dict()}
 

@@ -143,9 +143,9 @@ class _Base(Transformation):
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
         if reading.problem.objective is None and reading.objective is not None:
+            name = reading.problem.objective_name
             raise UnreadableObjective(
-                f"Objective '{reading.objective.name}' cannot be relaxed: {reading.skipped[reading.objective.name]}. "
-                + _REMEDY_FOR_AN_OBJECTIVE
+                f"Objective '{name}' cannot be relaxed: {reading.skipped[name]}. {_REMEDY_FOR_AN_OBJECTIVE}"
             )
 
     def _undo(self, model: Any, options: ConfigDict) -> None:

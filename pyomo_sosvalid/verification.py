@@ -10,10 +10,11 @@ from .boundary.audit.block_audit import BlockAudit
 from .boundary.audit.model_audit import Audit
 from .boundary.audit.optimum_audit import as_solved, check_optimum
 from .boundary.read.components import check_model
+from .boundary.read.in_force import ancestors
 from .boundary.write.provenance import added_blocks, latest_block, provenance_of
 from .certificate import Certificate
 from .common.text import html_page
-from .errors import InputError
+from .errors import InputError, VerificationError
 
 _MOST_SHOWN = 10  # assumptions in the printed form
 
@@ -24,23 +25,31 @@ class Verification:
 
     Both hold under the `assumptions`: a radius, the values of fixed variables and mutable Params, and the
     domain of the objective. `attained` is a value that some exactly feasible point reaches or beats, or is None.
+    `infeasible` says that the model is proven to have no feasible point, under the same assumptions.
     """
 
     rows: int
     bound: float | None = None
     assumptions: list[str] = field(default_factory=list)
     attained: float | None = None
+    infeasible: bool = False
     _is_about_the_optimum: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as plain data, ready for JSON. Only a certificate of the optimum has the key `attained`."""
+        """The same as plain data, ready for JSON.
+
+        Only a certificate of the optimum has the key `attained`, and only one of infeasibility `infeasible`.
+        """
         data = {"rows": self.rows, "bound": self.bound, "assumptions": list(self.assumptions)}
+        data |= {"infeasible": True} if self.infeasible else {}
         return data | {"attained": self.attained} if self._is_about_the_optimum else data
 
     def __str__(self) -> str:
         subject = "where the optimum lies," if self._is_about_the_optimum else f"{self.rows} rows"
-        lines = [f"verified {subject} in exact arithmetic"]
-        lines.append("  proven bound on the objective: " + ("none" if self.bound is None else repr(self.bound)))
+        finding = "proven bound on the objective: " + ("none" if self.bound is None else repr(self.bound))
+        if self.infeasible:
+            subject, finding = "that the model is infeasible,", "feasible points: none"
+        lines = [f"verified {subject} in exact arithmetic", f"  {finding}"]
         if self.attained is not None:
             lines.append(f"  attained by an exactly feasible point: {self.attained!r}")
         lines += [f"  assumes: {assumption}" for assumption in self.assumptions[:_MOST_SHOWN]]
@@ -65,33 +74,50 @@ def verify(model: Any, certificate: Certificate | None = None, *, radius: float 
     if radius is not None:
         opts.positive("radius", radius)
     if certificate is not None:
-        return verification_of(audited(model, certificate, radius))
+        return verified(model, certificate, radius)[0]
     latest_block(model)
     audits, rows = [], 0
     for block in added_blocks(model):
-        provenance = provenance_of(block)
-        audit = Audit(block.parent_block(), provenance.proof.extract(), radius or provenance.radius, block.cuts.name)
+        audit = Audit.of_block(block, radius)
         audit.check_proof()
         BlockAudit(audit, block).check()
         audits.append(audit)
-        rows += sum(len(part.cuts) for part in (block, *provenance.in_disjuncts))
+        rows += sum(len(part.cuts) for part in (block, *provenance_of(block).in_disjuncts))
     return _summary(audits, model, rows)
 
 
-def audited(model: Any, certificate: Certificate, radius: float | None = None) -> Audit:
-    """The audit of a certificate that has passed against the model."""
+def verified(model: Any, certificate: Certificate, radius: float | None = None) -> tuple[Verification, Audit]:
+    """What a certificate proves of the model, and the audit that it has passed.
+
+    The model may have been nested in others since, so the certificate's names may count from any block above it.
+    """
     if not isinstance(certificate, Certificate):
         raise InputError(f"Expected a Certificate, not {type(certificate).__name__}. Use Certificate.load(path).")
     proof, stream = certificate._for_checking()
-    audit = Audit(as_solved(model, proof), proof, radius)
-    audit.check_proof(stream)
-    return audit
+    model, refusals = as_solved(model, proof), list[tuple[int, VerificationError]]()
+    for root in reversed(ancestors(model)):
+        if refusals:
+            proof, stream = certificate._for_checking()  # a stream is read only once
+        audit = Audit(model, root, proof, radius)
+        try:
+            audit.check_proof(stream)
+            return _verification_of(audit), audit
+        except VerificationError as error:
+            refusals.append((len(audit.reader.components), error))
+    raise max(refusals, key=lambda refusal: refusal[0])[1]  # of the root under which most of the variables were found
 
 
-def verification_of(audit: Audit) -> Verification:
+def _verification_of(audit: Audit) -> Verification:
     """Of one certificate whose steps have passed. What it says of the optimum is checked here."""
     attained, claims = check_optimum(audit), audit.proof.claims
-    return Verification(len(claims.rows), audit.bound(), audit.assumptions(), attained, claims.is_about_the_optimum)
+    return Verification(
+        len(claims.rows),
+        audit.bound(),
+        audit.assumptions(),
+        attained,
+        audit.proves_infeasibility,
+        claims.is_about_the_optimum,
+    )
 
 
 def _summary(audits: list[Audit], model: Any, rows: int) -> Verification:
@@ -103,4 +129,4 @@ def _summary(audits: list[Audit], model: Any, rows: int) -> Verification:
         sense = int(own[0].current_objective().sense)
         best = sense * max(sense * bound for bound in bounds)
     assumptions = dict.fromkeys(assumption for audit in audits for assumption in audit.assumptions())
-    return Verification(rows, best, list(assumptions))
+    return Verification(rows, best, list(assumptions), infeasible=any(audit.proves_infeasibility for audit in own))

@@ -1,5 +1,6 @@
 """We read the model that Pyomo means."""
 
+import itertools
 import math
 import random
 from fractions import Fraction
@@ -8,12 +9,13 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr import numeric_expr
 from pyomo.gdp import Disjunct, Disjunction
-from support import cuts, disc, optimum, plane, relax
+from support import blank, cuts, disc, optimum, plane, relax
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.variables import Variables
 from pyomo_sosvalid.boundary.read.components import Reader
+from pyomo_sosvalid.boundary.solve.evaluation import Evaluator
 
 UNARY = [abs, lambda a: -a, pyo.sqrt, pyo.exp, pyo.log, pyo.log10, pyo.floor, pyo.ceil]
 UNARY += [
@@ -229,3 +231,35 @@ def test_many_linear_rows_do_not_crowd_out_a_nonlinear_one():
     assert Fraction(1025, 1000) - Fraction(1, 1000) <= sv.verify(lp).bound <= 1.025 + 1e-12
     assert "nearest to the nonlinear parts" in str(sv.get_report(lp)) and all(row.active for row in lp.far.values())
     assert optimum(lp) == pytest.approx(1.025, abs=1e-3)
+
+
+NESTINGS = {
+    "tiers": lambda x, y, k, inner: pyo.Expr_if(x >= k, (x + k) * y, inner),
+    "tiers with domains": lambda x, y, k, inner: pyo.Expr_if(x >= k, pyo.log(x - k + 1) / (y + 1), inner),
+    "first branches": lambda x, y, k, inner: pyo.Expr_if(pyo.inequality(-k, x, 40 - k), inner, k * y),
+    "in sums": lambda x, y, k, inner: pyo.Expr_if(x >= k, pyo.sqrt(x - k), 2 * inner + y),
+    "a running maximum": lambda x, y, k, inner: pyo.Expr_if(inner >= k * x - k * k / 2, inner, k * x - k * k / 2),
+    "in both branches": lambda x, y, k, inner: pyo.Expr_if(x >= k, inner, pyo.Expr_if(y >= 0.5, inner, k)),
+}
+
+
+@pytest.mark.parametrize("name", NESTINGS)
+def test_nested_branches_are_read_truly_and_in_a_size_that_is_linear_in_their_depth(name):
+    def read(depth):
+        model, x, y = blank((0, 9), (0, 1))
+        expression, reader = y, Reader(Variables(), False)
+        for k in range(depth):
+            expression = NESTINGS[name](x, y, k, expression)
+        return model, expression, reader, reader.expression(expression, model)
+
+    def size(depth):
+        _, _, reader, poly = read(depth)
+        return len(poly) + sum(len(argument) for item in reader.variables.values() for argument in item.arguments)
+
+    assert size(400) < 2.1 * size(200)
+    model, expression, reader, poly = read(6)
+    for point in itertools.product([0, 0.5, 2, 3.25, 7], [0, 0.75]):
+        for var in reader.components.values():
+            var.value = point[var.index()]
+        values = reader.variables.complete({v: var.value for v, var in reader.components.items()}, reader.variables)
+        assert P.evaluate(P.floats(poly), values) == pytest.approx(Evaluator().value(expression))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from flint import fmpq
 
 from .polynomial import Monomial, Poly, add_to, scale, support
-from .rational import ONE, ZERO
+from .rational import ONE, ZERO, add_up
 
 Interval = tuple[fmpq | None, fmpq | None]
 WHOLE_LINE: Interval = (None, None)
@@ -42,10 +42,10 @@ def power(base: Interval, exponent: int) -> Interval:
 
 
 class Box:
-    """An interval for each variable, with the ranges of monomials remembered."""
+    """An interval for each variable, with the ranges of monomials remembered. It takes its sums by `add_up`."""
 
-    def __init__(self, intervals: Mapping[int, Interval]) -> None:
-        self.intervals = intervals
+    def __init__(self, intervals: Mapping[int, Interval], add_up: Callable[[Iterable[fmpq]], fmpq] = add_up) -> None:
+        self.intervals, self.add_up = intervals, add_up
         self._ranges: dict[Monomial, Interval] = {(): (ONE, ONE)}
 
     def range(self, monomial: Monomial) -> Interval:
@@ -64,7 +64,7 @@ class Box:
 
     def lowest(self, poly: Poly) -> fmpq | None:
         """A lower bound of `poly`: term by term, but exact on each convex parabola `a x^2 + b x`."""
-        total = ZERO
+        parts = []
         for monomial, coefficient in poly.items():
             if len(monomial) == 1 and poly.get(monomial * 2, ZERO) > 0:
                 continue
@@ -72,13 +72,13 @@ class Box:
                 slope = poly.get(monomial[:1], ZERO)
                 (low, high), at = self.range(monomial[:1]), -slope / (2 * coefficient)
                 at = low if low is not None and at < low else high if high is not None and at > high else at
-                total += (coefficient * at + slope) * at
+                parts.append((coefficient * at + slope) * at)
                 continue
             end = self.range(monomial)[coefficient < 0]
             if end is None:
                 return None
-            total += coefficient * end
-        return total
+            parts.append(coefficient * end)
+        return self.add_up(parts)
 
     def highest(self, poly: Poly) -> fmpq | None:
         low = self.lowest(scale(poly, -ONE))
@@ -94,15 +94,12 @@ class Activity:
         for monomial, coefficient in poly.items():
             parts[frozenset(monomial)][monomial] = coefficient
         self._parts: dict[int, list[tuple[Poly, fmpq | None]]] = defaultdict(list)
-        self._total, self._infinite = ZERO, 0
-        for variables, part in parts.items():
-            top = box.highest(part)
-            if top is None:
-                self._infinite += 1
-            else:
-                self._total += top
+        tops = list(map(box.highest, parts.values()))
+        for (variables, part), top in zip(parts.items(), tops):
             for v in variables:
                 self._parts[v].append((part, top))
+        finite = [top for top in tops if top is not None]
+        self._total, self._infinite = box.add_up(finite), len(tops) - len(finite)
 
     def excludes(self, v: int, edge: fmpq, above: bool) -> bool:
         """Whether the polynomial is negative wherever `v` is strictly above (or below) `edge`.
@@ -113,11 +110,11 @@ class Activity:
         parts = self._parts[v]
         if sum(top is None for _, top in parts) < self._infinite:
             return False
-        rest = self._total - sum((top for _, top in parts if top is not None), ZERO)
+        rest = self._box.add_up([self._total, *(-top for _, top in parts if top is not None)])
         own = {monomial: coefficient for part, _ in parts for monomial, coefficient in part.items()}
         low, high = self._box.range((v,))
         intervals = {u: self._box.range((u,)) for u in support(own)}
-        outside = Box(intervals | {v: (edge, high) if above else (low, edge)})
+        outside = Box(intervals | {v: (edge, high) if above else (low, edge)}, self._box.add_up)
         at_edge: Poly = {}
         slope: Poly = {}
         for monomial, coefficient in own.items():

@@ -20,6 +20,7 @@ Monomial = tuple[int, ...]
 Poly = dict[Monomial, fmpq]
 FloatPoly = dict[Monomial, float]
 AnyPoly = dict[Monomial, Any]
+Operation = Callable[[AnyPoly, AnyPoly], AnyPoly]  # the checker passes ones that count their work
 
 
 def variable(number: int) -> Poly:
@@ -77,7 +78,7 @@ def multiply(left: AnyPoly, right: AnyPoly) -> AnyPoly:
     return {monomial: coefficient for monomial, coefficient in product.items() if coefficient}
 
 
-def substitute(poly: Poly, images: Mapping[int, Poly], times: Callable[[Poly, Poly], Poly] = multiply) -> Poly:
+def substitute(poly: Poly, images: Mapping[int, Poly], times: Operation = multiply, add: Operation = add_to) -> Poly:
     """`poly` with each variable in `images` replaced by its image, all at once."""
     total: Poly = {}
     for monomial, coefficient in poly.items():
@@ -87,7 +88,7 @@ def substitute(poly: Poly, images: Mapping[int, Poly], times: Callable[[Poly, Po
             for v in monomial:
                 if v in images:
                     term = times(term, images[v])
-        add_to(total, term)
+        add(total, term)
     return total
 
 
@@ -98,15 +99,18 @@ def reduce_monomial(monomial: Monomial, binaries: Container[int]) -> Monomial:
     return tuple(v for i, v in enumerate(monomial) if not (i and monomial[i - 1] == v and v in binaries))
 
 
-def reduce_binaries(poly: AnyPoly, binaries: Container[int]) -> AnyPoly:
+def reduce_binaries(poly: AnyPoly, binaries: Container[int], add: Operation = add_to) -> AnyPoly:
     """The polynomial under `x * x = x` for each binary variable."""
     if not binaries:
         return poly
     total: AnyPoly = {}
     for monomial, coefficient in poly.items():
         monomial = reduce_monomial(monomial, binaries)
-        total[monomial] = total[monomial] + coefficient if monomial in total else coefficient
-    return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
+        if monomial in total:
+            add(total, {monomial: coefficient})
+        elif coefficient:
+            total[monomial] = coefficient
+    return total
 
 
 def degree(poly: Iterable[Monomial]) -> int:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from flint import fmpq
 
 ZERO = fmpq(0)
 ONE = fmpq(1)
+
+
+def add_up(numbers: Iterable[fmpq]) -> fmpq:
+    return sum(numbers, ZERO)
 
 
 def exact(number: float) -> fmpq:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..algebra import polynomial as P
 from ..algebra.variables import Variables
 from .domains import Domains
+from .meter import Meter
 from .proof import Claims, Entry, Proof, Stream
 from .refusal import BadProof
 from .steps import Step
@@ -18,7 +19,8 @@ class Checker:
 
     def __init__(self, variables: Variables, work: float) -> None:
         _check_variables(variables)
-        self._rules, self._domains = MeteredRules(variables, work), Domains(variables)
+        self.meter = Meter(work)
+        self._rules, self._domains = MeteredRules(variables, self.meter), Domains(variables, self.meter)
         self._open_cases: dict[int, frozenset[int]] = {}
         self.steps = self._rules.steps
 
@@ -31,12 +33,12 @@ class Checker:
                 raise BadProof(f"rests on more than {MAX_OPEN_CASES} open assumptions")
             if not self._rules.holds(step):
                 raise BadProof("does not follow")
+            self._domains.note(step, is_outright=not self._open_cases[number])
         except BadProof as reason:
             raise BadProof(f"Step {number} ({step.rule}) of the certificate {reason}.", number) from None
         except (ArithmeticError, LookupError, TypeError, ValueError, AttributeError):
             raise BadProof(f"Step {number} ({step.rule}) of the certificate does not follow.", number) from None
         self._rules.remember(number, step)
-        self._domains.note(step, is_outright=not self._open_cases[number])
         for fact in set(forgotten):
             self._rules.forget(fact)
             del self._open_cases[fact]
@@ -50,9 +52,11 @@ class Checker:
             raise BadProof("A conclusion of the certificate rests on an assumption that it never discharges.")
         try:
             self._rules.box(claims.box)
+            return self._domains.trusted
+        except BadProof as reason:
+            raise BadProof(f"The certificate {reason}.") from None
         except ValueError:
             raise BadProof("The certificate's box cites a step that is no bound of a variable.") from None
-        return self._domains.trusted
 
 
 def stream_of(proof: Proof) -> Stream:
@@ -70,7 +74,7 @@ def _check_variables(variables: Variables) -> None:
 
 def open_cases(number: int, step: Step, known: dict[int, frozenset[int]]) -> frozenset[int]:
     """The "assume" steps that a step rests on."""
-    cited = [known[fact] for fact in step.cites()]
+    cited = set(map(known.__getitem__, step.cites()))
     cases = frozenset().union(*cited)
     cases = next((same for same in cited if len(same) == len(cases)), cases)  # one copy serves a whole node of a tree
     if step.rule == "assume":

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 
+from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE, Box, Interval
 from ..algebra.polynomial import Poly
 from ..algebra.variables import TOTAL_KINDS, Variable, Variables
 from .definitions import as_bound, is_bound
+from .meter import Meter, Size
 from .steps import Step
+from .work import pay_for_range
 
 _RULES_ABOUT_A_VALUE = ("define", "curve", "invert")  # of the first variable in their data
 
@@ -29,8 +32,8 @@ def is_defined_on(item: Variable, box: Box) -> bool:
 class Domains:
     """Finds the variables that some step takes to have a value before the bounds that are proven outright show it."""
 
-    def __init__(self, variables: Variables) -> None:
-        self._variables = variables
+    def __init__(self, variables: Variables, meter: Meter) -> None:
+        self._variables, self._meter = variables, meter
         self._unused = {v for v, item in variables.items() if item.kind not in TOTAL_KINDS}
         self._trusted: set[int] = set()
         self._intervals: dict[int, Interval] = {}
@@ -43,6 +46,8 @@ class Domains:
         self._unused -= used
         self._trusted |= self._undefined(used)
         if is_outright and is_bound(step.claim):
+            (v,) = P.support(step.claim)
+            self._meter.pay_if_long(Size(1, 0, self._bits([v])))
             _narrow(self._intervals, step)
 
     @property
@@ -51,7 +56,15 @@ class Domains:
         return self._trusted | self._undefined(self._unused)
 
     def _undefined(self, variables: set[int]) -> set[int]:
-        return {v for v in variables if not is_defined_on(self._variables[v], Box(self._intervals))}
+        for argument in (argument for v in variables for argument in self._variables[v].arguments):
+            pay_for_range(self._meter, argument, self._bits(P.support(argument)))
+        box = Box(self._intervals, self._meter.add_up)
+        return {v for v in variables if not is_defined_on(self._variables[v], box)}
+
+    def _bits(self, variables: Iterable[int]) -> int:
+        """Of the longest of their bounds."""
+        ends = (end for v in variables for end in self._intervals.get(v, ()) if end is not None)
+        return max((end.height_bits() for end in ends), default=0)
 
 
 def _values_used(step: Step) -> Iterable[int]:

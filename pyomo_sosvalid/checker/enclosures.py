@@ -12,6 +12,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ZERO
 from ..algebra.variables import Variable, Variables
+from .meter import Meter, Size
 
 Value: TypeAlias = fmpq | arb  # a ball that is not finite stands for "may have no value"
 Slopes = dict[int, arb]  # by the model's variables that are not exact
@@ -23,15 +24,21 @@ MAX_EXACT_BITS = 20_000  # a longer rational is taken as a ball
 class Enclosures:
     """`own` has the model's variables. Use it within `BallPrecision(PRECISION)`."""
 
-    def __init__(self, variables: Variables, own: Mapping[int, Value]) -> None:
-        self._variables, self._own = variables, own
+    def __init__(self, variables: Variables, own: Mapping[int, Value], meter: Meter | None = None) -> None:
+        self._variables, self._own, self.meter = variables, own, meter or Meter(math.inf)
         self._values: dict[int, Value] = {}
         self._slopes: dict[int, Slopes] = {}
 
     def _lacking(self, wanted: Iterable[int], known: Mapping[int, object]) -> list[int]:
         """In an order in which they can be computed."""
-        needed = self._variables.closure(v for v in wanted if v not in known)
-        return sorted(v for v in needed if v not in known)
+        needed = {v for v in wanted if v not in known}
+        stack = list(needed)
+        while stack:
+            for argument in self._variables[stack.pop()].arguments:
+                fresh = [v for v in P.support(argument) if v not in known and v not in needed]
+                needed.update(fresh)
+                stack += fresh
+        return sorted(needed)
 
     def reduced(self, poly: Poly) -> Poly:
         """With each variable that is exact replaced by its value."""
@@ -47,9 +54,11 @@ class Enclosures:
             for v in monomial:
                 if isinstance(value := self._values[v], fmpq):
                     coefficient = coefficient * value
+                    self.meter.pay_for_point(Size(1, 0, coefficient.height_bits()))
                 else:
                     rest.append(v)
-            total[tuple(rest)] = total.get(tuple(rest), ZERO) + coefficient
+            total[tuple(rest)] = found = total.get(tuple(rest), ZERO) + coefficient
+            self.meter.pay_for_point(Size(1, 0, found.height_bits()))
         return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
 
     def value(self, poly: Poly) -> Value:

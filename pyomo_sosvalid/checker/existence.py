@@ -12,6 +12,7 @@ from ..algebra.functions import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.variables import INTEGER_KINDS, Variables
 from .enclosures import MAX_EXACT_BITS, PRECISION, Enclosures, Value, settled
+from .meter import Meter, Size
 from .proof import Block, Premise, Witness, is_equation
 from .refusal import BadPoint
 
@@ -20,12 +21,11 @@ _SOLVING_PRECISION = 96  # bits; a Newton step is tiny, so few of its digits mat
 
 
 class Conditions(NamedTuple):
-    """A point is feasible if each fact is nonnegative, or 0 if its side starts with "equal", and is defined."""
+    """A point is feasible if each variable has a value, and each fact is nonnegative, or 0 if it is an equality."""
 
     variables: Variables
     facts: dict[Premise, Poly]
     objective: Poly
-    defined: set[int]  # the variables that need a value, beside those in the facts and the objective
 
     @property
     def numbers(self) -> dict[str, int]:
@@ -37,19 +37,19 @@ def is_equality(name: Premise) -> bool:
     return is_equation(name[2])
 
 
-def check_witness(conditions: Conditions, witness: Witness) -> None:
+def check_witness(conditions: Conditions, witness: Witness, meter: Meter) -> None:
     """Raise `BadPoint` unless some point meets the conditions, with an objective of at most `attained`."""
-    if not objective_at_most(conditions, witness) <= witness.attained:
+    if not objective_at_most(conditions, witness, meter) <= witness.attained:
         raise BadPoint("does not attain the value that it states")
 
 
-def objective_at_most(conditions: Conditions, witness: Witness) -> fmpq:
+def objective_at_most(conditions: Conditions, witness: Witness, meter: Meter) -> fmpq:
     """The same check, but for the value, which it returns."""
     with BallPrecision(PRECISION):
         box = _first_box(conditions, witness)
-        wide = Enclosures(conditions.variables, dict(box))
+        wide = Enclosures(conditions.variables, dict(box), meter)
         equations = _enclose_roots(conditions, witness, wide, box)
-        narrow = Enclosures(conditions.variables, box)
+        narrow = Enclosures(conditions.variables, box, meter)
         _check_defined(conditions, wide)
         for name, poly in conditions.facts.items():
             is_solved = name in equations or _is_combination(conditions, name, witness, equations, wide)
@@ -113,7 +113,7 @@ def _newton(
     gradients = list(map(wide.slopes, polys))
     if not all(map(solved.issuperset, gradients)):
         return None
-    at_the_centre = Enclosures(conditions.variables, ChainMap(centre, box))
+    at_the_centre = Enclosures(conditions.variables, ChainMap(centre, box), wide.meter)
     residuals = arb_mat([[arb(at_the_centre.value(poly))] for poly in polys])
     jacobian = arb_mat([[gradient.get(v, 0) for v in centre] for gradient in gradients])
     with BallPrecision(_SOLVING_PRECISION):
@@ -124,8 +124,7 @@ def _newton(
 
 def _check_defined(conditions: Conditions, wide: Enclosures) -> None:
     """On the whole first box, so that the equations are continuous there."""
-    used = conditions.defined.union(P.support(conditions.objective), *map(P.support, conditions.facts.values()))
-    for v in sorted(conditions.variables.closure(used)):
+    for v in conditions.variables:
         if not arb(wide.value(P.variable(v))).is_finite():
             raise BadPoint(f"is not shown to lie in the domain of a function ({conditions.variables[v].kind})")
 
@@ -139,7 +138,9 @@ def _is_combination(
         return False
     rest = wide.reduced(conditions.facts[name])
     for equation, weight in weights.items():
-        P.add_to(rest, wide.reduced(conditions.facts[equation]), -weight)
+        reduced = wide.reduced(conditions.facts[equation])
+        wide.meter.pay_for_point(Size.of(reduced))
+        wide.meter.add_to(rest, reduced, -weight)
     return not P.degree(rest) and holds(name, rest.get((), fmpq(0)))
 
 

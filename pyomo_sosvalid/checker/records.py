@@ -12,10 +12,11 @@ from flint import fmpq, fmpz
 from ..algebra import functions
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import MODEL_KINDS, OPERATIONS, Variable, Variables
+from .meter import MAX_BITS, MAX_DEGREE
 from .proof import Claims
 from .refusal import BadFile
 from .steps import Step, Term
-from .work import MAX_BITS, MAX_DEGREE, MAX_PARAMETER_BITS
+from .work import MAX_PARAMETER_BITS
 
 FORMAT = "pyomo-sosvalid certificate"
 _RATIONAL = re.compile(r"-?[0-9]+(/[1-9][0-9]*)?")

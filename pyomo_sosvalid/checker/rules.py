@@ -5,14 +5,14 @@ A "given" step is taken as it stands here; `boundary.audit` compares it with the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from flint import fmpq, fmpz_mat
 
 from ..algebra import polynomial as P
 from ..algebra.interval import WHOLE_LINE, Activity, Box, Interval
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, ZERO
+from ..algebra.rational import ONE, ZERO, add_up
 from ..algebra.variables import INTEGER_KINDS, Variables
 from .definitions import addition_claim, as_bound, bound_claim, circle_claim, identities, is_absurd, logarithm_of
 from .steps import Step, Term
@@ -32,21 +32,30 @@ class Rules:
             return False
         return step.rule in ("given", "assume") or bool(getattr(self, f"_rule_{step.rule}")(step))
 
-    # These two do the work that can grow, so `work.MeteredRules` counts it in them.
+    # These do the work that can grow, so `work.MeteredRules` counts it in them.
+
+    add_to: Callable[..., Poly] = staticmethod(P.add_to)
+    add_up_numbers: Callable[[Iterable[fmpq]], fmpq] = staticmethod(add_up)
 
     def multiply(self, left: Poly, right: Poly) -> Poly:
         return P.multiply(left, right)
 
+    def substituted(self, poly: Poly, images: Mapping[int, Poly]) -> Poly:
+        return P.substitute(poly, images, self.multiply, self.add_to)
+
     def lowest(self, poly: Poly, box: Iterable[int]) -> fmpq | None:
         return self.box(box).lowest(poly)
+
+    def bound_in(self, fact: int) -> tuple[int, fmpq, bool]:
+        return as_bound(self.steps[fact].claim)
 
     def box(self, facts: Iterable[int]) -> Box:
         intervals: dict[int, Interval] = {}
         for fact in facts:
-            v, value, upper = as_bound(self.steps[fact].claim)
+            v, value, upper = self.bound_in(fact)
             low, high = intervals.get(v, WHOLE_LINE)
             intervals[v] = (low, value) if upper else (value, high)
-        return Box(intervals)
+        return Box(intervals, self.add_up_numbers)
 
     def expand(self, terms: Iterable[Term]) -> Poly:
         """The sum of the terms, under `x * x = x` for binary variables."""
@@ -57,15 +66,18 @@ class Rules:
             product: Poly = factors[0] if factors else {(): ONE}
             for factor in factors[1:]:
                 product = self.multiply(product, factor)
-            P.add_to(total, product, term.weight)
-        return P.reduce_binaries(total, self.variables.binaries)
+            self.add_to(total, product, term.weight)
+        return self._reduced(total)
+
+    def _reduced(self, poly: Poly) -> Poly:
+        return P.reduce_binaries(poly, self.variables.binaries, self.add_to)
 
     def vanishes(self, term: Term) -> bool:
         return any(self.steps[fact].equality for fact in term.facts)
 
     def _rule_sum(self, step: Step) -> bool:
         """The claim is a sum of nonnegative terms and a residual that is nonnegative on the box."""
-        residual = P.subtract(P.reduce_binaries(step.claim, self.variables.binaries), self.expand(step.terms))
+        residual = P.subtract(self._reduced(step.claim), self.expand(step.terms))
         signed = [term for term in step.terms if not self.vanishes(term)]
         if step.equality:
             return not signed and not residual
@@ -84,7 +96,7 @@ class Rules:
         images = {v: self.variables[v].arguments[0] for v in step.data}
         difference = P.subtract(step.claim, premise.claim)
         while P.support(difference) & images.keys():
-            difference = P.substitute(difference, images, self.multiply)
+            difference = self.substituted(difference, images)
         return not difference
 
     def _rule_shave(self, step: Step) -> bool:
@@ -144,7 +156,7 @@ class Rules:
             all(low is not None and low >= 0 for low, _ in (box.range((u,)), box.range((v,))))
             and min(k, a, b) > 0
             and all(d > 0 and monomial == monomial[:1] * 2 for monomial, d in squares.items())
-            and 4 * a * b >= k * sum((w * w / squares[monomial * 2] for monomial, w in claim.items()), ZERO)
+            and 4 * a * b >= k * self.add_up_numbers(w * w / squares[monomial * 2] for monomial, w in claim.items())
         )
 
     def _angle(self, cosine: int, sine: int) -> int | None:

@@ -1,25 +1,19 @@
-"""A bound on the checker's work, so that no file can stall it. docs/certificates.md states these limits.
-
-The unit is about one product of two short terms, which takes a microsecond or less.
-"""
+"""What each rule costs, so that no file can stall the checker. docs/certificates.md states these limits."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
 
 from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.variables import Variables
-from .proof import Proof
-from .refusal import BadProof
+from .meter import Meter, Size
+from .proof import Proof, Witness
 from .rules import Rules
 from .steps import Step, Term
 
-MAX_DEGREE = 256  # of any monomial, in the file or on the way
-MAX_BITS = 1_000_000  # of any numerator or denominator, in the file or on the way
 MAX_PARAMETER_BITS = 2200  # of an exponent or a base: enough for the ratio of any two floats
 FREE_WORK = 250_000  # what any proof may use
 WORK_PER_NUMBER = 40  # and what it may add for each number that it holds
@@ -28,25 +22,10 @@ WORK_PER_BYTE = 100
 MAX_EXPANSION = 32  # bytes that each of its own may unpack to
 FREE_BYTES = 2**18  # on top of those
 
-_DEGREE_PER_UNIT = 16  # a monomial of this degree doubles the cost of a term
-_BITS_PER_UNIT = 500  # a rational of this length doubles it too, and longer ones cost more than in proportion
 _PRODUCTS_PER_UNIT = 50  # FLINT multiplies integer matrices this much faster than Python multiplies terms
-_CURVE_WORK = 100  # for a few evaluations of a function in ball arithmetic
+_PRODUCT_WORK = 5  # to start a product of polynomials
+_CURVE_WORK = 250  # for a few evaluations of a function in ball arithmetic
 _RANGE_WORK = 3  # for the range of one monomial
-
-
-class Size(NamedTuple):
-    terms: int
-    degree: int
-    bits: int
-
-    @classmethod
-    def of(cls, poly: Poly) -> Size:
-        return cls(len(poly), P.degree(poly), max(map(fmpq.height_bits, poly.values()), default=0))
-
-    @property
-    def work(self) -> float:
-        return self.terms * (1 + self.degree / _DEGREE_PER_UNIT + (self.bits / _BITS_PER_UNIT) ** 1.5)
 
 
 def allowance(proof: Proof) -> float:
@@ -58,7 +37,18 @@ def allowance(proof: Proof) -> float:
         numbers += 1 + len(step.premises) + len(step.box) + len(step.data)
         for term in step.terms:
             numbers += 1 + len(term.facts) + sum(map(len, term.basis)) + sum(map(len, term.factor))
-    return FREE_WORK + WORK_PER_NUMBER * numbers
+    return allowance_for_point(proof.claims.witness) + WORK_PER_NUMBER * numbers
+
+
+def allowance_for_point(witness: Witness | None) -> float:
+    """What a file may use that holds only this. Its values take at least half of their bits there."""
+    bits = 0 if witness is None else sum(map(fmpq.height_bits, witness.values.values()))
+    return FREE_WORK + WORK_PER_BYTE * bits / 16
+
+
+def pay_for_range(meter: Meter, poly: Poly, bits_of_bounds: int) -> None:
+    terms, degree, bits = Size.of(poly)
+    meter.pay(Size(_RANGE_WORK * terms, degree, bits + degree * bits_of_bounds))
 
 
 class MeteredRules(Rules):
@@ -66,10 +56,12 @@ class MeteredRules(Rules):
 
     steps: dict[int, Step]
 
-    def __init__(self, variables: Variables, work: float) -> None:
+    def __init__(self, variables: Variables, meter: Meter) -> None:
         super().__init__(variables, {})
-        self.work_left = work
+        self._meter, self._pay = meter, meter.pay
+        self.add_to, self.add_up_numbers = meter.add_to, meter.add_up
         self._sizes: dict[int, Size] = {}
+        self._bounds: dict[int, tuple[int, fmpq, bool]] = {}
         self._last_shaved: object = None
 
     def remember(self, number: int, step: Step) -> None:
@@ -78,17 +70,17 @@ class MeteredRules(Rules):
 
     def forget(self, number: int) -> None:
         del self.steps[number], self._sizes[number]
-
-    def _pay(self, size: Size) -> None:
-        self.work_left -= size.work
-        if self.work_left < 0 or size.degree > MAX_DEGREE or size.bits > MAX_BITS:
-            raise BadProof("takes more work than the checker's limits allow for a certificate of this size")
+        self._bounds.pop(number, None)
 
     def holds(self, step: Step) -> bool:
+        size = Size.of(step.claim)
+        self._meter.pay_if_long(size)
+        claim_bits = size.bits
         if step.rule == "shave":
             self._pay_for_shaving(step)
         elif step.rule in ("curve", "invert"):
-            self._pay(Size(_CURVE_WORK, 0, self._box_bits(step.box) + Size.of(step.claim).bits))
+            hint_bits = step.data[1].height_bits() if step.rule == "curve" else 0
+            self._pay(Size(_CURVE_WORK, 0, self._box_bits(step.box) + claim_bits + hint_bits))
         elif step.rule == "logarithm":
             for v in (v for monomial in step.claim for v in monomial):
                 self._pay(Size(len(step.data) * (1 + sum(map(len, self.variables[v].arguments))), 0, 0))
@@ -100,9 +92,16 @@ class MeteredRules(Rules):
         else:
             for fact in step.premises:
                 self._pay(self._sizes[fact])
+                self._meter.pay_if_long(self._sizes[fact]._replace(bits=self._sizes[fact].bits + claim_bits))
         for term in step.terms:
             self._pay_for_term(term)
         return super().holds(step)
+
+    def bound_in(self, fact: int) -> tuple[int, fmpq, bool]:
+        """Its division was paid for with its claim, and is done once."""
+        if fact not in self._bounds:
+            self._bounds[fact] = super().bound_in(fact)
+        return self._bounds[fact]
 
     def _box_bits(self, box: Iterable[int]) -> int:
         return max((self._sizes[fact].bits for fact in box), default=0)
@@ -132,11 +131,18 @@ class MeteredRules(Rules):
         self._pay(Size(_RANGE_WORK * slopes + terms // _PRODUCTS_PER_UNIT, degree, bits))
 
     def multiply(self, left: Poly, right: Poly) -> Poly:
-        first, second = Size.of(left), Size.of(right)
-        self._pay(Size(first.terms * second.terms + 1, first.degree + second.degree, first.bits + second.bits))
-        return super().multiply(left, right)
+        size = Size.of(left).times(Size.of(right))
+        self._pay(size._replace(terms=size.terms + _PRODUCT_WORK))
+        shorter, longer = sorted([left, right], key=len)
+        product: Poly = {}
+        for monomial, coefficient in shorter.items():
+            self.add_to(product, {P.join(monomial, other): c for other, c in longer.items()}, coefficient)
+        return product
+
+    def substituted(self, poly: Poly, images: Mapping[int, Poly]) -> Poly:
+        self._pay(Size.of(poly))
+        return super().substituted(poly, images)
 
     def lowest(self, poly: Poly, box: Iterable[int]) -> fmpq | None:
-        terms, degree, bits = Size.of(poly)
-        self._pay(Size(_RANGE_WORK * terms, degree, bits + degree * self._box_bits(box)))
+        pay_for_range(self._meter, poly, self._box_bits(box))
         return super().lowest(poly, box)

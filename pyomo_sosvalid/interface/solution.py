@@ -13,6 +13,8 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, 
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.gdp import Disjunct
 
+from ..boundary.read.names import Names
+
 if TYPE_CHECKING:
     from ..solving import Answer
     from ..solving.kkt import Duals
@@ -26,7 +28,7 @@ class Solution(_Loader):
     """As with other solvers, a variable that no active part of the model uses keeps its value, and is stale."""
 
     def __init__(self, model: Any, answer: Answer) -> None:
-        self._pyomo_model, self._answer = model, answer
+        self._pyomo_model, self._answer, self._names = model, answer, Names()
         self._constraints = list(model.component_data_objects(pyo.Constraint, True, descend_into=(pyo.Block, Disjunct)))
 
     def get_number_of_solutions(self) -> int:
@@ -80,10 +82,10 @@ class Solution(_Loader):
         if self._duals is None:
             raise NoDualsError()
         known, wanted = self._duals.of_constraints, self._constraints if cons_to_load is None else cons_to_load
-        return {item: known[name] for item in wanted if (name := item.name) in known}
+        return {item: known[name] for item in wanted if (name := self._names.of(item)) in known}
 
     def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> pyo.ComponentMap:
         if self._duals is None:
             raise NoReducedCostsError()
         known = self._duals.of_variables
-        return pyo.ComponentMap((var, known.get(var.name, 0.0)) for var in self.get_vars(vars_to_load))
+        return pyo.ComponentMap((var, known.get(self._names.of(var), 0.0)) for var in self.get_vars(vars_to_load))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..algebra.rational import exact, round_up
 from ..algebra.variables import Variables
 from ..boundary.audit.point_audit import conditions_of
+from ..boundary.read.in_force import InForce
 from ..boundary.read.logic import Sides
 from ..boundary.solve.points import CheckedPoint, CheckedPoints
 from ..boundary.write.provenance import Alterations
@@ -46,7 +47,10 @@ def certify(best_known: BestKnown, point: CheckedPoint, budget: Budget) -> Certi
 
 
 def _witness(points: CheckedPoints, point: CheckedPoint, budget: Budget) -> Witness:
-    values = {var.name: float(value or 0.0) for var, value in zip(points.variables, point.values)}
+    objective = points.copy.objective
+    objective = Alterations(points.scratch.model()).stood_for.get(id(objective), objective)
+    model = InForce(points.scratch, replaced=[objective])
+    values = {model.names.of(var): float(value or 0.0) for var, value in zip(points.variables, point.values)}
     choices: dict[str, int] = {}
 
     def choose(name: str, alternatives: list[Sides], variables: Variables) -> int:
@@ -55,7 +59,5 @@ def _witness(points: CheckedPoints, point: CheckedPoint, budget: Budget) -> Witn
             choices[name] = nearest_alternative(alternatives, variables, values)
         return choices.get(name, 0)
 
-    objective = points.copy.objective
-    objective = Alterations(points.scratch.model()).stood_for.get(id(objective), objective)
-    conditions = conditions_of(points.scratch, objective, {name: exact(x) for name, x in values.items()}, choose)
+    conditions = conditions_of(model, objective, {name: exact(x) for name, x in values.items()}, choose)
     return prove_point(conditions, values, budget)._replace(choices=choices)

@@ -91,7 +91,7 @@ class Run(ExitStack):
 
     def _check_domains(self) -> None:
         """A variable that can take no value makes the model infeasible, even if no constraint uses it."""
-        empty = [var for var in self.original.in_force.values() if not var.fixed and _has_no_value(var)]
+        empty = [var for var in self.original.inventory.variables_in_force if not var.fixed and _has_no_value(var)]
         if empty:
             problem = read(self.original.model, self.clock, [], True, extra=empty[:1]).problem
             ledger = Ledger(problem.variables)

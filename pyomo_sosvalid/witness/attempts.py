@@ -14,8 +14,10 @@ from ..algebra.variables import INTEGER_KINDS, Variables
 from ..checker.definitions import as_bound
 from ..checker.enclosures import PRECISION
 from ..checker.existence import Conditions, describe, holds, is_equality, objective_at_most
+from ..checker.meter import Meter
 from ..checker.proof import Premise, Witness, is_equation
-from ..checker.refusal import BadPoint
+from ..checker.refusal import BadPoint, BadProof
+from ..checker.work import allowance_for_point
 from ..common.budget import Budget
 from ..common.costs import Witness as Cost
 from .interior import inward
@@ -62,6 +64,8 @@ def prove_point(conditions: Conditions, values: Mapping[str, float], budget: Bud
                 raise
             except BadPoint as reason:
                 reasons.append(reason)
+            except BadProof as reason:
+                reasons.append(BadPoint(str(reason)))
     raise reasons[0]
 
 
@@ -142,7 +146,7 @@ class _Prover:
 
     def _checked(self, witness: Witness) -> Witness:
         pay(self._budget, Cost.TO_CHECK_A_CUBED_EQUATION * sum(len(block.radii) ** 3 for block in witness.blocks))
-        attained = round_up(objective_at_most(self._conditions, witness))
+        attained = round_up(objective_at_most(self._conditions, witness, Meter(allowance_for_point(witness))))
         if not math.isfinite(attained):
             raise BadPoint("has an objective that is too large to state")
         return witness._replace(attained=exact(attained))

@@ -54,7 +54,7 @@ class BlockAudit:
         self._columns = list(zip(block.lifted.values(), columns))
         # The block is read as written, whatever is fixed now. A column of one variable is read as that variable.
         self._singles = {id(var): monomial[0] for var, monomial in self._columns if len(monomial) == 1}
-        self._reader = Reader(Variables(audit.reader.variables.items()), False, self._singles)
+        self._reader = Reader(Variables(audit.reader.variables.items()), False, self._singles, audit.reader.names)
         self._products = {self._reader.number(var): {m: ONE} for var, m in self._columns if len(m) != 1}
 
     def check(self) -> None:
@@ -141,7 +141,7 @@ class BlockAudit:
         """The objective's is the user's own expression, whose fixed variables the proof may take as constants."""
         readers = [self._reader]
         if self._proof.claims.fixed_are_constants:
-            readers.append(Reader(self._reader.variables, True, self._singles))
+            readers.append(Reader(self._reader.variables, True, self._singles, self._reader.names))
         for row in getattr(self._block.component("definitions"), "values", list)():
             if not any(self._is_definition(self._sides(row, reader)) for reader in readers):
                 raise VerificationError(f"'{row.name}' is not the definition of its column. {AGAIN}")

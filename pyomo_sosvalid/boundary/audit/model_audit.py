@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,7 +16,7 @@ from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, ZERO, exact, round_down
 from ...algebra.variables import MODEL_KINDS, Variables
 from ...checker.check import Checker, first_row_resting_on, stream_of
-from ...checker.definitions import bound_claim
+from ...checker.definitions import bound_claim, is_absurd
 from ...checker.domains import defined_with
 from ...checker.proof import Proof, Stream, is_equation
 from ...checker.refusal import BadProof
@@ -25,37 +26,54 @@ from ...common.problem import GUARDED
 from ...errors import InputError, VerificationError
 from ..read.components import Reader, bounds_of, kind_of
 from ..read.domains import domain_facts, restricted_values
-from ..read.inventory import PREMISES, disjuncts_around, every_block, take_inventory, variables_in
+from ..read.expressions import Form
+from ..read.in_force import InForce, ancestors
+from ..read.inventory import PREMISES, Part, every_block
 from ..read.logic import Sides, guarded_sides, in_disjuncts, sides_of
 from ..read.nodes import Unsupported
-from ..write.provenance import Alterations
+from ..write.provenance import Alterations, provenance_of
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
 _STAND_IN_DEPTH = 2  # definitions from a scaled variable to the objective's variable, and from that to the objective
+_WORK_PER_TERM = 20  # a file has at least this allowance for each of its terms, so no longer form can be in it
 _STEPS_PER_NEWS = 200  # on the progress line
 
 
 class Audit:
-    """`rows_name` is what the proof's rows are called in a message."""
+    """The proof's names count from `root`, which is the model or a block above it.
 
-    def __init__(self, model: Any, proof: Proof, radius: float | None, rows_name: str = "") -> None:
+    `rows_name` is what the proof's rows are called in a message.
+    """
+
+    def __init__(self, model: Any, root: Any, proof: Proof, radius: float | None, rows_name: str = "") -> None:
         self.model, self.proof = model, proof
-        self.reader = Reader(Variables(proof.variables.items()), proof.claims.fixed_are_constants)
         self._radius, self._rows_name = radius, rows_name
-        self._second_reader = Reader(self.reader.variables, proof.claims.fixed_are_constants)
-        self._second_reader.walker.in_second_form = True
-        blocks, kinds = every_block(model.model()), (pyo.Var, pyo.Objective, *PREMISES)
-        self._named = {item.name: item for b in blocks for item in b.component_data_objects(kinds, descend_into=False)}
         self._altered = Alterations(model.model())
+        self.in_force = InForce(model, root, [*self._altered.replaced, *self._altered.stood_for.values()])
+        variables, fixed_are_constants = Variables(proof.variables.items()), proof.claims.fixed_are_constants
+        self._readers = [Reader(variables, fixed_are_constants, names=self.in_force.names) for _ in Form]
+        for reader, form in zip(self._readers, Form):
+            reader.walker.form = form
+        self.reader = self._readers[0]
         self._always_defined: list[Poly] = []  # the claims whose functions have a value at every feasible point
         self._read: dict[object, Any] = {}
+        self._given: dict[tuple[Any, ...], tuple[Poly, bool]] = {}  # the claims that have passed, by their names
         self._assumptions: list[str] = []
         self._named_objectives: set[str] = set()  # whose domains the proof uses
+
+    @classmethod
+    def of_block(cls, block: Any, radius: float | None = None) -> Audit:
+        """Of the proof of an added block, whose model may have been nested in others since."""
+        provenance, model = provenance_of(block), block.parent_block()
+        root = ancestors(model)[: provenance.depth + 1][-1]
+        return cls(model, root, provenance.proof.extract(), radius or provenance.radius, block.cuts.name)
 
     def check_proof(self, stream: Stream | None = None) -> None:
         """With a `stream`, the proof has no steps of its own. Afterwards it has those that its claims name."""
         self._check_variables()
         entries, length, work = stream or stream_of(self.proof)
+        for reader in self._readers[1:]:
+            reader.walker.most_terms = min(reader.walker.most_terms, work / _WORK_PER_TERM)
         try:
             checker = Checker(self.proof.variables, work)
             with progress_line("verify") as show:
@@ -69,20 +87,22 @@ class Audit:
         except BadProof as refusal:
             raise VerificationError(f"{refusal}{self._blame(refusal.step)}") from None
         self.proof = self.proof._replace(steps=checker.steps)
+        self.meter = checker.meter
         self._check_domains(trusted_to_be_defined)
 
     def _check_given(self, step: Step) -> None:
         source, name, side = step.data
-        if not self._is_given(step):
+        if self._given.get(step.data) != (step.claim, step.equality) and not self._is_given(step):
             what = f"The {side} bound of" if source == "bound" else "Constraint"
             raise VerificationError(f"{what} '{name}' differs from what the proof used. {AGAIN}")
+        self._given[step.data] = step.claim, step.equality
         if source == "objective":
             self._named_objectives.add(name)
 
     def _check_variables(self) -> None:
         for item in self.proof.variables.values():
             if item.kind in MODEL_KINDS:
-                var = self._find(item.name, pyo.Var)
+                var = self._variable(item.name)
                 self.reader.number(var)
                 if MODEL_KINDS.index(kind_of(var)) < MODEL_KINDS.index(item.kind):
                     raise VerificationError(f"Variable '{item.name}' is no longer {item.kind}. {AGAIN}")
@@ -95,7 +115,7 @@ class Audit:
         if unexplained:
             for name in sorted(self._named_objectives):
                 where = f"the objective '{name}'"
-                unexplained -= closure(P.support(self.objective(self._in_force(name, pyo.Objective)[0])))
+                unexplained -= closure(P.support(self.objective(self._objective_named(name))))
                 self._assumptions.append(f"objective '{name}' is defined at every feasible point")
         if unexplained:
             kind = self.proof.variables[min(unexplained)].kind
@@ -107,42 +127,43 @@ class Audit:
             return ""
         return f" '{self._rows_name}[{row}]' rests on it." if self._rows_name else f" Row {row} rests on it."
 
-    def _find(self, name: str, *ctypes: type) -> Any:
-        item = self._named[name] if name in self._named else self._outside_variables.get(name)
-        if item is None or item.ctype not in ctypes:
-            kind = ctypes[0].__name__
-            raise VerificationError(f"The proof uses the {kind} '{name}', which this model lacks. {AGAIN}")
+    def _variable(self, name: str) -> Any:
+        if name not in self.in_force.variables:
+            raise self._not_in_force(name, "Var")
+        return self.in_force.variables[name]
+
+    def _part(self, name: str, kind: str) -> Part:
+        if name not in self.in_force.parts:
+            raise self._not_in_force(name, kind)
+        return self.in_force.parts[name]
+
+    def _objective_named(self, name: str) -> Any:
+        if (item := self._part(name, "Objective").item).ctype is not pyo.Objective:
+            raise VerificationError(f"The proof uses the Objective '{name}', which this model lacks. {AGAIN}")
         return item
 
-    @cached_property
-    def _outside_variables(self) -> dict[str, Any]:
-        """The clone of a Block shares the variables of the Block's parent, and no longer stands in that parent."""
-        used = variables_in(item for item in self._named.values() if item.ctype in (pyo.Objective, *PREMISES))
-        return {var.name: var for var in used}
-
-    def _in_force(self, name: str, *ctypes: type) -> tuple[Any, tuple[Any, ...]]:
-        """An active component, and the Disjuncts around it."""
-        item = self._find(name, *ctypes)
-        disjuncts = disjuncts_around(item.parent_block(), self.model)
-        is_active = item.active or id(item) in self._altered.deactivated
-        if not is_active or disjuncts is None or (disjuncts and item.ctype is pyo.Objective):
-            raise VerificationError(f"The proof uses '{name}', which is not active in this model. {AGAIN}")
-        return item, disjuncts
+    def _not_in_force(self, name: str, kind: str) -> VerificationError:
+        kinds = pyo.Var, pyo.Objective, *PREMISES
+        blocks = every_block(self.model.model())
+        items = (item for block in blocks for item in block.component_data_objects(kinds, descend_into=False))
+        if name in map(self.in_force.names.of, items):
+            return VerificationError(f"The proof uses '{name}', which is not active in this model. {AGAIN}")
+        return VerificationError(f"The proof uses the {kind} '{name}', which this model lacks. {AGAIN}")
 
     def _is_given(self, step: Step) -> bool:
         source, name, side = step.data
         if source == "bound":
             is_a_side = side in ("lower", "upper") and not step.equality
-            return is_a_side and step.claim in self._bounds(self._find(name, pyo.Var), side == "upper")
+            return is_a_side and step.claim in self._bounds(self._variable(name), side == "upper")
         if source == "radius":
             return self._is_ball(step)
         if source == "objective":
             return not step.claim  # it only names the objective, for `_check_domains`
         if step.equality != is_equation(side):
             return False
-        if (var := self._find(name, *PREMISES, pyo.Objective, pyo.Var)).ctype is pyo.Var:
-            return self._read_once(var, self._domain, self.reader).get(side) == step.claim
-        item, disjuncts = self._in_force(name, *PREMISES, pyo.Objective)
+        if name not in self.in_force.parts and name in self.in_force.variables:
+            return self._read_once(self._variable(name), self._domain, self.reader).get(side) == step.claim
+        item, disjuncts = self._part(name, "Constraint")
         if item.ctype is pyo.Objective:
             self._assumptions.append(f"objective '{name}' is defined at every feasible point")
         return any(self._states(sides, disjuncts, side, step.claim) for sides in self._forms(item, sides_of))
@@ -189,14 +210,15 @@ class Audit:
         """In the form that the proof has variables for."""
         forms = self._forms(objective, Reader.objective)
         first = next(forms)
-        return first if self.proof.variables.keys() >= P.support(first) else next(forms, first)
+        known = self.proof.variables.keys()
+        return next((form for form in chain([first], forms) if known >= P.support(form)), first)
 
     def _forms(self, item: Any, read: Callable[[Reader, Any], Any]) -> Iterator[Any]:
         """Each is exactly what the component says, so a proof may use either."""
         yield self._read_once(item, read, self.reader)
-        if self.reader.walker.has_met_two_forms:
+        for reader in self._readers[1:] if self.reader.walker.has_met_several_forms else ():
             with suppress(VerificationError):
-                yield self._read_once(item, read, self._second_reader)
+                yield self._read_once(item, read, reader)
 
     def _read_once(self, item: Any, read: Callable[[Reader, Any], Any], reader: Reader) -> Any:
         key = id(item), read, id(reader)
@@ -209,7 +231,7 @@ class Audit:
 
     @cached_property
     def _active_objectives(self) -> list[Any]:
-        return take_inventory(self.model).objectives
+        return [item for item in self.in_force.inventory.objectives if item.active]
 
     def current_objective(self) -> Any:
         """The model's one active objective, or the one that it stands for; None if there is not exactly one."""
@@ -253,6 +275,12 @@ class Audit:
         objective = self.current_objective()
         sense = 1 if objective is None else int(objective.sense)
         return sense * value + 0.0 if math.isfinite(value) else None
+
+    @property
+    def proves_infeasibility(self) -> bool:
+        """Whether a conclusion is false at every point."""
+        steps = (self.proof.steps[fact] for fact in self.proof.claims.facts)
+        return any(is_absurd(step.claim) or (step.equality and is_absurd(P.scale(step.claim, -ONE))) for step in steps)
 
     def bound(self) -> float | None:
         """The proof's bound, if it is one on the model's objective as it is now."""

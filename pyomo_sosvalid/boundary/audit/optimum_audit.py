@@ -10,7 +10,7 @@ from ...algebra.rational import round_up
 from ...algebra.variables import Variables
 from ...checker.existence import check_witness
 from ...checker.proof import Proof
-from ...checker.refusal import BadPoint
+from ...checker.refusal import BadPoint, BadProof
 from ...errors import VerificationError
 from ..read.inventory import CONTAINERS
 from ..read.logic import Sides
@@ -50,8 +50,10 @@ def check_optimum(audit: Audit) -> float | None:
         return witness.choices.get(name, 0 if len(alternatives) == 1 else -1)
 
     try:
-        conditions = conditions_of(audit.model, objective, witness.values, choose)
-        check_witness(conditions, witness)
-    except BadPoint as reason:
+        conditions = conditions_of(audit.in_force, objective, witness.values, choose)
+        check_witness(conditions, witness, audit.meter)
+    except (BadPoint, BadProof) as reason:
         raise VerificationError(f"The certificate's point {reason}. {_AGAIN}") from None
+    if audit.proves_infeasibility or ((least := audit.least()) is not None and least > witness.attained):
+        raise VerificationError("The certificate contradicts itself: its bound rules out its own point. Do not use it.")
     return audit.in_own_sense(round_up(witness.attained))

@@ -23,8 +23,7 @@ def _edits(block: Any) -> Iterator[str]:
     before, now = provenance_of(block).written, written_of(block)
     if len(now) != len(before) or any(first is not second for first, second in zip(now, before)):
         try:
-            audit = Audit(block.parent_block(), provenance_of(block).proof.extract(), None)
-            BlockAudit(audit, block).check_rows()
+            BlockAudit(Audit.of_block(block), block).check_rows()
         except VerificationError as error:
             yield str(error).partition(". ")[0]
 
@@ -35,7 +34,7 @@ def _lost_domains(block: Any, altered: Alterations) -> Iterator[str]:
     objective = provenance.partial_objective
     if objective is not None and not objective.active and id(objective) not in altered.deactivated:
         try:
-            Audit(block.parent_block(), provenance.proof.extract(), provenance.radius).check_proof()
+            Audit.of_block(block).check_proof()
         except VerificationError as error:
-            if objective.name in str(error):
+            if objective.local_name in str(error):
                 yield f"the objective '{objective.name}', on whose domain the rows rest, was deactivated"

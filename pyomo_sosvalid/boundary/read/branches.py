@@ -5,7 +5,7 @@ A case is a `step`, a defined variable that is 1 where its argument is nonnegati
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -50,11 +50,71 @@ def truth(variables: Variables, comparison: Any, sides: Sequence[Poly]) -> Poly:
     return product
 
 
-def either(variables: Variables, condition: Poly, then: Poly, otherwise: Poly) -> Poly:
-    """`otherwise + condition * (then - otherwise)`. Each branch needs a value only where it is taken."""
+def _factors_of_branches(variables: Variables, factor: Poly, condition: Poly) -> tuple[Poly, Poly]:
+    """What is 1 where each branch is taken, and 0 elsewhere. `factor` is the same for the `Expr_if` itself.
+
+    The two add up to it term by term, so an LP knows that exactly one innermost branch is taken.
+    """
+    if factor == TRUE:
+        return condition, P.subtract(TRUE, condition)
+    factor = as_one_term(variables, factor)
+    otherwise = _is_one(variables, P.subtract(factor, condition))
+    return as_one_term(variables, P.subtract(factor, otherwise)), otherwise
+
+
+def guards_of_branches(variables: Variables, guard: Poly, condition: Poly) -> tuple[Poly, Poly]:
+    """The same as steps, on which probing bounds the arguments of the guarded functions."""
+    then, otherwise = _factors_of_branches(variables, guard, condition)
+    return (then if guard == TRUE else _is_one(variables, then)), otherwise
+
+
+def _is_one(variables: Variables, whole_number: Poly) -> Poly:
+    return step(variables, P.subtract(whole_number, {(): _HALF}))
+
+
+class Cases:
+    """An `Expr_if`. A branch that is one itself stays apart, so that each innermost branch has one factor."""
+
+    def __init__(self, variables: Variables, condition: Poly, then: Poly | Cases, otherwise: Poly | Cases) -> None:
+        self._variables, self._condition, self._branches = variables, condition, (then, otherwise)
+        self._uses = 0
+        self._written_out: Poly | None = None
+        for branch in (branch for branch in self._branches if isinstance(branch, Cases)):
+            branch._uses += 1
+            if branch._uses > 1:
+                branch.poly()
+
+    def poly(self) -> Poly:
+        """The sum of the innermost branches, each times its factor. Cases that are shared count as innermost."""
+        if self._written_out is not None:
+            return self._written_out
+        variables = self._variables
+        total: Poly = {}
+        stack: list[tuple[Poly, Poly | Cases]] = [(TRUE, self)]
+        while stack:
+            factor, branch = stack.pop()
+            if isinstance(branch, Cases) and branch._written_out is None:
+                stack += zip(_factors_of_branches(variables, factor, branch._condition), branch._branches)
+                continue
+            branch = branch.poly() if isinstance(branch, Cases) else branch
+            if any(variables[v].kind == "step" for v in P.support(branch)):
+                # Multiplied out, cases within cases would double the terms at each level.
+                factor, branch = as_one_term(variables, factor), as_one_term(variables, branch)
+            P.add_to(total, P.multiply(factor, branch))
+        self._written_out = total
+        return total
+
+
+def either_multiplied_out(variables: Variables, condition: Poly, then: Poly, otherwise: Poly) -> Poly:
+    """The other form that a stored certificate may have, from branches that are not guarded yet."""
     then = guarded(variables, then, condition)
     otherwise = guarded(variables, otherwise, P.subtract(TRUE, condition))
     return P.add_to(P.multiply(condition, P.subtract(then, otherwise)), otherwise)
+
+
+def as_one_term(variables: Variables, poly: Poly) -> Poly:
+    """A sum as one variable, so that a product of two stays one term."""
+    return P.variable(variables.define(poly)) if P.degree(poly) else poly
 
 
 def guarded(variables: Variables, poly: Poly, guard: Poly) -> Poly:
@@ -69,7 +129,7 @@ def guarded(variables: Variables, poly: Poly, guard: Poly) -> Poly:
         item = variables[v]
         arguments = tuple(P.substitute(argument, images) if images else argument for argument in item.arguments)
         if is_partial(item):
-            arguments = _harmless(variables, item, arguments, guard)
+            arguments = harmless(variables, item, arguments, guard)
         if arguments != item.arguments:
             images[v] = P.variable(variables.number(item._replace(arguments=arguments)))
     return P.substitute(poly, images) if images else poly
@@ -82,7 +142,9 @@ def is_partial(item: Variable) -> bool:
     return item.kind not in TOTAL_KINDS and not item.function.is_defined_on(WHOLE_LINE)
 
 
-def _harmless(variables: Variables, item: Variable, arguments: Sequence[Poly], guard: Poly) -> tuple[Poly, ...]:
+def harmless(variables: Variables, item: Variable, arguments: Sequence[Poly], guard: Poly) -> tuple[Poly, ...]:
+    """The same arguments where `guard` is 1, and ones at which the function has a value where it is 0."""
+
     def or_zero(argument: Poly) -> Poly:
         return P.multiply(guard, argument)
 
@@ -140,17 +202,45 @@ def piecewise(variables: Variables, node: Any, argument: Poly) -> Poly:
         is_right = step(variables, offset) if sign > 0 else P.subtract(TRUE, step(variables, offset))
         bend = right.slope - left.slope
         jump = right.intercept - left.intercept + bend * right.low
-        named_offset = P.variable(variables.define(offset)) if P.degree(offset) else offset
+        named_offset = as_one_term(variables, offset)
         change = P.add_to(P.constant(jump), named_offset, sign * bend)
         P.add_to(total, P.multiply(is_right, change))
     return total
 
 
-def piecewise_domain(node: Any, argument: Poly) -> Iterator[Poly]:
-    """What is nonnegative wherever the function has a value."""
-    pieces = _pieces(node)
-    yield P.subtract(argument, P.constant(pieces[0].low))
-    yield P.subtract(P.constant(pieces[-1].high), argument)
+class FunctionDomains:
+    """Facts that hold wherever an expression has a value, though its polynomial does not show them.
+
+    One in a branch is multiplied by that branch's guard.
+    """
+
+    def __init__(self) -> None:
+        self._calls: dict[tuple[int, int], list[Poly]] = {}  # of piecewise linear functions, outer ones first
+        self._calls_in_branches: dict[tuple[int, int], list[Poly]] = {}
+        self.exponents_of_zero: list[Poly] = []  # each is nonnegative
+
+    def clear(self) -> None:
+        self._calls, self._calls_in_branches, self.exponents_of_zero = {}, {}, []
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self._calls or self._calls_in_branches or self.exponents_of_zero)
+
+    def start_call(self, node: Any, guard: Poly) -> None:
+        self._facts_of(node, guard)
+
+    def end_call(self, node: Any, guard: Poly, argument: Poly) -> None:
+        pieces = _pieces(node)
+        slacks = P.subtract(argument, P.constant(pieces[0].low)), P.subtract(P.constant(pieces[-1].high), argument)
+        self._facts_of(node, guard).extend(P.multiply(guard, slack) for slack in slacks)
+
+    def _facts_of(self, node: Any, guard: Poly) -> list[Poly]:
+        return (self._calls if guard is TRUE else self._calls_in_branches).setdefault((id(node), id(guard)), [])
+
+    def sides(self) -> dict[str, Poly]:
+        """The facts of the piecewise linear functions, by their names in a proof."""
+        calls = *self._calls.values(), *self._calls_in_branches.values()
+        return {f"lower domain {k}": fact for k, fact in enumerate(fact for facts in calls for fact in facts)}
 
 
 def _pieces(node: Any) -> list[_Piece]:

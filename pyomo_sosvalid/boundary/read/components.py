@@ -19,18 +19,23 @@ from ...algebra.rational import ONE
 from ...algebra.variables import Variable, Variables
 from ...common import limits
 from ...errors import InputError
-from .branches import piecewise_domain
 from .constants import BadData, number
 from .expressions import Walker
 from .inventory import CONTAINERS
-from .nodes import is_piecewise, nodes_of
+from .names import Names
 
 
 class Reader:
     """Reads components into one table of variables. `known` gives numbers to variables by their `id`."""
 
-    def __init__(self, variables: Variables, fixed_are_constants: bool, known: Mapping[int, int] | None = None) -> None:
-        self.variables = variables
+    def __init__(
+        self,
+        variables: Variables,
+        fixed_are_constants: bool,
+        known: Mapping[int, int] | None = None,
+        names: Names | None = None,
+    ) -> None:
+        self.variables, self.names = variables, names or Names()
         self.components: dict[int, Any] = {}
         self._numbers = dict(known or {})
         self.walker = Walker(variables, self.number, fixed_are_constants)
@@ -38,7 +43,7 @@ class Reader:
     def number(self, var: Any) -> int:
         v = self._numbers.get(id(var))
         if v is None:
-            v = self._numbers[id(var)] = self.variables.number(Variable(kind_of(var), var.name))
+            v = self._numbers[id(var)] = self.variables.number(Variable(kind_of(var), self.names.of(var)))
             if self.components.setdefault(v, var) is not var:
                 raise InputError(f"Two variables are named '{var.name}'. Declare all variables on the one model.")
         return v
@@ -65,13 +70,6 @@ class Reader:
         if len(ends) == 2 and ends["lower"] == ends["upper"]:
             return {"equal": P.subtract(poly, ends["lower"])}
         return {side: P.subtract(poly, end) if side == "lower" else P.subtract(end, poly) for side, end in ends.items()}
-
-    def domains_of_functions(self, item: Any) -> dict[str, Poly]:
-        """Where the piecewise linear functions of a constraint or objective have values."""
-        nodes = nodes_of([item.expr], into_branches=False)
-        calls = (node for node in nodes if is_piecewise(node) and not self.walker.is_constant(node))
-        facts = (fact for call in calls for fact in piecewise_domain(call, self.expression(call.arg(0), item)))
-        return {f"lower domain {k}": fact for k, fact in enumerate(facts)}
 
     def is_linear(self, poly: Poly) -> bool:
         return P.degree(poly) <= 1 and all(map(self.variables.is_own, P.support(poly)))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -73,6 +74,23 @@ class Inventory:
         """All that a point is checked against."""
         return [part for parts in self.premises.values() for part in parts] + self.evaluated
 
+    @cached_property
+    def declared_variables(self) -> list[Any]:
+        """The numeric ones of the active blocks."""
+        return [var for component in self.variables for var in component.values() if var.is_numeric_type()]
+
+    @cached_property
+    def used_variables(self) -> list[Any]:
+        """Those of the objectives and of all that is checkable, wherever they are declared, with Booleans' binaries."""
+        used = variables_in([*self.objectives, *(item for item, _ in self.checkable)])
+        return used + [binary for var in used if (binary := binary_of(var)) is not None]
+
+    @property
+    def variables_in_force(self) -> list[Any]:
+        """The numeric ones that need a value within their bounds. An unused one in a deactivated block needs none."""
+        used = (var for var in self.used_variables if var.is_numeric_type())
+        return list({id(var): var for var in (*used, *self.declared_variables)}.values())
+
     def check_discretised(self) -> None:
         for item in self.unknown:
             if _type_name(item) in _UNDISCRETISED:
@@ -87,12 +105,15 @@ class Inventory:
         return None if arc is None else f"The Arc '{arc.name}' is not expanded. Apply network.expand_arcs first."
 
 
-def take_inventory(model: Any, targets: Sequence[Any] | None = None) -> Inventory:
-    """The active components of the targets, each once."""
+def take_inventory(model: Any, targets: Sequence[Any] | None = None, replaced: Iterable[Any] = ()) -> Inventory:
+    """The active components of the targets, each once. The model itself counts as active, and so do the `replaced`."""
     sorter = _Sorter(model)
     for target in [model] if targets is None else targets:
         for item in _members_of_target(model, target):
             sorter.sort(item)
+    for item in replaced:
+        if not item.active and disjuncts_around(item.parent_block(), model) is not None:
+            sorter.place(item)
     return sorter.inventory
 
 
@@ -105,19 +126,19 @@ class _Sorter:
 
     def sort(self, item: Any) -> None:
         """One member of a component."""
-        if id(item) in self._seen or not getattr(item, "active", True):
+        if id(item) in self._seen or not (item is self._model or getattr(item, "active", True)):
             return
         self._seen.add(id(item))
         if item is self._model or item.ctype in CONTAINERS:
             self._sort_block(item)
         elif item.ctype in PREMISES or item.ctype is pyo.Objective or is_grey_box(item):
-            self._place(item)
+            self.place(item)
         elif _type_name(item) not in _DATA + _VARIABLES:
             self._name_unknown(item, f"it is of the type {_type_name(item)}, which this package does not know")
 
     def _sort_block(self, block: Any) -> None:
         """A block's own components come before those of the blocks in it."""
-        components = list(block.component_objects(active=True, descend_into=False))
+        components = list(block.component_map(active=True).values())
         for component in sorted(components, key=lambda component: component.ctype in CONTAINERS):
             kind = _type_name(component)
             if kind in _VARIABLES:
@@ -130,7 +151,7 @@ class _Sorter:
                 for item in component.values() if component.is_indexed() or kind in _MAY_BE_EMPTY else [component]:
                     self.sort(item)
 
-    def _place(self, item: Any) -> None:
+    def place(self, item: Any) -> None:
         """A component that a Reference leads to counts where its owner stands."""
         owner = item.parent_block()
         if id(owner) not in self._places:
@@ -234,6 +255,11 @@ def expressions_of(item: Any) -> Sequence[Any]:
     if premise_type(item) is Complementarity:
         return complementary_pair(item)
     return [item.expr]
+
+
+def binary_of(var: Any) -> Any:
+    """That of a Boolean variable, or None."""
+    return None if var.is_numeric_type() else var.get_associated_binary()
 
 
 def variables_in(items: Iterable[Any]) -> list[Any]:

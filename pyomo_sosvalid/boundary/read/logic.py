@@ -19,7 +19,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE, ZERO
 from ...common.problem import GUARDED
-from .branches import TRUE, guarded, step, truth
+from .branches import TRUE, as_one_term, guarded, step, truth
 from .components import Reader
 from .inventory import complementary_pair, premise_type
 from .nodes import COMPARISONS, Unsupported, describe, is_expression
@@ -31,13 +31,18 @@ _LARGEST_SIGNED_SOS = 30
 
 def sides_of(reader: Reader, item: Any) -> Sides:
     """What a premise says, wherever it stands. An objective says only that it has a value."""
+    reader.walker.domains.clear()
+    return _stated_sides(reader, item) | reader.walker.domains.sides()
+
+
+def _stated_sides(reader: Reader, item: Any) -> Sides:
     if item.ctype is pyo.Objective:
-        return reader.domains_of_functions(item)
+        reader.objective(item)
+        return {}
     if premise_type(item) is Complementarity:
         return _complementarity(reader, item) | (reader.sides(item) if _is_true_as_written(item) else {})
     if item.ctype is pyo.Constraint:
-        sides = reader.sides(item)
-        return sides | reader.domains_of_functions(item) if reader.walker.has_met_piecewise else sides
+        return reader.sides(item)
     if item.ctype is Disjunction:
         return _disjunction(reader, item)
     if item.ctype is pyo.SOSConstraint:
@@ -68,11 +73,6 @@ def _disjunction(reader: Reader, disjunction: Any) -> Sides:
     return {"equal" if disjunction.xor else "lower": selected}
 
 
-def _named(reader: Reader, poly: Poly) -> Poly:
-    """A sum as one variable, so that a product of two stays one term."""
-    return P.variable(reader.variables.define(poly)) if P.degree(poly) else poly
-
-
 def _complementary_parts(reader: Reader, condition: Any) -> tuple[list[Poly], Poly | None]:
     """The two slacks, and the free expression if both are in one argument. An equation has only its own."""
     arguments = complementary_pair(condition)
@@ -85,12 +85,14 @@ def _complementary_parts(reader: Reader, condition: Any) -> tuple[list[Poly], Po
             return [difference(*argument.args)], None
     is_inequality = [isinstance(item, (expr.InequalityExpression, expr.RangedExpression)) for item in arguments]
     chains = [item.args for item, is_one in zip(arguments, is_inequality) if is_one]
-    slacks = [_named(reader, difference(high, low)) for chain in chains for low, high in zip(chain, chain[1:])]
+    slacks = [
+        as_one_term(reader.variables, difference(high, low)) for chain in chains for low, high in zip(chain, chain[1:])
+    ]
     if len(slacks) != 2 or any(isinstance(item, bool) for item in arguments):
         raise Unsupported("it has not exactly two finite bounds")
     if all(is_inequality):
         return slacks, None
-    return slacks, _named(reader, reader.expression(arguments[is_inequality.index(False)], condition))
+    return slacks, as_one_term(reader.variables, reader.expression(arguments[is_inequality.index(False)], condition))
 
 
 def _complementarity(reader: Reader, condition: Any) -> Sides:
@@ -113,6 +115,7 @@ def alternatives_of(reader: Reader, item: Any) -> list[Sides]:
         return [{f"equal {k}": member for k, member in enumerate(members) if k not in run} for run in runs]
     if premise_type(item) is not Complementarity:
         return [sides_of(reader, item)]
+    reader.walker.domains.clear()
     slacks, free = _complementary_parts(reader, item)
     found = [{"equal": slacks[0]}]
     if len(slacks) == 2:
@@ -121,7 +124,8 @@ def alternatives_of(reader: Reader, item: Any) -> list[Sides]:
         found[0]["lower 2"], found[1]["lower 2"] = free, P.scale(free, -ONE)
         found.append({"equal": free, "lower 0": slacks[0], "lower 1": slacks[1]})
     written = reader.sides(item) if _is_true_as_written(item) else {}
-    return [sides | {f"{side} as written": poly for side, poly in written.items()} for sides in found]
+    always = {f"{side} as written": poly for side, poly in written.items()} | reader.walker.domains.sides()
+    return [sides | always for sides in found]
 
 
 def _in_order(group: Any) -> list[Any]:
@@ -138,7 +142,10 @@ def _special_ordered_set(reader: Reader, group: Any) -> Sides:
     if len(members) <= _LARGEST_SIGNED_SOS and any(var.lb is None or var.lb < 0 for var in variables):
         # Members of both signs can cancel in a sum, so each pair gets a fact of its own.
         ends = [([first], [second]) for i, first in enumerate(members) for second in members[i + level :]]
-    return {f"equal {k}": P.multiply(*(_named(reader, _total(end)) for end in pair)) for k, pair in enumerate(ends)}
+    return {
+        f"equal {k}": P.multiply(*(as_one_term(reader.variables, _total(end)) for end in pair))
+        for k, pair in enumerate(ends)
+    }
 
 
 def _total(polys: list[Poly]) -> Poly:

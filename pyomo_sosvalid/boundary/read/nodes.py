@@ -40,8 +40,8 @@ def is_expression(node: Any) -> bool:
     return getattr(node, "is_expression_type", bool)()
 
 
-def nodes_of(roots: Iterable[Any], into_branches: bool = True) -> Iterator[Any]:
-    """Each node and leaf once. Without `into_branches`, only the condition of an `Expr_if` is entered."""
+def nodes_of(roots: Iterable[Any]) -> Iterator[Any]:
+    """Each node and leaf once."""
     seen: dict[int, Any] = {}
     stack = list(roots)[::-1]
     while stack:
@@ -51,8 +51,7 @@ def nodes_of(roots: Iterable[Any], into_branches: bool = True) -> Iterator[Any]:
         seen[id(node)] = node
         yield node
         if is_expression(node):
-            is_closed = not into_branches and isinstance(node, expr.Expr_ifExpression)
-            stack += node.args[:1] if is_closed else reversed(node.args)
+            stack += reversed(node.args)
 
 
 def variables_of(roots: Iterable[Any]) -> list[Any]:

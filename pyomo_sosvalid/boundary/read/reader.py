@@ -23,6 +23,7 @@ from .black_boxes import black_box
 from .branches import is_partial
 from .components import Reader, bounds_of, check_model, parts_of
 from .domains import domain_facts, is_regular, restricted_values
+from .in_force import ancestors
 from .inventory import PREMISES, Inventory, Part, is_grey_box, premise_type, take_inventory
 from .logic import guarded_sides, in_disjuncts, sides_of
 from .nodes import Unsupported, variables_of
@@ -47,6 +48,7 @@ class Reading:
     irregular: list[Any] = field(default_factory=list)  # the variables whose domains it cannot take
     domain_steps: set[int] = field(default_factory=set)  # the steps that tell the pieces of those domains apart
     objective: Any = None
+    depth: int = 0  # the number of blocks above the model
     has_partial_objective: bool = False  # whether it lacks a value somewhere, and so restricts the points
     notes: list[str] = field(default_factory=list)
     snapshot: Snapshot = field(default_factory=Snapshot)
@@ -106,17 +108,17 @@ class _ModelReader:
         size = f"Objective '{objective.name}' has {terms:,} terms"
         _check_affordable(size, Cost.LEAST_PER_OBJECTIVE_TERM * terms, whole)
         self.reading.objective = objective
-        self._problem.objective_name = objective.name
+        self._problem.objective_name = name = self._reader.names.of(objective)
         try:
             poly = self._reader.objective(objective)
-            domains = sides_of(self._reader, objective) if self._reader.walker.has_met_piecewise else {}
+            domains = self._reader.walker.domains.sides()
         except Unsupported as reason:
             self._skip(Part(objective), reason)
             self._problem.objective_is_linear = False
             return
         self._problem.objective = poly
         self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
-        self._problem.relations += [Relation(objective.name, side, fact) for side, fact in domains.items()]
+        self._problem.relations += [Relation(name, side, fact) for side, fact in domains.items()]
         self._budget.charge(Cost.TO_READ_A_TERM * len(poly))
         if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
             self._reader.walker.forget()
@@ -176,7 +178,7 @@ class _ModelReader:
         linear = kind is pyo.Constraint and (is_plain or self._is_linear(item, sides))
         if not (linear or kind in _LINEAR_LOGIC) or (kind is pyo.LogicalConstraint and _has_numbers(item)):
             self.reading.nonlinear.append(item)
-        name = item.name
+        name = self._reader.names.of(item)
         if not disjuncts:
             return [Relation(name, side, poly, linear) for side, poly in sides.items()]
         sides, condition = in_disjuncts(self._reader, sides, disjuncts)
@@ -189,7 +191,7 @@ class _ModelReader:
         ]
 
     def _skip(self, part: Part, reason: object) -> None:
-        self.reading.skipped[part.item.name] = str(reason)
+        self.reading.skipped[self._reader.names.of(part.item)] = str(reason)
         if str(reason) != _TOO_LATE:
             self._unread.append(part)
 
@@ -229,16 +231,19 @@ class _ModelReader:
             self.reading.skipped[var.name] = str(reason)
         else:
             self._premises.append(Part(var))
-            self._problem.relations += [Relation(var.name, side, poly) for side, poly in facts.items()]
+            self._problem.relations += [
+                Relation(self._reader.variables[v].name, side, poly) for side, poly in facts.items()
+            ]
             steps = (u for poly in facts.values() for u in P.support(poly) if u != v)
             self.reading.domain_steps.update(steps)
         self.reading.irregular.append(var)
 
     def finish(self, model: Any) -> Reading:
         reading, walker = self.reading, self._reader.walker
+        reading.depth = len(ancestors(model)) - 1
         reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
         self._problem.is_whole &= not reading.skipped
-        parts = self._premises + [Part(expression) for expression in walker.named]
+        parts = self._premises + [Part(expression) for expression in walker.named.values()]
         reading.snapshot = Snapshot.of(model, walker.data.values(), reading.components.values(), parts)
         return reading
 

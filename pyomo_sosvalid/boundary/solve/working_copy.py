@@ -14,7 +14,7 @@ from ..cloning import clone
 from ..quiet import quiet_pyomo
 from ..read.components import check_model
 from ..read.grey_boxes import GreyBox, external_model
-from ..read.inventory import every_block, is_grey_box, take_inventory, variables_in
+from ..read.inventory import binary_of, every_block, is_grey_box, take_inventory
 from ..read.reader import only_objective
 from ..write.provenance import added_blocks, provenance_of
 
@@ -31,19 +31,15 @@ class Original:
         self._check_prepared()
         self._check_not_relaxed()
         self.objective = only_objective(self.inventory)
-        parts = [*self.inventory.objectives, *(item for item, _ in self.inventory.checkable)]
-        used = variables_in(parts)
-        used += [binary for var in used if (binary := _binary_of(var)) is not None]
+        used = self.inventory.used_variables
         self._check_owned(used)
         kinds = pyo.Var, pyo.BooleanVar
         declared = [var for b in every_block(model) for var in b.component_data_objects(kinds, descend_into=False)]
         everything = {id(var): var for var in (*declared, *used) if var.model() is model.model()}
-        everything |= {id(b): b for var in everything.values() if (b := _binary_of(var)) is not None}
+        everything |= {id(b): b for var in everything.values() if (b := binary_of(var)) is not None}
         self.variables = [var for var in everything.values() if var.is_numeric_type()]
         self.booleans = [var for var in everything.values() if not var.is_numeric_type()]
         self.used = ComponentSet(used)  # by its objective or by what a point must satisfy
-        in_active_blocks = (var for component in self.inventory.variables for var in component.values())
-        self.in_force = {id(var): var for var in (*used, *in_active_blocks) if var.is_numeric_type()}
 
     def _check_prepared(self) -> None:
         if not self.model.active:
@@ -75,10 +71,6 @@ class Original:
                 raise InputError(f"Variable '{var.name}' is not part of '{self.model.model().name}'. Declare it there.")
             if var.fixed and var.value is None:
                 raise InputError(f"Variable '{var.name}' is fixed at None. Fix it at a value, or unfix it.")
-
-
-def _binary_of(var: Any) -> Any:
-    return None if var.is_numeric_type() else var.get_associated_binary()
 
 
 class WorkingCopy:

@@ -11,6 +11,7 @@ from ...common.outcome import ProofSource
 from ...errors import InputError
 from ..audit.changes import Snapshot
 from ..read.components import check_model
+from ..read.domains import is_regular
 from ..read.inventory import CONTAINERS
 
 _SCOPE = __name__.partition(".")[0]
@@ -43,6 +44,7 @@ class Provenance:
     is_exact: bool = True  # whether the model still has the feasible set and the objective that it had
     components: dict[int, Any] = field(default_factory=dict)
     radius: float | None = None
+    depth: int = 0  # the number of blocks that stood above its model, from whose top the proof's names count
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
     snapshot: Snapshot = field(default_factory=Snapshot)
@@ -100,10 +102,16 @@ class Alterations:
         originals = ((block, replaced_objective(block)) for block in blocks)
         self.stood_for = {id(block.objective): original for block, original in originals if original is not None}
         # A relaxed constraint still describes the set. A relaxed objective counts while its stand-in is active.
-        self.deactivated = {id(item) for own in records for item in own.replaced if item.ctype is not pyo.Objective}
-        self.deactivated.update(map(id, self.stood_for.values()))
-        self.domains = {id(var): domain for own in records for var, domain in own.relaxed_domains}
+        self.replaced = [item for own in records for item in own.replaced if item.ctype is not pyo.Objective]
+        self.deactivated = {id(item) for item in (*self.replaced, *self.stood_for.values())}
+        relaxed = (pair for own in records for pair in own.relaxed_domains)
+        self.domains = {id(var): domain for var, domain in relaxed if _has_the_hull(var, domain)}
         self.bounds = {(id(bound.var), bound.upper): bound for own in records for bound in own.set_bounds}
+
+
+def _has_the_hull(var: Any, domain: Any) -> bool:
+    """Whether a variable still has the interval that it was given in place of this domain."""
+    return var.is_continuous() and is_regular(var) and var.domain.bounds() == domain.bounds()
 
 
 def written_of(block: Any) -> list[Any]:

@@ -54,6 +54,7 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         is_exact=not (replace and (replaced or reading.irregular)),
         components=reading.components,
         radius=reading.problem.radius,
+        depth=reading.depth,
         point=outcome.point,
         state=None if outcome.state is None else Shared(outcome.state),
         snapshot=reading.snapshot,
