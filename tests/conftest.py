@@ -3,6 +3,7 @@ import os
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["PYOMO_SOSVALID_RAISE"] = "1"  # a fault in a move or a heuristic fails the test
 
 
 @pytest.fixture

@@ -24,11 +24,16 @@ from test_convergence import WEAK, ripples, three_points
 from test_other_solvers import market_split
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.boundary.files import certificate_files
 from pyomo_sosvalid.boundary.quiet import quiet_pyomo
+from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.boundary.solve.global_solver import Help, solve_apart
 from pyomo_sosvalid.boundary.solve.pyomo_solvers import Effort, PyomoSolver
 from pyomo_sosvalid.cli import main
 from pyomo_sosvalid.common import processes
+from pyomo_sosvalid.common.budget import Budget, Log
+from pyomo_sosvalid.common.workers import local_processes
+from pyomo_sosvalid.heuristics.local_search import LocalSearch
 from pyomo_sosvalid.solvers.local import nonlinear_program, pounce_adapter
 
 needs_scip = pytest.mark.skipif(not is_installed("scip_direct"), reason="SCIP is not installed")
@@ -350,3 +355,61 @@ sv.relax_and_solve(model, work_limit=1)
 assert started and not any(started) and dict(os.environ) == environment, started
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_is_not_lost_while_scs_factorises():
+    script = """
+import os, signal, threading, numpy as np, scipy.sparse as sp, scs
+from pyomo_sosvalid.solvers.conic import scs_adapter
+from pyomo_sosvalid.solvers.conic.program import ConicProgram, Effort
+signal.signal(signal.SIGINT, signal.default_int_handler)
+program = ConicProgram(sp.random(6000, 3000, 0.01, format="csc", random_state=0), np.ones(6000), 0, 6000, [])
+set_up = scs.SCS
+scs.SCS = lambda *a, **k: threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start() or set_up(*a, **k)
+try:
+    scs_adapter.Workspace(program, 1e-4, {}).solve(np.ones(3000), None, Effort(100, 60))
+except KeyboardInterrupt:
+    os._exit(130)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 130
+
+
+def test_local_workers_end_cleanly_after_their_tasks_are_given_up(monkeypatch):
+    errors = []
+    monkeypatch.setattr(threading, "excepthook", errors.append)
+    before = set(multiprocessing.active_children())
+    with local_processes(1, Log()) as executor:
+        futures = [executor.submit(time.sleep, 60) for _ in range(12)]
+        for future in futures:
+            future.cancel()
+    assert not errors and all(future.done() for future in futures) and set(multiprocessing.active_children()) <= before
+
+
+def test_pounce_does_not_solve_again_after_a_failure(monkeypatch):
+    model, *x = blank(*[(-3, 3)] * 2)
+    model.c.add(x[0] ** 2 + x[1] ** 2 <= 1)
+    model.c.add(x[0] * x[1] >= 0.7)
+    model.cost, endings, problem = pyo.Objective(expr=x[0]), [], pounce_adapter.pounce.Problem
+
+    class Watched:
+        def __init__(self, **arguments):
+            self.problem = problem(**arguments)
+            self.add_option = self.problem.add_option
+
+        def solve(self, start):
+            endings.append(self.problem.solve(start))
+            return endings[-1]
+
+    monkeypatch.setattr(pounce_adapter.pounce, "Problem", Watched)
+    local = LocalSearch(read(model, Budget(9, 9)).problem)
+    assert not local.descend({0: 0.3, 1: 0.1}, lambda v: (-3, 3), Budget(9, 9)).is_feasible
+    assert [(info["status"], info.get("second_opinion")) for _, info in endings] == [(2, None)]
+
+
+@needs_linux
+def test_a_full_temporary_folder_is_named(monkeypatch):
+    monkeypatch.setattr(certificate_files, "_MOST_IN_MEMORY", 10)
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda **options: open("/dev/full", "r+b"))  # noqa: SIM115
+    with pytest.raises(sv.CertificateFileError, match="temporary folder: No space.*TMPDIR"):
+        sv.Certificate.load(ROOT / "tests" / "data" / "certificate-3-ripple.gz")

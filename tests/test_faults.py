@@ -2,12 +2,14 @@
 
 import io
 import math
+import signal
 import sys
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import chain, disc, plane, relax, snapshot
+from test_convergence import ripples
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.boundary.write import writer
@@ -103,3 +105,41 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
     monkeypatch.setattr(sys, "stderr", terminal)
     relax(plane(lambda x, y: x * y >= 1, bounds=(0, 2)))
     assert "sosvalid.relax" in terminal.getvalue()
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "heuristics.multistart.Multistart.attempt",
+        "search.moves.separate.Separate.run",
+        "search.moves.tighten_bounds.TightenBounds.offer",
+        "search.moves.raise_degree.RaiseDegree.applies",
+        "heuristics.incumbents.Incumbents.descend_first",
+        "solving.certifying.prove_point",
+    ],
+)
+def test_a_fault_in_a_move_or_a_heuristic_costs_only_that(part, monkeypatch):
+    monkeypatch.setattr(f"pyomo_sosvalid.{part}", crash)
+    with pytest.raises(RuntimeError, match="out of order"):
+        sv.relax_and_solve(ripples()[0], work_limit=2)
+    monkeypatch.delenv("PYOMO_SOSVALID_RAISE")
+    model, best = ripples()
+    result = sv.relax_and_solve(model, work_limit=2)
+    assert sv.verify(model, result.certificate).bound <= best and result.incumbent == pytest.approx(best, abs=5e-3)
+    assert sum("out of order" in note for note in result.notes) == 1
+
+
+def test_a_signal_handler_s_exception_is_no_fault_of_a_move(monkeypatch):
+    def handler(*details):
+        raise TimeoutError
+
+    monkeypatch.delenv("PYOMO_SOSVALID_RAISE")
+    monkeypatch.setattr(
+        "pyomo_sosvalid.search.moves.separate.Separate.run", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        with pytest.raises(TimeoutError):
+            relax(ripples()[0])
+    finally:
+        signal.signal(signal.SIGINT, before)

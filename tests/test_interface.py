@@ -4,6 +4,7 @@ import io
 import json
 import math
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -166,3 +167,54 @@ def test_without_the_import_the_message_says_what_to_import():
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert done.returncode and "import pyomo_sosvalid" in " ".join((done.stdout + done.stderr).split())
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-6, 1, 2e9, 1e15])
+@pytest.mark.parametrize("row_scale", [1, 1e10])
+def test_duals_are_right_at_any_scale(scale, row_scale):
+    """The least `x + 4 y` with `x y >= a` is `4 sqrt(a)`, and `z` stays at its bound."""
+    model, x, y, z = blank((0, 8), (0, 8), (1, 2))
+    model.area = pyo.Constraint(expr=row_scale * x * y >= row_scale * 4)
+    model.cost = pyo.Objective(expr=scale * (x + 4 * y + 3 * z))
+    model.dual, model.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    pyo.SolverFactory("sosvalid").solve(model, work_limit=1)
+    assert [row_scale * model.dual[model.area] / scale, model.rc[z] / scale] == pytest.approx([1, 3], rel=1e-3)
+
+
+def without_a_bound(sense=pyo.minimize):
+    model, x, y = blank((-3, 3), (None, None))
+    model.f = pyo.ExternalFunction(lambda t: (t - 1) ** 2)
+    model.c.add(y >= model.f(x))
+    model.cost = pyo.Objective(expr=int(sense) * y, sense=sense)
+    return model, x, y
+
+
+@pytest.mark.parametrize("load", [True, False])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_legacy_results_have_an_infinite_bound_for_none_and_pickle(sense, load):
+    results = pyo.SolverFactory("sosvalid").solve(without_a_bound(sense)[0], work_limit=1, load_solutions=load)
+    copy = pickle.loads(pickle.dumps(results))
+    ends = sorted(int(sense) * end for end in (copy.problem.lower_bound, copy.problem.upper_bound))
+    assert ends == pytest.approx([-math.inf, 0], abs=1e-6) and copy.timing_info["wall_time"] > 0
+    assert copy.solve_result.status == "feasible" and len(copy.solution) == (not load)
+    assert len(results.solve_result.values) == 2
+
+
+def test_lbb_takes_a_result_with_an_open_gap():
+    model, x, y = without_a_bound()
+    y.bounds, model.either = (-9, 9), Disjunction(expr=[[x <= 0], [x >= 2.5]])
+    pyo.SolverFactory("gdpopt.lbb").solve(model, minlp_solver="sosvalid", minlp_solver_args={"work_limit": 9})
+    assert (x.value, y.value) == pytest.approx((0, 1), abs=1e-4)
+
+
+def test_mindtpy_takes_a_result_without_a_bound():
+    """The least `t exp(2 t)` is `-1 / (2 e)`, at -1/2, where the function is convex."""
+    model, t, n = blank((-0.9, None), (0, 3))
+    n.domain = pyo.Integers
+    model.c.add((n - 1.4) ** 2 <= 1)
+    model.cost = pyo.Objective(expr=t * pyo.exp(2 * t) + n)
+    arguments = {"work_limit": 9, "relax_options": {"targets": []}}
+    pyo.SolverFactory("mindtpy").solve(
+        model, strategy="OA", mip_solver="appsi_highs", nlp_solver="sosvalid", nlp_solver_args=arguments
+    )
+    assert pyo.value(model.cost) == pytest.approx(1 - 0.5 / math.e, abs=1e-3)

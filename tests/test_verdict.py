@@ -6,11 +6,20 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
+from flint import fmpq
 from support import blank, cuts, disc, optimum, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.boundary.read.reader import read
+from pyomo_sosvalid.checker.steps import Step
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.common.linear import MixedIntegerProgram
+from pyomo_sosvalid.heuristics.validation import Validated
+from pyomo_sosvalid.presolve.facts import state
+from pyomo_sosvalid.presolve.infeasibility import refute_by_the_box
+from pyomo_sosvalid.presolve.scope import Contradiction
+from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.proving.minimum import Bound
 from pyomo_sosvalid.solvers.linear.second_opinion import is_badly_scaled
 from pyomo_sosvalid.solving.claims import SolverClaims
 from pyomo_sosvalid.solving.verdict import Evidence, Tolerance, verdict
@@ -186,3 +195,96 @@ def test_a_relaxed_or_stale_model_is_not_solved_as_the_original():
 def test_rows_in_different_units_do_not_make_a_program_badly_scaled():
     assert not is_badly_scaled(program([[1e-7, 2e-7], [1e5, 3e5]], [1.0, 1.0]))
     assert is_badly_scaled(program([[1e-7, 1e5], [1.0, 1.0]], [1.0, 1.0]))
+
+
+SHOWN_UNBOUNDED = {
+    "coupled equations": lambda x, y, z: (-z, [0.3 * x + 0.7 * y - z == 0.1, x - 1.1 * y + 0.2 * z == 3]),
+    "a narrow cone": lambda x, y, z: (-x - y, [0.3 * x <= 0.7 * y + 1, 0.7 * y <= 0.3001 * x, z * z <= 1]),
+    "beside a circle": lambda x, y, z: (z + x, [x**2 + y**2 == 2]),
+    "under a root": lambda x, y, z: (-y, [y <= pyo.sqrt(1 + x**2), z == pyo.sin(x)]),
+    "to the pole of a ratio": lambda x, y, z: (-y, [x * y == 1, x >= 0]),
+    "along a logarithm": lambda x, y, z: (-y, [y == pyo.log(x), x >= 1]),
+}
+LEVELLING_OUT = {
+    "a valley near a pole": ((0, 1), lambda x: pyo.log(x) + 1e-12 / x),
+    "a valley of a ratio": ((0, 1), lambda x: -1 / x + 1e-14 / x**2),
+    "a pole just outside": ((0, 1), lambda x: pyo.log(x + 1e-30)),
+    "a distant minimum": ((0, None), lambda x: -x + 1e-40 * x**2),
+    "a distant turn of a logarithm": ((1, None), lambda x: -pyo.log(x) + 1e-20 * x),
+}
+
+
+@pytest.mark.parametrize("name", SHOWN_UNBOUNDED)
+def test_an_unbounded_curve_is_shown(name):
+    model, *x = blank(*[(None, None)] * 3)
+    objective, rows = SHOWN_UNBOUNDED[name](*x)
+    for row in rows:
+        model.c.add(row)
+    model.cost = pyo.Objective(expr=objective)
+    assert sv.relax_and_solve(model, work_limit=4).status == "unbounded"
+
+
+@pytest.mark.parametrize("name", LEVELLING_OUT)
+def test_an_objective_that_levels_out_beyond_the_search_is_not_unbounded(name):
+    bounds, objective = LEVELLING_OUT[name]
+    model, x = blank(bounds)
+    model.cost = pyo.Objective(expr=objective(x))
+    assert sv.relax_and_solve(model, work_limit=1).status != "unbounded"
+
+
+# The bounds, the objective, the constraints and the least value.
+OWED_TO_FLOATS = {
+    "0 / 0": ([(0, 10)] * 2, lambda s, q: s / q, lambda s, q: [2 * q <= s], 2),
+    "0 / 0 in an epigraph": (
+        [(0, 10), (1e-9, 10), (0, 9)],
+        lambda s, q, t: t,
+        lambda s, q, t: [2 * q <= s, t * q >= s],
+        2,
+    ),
+    "a steep root": ([(0, 1), (0, 1)], lambda x, y: -pyo.sqrt(pyo.sqrt(x)), lambda x, y: [x <= y * y - y], 0),
+    "a tiny constraint": ([(0, 9)] * 2, lambda x, y: x + y, lambda x, y: [1e-8 * x * y >= 4e-8], 4),
+    "cancellation": ([(0, None)] * 3, lambda a, b, c: a**3 + 8 * b**3 + 27 * c**3 - 18 * a * b * c, lambda *x: [], 0),
+    "cancellation in an epigraph": (
+        [(0, 1e6)] * 3 + [(None, None)],
+        lambda a, b, c, t: t,
+        lambda a, b, c, t: [t >= a**3 + 8 * b**3 + 27 * c**3 - 18 * a * b * c],
+        0,
+    ),
+    "a narrow range": ([(1e-8, 4e-8)], lambda x: (1e8 * x) ** 2, lambda x: [], 1),
+}
+
+
+@pytest.mark.parametrize("name", OWED_TO_FLOATS)
+def test_an_incumbent_owes_nothing_to_rounding_or_to_the_tolerance(name):
+    bounds, objective, rows, least = OWED_TO_FLOATS[name]
+    model, *x = blank(*bounds)
+    for row in rows(*x):
+        model.c.add(row)
+    model.cost = pyo.Objective(expr=objective(*x))
+    result = sv.relax_and_solve(model, work_limit=1.5)
+    assert result.incumbent == pytest.approx(least, rel=2e-3, abs=1e-3), result
+    assert result.attained == pytest.approx(least, rel=2e-3, abs=1e-3), result
+
+
+def test_an_incumbent_that_its_exact_neighbour_contradicts_is_replaced(monkeypatch):
+    """Here the validation sees nothing, and the bound is too weak to rule the point out."""
+    monkeypatch.setattr("pyomo_sosvalid.solving.primal.validated", lambda local, found, *rest: Validated(found, False))
+    model, s, q = blank((0, 10), (0, 10))
+    model.c.add(2 * q <= s)
+    model.cost, s.value, q.value = pyo.Objective(expr=s / q), 0, 1e-7
+    result = sv.relax_and_solve(model, work_limit=1)
+    assert result.incumbent >= 2 - 1e-9 and result.incumbent == pytest.approx(s.value / q.value)
+    assert result.status == "feasible" and "owed that to the feasibility tolerance" in str(result)
+
+
+def test_a_bound_above_the_box_is_a_contradiction():
+    """Whatever has proven that bound."""
+    model, x = blank((0, 2))
+    model.cost = pyo.Objective(expr=3 * x)
+    problem = read(model, budget := Budget(9, 9)).problem
+    scope = state(problem, ledger := Ledger(problem.variables), budget)
+    bounds = [Bound(value, ledger.record(Step("assume", problem.objective | {(): fmpq(-value)}))) for value in (6, 7)]
+    refute_by_the_box(scope, bounds[0])
+    with pytest.raises(Contradiction) as caught:
+        refute_by_the_box(scope, bounds[1])
+    assert ledger[caught.value.fact] == {(): -1}

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
-_POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
+_POLL_SECONDS = 0.002  # for so long, a native handler may have taken the place of ours
 _NAMES = ("SIGINT", "SIGTERM", "SIGALRM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGVTALRM", "SIGXCPU", "SIGBREAK")
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
@@ -88,8 +88,12 @@ def watching_interrupts(at_once: bool) -> Iterator[Interruption]:
 
 
 def abandonable(call: Callable[[], Result]) -> Result:
-    """The result of a native call that nothing can stop. Ctrl-C ends the wait, and leaves the call to its own limit."""
+    """The result of a native call that nothing can stop. Ctrl-C ends the wait, and leaves the call to its own limit.
+
+    SCS traps Ctrl-C while it factorises, and then forgets it. So Python's handler is put back during the wait.
+    """
     future: Future[Result] = Future()
+    handler = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
 
     def run() -> None:
         try:
@@ -99,5 +103,6 @@ def abandonable(call: Callable[[], Result]) -> Result:
 
     threading.Thread(target=run, daemon=True).start()
     while not wait([future], _POLL_SECONDS).done:
-        pass
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
     return future.result()

@@ -40,8 +40,7 @@ class CannotSend(Exception):
 def call_apart(call: Callable[[], Any], patience: float) -> Any:
     """What the call returns. It changes only its own copies, and is ended after `patience` seconds."""
     deadline = time.monotonic() + patience
-    with tempfile.TemporaryDirectory(prefix="sosvalid-") as name:
-        folder = Path(name)
+    with _temporary_folder() as folder:
         process = _Fork(call, folder) if _can_fork() else _spawn(call, folder)
         with _ended_afterwards(process):
             while (code := process.poll()) is None:
@@ -51,6 +50,16 @@ def call_apart(call: Callable[[], Any], patience: float) -> Any:
         if code or not (folder / "answer").exists():
             raise Crashed(f"crashed with exit code {code}")
         return pickle.loads((folder / "answer").read_bytes())
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[Path]:
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="sosvalid-")
+    except OSError as error:
+        raise NoAnswer(f"got no temporary folder ({error.strerror}); set TMPDIR to one with room") from None
+    with folder as name:
+        yield Path(name)
 
 
 def _can_fork() -> bool:

@@ -15,6 +15,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (it loads a BLAS of its own, which the controller must see)
 from threadpoolctl import ThreadpoolController
 
+from . import highs_threads
+
 # POUNCE reads this in each solve. No option keeps its linear solver from a thread pool, which doubles a step's time.
 _POUNCE_THREADS = "FERAL_PARALLEL"
 
@@ -53,7 +55,6 @@ class _SharedLimit:
 
 
 _LIMIT = _SharedLimit()
-_this_thread = threading.local()
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -76,14 +77,8 @@ def without_collector() -> Iterator[None]:
 @contextmanager
 def steady() -> Iterator[None]:
     """One thread, no warnings from floats, and no garbage collector."""
-    is_nested = getattr(_this_thread, "is_steady", False)
     try:
-        _this_thread.is_steady = True
         with without_collector(), one_thread(), np.errstate(all="ignore"):
             yield
     finally:
-        _this_thread.is_steady = is_nested
-        if "highspy" in sys.modules and not is_nested:
-            # HiGHS fixes its number of threads at first use, and would then refuse the user's own setting.
-            # An inner block may lie in the callback of a running solve, which a reset would crash.
-            sys.modules["highspy"].Highs.resetGlobalScheduler(True)
+        highs_threads.release()

@@ -15,7 +15,23 @@ from .budget import Log
 _MOST_LOSSES = 8  # of tasks, after which no more are sent
 
 
-def local_processes(count: int, log: Log) -> Any:
+class _LocalProcesses(Executor):
+    """loky's manager dies if its workers are killed after a pending task was cancelled. So none can be cancelled."""
+
+    def __init__(self, processes: Any) -> None:
+        self._processes = processes
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        future = self._processes.submit(function, *arguments, **named)
+        future.cancel = lambda: False
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """It ends the tasks that are left."""
+        self._processes.shutdown(kill_workers=True)
+
+
+def local_processes(count: int, log: Log) -> Executor | None:
     """An executor of loky, which unlike multiprocessing neither forks nor runs the user's script again; or None."""
     if multiprocessing.current_process().daemon:
         log.note("workers ran as one process, since this one is a daemon, which may start no others.")
@@ -24,7 +40,7 @@ def local_processes(count: int, log: Log) -> Any:
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     without_ctrl_c = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}  # we end them
-    return ProcessPoolExecutor(count, env=single | {WORKER_FLAG: "1"}, **without_ctrl_c)
+    return _LocalProcesses(ProcessPoolExecutor(count, env=single | {WORKER_FLAG: "1"}, **without_ctrl_c))
 
 
 class Workers:
@@ -32,7 +48,7 @@ class Workers:
 
     def __init__(self, workers: int, executor: Executor | None, log: Log) -> None:
         self._executor, self._log = executor, log
-        self._own: Any = None
+        self._own: Executor | None = None
         self._losses = 0
         self.count = workers - 1
         if executor is not None:
@@ -65,5 +81,5 @@ class Workers:
 
     def _end_processes(self) -> None:
         if self._own is not None:
-            self._own.shutdown(kill_workers=True)
+            self._own.shutdown()
             self._own = None

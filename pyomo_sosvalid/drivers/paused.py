@@ -11,6 +11,7 @@ from ..checker.proof import Claims
 from ..common.budget import Budget, Run
 from ..common.outcome import Outcome
 from ..common.problem import Problem
+from ..presolve.infeasibility import refute_by_the_box
 from ..presolve.scope import Contradiction
 from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
@@ -57,6 +58,7 @@ class PausedSearch:
         try:
             with clock.lent_to(run) as budget:
                 yield budget
+            refute_by_the_box(self._search.scope, self._search.proven)
         finally:
             self._paused_at = run.now()
 

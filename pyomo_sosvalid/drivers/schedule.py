@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..common.costs import Finishing as Cost
+from ..common.failures import contained
+from ..presolve.infeasibility import refute_by_the_box
 from ..relaxation.cuts import work_to_finish
 from ..search.moves.base import Move
 from ..search.moves.branch_and_bound import BranchAndBound
@@ -127,14 +129,19 @@ def run_schedule(schedule: Sequence[Entry], search: Search, budget: Budget) -> N
     for entry in schedule:
         work = entry.share * budget.work
         share = budget.share(work) if entry.is_mandatory else budget.for_work(work)
-        for _ in range(entry.passes):
-            move = entry.move(search)
-            if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
-                break
-            gain = move.run(share)
-            set_aside_work_to_finish(search, budget)
-            if gain.ranges < _WORTH_REPEATING:
-                break
+        with contained(f"The step {entry.move.__name__}", budget.log):
+            _run_passes(entry, search, share, budget)
+
+
+def _run_passes(entry: Entry, search: Search, share: Budget, whole: Budget) -> None:
+    for _ in range(entry.passes):
+        move = entry.move(search)
+        if (share.spent and not entry.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
+            return
+        gain = move.run(share)
+        set_aside_work_to_finish(search, whole)
+        if gain.ranges < _WORTH_REPEATING:
+            return
 
 
 def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0, seconds: float = math.inf) -> None:
@@ -150,6 +157,7 @@ def run_scheduler(scheduler: Scheduler, budget: Budget, least_rate: float = 0.0,
         return least_rate if budget.elapsed < seconds else math.inf
 
     while scheduler.step(budget, wanted_rate()):
+        refute_by_the_box(search.scope, search.proven)
         if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
             relaxation, rows = search.relaxation, len(search.relaxation.rows)
             set_aside_work_to_finish(search, budget)

@@ -7,12 +7,14 @@ from functools import cache
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
+from ..common.failures import contained
 from ..common.limits import PRESOLVE_SHARE
 from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
 from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
 from ..presolve.cones import find_cones
 from ..presolve.facts import state
+from ..presolve.infeasibility import refute_by_the_box
 from ..presolve.preparation import add_helpers, reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
@@ -105,7 +107,8 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
     search = scheduler.search
     diagnose(search, budget.log)
     if _wants_a_hull(search):
-        add_hull_for_the_objective(search, budget.share(budget.run.work_done + _LEAST_WORK_FOR_A_HULL))
+        with contained("The hull of a tree", budget.log):
+            add_hull_for_the_objective(search, budget.share(budget.run.work_done + _LEAST_WORK_FOR_A_HULL))
     finishing = whole.for_finishing()
     projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
     if settings.exact and not wants_lifted_rows(search):
@@ -127,7 +130,8 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     if caller is not None:
         caller.share(incumbents)
     if incumbents.value == math.inf:
-        incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
+        with contained("The first local search", budget.log):
+            incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
     search = Search(scope, settings, incumbents, budget)
     scheduler, budget.run.figures = Scheduler(MOVES, search), search.figures
     budget.announce("presolve and local search")
@@ -139,6 +143,7 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     ProveBound(search).run(budget)
     if not settings.goes_on:
         scheduler.conclude(budget)
+    refute_by_the_box(scope, search.proven)
     return scheduler
 
 

@@ -20,6 +20,7 @@ from .assignments import Assignments
 from .flat_start import flat_start
 from .integer_model import IntegerModel
 from .local_search import LocalSearch, Point
+from .validation import validated
 
 CLOSED = 1e-4  # a relative gap that is not worth more work
 _SIZE_NEAR_ZERO = 1e-2  # what that gap is relative to, where the objective is smaller
@@ -80,8 +81,9 @@ class Incumbents:
             self._box = self._scope.bounds.box, self.local.box(self.ranges)
         return self._box[1]
 
-    @cached_property
+    @property
     def has_integers(self) -> bool:
+        """Whether the bounds, as they are now, leave any of them a choice."""
         return bool((self.local.program.is_integer & (self.box[:, 0] < self.box[:, 1])).any())
 
     @cached_property
@@ -95,10 +97,10 @@ class Incumbents:
     @property
     def tolerance(self) -> float:
         """The gap that counts as closed."""
-        if self.value == math.inf:
-            return 0.0
-        own = CLOSED * max(abs(self.value), _SIZE_NEAR_ZERO)
-        return own if self.referee is None else self.referee.tolerance(self.value)
+        return 0.0 if self.value == math.inf else self._tolerance_at(self.value)
+
+    def _tolerance_at(self, value: float) -> float:
+        return CLOSED * max(abs(value), _SIZE_NEAR_ZERO) if self.referee is None else self.referee.tolerance(value)
 
     @property
     def level(self) -> float:
@@ -111,17 +113,21 @@ class Incumbents:
             completed = self._scope.ledger.variables.complete(point, self._scope.variables())
             self._scope.typical = {v: number for v, number in completed.items() if math.isfinite(number)}
 
-    def consider(self, found: Point) -> Point:
-        if found.is_feasible and found.value < self.value and self.referee is None:
-            self.adopt(found.value, found.coordinates)
-        elif found.is_feasible and found.value < self.value and self.referee is not None:
+    def consider(self, found: Point, budget: Budget) -> Point:
+        if not (found.is_feasible and found.value < self.value):
+            return found
+        if self.referee is not None:
             self.referee.review(found.coordinates)
+            return found
+        valid = validated(self.local, found, self._tolerance_at(found.value), budget).point
+        if valid.is_feasible and valid.value < self.value:
+            self.adopt(valid.value, valid.coordinates)
         return found
 
     def check(self, point: Mapping[int, float], budget: Budget) -> None:
         """Take a point as it is, if it is feasible once its integers are rounded."""
         if self.can_exist:
-            self.consider(self.local.check(point, self.ranges, budget))
+            self.consider(self.local.check(point, self.ranges, budget), budget)
 
     def can_afford_a_descent(self, budget: Budget) -> bool:
         return self.can_exist and not budget.spent and self.local.descent_cost <= max(budget.work, _LEAST_WORK)
@@ -132,8 +138,8 @@ class Incumbents:
             scatter = 0.0  # a nudge would lose the side of a step
         moved = self.scattered({**self.flat_start, **start}, scatter)
         if self.has_integers:
-            return self.consider(self._descend_unless_hopeless(moved, budget))
-        return self.consider(self.local.descend(moved, self.ranges, budget))
+            return self.consider(self._descend_unless_hopeless(moved, budget), budget)
+        return self.consider(self.local.descend(moved, self.ranges, budget), budget)
 
     def _descend_unless_hopeless(self, start: Mapping[int, float], budget: Budget) -> Point:
         assignment = hash(tuple(np.rint(self.array(start))[self.local.program.is_integer].tolist()))

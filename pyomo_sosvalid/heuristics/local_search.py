@@ -46,6 +46,7 @@ class LocalSearch:
         polys = [problem.objective or {}, *(relation.poly for relation in problem.relations)]
         self._factors = sum(sum(map(len, poly)) for poly in polys)
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
+        self._magnification = 1.0  # of the objective
         self.descent_cost = Cost.DESCENT_PER_FACTOR * self._factors
 
     @cached_property
@@ -56,6 +57,21 @@ class LocalSearch:
     def _tolerances(self) -> np.ndarray:
         tolerances = [relation.tolerance for relation in self.problem.relations]
         return np.array(tolerances + [FEASIBILITY] * (self.program.stated_rows - 1 - len(tolerances)))
+
+    @cached_property
+    def tolerances(self) -> np.ndarray:
+        """For each row after the objective. A definition has none to meet."""
+        return np.append(self._tolerances, np.full(len(self.program.is_equality) - self.program.stated_rows, math.inf))
+
+    @cached_property
+    def declared_box(self) -> np.ndarray:
+        """The model's own bounds. It must not be changed."""
+
+        def declared(v: int) -> tuple[float, float]:
+            low, high = self.problem.bounds.get(v, (None, None))
+            return -math.inf if low is None else nearest(low), math.inf if high is None else nearest(high)
+
+        return self.box(declared)
 
     def check(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
         """The point itself, within the ranges and with its integers rounded."""
@@ -82,6 +98,19 @@ class LocalSearch:
         self._is_cautious ^= not found.is_feasible
         return found
 
+    def polish(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
+        """A descent that reaches a stationary point even if the objective is tiny, which the solver takes for flat."""
+        self._magnification = 1 / min(self.size_of_objective, 1.0)
+        try:
+            return self.descend(start, ranges, budget)
+        finally:
+            self._magnification = 1.0
+
+    @cached_property
+    def size_of_objective(self) -> float:
+        """Its largest coefficient, or 1 if it has none."""
+        return max((abs(nearest(c)) for monomial, c in (self.problem.objective or {}).items() if monomial), default=1.0)
+
     def _has_room_in_linear_rows(self, x: np.ndarray, box: np.ndarray, budget: Budget) -> bool:
         """Most roundings break those, which an LP sees long before an interior-point method gives up."""
         program, whole = self.program, linearised(self.program, x, box)
@@ -107,7 +136,7 @@ class LocalSearch:
         return self._descended(x, box, budget, cost)
 
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
-        from ..solvers.local.pounce_adapter import descend
+        from ..solvers.local.pounce_adapter import Effort, descend
 
         box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
         is_held = self.program.is_jump & np.isfinite(defined)
@@ -116,7 +145,8 @@ class LocalSearch:
         box[self.program.needs_no_range & (box[:, 0] < box[:, 1])] = -math.inf, math.inf
         x = np.clip(np.where(np.isfinite(defined), defined, x), *box.T)
         with budget.log.timing("local solver"):
-            return descend(self.program, reduced(self.program, x, box), cost, _ITERATIONS, self._is_cautious, budget)
+            effort = Effort(_ITERATIONS, self._is_cautious, self._magnification)
+            return descend(self.program, reduced(self.program, x, box), cost, effort, budget)
 
     def _on_the_better_sides(self, x: np.ndarray, budget: Budget) -> np.ndarray:
         """A relaxation's solution often lies at a step's threshold. Each such step gets the value that fits better."""

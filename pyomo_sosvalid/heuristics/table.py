@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..common.budget import Budget
+from ..common.failures import contained
 from .base import Heuristic
 from .bifurcation import Bifurcation
 from .exchange_search import ExchangeSearch
@@ -64,7 +65,10 @@ class Heuristics:
             return False
         record = min(records, key=lambda record: record.price)
         work, to_beat = budget.run.work_done, incumbents.level if incumbents.value < math.inf else math.inf
-        record.heuristic.attempt(budget)
+        with contained(f"The heuristic {type(record.heuristic).__name__}", budget.log) as attempt:
+            record.heuristic.attempt(budget)
+        if attempt.has_failed:
+            self._records.remove(record)
         budget.charge(_LEAST_WORK)
         record.heuristic.attempts += 1
         record.work += budget.run.work_done - work

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ast
+import dataclasses
 import logging
+import math
 import shlex
 from contextlib import suppress
 from typing import Any
@@ -12,6 +14,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.results import Results, TerminationCondition
 from pyomo.core.base import NumericLabeler, SymbolMap
+from pyomo.opt import SolverResults
 
 from ..errors import InputError
 from .solution import Solution
@@ -22,6 +25,13 @@ logger = logging.getLogger("pyomo_sosvalid")
 _RENAMED = {"timelimit": "time_limit", "options": "solver_options"}
 # These are about a solver's files, or ask for what happens anyway.
 _WITHOUT_EFFECT = ("keepfiles", "logfile", "solnfile", "solver_io", "file_determinism", "report_timing", "warmstart")
+
+
+class _LegacyResults(SolverResults):
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy does without the model and its clone, whose rules may not pickle."""
+        result = dataclasses.replace(self.solve_result, values=pyo.ComponentMap(), relaxation=None)
+        return vars(self) | {"solve_result": result, "_smap": None}
 
 
 class LegacySolver(LegacySolverWrapper, Solver):
@@ -35,6 +45,7 @@ class LegacySolver(LegacySolverWrapper, Solver):
         results = self._results(model, config)
         loader = results.solution_loader
         legacy, solution = self._map_results(model, results)
+        legacy.__class__ = _LegacyResults
         _describe(legacy, results)
         if loader.get_number_of_solutions():
             _add_solution(legacy, solution, loader)
@@ -42,6 +53,7 @@ class LegacySolver(LegacySolverWrapper, Solver):
                 if hasattr(model, "solutions"):  # a Block has none. `pyomo solve` saves what is there
                     model.solutions.load_from(legacy)
                 legacy.solution.clear()
+                legacy._smap = None
                 loader.load_solution()
         return legacy
 
@@ -56,8 +68,12 @@ def _describe(legacy: Any, results: Results) -> None:
     if results.termination_condition == TerminationCondition.unknown:
         ending = pyo.TerminationCondition
         solver.termination_condition = ending.other if result.incumbent is None else ending.feasible
-        solver.status = pyo.SolverStatus.warning
-    vars(legacy)["solve_result"] = result  # not as an entry, which would be written with the results
+        solver.status = pyo.SolverStatus.warning if result.incumbent is None else pyo.SolverStatus.ok
+    problem = legacy.problem
+    problem.lower_bound = -math.inf if problem.lower_bound is None else problem.lower_bound
+    problem.upper_bound = math.inf if problem.upper_bound is None else problem.upper_bound
+    # Not as entries, which would be written with the results.
+    vars(legacy).update(solve_result=result, timing_info=results.timing_info.value())
 
 
 def _add_solution(legacy: Any, solution: Any, loader: Solution) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import time
 from importlib.metadata import version
 from typing import Any
@@ -108,8 +109,10 @@ class Solver(SolverBase):
         results.termination_condition = _BY_STATUS.get(result.status) or _BY_STOP[answer.stop.name]
         if result.incumbent is not None:
             results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
-        if next(model.component_data_objects(pyo.Objective, active=True), None) is not None:
+        if (objective := next(model.component_data_objects(pyo.Objective, active=True), None)) is not None:
             results.incumbent_objective, results.objective_bound = result.incumbent, result.bound
+            if result.bound is None and result.status != "infeasible":
+                results.objective_bound = -int(objective.sense) * math.inf
         if "iteration_count" in results:  # up to Pyomo 6.9
             results.iteration_count = result.rounds
         results.solution_loader = Solution(model, answer)

@@ -11,8 +11,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from ..algebra import polynomial as P
+from ..algebra.rational import ONE
 from ..checker.proof import Claims, Premise
-from ..checker.steps import ancestry
+from ..checker.steps import Step, Term, ancestry
 from ..common.budget import Log
 from ..common.outcome import ProofSource
 from ..common.problem import Problem
@@ -20,8 +22,9 @@ from ..common.text import listing
 from ..errors import InfeasibleError
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
+from ..proving.minimum import Bound
 from .facts import premises_with_tolerance
-from .scope import Contradiction
+from .scope import Contradiction, Scope
 
 Result = TypeVar("Result")
 _LABELS = {"constraint": "'{}'", "bound": "the bounds of '{}'", "radius": "the radius"}
@@ -66,6 +69,17 @@ def beyond_tolerance(
             f"Read exactly, no point satisfies {_names(premises)}. Within a solver's tolerance one may, so the rows "
             "allow for that tolerance."
         )
+
+
+def refute_by_the_box(scope: Scope, bound: Bound | None) -> None:
+    """Raises `Contradiction` if a proven bound lies above all the objective's values on the box."""
+    if bound is None or not scope.objective:
+        return
+    claim = scope.ledger[bound.fact]
+    if (highest := scope.bounds.box.highest(claim)) is not None and highest < 0:
+        step = Step("sum", {(): highest}, box=scope.bounds.cite(P.support(claim)), terms=(Term(ONE, (bound.fact,)),))
+        if (fact := scope.ledger.attempt(step)) is not None:
+            raise Contradiction(fact)
 
 
 def _names(premises: list[Premise]) -> str:

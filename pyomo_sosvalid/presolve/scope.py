@@ -16,6 +16,7 @@ from ..algebra.rational import exact, nearest
 from ..algebra.variables import INTEGER_KINDS, OPERATIONS
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
+from ..common.failures import Finding
 from ..common.limits import FEASIBILITY
 from ..proving.bounds import Bounds, End
 from ..proving.indicator import Indicator, is_square
@@ -27,7 +28,7 @@ _NARROWEST_RELATIVE = 1e-8
 _NARROWEST_ABSOLUTE = 1e-12
 
 
-class Contradiction(Exception):
+class Contradiction(Finding):
     """The facts in scope contradict each other. `fact` states that a negative number is nonnegative."""
 
     def __init__(self, fact: int) -> None:

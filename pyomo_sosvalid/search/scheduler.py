@@ -7,11 +7,13 @@ A move that has run to its end waits until the others have changed the relaxatio
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..common.budget import Budget
+from ..common.failures import contained
 from ..tree.leaves import ProofCost
 from .moves.base import EndlessMove, Gain, Move, Offer
 from .progress import share_gained
@@ -113,10 +115,18 @@ class Scheduler:
         work = min(max(record.offer.most_work, record.least_allowance), budget.work - others)
         share = budget.share(work, seconds).for_work(work)
         before, work_done = _Values.of(search), budget.run.work_done
-        gain = move.run(share)
-        budget.charge(_LEAST_WORK)
-        self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
+        with self._dropped_on_failure(record, budget):
+            gain = move.run(share)
+            budget.charge(_LEAST_WORK)
+            self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
         return True
+
+    @contextmanager
+    def _dropped_on_failure(self, record: MoveRecord, budget: Budget) -> Iterator[None]:
+        with contained(f"The step {type(record.move).__name__}", budget.log) as attempt:
+            yield
+        if attempt.has_failed:
+            self.records = [other for other in self.records if other is not record]
 
     def run(self, budget: Budget) -> None:
         while self.step(budget):
@@ -124,14 +134,16 @@ class Scheduler:
 
     def conclude(self, budget: Budget) -> None:
         for record in self.records:
-            record.move.conclude(budget)
+            with self._dropped_on_failure(record, budget):
+                record.move.conclude(budget)
 
     def _next(self, budget: Budget) -> MoveRecord | None:
         seconds, work = self.cost_to_conclude
         if budget.spent or budget.allowance <= work or budget.seconds <= seconds:
             return None
         for record in self.records:
-            self._ask(record, budget)
+            with self._dropped_on_failure(record, budget):
+                self._ask(record, budget)
         while (best := max(self.records, key=lambda record: record.rate, default=None)) and best.rate > 0:
             best = self._outbidding(best, budget) or best
             if best.move.applies() and best.move.cost() <= max(budget.work, 0.0):

@@ -50,7 +50,8 @@ class CentredEdges:
         variables = [self._space.graph.nodes[node] for node in nodes]
         for low, high in (bounds.exact[v] for v in variables):
             assert low is not None and high is not None
-            weight = weight / (high - low)
+            if high > low:  # bound tightening may have left it no width since the edges were listed
+                weight = weight / (high - low)
         corners = (tuple(bounds.facts[v, sign == top] for v, sign in zip(variables, signs)) for top in (1, -1))
         return tuple(Term(weight, facts) for facts in corners)
 

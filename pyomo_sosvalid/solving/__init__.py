@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from ..boundary import options as opts
 from ..common.display import Figures, displaying
+from ..common.failures import contained
 from ..common.limits import DEFAULT_TIME_TO_SOLVE
 from ..common.threads import steady
 from ..errors import InfeasibleError, InputError
@@ -142,7 +143,8 @@ def _solve(model: Any, given: _Arguments, polishes: bool) -> tuple[Run, SolveRes
                 solve_globally(run, given.global_solver, in_rounds)
             leave_out_a_runaway(run)
             if polishes:
-                run.primal.polish(run.for_the_point())
+                with contained("The last local search", run.clock.log):
+                    run.primal.polish(run.for_the_point())
             return run, run.result()
         except KeyboardInterrupt as interrupt:
             setattr(interrupt, _RESULT_SO_FAR, run.result_so_far)

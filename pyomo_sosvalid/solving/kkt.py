@@ -6,7 +6,6 @@ since it works within tightened bounds, which take the multipliers of the constr
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra.rational import nearest
 from ..common.budget import Budget
 from ..common.linear import LinearSolution
-from ..common.problem import GUARDED, Problem
-from ..heuristics.linearisation import linearised
+from ..common.problem import GUARDED
 from ..heuristics.local_search import LocalSearch, Point
 from ..solvers.linear.highs import LinearProgram
 
 _SIGNS = {"lower": 1.0, "equal": 1.0, "upper": -1.0}  # of the constraint's body, in each of its sides
-_AT_A_BOUND = 1e-5  # relative to the variable's size, or to 1
-_STATIONARY = 1e-4  # the gradient of the Lagrangian that counts as 0, relative to the objective's, or to 1
+_AT_A_BOUND = 1e-5  # in the variable's unit, which is its size or 1, but at most the width of its range
+_STATIONARY = (
+    1e-4  # the gradient of the Lagrangian that counts as 0, relative to the objective's slopes and coefficients
+)
 _LAST_STEP = 1e-6  # relative; the error of the linearisation is about its square
 _STEP_COST = 1e-5  # relative to the objective's largest slope, so that no variable moves for the sake of noise
 
@@ -48,28 +47,37 @@ class Linearisation:
     def __init__(self, local: LocalSearch, point: Mapping[int, float], budget: Budget) -> None:
         self._local, self._budget, program = local, budget, local.program
         self._x = x = np.nan_to_num(local.completed(np.array([point.get(v, 0.0) for v in program.order]), budget))
-        self._box = local.box(lambda v: _declared_range(local.problem, v))
+        self._box = local.declared_box.copy()
         is_held = program.is_integer | program.is_jump
         self._box[is_held] = x[is_held, None]
-        self._sizes = np.maximum(np.abs(x), 1.0)
-        tangent = linearised(program, x, self._box)
-        self._cost, self._matrix, self._is_equality = tangent.cost, tangent.matrix, program.is_equality[1:]
-        self._slack = np.where(self._is_equality, 0.0, np.maximum(tangent.matrix @ x - tangent.sides[:, 0], 0.0))
+        widths = self._box[:, 1] - self._box[:, 0]
+        self._units = np.minimum(np.maximum(np.abs(x), 1.0), np.where(widths > 0, widths, 1.0))
+        jacobian, values = program.jacobian(x) @ sp.diags(self._units), program.values(x)
+        is_smooth = np.isfinite(abs(jacobian) @ np.ones(len(x)) + values)
+        jacobian.data[np.repeat(~is_smooth, np.diff(jacobian.indptr))] = 0.0
+        # The LP is in these units, and each row is divided by its largest slope. So no scale of the data matters.
+        self._cost, self._is_equality = jacobian[0].toarray().ravel(), program.is_equality[1:]
+        self._row_sizes = abs(jacobian).max(axis=1).toarray().ravel()[1:] if len(x) else np.ones(len(values) - 1)
+        self._row_sizes[self._row_sizes == 0] = 1.0
+        self._matrix = sp.diags(1 / self._row_sizes) @ jacobian[1:]
+        self._slack = np.where(self._is_equality | ~is_smooth[1:], 0.0, np.maximum(values[1:], 0.0)) / self._row_sizes
+        self._steepness = max(np.abs(self._cost).max(initial=0.0), local.size_of_objective)
 
     def _best_step(self, radius: float, step_cost: float) -> LinearSolution:
-        """Its point has the rises and then the falls, in units of `radius`."""
-        room = np.concatenate([self._box[:, 1] - self._x, self._x - self._box[:, 0]]) / radius
+        """Its point has the rises and then the falls, in `radius` times the units."""
+        room = np.concatenate([self._box[:, 1] - self._x, self._x - self._box[:, 0]]) / np.tile(self._units, 2)
         lp = LinearProgram()
-        lp.add_columns(np.column_stack([np.zeros(len(room)), np.clip(room, 0.0, np.tile(self._sizes, 2))]))
+        lp.add_columns(np.column_stack([np.zeros(len(room)), np.clip(room / radius, 0.0, 1.0)]))
         matrix = sp.hstack([self._matrix, -self._matrix], format="csr")
         lp.add_relations(matrix, self._slack / radius, self._is_equality.tolist())
         return lp.solve(np.concatenate([self._cost, -self._cost]) + step_cost, self._budget)
 
     def on_the_active_constraints(self) -> Point:
         """An interior-point method ends just inside them, and MindtPy makes no cut from a constraint with any slack."""
-        step = self._best_step(_LAST_STEP, _STEP_COST * max(np.abs(self._cost).max(initial=0.0), 1.0))
+        step = self._best_step(_LAST_STEP, _STEP_COST * self._steepness)
         rises, falls = np.split(step.point, 2) if step.is_optimal else (0.0, 0.0)
-        return self._local.judged(np.clip(self._x + _LAST_STEP * (rises - falls), *self._box.T), self._budget)
+        moved = self._x + _LAST_STEP * self._units * (rises - falls)
+        return self._local.judged(np.clip(moved, *self._box.T), self._budget)
 
     def duals(self) -> Duals | None:
         """None if the LP cannot be solved."""
@@ -77,18 +85,12 @@ class Linearisation:
         if not solution.is_optimal:
             return None
         of_constraints: dict[str, float] = defaultdict(float)
-        for relation, multiplier in zip(problem.relations, solution.duals.tolist()):
+        for relation, multiplier in zip(problem.relations, (solution.duals / self._row_sizes).tolist()):
             if (side := relation.side.removesuffix(GUARDED)) in _SIGNS:
                 of_constraints[relation.name] += _SIGNS[side] * multiplier
         gradient = self._cost - self._matrix.T @ solution.duals  # of the Lagrangian
-        is_at_bound = np.abs(self._x - np.where(gradient > 0, *self._box.T)) <= _AT_A_BOUND * self._sizes
+        is_at_bound = np.abs(self._x - np.where(gradient > 0, *self._box.T)) <= _AT_A_BOUND * self._units
         residual = np.abs(gradient[~is_at_bound]).max(initial=0.0)
-        reduced_costs = zip(self._local.program.order, np.where(is_at_bound, gradient, 0.0).tolist())
+        reduced_costs = zip(self._local.program.order, np.where(is_at_bound, gradient / self._units, 0.0).tolist())
         of_variables = {problem.variables[v].name: cost for v, cost in reduced_costs if v in problem.bounds}
-        is_stationary = residual <= _STATIONARY * np.abs(self._cost).max(initial=1.0)
-        return Duals(dict(of_constraints), of_variables, bool(is_stationary))
-
-
-def _declared_range(problem: Problem, v: int) -> tuple[float, float]:
-    low, high = problem.bounds.get(v, (None, None))
-    return -math.inf if low is None else nearest(low), math.inf if high is None else nearest(high)
+        return Duals(dict(of_constraints), of_variables, bool(residual <= _STATIONARY * self._steepness))

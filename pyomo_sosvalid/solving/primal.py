@@ -8,18 +8,23 @@ from itertools import cycle
 from typing import Any
 
 from ..boundary.read.reader import Reading, read
-from ..boundary.solve.points import Values
+from ..boundary.solve.points import CheckedPoint, Values
 from ..boundary.solve.pyomo_solvers import PyomoSolver
 from ..common.budget import Budget
+from ..common.failures import contained
 from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
+from ..heuristics.local_search import Point
 from ..heuristics.table import Heuristics
+from ..heuristics.validation import Validated, validated
+from ..witness.ray import is_unbounded_along
 from .best_known import BestKnown
 from .kkt import Linearisation
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
 _PROPAGATION_SHARE = 0.1
+_SAME_VALUE = 1e-9  # relative; the value that Pyomo gives stands if its enclosure is this near
 _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user's local solver's starts move, in turn
 
 
@@ -32,23 +37,25 @@ class Primal:
         self.has_local_solver = local_solver is not None
         self._scatters = cycle(_SCATTERS)
         self._last: Values = [var.value for var in self._points.variables]
-        self._whole: _Link | None = None
+        self._whole: Link | None = None
+        self._latest: Link | None = None
+        self._points.validate = self._validate
         self.seconds = 0.0
         self.starts = 0
 
-    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any], is_whole: bool) -> _Link:
+    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any], is_whole: bool) -> Link:
         """From now on, a store has the run's best point, and its own finds are checked against the model.
 
         `variables` are those of the copy that was read. `is_whole` says that the reading lacks no part of the model.
         """
         places = {id(var): i for i, var in enumerate(variables)}
         by_number = {v: places[id(var)] for v, var in reading.components.items()}
-        link = _Link(self, self._best_known, incumbents, by_number, is_whole)
-        self._whole = link if is_whole else self._whole
+        link = Link(self, self._best_known, incumbents, by_number, is_whole)
+        self._latest, self._whole = link, link if is_whole else self._whole
         return link
 
     @property
-    def _built_in(self) -> _Link:
+    def _built_in(self) -> Link:
         """The search's own store if that has the whole model. Otherwise the model is read with its black boxes."""
         if self._whole is None:
             scratch, clock = self._points.scratch, self._clock
@@ -69,6 +76,33 @@ class Primal:
         self._points.offer(values)
         self._best_known.update("feasible point" if self._points.value < before else "local search")
 
+    def validated(self, point: CheckedPoint) -> Validated:
+        """On the fullest reading of the model that there is."""
+        link = self._whole or self._latest or self._built_in
+        found, gap = Point(point.value, link.numbered(point.values), True), self._best_known.gaps.at(point.value)
+        return validated(link.incumbents.local, found, gap, self._clock.with_grace())
+
+    def _validate(self, value: float) -> float:
+        """Of the loaded point, or of the one that takes its place."""
+        points, valid = self._points, None
+        with contained("The validation of a point", self._clock.log):
+            valid = self.validated(CheckedPoint(value, points.loaded)).point
+        link = self._whole or self._latest
+        if valid is None or link is None:
+            return value
+        if not valid.is_feasible:
+            return math.inf
+        places = {i: valid.coordinates[v] for v, i in link.places.items()}
+        values = [places.get(i, old) for i, old in enumerate(points.loaded)]
+        if values != points.loaded:
+            value = points.objective_at(values)
+        has_the_objective = link.incumbents.local.problem.objective is not None
+        return valid.value if has_the_objective and valid.value > value + _SAME_VALUE * abs(value) else value
+
+    def is_unbounded_along(self, trail: Sequence[Values], budget: Budget) -> bool:
+        link = self._built_in
+        return is_unbounded_along(link.incumbents.local.problem, list(map(link.numbered, trail)), budget)
+
     def completed(self, known: Mapping[int, float]) -> Values:
         """The last point, with these places changed."""
         return [known.get(i, value) for i, value in enumerate(self._last)]
@@ -88,7 +122,8 @@ class Primal:
         if values and not self._is_over:
             link = self._built_in
             link.incumbents.hint = link.numbered(values)
-            link.incumbents.descend(link.incumbents.hint, self._clock.share(math.inf, seconds))
+            with contained("A local search", self._clock.log):
+                link.incumbents.descend(link.incumbents.hint, self._clock.share(math.inf, seconds))
         self.seconds += self._clock.elapsed - start
 
     def explore(self, seconds: float, starts: int, until_found: bool = False) -> None:
@@ -110,9 +145,9 @@ class Primal:
         if self._points.best:
             link = self._built_in
             incumbents = link.incumbents
-            found = incumbents.local.descend(link.numbered(self._points.best), incumbents.ranges, budget)
-            incumbents.consider(found)
-            incumbents.consider(self.linearised(self._points.best, budget).on_the_active_constraints())
+            found = incumbents.local.polish(link.numbered(self._points.best), incumbents.ranges, budget)
+            incumbents.consider(found, budget)
+            incumbents.consider(self.linearised(self._points.best, budget).on_the_active_constraints(), budget)
 
     def linearised(self, values: Values, budget: Budget) -> Linearisation:
         link = self._built_in
@@ -125,7 +160,7 @@ class Primal:
         return link.listed(found.coordinates)
 
 
-class _Link:
+class Link:
     """The `Referee` of one store. `places` has the place in a point of each variable of the store's problem."""
 
     def __init__(
@@ -137,6 +172,9 @@ class _Link:
         incumbents.referee = self
         best_known.listeners.append(self._pass_on_the_best)
         self._pass_on_the_best()
+
+    def close(self) -> None:
+        self._best_known.listeners.remove(self._pass_on_the_best)
 
     def numbered(self, values: Values) -> dict[int, float]:
         return {v: float(value) for v, i in self.places.items() if (value := values[i]) is not None}

@@ -32,7 +32,7 @@ from ..search.progress import share_gained
 from ..search.settings import Pause
 from ..transformations import Relax, UnreadableObjective
 from .best_known import BestKnown
-from .primal import Primal
+from .primal import Link, Primal
 
 _WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
 _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
@@ -47,6 +47,7 @@ class _Linked(Relax):
         self.pause, self.goes_on = pause, goes_on
         self.workers: Workers | None = None
         self.search: PausedSearch | None = None
+        self._link: Link | None = None
         self.shares_points = True  # not with a stand-in for the objective
         self.work, self.is_whole, self.log = 0.0, False, Log()
 
@@ -71,13 +72,17 @@ class _Linked(Relax):
         return self if self.shares_points else None
 
     def share(self, incumbents: Incumbents) -> None:
+        """After a contradiction the search starts again with a new store, and the scope of the old one is gone."""
         self.is_whole &= self._reading.problem.is_whole
+        if self._link is not None:
+            self._link.close()
         self._link = self._primal.link(incumbents, self._reading, self._variables, self.is_whole)
 
     def watch(self, search: PausedSearch) -> None:
         self._best_known.latest_search = search
 
     def take_over(self, search: PausedSearch) -> None:
+        assert self._link is not None
         self.search, self._link.heuristics = search, search.heuristics
 
 

@@ -162,15 +162,15 @@ class Run(ExitStack):
     def _result(self, for_the_point: Budget, has_ended: bool) -> SolveResult:
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven, default=None)
         best_known, point = self.best_known, self._reported_point()
+        certified = certify(best_known, self.primal, NO_POINT if best_known.is_unbounded else point, for_the_point)
+        point = self.fallback = certified.point
         found = verdict(best_known.evidence._replace(incumbent=point.value), best_known.gaps)
-        point = NO_POINT if found.status == "unbounded" else point
         strongest = max(best_known.solvers, key=lambda claims: claims.bound)
         rests_on_solver = best_known.adds_to_the_proof(strongest) and strongest.bound < math.inf
         bound = strongest.bound if rests_on_solver else best_known.proven
         is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
         report = Report("sosvalid.relax") if relaxed is None else get_report(relaxed.model)
         history = best_known.history(bound, point.value)
-        certified = certify(best_known, point, for_the_point)
         notes = [*self._notes(relaxed, report), found.note, certified.note]
         if has_ended and found.status in ("feasible", "no incumbent") and relaxed is not None and relaxed.has_objective:
             notes += advice(self.stop, relaxed.log)

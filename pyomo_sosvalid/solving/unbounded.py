@@ -1,14 +1,13 @@
-"""Whether a model without a bound is unbounded: feasible points in ever larger boxes, or ever nearer to a pole.
+"""Whether a model without a bound is unbounded.
 
-The objective has to fall at each stage by about as much as at the one before. A logarithm does, and anything that
-levels out does not. This is evidence, and no proof.
+Feasible points in ever larger boxes, or ever nearer to a pole, suggest a curve. `witness/ray.py` has to show that it
+stays feasible and that the objective falls along it without end.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,15 @@ import numpy as np
 from ..boundary.read.components import interval
 from ..boundary.solve.points import NO_POINT, CheckedPoint, Values
 from ..common.budget import Budget
+from ..common.failures import contained
+from ..witness.ray import STAGE
 from .claims import noise_at
 from .run import Run
 
-_RADII = (1e2, 1e4, 1e6, 1e8, 1e10, 1e12, 1e14, 1e16)  # the last is past what counts as a finite bound
-_DISTANCES = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # from a bound, relative to it or to 1
+_RADII = [float(STAGE) ** k for k in range(1, 9)]  # the last is past what counts as a finite bound
+_DISTANCES = [1e-3 / STAGE**k for k in range(5)]  # from a bound, relative to it or to 1
 _NEAR_A_BOUND = 1e-4
 _SLOWEST_FALL = 0.9  # of the fall at the stage before
-_FEWEST_FALLS = 3
 _STILL = 1e-7  # relative; a variable that moves less between stages does so by the solver's noise
 _FAR = 1e12  # a point with a variable this large, on a side without a bound, has run off
 _OVERHANG = 2.0  # a continued point may pass a stage's limits by this factor
@@ -39,14 +39,19 @@ def seek_unboundedness(run: Run) -> None:
     if best_known.bound > -math.inf or best_known.is_unbounded or not points.can_pass:
         return
     ranges, outward = _ranges(run), _Trail([])
-    best_known.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
-    if not best_known.is_unbounded:
-        outward = _follow(run, [[(-radius, radius)] * len(ranges) for radius in _RADII], _clock(run))
-        best_known.is_unbounded = outward.never_levels_out
+    with contained("The search for an unbounded curve", run.clock.log):
+        best_known.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
+        if not best_known.is_unbounded:
+            outward = _follow(run, [[(-radius, radius)] * len(ranges) for radius in _RADII], _clock(run))
+            best_known.is_unbounded = outward.is_unbounded
     if best_known.is_unbounded:
-        run.notes.append("The model is unbounded: it has feasible points whose objective improves without end.")
+        run.notes.append("The model is unbounded: the objective improves without end along a curve of feasible points.")
     elif outward.points:
         run.near_point = outward.points[0]
+        if len(outward.points) == len(_RADII):
+            run.notes.append(
+                f"The model may be unbounded: the objective still improves where a variable is {_RADII[-1]:g}."
+            )
 
 
 def leave_out_a_runaway(run: Run) -> None:
@@ -71,13 +76,7 @@ def _ranges(run: Run) -> np.ndarray:
 
 class _Trail(NamedTuple):
     points: list[CheckedPoint]
-    is_complete: bool = False  # whether it has a point for the last stage
-
-    @property
-    def never_levels_out(self) -> bool:
-        falls = [before.value - after.value for before, after in pairwise(self.points)][-_FEWEST_FALLS:]
-        keeps_falling = all(second >= _SLOWEST_FALL * first for first, second in pairwise(falls))
-        return self.is_complete and len(falls) == _FEWEST_FALLS and keeps_falling
+    is_unbounded: bool = False
 
 
 def _follow(run: Run, stages: list[Limits], clock: Budget) -> _Trail:
@@ -91,7 +90,9 @@ def _follow(run: Run, stages: list[Limits], clock: Budget) -> _Trail:
             return _Trail(trail)
         if found.value < math.inf:
             trail.append(found)
-    return _Trail(trail, is_complete=True)
+        if len(trail) >= 3 and run.primal.is_unbounded_along([point.values for point in trail], clock.with_grace()):
+            return _Trail(trail, is_unbounded=True)
+    return _Trail(trail)
 
 
 def _point_within(run: Run, limits: Limits, trail: list[CheckedPoint], clock: Budget) -> CheckedPoint:
@@ -153,11 +154,7 @@ def _has_a_pole(run: Run, ranges: np.ndarray, clock: Budget) -> bool:
         at = np.fmax(*held.T)
         return np.where(np.isnan(at)[:, None], ranges, at[:, None]).tolist()
 
-    trail = _follow(run, [limits(distance) for distance in _DISTANCES], clock)
-    if not trail.never_levels_out or clock.expired:
-        return False
-    at_the_bounds = run.primal.descend_within(trail.points[-1].values, limits(0.0), clock.seconds)
-    return run.points.objective_at(at_the_bounds, is_far=True) == math.inf
+    return _follow(run, [limits(distance) for distance in _DISTANCES], clock).is_unbounded
 
 
 def _has_run_off(values: Values, ranges: np.ndarray) -> bool:

@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     proven: float  # by exact arithmetic
     claimed: float  # by a solver; infinite for "infeasible"
     confirmed: float  # as much of a claim as a second solve or a search for points has borne out
-    is_unbounded: bool = False  # whether checked points run off with an objective that does not level out
+    is_unbounded: bool = False  # whether a feasible curve has been shown, along which the objective falls without end
 
 
 class Verdict(NamedTuple):
@@ -37,7 +37,7 @@ class Verdict(NamedTuple):
 
 def verdict(evidence: Evidence, tolerance: Tolerance) -> Verdict:
     incumbent, proven, claimed, confirmed, is_unbounded = evidence
-    if is_unbounded and max(proven, claimed) == -math.inf:
+    if is_unbounded:
         return Verdict("unbounded")
     if incumbent == math.inf:
         if confirmed == math.inf:

@@ -72,6 +72,8 @@ class Propagator:
         return None
 
     def _round(self, domain: Domain) -> Conflict | None:
+        if not len(self._sources):
+            return None
         rows, limits, time = self._rows, domain.limits, self._trail.now
         values = rows.matrix.data[self._entries] * self._entry_signs
         keys, sizes = self._even_keys + (values > 0), np.abs(values)

@@ -27,8 +27,8 @@ from .redundancy import combinations
 from .roots import Roots
 
 # Distances are relative to a variable's size, or to 1 if that is more.
-_NEAR = (1e-6, 1e-9)  # within which a bound or an inequality counts as active; each is tried
-_STEPS = (1e-8, 1e-5)  # into the interior
+_NEAR = (1e-6, 1e-9, 1e-14)  # within which a bound or an inequality counts as active; each is tried
+_STEPS = (1e-8, 1e-5, 1e-12)  # into the interior
 _ZERO = 1e-9  # below which a value is taken as 0
 _REPAIRS = 3  # times that violated inequalities join the active set
 
@@ -53,20 +53,25 @@ def nearest_alternative(
     return min(range(len(alternatives)), key=lambda k: violation(alternatives[k]))
 
 
-def prove_point(conditions: Conditions, values: Mapping[str, float], budget: Budget) -> Witness:
-    """Raises `BadPoint`, with the reason for which the first attempt failed."""
-    prover, reasons = _Prover(conditions, values, budget), []
+def prove_point(conditions: Conditions, values: Mapping[str, float], enough: float, budget: Budget) -> Witness:
+    """The first that attains `enough`, or else the best. Raises `BadPoint`, for the reason of the first failure."""
+    prover, reasons, found = _Prover(conditions, values, budget), list[BadPoint](), list[Witness]()
     with BallPrecision(PRECISION):
-        for start in prover.starts():
-            try:
-                return prover.from_start(start)
-            except OutOfTime:
-                raise
-            except BadPoint as reason:
-                reasons.append(reason)
-            except BadProof as reason:
-                reasons.append(BadPoint(str(reason)))
-    raise reasons[0]
+        try:
+            for start in prover.starts():
+                try:
+                    found.append(prover.from_start(start))
+                except OutOfTime:
+                    raise
+                except (BadPoint, BadProof) as reason:
+                    reasons.append(BadPoint(str(reason)))
+                if found and nearest(found[-1].attained) <= enough:
+                    break
+        except OutOfTime as reason:
+            reasons.insert(0, reason)
+    if not found:
+        raise reasons[0]
+    return min(found, key=lambda witness: witness.attained)
 
 
 class _Prover:
@@ -87,10 +92,10 @@ class _Prover:
         return linearised(self._conditions, point, free, self._budget)
 
     def _snapped(self, near: float) -> tuple[Point, set[int]]:
-        """The point with values near a bound moved to it, and those variables."""
+        """The point with values near a bound moved to the nearest, and those variables."""
         point = {v: ZERO if abs(nearest(x)) < min(near, _ZERO) else x for v, x in self._point.items()}
         pinned = set()
-        for v, end, _ in self._bounds:
+        for v, end, _ in sorted(self._bounds, key=lambda bound: -abs(self._point[bound[0]] - bound[1])):
             if v in self._continuous and abs(nearest(self._point[v] - end)) <= near * unit_of(end):
                 point[v] = end
                 pinned.add(v)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gzip
 import io
 import shutil
@@ -10,7 +11,7 @@ import threading
 import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +25,7 @@ from .step_order import for_a_stream
 
 _GZIP = 16 + zlib.MAX_WBITS  # zlib's name for that container
 _LEVEL = 4  # of compression; higher ones take far longer, and save little here
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOENT)  # the last says that no folder is usable
 _MOST_IN_MEMORY = 2**18  # bytes of a loaded file; a larger one is kept in a temporary file
 
 
@@ -88,8 +90,17 @@ class StoredProof:
     def __init__(self, file: IO[bytes], path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
         self._copy = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._copy.close)
-        _copy_as_gzip(file, self._copy)
+        weakref.finalize(self, _discard, self._copy)
+        try:
+            _copy_as_gzip(file, self._copy)
+            self._copy.flush()
+        except OSError as error:
+            if error.errno not in _NO_ROOM and error.filename is None:
+                raise
+            raise CertificateFileError(
+                f"Cannot keep a copy of '{path}' in the temporary folder: {error.strerror}. "
+                "Free some room there, or set TMPDIR to another folder."
+            ) from None
         copy, lock = self._copy, self._lock
         self._file = stream_format.StreamFile(lambda: io.BufferedReader(_Cursor(copy, lock)), copy.tell())
         self.head, self.claims = self._file.head, self._file.head.claims
@@ -109,6 +120,11 @@ class StoredProof:
 
     def extract(self) -> Proof:
         return self.head._replace(steps={number: step for number, step, _ in self.stream().entries})
+
+
+def _discard(copy: IO[bytes]) -> None:
+    with suppress(OSError):  # closing writes what a full disk has refused before
+        copy.close()
 
 
 def _copy_as_gzip(file: IO[bytes], copy: IO[bytes]) -> None:

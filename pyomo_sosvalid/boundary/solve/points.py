@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -51,6 +51,8 @@ class CheckedPoints:
         self._kept: list[CheckedPoint] = []  # the best first
         self._floor = -math.inf
         self._best = NO_POINT
+        # From the value of the loaded point in floats, the one that counts. It may load another point in its place.
+        self.validate: Callable[[float], float] = lambda value: value
 
     @staticmethod
     def _allowed_values(var: Any) -> list[Stretch] | None:
@@ -95,6 +97,8 @@ class CheckedPoints:
     def offer(self, values: Values) -> bool:
         """Check a point, and keep it if it is among the best. Returns whether it passes and is not ruled out."""
         value = self.objective_at(values)
+        if value < self.value and all(value != point.value for point in self._kept):
+            value = self.validate(value)
         if value < self.value and all(value != point.value for point in self._kept):
             kept = sorted([*self._kept, CheckedPoint(value, self.loaded)], key=lambda point: point.value)
             self._kept = kept if len(kept) <= _MOST_KEPT else self._thinned(kept)

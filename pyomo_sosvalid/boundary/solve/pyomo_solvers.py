@@ -19,6 +19,7 @@ from pyomo.contrib.appsi import base as appsi
 from pyomo.contrib.solver.common import base as modern
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from ...common import highs_threads
 from ...common.interrupts import watching_interrupts
 from ...errors import InputError
 from ..quiet import quiet_pyomo
@@ -119,6 +120,7 @@ class PyomoSolver:
     def solve(self, model: Any, effort: Effort) -> Answer:
         """Solve a model that minimises. The solver's exception is in the answer, and a signal handler's is raised."""
         effort = effort._replace(seconds=min(effort.seconds, _NO_LIMIT))
+        highs_threads.release()
         with _turn, watching_interrupts(at_once=True), quiet_pyomo(), _without_suffixes(model):
             try:
                 with without_ranged_constraints(model) if "scip" in self._name else nullcontext():

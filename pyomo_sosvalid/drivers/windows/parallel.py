@@ -26,14 +26,10 @@ def pool(workers: int, executor: Executor | None, log: Log) -> Iterator[Executor
     if (own := local_processes(workers, log)) is None:
         yield None
         return
-    try:
+    with own:
         for _ in range(workers):
             own.submit(_load_package)
         yield own
-    except BaseException:
-        own.shutdown(kill_workers=True)
-        raise
-    own.shutdown(wait=False)  # a task that is still running has been given up, and ends at its deadline
 
 
 def _load_package() -> None:

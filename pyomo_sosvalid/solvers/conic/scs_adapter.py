@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scs
 
+from ...common.interrupts import abandonable
 from ...common.threads import one_thread
 from .program import ConicProgram, Effort, Solution
 
@@ -51,9 +52,8 @@ class Workspace:
             "linear_solver": "qdldl",
         }
         cones = {"z": program.zeros, "l": program.nonnegatives, "q": program.second_order, "s": program.blocks}
-        self._solver = scs.SCS(
-            {"A": -program.matrix, "b": program.offset, "c": cost}, cones, **settings | self._options
-        )
+        data = {"A": -program.matrix, "b": program.offset, "c": cost}
+        self._solver = abandonable(lambda: scs.SCS(data, cones, **settings | self._options))
 
     def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
         effort = Effort(

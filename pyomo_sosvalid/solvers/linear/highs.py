@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from ...common import highs_threads
 from ...common.budget import Budget
 from ...common.costs import LinearSolver as Cost
 from ...common.interrupts import watching_interrupts
@@ -49,6 +50,13 @@ def set_options(highs: highspy.Highs, options: Mapping[str, object]) -> None:
             )
 
 
+def new_highs() -> highspy.Highs:
+    """Silent, and on one thread. Solve it with `highs_threads.run`, or with `run_interruptibly`."""
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False, **highs_threads.ONE_THREAD})
+    return highs
+
+
 def run_interruptibly(highs: highspy.Highs) -> None:
     """`highs.run()`, which Python cannot interrupt, with a callback through which a signal can."""
     with watching_interrupts(at_once=False) as interruption:
@@ -60,7 +68,7 @@ def run_interruptibly(highs: highspy.Highs) -> None:
         callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
         for callback in callbacks:
             callback.subscribe(poll)
-        highs.run()
+        highs_threads.run(highs)
         for callback in callbacks:
             callback.unsubscribe(poll)
 
@@ -69,8 +77,7 @@ class LinearProgram:
     """Minimises over rows `lower <= a.y <= upper`. Each solve starts from the basis of the last."""
 
     def __init__(self, as_users_have_it: bool = False) -> None:
-        self._highs = highspy.Highs()
-        self._set(output_flag=False)
+        self._highs = new_highs()
         if not as_users_have_it:
             self._set(small_matrix_value=1e-12, presolve="off", dual_feasibility_tolerance=1e-9)
         self._is_basis_feasible = False
@@ -184,7 +191,7 @@ class LinearProgram:
         self._set(time_limit=self._highs.getRunTime() + budget.real_seconds, **options)
         with budget.log.timing("LP solver"):
             if self._highs.getNumNz() < _QUICK_ENTRIES:
-                self._highs.run()
+                highs_threads.run(self._highs)
             else:
                 run_interruptibly(self._highs)
         return STATUS_NAMES.get(self._highs.getModelStatus(), "failed")

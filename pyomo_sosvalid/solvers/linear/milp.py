@@ -15,7 +15,7 @@ from ...common.costs import MilpSolver as Cost
 from ...common.interrupts import Interruption, watching_interrupts
 from ...common.limits import FEASIBILITY
 from ...common.linear import MixedIntegerProgram
-from .highs import STATUS_NAMES, run_interruptibly, set_options
+from .highs import STATUS_NAMES, new_highs, run_interruptibly, set_options
 
 _Status = highspy.HighsModelStatus
 _ENDINGS = STATUS_NAMES | {
@@ -53,8 +53,8 @@ def solve_milp(
     """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
     if not len(program.cost):
         return _without_columns(program)
-    highs, is_discrete = highspy.Highs(), bool(program.integer.any())
-    set_options(highs, {"output_flag": False, "time_limit": budget.real_seconds, "mip_rel_gap": gap, **options})
+    highs, is_discrete = new_highs(), bool(program.integer.any())
+    set_options(highs, {"time_limit": budget.real_seconds, "mip_rel_gap": gap, **options})
     if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
     with watching_interrupts(at_once=False) as interruption:

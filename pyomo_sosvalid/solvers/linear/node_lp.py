@@ -10,12 +10,12 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from ...common import highs_threads
 from ...common.budget import Budget
 from ...common.costs import NodeLp as Cost
-from .highs import interior_cost, run_interruptibly, set_options
+from .highs import interior_cost, new_highs, run_interruptibly, set_options
 
 _OPTIONS = {
-    "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "simplex_strategy": 0,  # the dual method after a change of bounds, and the primal after one of costs
@@ -75,7 +75,7 @@ class NodeLP:
     """Minimises subject to `matrix @ y + constants >= 0`, or `= 0` where marked. The caller changes both in place."""
 
     def __init__(self, matrix: sp.csr_matrix, constants: np.ndarray, is_equality: np.ndarray) -> None:
-        self._highs = highspy.Highs()
+        self._highs = new_highs()
         set_options(self._highs, _OPTIONS | {"simplex_iteration_limit": _PATIENCE + 2 * len(constants)})
         sizes = np.abs(matrix.data[matrix.data != 0])
         if sizes.min(initial=1.0) > _WELL_SCALED:
@@ -123,7 +123,7 @@ class NodeLP:
         highs = self._highs
         set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
         if self._matrix.nnz < _QUICK_ENTRIES:
-            highs.run()
+            highs_threads.run(highs)
         else:
             run_interruptibly(highs)
         self._basis = None

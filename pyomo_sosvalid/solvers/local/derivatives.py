@@ -87,6 +87,10 @@ class Polynomials:
     def values(self, x: np.ndarray) -> np.ndarray:
         return np.bincount(self._values.rows, self._values.at(x), self._count).astype(float, copy=False)
 
+    def sizes_of_terms(self, x: np.ndarray) -> np.ndarray:
+        """For each polynomial, the sum of its terms' absolute values."""
+        return np.bincount(self._values.rows, np.abs(self._values.at(x)), self._count).astype(float, copy=False)
+
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The Jacobian's entries at `slope_rows` and `slope_columns`."""
         return self._slopes.at(x)

@@ -144,6 +144,13 @@ class NonlinearProgram:
             values[box.rows] += box.values(x)
         return values
 
+    def sizes_of_terms(self, x: np.ndarray) -> np.ndarray:
+        """For each row, the sum of its terms' absolute values. A black box counts as 1."""
+        sizes = self._polynomials.sizes_of_terms(x)
+        for box in self._boxes:
+            sizes[box.rows] += 1.0
+        return sizes
+
     def slopes(self, x: np.ndarray) -> np.ndarray:
         of_curves = (-slopes for slopes in self._jets(x, 1))
         return np.concatenate([self._polynomials.slopes(x), *of_curves, *(box.slopes(x) for box in self._boxes)])

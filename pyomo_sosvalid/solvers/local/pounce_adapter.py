@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,6 +34,13 @@ _OPTIONS = {
     # A start from a relaxation is good, so it is not pushed far from its bounds.
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
+    # Each of these solves again after a failure, with a fresh limit on the iterations. We have other starts to try.
+    "feral_infeasibility_scaling_retry": "no",
+    "infeasibility_mu_strategy_retry": "no",
+    "infeasibility_perturbed_start_retry": "no",
+    "feral_increase_quality_retry": "no",
+    "dual_divergence_retry": "no",
+    "mu_strategy_fallback": "no",
 }
 _WITHOUT_CURVATURES = {"hessian_approximation": "limited-memory"}
 # Delayed pivots can make one factorisation of a large program take minutes, and nothing interrupts it.
@@ -51,6 +58,12 @@ _FEWEST_ITERATIONS = 30  # allowed whatever the allowance
 _TRIAL_POINT = 0.6  # of an iteration; many trial points go with many factorisations, which no callback shows
 
 
+class Effort(NamedTuple):
+    iterations: int
+    is_cautious: bool  # which of the two strategies
+    magnification: float  # of the objective
+
+
 def iteration_cost(factors: int, entries: int) -> float:
     return Cost.ITERATION_OVERHEAD + Cost.PER_FACTOR * factors + Cost.PER_MATRIX_ENTRY * entries
 
@@ -59,8 +72,7 @@ def descend(
     program: NonlinearProgram,
     reduction: Reduction,
     cost: np.ndarray | None,
-    iterations: int,
-    is_cautious: bool,
+    effort: Effort,
     budget: Budget,
 ) -> np.ndarray:
     """The point at which a descent ends. It need not be feasible. A linear `cost` takes the objective's place."""
@@ -73,7 +85,8 @@ def descend(
         slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
         low, high = np.clip(reduced.box, -_INFINITY, _INFINITY).T.copy()
         sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
-        options = _OPTIONS | _STRATEGIES[is_cautious] | {"max_iter": iterations}
+        options = _OPTIONS | _STRATEGIES[effort.is_cautious]
+        options |= {"max_iter": effort.iterations, "obj_scaling_factor": effort.magnification}
         options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
         if len(reduced.free) + len(reduced.rows) > _MOST_FOR_DELAYED_PIVOTS:
             options |= _WITHOUT_DELAYED_PIVOTS

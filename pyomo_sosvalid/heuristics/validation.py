@@ -1,0 +1,133 @@
+"""Whether a feasible point owes its objective value to rounding, or to the feasibility tolerance.
+
+The objective is enclosed in ball arithmetic. Then Newton steps of least 1-norm remove the point's violations. If that
+costs the objective more than the gap, the restored point takes its place.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from flint import arb
+
+from ..algebra.functions import BallPrecision
+from ..algebra.polynomial import Poly
+from ..algebra.rational import exact
+from ..checker.enclosures import PRECISION, Enclosures
+from ..common.budget import Budget
+from ..common.costs import Witness as Cost
+from ..common.limits import FEASIBILITY
+from ..solvers.linear.highs import LinearProgram
+from .local_search import LocalSearch, Point
+
+_ROUNDING = 2.0**-50  # the error of a sum in floats, as a share of its terms' sizes
+_SAME_VALUE = 1e-9  # relative; a float that is this near its enclosure stands
+_NEWTON_STEPS = 12  # at a double root, each removes three quarters of the violation
+_FAR = 1e7  # times the largest violation; a row or a bound with this much slack is left out of a step
+_TO_THE_BOUNDARY = 0.99  # of the distance to a bound, for a step where the objective has no value at that bound
+
+
+class Validated(NamedTuple):
+    point: Point
+    is_confirmed: bool  # whether a point without violations was found to have about its value
+
+
+def validated(local: LocalSearch, found: Point, gap: float, budget: Budget) -> Validated:
+    """`found` has passed the check in floats. The result is not feasible if neither it nor a restored point stands."""
+    x = np.array([found.coordinates.get(v, 0.0) for v in local.program.order])
+    first = _Iterate(local, local.completed(x, budget), budget)
+    found = found._replace(value=first.value, is_feasible=first.value < math.inf)
+    if not found.is_feasible or first.is_clean(gap):
+        return Validated(found, found.is_feasible)
+    last = _restored(first, gap, 1.0)
+    if last.value == math.inf:
+        last = _restored(first, gap, _TO_THE_BOUNDARY)
+    if last.value - first.value <= gap / 2 or last.violations.max() >= first.violations.max():
+        return Validated(found, last.is_clean(gap) and last.value - first.value <= gap / 2)
+    restored = local.judged(last.x, budget)
+    return Validated(restored._replace(value=last.value), last.is_clean(gap))
+
+
+def _restored(iterate: _Iterate, gap: float, share_of_room: float) -> _Iterate:
+    for _ in range(_NEWTON_STEPS):
+        if iterate.is_clean(gap) or iterate.value == math.inf or (better := iterate.step(share_of_room)) is None:
+            break
+        iterate = better
+    return iterate
+
+
+class _Iterate:
+    """A point with its defined variables. `residuals` and `violations` are those of the rows after the objective."""
+
+    def __init__(self, local: LocalSearch, x: np.ndarray, budget: Budget) -> None:
+        self._local, self._budget, self.x = local, budget, x
+        program, problem = local.program, local.problem
+        values, sizes = program.values(x), program.sizes_of_terms(x)
+        values[program.stated_rows :] = np.maximum(values[program.stated_rows :], 0.0)
+        noise = _ROUNDING * sizes
+        is_doubtful = noise[1 : 1 + len(problem.relations)] > FEASIBILITY
+        rows = [0] * (problem.objective is not None) + (1 + np.flatnonzero(is_doubtful)).tolist()
+        polys = [problem.relations[row - 1].poly if row else problem.objective or {} for row in rows]
+        in_floats = values[0]
+        values[rows], noise[rows] = self._enclosed(polys), FEASIBILITY
+        is_same = abs(values[0] - in_floats) <= _SAME_VALUE * abs(in_floats)
+        value = in_floats if is_same else np.maximum(values[0], in_floats)
+        self.value = float(value) if math.isfinite(value) else math.inf
+        self.residuals = np.where(np.abs(values) <= noise, 0.0, values)[1:]
+        self.residuals[program.stated_rows - 1 :] *= ~program.is_equality[program.stated_rows :]
+        self._is_equality = program.is_equality[1:]
+        missed = np.where(self._is_equality, np.abs(self.residuals), -self.residuals)
+        self.violations = np.append(np.maximum(np.nan_to_num(missed), 0.0), 0.0)
+        self._sizes = sizes
+
+    def _enclosed(self, polys: list[Poly]) -> list[float]:
+        """The upper end of the first enclosure, and so on. NaN where there is no value."""
+        program = self._local.program
+        self._budget.charge(Cost.PER_TERM * sum(map(len, polys)) / 2)
+        own = zip(program.order, np.nan_to_num(self.x).tolist(), program.is_own)
+        with BallPrecision(PRECISION):
+            enclosures = Enclosures(program.variables, {v: exact(value) for v, value, is_own in own if is_own})
+            return [float(arb(enclosures.value(poly)).upper()) for poly in polys]
+
+    def is_clean(self, gap: float) -> bool:
+        """Whether the violations are too small to matter, even where constraints touch and so act by their root."""
+        violations = self.violations[:-1]
+        share = (violations[violations > 0] / self._sizes[1:][violations > 0]).max(initial=0.0)
+        is_within_tolerance = bool((violations <= self._local.tolerances).all())
+        return is_within_tolerance and math.sqrt(share) * max(self._sizes[0], 1.0) <= gap / 2
+
+    def step(self, share_of_room: float) -> _Iterate | None:
+        """None if the linearised constraints have no common point."""
+        local, program, x = self._local, self._local.program, self.x
+        jacobian = program.jacobian(x)[1:]
+        jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
+        sizes = abs(jacobian).max(axis=1).toarray().ravel()
+        sizes[sizes == 0] = 1.0
+        unit = (self.violations[:-1] / sizes).max(initial=0.0)
+        if not unit > 0:
+            return None
+        slack = np.nan_to_num(self.residuals) / sizes / unit
+        rows = np.flatnonzero(self._is_equality | (slack < _FAR))
+        room = share_of_room * np.maximum((local.declared_box - x[:, None]) * [-1, 1], 0.0) / unit
+        room[program.is_integer | program.is_jump | self._is_too_coarse(jacobian)] = 0.0
+        room[room > _FAR] = math.inf
+        matrix = sp.diags(1 / sizes[rows]) @ jacobian[rows]
+        lp = LinearProgram()
+        lp.add_columns(np.column_stack([np.zeros(room.size), room.T.ravel()]))
+        lp.add_relations(sp.hstack([-matrix, matrix], format="csr"), slack[rows], self._is_equality[rows].tolist())
+        solution = lp.solve(np.tile(program.is_own, 2).astype(float), self._budget)
+        if not solution.is_optimal:
+            return None
+        falls, rises = np.split(solution.point, 2)
+        moved = np.where(program.is_own, np.clip(x + unit * (rises - falls), *local.declared_box.T), x)
+        return _Iterate(local, local.completed(moved, self._budget), self._budget)
+
+    def _is_too_coarse(self, jacobian: sp.csr_matrix) -> np.ndarray:
+        """The variables so large that no float is near enough to mend a row that is missed by over its tolerance."""
+        rows = np.flatnonzero(self.violations[:-1] > self._local.tolerances)
+        entries = jacobian[rows].tocoo()
+        is_coarse = np.spacing(np.abs(self.x[entries.col])) * np.abs(entries.data) > FEASIBILITY
+        return np.isin(np.arange(len(self.x)), entries.col[is_coarse])
