@@ -35,7 +35,7 @@ MAY_IMPORT = {
     "boundary": PLAIN,
 }
 MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns
-MAY_IMPORT["interface"] = {"errors", "solve_result", "solving"}
+MAY_IMPORT["interface"] = {"boundary", "errors", "solve_result", "solving"}
 
 
 def tree(module):

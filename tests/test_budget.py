@@ -90,3 +90,14 @@ def test_an_objective_too_large_for_the_limit_is_refused_with_the_limit_that_it_
         relax(model, time_limit=0.1)
     needed = float(re.search(r"time_limit=(\d+)", str(caught.value))[1])
     assert sv.get_report(relax(model, time_limit=2 * needed)).bound <= -33_670
+
+
+def test_a_pass_over_the_model_that_does_not_fit_is_left_out_and_named(monkeypatch):
+    ticks = iter(range(0, 99, 5))
+    monkeypatch.setattr("time.thread_time", lambda: next(ticks))  # the first pass seems to take 5 seconds
+    monkeypatch.setattr("pyomo_sosvalid.boundary.solve.working_copy.clone", None)
+    model = disc()
+    model.x.value = model.y.value = -0.5
+    result = sv.relax_and_solve(model, time_limit=10)
+    assert (result.status, result.incumbent, result.relaxation) == ("feasible", -1, None)
+    assert any("time_limit of" in note for note in result.notes)

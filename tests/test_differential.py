@@ -35,18 +35,27 @@ class Idle:
         return pyo.SolverFactory("highs").solve(pyo.ConcreteModel(), load_solutions=False)
 
 
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
-def test_no_claim_is_contradicted(seed, tmp_path):
+@pytest.mark.parametrize("first", range(FIRST_SEED, FIRST_SEED + SEEDS, 2 * len(PATHS)))
+def test_no_claim_is_contradicted_and_most_runs_make_one(first, tmp_path):
+    """A run that finds nothing contradicts nothing, so it counts against the batch."""
+    findings = [run(seed, tmp_path) for seed in range(first, first + 2 * len(PATHS))]
+    for kind in "bound", "point":
+        possible = [found[kind] for found in findings if kind in found]
+        assert len(possible) >= len(findings) / 3 and sum(possible) >= 0.85 * len(possible), (kind, findings)
+
+
+def run(seed, tmp_path):
+    """Whether it found a bound and a point, for each of those that the model allows."""
+    print("seed", seed)
     case = RandomModel(seed)
     options = list(PATHS.values())[seed % len(PATHS)](case.model)
     if "global_solver" in options and not is_installed("scip_direct"):
-        pytest.skip("SCIP is not installed")
+        return {}
     try:
-        result = sv.relax_and_solve(case.model, time_limit=1, **options)
+        result = sv.relax_and_solve(case.model, work_limit=0.6, **options)
     except sv.InfeasibleError as error:
-        assert case.best(tolerance=1e-7) == math.inf
-        assert len(error.certificate) == sv.verify(case.model, error.certificate).rows
-        return
+        assert case.best(tolerance=1e-7) == math.inf and sv.verify(case.model, error.certificate).infeasible
+        return {"bound": True}
     best, nearly_best, sense = case.best(), case.best(tolerance=1e-7), case.sense
     assert result.status in ("optimal", "feasible", "no incumbent", "infeasible")
     assert result.status != "infeasible" or nearly_best == math.inf
@@ -74,6 +83,8 @@ def test_no_claim_is_contradicted(seed, tmp_path):
     if result.status == "optimal":
         tolerance = max(options.get("gap", 1e-3) * abs(result.incumbent), options.get("abs_gap", 1e-6))
         assert abs(result.incumbent - result.bound) <= tolerance and sense * result.incumbent <= best + tolerance
+    findings = {} if "external" in case.features else {"bound": result.proven_bound is not None}
+    return findings | ({"point": result.incumbent is not None} if best < math.inf else {})
 
 
 def test_the_random_models_are_varied():

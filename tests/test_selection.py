@@ -1,6 +1,7 @@
 """`selection/`: only rows from which a floating-point solver gets the bound are written."""
 
 import math
+import random
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,6 +12,7 @@ import pyomo_sosvalid as sv
 from pyomo_sosvalid.common.linear import LinearSolution
 from pyomo_sosvalid.search.state import Search
 from pyomo_sosvalid.selection import trial
+from pyomo_sosvalid.selection.trial import Trial, Verdict
 from pyomo_sosvalid.solvers.linear.milp import MilpSolution
 
 
@@ -105,3 +107,38 @@ def test_an_lp_value_that_no_proof_confirms_is_not_handed_on(monkeypatch):
     monkeypatch.setattr(Search, "offer_proof", lambda search, bound: None)
     lp = relax(model, work_limit=1, objective_bound=False)
     assert "No proof confirms" in str(sv.get_report(lp)) and "sum of squares" not in sv.get_report(lp).cuts
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (0, 9)])
+def test_rows_that_are_too_slow_leave_their_bound_at_fixed_values(bounds, monkeypatch):
+    """On the disc of squared radius `r`, the least `x y` is `-r / 2`. The termwise rows give less."""
+    model, x, y, r = blank((-3, 3), (-3, 3), bounds)
+    model.c.add(x**2 + y**2 <= r)
+    model.cost = pyo.Objective(expr=x * y)
+    r.fix(2)
+    verdict = Trial.verdict
+
+    def slow_at_first(trial, outcome, least):
+        has_only_termwise = {cut.kind for cut in outcome.cuts}.isdisjoint(["sum of squares", "product"])
+        return verdict(trial, outcome, least) if has_only_termwise else Verdict.SLOW
+
+    monkeypatch.setattr(Trial, "verdict", slow_at_first)
+    lp = relax(model)
+    assert "in time" in str(sv.get_report(lp)) and sv.verify(lp).rows
+    assert optimum(lp) == pytest.approx(-1, abs=1e-3)
+    lp.x[2].fix(5)
+    assert optimum(lp) <= -2.5 + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_written_coefficients_stay_within_a_range_that_solvers_read(seed):
+    draw = random.Random(seed)
+    sizes = [10.0 ** draw.choice([-8, -3, 0, 5, 10]) for _ in range(4)]
+    model, *x = blank(*[(0, size) for size in sizes])
+    a, b, c, d = (var / size for var, size in zip(x, sizes))
+    model.c.add(a * b + 1e-8 * c * d >= 0.25)
+    model.c.add(pyo.log(c + 1e-7) <= d - 1)
+    model.cost = pyo.Objective(expr=a * a + b * b + c * d)
+    lp = relax(model, work_limit=0.5)
+    written = [abs(c) for row in lp.sosvalid.cuts.values() for c in row.body.linear_coefs]
+    assert min(written) >= 2**-21 and max(written) <= 2**21 and sv.verify(lp).bound <= 0.5

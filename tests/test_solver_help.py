@@ -59,10 +59,18 @@ def test_the_objective_s_definition_verifies_with_a_variable_that_is_fixed_for_g
         sv.verify(result)
 
 
-def test_a_nonlinear_objective_is_only_bounded_by_its_variable():
+def test_a_few_rows_that_carry_the_bound_come_with_their_variables():
     model, x, y = blank((1, 3), (1, 2))
     model.cost = pyo.Objective(expr=x * y - x**2)
-    (definition,) = relax(model, keep_exact=True).sosvalid.definitions.values()
+    exact = relax(model, keep_exact=True)
+    assert len(exact.sosvalid.definitions) > 1 and all(row.equality for row in exact.sosvalid.definitions.values())
+    assert optimum(linear_part(exact)) == pytest.approx(-6) == sv.verify(exact).bound
+
+
+def test_without_those_a_nonlinear_objective_is_only_bounded_by_its_variable():
+    model, x, y = blank((1, 3), (1, 2))
+    model.cost = pyo.Objective(expr=x * y - x**2)
+    (definition,) = cuts(model, epigraph=True).sosvalid.definitions.values()
     assert not definition.equality
 
 

@@ -10,10 +10,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import LinearExpression
 from pyomo.gdp import Disjunct
+
+from .read.nodes import is_expression
 
 _FRAMES_PER_LEVEL = 12
 _BYTES_PER_FRAME = 1024
+_SHALLOW = (int, float, LinearExpression)  # below the last are only coefficients and variables
 
 
 def clone(model: Any, memo: dict[Any, Any] | None = None) -> Any:
@@ -36,7 +40,7 @@ def _depth(model: Any) -> int:
         (pyo.Constraint, pyo.Objective, pyo.Expression), descend_into=(pyo.Block, Disjunct)
     )
     level, depth = [item.expr for item in holders], 0
-    while level := [node for node in level if getattr(node, "is_expression_type", bool)()]:
+    while level := [node for node in level if type(node) not in _SHALLOW and is_expression(node)]:
         level, depth = list({id(child): child for node in level for child in node.args}.values()), depth + 1
     return depth
 

@@ -437,6 +437,8 @@ class Branching:
 class Witness:
     """`witness/`."""
 
+    PER_VARIABLE = 5e-5  # to name it, and to read and check its bounds
+    PER_PART = 3e-5  # of the model, to name it
     PER_TERM = 1e-5  # of a condition, for its value and gradient
     PER_ELIMINATED_ENTRY = 2e-7
     PER_LP_ENTRY = 1e-5

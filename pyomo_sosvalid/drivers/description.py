@@ -7,6 +7,7 @@ from itertools import islice
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
+from ..common.failures import contained
 from ..common.outcome import Cut
 from ..common.problem import Problem
 from ..heuristics.extremes import farthest
@@ -82,7 +83,10 @@ def _rows_of_the_set(search: Search, budget: Budget) -> list[Row]:
         run_schedule(WHOLE_SET, search, budget)
         return []
     run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE_BEFORE_TREES))
-    hulls = hulls_for_the_set(search.relaxation, budget) if _can_have_trees(search, budget.work) else []
+    hulls = []
+    if _can_have_trees(search, budget.work):
+        with contained("The hulls of trees", budget.log):
+            hulls = hulls_for_the_set(search.relaxation, budget)
     if not hulls:
         run_schedule(MORE_DIRECTIONS, search, budget)
     return hulls

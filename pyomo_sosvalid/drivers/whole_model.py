@@ -9,7 +9,7 @@ from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.failures import contained
 from ..common.limits import PRESOLVE_SHARE
-from ..common.outcome import OBJECTIVE_BOUND, Cut, Outcome
+from ..common.outcome import Cut, Outcome
 from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
 from ..presolve.cones import find_cones
@@ -20,7 +20,6 @@ from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger
 from ..proving.minimum import prove_minimum
-from ..relaxation.cuts import fact_cut
 from ..search.hulls import add_hull_for_the_objective
 from ..search.moves.prove_bound import ProveBound
 from ..search.scheduler import Scheduler
@@ -28,10 +27,11 @@ from ..search.settings import Pause, Settings
 from ..search.state import Search
 from ..selection.findings import Findings, forget_unused_steps, outcome_of, plain_outcome
 from ..selection.lifted_rows import lifted_cuts
+from ..selection.objective_row import objective_row
 from ..selection.projection import project, projected_cuts
 from ..selection.solver_help import wants_lifted_rows, wants_objective_row
 from ..selection.thinning import Thinning
-from ..selection.trial import Trial
+from ..selection.trial import Trial, Verdict
 from .description import describe, finish_description
 from .diagnosis import diagnose
 from .paused import PausedSearch
@@ -117,7 +117,7 @@ def _relax_whole(problem: Problem, scope: Scope, settings: Settings, whole: Budg
         outcome = _lifted_outcome(problem, search, finishing)
     else:
         cuts = projected_cuts(search, projecting)
-        cuts += _objective_row(search, is_lifted=False) if _falls_short(search) else []
+        cuts += objective_row(search, is_lifted=False).cuts if _falls_short(search) else []
         outcome = _outcome(problem, search, cuts, is_lifted=False)
     outcome.fruitless_moves = frozenset(scheduler.fruitless)
     if settings.caller is not None and settings.goes_on:
@@ -164,33 +164,34 @@ def _describe(problem: Problem, scope: Scope, settings: Settings, whole: Budget)
 def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """The fullest set of rows from which a solver gets the bound."""
     cuts, is_complete = lifted_cuts(search, budget)
-    objective_row = _objective_row(search, is_lifted=True)
+    bound_row = objective_row(search, is_lifted=True)
 
-    def with_objective_row(rows: list[Cut]) -> Outcome:
-        return _outcome(problem, search, rows + objective_row, is_lifted=True)
+    def outcome_with(rows: list[Cut]) -> Outcome:
+        return _outcome(problem, search, rows, is_lifted=True)
 
-    trial, least = Trial(problem, search, budget), search.proven_value
-    without_objective_row = cache(lambda: _outcome(problem, search, cuts, is_lifted=True))
+    trial = Trial(problem, search, budget)
+    without_objective_row = cache(lambda: outcome_with(cuts))
     has_objective_row = not is_complete or _falls_short(search)
     if has_objective_row and is_complete and search.has_integers and search.settings.is_for_any_lp_solver:
         has_objective_row = not trial.root_beats_the_proof(without_objective_row())
         if not has_objective_row:
             budget.log.note("No row states the proven bound, since HiGHS's root node gets a better one without it.")
-    first = with_objective_row(cuts) if has_objective_row else without_objective_row()
+    first = outcome_with(cuts + bound_row.cuts) if has_objective_row else without_objective_row()
     if search.settings.exact or (search.settings.goes_on and search.proven_value >= search.goal):
         return first  # no LP solver will see the rows
-    if not has_objective_row:
-        least = min(least, search.best.value)
+    least = search.proven_value if has_objective_row else min(search.proven_value, search.best.value)
     verdict = trial.verdict(first, least)
-    return Thinning(search, trial, with_objective_row, least, budget.log).outcome(cuts, first, verdict)
+    if verdict is Verdict.SOLVED:
+        return first
+    return Thinning(search, trial, outcome_with, bound_row, budget).outcome(cuts, first, verdict)
 
 
 def _outcome_for_global_solver(problem: Problem, search: Search, budget: Budget) -> Outcome:
     """Rows in the model's own variables, which need no definitions. A closed gap needs only the objective's bound."""
     frame = search.relaxation.frame
     cuts = [] if search.is_closed else list(project(frame, search.best.multipliers, budget))
-    objective_row = _objective_row(search, is_lifted=False) if wants_objective_row(search) else []
-    return _outcome(problem, search, cuts + objective_row, is_lifted=False)
+    cuts += objective_row(search, is_lifted=False).cuts if wants_objective_row(search) else []
+    return _outcome(problem, search, cuts, is_lifted=False)
 
 
 def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:
@@ -214,15 +215,3 @@ def _wants_a_hull(search: Search) -> bool:
     has_an_lp = relaxation.has_envelopes and not search.is_lp_slow and not relaxation.fixed_values
     is_far_short = -math.inf < search.best.value < search.proven_value - _WORTH_A_HULL * abs(search.proven_value)
     return is_far_short and has_an_lp and not will_branch
-
-
-def _objective_row(search: Search, is_lifted: bool) -> list[Cut]:
-    """The row `objective >= bound`, if there is one."""
-    scope, frame, bound = search.scope, search.relaxation.frame, search.proven
-    if bound is None:
-        return []
-    if is_lifted:
-        cut = fact_cut(scope.ledger, frame.bounds, frame.restate(bound.fact), OBJECTIVE_BOUND)
-    else:
-        cut = fact_cut(scope.ledger, scope.bounds, bound.fact, OBJECTIVE_BOUND)
-    return [] if cut is None else [cut]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from ..algebra import polynomial as P
-from ..algebra.rational import ONE, exact
+from ..algebra.rational import ONE, exact, power_of_two
 from ..checker.steps import Step, Term
 from ..common.budget import Budget
 from ..common.costs import WrittenRows as Cost
@@ -14,10 +15,12 @@ from ..common.outcome import Cut
 from ..presolve.frame import Frame
 from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
-from ..proving.rounding import prove_row
+from ..proving.rounding import LARGEST_SIDE, prove_row
 from .rows import BOUND, CONSTRAINT, Multipliers, Role, Row
 
 _ROOM = 2.0**-17  # on a scaled row; about eight times a MILP solver's tolerance
+# Coefficients are written between its inverse and itself. A row whose own spread is wider is centred on 1.
+_WRITTEN_RANGE = 2.0**17
 
 
 _shared_exact = lru_cache(maxsize=4096)(exact)  # envelopes have few different coefficients
@@ -39,7 +42,21 @@ def work_to_finish(rows: Iterable[Row]) -> float:
 
 
 def cut_of(ledger: Ledger, fact: int, kind: str) -> Cut:
-    return Cut(fact, P.floats(ledger[fact]), ledger.steps[fact].equality, kind)
+    """Of a fact whose coefficients are floats."""
+    return _within_range(ledger, Cut(fact, P.floats(ledger[fact]), ledger.steps[fact].equality, kind))
+
+
+def _within_range(ledger: Ledger, cut: Cut) -> Cut:
+    """The row times a power of two, so that no coefficient is near the absolute thresholds of a solver's presolve."""
+    sizes = [abs(c) for monomial, c in cut.coefficients.items() if monomial]
+    if not sizes or (min(sizes) >= 1 / _WRITTEN_RANGE and max(sizes) <= _WRITTEN_RANGE):
+        return cut
+    least, most = power_of_two(1 / (_WRITTEN_RANGE * min(sizes))), _WRITTEN_RANGE / power_of_two(max(sizes))
+    factor = min(max(least, 1.0), most) if least <= most else power_of_two(math.sqrt(least * most))
+    if abs(factor * cut.coefficients.get((), 0.0)) >= LARGEST_SIDE:
+        return cut
+    scaled = ledger.add_up([Term(exact(factor), (cut.fact,))])
+    return cut._replace(fact=scaled, coefficients=P.floats(ledger[scaled]))
 
 
 def fact_cut(ledger: Ledger, bounds: Bounds, fact: int, kind: str) -> Cut | None:
@@ -87,7 +104,7 @@ def _prove(ledger: Ledger, bounds: Bounds, row: Row) -> Iterator[Cut | None]:
         coefficients = {monomial: c for monomial, c in row.coefficients.items() if c}
         claim = {monomial: _shared_exact(c) for monomial, c in coefficients.items()}
         terms = row.terms if row.unit == 1 else tuple(t._replace(weight=t.weight / exact(row.unit)) for t in row.terms)
-        yield Cut(ledger.record(Step("sum", claim, terms=terms)), coefficients, False, row.kind)
+        yield _within_range(ledger, Cut(ledger.record(Step("sum", claim, terms=terms)), coefficients, False, row.kind))
         return
     if row.equality and (fact := prove_row(ledger, row.terms, bounds, equality=True)) is not None:
         yield cut_of(ledger, fact, row.kind)
@@ -107,7 +124,8 @@ def loosened(ledger: Ledger, cuts: Iterable[Cut]) -> list[Cut]:
     """
     found = []
     for cut in cuts:
-        side = cut.coefficients.get((), 0.0) + _ROOM
+        size = max((abs(c) for monomial, c in cut.coefficients.items() if monomial), default=1.0)
+        side = cut.coefficients.get((), 0.0) + _ROOM * max(size, 1.0)
         if not cut.equality and cut.kind != CONSTRAINT and side:
             step = Step("sum", ledger[cut.fact] | {(): exact(side)}, terms=(Term(ONE, (cut.fact,)),))
             cut = cut._replace(fact=ledger.record(step), coefficients=cut.coefficients | {(): side})

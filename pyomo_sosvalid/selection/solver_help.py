@@ -9,6 +9,7 @@ from ..relaxation.cuts import worth_writing
 from ..search.state import Search
 
 _DECISIVE = 0.05  # relative; a gain over the plain LP that a solver's own root is unlikely to match
+_FEW_ENTRIES = 1000  # of rows with added variables
 
 
 def wants_objective_row(search: Search) -> bool:
@@ -20,6 +21,13 @@ def wants_objective_row(search: Search) -> bool:
 
 
 def wants_lifted_rows(search: Search) -> bool:
-    """Rows with added variables harm a solver as often as they help, so only where nothing else may carry the bound."""
+    """Whether the rows that carry the bound are written with their added variables, and not projected.
+
+    A few do not slow a solver, so they go with any bound that is worth stating. Many do, so those are written only
+    where nothing else may carry the bound.
+    """
     has_columns = search.relaxation.has_envelopes or search.is_lp_slow
-    return has_columns and not search.settings.objective_bound and bool(worth_writing([], search.best.multipliers))
+    entries = sum(len(row.coefficients) for row in worth_writing([], search.best.multipliers))
+    if not (has_columns and entries):
+        return False
+    return not search.settings.objective_bound or (entries <= _FEW_ENTRIES and wants_objective_row(search))

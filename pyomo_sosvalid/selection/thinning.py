@@ -4,30 +4,51 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..common.budget import Log
+from ..common.budget import Budget
 from ..common.outcome import Cut, Outcome
+from ..heuristics.incumbents import CLOSED
 from ..relaxation.cuts import loosened
 from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, TANGENT
+from ..search.progress import share_gained
 from ..search.state import Search
+from .objective_row import ObjectiveRow, benders_row
 from .trial import Trial, Verdict
 
 _SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
+_NEGLIGIBLE_SHARE = 0.01  # of the gap, that may be lost for a quicker LP
 _LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
 
 
 class Thinning:
-    """`with_the_bound` makes the outcome of some rows and the objective's. Its LP has to reach `least`."""
+    """`outcome_with` makes the outcome of some rows."""
 
     def __init__(
-        self, search: Search, trial: Trial, with_the_bound: Callable[[list[Cut]], Outcome], least: float, log: Log
+        self,
+        search: Search,
+        trial: Trial,
+        outcome_with: Callable[[list[Cut]], Outcome],
+        bound_row: ObjectiveRow,
+        budget: Budget,
     ) -> None:
-        self._search, self._trial, self._with_the_bound = search, trial, with_the_bound
-        self._least, self._log = least, log
+        self._search, self._trial, self._outcome_with, self._log = search, trial, outcome_with, budget.log
+        self._bound_rows, self._least = bound_row
+        if search.relaxation.fixed_values and search.best.value > self._least:
+            at_fixed_values = benders_row(search, budget)
+            if at_fixed_values.value > self._least:
+                self._bound_rows, self._least = self._bound_rows + at_fixed_values.cuts, at_fixed_values.value
+        # Rows that are only slow are kept, if the objective's row cannot make up for them.
+        self._has_the_bound = share_gained(self._least, search.best.value, search.target) <= _NEGLIGIBLE_SHARE
+        self._has_the_bound |= self._least >= search.best.value - CLOSED * abs(search.best.value)
+
+    def _with_the_bound(self, rows: list[Cut]) -> Outcome:
+        return self._outcome_with(rows + self._bound_rows)
 
     def outcome(self, cuts: list[Cut], first: Outcome, verdict: Verdict) -> Outcome:
         """`verdict` is that of `first`, which has all the cuts."""
         rows, outcome = [cut for cut in cuts if cut.kind not in _SLOW_KINDS], first
         is_in_doubt = verdict is Verdict.UNDECIDED and not self._search.describes_the_set
+        if verdict is not Verdict.MISREAD and not self._has_the_bound:
+            return first
         if len(rows) < len(cuts) and (is_in_doubt or verdict in (Verdict.SLOW, Verdict.MISREAD)):
             self._note(cuts, rows, Verdict.SLOW if is_in_doubt else verdict)
             outcome = self._with_the_bound(rows)

@@ -18,6 +18,7 @@ from ..checker.proof import Claims, Witness
 from ..checker.refusal import BadPoint
 from ..common.budget import Budget
 from ..common.costs import Reader as Cost
+from ..common.costs import Witness as WitnessCost
 from ..common.failures import contained
 from ..proving.extraction import LedgerProof
 from ..proving.ledger import Ledger
@@ -79,10 +80,15 @@ def _reconciled(
     )
 
 
+def work_to_prove_a_point(points: CheckedPoints) -> float:
+    """The part that is spent before it can stop."""
+    return WitnessCost.PER_VARIABLE * len(points.variables) + WitnessCost.PER_PART * points.parts
+
+
 def _witness(points: CheckedPoints, point: CheckedPoint, enough: float, budget: Budget) -> Witness:
-    objective = points.copy.objective
-    objective = Alterations(points.scratch.model()).stood_for.get(id(objective), objective)
-    model = InForce(points.scratch, replaced=[objective])
+    pay(budget, work_to_prove_a_point(points))
+    objective = Alterations(points.model.model()).stood_for.get(id(points.objective), points.objective)
+    model = InForce(points.model, replaced=[objective])
     values = {model.names.of(var): float(value or 0.0) for var, value in zip(points.variables, point.values)}
     choices: dict[str, int] = {}
 

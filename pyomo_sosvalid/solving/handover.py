@@ -102,9 +102,9 @@ class _Handover:
         )
 
     def try_first(self) -> None:
-        points, seconds = self._run.points, _FIRST_TRY_SHARE * self._run.seconds
         if not self._is_large:
-            self._overhead = max(self._ask(points.scratch, points.variables, Help(), seconds) - seconds, 0.0)
+            copy, seconds = self._run.points.copy, _FIRST_TRY_SHARE * self._run.seconds
+            self._overhead = max(self._ask(copy.model, copy.variables, Help(), seconds) - seconds, 0.0)
 
     @property
     def _seconds_for_the_solver(self) -> float:
@@ -112,17 +112,19 @@ class _Handover:
 
     def take_over(self) -> None:
         """The rest of the time, with our incumbent and bounds, and with our rows if they beat a first try."""
-        run, best_known, relaxed = self._run, self._best_known, self._run.relaxations[-1]
-        model, variables = run.points.scratch, run.points.variables
-        if best_known.is_closed or self.claims.is_discredited or not relaxed.has_objective:
+        run, best_known = self._run, self._best_known
+        if best_known.is_closed or self.claims.is_discredited or not run.relaxations:
+            return
+        if not (relaxed := run.relaxations[-1]).has_objective:
             return
         are_rows_ahead = _has_gained(self.claims.bound, best_known.proven, best_known.incumbent, _LEAD)
-        if are_rows_ahead and not self._is_large and self._seconds_for_the_solver > 0:
+        needs_rows = are_rows_ahead and not self._is_large and self._seconds_for_the_solver > 0
+        if needs_rows:
             pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
             relaxed = run.relax(_RELAXATION_SHARE * run.clock.seconds, keep_exact=True, pause=pause)
-            model, variables = relaxed.model, relaxed.variables
         if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_discredited):
-            self._ask(model, variables, self._help(relaxed), self._seconds_for_the_solver)
+            source = relaxed if needs_rows else run.points.copy
+            self._ask(source.model, source.variables, self._help(relaxed), self._seconds_for_the_solver)
 
     def challenge(self, in_rounds: InRounds) -> None:
         """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
@@ -136,7 +138,7 @@ class _Handover:
         second = Reply()
         if not (self.claims.is_discredited or clock.expired):
             effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
-            second = self._solve(run.points.scratch, run.points.variables, Help(), effort)
+            second = self._solve(run.points.copy.model, run.points.copy.variables, Help(), effort)
             if second.has_crashed:
                 self.claims.discard(f"in a second solve, without presolve, it {second.failure}.")
         best_known.solvers.remove(self.claims)  # so that our own search does not stop at its word

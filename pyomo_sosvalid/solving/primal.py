@@ -20,6 +20,7 @@ from ..heuristics.validation import Validated, validated
 from ..witness.ray import is_unbounded_along
 from .best_known import BestKnown
 from .kkt import Linearisation
+from .passes import Pass, Passes
 
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
@@ -31,7 +32,8 @@ _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user'
 class Primal:
     """`seconds` is the time that its descents have taken, and `starts` counts the searches that ran to their end."""
 
-    def __init__(self, best_known: BestKnown, local_solver: Any, clock: Budget) -> None:
+    def __init__(self, best_known: BestKnown, local_solver: Any, clock: Budget, passes: Passes) -> None:
+        self._passes = passes
         self._best_known, self._points, self._clock = best_known, best_known.points, clock
         self._local_solver = None if local_solver is None else PyomoSolver(local_solver, "local_solver")
         self.has_local_solver = local_solver is not None
@@ -39,6 +41,7 @@ class Primal:
         self._last: Values = [var.value for var in self._points.variables]
         self._whole: Link | None = None
         self._latest: Link | None = None
+        self._may_have_black_boxes = False
         self._points.validate = self._validate
         self.seconds = 0.0
         self.starts = 0
@@ -51,6 +54,7 @@ class Primal:
         places = {id(var): i for i, var in enumerate(variables)}
         by_number = {v: places[id(var)] for v, var in reading.components.items()}
         link = Link(self, self._best_known, incumbents, by_number, is_whole)
+        self._may_have_black_boxes |= reading.has_unreadable_parts or reading.problem.is_whole != is_whole
         self._latest, self._whole = link, link if is_whole else self._whole
         return link
 
@@ -58,20 +62,29 @@ class Primal:
     def _built_in(self) -> Link:
         """The search's own store if that has the whole model. Otherwise the model is read with its black boxes."""
         if self._whole is None:
-            scratch, clock = self._points.scratch, self._clock
-            reading = read(scratch, clock.with_grace(), fixed_are_constants=True, with_black_boxes=True)
+            # Only a black box has to set values, and only what an earlier reading has skipped can be one.
+            needs_a_copy = self._latest is None or self._may_have_black_boxes
+            source, clock = self._points.copy if needs_a_copy else self._points, self._clock
+            reading = read(source.model, clock.with_grace(), fixed_are_constants=True, with_black_boxes=needs_a_copy)
             budget = clock.share(math.inf, _PROPAGATION_SHARE * clock.seconds)
             incumbents = Incumbents.after_propagation(reading.problem, budget)
-            self._whole = self.link(incumbents, reading, self._points.variables, is_whole=True)
+            self._whole = self.link(incumbents, reading, source.variables, is_whole=True)
         return self._whole
 
     @property
     def _is_over(self) -> bool:
         is_decided = self._best_known.is_proven or self._best_known.is_unbounded
-        return self._clock.expired or is_decided or not self._points.can_pass
+        return self._clock.expired or is_decided or not self._points.can_pass or not self.can_descend
+
+    @property
+    def can_descend(self) -> bool:
+        """Whether the whole model has been read, or there is time for that."""
+        return self._whole is not None or self._passes.has_time_for(Pass.READING)
 
     def offer(self, values: Values) -> None:
         """Check a point as it is."""
+        if not self._passes.has_time_for(Pass.CHECK):
+            return
         self._last, before = values, self._points.value
         self._points.offer(values)
         self._best_known.update("feasible point" if self._points.value < before else "local search")
@@ -142,7 +155,7 @@ class Primal:
 
     def polish(self, budget: Budget) -> None:
         """One last descent, since a point that closes the gap need not be a local optimum."""
-        if self._points.best:
+        if self._points.best and self.can_descend:
             link = self._built_in
             incumbents = link.incumbents
             found = incumbents.local.polish(link.numbered(self._points.best), incumbents.ranges, budget)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -102,7 +103,8 @@ class Relaxed:
         workers: Workers | None,
     ) -> None:
         """A search that pauses for an LP or MILP solver is kept as `search`."""
-        copy = WorkingCopy(original)
+        start, copy = time.monotonic(), WorkingCopy(original)
+        options = options | {"_seconds_used": time.monotonic() - start}
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self.why_no_objective = ""
         linked = _Linked(primal, best_known, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])

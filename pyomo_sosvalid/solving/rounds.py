@@ -17,6 +17,7 @@ from ..solvers.linear.highs import interior_cost
 from ..solvers.linear.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp
 from .advice import Stop
 from .claims import SolverClaims
+from .passes import Pass
 from .relaxed import Relaxed
 from .run import Run
 from .turns import OnProgress, Turns
@@ -72,6 +73,9 @@ def solve_in_rounds(
 ) -> None:
     """Within `clock`, which may be a part of the run's. A caller with `on_progress` goes on where the rounds stop."""
     best_known, claims = run.best_known, run.listen_to("solver")
+    if not run.passes.has_time_for(Pass.RELAXATION):
+        run.primal.offer(run.points.loaded)
+        return
     relaxed = run.relax(_RELAXATION_SHARE * clock.seconds, keep_exact=False, pause=_pause(run))
     if run.primal.has_local_solver:
         run.primal.start_from(relaxed.point_of_the_search())
@@ -96,7 +100,7 @@ def solve_in_rounds(
         relaxed.use_objective_rows(True)
     if not best_known.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
-    if not (turns.needs_the_rest or on_progress):
+    if not (turns.needs_the_rest or on_progress or run.passes.note):
         run.stop = Stop.ROUNDS if rounds.are_used_up else Stop.STALL
     run.notes += [] if downstream is None else downstream.notes
 
@@ -148,7 +152,7 @@ class _Rounds:
         while True:
             bound, incumbent = best_known.bound, best_known.incumbent
             self._turns.take_turn(self._claims.bound)
-            if best_known.is_proven:
+            if best_known.is_proven or not run.passes.has_time_for(Pass.ARRAYS):
                 return
             self._solve()
             if self._solves == 1:

@@ -34,17 +34,19 @@ from ..solve_result import SolveResult
 from ..transformations import get_report
 from .advice import Stop, advice
 from .best_known import BestKnown
-from .certifying import certify
+from .certifying import certify, work_to_prove_a_point
 from .claims import SolverClaims
 from .kkt import Duals
+from .passes import Pass, Passes
 from .primal import Primal
 from .relaxed import Relaxed
 from .verdict import Tolerance, verdict
 
 _LEAST_SECONDS = 0.05  # for a relaxation, however late it is
 # The time for the proof of the point: past the limit, and out of what a run that ends early has left.
-_POINT_OVERTIME_SECONDS, _POINT_OVERTIME_SHARE = 1.0, 0.06
+_POINT_OVERTIME_SECONDS, _POINT_OVERTIME_SHARE = 0.9, 0.06
 _POINT_SHARE = 0.3
+_POINT_MARGIN = 2.0  # its whole time, over the part that cannot be cut short
 _SECONDS_AFTER_CTRL_C = 0.4  # for the proof of the bound, and again for that of the point
 
 
@@ -67,20 +69,29 @@ class Run(ExitStack):
         )
         self._relax_options = dict(relax_options)
         self._workers = self._start_workers()
+        start = time.thread_time()
         self.original = Original(model)
+        self.passes = Passes(self.clock, time.thread_time() - start)
         self._check_domains()
         self.points = CheckedPoints(self.original)
-        sense = int(self.points.copy.objective.sense)
+        sense = int(self.points.objective.sense)
         self.display = self.enter_context(displaying("sosvalid", tee))
         self.best_known = BestKnown(self.points, sense, gaps, self.display, self._start)
-        self.primal = Primal(self.best_known, local_solver, self.clock)
+        self.primal = Primal(self.best_known, local_solver, self.clock, self.passes)
         self.has_integers = any(var.is_integer() and not var.fixed for var in self.points.variables)
         self.has_complementarities = bool(self.original.inventory.premises[Complementarity])
+        self._reserve_time_for_the_point()
         self.rounds, self.stop = 0, Stop.LIMIT
         self.notes: list[str] = []
         self.relaxations: list[Relaxed] = []
         self.near_point: CheckedPoint | None = None  # the best in a small box, if the model may be unbounded
         self.fallback: CheckedPoint | None = None  # the point to report in place of the best
+
+    def _reserve_time_for_the_point(self) -> None:
+        """On a large model its proof takes longer than the overtime."""
+        needed = _POINT_MARGIN * work_to_prove_a_point(self.points) - _POINT_OVERTIME_SECONDS / 2
+        if 0 < needed <= _POINT_SHARE * self.seconds and not self.clock.is_counted:
+            self.clock.cut_short(self.clock.seconds - needed)
 
     def _start_workers(self) -> Workers | None:
         """None under a `work_limit`, since the result would then depend on which task ends first."""
@@ -131,13 +142,17 @@ class Run(ExitStack):
 
     def refute(self, seconds: float) -> None:
         """For a model that is empty when read exactly. Raises `InfeasibleError` if it stays so within the tolerance."""
-        self.relax(seconds, keep_exact=False)
+        if self.passes.has_time_for(Pass.RELAXATION):
+            self.relax(seconds, keep_exact=False)
 
     def result(self) -> SolveResult:
         return self._result(self.for_the_point(), has_ended=True)
 
     def for_the_point(self) -> Budget:
+        """Whatever has passed the limit before comes off its overtime."""
         overtime = _POINT_OVERTIME_SECONDS + _POINT_OVERTIME_SHARE * self.seconds
+        if not self.clock.is_counted:
+            overtime -= max(self.clock.elapsed - self.seconds, 0.0)
         return Budget(overtime + min(self.clock.seconds, _POINT_SHARE * self.seconds), math.inf, self.clock.run)
 
     def duals(self) -> Duals | None:
@@ -171,7 +186,7 @@ class Run(ExitStack):
         is_proven = {"bound": not rests_on_solver and bound > -math.inf, "status": found.is_proven}
         report = Report("sosvalid.relax") if relaxed is None else get_report(relaxed.model)
         history = best_known.history(bound, point.value)
-        notes = [*self._notes(relaxed, report), found.note, certified.note]
+        notes = [*self._notes(relaxed, report), self.passes.note, found.note, certified.note]
         if has_ended and found.status in ("feasible", "no incumbent") and relaxed is not None and relaxed.has_objective:
             notes += advice(self.stop, relaxed.log)
         result = SolveResult(

@@ -36,7 +36,7 @@ Limits = Sequence[tuple[float, float]]  # for each variable
 def seek_unboundedness(run: Run) -> None:
     """Sets `is_unbounded`. It costs a few descents on a model that merely has no bound."""
     best_known, points = run.best_known, run.points
-    if best_known.bound > -math.inf or best_known.is_unbounded or not points.can_pass:
+    if best_known.bound > -math.inf or best_known.is_unbounded or not (points.can_pass and run.primal.can_descend):
         return
     ranges, outward = _ranges(run), _Trail([])
     with contained("The search for an unbounded curve", run.clock.log):

@@ -55,7 +55,9 @@ class LeafHull:
         self._rows, self._trail, self._top = rows, trail, top
         self._program, self._ledger = rows.program, rows.program.ledger
         self._is_wanted = has_mattered.copy()
-        self._is_wanted[: len(self._program.rows)] |= [row.kind == CONSTRAINT for row in self._program.rows]
+        self._is_wanted[: len(self._program.rows)] |= np.array(
+            [row.kind == CONSTRAINT for row in self._program.rows], bool
+        )
         self._is_wanted[rows.cutoff_row] = False
 
     @property

@@ -47,6 +47,8 @@ def around(conditions: Conditions, point: Point, free: Iterable[int]) -> Enclosu
 
 def linearised(conditions: Conditions, point: Point, free: set[int], budget: Budget) -> dict[Premise, Row]:
     """Of the conditions that depend on a free variable. A slope that does not exist is NaN."""
+    if not free:
+        return {}
     enclosures, rows = around(conditions, point, free), {}
     units = {v: unit_of(point[v]) for v in free}
     for name, poly in conditions.facts.items():

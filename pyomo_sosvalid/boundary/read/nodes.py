@@ -55,8 +55,23 @@ def nodes_of(roots: Iterable[Any]) -> Iterator[Any]:
 
 
 def variables_of(roots: Iterable[Any]) -> list[Any]:
-    """Numeric and Boolean ones."""
-    return [node for node in nodes_of(roots) if getattr(node, "is_variable_type", bool)()]
+    """Numeric and Boolean ones, in the order of `nodes_of`. It has a shortcut for the terms of large linear parts."""
+    found: dict[int, Any] = {}
+    seen: dict[int, Any] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        node = stack.pop()
+        kind = type(node)
+        if kind is expr.MonomialTermExpression and type(node.args[0]) in (int, float):
+            node = node.args[1]
+        elif kind in (int, float) or id(node) in seen:
+            continue
+        elif kind not in VARIABLE_TYPES and not getattr(node, "is_variable_type", bool)():
+            seen[id(node)] = node
+            stack += reversed(node.args) if is_expression(node) else ()
+            continue
+        found[id(node)] = node
+    return list(found.values())
 
 
 def is_algebraic(root: Any) -> bool:

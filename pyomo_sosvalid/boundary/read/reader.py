@@ -50,6 +50,7 @@ class Reading:
     objective: Any = None
     depth: int = 0  # the number of blocks above the model
     has_partial_objective: bool = False  # whether it lacks a value somewhere, and so restricts the points
+    has_unreadable_parts: bool = False  # as opposed to those that there was no time for
     notes: list[str] = field(default_factory=list)
     snapshot: Snapshot = field(default_factory=Snapshot)
 
@@ -70,6 +71,9 @@ def read(
     check_model(model)
     inventory = take_inventory(model, targets)
     (inventory if targets is None else take_inventory(model)).check_discretised()
+    constraints = inventory.premises[pyo.Constraint]
+    unconditional = [item for item, disjuncts in constraints if not disjuncts]
+    sorted_out = list(map(plain_variables, unconditional))  # before the clock for the reading starts
     reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=_CLOCK_SHARE * budget.seconds))
     if with_objective:
         reader.read_objective(inventory, budget)
@@ -77,8 +81,7 @@ def read(
     _check_affordable(
         f"Model '{model.name}' has {len(extra):,} variables", Cost.LEAST_PER_VARIABLE * len(extra), budget
     )
-    constraints = inventory.premises[pyo.Constraint]
-    reader.read_constraints([item for item, disjuncts in constraints if not disjuncts])
+    reader.read_constraints(unconditional, sorted_out)
     reader.read_logic([part for part in constraints if part.disjuncts])
     for kind in PREMISES[1:]:
         reader.read_logic(inventory.premises[kind])
@@ -128,14 +131,14 @@ class _ModelReader:
             functions = (variables[v] for v in variables.closure(P.support(poly)))
             self.reading.has_partial_objective = bool(domains) or any(map(is_partial, functions))
 
-    def read_constraints(self, constraints: list[Any]) -> None:
+    def read_constraints(self, constraints: list[Any], sorted_out: list[list[Any] | None]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
-        sorted_out = [plain_variables(constraint) for constraint in constraints]
         self._budget.charge(Cost.TO_SORT_A_ROW * len(constraints))
         relations = {i: self._relations(Part(constraints[i])) for i, row in enumerate(sorted_out) if row is None}
         linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
         most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / Cost.PER_LINEAR_ENTRY)
-        chosen = nearest_rows([row for _, row in linear], self._seeds(relations.values()), most_entries)
+        rows, seeds = [row for _, row in linear], self._seeds(relations.values())
+        chosen = set() if self._budget.expired and len(rows) > most_entries else nearest_rows(rows, seeds, most_entries)
         for position in sorted(chosen):
             i = linear[position][0]
             relations[i] = self._relations(Part(constraints[i]), is_plain=True)
@@ -240,6 +243,7 @@ class _ModelReader:
 
     def finish(self, model: Any) -> Reading:
         reading, walker = self.reading, self._reader.walker
+        reading.has_unreadable_parts = bool(self._unread)
         reading.depth = len(ancestors(model)) - 1
         reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
         self._problem.is_whole &= not reading.skipped

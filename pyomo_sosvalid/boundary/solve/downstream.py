@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from ...algebra.variables import Variables
 from ...common.linear import MixedIntegerProgram
 from ..read.components import Reader, interval
 from ..read.inventory import take_inventory, unconditional_constraints
-from ..read.nodes import Unsupported
+from ..read.nodes import VARIABLE_TYPES, Unsupported
 from .evaluation import Evaluator
 from .pyomo_solvers import Answer, Effort, PyomoSolver
 from .solver_view import minimising, showing_only
@@ -106,13 +107,17 @@ class Arrays:
 
 
 def _plain_form(body: Any) -> _Form | None:
-    """A shortcut for a sum of floats times free variables, as every added row is."""
+    """A shortcut for a sum of numbers times free variables, as every added row is, and most of a large model's."""
     if type(body) is not expr.LinearExpression:
         return None
-    terms = [term.args for term in body.args if type(term) is expr.MonomialTermExpression]
-    if len(terms) < body.nargs() or not all(type(c) is float and not var.fixed for c, var in terms):
-        return None
-    return _Form([var for _, var in terms], [c for c, _ in terms], 0.0)
+    variables, coefficients = [], []
+    for term in body.args:
+        coefficient, var = term.args if type(term) is expr.MonomialTermExpression else (1.0, term)
+        if type(coefficient) not in (int, float) or type(var) not in VARIABLE_TYPES or var.fixed:
+            return None
+        variables.append(var)
+        coefficients.append(coefficient)
+    return _Form(variables, coefficients, 0.0) if math.isfinite(sum(coefficients)) else None
 
 
 def _matrix(variables: Iterable[list[Any]], coefficients: Iterable[list[float]], columns: list[int]) -> sp.csr_matrix:

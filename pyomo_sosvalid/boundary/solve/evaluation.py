@@ -7,7 +7,7 @@ the branch of an `Expr_if` that is taken.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -19,15 +19,19 @@ from ..read.nodes import COMPARISONS, VARIABLE_TYPES, is_expression
 
 
 class Evaluator:
-    """`failure` is what an external function last raised, other than for a point outside its domain."""
+    """`failure` is what an external function last raised, other than for a point outside its domain.
+
+    `point` has values that take the place of the variables' own, by their `id`.
+    """
 
     def __init__(self) -> None:
         self.failure: str | None = None
+        self.point: Mapping[int, float | None] = {}
 
     def value(self, root: Any, leniency: float = 0.0) -> float:
         """NaN where it has none. A comparison in a proposition counts as true if it fails by at most `leniency`."""
         try:
-            return float(_walk(root, leniency))
+            return float(_walk(root, self.point, leniency))
         except (ArithmeticError, ValueError):
             return math.nan
         except Exception as error:
@@ -39,13 +43,15 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, (np.generic, np.ndarray)) else value
 
 
-def _leaf(node: Any) -> Any:
+def _leaf(node: Any, point: Mapping[int, float | None]) -> Any:
+    if id(node) in point:
+        return point[id(node)]
     if type(node) in VARIABLE_TYPES:
         return _plain(node.value)
     return _plain(pyo.value(node, exception=False) if hasattr(node, "is_expression_type") else node)
 
 
-def _walk(root: Any, leniency: float) -> Any:
+def _walk(root: Any, point: Mapping[int, float | None], leniency: float) -> Any:
     """With a stack of its own, so that depth cannot overflow Python's. A shared subtree is evaluated once."""
     known: dict[int, Any] = {}
     frames: list[tuple[Any, list[Any], list[Any]]] = [(None, [root], [])]
@@ -55,9 +61,9 @@ def _walk(root: Any, leniency: float) -> Any:
             if type(child) in (int, float):
                 values.append(child)
             elif type(child) is expr.MonomialTermExpression and type(child.args[0]) in (int, float):
-                values.append(child.args[0] * _leaf(child.args[1]))
+                values.append(child.args[0] * _leaf(child.args[1], point))
             elif not is_expression(child):
-                values.append(_leaf(child))
+                values.append(_leaf(child, point))
             elif id(child) in known:
                 values.append(known[id(child)])
             else:

@@ -154,7 +154,8 @@ class ConicSolver:
         budget.charge(setup)
         like = "scs" if name in ("scs", _ADMM) else "clarabel"  # most of cvxpy's solvers are interior-point methods
         each = self._iteration_cost[like]
-        effort = Effort(int(min(budget.work / each, _MOST_ITERATIONS)), budget.real_seconds)
+        work = min(budget.work, budget.seconds) if budget.is_counted else budget.work  # there no clock stops a solver
+        effort = Effort(int(min(work / each, _MOST_ITERATIONS)), budget.real_seconds)
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
         with watching_interrupts(at_once=True), budget.log.timing("conic solver"):
             try:
