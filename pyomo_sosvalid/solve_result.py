@@ -67,6 +67,7 @@ class SolveResult:
     cutoff: float | None = None
     attained: float | None = None
     certificate: Certificate = field(default_factory=Certificate._of_nothing, repr=False)
+    _model: Any = field(default=None, repr=False, compare=False)  # without it, the keys of `values` lose their names
 
     @classmethod
     def _of_infeasibility(cls, error: InfeasibleError, seconds: float) -> SolveResult:

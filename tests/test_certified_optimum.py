@@ -31,6 +31,7 @@ def test_a_run_certifies_the_optimum(build, tmp_path):
     found = sv.verify(build(), sv.Certificate.load(tmp_path / "proof"))
     assert (found.bound, found.attained) == (result.proven_bound, result.attained) and not result.notes
     assert_encloses(found, OPTIMA[build], int(build().cost.sense))
+    assert "x[0]" in result.to_dict()["values"]  # though nothing else holds the model
     assert found.to_dict()["attained"] == result.to_dict()["attained"] and repr(found.attained) in str(found)
 
 

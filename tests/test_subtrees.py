@@ -1,6 +1,7 @@
 """`tree/parallel.py` and `tree/subtrees.py`: a tree that tasks have grown proves a true bound, whichever are lost."""
 
 import math
+import multiprocessing
 import pickle
 from concurrent.futures import Future, wait
 
@@ -92,7 +93,7 @@ def test_a_lost_task_is_searched_again(fate, early_and_short):
 def test_local_workers_take_tasks_and_end_with_the_run(monkeypatch):
     def lend_and_wait(self, *task):
         futures.append(submit(self, *task))
-        processes.update(self._own._processes.values())
+        processes.update(multiprocessing.active_children())
         wait(futures)
         return futures[-1]
 

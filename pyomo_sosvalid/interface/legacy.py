@@ -30,7 +30,7 @@ _WITHOUT_EFFECT = ("keepfiles", "logfile", "solnfile", "solver_io", "file_determ
 class _LegacyResults(SolverResults):
     def __getstate__(self) -> dict[str, Any]:
         """A copy does without the model and its clone, whose rules may not pickle."""
-        result = dataclasses.replace(self.solve_result, values=pyo.ComponentMap(), relaxation=None)
+        result = dataclasses.replace(self.solve_result, values=pyo.ComponentMap(), relaxation=None, _model=None)
         return vars(self) | {"solve_result": result, "_smap": None}
 
 

@@ -6,16 +6,15 @@ from collections.abc import Callable
 
 from ..common.budget import Budget
 from ..common.outcome import Cut, Outcome
-from ..heuristics.incumbents import CLOSED
 from ..relaxation.cuts import loosened
 from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, TANGENT
-from ..search.progress import share_gained
+from ..search.progress import is_nearly_closed, share_gained
 from ..search.state import Search
 from .objective_row import ObjectiveRow, benders_row
 from .trial import Trial, Verdict
 
 _SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
-_NEGLIGIBLE_SHARE = 0.01  # of the gap, that may be lost for a quicker LP
+_NEGLIGIBLE = 0.01  # the share of the gap that may be lost for a quicker LP
 _LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
 
 
@@ -37,8 +36,8 @@ class Thinning:
             if at_fixed_values.value > self._least:
                 self._bound_rows, self._least = self._bound_rows + at_fixed_values.cuts, at_fixed_values.value
         # Rows that are only slow are kept, if the objective's row cannot make up for them.
-        self._has_the_bound = share_gained(self._least, search.best.value, search.target) <= _NEGLIGIBLE_SHARE
-        self._has_the_bound |= self._least >= search.best.value - CLOSED * abs(search.best.value)
+        is_close = is_nearly_closed(self._least, search.best.value)
+        self._has_the_bound = is_close or share_gained(self._least, search.best.value, search.target) <= _NEGLIGIBLE
 
     def _with_the_bound(self, rows: list[Cut]) -> Outcome:
         return self._outcome_with(rows + self._bound_rows)

@@ -60,7 +60,7 @@ def _reconciled(
     points, attained = best_known.points, round_up(witness.attained)
     if best_known.gaps.closes(attained, point.value):
         return point, None
-    if attained > point.value and primal.validated(point).is_confirmed:
+    if attained > point.value and primal.can_descend and primal.validated(point).is_confirmed:
         return point, (
             "The incumbent keeps its value without its violations, but only a worse point near it has an exact proof."
         )

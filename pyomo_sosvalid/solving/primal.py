@@ -98,6 +98,8 @@ class Primal:
     def _validate(self, value: float) -> float:
         """Of the loaded point, or of the one that takes its place."""
         points, valid = self._points, None
+        if self._latest is None and not self._passes.has_time_for(Pass.RELAXATION):
+            return value
         with contained("The validation of a point", self._clock.log):
             valid = self.validated(CheckedPoint(value, points.loaded)).point
         link = self._whole or self._latest

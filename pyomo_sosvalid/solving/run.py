@@ -206,6 +206,7 @@ class Run(ExitStack):
             cutoff=best_known.in_own_sense(strongest.cutoff if rests_on_solver else math.inf),
             attained=best_known.in_own_sense(certified.attained),
             certificate=certified.certificate,
+            _model=self.original.model.model(),
         )
         self.display.finish(best_known.figures(bound, best_known.proven, point.value), result)
         return result

@@ -137,7 +137,7 @@ def defined(item: Variable, arguments: list[Series]) -> Series:
     if kind == "power":
         return power(x, parameter)
     if kind in ("log", "log10"):
-        return _log(x) if kind == "log" else multiply(_log(x), constant(1 / arb(10).log()))
+        return _log(x) if kind == "log" else multiply(_log(x), constant(item.function.slope(arb(1))))
     if kind == "exp":
         return _exp(x)
     if kind == "abs" and (x_sign := sign(x)) is not None:
