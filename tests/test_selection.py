@@ -142,3 +142,15 @@ def test_written_coefficients_stay_within_a_range_that_solvers_read(seed):
     lp = relax(model, work_limit=0.5)
     written = [abs(c) for row in lp.sosvalid.cuts.values() for c in row.body.linear_coefs]
     assert min(written) >= 2**-21 and max(written) <= 2**21 and sv.verify(lp).bound <= 0.5
+
+
+def test_a_milp_with_a_very_wide_range_gets_no_equation_in_added_columns_and_keeps_its_bound():
+    model, x, y, n = blank((0, 1e9), (0, 1e3), (1, 3))
+    n.domain = pyo.Integers
+    model.c.add(x * y == 4 * n)
+    model.c.add(x * x >= 1e13 * n)
+    model.cost = pyo.Objective(expr=n + 1e-9 * x)
+    lp = relax(model, work_limit=1)
+    equations = [row for row in lp.sosvalid.cuts.values() if row.equality]
+    assert len(equations) == sv.get_report(lp).cuts["link"] > 0
+    assert optimum(lp) == pytest.approx(sv.verify(lp).bound, abs=1e-3)

@@ -118,19 +118,21 @@ def _prove(ledger: Ledger, bounds: Bounds, row: Row) -> Iterator[Cut | None]:
 
 
 def loosened(ledger: Ledger, cuts: Iterable[Cut]) -> list[Cut]:
-    """Each inequality moved outward by well over a solver's tolerance.
+    """Each inequality but the constraints, moved outward by well over a solver's tolerance.
 
     Where rows pinch the set to about that tolerance, a presolve fixes variables at the wrong end and calls it empty.
     """
-    found = []
-    for cut in cuts:
-        size = max((abs(c) for monomial, c in cut.coefficients.items() if monomial), default=1.0)
-        side = cut.coefficients.get((), 0.0) + _ROOM * max(size, 1.0)
-        if not cut.equality and cut.kind != CONSTRAINT and side:
-            step = Step("sum", ledger[cut.fact] | {(): exact(side)}, terms=(Term(ONE, (cut.fact,)),))
-            cut = cut._replace(fact=ledger.record(step), coefficients=cut.coefficients | {(): side})
-        found.append(cut)
-    return found
+    return [cut if cut.equality or cut.kind == CONSTRAINT else moved_outward(ledger, cut, _ROOM) for cut in cuts]
+
+
+def moved_outward(ledger: Ledger, cut: Cut, room: float, sign: float = 1.0) -> Cut:
+    """An inequality, with `room` relative to its largest coefficient. A `sign` of -1 takes an equality's other side."""
+    size = max((abs(c) for monomial, c in cut.coefficients.items() if monomial), default=1.0)
+    coefficients = P.scale(cut.coefficients, sign)
+    coefficients[()] = coefficients.get((), 0.0) + room * max(size, 1.0)
+    claim = {monomial: exact(c) for monomial, c in coefficients.items() if c}
+    fact = ledger.record(Step("sum", claim, terms=(Term(exact(sign), (cut.fact,)),)))
+    return cut._replace(fact=fact, coefficients=P.floats(claim), equality=False)
 
 
 def derived_bounds(frame: Frame, columns: set[int]) -> Iterator[Cut]:

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..common.outcome import Cut
-from ..relaxation.cuts import prove_rows, worth_writing
+from ..relaxation.cuts import moved_outward, prove_rows, worth_writing
 from ..relaxation.rows import SQUARES, TANGENT, Role, Row
 from ..search.state import Search
 
 _DOUBTFUL = 0.05  # relative; an LP's value that is this far above the proven bound
+_MILP_TOLERANCE = 2.0**-20  # on a scaled row
 _LONG_SUM = 1000  # entries
 _MOST_SQUARES = 600  # that get tangents for branching
 _BRANCHING_REACH = 4.0  # in scaled coordinates; the tangents lie at these fractions of it on both sides:
@@ -57,9 +58,22 @@ def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
         budget.log.note("No proof confirms the LP's value, so the cuts in unbounded variables were left out.")
     with budget.log.timing("proofs"):
         cuts = prove_rows(relaxation.ledger, relaxation.bounds, rows, budget)
+    if _is_below_a_milp_solver_s_tolerance(search):
+        sides = ((cut, sign) for cut in cuts for sign in ((1.0, -1.0) if cut.equality else (1.0,)))
+        cuts = [moved_outward(relaxation.ledger, cut, _MILP_TOLERANCE, sign) for cut, sign in sides]
     if search.is_lp_slow and not search.describes_the_set:
         return cuts, False
     return cuts, not (budget.expired or is_doubtful)
+
+
+def _is_below_a_milp_solver_s_tolerance(search: Search) -> bool:
+    """Whether a variable's range is so wide that its ordinary values are within that tolerance of 0, once scaled.
+
+    HiGHS's presolve then calls exact rows infeasible, however the rows and the columns are scaled. It does not once
+    each has that tolerance as room, equations too.
+    """
+    scales = (affine.scale for affine in search.relaxation.frame.affine.values())
+    return search.has_integers and not search.settings.exact and max(scales, default=1.0) * _MILP_TOLERANCE >= 1
 
 
 def _is_value_doubtful(search: Search) -> bool:
