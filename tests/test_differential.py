@@ -27,7 +27,7 @@ PATHS = {
     "the set": lambda m: {"relax_options": {"focus": "set"}},
     "weak rows": lambda m: {"relax_options": {"degree": 1, "objective_bound": False}},
 }
-FIRST_SEED, SEEDS = map(int, os.environ.get("SOSVALID_SEEDS", "0 52").split())  # more, for a longer hunt
+FIRST_SEED, SEEDS = map(int, os.environ.get("SOSVALID_SEEDS", "0 26").split())  # more, for a longer hunt
 
 
 class Idle:

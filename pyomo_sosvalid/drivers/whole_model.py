@@ -31,7 +31,7 @@ from ..selection.objective_row import objective_row
 from ..selection.projection import project, projected_cuts
 from ..selection.solver_help import wants_lifted_rows, wants_objective_row
 from ..selection.thinning import Thinning
-from ..selection.trial import Trial, Verdict
+from ..selection.trial import Trial
 from .description import describe, finish_description
 from .diagnosis import diagnose
 from .paused import PausedSearch
@@ -181,8 +181,6 @@ def _lifted_outcome(problem: Problem, search: Search, budget: Budget) -> Outcome
         return first  # no LP solver will see the rows
     least = search.proven_value if has_objective_row else min(search.proven_value, search.best.value)
     verdict = trial.verdict(first, least)
-    if verdict is Verdict.SOLVED:
-        return first
     return Thinning(search, trial, outcome_with, bound_row, budget).outcome(cuts, first, verdict)
 
 

@@ -24,7 +24,7 @@ from ..solvers.linear.highs import LinearProgram
 from .local_search import LocalSearch, Point
 
 _ROUNDING = 2.0**-50  # the error of a sum in floats, as a share of its terms' sizes
-_SAME_VALUE = 1e-9  # relative; a float that is this near its enclosure stands
+SAME_VALUE = 1e-9  # relative; a float that is this near its enclosure stands
 _NEWTON_STEPS = 12  # at a double root, each removes three quarters of the violation
 _FAR = 1e7  # times the largest violation; a row or a bound with this much slack is left out of a step
 _TO_THE_BOUNDARY = 0.99  # of the distance to a bound, for a step where the objective has no value at that bound
@@ -45,7 +45,7 @@ def validated(local: LocalSearch, found: Point, gap: float, budget: Budget) -> V
     last = _restored(first, gap, 1.0)
     if last.value == math.inf:
         last = _restored(first, gap, _TO_THE_BOUNDARY)
-    if last.value - first.value <= gap / 2 or last.violations.max() >= first.violations.max():
+    if last.value - first.value <= gap / 2 or last.violations.max(initial=0.0) >= first.violations.max(initial=0.0):
         return Validated(found, last.is_clean(gap) and last.value - first.value <= gap / 2)
     restored = local.judged(last.x, budget)
     return Validated(restored._replace(value=last.value), last.is_clean(gap))
@@ -64,27 +64,34 @@ class _Iterate:
 
     def __init__(self, local: LocalSearch, x: np.ndarray, budget: Budget) -> None:
         self._local, self._budget, self.x = local, budget, x
-        program, problem = local.program, local.problem
-        values, sizes = program.values(x), program.sizes_of_terms(x)
-        values[program.stated_rows :] = np.maximum(values[program.stated_rows :], 0.0)
-        noise = _ROUNDING * sizes
-        is_doubtful = noise[1 : 1 + len(problem.relations)] > FEASIBILITY
-        rows = [0] * (problem.objective is not None) + (1 + np.flatnonzero(is_doubtful)).tolist()
-        polys = [problem.relations[row - 1].poly if row else problem.objective or {} for row in rows]
-        in_floats = values[0]
-        values[rows], noise[rows] = self._enclosed(polys), FEASIBILITY
-        is_same = abs(values[0] - in_floats) <= _SAME_VALUE * abs(in_floats)
-        value = in_floats if is_same else np.maximum(values[0], in_floats)
-        self.value = float(value) if math.isfinite(value) else math.inf
-        self.residuals = np.where(np.abs(values) <= noise, 0.0, values)[1:]
-        self.residuals[program.stated_rows - 1 :] *= ~program.is_equality[program.stated_rows :]
-        self._is_equality = program.is_equality[1:]
+        program = local.program
+        self._is_equality, self._sizes = program.is_equality[1:], program.sizes_of_terms(x)
+        values = program.values(x)
+        self.value = self._objective(values[0])
+        self.residuals = self._residuals(values[1:])
         missed = np.where(self._is_equality, np.abs(self.residuals), -self.residuals)
-        self.violations = np.append(np.maximum(np.nan_to_num(missed), 0.0), 0.0)
-        self._sizes = sizes
+        self.violations = np.maximum(np.nan_to_num(missed), 0.0)
+
+    def _objective(self, in_floats: float) -> float:
+        """The worse of the float and the enclosure. It is infinite where there is no value."""
+        objective = self._local.problem.objective
+        enclosed = in_floats if objective is None else self._enclosed([objective])[0]
+        is_same = abs(enclosed - in_floats) <= SAME_VALUE * abs(in_floats)
+        value = in_floats if is_same else np.maximum(enclosed, in_floats)
+        return float(value) if math.isfinite(value) else math.inf
+
+    def _residuals(self, values: np.ndarray) -> np.ndarray:
+        """What is only rounding counts as 0. A relation whose rounding can pass the tolerance is enclosed."""
+        relations, noise = self._local.problem.relations, _ROUNDING * self._sizes[1:]
+        doubtful = np.flatnonzero(noise[: len(relations)] > FEASIBILITY)
+        if len(doubtful):
+            values[doubtful], noise[doubtful] = self._enclosed([relations[i].poly for i in doubtful]), FEASIBILITY
+        is_definition = np.arange(len(values)) >= self._local.program.stated_rows - 1
+        is_met = (np.abs(values) <= noise) | (is_definition & (self._is_equality | (values < 0)))
+        return np.where(is_met, 0.0, values)
 
     def _enclosed(self, polys: list[Poly]) -> list[float]:
-        """The upper end of the first enclosure, and so on. NaN where there is no value."""
+        """The upper end of each one's enclosure. NaN where there is no value."""
         program = self._local.program
         self._budget.charge(Cost.PER_TERM * sum(map(len, polys)) / 2)
         own = zip(program.order, np.nan_to_num(self.x).tolist(), program.is_own)
@@ -94,7 +101,7 @@ class _Iterate:
 
     def is_clean(self, gap: float) -> bool:
         """Whether the violations are too small to matter, even where constraints touch and so act by their root."""
-        violations = self.violations[:-1]
+        violations = self.violations
         share = (violations[violations > 0] / self._sizes[1:][violations > 0]).max(initial=0.0)
         is_within_tolerance = bool((violations <= self._local.tolerances).all())
         return is_within_tolerance and math.sqrt(share) * max(self._sizes[0], 1.0) <= gap / 2
@@ -106,7 +113,7 @@ class _Iterate:
         jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
         sizes = abs(jacobian).max(axis=1).toarray().ravel()
         sizes[sizes == 0] = 1.0
-        unit = (self.violations[:-1] / sizes).max(initial=0.0)
+        unit = (self.violations / sizes).max(initial=0.0)
         if not unit > 0:
             return None
         slack = np.nan_to_num(self.residuals) / sizes / unit
@@ -127,7 +134,7 @@ class _Iterate:
 
     def _is_too_coarse(self, jacobian: sp.csr_matrix) -> np.ndarray:
         """The variables so large that no float is near enough to mend a row that is missed by over its tolerance."""
-        rows = np.flatnonzero(self.violations[:-1] > self._local.tolerances)
+        rows = np.flatnonzero(self.violations > self._local.tolerances)
         entries = jacobian[rows].tocoo()
         is_coarse = np.spacing(np.abs(self.x[entries.col])) * np.abs(entries.data) > FEASIBILITY
         return np.isin(np.arange(len(self.x)), entries.col[is_coarse])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 from ..common.budget import Budget
 from ..common.outcome import Cut, Outcome
@@ -29,29 +30,40 @@ class Thinning:
         bound_row: ObjectiveRow,
         budget: Budget,
     ) -> None:
-        self._search, self._trial, self._outcome_with, self._log = search, trial, outcome_with, budget.log
-        self._bound_rows, self._least = bound_row
-        if search.relaxation.fixed_values and search.best.value > self._least:
-            at_fixed_values = benders_row(search, budget)
-            if at_fixed_values.value > self._least:
-                self._bound_rows, self._least = self._bound_rows + at_fixed_values.cuts, at_fixed_values.value
-        # Rows that are only slow are kept, if the objective's row cannot make up for them.
-        is_close = is_nearly_closed(self._least, search.best.value)
-        self._has_the_bound = is_close or share_gained(self._least, search.best.value, search.target) <= _NEGLIGIBLE
+        self._search, self._trial, self._outcome_with = search, trial, outcome_with
+        self._proven_row, self._budget = bound_row, budget
+
+    @cached_property
+    def _bound_row(self) -> ObjectiveRow:
+        """With a Benders row beside it, where that gives more."""
+        search, proven = self._search, self._proven_row
+        if not search.relaxation.fixed_values or search.best.value <= proven.value:
+            return proven
+        benders = benders_row(search, self._budget)
+        return ObjectiveRow(proven.cuts + benders.cuts, benders.value) if benders.value > proven.value else proven
+
+    @property
+    def _makes_up_for_the_rest(self) -> bool:
+        """Whether the objective's row has the bound of all the others."""
+        search, least = self._search, self._bound_row.value
+        if search.scope.objective is None or is_nearly_closed(least, search.best.value):
+            return True
+        return share_gained(least, search.best.value, search.target) <= _NEGLIGIBLE
 
     def _with_the_bound(self, rows: list[Cut]) -> Outcome:
-        return self._outcome_with(rows + self._bound_rows)
+        return self._outcome_with(rows + self._bound_row.cuts)
 
     def outcome(self, cuts: list[Cut], first: Outcome, verdict: Verdict) -> Outcome:
         """`verdict` is that of `first`, which has all the cuts."""
         rows, outcome = [cut for cut in cuts if cut.kind not in _SLOW_KINDS], first
         is_in_doubt = verdict is Verdict.UNDECIDED and not self._search.describes_the_set
-        if verdict is not Verdict.MISREAD and not self._has_the_bound:
+        is_slow = verdict is Verdict.SLOW or (is_in_doubt and len(rows) < len(cuts))
+        if verdict is not Verdict.MISREAD and not (is_slow and self._makes_up_for_the_rest):
             return first
-        if len(rows) < len(cuts) and (is_in_doubt or verdict in (Verdict.SLOW, Verdict.MISREAD)):
+        if len(rows) < len(cuts):
             self._note(cuts, rows, Verdict.SLOW if is_in_doubt else verdict)
             outcome = self._with_the_bound(rows)
-            verdict = self._trial.verdict(outcome, self._least)
+            verdict = self._trial.verdict(outcome, self._bound_row.value)
         if verdict is Verdict.SLOW:
             rows, outcome, verdict = self._quicker(rows, outcome)
         if verdict is Verdict.MISREAD and not self._trial.may_be_infeasible:
@@ -66,7 +78,7 @@ class Thinning:
         for fewer in choices:
             if len(fewer) < len(rows) and verdict is not Verdict.SOLVED:
                 rows, outcome = fewer, self._with_the_bound(fewer)
-                verdict = self._trial.verdict(outcome, self._least)
+                verdict = self._trial.verdict(outcome, self._bound_row.value)
         self._note(cuts, rows, Verdict.SLOW)
         return rows, outcome, verdict
 
@@ -79,14 +91,14 @@ class Thinning:
             outcome = self._with_the_bound(rows)
             if rows and self._trial.could_be_fooled(outcome):
                 continue
-            if self._trial.verdict(outcome, self._least) in (Verdict.SOLVED, Verdict.UNDECIDED):
+            if self._trial.verdict(outcome, self._bound_row.value) in (Verdict.SOLVED, Verdict.UNDECIDED):
                 self._note(cuts, rows, Verdict.MISREAD)
                 return outcome
         return None
 
     def _note(self, cuts: list[Cut], kept: list[Cut], verdict: Verdict) -> None:
         if len(kept) < len(cuts):
-            self._log.note(f"{len(cuts) - len(kept)} rows were left out, since {verdict.value}.")
+            self._budget.log.note(f"{len(cuts) - len(kept)} rows were left out, since {verdict.value}.")
 
 
 def _termwise(cuts: list[Cut]) -> list[Cut]:

@@ -16,7 +16,7 @@ from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.local_search import Point
 from ..heuristics.table import Heuristics
-from ..heuristics.validation import Validated, validated
+from ..heuristics.validation import SAME_VALUE, Validated, validated
 from ..witness.ray import is_unbounded_along
 from .best_known import BestKnown
 from .kkt import Linearisation
@@ -25,7 +25,6 @@ from .passes import Pass, Passes
 _DESCENT_SHARE = 0.3  # of the time that is left, for one descent
 _FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
 _PROPAGATION_SHARE = 0.1
-_SAME_VALUE = 1e-9  # relative; the value that Pyomo gives stands if its enclosure is this near
 _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user's local solver's starts move, in turn
 
 
@@ -112,7 +111,7 @@ class Primal:
         if values != points.loaded:
             value = points.objective_at(values)
         has_the_objective = link.incumbents.local.problem.objective is not None
-        return valid.value if has_the_objective and valid.value > value + _SAME_VALUE * abs(value) else value
+        return valid.value if has_the_objective and valid.value > value + SAME_VALUE * abs(value) else value
 
     def is_unbounded_along(self, trail: Sequence[Values], budget: Budget) -> bool:
         link = self._built_in

@@ -178,7 +178,7 @@ class Run(ExitStack):
         relaxed = max(reversed(self.relaxations), key=lambda relaxed: relaxed.proven, default=None)
         best_known, point = self.best_known, self._reported_point()
         certified = certify(best_known, self.primal, NO_POINT if best_known.is_unbounded else point, for_the_point)
-        point = self.fallback = certified.point
+        point = self.fallback = certified.point  # so that the duals are of this one
         found = verdict(best_known.evidence._replace(incumbent=point.value), best_known.gaps)
         strongest = max(best_known.solvers, key=lambda claims: claims.bound)
         rests_on_solver = best_known.adds_to_the_proof(strongest) and strongest.bound < math.inf
