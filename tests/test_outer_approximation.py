@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull
 from support import cuts, disc, linear_part, optimum, plane
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.geometry.outer_polytope import OuterPolytope
 from pyomo_sosvalid.geometry.polytopes import project
 
 
@@ -116,3 +117,10 @@ def test_the_nearest_point_of_a_cube_among_points_inside_it():
     hull = np.vstack([rng.uniform(0, 1, (40, 3)), list(np.ndindex(2, 2, 2))])
     for point in rng.uniform(-1, 2, (50, 3)):
         assert project(point, hull) == pytest.approx(np.clip(point, 0, 1), abs=1e-9)
+
+
+def test_a_window_that_holds_none_of_the_points_has_its_corners():
+    outer = OuterPolytope(2)
+    outer.open_window(np.zeros(2))
+    corners = outer.corners(np.array([[-100.0, 0.0], [100.0, 0.0]]))
+    assert sorted(corners.round(9).tolist()) == [[-4, -4], [-4, 4], [4, -4], [4, 4]]

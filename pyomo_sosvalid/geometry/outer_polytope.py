@@ -31,7 +31,7 @@ def without_noise(direction: np.ndarray) -> np.ndarray:
 
 
 class OuterPolytope:
-    """Around an unbounded set it is cut off by a `window`. Where a method takes `points`, they lie within it."""
+    """Around an unbounded set it is cut off by a `window`. Where a method takes `points`, they are of the set."""
 
     def __init__(self, dimension: int) -> None:
         self.axes = named_gauge("l1", dimension)
@@ -64,11 +64,16 @@ class OuterPolytope:
             return points
         return points[((points >= self.window[:, 0]) & (points <= self.window[:, 1])).all(axis=1)]
 
+    def _inner_point(self, points: np.ndarray) -> np.ndarray:
+        """The window's centre lies in the points' hull, even if every one of them lies outside the window."""
+        within = self.within_window(points)
+        return self.window.mean(axis=1) if self.window is not None and not len(within) else within.mean(axis=0)
+
     def corners(self, points: np.ndarray) -> np.ndarray:
         """All of them or, in too many variables, those in some seeded directions."""
         normals, sides = self.inequalities()
         if self.has_all_corners:
-            return vertices(normals, sides, self.within_window(points).mean(axis=0))
+            return vertices(normals, sides, self._inner_point(points))
         polyhedron = Polyhedron(normals, sides)
         found = map(polyhedron.farthest, self._random.normal(size=(_DIRECTIONS, self._dimension)))
         return np.array([corner for corner in found if corner is not None] or points[:1])
