@@ -195,3 +195,20 @@ def test_the_table_gives_most_attempts_to_the_heuristic_that_finds_points(monkey
     for _ in range(30):
         assert heuristics.attempt(plenty())
     assert 0 < turns.count(Barren) < turns.count(Fruitful) / 3
+
+
+def test_a_descent_whose_first_step_would_pass_the_time_limit_is_left_out_with_a_note():
+    """Rows that tie variables at random fill the factor. As many in a band do not."""
+
+    def notes(partners):
+        model = blank(*[(0, 1)] * 4000)
+        x = list(model.component_data_objects(pyo.Var))
+        model.rows = pyo.ConstraintList(initialize=[x[i] + x[j] - x[k] <= 1.5 for i, j, k in partners])
+        model.cost = pyo.Objective(expr=x[0] * x[1] - sum(x))
+        store, budget = store_of(model), Budget.counted(1.0, 0.1, 600)
+        store.descend({}, budget)
+        return " ".join(budget.log.notes)
+
+    at_random = np.random.default_rng(0).integers(0, 3990, (16_000, 3))
+    assert "local search was left out" in notes(at_random)
+    assert not notes(at_random[:, :1] + at_random % 10)

@@ -397,6 +397,7 @@ class Pounce:
     ITERATION_OVERHEAD = 4e-4
     PER_FACTOR = 1.5e-8  # of a term of the functions or their derivatives
     PER_MATRIX_ENTRY = 1.2e-6
+    FIRST_ITERATION = 2e-10  # times the entries of the factor to the power 1.5
 
 
 class Leaves:

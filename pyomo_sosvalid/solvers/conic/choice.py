@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,12 @@ def _workspace(name: str, program: ConicProgram, tolerance: float, options: dict
     return adapter.Workspace(program, name.removeprefix("cvxpy:"), options)
 
 
+def fill_of(matrix: sp.csc_matrix) -> int:
+    """The entries of the factor of `[[I, A'], [A, -I]]`, by Clarabel's symbolic analysis."""
+    count = matrix.shape[0]
+    return int(_workspace("clarabel", ConicProgram(matrix, np.zeros(count), 0, count, []), 1.0, {}).fill())
+
+
 class ConicSolver:
     """Solves one program for any number of costs, keeping each solver's workspace.
 
@@ -121,11 +127,8 @@ class ConicSolver:
         return "clarabel" if self._prefers_clarabel(budget) else "scs"
 
     def _estimate_scs_setup(self) -> None:
-        """SCS cannot be interrupted while it factorises, and long rows make that slow. Clarabel can tell how slow."""
-        program = self.program
-        without_blocks = replace(program, nonnegatives=len(program.offset) - program.zeros, blocks=[], second_order=[])
-        fill = _workspace("clarabel", without_blocks, self._tolerance, {}).fill()
-        self._scs_setup, per_iteration = scs_factorisation(fill)
+        """SCS cannot be interrupted while it factorises, and long rows make that slow."""
+        self._scs_setup, per_iteration = scs_factorisation(fill_of(self.program.matrix))
         self._iteration_cost["scs"] += per_iteration
 
     def solve(self, cost: np.ndarray, budget: Budget, start: Solution | None = None) -> Solution:

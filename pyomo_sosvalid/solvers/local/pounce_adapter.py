@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from ...common.budget import Budget
 from ...common.costs import Pounce as Cost
 from ...common.interrupts import Interruption, watching_interrupts
+from ...common.limits import NEGLIGIBLE_WORK
+from ..conic.choice import fill_of
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
 from .reduction import Reduction
@@ -79,7 +81,7 @@ def descend(
     start = reduction.start
     with watching_interrupts(at_once=False) as interruption:
         reduced = _Reduced(program, reduction, cost, budget, interruption)
-        if not len(reduced.free):
+        if not len(reduced.free) or not _has_time_to_factorise(reduced, budget):
             return start
         equal = reduced.is_equality
         slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
@@ -99,6 +101,21 @@ def descend(
             budget.log.note_failure(f"The local solver, POUNCE, failed from a start: {type(error).__name__}: {error}")
             return start
     return reduced.whole(_restored(np.clip(end, low, high), reduced, budget))
+
+
+def _has_time_to_factorise(reduced: _Reduced, budget: Budget) -> bool:
+    """Nothing interrupts a factorisation, and where rows tie variables at random its factor is nearly dense."""
+
+    def fits(fill: float) -> bool:
+        return bool(Cost.FIRST_ITERATION * fill**1.5 <= max(budget.seconds, NEGLIGIBLE_WORK))
+
+    if fits((len(reduced.free) + len(reduced.rows)) ** 2 / 2):
+        return True
+    budget.charge(reduced.iteration_cost)
+    if fits(fill_of(reduced.couplings())):
+        return True
+    budget.log.note("A local search was left out, since one of its steps would have passed the time limit.")
+    return False
 
 
 def _solved(reduced: _Reduced, options: dict[str, Any], **ends: np.ndarray) -> np.ndarray:
@@ -199,6 +216,14 @@ class _Reduced:
 
     def slopes(self, x: np.ndarray) -> sp.csr_matrix:
         return sp.csr_matrix((self.jacobian(x), self.jacobianstructure()), shape=(len(self.rows), len(x)))
+
+    def couplings(self) -> sp.csc_matrix:
+        """A row for each set of variables that the Newton system ties: a constraint's, or a second derivative's."""
+        jacobian, hessian = self._jacobian, self._hessian
+        pairs = len(self.rows) + np.arange(len(hessian.rows))
+        rows = np.concatenate([jacobian.rows, pairs, pairs])
+        columns = np.concatenate([jacobian.columns, hessian.rows, hessian.columns])
+        return sp.csc_matrix((np.ones(len(rows)), (rows, columns)), (len(self.rows) + len(pairs), len(self.free)))
 
     def objective(self, x: np.ndarray) -> float:
         return float(self._at(x, "values")[0] if self._cost is None else self._cost[self.free] @ x)
