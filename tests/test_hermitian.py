@@ -11,10 +11,10 @@ from test_hierarchy import network
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
-from pyomo_sosvalid.hierarchy.phasors import Entry, Phasors
 from pyomo_sosvalid.proving import minimum
 from pyomo_sosvalid.search import sos_program
 from pyomo_sosvalid.search.moves import hermitian
+from pyomo_sosvalid.sos.phasors import Entry, Phasors
 
 
 @pytest.fixture(autouse=True)

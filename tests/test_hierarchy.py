@@ -1,4 +1,4 @@
-"""`hierarchy/`: chordal programs on power networks, raised degrees, sign symmetry and term sparsity."""
+"""`sos/`: chordal programs on power networks, raised degrees, sign symmetry and term sparsity."""
 
 import cmath
 import itertools

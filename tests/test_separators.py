@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from lifted_points import by_monomial, least_value, termwise
 
-from pyomo_sosvalid.hierarchy.module import Block
 from pyomo_sosvalid.separators import separation
 from pyomo_sosvalid.separators.base import Space
 from pyomo_sosvalid.separators.separation import SEPARATORS, TOLERANCE, Separation
+from pyomo_sosvalid.sos.module import Block
 
 MODEL_OF = {
     "SquareTangents": models.squares,

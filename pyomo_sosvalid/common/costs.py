@@ -69,25 +69,25 @@ class Walk:
 
 
 class Elimination:
-    """`hierarchy/elimination.py`."""
+    """`sos/elimination.py`."""
 
     PER_ENTRY = 2e-5  # of the constraints
 
 
 class TermSparsity:
-    """`hierarchy/term_sparsity.py`: for one step."""
+    """`sos/term_sparsity.py`: for one step."""
 
     PER_ENTRY = 1.5e-6  # of the full module
 
 
 class Module:
-    """`hierarchy/module.py`."""
+    """`sos/module.py`."""
 
     PER_ENTRY = 6e-6  # to assemble a program and to split its certificate
 
 
 class CertificateSplitting:
-    """`hierarchy/splitting.py`."""
+    """`sos/splitting.py`."""
 
     PER_ENTRY = 3e-6
     PER_BLOCK = 1e-4

@@ -7,13 +7,13 @@ import numpy as np
 from ..common.budget import Budget
 from ..common.limits import PRESOLVE_SHARE
 from ..heuristics.incumbents import Incumbents
-from ..hierarchy.program import MomentProgram
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..relaxation.rows import Row
 from ..search.settings import Settings
 from ..search.state import Search
 from ..separators.separation import Separation
+from ..sos.program import MomentProgram
 from .schedule import BOUNDS_ONLY, PROBING_SHARE, run_schedule
 
 _MOST_TIGHTENING_WORK = 1.0  # estimated seconds, before the first question

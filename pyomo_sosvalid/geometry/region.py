@@ -17,10 +17,6 @@ from ..common import limits
 from ..common.budget import Budget
 from ..common.threads import steady
 from ..errors import InputError, SizeLimitError
-from ..hierarchy.families import Family, clique_families
-from ..hierarchy.module import Clique, Generators, Size
-from ..hierarchy.plans import Plan, Planner, plain_rows
-from ..hierarchy.program import MomentProgram
 from ..presolve.facts import ball
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
@@ -29,6 +25,10 @@ from ..relaxation.rows import Row
 from ..solvers.conic.choice import ConicSolver, SolverChoice
 from ..solvers.conic.inner_cones import InnerConeSolver
 from ..solvers.conic.program import ConicProgram, Solution
+from ..sos.families import Family, clique_families
+from ..sos.module import Clique, Generators, Size
+from ..sos.plans import Plan, Planner, plain_rows
+from ..sos.program import MomentProgram
 
 TOLERANCE = 2e-6
 _CUT_ROUNDS = 4  # for one question

@@ -12,12 +12,12 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
 from ..common.budget import Budget
-from ..hierarchy.module import Block, Module
-from ..hierarchy.program import CUTOFFS, MomentProgram
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound, prove_minimum
 from ..solvers.conic.program import Solution
+from ..sos.module import Block, Module
+from ..sos.program import CUTOFFS, MomentProgram
 from .region import Level, Region
 
 SHARP = 1e-4  # the share of the solver's value that a proof may give up without a second attempt

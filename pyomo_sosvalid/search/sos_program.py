@@ -13,16 +13,16 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Poly
 from ..common.budget import Budget
 from ..common.costs import SosProgram as Cost
-from ..hierarchy.facial_reduction import facially_reduced
-from ..hierarchy.module import Module
-from ..hierarchy.plans import Plan, plain_rows
-from ..hierarchy.program import MomentProgram
-from ..hierarchy.splitting import Style, split
 from ..proving.minimum import Bound
 from ..relaxation.rows import CLIQUE, SQUARES, Multipliers, Role, Row
 from ..separators.separation import Separation
 from ..solvers.conic.choice import ConicSolver
 from ..solvers.conic.program import FAILED, Solution
+from ..sos.facial_reduction import facially_reduced
+from ..sos.module import Module
+from ..sos.plans import Plan, plain_rows
+from ..sos.program import MomentProgram
+from ..sos.splitting import Style, split
 from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
 from .progress import room
 from .state import Search

@@ -13,8 +13,6 @@ from ..common.budget import Budget
 from ..common.display import Figures
 from ..heuristics.incumbents import CLOSED, Incumbents
 from ..heuristics.table import Heuristics
-from ..hierarchy.plans import Plan
-from ..hierarchy.program import MomentProgram
 from ..presolve.cases import Sublevel
 from ..presolve.frame import Affine, Frame
 from ..presolve.scope import Scope
@@ -23,6 +21,8 @@ from ..relaxation.duality import prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..separators.separation import Separation
+from ..sos.plans import Plan
+from ..sos.program import MomentProgram
 from .directions import directions
 from .progress import is_nearly_closed
 from .settings import Settings

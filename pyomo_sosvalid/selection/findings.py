@@ -15,7 +15,6 @@ from ..checker.proof import Claims
 from ..common import limits
 from ..common.outcome import OBJECTIVE_BOUND, SET_BOUND, Cut, Outcome
 from ..common.problem import Problem
-from ..hierarchy.module import Block
 from ..presolve.cases import Sublevel
 from ..presolve.frame import Frame
 from ..proving.bounds import Bounds
@@ -24,6 +23,7 @@ from ..proving.ledger import Ledger
 from ..proving.minimum import Bound
 from ..relaxation.cuts import derived_bounds, distinct, fact_cut, linked_variables, links
 from ..search.settings import Settings
+from ..sos.module import Block
 from .disjunct_rows import disjunct_cuts, empty_conditions, with_big_ms
 
 

@@ -13,11 +13,11 @@ import scipy.sparse as sp
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial, Poly
 from ..common import costs
-from ..hierarchy.module import Block
 from ..presolve.frame import Frame
 from ..relaxation.envelopes import Envelopes
 from ..relaxation.rows import Role, Row, Terms, make_row
 from ..relaxation.switched import Switched
+from ..sos.module import Block
 
 
 class ProductGraph:

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..common import costs
 from ..common.costs import Eigenvectors as Cost
-from ..hierarchy.program import localising_matrices
 from ..proving.minimum import squares_term
 from ..relaxation.rows import SQUARES, Row
 from ..solvers.conic.program import unpack
+from ..sos.program import localising_matrices
 from .base import Separator, Space
 
 _BITS = 22  # of a direction, so that the coefficients of its square are floats

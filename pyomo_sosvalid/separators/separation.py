@@ -9,9 +9,9 @@ import numpy as np
 from ..algebra.polynomial import Monomial
 from ..common.budget import Budget
 from ..common.costs import Separation as Cost
-from ..hierarchy.module import Block
 from ..presolve.frame import Frame
 from ..relaxation.rows import Row
+from ..sos.module import Block
 from .base import Separator, Space
 from .cones import ConePlanes
 from .curves import CurveTangents

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
-from ...hierarchy.plans import Plan, Planner
 from ...relaxation.duality import product_errors
+from ...sos.plans import Plan, Planner
 from ..progress import share_gained
 from ..state import Search
 from .base import Gain, Move, Offer

@@ -10,11 +10,11 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
 from ...common.linear import LinearSolution
-from ...hierarchy.plans import Plan, Planner
 from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
+from ...sos.plans import Plan, Planner
 from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
 from ..gomory import gomory_cuts

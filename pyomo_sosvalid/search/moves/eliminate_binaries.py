@@ -17,7 +17,7 @@ from ...algebra.rational import exact
 from ...checker.steps import Term
 from ...common.budget import Budget
 from ...common.costs import EliminateBinaries as Cost
-from ...hierarchy.cliques import elimination_bags
+from ...sos.cliques import elimination_bags
 from .base import Gain
 from .direct import DirectMove
 

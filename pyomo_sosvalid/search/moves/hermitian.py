@@ -11,13 +11,13 @@ import numpy as np
 
 from ...common.budget import Budget
 from ...common.costs import Hermitian as Cost
-from ...hierarchy.hermitian import HermitianProgram
-from ...hierarchy.hermitian_problem import HermitianProblem, PhasorClique, hermitian_problem
-from ...hierarchy.program import exact_terms
-from ...hierarchy.splitting import split
 from ...relaxation.rows import Role
 from ...solvers.conic.choice import ConicSolver
 from ...solvers.conic.costs import iteration_costs
+from ...sos.hermitian import HermitianProgram
+from ...sos.hermitian_problem import HermitianProblem, PhasorClique, hermitian_problem
+from ...sos.program import exact_terms
+from ...sos.splitting import split
 from ..sos_program import TOLERANCE, defeats_simplex, style_for_a_slow_lp
 from ..state import Evidence
 from .base import Gain, Move

@@ -11,12 +11,12 @@ from dataclasses import replace
 from ...algebra import polynomial as P
 from ...common import costs
 from ...common.budget import Budget
-from ...hierarchy import term_sparsity
-from ...hierarchy.cliques import maximal
-from ...hierarchy.elimination import Elimination
-from ...hierarchy.gap import gap_by_variable
-from ...hierarchy.module import Clique, Generators, Module
-from ...hierarchy.plans import Plan, Planner
+from ...sos import term_sparsity
+from ...sos.cliques import maximal
+from ...sos.elimination import Elimination
+from ...sos.gap import gap_by_variable
+from ...sos.module import Clique, Generators, Module
+from ...sos.plans import Plan, Planner
 from ..state import Search
 from .base import Gain, Move
 from .solve_sos import solve_plan

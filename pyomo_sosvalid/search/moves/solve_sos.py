@@ -7,9 +7,9 @@ from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
-from ...hierarchy.plans import Plan, Planner
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
+from ...sos.plans import Plan, Planner
 from ..checkpoint import Checkpoint
 from ..progress import share_gained
 from ..sos_program import Optimum, SosProgram, starting_points
