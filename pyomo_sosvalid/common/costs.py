@@ -445,3 +445,24 @@ class Witness:
     PER_LP_ENTRY = 1e-5
     PER_CUBED_EQUATION = 1e-10  # of a block, in a step of Newton's method
     TO_CHECK_A_CUBED_EQUATION = 2e-8
+
+
+class BoxPrograms:
+    """`sos/box/`."""
+
+    TO_PLAN = 2e-3
+    TO_SUBSTITUTE_A_TERM = 2e-6
+    TO_ASSEMBLE_A_BLOCK = 1.5e-4
+    TO_ASSEMBLE_AN_ENTRY = 2e-7
+    TO_FACTORISE = 6e-11  # times the cube of the dense part's order
+    # For one step of ADMM.
+    STEP_OVERHEAD = 6e-5
+    STEP_PER_BLOCK = 2.5e-5
+    STEP_PER_ROW = 7e-8
+    STEP_PER_ENTRY = 3e-9
+    STEP_PER_DENSE_ENTRY = 4e-10
+    STEP_PER_CUBE = 2e-11  # of a block's order
+    # For the exact proof of a node.
+    TO_PROVE_A_BLOCK = 3e-4
+    TO_PROVE_A_ROW = 2e-6
+    TO_PROVE_A_TERM = 2e-5  # of the problem's polynomials

@@ -27,6 +27,7 @@ from ..search.moves.raise_degree import RaiseDegree
 from ..search.moves.seek_points import SeekPoints
 from ..search.moves.separate import CompleteProducts, FirstBound, Separate
 from ..search.moves.solve_sos import ChordalProgram
+from ..search.moves.sos_branching import SosBranching, SosFirst, StartTheLp
 from ..search.moves.tighten_bounds import FindBounds, TightenBounds
 from ..search.scheduler import Scheduler
 from ..search.state import Search
@@ -56,6 +57,8 @@ MOVES: tuple[type[Move], ...] = (
     ClimbHierarchy,
     RelaxUnderCutoff,
     BranchAndBound,
+    SosBranching,
+    StartTheLp,
 )
 
 
@@ -73,8 +76,9 @@ OPENING = (
     Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
     Entry(HermitianPrograms, 1.0, is_mandatory=True),
-    Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(EliminateBinaries, 0.8),
+    Entry(SosFirst, 1.0),
+    Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(DenseBranching, 0.95),
     Entry(ChordalProgram, 0.9),
     Entry(RaiseDegree, 0.7),

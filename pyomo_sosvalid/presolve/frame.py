@@ -17,6 +17,7 @@ from ..checker.steps import Step, Term
 from ..proving.bounds import FREE, Bounds, End, Range
 from ..proving.minimum import Bound, prove_minimum
 from .scope import Scope
+from .shifting import shifted
 
 SHORT_BITS = 26  # the product of two floats this short is a float
 _SHORTENING_LOSS = 2.0**-22  # the share of a range by which a bound may move outward to become that short
@@ -139,15 +140,13 @@ class Frame:
 
     def image(self, poly: Poly) -> Poly:
         """A polynomial in the scaled coordinates."""
-        return poly if self._images.keys().isdisjoint(P.support(poly)) else P.substitute(poly, self._images)
+        return poly if self._images.keys().isdisjoint(P.support(poly)) else shifted(poly, self._images)
 
     def restate(self, fact: int) -> int:
         """A fact in the scaled coordinates."""
         claim = self.ledger[fact]
         scaled_variables = self._scaled_variables(claim)
-        return (
-            self.ledger.rewrite(fact, P.substitute(claim, self._images), scaled_variables) if scaled_variables else fact
-        )
+        return self.ledger.rewrite(fact, shifted(claim, self._images), scaled_variables) if scaled_variables else fact
 
     def restore(self, fact: int, claim: Poly) -> int:
         """The fact `claim`, given the fact that is its image."""

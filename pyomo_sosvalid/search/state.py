@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
 from ..common.display import Figures
@@ -21,11 +23,14 @@ from ..relaxation.duality import prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..separators.separation import Separation
+from ..sos.box.hierarchy import BoxHierarchy
+from ..sos.box.problem import box_problem
 from ..sos.plans import Plan
 from ..sos.program import MomentProgram
 from .directions import directions
 from .progress import is_nearly_closed
 from .settings import Settings
+from .sos_points import IncumbentPoints
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
 _ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
@@ -75,10 +80,26 @@ class Search:
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
+        self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_hierarchy`, in floats
+        self.lp_waits = False  # whether the LP is slow only beside that hierarchy
         self.nodes = 0  # of all its trees
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
+
+    @cached_property
+    def box_hierarchy(self) -> BoxHierarchy | None:
+        """None for a quadratic, whose LP has the products that those programs lack, or where a bound is of no use."""
+        settings, relaxation = self.settings, self.relaxation
+        is_chosen = settings.degree is not None or settings.choice.name is not None  # those options ask for rows
+        if is_chosen or self.scope.objective is None or relaxation.fixed_values or P.degree(relaxation.monomials) <= 2:
+            return None
+        problem = box_problem(self.scope, self.objective)
+        return (
+            None
+            if problem is None
+            else BoxHierarchy(problem, IncumbentPoints(self.incumbents), settings.objective_bound)
+        )
 
     def within(self, case: Sublevel, budget: Budget) -> Search:
         """A new search on the points of a case."""
@@ -128,7 +149,7 @@ class Search:
         return -math.inf if self.proven is None else self.proven.value
 
     def figures(self) -> Figures:
-        bound = max(self.strongest.bound, self.bound, self.tree_bound)
+        bound = max(self.strongest.bound, self.bound, self.tree_bound, self.sos_bound)
         return Figures(bound, self.proven_value, self.incumbents.value, self.nodes)
 
     @property

@@ -22,7 +22,7 @@ from .symmetry import SignSymmetry
 TRIVIAL_COST = 0.04  # estimated seconds; no program that costs less is worth replacing by a smaller one
 _DEGREES = (2, 3, 4, 6, 8)
 _USUAL_DEGREE = 4  # the highest that is tried first, or on the cliques of terms alone
-_ENVELOPE_ENTRIES = 8  # for each monomial
+ENVELOPE_ENTRIES = 8  # for each monomial
 # A clique is raised to the degree of its own monomials if it has at most so many variables, and so large a block.
 _SMALL_CLIQUE = 8
 _SMALL_BLOCK = 28
@@ -67,7 +67,7 @@ class Planner:
         self.degree = max(2, P.degree(self.monomials))
         self.generators = Generators(self._ledger, self.facts, relaxation.bounds)
         self.constraint_entries = sum(len(row.coefficients) for row in relaxation.constraints)
-        self.row_entries = self.constraint_entries + _ENVELOPE_ENTRIES * len(self.monomials)
+        self.row_entries = self.constraint_entries + ENVELOPE_ENTRIES * len(self.monomials)
 
     def is_admitted(self, poly: Mapping[Monomial, object]) -> bool:
         """Whether a row has none of the variables that only the LP needs."""

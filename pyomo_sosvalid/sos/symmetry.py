@@ -8,9 +8,10 @@ flips, and nothing is lost. That behaviour is a monomial's exponents modulo 2, u
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import chain
 
-from ..algebra.polynomial import FloatPoly, Monomial
+from ..algebra.polynomial import Monomial
 from ..proving.ledger import Ledger
 from ..relaxation.rows import float_product
 from .module import Module
@@ -20,16 +21,19 @@ class SignSymmetry:
     """`flippable` are the variables whose bounds are symmetric. Exponents modulo 2 are kept as the bits of an int."""
 
     def __init__(
-        self, flippable: Iterable[int], invariant: Iterable[FloatPoly], equalities: Iterable[FloatPoly]
+        self,
+        flippable: Iterable[int],
+        invariant: Iterable[Iterable[Monomial]],
+        equalities: Iterable[Collection[Monomial]],
     ) -> None:
         self._bits = {v: 1 << i for i, v in enumerate(flippable)}
         self._pivots: dict[int, int] = {}  # a basis of the span, by each vector's highest bit
-        for poly in invariant:
-            for monomial in poly:
-                self._add_to_span(self.parity(monomial))
-        for first, *others in filter(None, equalities):  # an equality may change sign as a whole
-            for monomial in others:
-                self._add_to_span(self.parity(first + monomial))
+        # An equality may change sign as a whole.
+        products = (first + monomial for first, *others in filter(None, equalities) for monomial in others)
+        for monomial in chain(chain.from_iterable(invariant), products):
+            if not self.exists:
+                break
+            self._add_to_span(self.parity(monomial))
 
     @property
     def exists(self) -> bool:
@@ -52,6 +56,13 @@ class SignSymmetry:
                 vector ^= 1 << (top - 1)
         return remainder
 
+    def classes(self, basis: Iterable[Monomial]) -> list[list[Monomial]]:
+        """The parts of a basis whose monomials change sign together."""
+        classes = defaultdict(list)
+        for monomial in basis:
+            classes[self.parity(monomial)].append(monomial)
+        return list(classes.values())
+
     def split(self, module: Module, ledger: Ledger) -> Module:
         """The part of the module that an averaged certificate can use."""
 
@@ -60,10 +71,6 @@ class SignSymmetry:
 
         smaller = Module({scalar: None for scalar in module.scalars if is_invariant(*scalar)})
         for facts, basis in module.blocks:
-            classes = defaultdict(list)
-            if is_invariant(facts):
-                for monomial in basis:
-                    classes[self.parity(monomial)].append(monomial)
-            for part in classes.values():
+            for part in self.classes(basis) if is_invariant(facts) else ():
                 smaller.add(facts, part)
         return smaller

@@ -16,11 +16,10 @@ class AddEnvelopes(Move):
     def applies(self) -> bool:
         """With integers the envelopes make the MILP exact, which is worth any size that there is time for."""
         scope, monomials = self.search.scope, self.search.relaxation.monomials
-        if len(monomials) <= MANY_MONOMIALS:
-            return True
         variables = P.support(monomials)
-        has_integers = any(scope.is_integer(self.search.relaxation.frame.original[z]) for z in variables)
-        return has_integers or len(monomials) <= _DENSE * len(variables)
+        if any(scope.is_integer(self.search.relaxation.frame.original[z]) for z in variables):
+            return True
+        return not self.search.lp_waits and len(monomials) <= max(MANY_MONOMIALS, _DENSE * len(variables))
 
     def cost(self) -> float:
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves

@@ -1,20 +1,22 @@
-"""The alternating direction method of multipliers (ADMM), for a few large blocks whose solution has a low rank.
+"""The alternating direction method of multipliers (ADMM), for programs whose solution has a low rank.
 
 It is SCS's method with two changes. A projection computes only the positive eigenvalues, of which a tight moment
 matrix has one or two. And every step is extrapolated by Anderson acceleration, which about halves their number.
-It detects no infeasibility and adapts nothing, so SCS takes over a program that it does not solve soon.
+It detects no infeasibility: there the dual value grows without end.
 """
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
+from .normal_equations import NormalEquations
 from .program import FAILED, ConicProgram, Effort, Solution, triangle
 
 _MOST_BLOCKS = 32  # each costs a call from Python in every step
@@ -23,13 +25,15 @@ _MOST_FILL = 40  # entries of the normal equations, for each entry of the progra
 _MOST_ITERATIONS = 500
 _FEWEST_ITERATIONS = 50
 _PENALTY = 0.35  # for a cost of length 1
-_REGULARISATION = 1e-10  # of the normal equations, for a column without entries
 _MOST_SUMMED = 2.0  # the sum of the dual residual, in tolerances of one entry
 _EIGENVALUE_ERROR = 1e-9  # far below any tolerance; each further digit takes three more bisections
 _LOW_RANK = 0.2  # the share of the eigenvalues up to which it pays to compute only those
-_MEMORY = 30  # steps that the acceleration draws on
+_MEMORY = 20  # steps that the acceleration draws on
 _RIDGE = 1e-10  # relative, in its least-squares problem
 _WORST_STEP = 3.0  # an extrapolation that multiplies the residual by more is undone
+_PENALTY_DRIFT = 1.5  # the factor from which a change of the penalty is worth restarting the acceleration
+_PENALTY_STEP = 4.0  # the largest factor of one change
+_TINY = 1e-30
 
 
 def suits(program: ConicProgram) -> bool:
@@ -95,14 +99,22 @@ class _Anderson:
         return image if failure else image - weights @ self._image_changes[:used]
 
 
+class Iterate(NamedTuple):
+    """`slack` and `dual` lie in the cones. `residual` is `matrix @ primal + offset - slack`."""
+
+    primal: np.ndarray
+    slack: np.ndarray
+    dual: np.ndarray
+    residual: np.ndarray
+
+
 class Workspace:
     """Factorises the normal equations once; each further cost reuses the factors."""
 
-    def __init__(self, program: ConicProgram, tolerance: float) -> None:
+    def __init__(self, program: ConicProgram, tolerance: float = 0.0) -> None:
         self._program, self._tolerance = program, tolerance
         self._matrix, self._transposed = program.matrix.tocsr(), program.matrix.T.tocsr()
-        normal = self._transposed @ self._matrix + _REGULARISATION * sp.identity(program.matrix.shape[1])
-        self._factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._normal = NormalEquations(self._matrix)
         self._blocks: list[_Block] = []
         start = program.zeros + program.nonnegatives
         for order in program.blocks:
@@ -116,31 +128,54 @@ class Workspace:
             slack[block.entries] = block.project(point[block.entries])
         return slack
 
+    def iterates(self, cost: np.ndarray, point: np.ndarray, penalty: float) -> Iterator[Iterate]:
+        """From the `point` that is `slack - dual / penalty`, which a projection splits into those two."""
+        offset = self._program.offset
+        pull, acceleration = self._transposed @ offset + cost / penalty, _Anderson(len(offset))
+        while True:
+            slack = self._project(point)
+            scaled_dual = slack - point
+            primal = self._normal.solve(self._transposed @ (slack + scaled_dual) - pull)
+            residual = self._matrix @ primal + offset - slack
+            yield Iterate(primal, slack, penalty * scaled_dual, residual)
+            point = acceleration.next_point(point, residual)
+
+    def least_dual(self, cost: np.ndarray) -> np.ndarray:
+        """The shortest vector with `matrix.T @ dual = cost`, in the cones or not."""
+        return np.asarray(self._matrix @ self._normal.solve(cost))
+
+    def balanced_penalty(self, cost: np.ndarray, iterate: Iterate, penalty: float) -> float:
+        """The penalty that evens out the relative residuals of the primal and the dual, unless this one nearly does."""
+
+        def relative(error: np.ndarray, vector: np.ndarray) -> float:
+            return float((np.linalg.norm(error) + _TINY) / (np.linalg.norm(vector) + _TINY))
+
+        dual_error = self.least_dual(cost - self._transposed @ iterate.dual)
+        factor = math.sqrt(relative(iterate.residual, iterate.slack) / relative(dual_error, iterate.dual))
+        if 1 / _PENALTY_DRIFT < factor < _PENALTY_DRIFT:
+            return penalty
+        return penalty * min(max(factor, 1 / _PENALTY_STEP), _PENALTY_STEP)
+
     def solve(self, cost: np.ndarray, start: Solution | None, effort: Effort) -> Solution:
-        """The iterate is `slack - dual / penalty`, which a projection splits into those two."""
-        matrix, offset = self._matrix, self._program.offset
+        """With one penalty throughout, so SCS takes over a program that this does not solve soon."""
+        offset = self._program.offset
         penalty = _PENALTY * (float(np.linalg.norm(cost)) or 1.0)
         # From a definite dual, the slack has a low rank from the first step on. From 0, that takes ten steps.
         point = -self._program.identity()
         if start is not None:
-            point = matrix @ start.primal + offset - start.dual / penalty
-        pull = self._transposed @ offset + cost / penalty
+            point = self._matrix @ start.primal + offset - start.dual / penalty
         primal_tolerance = self._tolerance * (1 + np.abs(offset).max())
-        acceleration, deadline = _Anderson(len(offset)), time.monotonic() + effort.seconds
-        for iteration in range(1, min(max(effort.iterations, _FEWEST_ITERATIONS), _MOST_ITERATIONS) + 1):
-            slack = self._project(point)
-            scaled_dual = slack - point
-            primal = self._factors.solve(self._transposed @ (slack + scaled_dual) - pull)
-            residual = matrix @ primal + offset - slack
+        deadline, most = time.monotonic() + effort.seconds, max(effort.iterations, _FEWEST_ITERATIONS)
+        iterates = islice(self.iterates(cost, point, penalty), min(most, _MOST_ITERATIONS))
+        for iteration, (primal, _, dual, residual) in enumerate(iterates, 1):
             error = np.abs(residual).max()
             if not math.isfinite(error):
                 return FAILED._replace(iterations=iteration)
-            if error <= primal_tolerance and self._is_optimal(cost, primal, penalty * scaled_dual):
-                return Solution("solved", primal, penalty * scaled_dual, iteration)
+            if error <= primal_tolerance and self._is_optimal(cost, primal, dual):
+                return Solution("solved", primal, dual, iteration)
             if time.monotonic() > deadline:
                 break
-            point = acceleration.next_point(point, residual)
-        return Solution("inaccurate", primal, penalty * scaled_dual, iteration)
+        return Solution("inaccurate", primal, dual, iteration)
 
     def _is_optimal(self, cost: np.ndarray, primal: np.ndarray, dual: np.ndarray) -> bool:
         """SCS's tests of the dual residual and the duality gap, and one of the residual's sum, which a proof loses."""

@@ -1,0 +1,1 @@
+"""Sums of squares on a box: the programs of dense polynomials, assembled in arrays, and a tree of them."""
