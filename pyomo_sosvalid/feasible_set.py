@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -21,21 +24,25 @@ from .common.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
 from .common.outcome import Outcome
 from .common.runtime import running
 from .errors import InputError, NoInequalityError
+from .geometry import shortfalls
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
-from .geometry.programs import Programs
-from .geometry.region import Region
-from .geometry.support import Support, support, tightest
+from .geometry.programs import Found, Programs
+from .geometry.support import Support, best_support, support, target_of, tightest
 from .inequality import Inequality
-from .presolve.facts import state
+from .presolve.facts import ball, state
 from .presolve.infeasibility import beyond_tolerance
 from .presolve.preparation import reformulate
-from .presolve.scope import Contradiction
+from .presolve.scope import Contradiction, Scope
 from .proving.extraction import LedgerProof
 from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
+from .separators.separation import Separation
 from .solvers.conic.choice import SolverChoice
 from .solvers.conic.inner_cones import CONES
+from .sos.form import Options
+from .sos.region import Region
+from .sos.region_plans import Limit
 
 # The search, the tree and the polytopes are imported on use: they take longer to load than a small set to bound.
 if TYPE_CHECKING:
@@ -44,7 +51,9 @@ if TYPE_CHECKING:
     from .geometry.outer_polytope import Approximation
     from .outer_approximation import OuterApproximation
 
+logger = logging.getLogger("pyomo_sosvalid")
 T = TypeVar("T")
+_QUICK = 0.1  # estimated seconds of a program for any normal; past this, one for the normal at hand is built
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 _EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
@@ -60,12 +69,21 @@ def _first_found(attempts: Iterable[T | None]) -> T | None:
     return next((found for found in attempts if found is not None), None)
 
 
+def _ball(scope: Scope, own: list[int]) -> int:
+    fact = ball(scope, own)
+    if fact is None:
+        name = next(scope.ledger.variables[v].name for v in own if not scope.bounds.is_finite(v))
+        raise InputError(f"No radius follows from the bounds: '{name}' is unbounded. Bound it, or give a number.")
+    return fact
+
+
 class FeasibleSet:
     """The points that satisfy a model's active constraints and bounds, as they are at this moment.
 
     It has the attributes `model`, `variables` in the order that lists of numbers follow, and `skipped`, the
     constraints that could not be used. Each method's `degree` is by default 4 on a small set, and otherwise the
-    constraints' own, rounded up to even. Where a proof falls short at that degree, a lower one is tried.
+    constraints' own, rounded up to even. Where a solve fails or a proof falls short, a cheaper program is tried,
+    down to the LP. An answer that falls short of what was asked is logged as a warning.
 
     Args:
         model: A Pyomo model or Block.
@@ -117,7 +135,7 @@ class FeasibleSet:
             problem = self._reading.problem
             problem.radius = stated_radius
             self._ledger = Ledger(problem.variables)
-            self._settings = strengthen, radius == "auto", choice, cone
+            self._settings = strengthen, radius == "auto", Options(choice, Separation), cone
             self._has_region = False
             self._hull_tools: HullTools | None = None
             self._tolerantly(lambda budget: None, budget)
@@ -169,55 +187,110 @@ class FeasibleSet:
         direction = self._coordinates.vector(normal, numbers, "normal")
         if not direction.any():
             raise InputError("The normal is zero. Give at least one variable a coefficient.")
-        entries, degrees = dict(zip(numbers, direction.tolist())), self._degrees(request.degree)
-        found = _first_found(self._support(entries, degree, request.prove, budget) for degree in degrees)
-        hull_distance = None
-        if (tolerance := request.hull_tolerance) is not None:
+        entries, tolerance = dict(zip(numbers, direction.tolist())), request.hull_tolerance
+        found, hull_distance = self._support(entries, request, budget), None
+        if tolerance is not None:
             from .geometry import hull_programs
 
-            hull = self._hull(numbers, degrees, tolerance, budget)
+            hull = self._hull(numbers, request.degree, tolerance, budget)
             found, hull_distance = hull_programs.with_normal(hull, direction, found, tolerance, budget)
+            shortfalls.note_inequality(tolerance, hull_distance, budget.log)
         if found is None:
-            raise self._no_inequality(degrees[-1], budget)
+            raise self._no_inequality(request.degree, budget)
         return self._inequality(found, None, hull_distance)
+
+    def _support(self, normal: dict[int, float], request: _Request, budget: Budget) -> Support | None:
+        """From the programs that serve any normal, if they are quick. One for this normal can be far smaller."""
+        region = self._region
+
+        def shared() -> Support | None:
+            limits = self._limits_for(request.degree)
+            return _first_found(best_support(region, normal, limit, request.prove, budget) for limit in limits)
+
+        if request.degree is not None or not region.strengthen or region.cone != "sos":
+            return shared()
+        if next(region.plans(self._limits_for(None)[0])).cost > _QUICK:
+            return self._by_the_hierarchy(normal, request, budget) or shared()
+        found = shared()
+        is_settled = budget.expired or (found is not None and found.is_sharp)
+        return found if is_settled else tightest(found, self._by_the_hierarchy(normal, request, budget))
+
+    def _by_the_hierarchy(self, normal: dict[int, float], request: _Request, budget: Budget) -> Support | None:
+        """With `hull_tolerance` it branches, and leaves half of the time to the tree on the LP."""
+        from .drivers.feasible_region import minimised
+
+        region, gap = self._region, None
+        options = replace(region.options, highest_degree=region.own_degree, may_branch=False)
+        if request.hull_tolerance is not None:
+            options, gap = region.options, request.hull_tolerance * math.hypot(*normal.values()) / 2
+            budget = budget.share(math.inf, budget.seconds / 2)
+        hierarchy = minimised(self._reading.problem, region.scope, target_of(normal), options, gap, budget)
+        (bound, degree, _), point = hierarchy.best, hierarchy.points.point
+        if degree < region.own_degree and hierarchy.bound < hierarchy.points.level and gap is None:
+            budget.log.note_failure(f"Degree {region.own_degree} did not fit in the time limit. Raise it.")
+        if bound is None:
+            return None
+        return Support(normal, 0.0 - bound.value, bound.fact if request.prove else None, degree, point=point)
 
     def _nearest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality:
         """To a feasible point or, without one, to the origin."""
-        problem, degrees = self._reading.problem, self._degrees(request.degree)
+        problem, limits = self._reading.problem, self._limits_for(request.degree)
         bounded = [v for v, ends in problem.bounds.items() if ends != (None, None)]
         chosen = self._constrained.union(bounded if point is None else self._coordinates.keys(point, "point"))
-        programs = self._programs(chosen, gauge, request.prove, budget)
+        programs = self._programs(chosen, gauge, request.prove)
         if point is None:
             anchor = np.zeros(len(programs.variables))
-            found = _first_found(map(programs.central, degrees))
+            found = _first_found(programs.central(limit, budget) for limit in limits)
         else:
             anchor = self._coordinates.vector(point, programs.variables, "point")
             check_inside(problem, dict(zip(programs.variables, anchor.tolist())))
-            found = _first_found(programs.near(anchor, degree) for degree in degrees)
+            found = _first_found(programs.near(anchor, limit, budget) for limit in limits)
         hull_distance = None
-        if (tolerance := request.hull_tolerance) is not None:
-            from .geometry import hull_programs
-
-            hull = self._hull(programs.variables, degrees, tolerance, budget)
-            if point is not None:
-                hull.points.check(dict(zip(programs.variables, anchor.tolist())), budget)
-            found, hull_distance = hull_programs.nearest(hull, anchor, programs.vertices, found, tolerance, budget)
+        if request.hull_tolerance is not None:
+            found, hull_distance = self._on_the_hull(programs, anchor, found, request, math.inf, budget)
         if found is None:
-            raise self._no_inequality(degrees[-1], budget)
+            raise self._no_inequality(request.degree, budget)
         return self._inequality(found.support, found.value, hull_distance)
 
-    def separate(self, point: Any, *, gauge: Any = None, degree: int | None = None) -> Inequality | None:
-        """The deepest valid inequality in the point's variables that cuts it off, or None if none is found."""
-        return self._answer(partial(self._deepest, point, gauge, degree))
+    def _on_the_hull(
+        self,
+        programs: Programs,
+        anchor: np.ndarray,
+        known: Found | None,
+        request: _Request,
+        below: float,
+        budget: Budget,
+    ) -> tuple[Found | None, float]:
+        from .geometry import hull_programs
 
-    def _deepest(self, point: Any, gauge: Any, degree: int | None, budget: Budget) -> Inequality | None:
-        programs = self._programs(set(self._coordinates.keys(point, "point")), gauge, self._prove, budget)
+        tolerance = request.hull_tolerance
+        assert tolerance is not None
+        hull = self._hull(programs.variables, request.degree, tolerance, budget)
+        hull.points.check(dict(zip(programs.variables, anchor.tolist())), budget)
+        found, distance = hull_programs.nearest(hull, anchor, programs.vertices, known, tolerance, budget, below)
+        shortfalls.note_inequality(tolerance, distance, budget.log)
+        return found, distance
+
+    def separate(
+        self, point: Any, *, gauge: Any = None, degree: int | None = None, hull_tolerance: float | None = None
+    ) -> Inequality | None:
+        """The deepest valid inequality in the point's variables that cuts it off, or None if none is found.
+
+        With `hull_tolerance`, it branches until no valid inequality cuts deeper by more than that.
+        """
+        request = _Request(degree, self._prove, opts.hull_tolerance(hull_tolerance))
+        return self._answer(partial(self._deepest, point, gauge, request))
+
+    def _deepest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality | None:
+        programs = self._programs(set(self._coordinates.keys(point, "point")), gauge, request.prove)
         anchor = self._coordinates.vector(point, programs.variables, "point")
-        found = programs.deepest(anchor, self._degrees(degree)[0])
+        found, hull_distance = programs.deepest(anchor, self._limits_for(request.degree)[0], budget), None
+        if request.hull_tolerance is not None:
+            found, hull_distance = self._on_the_hull(programs, anchor, found, request, 0.0, budget)
         if found is None or found.value > -_LEAST_DEPTH * max(1.0, abs(found.support.rhs)):
             self._check_not_empty(budget)
             return None
-        return self._inequality(found.support, -found.value)
+        return self._inequality(found.support, -found.value, hull_distance)
 
     def outer_approximation(
         self,
@@ -237,7 +310,7 @@ class FeasibleSet:
         """
         from .drivers.windows.parallel import pool
         from .geometry.hull_sandwich import HullSandwich
-        from .geometry.sandwich import Sandwich
+        from .geometry.sandwich import Request, around_a_relaxation
         from .outer_approximation import OuterApproximation
 
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
@@ -246,39 +319,44 @@ class FeasibleSet:
         tolerance, max_cuts = opts.positive("tolerance", tolerance), opts.whole("max_cuts", max_cuts, 2 * len(numbers))
         workers, executor = opts.whole("workers", workers), None if executor is None else opts.executor(executor)
         batch = _EXECUTOR_BATCH if executor is not None and workers == 1 else workers
-        degrees = self._degrees(degree)
-        chosen = degrees[0]
+        first, wanted = self._limits_for(degree)[0], opts.hull_tolerance(hull_tolerance)
 
         def around_the_relaxation(budget: Budget) -> tuple[Approximation, InnerPoints | None]:
             with pool(workers, executor, budget.log) as helpers:
-                sandwich = Sandwich(self._region, numbers, chosen, self._prove, budget)
-                return sandwich.run(tolerance, max_cuts, helpers, batch), None
+                request = Request(numbers, tolerance, max_cuts, self._prove, helpers, batch)
+                found = around_a_relaxation(self._region, request, first.degree, first.is_asked, budget)
+            shortfalls.note_polytope(found, "tolerance", tolerance, first.degree, budget.log)
+            return found, None
 
         def around_the_hull(wanted: float, budget: Budget) -> tuple[Approximation, InnerPoints | None]:
-            hull = self._hull(numbers, degrees, wanted, budget)
-            return HullSandwich(hull, wanted, max_cuts, budget).run(), hull.points
+            hull = self._hull(numbers, degree, wanted, budget)
+            found = HullSandwich(hull, wanted, max_cuts, budget).run()._replace(degree=first.degree)
+            shortfalls.note_polytope(found, "hull_tolerance", wanted, first.degree, budget.log)
+            return found, hull.points
 
-        wanted = opts.hull_tolerance(hull_tolerance)
         found, points = self._answer(around_the_relaxation if wanted is None else partial(around_the_hull, wanted))
         rows = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in rows]) if self._prove else None
         return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, chosen, found, rows, outcome, self._limits, points
+            self.model, self._reading, self._coordinates, numbers, found, rows, outcome, self._limits, points
         )
 
-    def _hull(self, variables: Sequence[int], degrees: list[int], tolerance: float, budget: Budget) -> Hull:
+    def _hull(self, variables: Sequence[int], degree: int | None, tolerance: float, budget: Budget) -> Hull:
         from .geometry.hull import Hull, HullTools
 
         if self._hull_tools is None or self._hull_tools.region is not self._region:
             self._hull_tools = HullTools(self._region, self._reading.problem, budget)
-        return Hull(self._hull_tools, variables, degrees, tolerance)
+        return Hull(self._hull_tools, variables, self._limits_for(degree), tolerance)
 
     def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""
-        if self._shared_budget is not None:
-            return self._tolerantly(lambda budget: question(budget.by_the_clock()), self._shared_budget)
-        with running("FeasibleSet", self._limits) as whole:
-            return self._tolerantly(lambda budget: question(budget.by_the_clock()), whole)
+        shared = self._shared_budget
+        with running("FeasibleSet", self._limits) if shared is None else nullcontext(shared) as whole:
+            known = len(whole.log.failures)
+            answer = self._tolerantly(lambda budget: question(budget.by_the_clock()), whole)
+        for shortfall in dict.fromkeys(whole.log.failures[known:]):
+            logger.warning(shortfall)
+        return answer
 
     def _tolerantly(self, question: Callable[[Budget], T], budget: Budget) -> T:
         """After a contradiction, the region is built again with its premises loosened, and the question repeated."""
@@ -296,39 +374,34 @@ class FeasibleSet:
         return beyond_tolerance(attempt, self._reading.problem, self._ledger, budget.log, Certificate)
 
     def _new_region(self, budget: Budget) -> Region:
-        problem, (strengthen, has_ball, choice, cone) = self._reading.problem, self._settings
+        problem, (strengthen, has_ball, options, cone) = self._reading.problem, self._settings
         self._ledger.forget_definitions()
-        scope, separate = state(problem, self._ledger, budget), None
+        scope = state(problem, self._ledger, budget)
         reformulate(scope, budget.portion(PRESOLVE_SHARE), expand_all=True)
         if strengthen:
-            from .drivers.feasible_region import RegionSeparator, tighten
+            from .drivers.feasible_region import tighten
 
             tighten(scope, budget)
-            separate = RegionSeparator()
-        return Region(scope, list(problem.bounds), has_ball, choice, separate, cone, budget)
+        if has_ball and problem.bounds:
+            scope.constraints.append(_ball(scope, list(problem.bounds)))
+        return Region(scope, list(problem.bounds), options, strengthen, cone)
 
-    def _degrees(self, degree: int | None) -> list[int]:
-        asked = opts.checked_degree(degree)
-        return self._region.default_degrees() if asked is None else [asked]
-
-    def _support(self, normal: dict[int, float], degree: int, prove: bool, budget: Budget) -> Support | None:
-        """A smaller module lies within a larger one, so it is tried where the proof falls short."""
-        found = []
-        for level in range(degree, 0, -1):
-            if (item := support(self._region, normal, level, prove, budget)) is not None:
-                found.append(item)
-            if (item is not None and item.is_sharp) or budget.expired:
-                break
-        return tightest(*found)
+    def _limits_for(self, degree: int | None) -> list[Limit]:
+        """The first to use, and higher ones to try if that yields nothing."""
+        if (asked := opts.checked_degree(degree)) is not None:
+            return [Limit(asked, is_asked=True)]
+        return [Limit(each, is_asked=False) for each in self._region.planner.default_degrees(self._region.own_degree)]
 
     def _check_not_empty(self, budget: Budget) -> None:
         """Any program raises `Contradiction` if it proves the set empty."""
-        for v in self._coordinates.order[:1]:
-            support(self._region, {v: 1.0}, self._region.default_degrees()[0], False, budget)
+        plan = None if budget.expired else next(self._region.plans(self._limits_for(None)[0]), None)
+        if plan is not None and self._coordinates.order:
+            support(self._region, {self._coordinates.order[0]: 1.0}, plan, False, budget)
 
-    def _no_inequality(self, degree: int, budget: Budget) -> NoInequalityError:
+    def _no_inequality(self, asked: int | None, budget: Budget) -> NoInequalityError:
         self._check_not_empty(budget)
-        if budget.log.timed_out:
+        degree = self._limits_for(asked)[-1].degree
+        if budget.expired or budget.log.timed_out:
             message = "The time limit passed before an inequality was found. Raise it, or lower the degree."
         else:
             loose = [v for v in self._coordinates.order if not self._region.scope.bounds.is_finite(v)]
@@ -337,7 +410,7 @@ class FeasibleSet:
             message = f"No such inequality was found at degree {degree}. Try a higher degree, {remedy}."
         return NoInequalityError(" ".join([message, *budget.log.notes]))
 
-    def _programs(self, chosen: set[int], gauge: Any, prove: bool, budget: Budget) -> Programs:
+    def _programs(self, chosen: set[int], gauge: Any, prove: bool) -> Programs:
         numbers = [v for v in self._coordinates.order if v in chosen]
         if not numbers:
             raise InputError("The set has no variables to work on. Give the model constraints or bounds.")
@@ -346,7 +419,7 @@ class FeasibleSet:
         else:
             rows = [self._coordinates.vector(row, numbers, "vertex of the gauge", True) for row in opts.listed(gauge)]
             vertices = checked_gauge(np.array(rows).reshape(-1, len(numbers)))
-        return Programs(self._region, numbers, vertices, prove, budget)
+        return Programs(self._region, numbers, vertices, prove)
 
     def _inequality(self, found: Support, distance: float | None, hull_distance: float | None = None) -> Inequality:
         certificate = None

@@ -30,7 +30,8 @@ from .report import report_of
 class OuterApproximation:
     """The polyhedron `A @ x <= b`, with `x` in the order of `variables`. It holds the set's projection.
 
-    `distance` bounds its Euclidean Hausdorff distance to the relaxation at `degree`. If no bound was found
+    `status` is "converged" if it met its tolerance, and else "time_limit", "max_cuts" or "solver_failed".
+    No point of it is further than `distance` from the relaxation at `degree`. If no bound was found
     in some direction, `window` is a box, and `distance` and `vertices` describe the part inside that box.
     `vertices` is None above six variables. `inequalities` has each row as an `Inequality`.
     `FeasibleSet.outer_approximation` makes one.
@@ -42,7 +43,6 @@ class OuterApproximation:
         reading: Reading,
         coordinates: Coordinates,
         numbers: list[int],
-        degree: int,
         found: Approximation,
         inequalities: list[Inequality],
         outcome: Outcome | None,
@@ -57,7 +57,7 @@ class OuterApproximation:
         self.inequalities = inequalities
         self.A = np.array([[item.normal[v] for v in numbers] for item in found.supports]).reshape(-1, len(numbers))
         self.b = np.array([item.rhs for item in found.supports])
-        self.degree = degree
+        self.degree, self.status = found.degree, found.status
         self.distance, self.vertices, self.window = found.distance, found.vertices, found.window
 
     @cached_property
@@ -91,12 +91,14 @@ class OuterApproximation:
 
     def __repr__(self) -> str:
         within = "" if self.window is None else " within its window"
-        return f"<OuterApproximation: {len(self.b)} inequalities, distance {self.distance:.3g}{within}>"
+        ending = "" if self.status == "converged" else f", {self.status}"
+        return f"<OuterApproximation: {len(self.b)} inequalities, distance {self.distance:.3g}{within}{ending}>"
 
     def _repr_html_(self) -> str:
         names = [var.name for var in self.variables]
         facts = [("variables", ", ".join(names)), ("inequalities", str(len(self.b))), ("degree", str(self.degree))]
         facts.append(("distance", f"{self.distance:.3g}" + ("" if self.window is None else " within its window")))
+        facts.append(("status", self.status))
         rows = [[f"{number:.6g}" for number in (*normal, side)] for normal, side in zip(self.A, self.b)]
         return html_page("outer approximation", facts, details=[[*names, "at most"], *rows])
 

@@ -65,20 +65,10 @@ def _inequality(
         budget.record(kind, degree=options.degree, rows=0, outcome=str(error))
         return []
     budget.record(kind, degree=found.degree, rows=1, outcome=repr(found))
-    if found.hull_distance is not None:
-        _note_a_miss(f"The cut ({kind})", found.hull_distance, options, budget)
     return [found]
 
 
 def _polytope(region: FeasibleSet, options: ConfigDict, budget: Budget) -> list[Inequality]:
     polytope = region.outer_approximation(options.outer_approximation, **{key: options[key] for key in _OF_A_POLYTOPE})
     budget.record(_POLYTOPE, degree=polytope.degree, rows=len(polytope.b), outcome=repr(polytope))
-    if options.hull_tolerance is not None:
-        _note_a_miss("The polytope", polytope.hull_distance, options, budget)
     return polytope.inequalities
-
-
-def _note_a_miss(subject: str, distance: float, options: ConfigDict, budget: Budget) -> None:
-    if distance > options.hull_tolerance:
-        reached = f"within {distance:.3g} of" if distance < math.inf else "at an unknown distance from"
-        budget.log.note(f"{subject} misses hull_tolerance={options.hull_tolerance:g}. It is {reached} the convex hull.")

@@ -12,16 +12,16 @@ from test_hierarchy import network
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.proving import minimum
-from pyomo_sosvalid.search import sos_program
-from pyomo_sosvalid.search.moves import hermitian
-from pyomo_sosvalid.sos.phasors import Entry, Phasors
+from pyomo_sosvalid.sos import splitting
+from pyomo_sosvalid.sos.hermitian import form as hermitian
+from pyomo_sosvalid.sos.hermitian.phasors import Entry, Phasors
 
 
 @pytest.fixture(autouse=True)
 def every_network_is_large(monkeypatch):
     monkeypatch.setattr(hermitian, "_FEWEST_PRODUCTS", 0)
     monkeypatch.setattr(hermitian, "_REAL_PROGRAM", math.inf)
-    monkeypatch.setattr(sos_program, "_MOST_BLOCK_ENTRIES", 0)
+    monkeypatch.setattr(splitting, "_MOST_BLOCK_ENTRIES", 0)
 
 
 def line_flows(random, parts):

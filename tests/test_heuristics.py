@@ -202,7 +202,9 @@ def test_a_descent_whose_first_step_would_pass_the_time_limit_is_left_out_with_a
 
     def notes(partners):
         model, *x = blank(*[(0, 1)] * 4000)
-        model.rows = pyo.ConstraintList(initialize=[x[i] + x[j] - x[k] <= 1.5 for i, j, k in partners])
+        model.rows = pyo.ConstraintList()
+        for i, j, k in partners:
+            model.rows.add(x[i] + x[j] - x[k] <= 1.5)
         model.cost = pyo.Objective(expr=x[0] * x[1] - sum(x))
         store, budget = store_of(model), Budget.counted(1.0, 0.1, 600)
         store.descend({}, budget)

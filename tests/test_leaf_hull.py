@@ -9,8 +9,9 @@ from known_hulls import disjunction_of_balls, lattice, spiral
 from support import blank, cuts, least_slack, linear_part, optimum, relax, steps
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.search import sos_program
+from pyomo_sosvalid.search import sos_rows
 from pyomo_sosvalid.selection import trial
+from pyomo_sosvalid.sos import splitting
 
 HULL = "hull of a tree"
 
@@ -150,9 +151,9 @@ def mesh(side):
 
 def test_a_meshed_network_keeps_its_cliques_apart(monkeypatch):
     """The least cost has 1/2 everywhere. With their sum alone, one variable could make up for another."""
-    monkeypatch.setattr(sos_program, "_MOST_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(splitting, "_MOST_BLOCK_ENTRIES", 100)
     apart = relax(mesh(8), objective_bound=False)
-    monkeypatch.setattr(sos_program, "_MOST_ENTRIES_APART", 0)
+    monkeypatch.setattr(sos_rows, "_MOST_ENTRIES_APART", 0)
     summed = relax(mesh(8), objective_bound=False)
     sv.verify(apart)
     assert sv.get_report(apart).cuts["clique"] > 20 and "clique" not in sv.get_report(summed).cuts

@@ -9,8 +9,8 @@ import pytest
 from support import least_slack, optimum, relax, steps
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.search.moves import dense_branching
-from pyomo_sosvalid.separators.dense import DenseCuts, with_variable_fixed
+from pyomo_sosvalid.sos.quadratic import node, triangles
+from pyomo_sosvalid.sos.quadratic.cuts import DenseCuts, with_variable_fixed
 
 
 def corners(count):
@@ -32,9 +32,9 @@ def clique_with_noise(count, seed):
 @pytest.fixture
 def early_branching(monkeypatch):
     """Few variables, so that they can be enumerated, and one round for each node, so that the tree is deep."""
-    monkeypatch.setattr(dense_branching, "_FEWEST_VARIABLES", 5)
+    monkeypatch.setattr(triangles, "_FEWEST_VARIABLES", 5)
     for name in "_ROOT_ROUNDS", "_CHILD_ROUNDS":
-        monkeypatch.setattr(dense_branching, name, dense_branching.Patience(2.0, 1))
+        monkeypatch.setattr(node, name, node.Patience(2.0, 1))
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -176,7 +176,7 @@ class BoundTightening:
 
 
 class DenseProof:
-    """`search/dense/proof.py`."""
+    """`sos/quadratic/proof.py`."""
 
     PER_GRAM_ENTRY = 1.6e-5
     PER_CUT = 6e-5
@@ -205,19 +205,19 @@ class Planting:
 
 
 class DenseQuadratic:
-    """`search/moves/dense_quadratic.py`."""
+    """`sos/quadratic/low_rank.py`."""
 
     TO_PROVE_AN_ENTRY = 8e-6  # for each entry of the Gram matrix's triangle
 
 
 class DenseWithEquations:
-    """`search/moves/dense_with_equations.py`."""
+    """`sos/quadratic/doubly_nonnegative.py`."""
 
     TO_PROVE_A_PRODUCT = 3e-6  # for a term of an equation times a variable
 
 
 class EliminateBinaries:
-    """`search/moves/eliminate_binaries.py`."""
+    """`sos/binaries.py`."""
 
     PER_PRODUCT = 2.5e-6  # a group of `k` has about `3^k` products of terms in its proof
 
@@ -230,7 +230,7 @@ class Envelopes:
 
 
 class SosProgram:
-    """`search/sos_program.py`."""
+    """`sos/sparse.py`."""
 
     PER_SCALAR = 2e-5
     PER_ENTRY = 1e-6
@@ -258,7 +258,7 @@ class Cycles:
 
 
 class DenseCuts:
-    """`separators/dense.py`."""
+    """`sos/quadratic/cuts.py`."""
 
     PER_TRIANGLE = 3e-8
     PER_PAIR = 1e-8
@@ -314,7 +314,7 @@ class Triangles:
 
 
 class Hermitian:
-    """`search/moves/hermitian.py`: for each entry of the constraints, or of a conic program."""
+    """`sos/hermitian/form.py`: for each entry of the constraints, or of a conic program."""
 
     TO_FIND_AN_ENTRY = 6e-6
     TO_ASSEMBLE_AN_ENTRY = 3e-6

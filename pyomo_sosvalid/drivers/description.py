@@ -10,6 +10,7 @@ from ..common.budget import Budget
 from ..common.failures import contained
 from ..common.outcome import Cut
 from ..common.problem import Problem
+from ..common.progress import Progress
 from ..heuristics.extremes import farthest
 from ..heuristics.incumbents import Incumbents
 from ..presolve.scope import Scope
@@ -17,7 +18,6 @@ from ..relaxation.rows import CONSTRAINT, Row
 from ..search.directions import directions
 from ..search.hulls import Hulls, has_room_for_a_tree, hulls_for_the_set
 from ..search.moves.describe_set import DescribeCliques
-from ..search.progress import Progress
 from ..search.settings import Settings
 from ..search.state import Search
 from ..selection.projection import Projection, project, without_added_columns

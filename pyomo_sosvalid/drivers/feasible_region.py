@@ -1,45 +1,51 @@
-"""The bounds and the separators that strengthen a `FeasibleSet`, by the moves of the transformations."""
+"""What a `FeasibleSet` takes from the engine of the transformations: tighter bounds, cuts, and the SOS core."""
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import replace
 
+from ..algebra import polynomial as P
+from ..algebra.polynomial import Poly
 from ..common.budget import Budget
-from ..common.limits import PRESOLVE_SHARE
+from ..common.failures import contained
+from ..common.limits import PRESOLVE_SHARE, WORK_PER_SECOND
+from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
+from ..presolve.frame import Frame
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
-from ..relaxation.rows import Row
+from ..relaxation.lifted import Relaxation
+from ..search.moves.sos_branching import is_lp_quick
 from ..search.settings import Settings
 from ..search.state import Search
-from ..separators.separation import Separation
-from ..sos.program import MomentProgram
-from .schedule import BOUNDS_ONLY, PROBING_SHARE, run_schedule
+from ..sos.core import Hierarchy
+from ..sos.form import Options
+from .schedule import BOUNDS_ONLY, FIRST_DESCENT_SHARE, PROBING_SHARE, run_schedule
 
 _MOST_TIGHTENING_WORK = 1.0  # estimated seconds, before the first question
-_MOST_CUTS = 200  # of each family, in a round
-_CUT_TOLERANCE = 1e-5
 
 
 def tighten(scope: Scope, budget: Budget) -> None:
-    """By probing and OBBT."""
+    """By probing and OBBT. The LP of a dense polynomial is slow, and too weak to tighten a box."""
     probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
-    if scope.nonlinear():
-        share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
-        run_schedule(BOUNDS_ONLY, Search(scope, Settings(lifted=True), Incumbents(None, scope), share), share)
+    if not scope.nonlinear():
+        return
+    share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
+    search = Search(scope, Settings(lifted=True), Incumbents(None, scope), share)
+    is_boxed = all(map(scope.bounds.is_finite, scope.nonlinear()))
+    if not is_boxed or P.degree(search.relaxation.monomials) <= 2 or is_lp_quick(search):
+        run_schedule(BOUNDS_ONLY, search, share)
 
 
-class RegionSeparator:
-    """Separates the points of a region's programs, with one `Separation` for each table of columns."""
-
-    def __init__(self) -> None:
-        self._separations: dict[int, Separation] = {}
-
-    def __call__(self, program: MomentProgram, point: np.ndarray, budget: Budget) -> list[Row]:
-        frame, key = program.frame, id(program.columns)
-        if key not in self._separations:
-            facts = list(map(frame.restate, frame.scope.constraints))
-            self._separations[key] = Separation(frame, facts, program.columns, has_blocks=True)
-        if len(point) < len(program.columns):
-            return []  # cuts that were not kept have brought columns that this program lacks
-        return self._separations[key].cuts(point, budget, _MOST_CUTS, _CUT_TOLERANCE)
+def minimised(
+    problem: Problem, scope: Scope, target: Poly, options: Options, gap: float | None, whole: Budget
+) -> Hierarchy:
+    """After it has bounded one linear target, to within an absolute `gap` of a feasible point if that is given."""
+    budget, scope = whole.share(WORK_PER_SECOND * whole.seconds), scope.copy()
+    scope.objective, scope.fixed_values = target, {}
+    incumbents = Incumbents(replace(problem, objective=target, fixed={}), scope, gap)
+    with contained("The first local search", budget.log):
+        incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
+    hierarchy = Hierarchy(Relaxation(Frame(scope, P.support(target)), budget), incumbents, options)
+    hierarchy.minimise(budget)
+    return hierarchy

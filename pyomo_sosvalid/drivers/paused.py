@@ -11,13 +11,13 @@ from ..checker.proof import Claims
 from ..common.budget import Budget, Run
 from ..common.outcome import Outcome
 from ..common.problem import Problem
+from ..common.progress import share_gained
 from ..presolve.infeasibility import refute_by_the_box
 from ..presolve.scope import Contradiction
 from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
 from ..relaxation.cuts import loosened
 from ..search.moves.prove_bound import prove_best
-from ..search.progress import share_gained
 from ..search.scheduler import Scheduler
 from ..selection.findings import Findings, outcome_of
 from ..selection.lifted_rows import lifted_cuts

@@ -15,13 +15,16 @@ from ..search.moves.base import Move
 from ..search.moves.branch_and_bound import BranchAndBound
 from ..search.moves.climb_hierarchy import ClimbHierarchy
 from ..search.moves.cutoff import RelaxUnderCutoff
-from ..search.moves.dense_branching import DenseBranching
-from ..search.moves.dense_quadratic import DenseQuadratic
-from ..search.moves.dense_with_equations import DenseWithEquations
 from ..search.moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
-from ..search.moves.eliminate_binaries import EliminateBinaries
 from ..search.moves.envelopes import AddEnvelopes
-from ..search.moves.hermitian import HermitianPrograms
+from ..search.moves.forms import (
+    DenseBranching,
+    DenseQuadratic,
+    DenseWithEquations,
+    Eliminate,
+    FreePolynomial,
+    HermitianPrograms,
+)
 from ..search.moves.prove_bound import ProveBound
 from ..search.moves.raise_degree import RaiseDegree
 from ..search.moves.seek_points import SeekPoints
@@ -58,6 +61,7 @@ MOVES: tuple[type[Move], ...] = (
     RelaxUnderCutoff,
     BranchAndBound,
     SosBranching,
+    FreePolynomial,
     StartTheLp,
 )
 
@@ -76,7 +80,7 @@ OPENING = (
     Entry(DenseWithEquations, 0.45),
     Entry(DenseQuadratic, 0.9),
     Entry(HermitianPrograms, 1.0, is_mandatory=True),
-    Entry(EliminateBinaries, 0.8),
+    Entry(Eliminate, 0.8),
     Entry(SosFirst, 1.0),
     Entry(AddEnvelopes, 0.8, is_mandatory=True),
     Entry(DenseBranching, 0.95),

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..common.budget import Budget
 from ..common.problem import Problem
+from ..sos.region import Region
+from ..sos.region_plans import Limit
 from .inner_points import InnerPoints, local_solver_for
-from .region import Region
 from .support import Support, support, tightest
 from .support_tree import SupportTree
 
@@ -53,12 +54,12 @@ class _Record:
 
 
 class Hull:
-    """Of the set's projection onto the `variables`. `degrees` are those of the SOS programs, the lowest first."""
+    """Of the set's projection onto the `variables`. `limits` are those of the SOS programs, the lowest first."""
 
-    def __init__(self, tools: HullTools, variables: Sequence[int], degrees: Sequence[int], tolerance: float) -> None:
+    def __init__(self, tools: HullTools, variables: Sequence[int], limits: Sequence[Limit], tolerance: float) -> None:
         self.points = InnerPoints(tools.local_solver, variables, MOST_DOUBT * tolerance)
-        self._region, self._tree, self._degree = tools.region, tools.tree, degrees[0]
-        self._by_squares, self._by_tree = {degree: _Record() for degree in degrees}, _Record()
+        self._region, self._tree, self._degree = tools.region, tools.tree, limits[0].degree
+        self._by_squares, self._by_tree = {limit: _Record() for limit in limits}, _Record()
 
     def seek(self, direction: np.ndarray, budget: Budget) -> None:
         """Try to move the inner hull outward, from its furthest point."""
@@ -70,10 +71,10 @@ class Hull:
         Before the tree, each SOS program is solved whose record is better than the tree's.
         """
         best = None
-        for degree, record in self._by_squares.items():
+        for limit, record in self._by_squares.items():
             if self._tree is None or record.work_per_success <= self._by_tree.work_per_success:
                 before = budget.run.work_done
-                best = tightest(best, self._solve(direction, slack, degree, budget))
+                best = tightest(best, self._solve(direction, slack, limit, budget))
                 is_tight = best is not None and best.rhs <= self.points.support(direction) + slack
                 record.note(budget.run.work_done - before, is_tight)
                 if is_tight:
@@ -81,9 +82,10 @@ class Hull:
         by_tree, wants_more_work = self.branch(direction, slack, work, budget)
         return Answer(tightest(best, by_tree), wants_more_work)
 
-    def _solve(self, direction: np.ndarray, slack: float, degree: int, budget: Budget) -> Support | None:
+    def _solve(self, direction: np.ndarray, slack: float, limit: Limit, budget: Budget) -> Support | None:
         """If the SOS program's maximiser lies beyond the points, a local search starts there."""
-        found = support(self._region, self.points.normal(direction), degree, True, budget)
+        plan = next(self._region.plans(limit), None)
+        found = None if plan is None else support(self._region, self.points.normal(direction), plan, True, budget)
         if found is not None and found.point is not None and found.rhs > self.points.support(direction) + slack:
             self.points.seek(direction, found.point, budget)
         return found

@@ -40,11 +40,17 @@ def with_normal(
 
 
 def nearest(
-    hull: Hull, anchor: np.ndarray, gauge: np.ndarray, known: Found | None, tolerance: float, budget: Budget
+    hull: Hull,
+    anchor: np.ndarray,
+    gauge: np.ndarray,
+    known: Found | None,
+    tolerance: float,
+    budget: Budget,
+    below: float = math.inf,
 ) -> tuple[Found | None, float]:
     """An answer that is no worse than the `known` one, and a bound on how much better the best is.
 
-    `gauge` has the vertices of the unit ball.
+    `gauge` has the vertices of the unit ball. Only answers `below` a value are of interest.
     """
     points, model, work = hull.points, _Model(anchor, gauge), FIRST_WORK
     if known is not None:
@@ -55,7 +61,7 @@ def nearest(
         if normal is None:
             break
         lowest -= points.doubt * model.longest_normal
-        distance = math.inf if known is None else max(known.value - lowest, 0.0)
+        distance = max(min(below, math.inf if known is None else known.value) - lowest, 0.0)
         if distance <= tolerance:
             break
         before = points.support(normal)
@@ -66,7 +72,7 @@ def nearest(
         is_better = found is not None and (known is None or found.rhs - normal @ anchor < known.value)
         if found is not None and is_better:
             known = Found(found.rhs - float(normal @ anchor), found)
-            distance = max(known.value - lowest, 0.0)
+            distance = max(min(below, known.value) - lowest, 0.0)
         if wants_more_work:
             work *= 2
         elif not is_better and not points.support(normal) > before:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.budget import Budget
 from .hull import FIRST_WORK, Hull
-from .outer_polytope import Approximation, OuterPolytope, without_noise
+from .outer_polytope import Approximation, OuterPolytope, status_of, without_noise
 from .polytopes import error_of, merged, project
 from .support import Support
 
@@ -48,7 +48,8 @@ class HullSandwich:
                 self._work *= 2
             elif not self._has_progressed:
                 break
-        return self._finish()
+        has_room, found = self._has_room(), self._finish()
+        return found._replace(status=status_of(found.distance <= self._asked, has_room, self._budget))
 
     def _has_room(self) -> bool:
         return self._outer.has_room(self._max_cuts, self._points.array)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..common import limits
+from ..common.budget import Budget
 from .gauges import named_gauge
 from .polytopes import Polyhedron, vertices
 from .support import Support
@@ -18,11 +19,25 @@ _ON_A_FACET = 1e-11  # relative to the polytope's size
 _TINY = np.finfo(float).tiny
 
 
+Status = Literal["converged", "time_limit", "max_cuts", "solver_failed"]
+
+
 class Approximation(NamedTuple):
     supports: list[Support]
     distance: float
     vertices: np.ndarray | None
     window: np.ndarray | None
+    status: Status = "solver_failed"
+    degree: int = 0
+
+
+def status_of(is_within_tolerance: bool, has_room: bool, budget: Budget) -> Status:
+    """Why a refinement ended. With time and room left, its solves or proofs could get no closer."""
+    if is_within_tolerance:
+        return "converged"
+    if not has_room:
+        return "max_cuts"
+    return "time_limit" if budget.expired or budget.log.timed_out else "solver_failed"
 
 
 def without_noise(direction: np.ndarray) -> np.ndarray:

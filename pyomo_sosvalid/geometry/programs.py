@@ -8,14 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
-from ..solvers.conic.program import ConicProgram
-from .region import Region
+from ..solvers.conic.program import ConicProgram, Solution
+from ..sos.plans import Plan
+from ..sos.program import MomentProgram
+from ..sos.region import CUT_ROUNDS, Region
+from ..sos.region_plans import Limit
 from .support import SHARP, Support, is_credible, support
 
 _AS_GOOD = 1e-7  # relative; a candidate that beats the best proof by less is not proven
@@ -38,57 +42,64 @@ class Found(NamedTuple):
 class Programs:
     """The programs over some of a region's variables, for one gauge."""
 
-    def __init__(self, region: Region, variables: Sequence[int], vertices: np.ndarray, prove: bool, budget: Budget):
-        self._region, self.variables, self.vertices = region, list(variables), vertices
-        self._prove, self._budget = prove, budget
+    def __init__(self, region: Region, variables: Sequence[int], vertices: np.ndarray, prove: bool) -> None:
+        self._region, self.variables, self.vertices, self._prove = region, list(variables), vertices, prove
 
-    def near(self, point: np.ndarray, degree: int) -> Found | None:
+    def near(self, point: np.ndarray, limit: Limit, budget: Budget) -> Found | None:
         """Minimise `b - a.q` with `v.a >= 1`, for each vertex `v`."""
-        return self._best(point, degree, lambda d: [self._solve(point, v[None], [1.0], d) for v in self.vertices])
 
-    def central(self, degree: int) -> Found | None:
+        def candidates(plan: Plan, allowed: Budget) -> list[Candidate | None]:
+            return [self._solve(point, v[None], [1.0], plan, allowed) for v in self.vertices]
+
+        return self._best(point, limit, candidates, budget)
+
+    def central(self, limit: Limit, budget: Budget) -> Found | None:
         """Minimise `b` with `v.a >= 1` for one vertex and `v.a <= 1` for all."""
         origin, gains = np.zeros(len(self.variables)), [1.0] + [-1.0] * len(self.vertices)
 
-        def candidates(d: int) -> list[Candidate | None]:
-            return [self._solve(origin, np.vstack([v, -self.vertices]), gains, d) for v in self.vertices]
+        def candidates(plan: Plan, allowed: Budget) -> list[Candidate | None]:
+            return [self._solve(origin, np.vstack([v, -self.vertices]), gains, plan, allowed) for v in self.vertices]
 
-        return self._best(origin, degree, candidates)
+        return self._best(origin, limit, candidates, budget)
 
-    def nearest(self, point: np.ndarray, degree: int) -> Candidate | None:
+    def nearest(self, point: np.ndarray, plan: Plan, budget: Budget) -> Candidate | None:
         """Minimise `b - a.p` with `v.a <= 1` for all vertices. The value is minus the distance to the relaxation."""
-        return self._solve(point, -self.vertices, [-1.0] * len(self.vertices), degree)
+        return self._solve(point, -self.vertices, [-1.0] * len(self.vertices), plan, budget)
 
-    def deepest(self, point: np.ndarray, degree: int) -> Found | None:
-        def candidates(d: int) -> list[Candidate | None]:
-            found = self.nearest(point, d)
-            return [found if found is not None and found.value < 0 else None]
+    def deepest(self, point: np.ndarray, limit: Limit, budget: Budget) -> Found | None:
+        def candidates(plan: Plan, allowed: Budget) -> list[Candidate | None]:
+            return [self.nearest(point, plan, allowed)]
 
-        return self._best(point, degree, candidates)
+        return self._best(point, limit, candidates, budget, below=0.0)
 
     def _best(
-        self, anchor: np.ndarray, degree: int, candidates: Callable[[int], list[Candidate | None]]
+        self,
+        anchor: np.ndarray,
+        limit: Limit,
+        candidates: Callable[[Plan, Budget], list[Candidate | None]],
+        budget: Budget,
+        below: float = math.inf,
     ) -> Found | None:
-        """The best proven candidate. Where a proof falls short, a lower degree may do better."""
+        """The best proven candidate `below` a value. After a failed solve or a weak proof, a cheaper plan is tried."""
         best = None
-        is_boxed = all(map(self._region.scope.bounds.is_finite, self.variables))
-        for level in range(degree, 0, -1):
-            ranked = sorted(filter(None, candidates(level)), key=lambda item: item.value)
+        for plan, allowed in self._region.attempts(limit, budget):
+            failures = self._region.failures[plan.key]
+            ranked = sorted(filter(None, candidates(plan, allowed)), key=lambda item: item.value)
+            is_complete = self._region.failures[plan.key] == failures and not allowed.expired
+            if ranked and is_complete and ranked[0].value >= below:
+                break
             for candidate in ranked:
                 if best is not None and candidate.value >= best.value - _AS_GOOD * max(1.0, abs(best.value)):
                     break
-                found = self.settle(candidate.normal, anchor, level)
+                found = self.settle(candidate.normal, anchor, plan, allowed)
                 if found is not None and (best is None or found.value < best.value):
                     best = found
             goal = ranked[0].value + SHARP * max(1.0, abs(ranked[0].value)) if ranked else math.inf
-            if best is not None and best.support.is_sharp and best.value <= goal:
-                break
-            was_built = self._region.level(level, self._budget) is not None
-            if self._budget.expired or (is_boxed and was_built and not ranked):
+            if is_complete and best is not None and best.support.is_sharp and best.value <= goal:
                 break
         return best
 
-    def settle(self, normal: np.ndarray, anchor: np.ndarray, degree: int) -> Found | None:
+    def settle(self, normal: np.ndarray, anchor: np.ndarray, plan: Plan, budget: Budget) -> Found | None:
         """Scale a normal to the gauge and prove its support. Tiny entries may point along a ray of the set."""
         best, tried = None, list[np.ndarray]()
         for noise in _NOISES:
@@ -97,39 +108,69 @@ class Programs:
                 continue
             tried.append(kept)
             kept = kept / (self.vertices @ kept).max()
-            found = support(self._region, dict(zip(self.variables, kept.tolist())), degree, self._prove, self._budget)
+            found = support(self._region, dict(zip(self.variables, kept.tolist())), plan, self._prove, budget)
             if found is not None and (best is None or found.rhs - kept @ anchor < best.value):
                 best = Found(found.rhs - float(kept @ anchor), found)
             if found is not None and found.is_sharp:
                 break
         return best
 
-    def _solve(self, anchor: np.ndarray, directions: np.ndarray, gains: list[float], degree: int) -> Candidate | None:
-        frame, level = self._region.frame, self._region.level(degree, self._budget)
-        if level is None or self._budget.expired:
-            return None
-        conic, count, extra = level.program.conic, len(self.variables), len(gains)
-        shift, scale = np.array([frame.affine[x] for x in self.variables]).T
-        columns = [level.program.columns[(frame.scaled_of[x],)] for x in self.variables]
-        picked = sp.csr_matrix((np.ones(count), (range(count), columns)), (count, conic.matrix.shape[1]))
-        rows, unit = conic.matrix.tocsr(), scale.min()
+    def _solve(
+        self, anchor: np.ndarray, directions: np.ndarray, gains: list[float], plan: Plan, budget: Budget
+    ) -> Candidate | None:
+        """A separation has one program only, so it affords rounds of cuts. It is bounded even if the set is not."""
+        is_separation = max(gains) < 0
+        is_boxed = self._region.strengthen and all(map(self._region.scope.bounds.is_finite, self.variables))
+        is_bounded = is_separation or is_boxed
+        region, built, best = self._region, self._region.build(plan, budget), None
+        for _ in range(CUT_ROUNDS + 1):
+            if built is None:
+                break
+            conic, cost = self._extended(built.program, anchor, directions, gains)
+            solution = region.solver_for(conic, budget).solve(cost, budget)
+            if best is not None and solution.status != "solved":
+                break
+            is_reliable = region.is_reliable(plan, conic, cost, solution, is_bounded, budget)
+            if not is_credible(solution, len(region.frame.scaled_of)) or (is_bounded and not is_reliable):
+                break
+            region.keep(plan, built)
+            best = self._candidate(built.program, conic, solution)
+            built = region.with_cuts(plan, solution.primal[: -len(gains)], budget) if is_separation else None
+        return best
+
+    @cached_property
+    def _affine(self) -> np.ndarray:
+        """The shifts and the scales of the variables."""
+        return np.array([self._region.frame.affine[x] for x in self.variables]).T
+
+    def _columns(self, program: MomentProgram) -> list[int]:
+        return [program.columns[(program.frame.scaled_of[x],)] for x in self.variables]
+
+    def _extended(
+        self, program: MomentProgram, anchor: np.ndarray, directions: np.ndarray, gains: list[float]
+    ) -> tuple[ConicProgram, np.ndarray]:
+        """With a column for each direction's weight, and the equations for `x` first. Also its cost."""
+        conic, count, extra, (shift, scale) = program.conic, len(self.variables), len(gains), self._affine
+        picked = sp.csr_matrix((np.ones(count), (range(count), self._columns(program))), (count, conic.matrix.shape[1]))
+        rows = conic.matrix.tocsr()
         blocks = [
-            [picked, -sp.csr_matrix(directions.T * (unit / scale)[:, None])],
+            [picked, -sp.csr_matrix(directions.T * (scale.min() / scale)[:, None])],
             [rows[: conic.zeros], None],
             [None, sp.identity(extra)],
             [rows[conic.zeros :], None],
         ]
         offset = [(shift - anchor) / scale, conic.offset[: conic.zeros], np.zeros(extra), conic.offset[conic.zeros :]]
-        program = ConicProgram(
+        extended = ConicProgram(
             sp.bmat(blocks, format="csc"),
             np.concatenate(offset),
             conic.zeros + count,
             conic.nonnegatives + extra,
             conic.blocks,
         )
-        cost = np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
-        solution = self._region.solver_for(program, self._budget).solve(cost, self._budget)
-        if not is_credible(solution, len(frame.scaled_of)):
-            return None
-        value = unit * float(program.offset @ solution.dual)
-        return Candidate(value, solution.dual[:count] * unit / scale, shift + scale * solution.primal[columns])
+        return extended, np.concatenate([np.zeros(conic.matrix.shape[1]), -np.array(gains)])
+
+    def _candidate(self, program: MomentProgram, extended: ConicProgram, solution: Solution) -> Candidate:
+        shift, scale = self._affine
+        value = scale.min() * float(extended.offset @ solution.dual)
+        normal = solution.dual[: len(self.variables)] * scale.min() / scale
+        return Candidate(value, normal, shift + scale * solution.primal[self._columns(program)])

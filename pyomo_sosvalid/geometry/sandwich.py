@@ -10,47 +10,87 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
-from .outer_polytope import Approximation, OuterPolytope, without_noise
+from ..sos.plans import Plan
+from ..sos.region import Region
+from ..sos.region_plans import Limit
+from .outer_polytope import Approximation, OuterPolytope, status_of, without_noise
 from .polytopes import distance_to_hull, merged, project
 from .programs import Programs
-from .region import Region
 from .support import Support, support, target_of
 
+_SOLVES_PER_VARIABLE = 20  # about as many as a polytope takes
+_BEFORE_A_FALLBACK = 0.7  # of the time, for a program that may be too slow to finish
 _ROUNDS_PER_CUT = 4  # since a round may find only a point, or a cut that a later one makes redundant
 _LEAST_PROGRESS = 0.01  # of a corner's distance; with less, the proofs cannot get closer there
 _LEAST_SIZE = 1e-9  # that a polytope is taken to have
 _KEY_DIGITS = 1e8  # the resolution at which two corners count as one
 
 
+class Request(NamedTuple):
+    """An executor solves `batch` directions at a time."""
+
+    variables: Sequence[int]
+    tolerance: float
+    max_cuts: int
+    prove: bool
+    executor: Executor | None
+    batch: int
+
+
+def around_a_relaxation(region: Region, request: Request, degree: int, is_asked: bool, budget: Budget) -> Approximation:
+    """Where a program fails or runs out of time, a cheaper one follows, and the polytope has the supports of both."""
+    solves, first = _SOLVES_PER_VARIABLE * len(request.variables), None
+    for plan in region.plans(Limit(degree, is_asked, budget.seconds / solves)):
+        is_slow = plan.cost * solves > budget.seconds and plan.degree > 1
+        if is_slow and first is not None:
+            continue
+        has_a_fallback = is_slow and region.strengthen
+        share = budget.share(math.inf, _BEFORE_A_FALLBACK * budget.seconds) if has_a_fallback else budget
+        sandwich = Sandwich(region, plan, request, share)
+        found = sandwich.run()
+        if first is not None:
+            found = sandwich.joined(first[1].supports)
+        if not region.has_failed(plan) and not (has_a_fallback and found.status == "time_limit"):
+            break
+        first = first or (sandwich, found)
+    else:
+        return first[1] if first is not None else Approximation([], math.inf, None, None, degree=degree)
+    if first is None or not is_asked or found.degree == degree:
+        return found
+    return found._replace(status=first[1].status)
+
+
 class Sandwich:
-    def __init__(self, region: Region, variables: Sequence[int], degree: int, prove: bool, budget: Budget) -> None:
-        self._region = region
-        self._variables = variables
-        self._degree = degree
-        self._prove = prove
-        self._budget = budget
+    def __init__(self, region: Region, plan: Plan, request: Request, budget: Budget) -> None:
+        self._region, self._plan, self._request, self._budget = region, plan, request, budget
+        self._variables = variables = request.variables
         self._outer = OuterPolytope(len(variables))
-        self._programs = Programs(region, variables, self._outer.axes, prove, budget)
+        self._programs = Programs(region, variables, self._outer.axes, request.prove)
         self._points = np.zeros((0, len(variables)))
         self._distances: dict[bytes, float] = {}
-        self._executor: Executor | None = None
+        self._has_no_far_corner = False
 
-    def run(self, tolerance: float, max_cuts: int, executor: Executor | None = None, batch: int = 1) -> Approximation:
-        """An executor solves `batch` directions at a time."""
-        self._executor, outer = executor, self._outer
+    def run(self) -> Approximation:
+        outer, tolerance, max_cuts = self._outer, self._request.tolerance, self._request.max_cuts
         if not all(self._touch(outer.axes)):
             self._open_window()
         spent: set[bytes] = set()
         for _ in range(_ROUNDS_PER_CUT * max_cuts if len(self._points) else 0):
-            if self._budget.expired or not outer.has_room(max_cuts, self._points):
+            if (
+                self._budget.expired
+                or self._region.has_failed(self._plan)
+                or not outer.has_room(max_cuts, self._points)
+            ):
                 break
-            worst = self._far_corners(min(batch, max_cuts - len(outer.supports)), tolerance, spent)
+            worst = self._far_corners(min(self._request.batch, max_cuts - len(outer.supports)), tolerance, spent)
             if not worst:
+                self._has_no_far_corner = not spent
                 break
             self._refine([corner for corner, _ in worst], tolerance)
             normals, sides = outer.inequalities()
@@ -59,7 +99,20 @@ class Sandwich:
                 if max(approached, (normals @ corner - sides).max()) < _LEAST_PROGRESS * distance:
                     spent.update(self._keys(corner[None]))
             self._budget.announce(f"{len(outer.supports)} cuts, distance {worst[0][1]:.2g}")
-        return self._finish()
+        return self._result()
+
+    def joined(self, supports: list[Support]) -> Approximation:
+        """With as many of a stronger program's supports as there is room for."""
+        self._outer.supports += supports[: self._request.max_cuts - len(self._outer.supports)]
+        return self._result()
+
+    def _result(self) -> Approximation:
+        """In too many variables to list the corners, the tolerance is tested at seeded ones."""
+        has_room, found = len(self._outer.supports) < self._request.max_cuts, self._finish()
+        is_within = (
+            found.distance <= self._request.tolerance if self._outer.has_all_corners else self._has_no_far_corner
+        )
+        return found._replace(status=status_of(is_within, has_room, self._budget), degree=self._plan.degree)
 
     def _far_corners(self, most: int, tolerance: float, spent: set[bytes]) -> list[tuple[np.ndarray, float]]:
         """The corners that are farthest from the hull, and beyond the tolerance, with their distances."""
@@ -90,15 +143,17 @@ class Sandwich:
         """Whether a support was found in each direction."""
         region = self._region
         normals = [dict(zip(self._variables, without_noise(direction).tolist())) for direction in directions]
-        if self._executor is not None:
+        if self._request.executor is not None:
             costs = [P.floats(region.frame.image(target_of(normal))) for normal in normals]
-            region.solve_ahead(costs, self._degree, self._executor, self._budget)
-        return [self._keep(support(region, normal, self._degree, self._prove, self._budget)) for normal in normals]
+            region.solve_ahead(costs, self._plan, self._request.executor, self._budget)
+        return [
+            self._keep(support(region, normal, self._plan, self._request.prove, self._budget)) for normal in normals
+        ]
 
     def _open_window(self) -> None:
         """A box around the part of an unbounded set that is near the origin."""
         bounds = np.array([self._region.scope.bounds[v] for v in self._variables])
-        near = self._programs.nearest(np.clip(0.0, *bounds.T), self._degree)
+        near = self._programs.nearest(np.clip(0.0, *bounds.T), self._plan, self._budget)
         if near is None:
             self._points = self._points[:0]
         else:
@@ -111,10 +166,10 @@ class Sandwich:
             self._touch(away / np.linalg.norm(away) for away in aways)
             return
         for corner in corners:
-            if (near := self._programs.nearest(corner, self._degree)) is not None:
+            if (near := self._programs.nearest(corner, self._plan, self._budget)) is not None:
                 self._points = np.vstack([self._points, near.point])
                 if np.linalg.norm(near.point - corner) > tolerance:
-                    found = self._programs.settle(near.normal, corner, self._degree)
+                    found = self._programs.settle(near.normal, corner, self._plan, self._budget)
                     self._outer.supports += [found.support] if found is not None and found.value < 0 else []
 
     def _keys(self, corners: np.ndarray) -> list[bytes]:

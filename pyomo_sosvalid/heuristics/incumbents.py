@@ -45,10 +45,13 @@ class Referee(Protocol):
 
 
 class Incumbents:
-    """Descents stay within the bounds of the scope. Without a problem, as in a window, it never finds a point."""
+    """Descents stay within the bounds of the scope. Without a problem, as in a window, it never finds a point.
 
-    def __init__(self, problem: Problem | None, scope: Scope) -> None:
-        self.value = math.inf
+    An absolute `gap` counts as closed, in place of the usual relative one.
+    """
+
+    def __init__(self, problem: Problem | None, scope: Scope, gap: float | None = None) -> None:
+        self.value, self._gap = math.inf, gap
         self.hint: Mapping[int, float] = {}  # the optimum of the latest relaxation
         self.referee: Referee | None = None
         self.random = np.random.default_rng(0)
@@ -100,7 +103,9 @@ class Incumbents:
         return 0.0 if self.value == math.inf else self._tolerance_at(self.value)
 
     def _tolerance_at(self, value: float) -> float:
-        return CLOSED * max(abs(value), _SIZE_NEAR_ZERO) if self.referee is None else self.referee.tolerance(value)
+        if self.referee is not None:
+            return self.referee.tolerance(value)
+        return self._gap or CLOSED * max(abs(value), _SIZE_NEAR_ZERO)
 
     @property
     def level(self) -> float:

@@ -41,6 +41,8 @@ INTERSECTION = "intersection"
 
 _SAFE_SIZE = 1e200  # coefficients between its inverse and itself can be scaled without overflow
 
+TRIANGLE_SIGNS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))  # of the three variables, in the four inequalities
+
 
 class Role(Enum):
     STATED = "the model has this row itself"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .progress import share_gained
+from ..common.progress import share_gained
 from .state import Search
 
 _WORTH_KEEPING = 2e-3  # the share of the gap

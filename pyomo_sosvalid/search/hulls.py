@@ -9,13 +9,13 @@ from itertools import islice
 from ..algebra.polynomial import Poly
 from ..common.budget import Budget
 from ..common.costs import LeafRows as Cost
+from ..common.progress import share_gained
 from ..relaxation.cuts import work_to_finish, worth_writing
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Row
 from ..tree.forest import Forest
 from ..tree.program import RootProgram
 from .directions import directions
-from .progress import share_gained
 from .state import Search
 
 # For the set. The simplex method takes a few seconds on this many entries, and 5 to 20 on twice as many.

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from ..common.budget import Budget
 from ..common.failures import contained
+from ..common.progress import share_gained
 from ..tree.leaves import ProofCost
 from .moves.base import EndlessMove, Gain, Move, Offer
-from .progress import share_gained
 from .state import Search
 
 _FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data

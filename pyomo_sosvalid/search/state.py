@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..common.budget import Budget
 from ..common.display import Figures
+from ..common.progress import is_nearly_closed
 from ..heuristics.incumbents import CLOSED, Incumbents
 from ..heuristics.table import Heuristics
 from ..presolve.cases import Sublevel
@@ -23,14 +23,13 @@ from ..relaxation.duality import prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..separators.separation import Separation
-from ..sos.box.hierarchy import BoxHierarchy
-from ..sos.box.problem import box_problem
+from ..sos.box.form import BoxForm
+from ..sos.core import Hierarchy
+from ..sos.form import Options
 from ..sos.plans import Plan
 from ..sos.program import MomentProgram
 from .directions import directions
-from .progress import is_nearly_closed
 from .settings import Settings
-from .sos_points import IncumbentPoints
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
 _ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
@@ -64,6 +63,10 @@ class Search:
         self.is_part = preset is not None  # whether the scope is a window of a larger one
         self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
         self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
+        options = Options(
+            settings.choice, Separation, settings.degree, may_branch=settings.objective_bound, is_window=self.is_part
+        )
+        self.hierarchy = Hierarchy(self.relaxation, incumbents, options)
         self.best = Evidence()
         self.plain_bound = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
         self.proven: Bound | None = None
@@ -74,32 +77,23 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last plain program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
-        self.has_first_cuts = self.has_dense_bound = self.has_hierarchy_paid = False
+        self.has_first_cuts = self.has_hierarchy_paid = False
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
         self.heuristics = Heuristics(incumbents)
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
-        self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_hierarchy`, in floats
-        self.lp_waits = False  # whether the LP is slow only beside that hierarchy
+        self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_form`, in floats
+        self.lp_waits = False  # whether the LP is slow only beside that form
         self.nodes = 0  # of all its trees
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     @cached_property
-    def box_hierarchy(self) -> BoxHierarchy | None:
-        """None for a quadratic, whose LP has the products that those programs lack, or where a bound is of no use."""
-        settings, relaxation = self.settings, self.relaxation
-        is_chosen = settings.degree is not None or settings.choice.name is not None  # those options ask for rows
-        if is_chosen or self.scope.objective is None or relaxation.fixed_values or P.degree(relaxation.monomials) <= 2:
-            return None
-        problem = box_problem(self.scope, self.objective)
-        return (
-            None
-            if problem is None
-            else BoxHierarchy(problem, IncumbentPoints(self.incumbents), settings.objective_bound)
-        )
+    def box_form(self) -> BoxForm | None:
+        """It does not use the relaxation's rows, so it outlasts a restart."""
+        return self.hierarchy.form(BoxForm)
 
     def within(self, case: Sublevel, budget: Budget) -> Search:
         """A new search on the points of a case."""
@@ -122,6 +116,7 @@ class Search:
 
     def continue_as(self, fresh: Search) -> None:
         self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
+        self.hierarchy = fresh.hierarchy
         self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
         self.certificate, self.tangents_at = fresh.certificate, fresh.tangents_at
         self.has_first_cuts = fresh.has_first_cuts

@@ -7,9 +7,9 @@ from functools import cached_property
 
 from ..common.budget import Budget
 from ..common.outcome import Cut, Outcome
+from ..common.progress import is_nearly_closed, share_gained
 from ..relaxation.cuts import loosened
 from ..relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, TANGENT
-from ..search.progress import is_nearly_closed, share_gained
 from ..search.state import Search
 from .objective_row import ObjectiveRow, benders_row
 from .trial import Trial, Verdict

@@ -13,7 +13,7 @@ import numpy as np
 from ..algebra.rational import ONE
 from ..checker.steps import Term
 from ..common.costs import Triangles as Cost
-from ..relaxation.rows import TRIANGLE, Row, Terms
+from ..relaxation.rows import TRIANGLE, TRIANGLE_SIGNS, Row, Terms
 from .base import Separator, Space, most_negative
 
 LEAST_VIOLATION = 100  # times the tolerance, on the scale of [-1, 1]
@@ -21,7 +21,6 @@ _NARROWEST, _WIDEST = 1e-9, 1e3  # half-widths of the scaled ranges that can be 
 _MOST_TRIANGLES = 1_500_000
 _MOST_USES_OF_AN_EDGE = 3  # in one round, so that the rows spread over the graph
 _CANDIDATES_PER_ROW = 4
-SIGNS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
 
 
 class CentredEdges:
@@ -70,7 +69,7 @@ class Triangles(Separator):
     def _worst(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Terms]:
         edges, moments = self._edges, self._edges.moments(point)
         ij, ik, jk = moments[self._triangles]
-        values = 1 + np.array([a * b * ij + a * c * ik + b * c * jk for a, b, c in SIGNS])
+        values = 1 + np.array([a * b * ij + a * c * ik + b * c * jk for a, b, c in TRIANGLE_SIGNS])
         uses = np.zeros(len(moments))
         for t in most_negative(values.min(axis=0), _CANDIDATES_PER_ROW * most, tolerance):
             sides = self._triangles[:, t]
@@ -78,7 +77,7 @@ class Triangles(Separator):
                 uses[sides] += 1
                 most -= 1
                 nodes = edges.first[sides[0]], edges.second[sides[0]], edges.second[sides[1]]
-                yield edges.triangle(nodes, SIGNS[values[:, t].argmin()])
+                yield edges.triangle(nodes, TRIANGLE_SIGNS[values[:, t].argmin()])
 
     @property
     def work(self) -> float:

@@ -20,6 +20,7 @@ from ..boundary.write.writer import build_block
 from ..common.budget import Budget, Log
 from ..common.display import Figures
 from ..common.outcome import Outcome
+from ..common.progress import share_gained
 from ..common.workers import Workers
 from ..drivers import whole_model  # noqa: F401 - loaded before any clock starts
 from ..drivers.paused import PausedSearch
@@ -29,7 +30,6 @@ from ..proving.extraction import LedgerProof
 from ..proving.minimum import Bound
 from ..refinement import loaded_point, refine_block
 from ..report import Report
-from ..search.progress import share_gained
 from ..search.settings import Pause
 from ..transformations import Relax, UnreadableObjective
 from .best_known import BestKnown

@@ -11,7 +11,7 @@ from ..boundary.solve.downstream import Arrays, Downstream
 from ..boundary.solve.pyomo_solvers import Answer, Effort
 from ..common.budget import Budget
 from ..common.linear import MixedIntegerProgram
-from ..search.progress import share_gained
+from ..common.progress import share_gained
 from ..search.settings import Pause
 from ..solvers.linear.highs import interior_cost
 from ..solvers.linear.milp import WITHOUT_SUB_MIPS, Watcher, solve_milp

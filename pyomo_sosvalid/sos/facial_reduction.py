@@ -10,18 +10,26 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
+from ..presolve.frame import Frame
 from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
-from ..relaxation.rows import float_product
+from ..relaxation.rows import Row, float_product
 from .module import Block, Module
+from .program import MomentProgram
 
 _MOST_ENTRIES = 30_000  # of a module; a larger one's certificate could not be repaired anyway
 
 Member = tuple[int, Monomial]  # the place of a block, and a monomial of its basis
+
+
+def reduced_program(frame: Frame, module: Module, rows: list[Row], cost: Iterable[Monomial] = ()) -> MomentProgram:
+    """For any cost that has only single variables, the monomials of the rows and those given."""
+    terms = chain(cost, ((z,) for z in frame.original), *(row.coefficients for row in rows))
+    return MomentProgram(frame, facially_reduced(module, terms, frame.ledger, frame.bounds), rows)
 
 
 def facially_reduced(module: Module, terms: Iterable[Monomial], ledger: Ledger, bounds: Bounds) -> Module:

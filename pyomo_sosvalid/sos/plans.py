@@ -20,6 +20,7 @@ from .module import Clique, Generators, Module, Size
 from .symmetry import SignSymmetry
 
 TRIVIAL_COST = 0.04  # estimated seconds; no program that costs less is worth replacing by a smaller one
+WORTH_SPARSITY = 5.0  # and above this, smaller cliques are taken where there are any
 _DEGREES = (2, 3, 4, 6, 8)
 _USUAL_DEGREE = 4  # the highest that is tried first, or on the cliques of terms alone
 ENVELOPE_ENTRIES = 8  # for each monomial
@@ -28,6 +29,8 @@ _SMALL_CLIQUE = 8
 _SMALL_BLOCK = 28
 _MOST_ENTRIES_TO_SPLIT = 400_000  # of a module that is built just to be made smaller
 _MOST_PLAIN_ENVELOPES = 4000
+_MANY_VARIABLES = 500
+_TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 
 
@@ -46,6 +49,10 @@ class Plan:
 
     def covers(self, other: Plan) -> bool:
         return self.rank >= other.rank and self.degree >= other.degree and not self.is_plain
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.name, self.degree
 
     @property
     def name(self) -> str:
@@ -73,6 +80,11 @@ class Planner:
         """Whether a row has none of the variables that only the LP needs."""
         return not self.left_out or self.left_out.isdisjoint(P.support(poly))
 
+    @property
+    def is_large_quadratic(self) -> bool:
+        """Whether only the chordal program, without products or cuts, is quick enough."""
+        return P.degree(self.relaxation.monomials) == 2 and len(self.relaxation.frame.scaled_of) > _MANY_VARIABLES
+
     @cached_property
     def families(self) -> dict[str, Family]:
         objective_row = self.relaxation.objective_row
@@ -82,13 +94,16 @@ class Planner:
 
     @cached_property
     def symmetry(self) -> SignSymmetry:
+        """Without an objective the targets are linear, and any sign may matter to them."""
         relaxation, ledger = self.relaxation, self._ledger
         scope, frame = relaxation.scope, relaxation.frame
         in_tangents = scope.curve_variables()  # their rows are not among the facts, and would break a symmetry
         flippable = [
             z
             for z in sorted(P.support(self.monomials))
-            if frame.bounds[z].low == -frame.bounds[z].high and frame.original[z] not in in_tangents
+            if scope.objective is not None
+            and frame.bounds[z].low == -frame.bounds[z].high
+            and frame.original[z] not in in_tangents
         ]
         facts = self.facts if flippable else []
         inequalities = [ledger.floats(fact) for fact in facts if not ledger.steps[fact].equality]
@@ -176,7 +191,12 @@ class Planner:
             return [degree for degree in _DEGREES if degree <= max(_USUAL_DEGREE, self.degree + 1)]
         return list(_DEGREES)
 
-    def with_term_sparsity(self, plan: Plan, steps: int, budget: Budget) -> Plan | None:
+    def sparser(self, plan: Plan, work: float, budget: Budget) -> Plan | None:
+        """The plan with as little term sparsity as makes it cost at most this much work."""
+        found = (self._with_term_sparsity(plan, steps, budget) for steps in _TERM_SPARSITY_STEPS)
+        return next((other for other in found if other is not None and other.cost <= work), None)
+
+    def _with_term_sparsity(self, plan: Plan, steps: int, budget: Budget) -> Plan | None:
         """The plan with its blocks split by some steps of term sparsity; None if even splitting costs too much."""
         entries = self._size(plan.cliques).entries
         work = steps * costs.TermSparsity.PER_ENTRY * entries

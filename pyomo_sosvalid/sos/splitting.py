@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,7 @@ _UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial wo
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
 _LEAST_APART = 1e-4  # a smaller coefficient in a single block's row gains nothing, and can make HiGHS fail
+_MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
 
 
@@ -54,6 +55,11 @@ class Style(NamedTuple):
     noise: float = 1e-8  # the multipliers that count as zero, relative to the size of the certificate
     in_one: bool = False  # whether all but the constraints are summed into one row
     entries_apart: int = 0  # of the smallest blocks in that sum, which get a row of their own too
+
+
+def defeats_simplex(orders: Iterable[int]) -> bool:
+    """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
+    return sum(order * (order + 1) // 2 for order in orders if order > 2) > _MOST_BLOCK_ENTRIES
 
 
 class _Squares(NamedTuple):

@@ -6,6 +6,7 @@ import math
 
 from ...common.budget import Budget
 from ...common.costs import Planting as Cost
+from ...common.progress import share_gained
 from ...common.record import Record
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
@@ -15,7 +16,6 @@ from ...tree.leaves import ProofCost
 from ...tree.parallel import ParallelTree
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.sharing import SharedTree
-from ..progress import share_gained
 from ..state import Search
 from ..trial_level import Backlog, TrialLevel
 from .base import EndlessMove, Gain, Offer

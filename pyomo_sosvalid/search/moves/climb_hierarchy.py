@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
+from ...common.progress import share_gained
 from ...relaxation.duality import product_errors
 from ...sos.plans import Plan, Planner
-from ..progress import share_gained
 from ..state import Search
 from .base import Gain, Move, Offer
 from .solve_sos import is_mostly_bilinear, solve_plan
@@ -30,7 +30,6 @@ _IF_THE_TREE_IS_SHORT = 0.4  # the least, once branching is not expected to clos
 
 _LP_SOLVES_TO_PLAN = 3.0
 _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
-_TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 
 # The most that a plan may cost, as a multiple of the work at hand. One that is cut short still proves a bound.
 _MOST_COST_IF_NEEDED = 3.0
@@ -152,8 +151,7 @@ class ClimbHierarchy(Move):
         if not self._reduced_plans_left:
             return None
         search, work = self.search, _REDUCED_COST * budget.work
-        sparser = (planner.with_term_sparsity(plan, steps, budget) for steps in _TERM_SPARSITY_STEPS)
-        found = next((other for other in sparser if other is not None and other.cost <= work), None)
+        found = planner.sparser(plan, work, budget)
         if found is None and len(plan.cliques) > 1:
             errors = product_errors(search.relaxation, search.best.point, search.best.multipliers)
             found = planner.on_best_cliques(plan, errors, work)

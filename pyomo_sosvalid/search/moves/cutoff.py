@@ -11,10 +11,10 @@ import math
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
+from ...common.progress import share_gained
 from ...presolve.cases import Sublevel
 from ...presolve.propagation import propagate
 from ...presolve.scope import Contradiction
-from ..progress import share_gained
 from ..scheduler import Scheduler
 from ..state import Search
 from .base import Gain, Move, Offer

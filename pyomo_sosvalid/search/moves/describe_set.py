@@ -10,6 +10,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Poly
 from ...common.budget import Budget
 from ...common.linear import LinearSolution
+from ...common.progress import Progress
 from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
@@ -18,8 +19,7 @@ from ...sos.plans import Plan, Planner
 from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
 from ..gomory import gomory_cuts
-from ..progress import Progress
-from ..sos_program import SosProgram
+from ..sos_rows import SosRows
 from ..state import Search
 from .base import Gain, Move
 from .separate import LinearMove, first_cuts
@@ -53,7 +53,7 @@ class BoundBySquares(_WithProgram):
         if not plans:
             return Gain()
         plan = plans[-1]
-        shrinkage = tighten(search, SosProgram(search, plan, budget).minimiser(keep_rows=False), budget)
+        shrinkage = tighten(search, SosRows(search, plan, budget).minimiser(keep_rows=False), budget)
         if shrinkage > 0 and not budget.expired:
             search.restart(budget)
             first_cuts(search, budget, 0)
@@ -98,7 +98,7 @@ class DescribeCliques(LinearMove):
         search, relaxation, looked = self.search, self.search.relaxation, 0
         plan = self._plan
         assert plan is not None
-        minimiser = SosProgram(search, plan, budget).minimiser(keep_rows=True)
+        minimiser = SosRows(search, plan, budget).minimiser(keep_rows=True)
         for direction in directions(search.scope, seed=0, with_groups=False):
             minimiser(direction, budget).add_rows()
             looked += 1
@@ -190,7 +190,7 @@ class DescribeSet(_WithProgram):
 
     def _minimiser(self, program: _Program, budget: Budget) -> Minimiser:
         if program.minimiser is None:
-            built = SosProgram(self.search, program.plan, budget)
+            built = SosRows(self.search, program.plan, budget)
             program.minimiser = built.minimiser(keep_rows=True)
             self.search.separate_blocks_of(built.program, program.plan.degree)
         return program.minimiser

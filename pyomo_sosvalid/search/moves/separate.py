@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ...common.budget import Budget
+from ...common.progress import Progress, room
 from ...relaxation.rows import PRODUCT, Role
 from ...separators.products import equality_products, missing_monomials
 from ...solvers.linear.highs import interior_cost
 from ..checkpoint import Checkpoint
-from ..progress import Progress, room
 from ..state import Search
 from .base import Gain, Move
 

@@ -7,12 +7,13 @@ from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...common.budget import Budget
+from ...common.progress import share_gained
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
 from ...sos.plans import Plan, Planner
+from ...sos.sparse import Optimum
 from ..checkpoint import Checkpoint
-from ..progress import share_gained
-from ..sos_program import Optimum, SosProgram, starting_points
+from ..sos_rows import SosRows
 from ..state import Evidence, Search
 from .base import Gain, Move
 from .separate import cut_rounds
@@ -39,7 +40,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     """The conic solves get `solving`, and what follows them `budget`. Returns the share of the gap that closed."""
     relaxation = search.relaxation
     before, checkpoint = search.best.value, Checkpoint(search)
-    program = SosProgram(search, plan, solving)
+    program = SosRows(search, plan, solving)
     optimum = program.optimise(solving)
     search.plans.append(plan)
     if optimum.solution.usable:
@@ -73,7 +74,7 @@ def _seek_point(search: Search, optimum: Optimum, budget: Budget) -> None:
     """Start from the moments. A window has no points of its own."""
     if search.is_part:
         return
-    for start in starting_points(optimum):
+    for start in optimum.starting_points():
         if not search.is_closed:
             search.incumbents.check(start, budget)
         if not (search.is_closed or search.is_nearly_closed):
@@ -125,7 +126,12 @@ class ChordalProgram(Move):
     def applies(self) -> bool:
         """Skip this if a dense program, which has all of its blocks in one, has proven a bound."""
         search = self.search
-        return search.relaxation.has_envelopes and not search.has_dense_bound and super().applies() and bool(self.plan)
+        return (
+            search.relaxation.has_envelopes
+            and not search.hierarchy.has_dense_bound
+            and super().applies()
+            and bool(self.plan)
+        )
 
     def run(self, budget: Budget) -> Gain:
         assert self.plan is not None

@@ -6,11 +6,11 @@ import math
 
 from ...common.budget import Budget
 from ...common.costs import Envelopes as Cost
+from ...common.progress import share_gained
 from ...presolve.infeasibility import refute_by_the_box
 from ...solvers.linear.highs import interior_cost
 from ...sos.plans import ENVELOPE_ENTRIES
 from ...tree.leaves import ProofCost
-from ..progress import share_gained
 from ..state import Search
 from .base import EndlessMove, Gain, Move, Offer
 
@@ -30,8 +30,12 @@ def _work_of_the_lp(search: Search) -> float:
     return Cost.PER_MONOMIAL * len(relaxation.monomials) + _LP_SOLVES * interior_cost(entries)
 
 
+def is_lp_quick(search: Search) -> bool:
+    return _work_of_the_lp(search) <= _QUICK_LP
+
+
 class SosBranching(EndlessMove):
-    """It works on the search's one `box_hierarchy`."""
+    """It works on the search's one `box_form`."""
 
     FIRST_GAIN = 0.3
 
@@ -42,41 +46,40 @@ class SosBranching(EndlessMove):
     @property
     def _relevance(self) -> float:
         """The search's gap as a share of its own."""
-        search, hierarchy = self.search, self.search.box_hierarchy
+        search, form = self.search, self.search.box_form
         best = max(search.bound, search.tree_bound)
-        if hierarchy is None or not -math.inf < hierarchy.bound < best < search.target < math.inf:
+        if form is None or not -math.inf < form.bound < best < search.target < math.inf:
             return 1.0
-        return (search.target - best) / (search.target - hierarchy.bound)
+        return (search.target - best) / (search.target - form.bound)
 
     def applies(self) -> bool:
         search = self.search
-        return search.proven_value < search.goal and search.box_hierarchy is not None
+        return search.proven_value < search.goal and search.box_form is not None
 
     def cost(self) -> float:
-        hierarchy = self.search.box_hierarchy
-        assert hierarchy is not None
-        plan = hierarchy.next_plan if hierarchy.tree is None else hierarchy.tree.plan
-        return math.inf if plan is None else plan.work.least
+        form = self.search.box_form
+        assert form is not None
+        return form.cost()
 
     def offer(self, budget: Budget) -> Offer | None:
-        offer, hierarchy = super().offer(budget), self.search.box_hierarchy
-        if offer is None or hierarchy is None or not hierarchy.can_go_on(budget):
+        offer, form = super().offer(budget), self.search.box_form
+        if offer is None or form is None or not form.can_go_on(budget):
             return None
-        if hierarchy.tree is None and hierarchy.next_plan is not None:
-            return offer._replace(work=max(offer.work, hierarchy.next_plan.work.total))
+        if form.stage is None and form.next_plan is not None:
+            return offer._replace(work=max(offer.work, form.next_plan.work.total))
         return offer
 
     def work_on(self, work: float, whole: Budget) -> Gain:
-        search, hierarchy = self.search, self.search.box_hierarchy
-        assert hierarchy is not None
-        before, end = max(hierarchy.bound, search.bound, search.tree_bound), whole.run.work_done + work
-        while hierarchy.can_go_on(whole) and whole.run.work_done < end:
-            hierarchy.step(whole)
-        search.sos_bound = hierarchy.bound
+        search, form = self.search, self.search.box_form
+        assert form is not None
+        before, end = max(form.bound, search.bound, search.tree_bound), whole.run.work_done + work
+        while form.can_go_on(whole) and whole.run.work_done < end:
+            form.step(whole)
+        search.sos_bound = form.bound
         whole.announce("sum of squares (box)")
-        if not hierarchy.can_go_on(whole) or search.proven is None:
+        if not form.can_go_on(whole) or search.proven is None:
             self.conclude(whole)
-        return Gain(own_gap=min(share_gained(before, hierarchy.bound, search.target), 1.0))
+        return Gain(own_gap=min(share_gained(before, form.bound, search.target), 1.0))
 
     @property
     def _is_news(self) -> bool:
@@ -85,19 +88,17 @@ class SosBranching(EndlessMove):
 
     @property
     def cost_to_conclude(self) -> ProofCost:
-        hierarchy = self.search.box_hierarchy if self._is_news else None
-        work = 0.0 if hierarchy is None else hierarchy.work_to_prove
+        form = self.search.box_form if self._is_news else None
+        work = 0.0 if form is None else form.work_to_prove
         return ProofCost(work, work)
 
     def conclude(self, budget: Budget) -> None:
         search = self.search
         if not self._is_news:
             return
-        assert search.box_hierarchy is not None and search.box_hierarchy.tree is not None
-        tree, search.sos_bound_at_last_proof = search.box_hierarchy.tree, search.sos_bound
-        search.offer_proof(tree.prove(budget.with_grace()))
-        largest = max((len(item.basis) for item in tree.plan.module if not item.generator.is_equality), default=0)
-        self.record("sum of squares (box)", budget, degree=tree.level.degree, largest_block=largest, nodes=tree.nodes)
+        assert search.box_form is not None
+        search.sos_bound_at_last_proof = search.sos_bound
+        search.offer_proof(search.box_form.prove(budget).bound)
         refute_by_the_box(search.scope, search.proven)
 
 
@@ -106,10 +107,10 @@ class SosFirst(SosBranching):
 
     def applies(self) -> bool:
         search, work = self.search, _work_of_the_lp(self.search)
-        if work <= _QUICK_LP or search.is_lp_slow or not super().applies():
+        if is_lp_quick(search) or search.is_lp_slow or not super().applies():
             return False
-        assert search.box_hierarchy is not None
-        return search.box_hierarchy.next_plan is not None and search.box_hierarchy.next_plan.work.total < work
+        assert search.box_form is not None
+        return search.box_form.next_plan is not None and search.box_form.next_plan.work.total < work
 
     def run(self, budget: Budget) -> Gain:
         super().run(budget)
@@ -129,11 +130,11 @@ class StartTheLp(Move):
     def offer(self, budget: Budget) -> Offer | None:
         if not self.applies() or _work_of_the_lp(self.search) > _MOST_FOR_THE_LP * budget.work:
             return None
-        hierarchy = self.search.box_hierarchy
-        assert hierarchy is not None and hierarchy.tree is not None
-        is_young = hierarchy.record.work < _PROGRAMS_TO_JUDGE * hierarchy.tree.plan.work.total
-        pays = share_gained(hierarchy.bound, hierarchy.record.forecast(budget.work), self.search.target) >= _PAYS
-        if hierarchy.can_go_on(budget) and (is_young or pays):
+        form = self.search.box_form
+        assert form is not None and form.stage is not None
+        is_young = form.record.work < _PROGRAMS_TO_JUDGE * form.stage.plan.work.total
+        pays = share_gained(form.bound, form.record.forecast(budget.work), self.search.target) >= _PAYS
+        if form.can_go_on(budget) and (is_young or pays):
             return None
         return Offer(_QUICK_LP, budget.work, self.FIRST_GAIN)
 

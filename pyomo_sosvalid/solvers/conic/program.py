@@ -32,6 +32,12 @@ class ConicProgram:
         matrices = [triangle(order).rows == triangle(order).columns for order in self.blocks]
         return np.concatenate([np.zeros(self.zeros), np.ones(self.nonnegatives), *radii, *matrices])
 
+    def error_of(self, cost: np.ndarray, solution: Solution) -> float:
+        """The larger of the dual residual and the duality gap, relative to the cost."""
+        value, size = float(cost @ solution.primal), float(np.abs(cost).max(initial=0.0)) or 1.0
+        residual = float(np.abs(self.matrix.T @ solution.dual - cost).max(initial=0.0))
+        return max(residual / size, abs(value + float(self.offset @ solution.dual)) / (size + abs(value)))
+
 
 class Solution(NamedTuple):
     """`dual` is in the dual cone, with `matrix.T @ dual` near the cost; for "infeasible", near zero."""

@@ -19,7 +19,7 @@ from ...algebra.polynomial import FloatPoly, Monomial
 @lru_cache(maxsize=16)
 def _random_words(count: int) -> np.ndarray:
     """One for each variable, and 0 for the constant."""
-    words = np.random.default_rng(0).integers(1, 2**64, count, dtype=np.uint64)
+    words = np.random.default_rng(0).integers(1, np.iinfo(np.uint64).max, count, dtype=np.uint64)
     words[0] = 0
     return words
 

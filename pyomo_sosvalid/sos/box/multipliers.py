@@ -19,6 +19,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
 from ...common import limits
 from ...common.costs import BoxPrograms as Cost
+from ...solvers.conic.costs import TYPICAL_ITERATIONS, iteration_costs
 from ...solvers.conic.normal_equations import SHORT_ROW, dense_order
 from ..cliques import chordal_cliques
 from ..symmetry import SignSymmetry
@@ -56,6 +57,12 @@ class Work(NamedTuple):
     to_assemble: float
     of_a_step: float
     to_prove: float
+    by_interior_point: float  # for a whole solve
+
+    @property
+    def is_small(self) -> bool:
+        """Whether an interior-point method is as quick as ADMM. It is far more accurate."""
+        return self.by_interior_point <= _USUAL_STEPS * self.of_a_step
 
     @property
     def least(self) -> float:
@@ -186,6 +193,7 @@ class Planner:
             + _projection_cost(orders)
             + Cost.STEP_PER_ENTRY * entries
             + Cost.STEP_PER_DENSE_ENTRY * dense**2,
+            by_interior_point=TYPICAL_ITERATIONS["clarabel"] * iteration_costs(orders, entries)["clarabel"],
             to_prove=Cost.TO_PROVE_A_BLOCK * len(module) + Cost.TO_PROVE_A_ROW * rows + Cost.TO_PROVE_A_TERM * terms,
         )
 

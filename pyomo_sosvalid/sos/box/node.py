@@ -1,113 +1,125 @@
-"""One box, and the solve of its program, which can be resumed."""
+"""A node of the tree on a box: its ranges, the solve of its program, and its branching rule."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
 from ...common.budget import Budget
-from ...proving.bounds import Bounds
-from ...proving.minimum import Bound
-from ...solvers.conic import admm
-from .certificate import Certificate
-from .multipliers import Level, Multiplier, Planner, Work
-from .program import BoxProgram
+from ..tree import Node, SosTree
+from .multipliers import Level, Planner
+from .points import MomentPoints
+from .problem import BoxProblem
+from .solve import Plan, Solve, plan_of
 from .unit_box import UnitBox
 
-_STEPS = 25  # of ADMM, between two looks at the bound
-_MOST_LOOKS = 80  # in one solve
-_LOOKS_BACK = 2  # over which progress is measured
-_LEAST_PROGRESS = 0.15  # the share of the way to the goal that those have to gain
-_SETTLED = 0.3  # the share of that way by which the primal value may still differ from the bound
-_FIRST_DUAL = 0.01  # from a definite dual, the slack has a low rank from the first step on
+_MOST_DEPTH = 100
+_MOST_OFF_CENTRE = 0.25  # of a radius, for the point at which a range is split
+_SPLIT_GRID = 64  # that point is a multiple of the radius over this, so that the children's ends are short numbers
+_OVERLAP = 2.0**-20  # of a radius; two children share so much, since the proof needs a point in neither to be absurd
+_INTEGER_OVERLAP = 0.25, 0.5  # the same for an integer, as the distances above a whole number
+_LEAST_VARIANCE = 1e-6  # that a variable counts as having
 
 
-class Plan(NamedTuple):
-    level: Level
-    module: list[Multiplier]
-    work: Work
+class Branch(NamedTuple):
+    """The first child has the variable at most `top`, and the second has it at least `bottom`, which is less."""
+
+    number: int
+    top: float
+    bottom: float
 
 
-def plan_of(planner: Planner, level: Level) -> Plan | None:
-    """None if the program is too large."""
-    module = planner.module(level)
-    return None if module is None else Plan(level, module, planner.work(module, level))
+@final
+class BoxNode(Node):
+    """`ranges` has the ends of each entry of `(1, x)`, and `start` a value of it."""
 
+    children: tuple[BoxNode, ...]
 
-class Solve:
-    """`start` is a value of `(1, x)`. If it is the optimum, only the multipliers remain to be found."""
+    def __init__(
+        self, problem: BoxProblem, level: Level, points: MomentPoints, ranges: np.ndarray, start: np.ndarray, depth: int
+    ) -> None:
+        self._problem, self._level, self._points = problem, level, points
+        self._ranges, self._start, self._depth = ranges, start, depth
+        self.solve: Solve | None = None
+        self.branch: Branch | None = None
 
-    def __init__(self, box: UnitBox, plan: Plan, start: np.ndarray, budget: Budget) -> None:
-        self.box, self.plan = box, plan
-        self.bound = box.cost.constant - box.cost.spread
-        self.value = math.inf  # of the moments, which approaches the program's optimum from either side
-        self.mean, self.covariance = box.scaled(start), np.zeros((len(start), len(start)))  # of `(1, t)`
-        self._dual: np.ndarray | None = None  # the best so far
-        self._bounds: list[float] = []  # at each look
-        self._iterates: Iterator[admm.Iterate] | None = None
-        budget.charge(plan.work.to_assemble)
-        if not plan.module:
-            return
-        with budget.log.timing("assembly"):
-            self._program = program = BoxProgram(box, plan.module)
-            if program.conic.matrix.shape[1]:
-                self._iterates = self._steps(program.slack_at(self.mean) - _FIRST_DUAL * program.conic.identity())
+    @classmethod
+    def root(cls, box: UnitBox, plan: Plan, points: MomentPoints, budget: Budget) -> BoxNode:
+        node = cls(box.problem, plan.level, points, box.ranges, box.centres, depth=0)
+        node._set_up(box, plan, budget)
+        return node
 
-    def _steps(self, point: np.ndarray) -> Iterator[admm.Iterate]:
-        """Each is `_STEPS` after the last."""
-        workspace, cost = admm.Workspace(self._program.conic), self._program.cost
-        penalty = float(np.linalg.norm(workspace.least_dual(cost)) / np.linalg.norm(self._program.conic.offset)) or 1.0
-        iterates = workspace.iterates(cost, point, penalty)
-        while True:
-            for _ in range(_STEPS):
-                iterate = next(iterates)
-            yield iterate
-            if (balanced := workspace.balanced_penalty(cost, iterate, penalty)) != penalty:
-                penalty = balanced
-                iterates = workspace.iterates(cost, iterate.slack - iterate.dual / penalty, penalty)
+    def _set_up(self, box: UnitBox, plan: Plan, budget: Budget) -> None:
+        best = self._points.best_within(self._ranges)
+        self.solve = Solve(box, plan, self._start if best is None else best, budget)
 
     @property
-    def can_go_on(self) -> bool:
-        return self._iterates is not None and len(self._bounds) < _MOST_LOOKS
+    def own_bound(self) -> float:
+        return -math.inf if self.solve is None else self.solve.bound
 
     @property
-    def work_of_a_look(self) -> float:
-        return _STEPS * self.plan.work.of_a_step
-
-    def look(self, budget: Budget) -> None:
-        """Take some steps, and keep their bound if it is the best."""
-        assert self._iterates is not None
-        with budget.log.timing("conic solver"):
-            iterate = next(self._iterates)
-        budget.charge(self.work_of_a_look)
-        bound = self._program.bound(iterate.dual)
-        if not math.isfinite(bound):
-            self._iterates = None
-            return
-        if bound > self.bound:
-            self.bound, self._dual = bound, iterate.dual
-        self._bounds.append(self.bound)
-        self.value = self._program.value(iterate.primal)
-        self.mean, self.covariance = self._program.mean_and_covariance(iterate.primal)
+    def work_to_prove(self) -> float:
+        return 0.0 if self.solve is None else self.solve.plan.work.to_prove
 
     def has_stalled(self, goal: float) -> bool:
-        """Whether the program's optimum seems to lie well below the goal, and the bound near that optimum."""
-        if len(self._bounds) <= _LOOKS_BACK:
-            return False
-        way = goal - self.bound
-        is_slow = self.bound - self._bounds[-1 - _LOOKS_BACK] < _LEAST_PROGRESS * way
-        return is_slow and abs(self.value - self.bound) < _SETTLED * way
+        return self.solve is not None and self.solve.has_stalled(goal)
 
-    def release(self) -> None:
-        """Free the solver's memory. The bound can still be proven."""
-        self._iterates = None
+    def improve(self, tree: SosTree[BoxNode], budget: Budget) -> None:
+        if self.solve is None:
+            box = UnitBox(self._problem, self._ranges)
+            if (plan := plan_of(Planner(box), self._level)) is None:
+                self.is_final = True
+                return
+            self._set_up(box, plan, budget)
+        solve = self.solve
+        assert solve is not None
+        while solve.bound < tree.goal and not solve.has_stalled(tree.goal):
+            if tree.is_out_of_time(solve.work_of_a_round, budget):
+                return
+            solve.run_round(budget)
+            if solve.bound < tree.goal and solve.has_a_new_point(self._points.value):
+                self._points.descend_from(solve, budget)
+        if solve.bound < tree.goal:
+            self._points.descend_from(solve, budget)
+        if solve.bound >= tree.goal:
+            solve.release()
 
-    def prove(self, bounds: Bounds, budget: Budget) -> Bound | None:
-        """`bounds` has the facts that state the box."""
-        budget.charge(self.plan.work.to_prove)
-        with budget.log.timing("proofs"):
-            multipliers = () if self._dual is None else self._program.multipliers(self._dual)
-            return Certificate(self.box, bounds).prove(multipliers)
+    def split(self) -> None:
+        """On the variable whose variance under the moments weighs most in the polynomials."""
+        assert self.solve is not None
+        solve, box = self.solve, self.solve.box
+        solve.release()
+        scores = np.maximum(solve.covariance.diagonal(), _LEAST_VARIANCE) * _influences(box)
+        if self._depth >= _MOST_DEPTH or not scores.max() > 0:
+            return
+        v = int(scores.argmax())
+        offset = round(np.clip(solve.mean[v], -_MOST_OFF_CENTRE, _MOST_OFF_CENTRE) * _SPLIT_GRID) / _SPLIT_GRID
+        bottom = box.centres[v] + box.radii[v] * offset
+        top = bottom + _OVERLAP * box.radii[v]
+        low, high = self._ranges.copy(), self._ranges.copy()
+        low[v, 1], high[v, 0] = top, bottom
+        if self._problem.is_integer[v]:
+            whole = min(math.floor(bottom), high[v, 1] - 1)
+            low[v, 1], high[v, 0] = whole, whole + 1
+            bottom, top = (whole + distance for distance in _INTEGER_OVERLAP)
+        if self._ranges[v, 0] < bottom < top < self._ranges[v, 1]:
+            mean = box.centres + box.radii * solve.mean
+            self.branch = Branch(v, float(top), float(bottom))
+            self.children = tuple(
+                BoxNode(self._problem, self._level, self._points, ranges, mean, self._depth + 1)
+                for ranges in (low, high)
+            )
+
+
+def _influences(box: UnitBox) -> np.ndarray:
+    """For each variable, the length of the nonlinear terms that hold it, in the cost and the constraints alike."""
+    squares = np.zeros(len(box.ranges))
+    for poly in box.cost, *(item.poly for item in box.constraints):
+        is_nonlinear = np.count_nonzero(poly.monomials, axis=1) > 1
+        shares = poly.coefficients**2 * is_nonlinear / max(poly.coefficients @ poly.coefficients, np.finfo(float).tiny)
+        np.add.at(squares, poly.monomials, shares[:, None])
+    squares[box.problem.is_integer] += _LEAST_VARIANCE
+    squares[0] = 0.0
+    return np.asarray(np.sqrt(abs(box.reduction) @ squares) * (box.radii > 0))

@@ -11,7 +11,7 @@ _SWEEPS = 4  # of coordinate descent
 _FEASIBLE = 1e-9  # the violation of a scaled constraint that passes
 
 
-class BoxProgram(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Minimise `v' cost v` for `v = (1, y)`, with `equations v = 0` and `inequalities v >= 0`."""
 
     cost: np.ndarray
@@ -39,9 +39,9 @@ class BoxProgram(NamedTuple):
         matrix[place, 0] = 1.0 if is_high else -1.0
         return matrix
 
-    def without(self, place: int, is_high: bool) -> BoxProgram:
+    def without(self, place: int, is_high: bool) -> QuadraticProgram:
         matrix = self.substitution(place, is_high)
-        return BoxProgram(
+        return QuadraticProgram(
             matrix.T @ self.cost @ matrix,
             self.equations @ matrix,
             self.inequalities @ matrix,

@@ -1,4 +1,4 @@
-"""Moves that work on the objective's own polynomial, and prove its bound without the LP."""
+"""Forms that work on the objective's own polynomial."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
-from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly
-from ...checker.steps import Term
-from ...common.budget import Budget
-from ...relaxation.rows import Row
-from .base import Move
+from ..algebra import polynomial as P
+from ..algebra.polynomial import FloatPoly
+from ..checker.steps import Term
+from ..common.budget import Budget
+from ..proving.minimum import Bound
+from ..relaxation.rows import Row
+from .form import Form
 
 
-class DirectMove(Move):
+class DirectForm(Form):
     @cached_property
     def objective(self) -> FloatPoly:
-        return self.search.relaxation.direct_cost()
+        return self.relaxation.direct_cost()
 
     @cached_property
     def variables(self) -> list[int]:
@@ -26,17 +27,17 @@ class DirectMove(Move):
     @cached_property
     def constraints(self) -> list[Row]:
         """All but the one that defines the objective's variable."""
-        relaxation = self.search.relaxation
+        relaxation = self.relaxation
         definition = None if relaxation.objective_row is None else relaxation.objective_row[0]
         return [row for row in relaxation.constraints if row is not definition]
 
     @property
     def is_boxed(self) -> bool:
-        return all(0 < self.search.relaxation.bounds[z].width < math.inf for z in self.variables)
+        return all(0 < self.relaxation.bounds[z].width < math.inf for z in self.variables)
 
     def point(self, values: Mapping[int, float]) -> dict[int, float]:
         """The problem's variables at these scaled values, with the objective's variable as low as it can be."""
-        relaxation, values = self.search.relaxation, dict(values)
+        relaxation, values = self.relaxation, dict(values)
         if relaxation.objective_row is not None:
             (epigraph_variable,) = P.support(relaxation.cost)
             least = P.evaluate(self.objective, values) - relaxation.cost.get((), 0.0)
@@ -44,12 +45,12 @@ class DirectMove(Move):
         frame = relaxation.frame
         return {frame.original[z]: frame.unscaled(frame.original[z], value) for z, value in values.items()}
 
-    def prove(self, terms: list[Term], work: float, budget: Budget) -> None:
-        """Offer the bound of a certificate for the direct cost."""
-        relaxation = self.search.relaxation
+    def prove(self, terms: list[Term], work: float, budget: Budget) -> Bound | None:
+        """The bound of a certificate for the direct cost."""
+        relaxation = self.relaxation
         if relaxation.objective_row is not None:
             row, multiplier = relaxation.objective_row
             terms = [*terms, row.weighted(relaxation.ledger, multiplier)]
-        with budget.log.timing("proofs"):
-            self.search.offer_proof(relaxation.frame.prove_minimum(self.search.objective, terms))
         budget.charge(work)
+        with budget.log.timing("proofs"):
+            return relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms)

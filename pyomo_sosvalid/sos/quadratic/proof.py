@@ -18,21 +18,13 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Monomial
 from ...algebra.rational import ONE, ZERO, exact
 from ...checker.steps import Term
-from ...common.costs import DenseProof as Cost
 from ...presolve.frame import Frame
 from ...proving.minimum import Bound, gram_factor, prove_minimum, squares_term
 from ...relaxation.rows import PRODUCT, SQUARES, TRIANGLE, Multipliers, Role, Row, Terms, make_row
-from ...separators.dense import PAIR
-from .node import Node
+from .cuts import PAIR
+from .node import QuadraticNode
 
 _BITS = 30  # of each entry of a Gram factor
-
-
-def work_to_prove(node: Node) -> float:
-    """For its own certificate, and for joining that to its sibling's."""
-    order, cuts = len(node.places), np.count_nonzero(node.certificate.weights)
-    products = order * np.count_nonzero(node.program.equations)
-    return float(Cost.PER_GRAM_ENTRY * order**2 / 2 + Cost.PER_CUT * cuts + Cost.PER_EQUATION_ENTRY * products)
 
 
 class TreeProof:
@@ -53,12 +45,12 @@ class TreeProof:
         self._equations, self._inequalities = equations, inequalities
         self._triangles: dict[Terms, int] = {}
 
-    def of(self, node: Node, level: float) -> Bound | None:
+    def of(self, node: QuadraticNode, level: float) -> Bound | None:
         """A bound near the level on the cost with the node's variables fixed, from as few certificates as reach it."""
-        if node.branch is None or node.certificate.bound >= level:
+        if not node.children or node.own_bound >= level:
             return self._of_certificate(node)
-        low, high = self.of(node.branch.low, level), self.of(node.branch.high, level)
-        return None if low is None or high is None else self._joined(self._basis[node.branch.place][0], low, high)
+        low, high = (self.of(child, level) for child in node.children)
+        return None if low is None or high is None else self._joined(self._basis[node.branching_place][0], low, high)
 
     def _end(self, z: int, is_high: bool) -> fmpq:
         end = self._bounds.exact[z][is_high]
@@ -74,7 +66,7 @@ class TreeProof:
             terms.append(Term(weight * (exact(child.value) - exact(least)), (position,)))
         return Bound(least, self._ledger.add_up(term for term in terms if term.weight))
 
-    def _of_certificate(self, node: Node) -> Bound | None:
+    def _of_certificate(self, node: QuadraticNode) -> Bound | None:
         terms = list(self._dense_terms(node))
         for cut, weight in self._cuts(node):
             if len(cut) > 1 and cut not in self._triangles:
@@ -86,14 +78,14 @@ class TreeProof:
         target = P.add_to(P.substitute(P.subtract(self._cost, self._ledger[total]), values), self._ledger[total])
         return prove_minimum(self._ledger, target, [Term(ONE, (total,))], self._bounds)
 
-    def rows(self, root: Node) -> Multipliers:
+    def rows(self, root: QuadraticNode) -> Multipliers:
         """The root's certificate as rows: one for each cut, and one for all that is dense."""
         sums = [(cut, TRIANGLE if len(cut) > 1 else PRODUCT, weight) for cut, weight in self._cuts(root)]
         sums.append((tuple(self._dense_terms(root)), SQUARES, 1.0))
         made = ((make_row(self._ledger, self._bounds, terms, Role.OPTIONAL, kind), w) for terms, kind, w in sums)
         return [(row, weight * row.unit) for row, weight in made if row is not None]
 
-    def _cuts(self, node: Node) -> Iterator[tuple[Terms, float]]:
+    def _cuts(self, node: QuadraticNode) -> Iterator[tuple[Terms, float]]:
         """Each cut that has a multiplier, as a sum of products of facts, and the multiplier of that sum."""
         facts = [fact for place in node.places[1:] for fact in self._bounds.cite(self._basis[place])]
         facts += [row.terms[0].facts[0] for row in self._inequalities]
@@ -109,7 +101,7 @@ class TreeProof:
                 corners = (tuple(facts[form ^ opposite] for form in key) for opposite in (0, 1))
                 yield tuple(Term(ONE, corner) for corner in corners), weight * scales[third] / 2
 
-    def _dense_terms(self, node: Node) -> Iterator[Term]:
+    def _dense_terms(self, node: QuadraticNode) -> Iterator[Term]:
         """The sum of squares, the multiples of the equations, and those of `1 - y^2`."""
         basis = [self._basis[place] for place in node.places]
         from_box = self._from_box[np.ix_(node.places, node.places)]

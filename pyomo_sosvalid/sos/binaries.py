@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra import polynomial as P
-from ...algebra.rational import exact
-from ...checker.steps import Term
-from ...common.budget import Budget
-from ...common.costs import EliminateBinaries as Cost
-from ...sos.cliques import elimination_bags
-from .base import Gain
-from .direct import DirectMove
+from ..algebra import polynomial as P
+from ..algebra.rational import exact
+from ..checker.steps import Term
+from ..common.budget import Budget
+from ..common.costs import EliminateBinaries as Cost
+from .cliques import elimination_bags
+from .direct import DirectForm
+from .form import Result, record
 
 _LARGEST_GROUP = 10  # its proof already takes over half of the work that the checker allows
 
@@ -31,7 +31,7 @@ class _Bucket(NamedTuple):
     table: np.ndarray
 
 
-class EliminateBinaries(DirectMove):
+class EliminateBinaries(DirectForm):
     """It uses no constraint, so it applies only where there is none."""
 
     @cached_property
@@ -44,21 +44,20 @@ class EliminateBinaries(DirectMove):
         return [sorted(bag, key=turn.__getitem__) for bag in bags.values()]
 
     def applies(self) -> bool:
-        search = self.search
-        is_wanted = search.settings.objective_bound and search.settings.degree is None and super().applies()
-        is_binary = search.scope.ledger.variables.binaries >= P.support(self.objective)
+        is_wanted = self.options.may_branch and self.options.degree is None
+        is_binary = self.relaxation.ledger.variables.binaries >= P.support(self.objective)
         return is_wanted and is_binary and not self.constraints and bool(self._groups) and self.is_boxed
 
     def cost(self) -> float:
         return Cost.PER_PRODUCT * sum(3 ** len(group) for group in self._groups or ())
 
-    def run(self, budget: Budget) -> Gain:
+    def solve(self, budget: Budget) -> Result:
         buckets = self._eliminated()
-        self.search.incumbents.check(self.point(_minimiser(buckets)), budget)
-        self.prove([term for bucket in buckets for term in self._corner_terms(bucket)], self.cost(), budget)
+        self.points.check(self.point(_minimiser(buckets)), budget)
+        bound = self.prove([term for bucket in buckets for term in self._corner_terms(bucket)], self.cost(), budget)
         largest = max(len(bucket.group) for bucket in buckets)
-        self.record("elimination of binaries", budget, degree=largest, cliques=len(buckets))
-        return Gain()
+        record("elimination of binaries", bound, budget, degree=largest, cliques=len(buckets))
+        return Result(bound, largest)
 
     def _eliminated(self) -> list[_Bucket]:
         buckets = {group[0]: _Bucket(group, np.zeros((2,) * len(group))) for group in self._groups or ()}
@@ -74,7 +73,7 @@ class EliminateBinaries(DirectMove):
         return list(buckets.values())
 
     def _corner_terms(self, bucket: _Bucket) -> Iterator[Term]:
-        facts, excess = self.search.relaxation.bounds.facts, bucket.table - bucket.table.min(axis=0)
+        facts, excess = self.relaxation.bounds.facts, bucket.table - bucket.table.min(axis=0)
         for corner in np.argwhere(excess > 0).tolist():
             bounds = tuple(facts[z, value == 0] for z, value in zip(bucket.group, corner))
             yield Term(exact(float(excess[tuple(corner)])), bounds)

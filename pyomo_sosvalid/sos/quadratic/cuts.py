@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.costs import DenseCuts as Cost
-from .triangles import SIGNS
+from ...common.costs import DenseCuts as Cost
+from ...relaxation.rows import TRIANGLE_SIGNS
 
 _TOLERANCE = 1e-3  # the violation that is worth a cut
 
@@ -56,8 +56,8 @@ class DenseCuts:
         values = 1 + np.minimum(ij - abs(ik + jk), -ij - abs(ik - jk))
         violated = np.flatnonzero(values < -_TOLERANCE)
         worst = violated[_least(values[violated], most)]
-        sides = [a * b * ij[worst] + a * c * ik[worst] + b * c * jk[worst] for a, b, c in SIGNS]
-        return 2 * triples[:, worst].T + (np.array(SIGNS)[np.argmin(sides, axis=0)] < 0)
+        sides = [a * b * ij[worst] + a * c * ik[worst] + b * c * jk[worst] for a, b, c in TRIANGLE_SIGNS]
+        return 2 * triples[:, worst].T + (np.array(TRIANGLE_SIGNS)[np.argmin(sides, axis=0)] < 0)
 
     def rows(self, keys: np.ndarray) -> sp.csr_matrix:
         """The cuts over the flattened moment matrix."""

@@ -17,14 +17,14 @@ from ...common.costs import DenseWithEquations as Cost
 from ...proving.minimum import squares_term
 from ...relaxation.rows import Row, stack
 from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
-from .base import Gain
-from .dense_quadratic import BITS, DenseMove
+from ..form import Result, record
+from .dense import BITS, DenseForm
 
 _LEAST_CONFLICTS = 0.2  # the share of all products that packing constraints have to rule out, without equations
 _FEWEST_ROUNDS = 5  # of the solver, for a bound of any use
 
 
-class DenseWithEquations(DenseMove):
+class DoublyNonnegative(DenseForm):
     """The certificate is `f = a sum of squares + multiples of the equations + nonnegative products`.
 
     For a packing constraint `1 - sum x_j >= 0` in binaries, `x_i` times it is `-sum x_i x_j` over the others.
@@ -35,7 +35,7 @@ class DenseWithEquations(DenseMove):
     @cached_property
     def _equations(self) -> list[Row]:
         own = {(), *((z,) for z in self.variables)}
-        return [row for row in self.search.relaxation.constraints if row.equality and own >= row.coefficients.keys()]
+        return [row for row in self.relaxation.constraints if row.equality and own >= row.coefficients.keys()]
 
     @cached_property
     def _packings(self) -> list[tuple[Row, list[int]]]:
@@ -59,7 +59,7 @@ class DenseWithEquations(DenseMove):
 
     def _packing_terms(self, entries: np.ndarray) -> Iterator[Term]:
         """Products that pay for the negative entries of conflicts."""
-        owed, bounds = np.maximum(-2 * entries, 0.0) * self._conflicts, self.search.relaxation.bounds
+        owed, bounds = np.maximum(-2 * entries, 0.0) * self._conflicts, self.relaxation.bounds
         for row, places in self._packings:
             for i in places:
                 if (weight := owed[i, places].max()) > 0:
@@ -68,11 +68,11 @@ class DenseWithEquations(DenseMove):
                     yield Term(exact(weight / (row.unit * row.coefficients[()])), (*row.terms[0].facts, is_nonnegative))
 
     def applies(self) -> bool:
-        bounds = self.search.relaxation.bounds
+        bounds = self.relaxation.bounds
         if not super().applies():
             return False
         has_structure = bool(self._equations) or self._conflicts.mean() >= _LEAST_CONFLICTS
-        return has_structure and all(bounds[z].low == 0 for z in self.variables) and not self.search.is_closed
+        return has_structure and all(bounds[z].low == 0 for z in self.variables)
 
     @property
     def _proof_cost(self) -> float:
@@ -83,8 +83,8 @@ class DenseWithEquations(DenseMove):
     def cost(self) -> float:
         return _FEWEST_ROUNDS * round_cost(len(self.variables)) + self._proof_cost
 
-    def run(self, budget: Budget) -> Gain:
-        relaxation, basis = self.search.relaxation, [(), *((z,) for z in self.variables)]
+    def solve(self, budget: Budget) -> Result:
+        relaxation, basis = self.relaxation, [(), *((z,) for z in self.variables)]
         tops = np.array([relaxation.bounds.range(monomial).high for monomial in basis])
         matrix, constants = stack((row.coefficients for row in self._equations), self.columns)
         equations = np.column_stack([constants, matrix.toarray()]) * tops
@@ -96,8 +96,7 @@ class DenseWithEquations(DenseMove):
         for row, weights in zip(self._equations, (found.multipliers / tops).tolist()):
             facts, unit = row.terms[0].facts, row.unit
             terms += [Term(exact(weight / unit), facts, (monomial,)) for monomial, weight in zip(basis, weights)]
-        self.prove([*terms, *self._packing_terms(found.entries)], self._proof_cost, budget)
-        self.search.has_dense_bound = self.search.proven is not None
+        bound = self.prove([*terms, *self._packing_terms(found.entries)], self._proof_cost, budget)
         self.descend_from(found.mean * tops, budget)
-        self.record("sum of squares (doubly nonnegative)", budget, degree=2, cliques=1, largest_block=len(basis))
-        return Gain()
+        record("sum of squares (doubly nonnegative)", bound, budget, degree=2, cliques=1, largest_block=len(basis))
+        return Result(bound, degree=2)

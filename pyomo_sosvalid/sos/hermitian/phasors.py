@@ -11,8 +11,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
-from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly, Monomial
+from ...algebra import polynomial as P
+from ...algebra.polynomial import FloatPoly, Monomial
 
 Occurrence = tuple[int, float]  # the place of a polynomial, and a coefficient in it
 

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.budget import Budget
 from ...common.costs import Hermitian as Cost
-from ...relaxation.rows import Role
+from ...relaxation.rows import Multipliers, Role
 from ...solvers.conic.choice import ConicSolver
 from ...solvers.conic.costs import iteration_costs
-from ...sos.hermitian import HermitianProgram
-from ...sos.hermitian_problem import HermitianProblem, PhasorClique, hermitian_problem
-from ...sos.program import exact_terms
-from ...sos.splitting import split
-from ..sos_program import TOLERANCE, defeats_simplex, style_for_a_slow_lp
-from ..state import Evidence
-from .base import Gain, Move
+from ..form import Form, Result, Rows
+from ..program import DualPoint, exact_terms
+from ..sparse import TOLERANCE
+from ..splitting import Style, defeats_simplex, split
+from .problem import HermitianProblem, PhasorClique, hermitian_problem
+from .program import HermitianProgram
 
 _FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. With fewer, no phasors are sought
 _ITERATIONS = 55  # of Clarabel, on such a program
@@ -49,21 +48,19 @@ class _Solved(NamedTuple):
     dual: np.ndarray
 
 
-class HermitianPrograms(Move):
-    """Only the best one's certificate is made into rows."""
+class HermitianForm(Form):
+    """Only the best program's certificate is proven."""
 
     def applies(self) -> bool:
         """Where the LP can be solved, the real program goes first, since cuts and branching build on its rows."""
-        search = self.search
-        monomials = search.relaxation.monomials
-        is_large = sum(monomial[0] != monomial[-1] for monomial in monomials) >= _FEWEST_PRODUCTS
-        if not is_large or search.has_dense_bound or (search.settings.degree or 2) < 2 or not super().applies():
+        is_large = sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials) >= _FEWEST_PRODUCTS
+        if not is_large or (self.options.degree or 2) < 2:
             return False
         return self._found is not None and defeats_simplex(2 * len(clique) for clique in self._found.chordal_cliques)
 
     @cached_property
     def _found(self) -> HermitianProblem | None:
-        return hermitian_problem(self.search.relaxation)
+        return hermitian_problem(self.relaxation)
 
     @property
     def _problem(self) -> HermitianProblem:
@@ -84,8 +81,8 @@ class HermitianPrograms(Move):
             levels.append(_Level(largest, cliques, _ITERATIONS * iteration_costs(blocks, self._entries)["clarabel"]))
         return levels
 
-    def run(self, budget: Budget) -> Gain:
-        search, levels = self.search, self._levels
+    def solve(self, budget: Budget) -> Result:
+        levels = self._levels
         budget.charge(Cost.TO_FIND_AN_ENTRY * self._entries)
         results, last = [self._solve(levels[0], budget.with_grace())], levels[0]
         budget.set_aside(Cost.TO_FINISH_AN_ENTRY * self._entries)
@@ -95,16 +92,19 @@ class HermitianPrograms(Move):
                 last = affordable[-1]
                 results.append(self._solve(last, budget))
         is_inaccurate = results[-1] is None or results[-1].status != "solved"
-        if is_inaccurate and search.settings.choice.name is None and _CAREFUL_WORK * last.work <= _RISKY * budget.work:
+        if is_inaccurate and self.options.choice.name is None and _CAREFUL_WORK * last.work <= _RISKY * budget.work:
             results.append(self._solve(last, budget, is_careful=True))
         budget.set_aside(0.0)
-        if (best := max(filter(None, results), key=lambda solved: solved.value, default=None)) is not None:
-            self._take(best, budget.with_grace())
-            search.work_for_the_real_program = _REAL_PROGRAM * levels[-1].work
-        return Gain()
+        best = max(filter(None, results), key=lambda solved: solved.value, default=None)
+        return Result(None, degree=2) if best is None else self._result(best, budget)
+
+    @property
+    def work_for_the_real_program(self) -> float:
+        """To improve on this form."""
+        return _REAL_PROGRAM * self._levels[-1].work
 
     def _solve(self, level: _Level, budget: Budget, is_careful: bool = False) -> _Solved | None:
-        choice = self.search.settings.choice
+        choice = self.options.choice
         if choice.name is None:
             options = _CAREFUL if is_careful else {"iterative_refinement_enable": level.work < _QUICK}
             choice = replace(choice, name="clarabel", options=options)
@@ -122,20 +122,20 @@ class HermitianPrograms(Move):
         )
         return _Solved(solution.status, value, program, solution.dual) if solution.usable else None
 
-    def _take(self, solved: _Solved, budget: Budget) -> None:
-        search, relaxation = self.search, self.search.relaxation
-        point, objective_row = solved.program.dual_point(solved.dual), relaxation.objective_row
-        multipliers = split(relaxation, point, [], style_for_a_slow_lp(search), budget)
-        relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
-        if objective_row is not None:
-            multipliers.append(objective_row)
-            point.multipliers.append(objective_row)
-        search.is_lp_slow, search.best = True, Evidence(solved.value, multipliers)
+    def _result(self, solved: _Solved, budget: Budget) -> Result:
+        """Rows lose their tiny coefficients, of which there are thousands. So the proof does without them."""
+        relaxation, point = self.relaxation, solved.program.dual_point(solved.dual)
+        rows = Rows(solved.value, partial(self._add_rows, point))
         if relaxation.fixed_values:  # no proof reaches a value that rests on those
-            return
-        # The rows have lost their tiny coefficients, of which there are thousands. So the proof does without them.
+            return Result(None, 2, rows)
         budget.charge(Cost.TO_PROVE_AN_ENTRY * self._entries)
         with budget.log.timing("proofs"):
-            terms = exact_terms(relaxation.ledger, point.multipliers, point.grams, _NOISE * point.size)
-            search.offer_proof(relaxation.frame.prove_minimum(search.objective, terms))
-        search.is_best_proven = search.proven is not None
+            multipliers = [*point.multipliers, *filter(None, [relaxation.objective_row])]
+            terms = exact_terms(relaxation.ledger, multipliers, point.grams, _NOISE * point.size)
+            return Result(relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms), 2, rows)
+
+    def _add_rows(self, point: DualPoint, style: Style, budget: Budget) -> Multipliers:
+        relaxation = self.relaxation
+        multipliers = split(relaxation, point, [], style, budget)
+        relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
+        return [*multipliers, *filter(None, [relaxation.objective_row])]

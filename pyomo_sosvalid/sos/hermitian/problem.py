@@ -8,14 +8,14 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import NamedTuple
 
-from ..algebra import polynomial as P
-from ..algebra.polynomial import FloatPoly
-from ..presolve.facts import objective_definition
-from ..presolve.scope import Scope
-from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Row, component_labels
-from .cliques import chordal_cliques
-from .families import LARGEST_CLIQUE
+from ...algebra import polynomial as P
+from ...algebra.polynomial import FloatPoly
+from ...presolve.facts import objective_definition
+from ...presolve.scope import Scope
+from ...relaxation.lifted import Relaxation
+from ...relaxation.rows import Row, component_labels
+from ..cliques import chordal_cliques
+from ..families import LARGEST_CLIQUE
 from .phasors import Entry, Form, Phasors
 
 PhasorClique = Sequence[int]  # places among the phasors

@@ -13,14 +13,14 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra.rational import power_of_two
-from ..relaxation.rows import stack
-from ..solvers.conic.program import ConicProgram, triangle
-from .families import LARGEST_CLIQUE
-from .hermitian_problem import HermitianProblem, PhasorClique
-from .module import Block
+from ...algebra.rational import power_of_two
+from ...relaxation.rows import stack
+from ...solvers.conic.program import ConicProgram, triangle
+from ..families import LARGEST_CLIQUE
+from ..module import Block
+from ..program import DualPoint, Gram
 from .phasors import Column, Entry, entry
-from .program import DualPoint, Gram
+from .problem import HermitianProblem, PhasorClique
 
 _COST_SCALE = 10.0  # on PGLib's cases, Clarabel stalls below 1, and takes half as many iterations again at 100
 _MANY_CLIQUES = 1500  # with more, the multipliers outgrow the cost, so it is scaled down by their ratio to a power:

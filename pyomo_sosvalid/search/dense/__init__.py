@@ -1,1 +1,0 @@
-"""Branch and bound for a dense quadratic objective over linear constraints, with a semidefinite bound at each node."""

@@ -1,0 +1,124 @@
+"""The one entry point: bound a target on a set, within a budget.
+
+The set and the target are a `Relaxation`'s constraints and objective. A problem with a structure gets that structure's
+form, and any problem can get sparse programs of rising cost. `minimise` goes through them by itself. A search
+that has other moves too takes them one at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TypeVar
+
+from ..common.budget import Budget
+from ..common.failures import contained
+from ..relaxation.lifted import Relaxation
+from .binaries import EliminateBinaries
+from .box.form import BoxForm
+from .form import Form, Options, Points, Result
+from .free.form import Multiplier
+from .hermitian.form import HermitianForm
+from .plans import WORTH_SPARSITY, Plan, Planner
+from .quadratic.doubly_nonnegative import DoublyNonnegative
+from .quadratic.low_rank import LowRank
+from .quadratic.triangles import Triangles
+from .sparse import SparseProgram
+
+F = TypeVar("F", bound=Form)
+
+# In the order of `minimise`, each with the share that it may take of the work that is left.
+FORMS: dict[type[Form], float] = {
+    DoublyNonnegative: 0.45,
+    LowRank: 0.9,
+    HermitianForm: 1.0,
+    EliminateBinaries: 0.8,
+    BoxForm: 1.0,
+    Triangles: 0.95,
+    Multiplier: 0.3,
+}
+_WEAKER_THAN_DOUBLY_NONNEGATIVE = LowRank, HermitianForm
+_WORTH_A_FALLBACK = 0.25  # a plan is solved before a stronger one if it costs at most this share of that
+
+
+class Hierarchy:
+    """`best` is the best that any of its programs has proven."""
+
+    def __init__(self, relaxation: Relaxation, points: Points, options: Options) -> None:
+        self.relaxation, self.points, self.options = relaxation, points, options
+        self.best = Result(None, degree=0)
+        self.has_dense_bound = False  # whether the doubly nonnegative program has proven one
+        self._forms: dict[type[Form], Form] = {}
+
+    def form(self, kind: type[F]) -> F | None:
+        """None unless it applies."""
+        if self.has_dense_bound and kind in _WEAKER_THAN_DOUBLY_NONNEGATIVE:
+            return None
+        form = self._forms.get(kind) or kind(self.relaxation, self.points, self.options)
+        if not isinstance(form, kind) or not form.applies():
+            return None
+        self._forms[kind] = form
+        return form
+
+    def solve(self, form: Form, budget: Budget) -> Result:
+        result = form.solve(budget)
+        self.has_dense_bound |= isinstance(form, DoublyNonnegative) and result.bound is not None
+        self._keep(result)
+        return result
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self.relaxation)
+
+    def program(self, plan: Plan, budget: Budget) -> SparseProgram:
+        return SparseProgram(self.relaxation, plan, self.options, budget)
+
+    @property
+    def bound(self) -> float:
+        return -math.inf if self.best.bound is None else self.best.bound.value
+
+    def _keep(self, result: Result) -> None:
+        if result.bound is not None and result.bound.value > self.bound:
+            self.best = result
+
+    def minimise(self, budget: Budget) -> Result:
+        """It ends once the gap is closed, or a program of the highest degree has been solved."""
+        for kind, share in FORMS.items():
+            with contained(f"The program {kind.__name__}", budget.log):
+                form = self.form(kind) if self.bound < self.points.level else None
+                if form is not None and form.cost() <= share * budget.work:
+                    self.solve(form, budget.portion(share))
+        if self.bound < self.points.level and self.best.degree < self.options.highest_degree:
+            self._solve_sparse_programs(budget)
+        return self.best
+
+    def _solve_sparse_programs(self, budget: Budget) -> None:
+        for plan in self._sparse_plans(budget):
+            if budget.spent or self.bound >= self.points.level:
+                return
+            if not self.relaxation.has_envelopes:
+                self.relaxation.add_envelopes(budget)
+            program = self.program(plan, budget)
+            optimum = program.optimise(self.bound, self.points.level, budget)
+            if optimum.solution.usable:
+                self._keep(Result(program.prove(optimum, budget), plan.degree))
+                for start in optimum.starting_points():
+                    self.points.descend_if_cheap(start, budget)
+
+    def _sparse_plans(self, budget: Budget) -> Iterator[Plan]:
+        """The strongest that is worth its cost, after those that cost far less. Term sparsity may make it fit."""
+        planner, highest = self.planner, self.options.highest_degree
+        if planner.is_large_quadratic:
+            yield planner.chordal()
+            return
+        plans = [plan for plan in planner.by_cost(None, budget.work) if self.best.degree < plan.degree <= highest]
+        first_of_the_highest = next((plan for plan in plans if plan.degree == highest), None)
+        most = min(max(WORTH_SPARSITY, first_of_the_highest.cost if first_of_the_highest else 0.0), budget.work)
+        affordable = [plan for plan in plans if plan.cost <= most]
+        if affordable:
+            strongest = max(affordable, key=lambda plan: (plan.degree, plan.rank))
+            yield from (plan for plan in affordable if plan.cost <= _WORTH_A_FALLBACK * strongest.cost)
+            yield strongest
+        if first_of_the_highest is not None and first_of_the_highest not in affordable:
+            yield from filter(None, [planner.sparser(first_of_the_highest, budget.work, budget)])

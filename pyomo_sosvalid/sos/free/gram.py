@@ -1,0 +1,188 @@
+"""The Gram matrices of `multiplier * (f - bound)`, on a face of the semidefinite cone in which they have an interior.
+
+Without a box, a proof can leave no residual, so a rounded Gram matrix has to be corrected exactly, and stay
+semidefinite. That needs a definite one. But each zero of `f` at infinity puts a vector in the kernel of every Gram
+matrix. Those vectors are usually rational, so they are read off a numerical solution and taken out of the basis.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ...algebra import polynomial as P
+from ...algebra.polynomial import Monomial, Poly
+from ...algebra.rational import exact, nearest, power_of_two
+from ...checker.steps import Term
+from ...common.budget import Budget
+from ...solvers.conic.choice import ConicSolver, SolverChoice
+from ...solvers.conic.program import ConicProgram, Solution, triangle, unpack
+from ..module import monomials
+
+_MOST_MONOMIALS = 130  # of half the degree
+_LARGEST_BASIS = 60  # of those that can occur; the exact correction takes no more
+_TOLERANCE = 1e-7
+_KERNEL = 1e-6  # relative to the largest, an eigenvalue that counts as zero
+_DENOMINATORS = (1, 4, 16, 64, 256, 4096)  # the largest in a kernel's vectors; the least that fits is taken
+_FIT = 2e-3  # of such a fraction. A solver gets a kernel only to the root of its tolerance
+_MOST_REDUCTIONS = 4
+_RANK_TOLERANCE = 1e-9
+_BITS = 44  # of each entry of a Gram factor
+
+
+class GramSpace:
+    """In variables that are divided by their `scales`, and for `f` divided by `unit`.
+
+    The rows of `face` are integer combinations of the `basis`, and a Gram matrix is over those.
+    """
+
+    def __init__(self, poly: Poly, multiplier: Poly, scales: dict[int, float], choice: SolverChoice) -> None:
+        self._scales, self._choice = scales, choice
+        self.unit = power_of_two(max(abs(nearest(c)) * self._scale(m) for m, c in poly.items() if m))
+        product = P.multiply(poly, multiplier)
+        self.basis = _usable(monomials(sorted(scales), P.degree(product) // 2), {*product, *multiplier})
+        self.face = np.identity(len(self.basis), dtype=np.int64)
+        pairs = [P.join(left, right) for left in self.basis for right in self.basis]
+        self._places = {m: i for i, m in enumerate(dict.fromkeys([(), *pairs, *product, *multiplier]))}
+        self._place_of_pair = np.array([self._places[m] for m in pairs])
+        self._product, self._multiplier = self._vector(product) / self.unit, self._vector(multiplier)
+        self._moments: np.ndarray = np.zeros(len(self._places))
+
+    @classmethod
+    def of(
+        cls, poly: Poly, multiplier: Poly, scales: dict[int, float], choice: SolverChoice, budget: Budget
+    ) -> GramSpace | None:
+        """None if it is too large, or no bound makes a sum of squares."""
+        half = (P.degree(poly) + P.degree(multiplier)) // 2
+        if math.comb(len(scales) + half, half) > _MOST_MONOMIALS:
+            return None
+        space = cls(poly, multiplier, scales, choice)
+        return space if len(space.basis) <= _LARGEST_BASIS and space._find_the_face(budget) else None
+
+    def _scale(self, monomial: Monomial) -> float:
+        return math.prod(self._scales[v] for v in monomial)
+
+    def _vector(self, poly: Poly) -> np.ndarray:
+        vector = np.zeros(len(self._places))
+        for monomial, coefficient in poly.items():
+            vector[self._places[monomial]] = nearest(coefficient) * self._scale(monomial)
+        return vector
+
+    @property
+    def _lengths(self) -> np.ndarray:
+        return np.asarray(np.linalg.norm(self.face, axis=1))
+
+    def _coefficients(self) -> np.ndarray:
+        """The map from a packed Gram matrix, over the face's rows at length 1, to its polynomial."""
+        rows, (i, j, weights) = self.face / self._lengths[:, None], triangle(len(self.face))
+        products = np.einsum("ka,kb->abk", rows[i], rows[j]).reshape(-1, len(i)) * weights
+        matrix = np.zeros((len(self._places), len(i)))
+        np.add.at(matrix, self._place_of_pair, products)
+        return matrix
+
+    def _maximise(self, target: np.ndarray, direction: np.ndarray, budget: Budget) -> tuple[float, np.ndarray] | None:
+        """The largest `t` for which `target - t * direction` is a sum of squares on the face, and its Gram matrix.
+
+        It is solved on the moment side, with as many moments as the equations' rank.
+        """
+        table = np.column_stack([direction, self._coefficients()])
+        triangular, order = scipy.linalg.qr(table.T, mode="r", pivoting=True)
+        kept = order[: (np.abs(triangular.diagonal()) > _RANK_TOLERANCE).sum()]
+        program = ConicProgram(sp.csc_matrix(table[kept].T), -np.eye(1, table.shape[1])[0], 1, 0, [len(self.face)])
+        solution: Solution = ConicSolver(program, self._choice, _TOLERANCE, budget).solve(target[kept], budget)
+        if not solution.usable or np.abs(table @ solution.dual - target).max() > _KERNEL * np.abs(target).max():
+            return None
+        self._moments = np.bincount(kept, solution.primal, len(self._places))
+        return float(solution.dual[0]), unpack(solution.dual[1:], len(self.face))
+
+    def _most_definite(self, target: np.ndarray, budget: Budget) -> np.ndarray | None:
+        """The Gram matrix of a polynomial whose least eigenvalue is largest."""
+        rows, columns, _ = triangle(len(self.face))
+        found = self._maximise(target, self._coefficients() @ (rows == columns), budget)
+        return None if found is None else found[1] + found[0] * np.identity(len(self.face))
+
+    def _find_the_face(self, budget: Budget) -> bool:
+        """Far below the best bound, the only kernel is the one that every bound has."""
+        for _ in range(_MOST_REDUCTIONS):
+            if (found := self._maximise(self._product, self._multiplier, budget)) is None:
+                return False
+            low = found[0] - max(1.0, abs(found[0]))
+            if (gram := self._most_definite(self._product - low * self._multiplier, budget)) is None:
+                return False
+            values, vectors = np.linalg.eigh(gram)
+            is_zero = values < _KERNEL * values[-1]
+            if not is_zero.any():
+                return True
+            combinations_of_rows = _integer_rows(vectors[:, ~is_zero].T / self._lengths)
+            if values[0] < -_KERNEL * values[-1] or combinations_of_rows is None:
+                return values[0] > 0
+            self.face = combinations_of_rows @ self.face
+        return True
+
+    def best_bound(self, budget: Budget) -> float | None:
+        """In floats."""
+        found = self._maximise(self._product, self._multiplier, budget)
+        return None if found is None else found[0] * self.unit
+
+    def starting_points(self) -> Iterator[dict[int, float]]:
+        """A standard deviation to each side of the mean of the last solve, which may lie between several optima."""
+
+        def moment(monomial: Monomial) -> float:
+            mass = self._moments[0] or 1.0
+            return float(self._moments[self._places[monomial]] / mass) if monomial in self._places else 0.0
+
+        spreads = {v: math.sqrt(max(moment((v, v)) - moment((v,)) ** 2, 0.0)) for v in self._scales}
+        return iter([{v: s * (moment((v,)) + sign * spreads[v]) for v, s in self._scales.items()} for sign in (1, -1)])
+
+    def squares(self, bound: float, spare: float, budget: Budget) -> Term | None:
+        """Squares on the face that add up to nearly `multiplier * (f - bound) - spare`."""
+        target = self._product - (bound * self._multiplier + spare * np.eye(1, len(self._places))[0]) / self.unit
+        if (gram := self._most_definite(target, budget)) is None:
+            return None
+        values, vectors = np.linalg.eigh(gram)
+        if values[0] <= 0:
+            return None
+        factor = (vectors * np.sqrt(values)).T[::-1] / self._lengths
+        grid = power_of_two(float(np.abs(factor).max())) / 2**_BITS
+        largest = max(map(self._scale, self.basis))
+        unscaling = np.array([int(largest / self._scale(monomial)) for monomial in self.basis], dtype=object)
+        rows = np.rint(factor / grid).astype(np.int64).astype(object) @ self.face.astype(object) * unscaling
+        weight = exact(self.unit) * (exact(grid) / exact(largest)) ** 2
+        return Term(weight, (), tuple(self.basis), tuple(map(tuple, rows.tolist())))
+
+
+def _usable(basis: list[Monomial], terms: set[Monomial]) -> list[Monomial]:
+    """Without each monomial whose square nothing could cancel. That leaves half the Newton polytope at most."""
+    while True:
+        products = Counter(P.join(*pair) for pair in combinations(basis, 2))
+        kept = [m for m in basis if P.join(m, m) in terms or P.join(m, m) in products]
+        if len(kept) == len(basis):
+            return basis
+        basis = kept
+
+
+def _integer_rows(rows: np.ndarray) -> np.ndarray | None:
+    """Rows of small integers that span about the same space, from its reduced row echelon form."""
+    pivots = scipy.linalg.qr(rows, mode="r", pivoting=True)[1][: len(rows)]
+    echelon, found = np.linalg.solve(rows[:, pivots], rows), []
+    for row in echelon.tolist():
+        fractions = list(map(_fraction_near, row))
+        if None in fractions:
+            return None
+        common = math.lcm(*(fraction.denominator for fraction in fractions if fraction is not None))
+        if common > _DENOMINATORS[-1]:
+            return None
+        found.append([int(common * fraction) for fraction in fractions if fraction is not None])
+    return np.array(found, dtype=np.int64)
+
+
+def _fraction_near(number: float) -> Fraction | None:
+    fractions = (Fraction(number).limit_denominator(most) for most in _DENOMINATORS)
+    return next((fraction for fraction in fractions if abs(fraction - number) <= _FIT), None)

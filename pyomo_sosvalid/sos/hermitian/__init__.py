@@ -1,0 +1,1 @@
+"""The degree-2 programs of a problem in complex variables, such as a power network."""
