@@ -226,10 +226,10 @@ class FeasibleSet:
             budget = budget.share(math.inf, budget.seconds / 2)
         hierarchy = minimised(self._reading.problem, region.scope, target_of(normal), options, gap, budget)
         (bound, degree, _), point = hierarchy.best, hierarchy.points.point
-        if degree < region.own_degree and hierarchy.bound < hierarchy.points.level and gap is None:
-            budget.log.note_failure(f"Degree {region.own_degree} did not fit in the time limit. Raise it.")
         if bound is None:
             return None
+        if degree < region.own_degree and not hierarchy.is_closed and gap is None:
+            budget.log.note_failure(f"Degree {region.own_degree} did not fit in the time limit. Raise it.")
         return Support(normal, 0.0 - bound.value, bound.fact if request.prove else None, degree, point=point)
 
     def _nearest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality:

@@ -47,5 +47,8 @@ def minimised(
     with contained("The first local search", budget.log):
         incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
     hierarchy = Hierarchy(Relaxation(Frame(scope, P.support(target)), budget), incumbents, options)
-    hierarchy.minimise(budget)
+    if P.degree(hierarchy.relaxation.monomials) > 2:
+        hierarchy.minimise(budget)
+    else:
+        hierarchy.solve_forms(budget)  # a quadratic's sparse programs gain nothing from knowing the target
     return hierarchy

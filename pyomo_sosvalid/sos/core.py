@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import TypeVar
 
 from ..common.budget import Budget
@@ -67,10 +66,6 @@ class Hierarchy:
         self._keep(result)
         return result
 
-    @cached_property
-    def planner(self) -> Planner:
-        return Planner(self.relaxation)
-
     def program(self, plan: Plan, budget: Budget) -> SparseProgram:
         return SparseProgram(self.relaxation, plan, self.options, budget)
 
@@ -78,24 +73,31 @@ class Hierarchy:
     def bound(self) -> float:
         return -math.inf if self.best.bound is None else self.best.bound.value
 
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.points.level
+
     def _keep(self, result: Result) -> None:
         if result.bound is not None and result.bound.value > self.bound:
             self.best = result
 
     def minimise(self, budget: Budget) -> Result:
         """It ends once the gap is closed, or a program of the highest degree has been solved."""
-        for kind, share in FORMS.items():
-            with contained(f"The program {kind.__name__}", budget.log):
-                form = self.form(kind) if self.bound < self.points.level else None
-                if form is not None and form.cost() <= share * budget.work:
-                    self.solve(form, budget.portion(share))
-        if self.bound < self.points.level and self.best.degree < self.options.highest_degree:
+        self.solve_forms(budget)
+        if not self.is_closed and self.best.degree < self.options.highest_degree:
             self._solve_sparse_programs(budget)
         return self.best
 
+    def solve_forms(self, budget: Budget) -> None:
+        for kind, share in FORMS.items():
+            with contained(f"The program {kind.__name__}", budget.log):
+                form = None if self.is_closed else self.form(kind)
+                if form is not None and form.cost() <= share * budget.work:
+                    self.solve(form, budget.portion(share))
+
     def _solve_sparse_programs(self, budget: Budget) -> None:
         for plan in self._sparse_plans(budget):
-            if budget.spent or self.bound >= self.points.level:
+            if budget.spent or self.is_closed:
                 return
             if not self.relaxation.has_envelopes:
                 self.relaxation.add_envelopes(budget)
@@ -108,10 +110,7 @@ class Hierarchy:
 
     def _sparse_plans(self, budget: Budget) -> Iterator[Plan]:
         """The strongest that is worth its cost, after those that cost far less. Term sparsity may make it fit."""
-        planner, highest = self.planner, self.options.highest_degree
-        if planner.is_large_quadratic:
-            yield planner.chordal()
-            return
+        planner, highest = Planner(self.relaxation), self.options.highest_degree
         plans = [plan for plan in planner.by_cost(None, budget.work) if self.best.degree < plan.degree <= highest]
         first_of_the_highest = next((plan for plan in plans if plan.degree == highest), None)
         most = min(max(WORTH_SPARSITY, first_of_the_highest.cost if first_of_the_highest else 0.0), budget.work)

@@ -8,34 +8,25 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
-
-import numpy as np
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
-from ...algebra.rational import ONE, exact, nearest
+from ...algebra.rational import ONE, exact
+from ...checker.definitions import is_absurd
 from ...checker.steps import Term
 from ...common.budget import Budget
 from ...presolve.cases import Case
 from ...presolve.scope import Contradiction
-from ...proving.bounds import Bounds
 from ...proving.minimum import Bound, prove_minimum
 from ..box.problem import BoxProblem
 from ..form import Form, Result, record
+from .coordinates import Rewritten, centred, multiplied_out, scalings, separable_parts
 from .gram import GramSpace
 
 _HIGHEST_POWER = 2  # of the multiplier
-_MOST_VARIABLES = 8
-_MOST_TERMS = 500
-_MARGINS = (1e-7, 1e-5, 1e-3)  # relative to the largest coefficient: how far below the solver's bound a proof is tried
-
-
-class _Polynomial(NamedTuple):
-    """The objective, once the `replaced` variables are multiplied out."""
-
-    poly: Poly
-    replaced: list[int]
+_MOST_VARIABLES = 40
+# Relative to the largest coefficient: how far below the solver's bound a proof is tried.
+_MARGINS = (1e-9, 1e-7, 1e-5, 1e-3)
 
 
 class Multiplier(Form):
@@ -47,18 +38,17 @@ class Multiplier(Form):
         return BoxProblem(scope, scope.objective or {})
 
     @cached_property
-    def _expanded(self) -> _Polynomial | None:
-        """None if it has too many terms."""
-        variables, poly = self.relaxation.ledger.variables, self._problem.objective
-        sums = [
-            v for v in sorted(variables.closure(P.support(poly)), reverse=True) if variables[v].kind == "polynomial"
-        ]
-        for v in sums:
-            inner = variables[v].arguments[0]
-            if sum(math.comb(len(inner) + m.count(v) - 1, m.count(v)) for m in poly) > _MOST_TERMS:
-                return None
-            poly = P.substitute(poly, {v: inner})
-        return _Polynomial(poly, sums) if len(poly) <= _MOST_TERMS else None
+    def _expanded(self) -> Rewritten | None:
+        return multiplied_out(self._problem.objective, self.relaxation.ledger.variables)
+
+    @cached_property
+    def _objective(self) -> Rewritten:
+        assert self._expanded is not None
+        return centred(self._expanded, self.relaxation.ledger.variables)
+
+    @property
+    def _best_point(self) -> dict[int, float]:
+        return self._objective.from_model(self.points.point or {})
 
     def applies(self) -> bool:
         scope = self.relaxation.scope
@@ -70,53 +60,62 @@ class Multiplier(Form):
         return degree > 2 and degree % 2 == 0 and not all(map(scope.bounds.is_finite, P.support(self._expanded.poly)))
 
     def solve(self, budget: Budget) -> Result:
-        assert self._expanded is not None
-        poly, best = self._expanded.poly, Result(None, degree=0)
-        for power in range(_HIGHEST_POWER + 1):
-            if budget.spent or (best.bound is not None and best.bound.value >= self.points.level):
-                break
-            bound, degree = self._with_power(poly, power, budget), P.degree(poly) + 2 * power
-            if bound is not None and (best.bound is None or bound.value > best.bound.value):
-                best = Result(bound, degree)
-                record("sum of squares (multiplier)", bound, budget, degree=degree, outcome=f"power {power}")
+        """Parts that share no variable are bounded apart, since no power of one multiplier may serve their sum."""
+        ledger, problem, (poly, replaced, _) = self.relaxation.ledger, self._problem, self._objective
+        parts, terms, degree = separable_parts(poly), [], 0
+        for part in parts:
+            found = self._of_a_part(part, 1 / len(parts), budget)
+            terms += [] if found.bound is None else [Term(ONE, (found.bound.fact,))]
+            degree = max(degree, found.degree)
+        total = prove_minimum(ledger, poly, terms, problem.scope.bounds) if terms else None
+        if total is None:
+            return Result(None, degree=0)
+        fact = ledger.rewrite(total.fact, P.subtract(problem.objective, P.constant(exact(total.value))), replaced)
+        bound = Bound(total.value, ledger.add_up([Term(ONE, (fact,)), *problem.definitions]))
+        record("sum of squares (multiplier)", bound, budget, degree=degree, cliques=len(parts))
+        return Result(bound, degree)
+
+    def _of_a_part(self, poly: Poly, share: float, budget: Budget) -> Result:
+        """The power rises until the part's own gap is within this share of the tolerance."""
+        best = Result(None, degree=0)
+        for power in range(_HIGHEST_POWER + 1) if P.degree(poly) % 2 == 0 else ():
+            for scales in scalings(poly, self._best_point):
+                if budget.spent or (best.bound is not None and best.bound.value >= self._goal(poly, share)):
+                    return best
+                bound = self._with_power(poly, power, scales, budget)
+                if bound is not None and (best.bound is None or bound.value > best.bound.value):
+                    best = Result(bound, P.degree(poly) + 2 * power)
         return best
 
-    def _with_power(self, poly: Poly, power: int, budget: Budget) -> Bound | None:
-        scales = _balancing_scales(poly)
+    def _goal(self, poly: Poly, share: float) -> float:
+        points = self.points
+        if not P.support(poly) <= self._best_point.keys():
+            return math.inf
+        return P.evaluate(P.floats(poly), self._best_point) - share * (points.value - points.level)
+
+    def _with_power(self, poly: Poly, power: int, scales: dict[int, float], budget: Budget) -> Bound | None:
         radius = P.add_to(P.constant(ONE), {(v, v): exact(scale) ** -2 for v, scale in scales.items()})
         multiplier = P.constant(ONE)
         for _ in range(power):
             multiplier = P.multiply(multiplier, radius)
-        space = GramSpace.of(poly, multiplier, scales, self.options.choice, budget)
+        space = GramSpace.of(poly, multiplier, scales, budget)
         value = None if space is None else space.best_bound(budget)
         if space is None or value is None:
             return None
         for start in space.starting_points():
-            self.points.descend_if_cheap(start, budget)
+            self.points.descend_if_cheap(self._objective.to_model(self._best_point | start), budget)
         for margin in _MARGINS:
-            level = value - margin * space.unit
-            squares = space.squares(level, spare=margin * space.unit / 2, budget=budget)
-            if squares is not None and (bound := self._proven(level, multiplier, squares)) is not None:
+            level, spare = value - margin * space.unit, margin * space.unit / 2
+            product = P.multiply(multiplier, P.subtract(poly, P.constant(exact(level))))
+            squares = space.squares(P.subtract(product, P.constant(exact(spare))), budget)
+            if squares is not None and (bound := self._proven(poly, level, multiplier, squares)) is not None:
                 return bound
         return None
 
-    def _proven(self, level: float, multiplier: Poly, squares: Term) -> Bound | None:
-        assert self._expanded is not None
-        ledger, problem = self.relaxation.ledger, self._problem
-        case = Case.assume(ledger, problem.target, level)
-        below = ledger.add_up([Term(ONE, (case.fact,)), *problem.definitions])
-        below = ledger.rewrite(
-            below, P.subtract(P.constant(exact(level)), self._expanded.poly), self._expanded.replaced
-        )
-        products = [Term(weight, (below,), (monomial[::2],), ((1,),)) for monomial, weight in multiplier.items()]
-        absurd = prove_minimum(ledger, {}, [*products, squares], Bounds())
-        return case.refuted(Contradiction(absurd.fact)) if absurd is not None and absurd.value > 0 else None
-
-
-def _balancing_scales(poly: Poly) -> dict[int, float]:
-    """Powers of two for the variables that bring the coefficients' logarithms nearest together, by least squares."""
-    variables, monomials = sorted(P.support(poly)), list(filter(None, poly))
-    exponents = np.array([[*map(monomial.count, variables), 1] for monomial in monomials])
-    sizes = np.log2([abs(nearest(poly[monomial])) for monomial in monomials])
-    powers = np.linalg.lstsq(exponents, -sizes, rcond=None)[0]
-    return {v: 2.0 ** round(power) for v, power in zip(variables, powers.tolist())}
+    def _proven(self, poly: Poly, level: float, multiplier: Poly, squares: list[Term]) -> Bound | None:
+        """Each term of the multiplier is the square of a monomial."""
+        ledger = self.relaxation.ledger
+        case = Case.assume(ledger, poly, level)
+        products = [Term(weight, (case.fact,), (monomial[::2],), ((1,),)) for monomial, weight in multiplier.items()]
+        absurd = ledger.add_up(products + squares)
+        return case.refuted(Contradiction(absurd)) if is_absurd(ledger[absurd]) else None

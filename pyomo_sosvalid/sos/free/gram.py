@@ -19,22 +19,21 @@ import scipy.sparse as sp
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial, Poly
-from ...algebra.rational import exact, nearest, power_of_two
+from ...algebra.rational import ZERO, exact, nearest, power_of_two
 from ...checker.steps import Term
 from ...common.budget import Budget
 from ...solvers.conic.choice import ConicSolver, SolverChoice
-from ...solvers.conic.program import ConicProgram, Solution, triangle, unpack
+from ...solvers.conic.program import ConicProgram, triangle, unpack
 from ..module import monomials
+from .rounding import Squares, exact_squares, independent_columns
 
 _MOST_MONOMIALS = 130  # of half the degree
-_LARGEST_BASIS = 60  # of those that can occur; the exact correction takes no more
-_TOLERANCE = 1e-7
+_LARGEST_BASIS = 60  # of those that can occur, which an interior-point method still takes in a few seconds
+_SOLVER, _TOLERANCE = SolverChoice("clarabel"), 1e-7  # a first-order method could not tell a kernel
 _KERNEL = 1e-6  # relative to the largest, an eigenvalue that counts as zero
 _DENOMINATORS = (1, 4, 16, 64, 256, 4096)  # the largest in a kernel's vectors; the least that fits is taken
 _FIT = 2e-3  # of such a fraction. A solver gets a kernel only to the root of its tolerance
 _MOST_REDUCTIONS = 4
-_RANK_TOLERANCE = 1e-9
-_BITS = 44  # of each entry of a Gram factor
 
 
 class GramSpace:
@@ -43,8 +42,8 @@ class GramSpace:
     The rows of `face` are integer combinations of the `basis`, and a Gram matrix is over those.
     """
 
-    def __init__(self, poly: Poly, multiplier: Poly, scales: dict[int, float], choice: SolverChoice) -> None:
-        self._scales, self._choice = scales, choice
+    def __init__(self, poly: Poly, multiplier: Poly, scales: dict[int, float]) -> None:
+        self._scales = scales
         self.unit = power_of_two(max(abs(nearest(c)) * self._scale(m) for m, c in poly.items() if m))
         product = P.multiply(poly, multiplier)
         self.basis = _usable(monomials(sorted(scales), P.degree(product) // 2), {*product, *multiplier})
@@ -56,14 +55,12 @@ class GramSpace:
         self._moments: np.ndarray = np.zeros(len(self._places))
 
     @classmethod
-    def of(
-        cls, poly: Poly, multiplier: Poly, scales: dict[int, float], choice: SolverChoice, budget: Budget
-    ) -> GramSpace | None:
+    def of(cls, poly: Poly, multiplier: Poly, scales: dict[int, float], budget: Budget) -> GramSpace | None:
         """None if it is too large, or no bound makes a sum of squares."""
         half = (P.degree(poly) + P.degree(multiplier)) // 2
         if math.comb(len(scales) + half, half) > _MOST_MONOMIALS:
             return None
-        space = cls(poly, multiplier, scales, choice)
+        space = cls(poly, multiplier, scales)
         return space if len(space.basis) <= _LARGEST_BASIS and space._find_the_face(budget) else None
 
     def _scale(self, monomial: Monomial) -> float:
@@ -79,13 +76,17 @@ class GramSpace:
     def _lengths(self) -> np.ndarray:
         return np.asarray(np.linalg.norm(self.face, axis=1))
 
+    def _products(self) -> np.ndarray:
+        """A column for each pair of the face's rows, with the coefficients of their product."""
+        i, j, _ = triangle(len(self.face))
+        matrix = np.zeros((len(self._places), len(i)), dtype=np.int64)
+        np.add.at(matrix, self._place_of_pair, np.einsum("ka,kb->abk", self.face[i], self.face[j]).reshape(-1, len(i)))
+        return matrix
+
     def _coefficients(self) -> np.ndarray:
         """The map from a packed Gram matrix, over the face's rows at length 1, to its polynomial."""
-        rows, (i, j, weights) = self.face / self._lengths[:, None], triangle(len(self.face))
-        products = np.einsum("ka,kb->abk", rows[i], rows[j]).reshape(-1, len(i)) * weights
-        matrix = np.zeros((len(self._places), len(i)))
-        np.add.at(matrix, self._place_of_pair, products)
-        return matrix
+        i, j, weights = triangle(len(self.face))
+        return np.asarray(self._products() * weights / (self._lengths[i] * self._lengths[j]))
 
     def _maximise(self, target: np.ndarray, direction: np.ndarray, budget: Budget) -> tuple[float, np.ndarray] | None:
         """The largest `t` for which `target - t * direction` is a sum of squares on the face, and its Gram matrix.
@@ -93,10 +94,9 @@ class GramSpace:
         It is solved on the moment side, with as many moments as the equations' rank.
         """
         table = np.column_stack([direction, self._coefficients()])
-        triangular, order = scipy.linalg.qr(table.T, mode="r", pivoting=True)
-        kept = order[: (np.abs(triangular.diagonal()) > _RANK_TOLERANCE).sum()]
+        kept = independent_columns(table.T)
         program = ConicProgram(sp.csc_matrix(table[kept].T), -np.eye(1, table.shape[1])[0], 1, 0, [len(self.face)])
-        solution: Solution = ConicSolver(program, self._choice, _TOLERANCE, budget).solve(target[kept], budget)
+        solution = ConicSolver(program, _SOLVER, _TOLERANCE, budget).solve(target[kept], budget)
         if not solution.usable or np.abs(table @ solution.dual - target).max() > _KERNEL * np.abs(target).max():
             return None
         self._moments = np.bincount(kept, solution.primal, len(self._places))
@@ -141,21 +141,22 @@ class GramSpace:
         spreads = {v: math.sqrt(max(moment((v, v)) - moment((v,)) ** 2, 0.0)) for v in self._scales}
         return iter([{v: s * (moment((v,)) + sign * spreads[v]) for v, s in self._scales.items()} for sign in (1, -1)])
 
-    def squares(self, bound: float, spare: float, budget: Budget) -> Term | None:
-        """Squares on the face that add up to nearly `multiplier * (f - bound) - spare`."""
-        target = self._product - (bound * self._multiplier + spare * np.eye(1, len(self._places))[0]) / self.unit
-        if (gram := self._most_definite(target, budget)) is None:
+    def squares(self, poly: Poly, budget: Budget) -> list[Term] | None:
+        """Squares on the face that add up to a polynomial, whose terms are among those of the product."""
+        if (gram := self._most_definite(self._vector(poly) / self.unit, budget)) is None:
             return None
-        values, vectors = np.linalg.eigh(gram)
-        if values[0] <= 0:
-            return None
-        factor = (vectors * np.sqrt(values)).T[::-1] / self._lengths
-        grid = power_of_two(float(np.abs(factor).max())) / 2**_BITS
+        target = [poly.get(m, ZERO) * exact(self._scale(m) / self.unit) for m in self._places]
+        found = exact_squares(gram / np.outer(self._lengths, self._lengths), self._products(), target)
+        return None if found is None else list(map(self._term, found))
+
+    def _term(self, squares: Squares) -> Term:
+        """In the variables as they were before scaling."""
         largest = max(map(self._scale, self.basis))
         unscaling = np.array([int(largest / self._scale(monomial)) for monomial in self.basis], dtype=object)
-        rows = np.rint(factor / grid).astype(np.int64).astype(object) @ self.face.astype(object) * unscaling
-        weight = exact(self.unit) * (exact(grid) / exact(largest)) ** 2
-        return Term(weight, (), tuple(self.basis), tuple(map(tuple, rows.tolist())))
+        rows = np.array(squares.rows, dtype=object) @ self.face.astype(object) * unscaling
+        used = np.flatnonzero(rows.astype(bool).any(axis=0))
+        basis, factor = tuple(self.basis[i] for i in used), tuple(map(tuple, rows[:, used].tolist()))
+        return Term(squares.weight * exact(self.unit) / exact(largest) ** 2, (), basis, factor)
 
 
 def _usable(basis: list[Monomial], terms: set[Monomial]) -> list[Monomial]:
