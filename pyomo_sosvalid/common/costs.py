@@ -458,10 +458,10 @@ class BoxPrograms:
     # For one step of ADMM.
     STEP_OVERHEAD = 6e-5
     STEP_PER_BLOCK = 2.5e-5
-    STEP_PER_ROW = 7e-8
+    STEP_PER_ROW = 9e-8
     STEP_PER_ENTRY = 3e-9
     STEP_PER_DENSE_ENTRY = 4e-10
-    STEP_PER_CUBE = 2e-11  # of a block's order
+    STEP_PER_CUBE = 8e-11  # of a block's order
     # For the exact proof of a node.
     TO_PROVE_A_BLOCK = 3e-4
     TO_PROVE_A_ROW = 2e-6

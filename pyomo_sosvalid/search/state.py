@@ -92,8 +92,8 @@ class Search:
 
     @cached_property
     def box_form(self) -> BoxForm | None:
-        """It does not use the relaxation's rows, so it outlasts a restart."""
-        return self.hierarchy.form(BoxForm)
+        """Only the objective's row carries its bound. It uses no rows either, so it outlasts a restart."""
+        return self.hierarchy.form(BoxForm) if self.settings.objective_bound else None
 
     def within(self, case: Sublevel, budget: Budget) -> Search:
         """A new search on the points of a case."""

@@ -19,6 +19,7 @@ _SOLVERS_START = 0.2  # of the time limit, for which a MILP solver leads whateve
 _SOLVERS_START_WITHOUT_A_POINT = 0.35
 _TURN = 0.02  # of the time limit; the search waits until it is owed this much
 _TRAILING_SOLVE = 0.25  # of the time limit, with the search's turns in it
+_FIRST_TRY_TO_PROVE = 0.04  # of the time limit, which the search gets even after a solver has closed the gap
 _WORTH_PROVING = 0.25  # the share of its gap that the search has to close while its time doubles, once a solver has
 
 OnProgress = Callable[[float, float], None]
@@ -141,5 +142,7 @@ class Turns:
         incumbent, earlier = self._best_known.incumbent, self._own.bound_after(self._own.work / 2)
         if incumbent == math.inf or self._bound == -math.inf or earlier >= incumbent:
             return 0.0
-        is_starting = self._own.work < _SOLVERS_START * self._clock.elapsed
+        is_starting = self._own.work < max(
+            _SOLVERS_START * self._clock.elapsed, _FIRST_TRY_TO_PROVE * self._run.seconds
+        )
         return 1.0 if is_starting else 1 - (incumbent - self._bound) / (incumbent - earlier)

@@ -13,6 +13,7 @@ from .base import Gain, Move, Offer
 from .solve_sos import is_mostly_bilinear, solve_plan
 
 _CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
+_LEFT_TO_THE_BOX_FORM = 1.0  # estimated seconds. It solves such a program several times as fast, though without rows
 _FRUITFUL = 0.02  # the share of the gap that a program has to close
 _PATIENCE = 1 / 2  # of the work that is left, for programs that do not
 
@@ -143,8 +144,15 @@ class ClimbHierarchy(Move):
             return False
         if self._is_asked(plan) or plan.cost <= _CHEAP:
             return True
+        if plan.degree > 2 and plan.cost > _LEFT_TO_THE_BOX_FORM and self._has_a_box_form:
+            return False
         is_out_of_patience = len(self._fruitless) > 1 and sum(self._fruitless) > patience
         return not self.search.is_nearly_closed and (self._is_promising(plan, planner) or not is_out_of_patience)
+
+    @property
+    def _has_a_box_form(self) -> bool:
+        form = self.search.box_form if self.search.ceiling == math.inf else None
+        return form is not None and form.cost() < _LEFT_TO_THE_BOX_FORM
 
     def _reduced(self, plan: Plan, planner: Planner, budget: Budget) -> Plan | None:
         """The plan with sparser blocks or, failing that, on the cliques that hold the gap."""
