@@ -37,7 +37,6 @@ from .presolve.scope import Contradiction, Scope
 from .proving.extraction import LedgerProof
 from .proving.ledger import Ledger
 from .relaxation.cuts import cut_of
-from .separators.separation import Separation
 from .solvers.conic.choice import SolverChoice
 from .solvers.conic.inner_cones import CONES
 from .sos.form import Options
@@ -135,7 +134,7 @@ class FeasibleSet:
             problem = self._reading.problem
             problem.radius = stated_radius
             self._ledger = Ledger(problem.variables)
-            self._settings = strengthen, radius == "auto", Options(choice, Separation), cone
+            self._settings = strengthen, radius == "auto", Options(choice), cone
             self._has_region = False
             self._hull_tools: HullTools | None = None
             self._tolerantly(lambda budget: None, budget)
@@ -380,8 +379,10 @@ class FeasibleSet:
         reformulate(scope, budget.portion(PRESOLVE_SHARE), expand_all=True)
         if strengthen:
             from .drivers.feasible_region import tighten
+            from .separators.separation import Separation
 
             tighten(scope, budget)
+            options = replace(options, make_cuts=Separation)
         if has_ball and problem.bounds:
             scope.constraints.append(_ball(scope, list(problem.bounds)))
         return Region(scope, list(problem.bounds), options, strengthen, cone)

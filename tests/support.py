@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import random
 from fractions import Fraction
 from pathlib import Path
 
@@ -188,3 +189,11 @@ def least_slack(model, point):
         slacks += [value - Fraction(item.lb)] if item.lb is not None else []
         slacks += [Fraction(item.ub) - value] if item.ub is not None else []
     return min(slacks)
+
+
+def dense_polynomial(degree, count, seed):
+    """A function with every term up to this degree, which takes Pyomo's variables and NumPy's arrays alike."""
+    draw = random.Random(seed)
+    keys = (key for d in range(1, degree + 1) for key in itertools.combinations_with_replacement(range(count), d))
+    terms = [(draw.uniform(-1, 1), key) for key in keys]
+    return lambda *x: sum(weight * math.prod(x[i] for i in key) for weight, key in terms)

@@ -61,7 +61,8 @@ def around_a_relaxation(region: Region, request: Request, degree: int, is_asked:
         first = first or (sandwich, found)
     else:
         return first[1] if first is not None else Approximation([], math.inf, None, None, degree=degree)
-    if first is None or not is_asked or found.degree == degree:
+    may_be_lower = region.strengthen and not is_asked  # the paper's module of a lower degree lacks whole constraints
+    if first is None or found.degree == degree or may_be_lower:
         return found
     return found._replace(status=first[1].status)
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from ..common.budget import Log
-from .outer_polytope import Approximation
+
+if TYPE_CHECKING:
+    from .outer_polytope import Approximation
 
 _REMEDIES = {
     "time_limit": "Raise the time_limit, or the tolerance.",

@@ -51,7 +51,7 @@ MakeCuts = Callable[[Frame, list[int], dict[Monomial, int], bool], Cuts]
 @dataclass(frozen=True)
 class Options:
     choice: SolverChoice
-    make_cuts: MakeCuts
+    make_cuts: MakeCuts | None = None
     degree: int | None = None  # the one that the user asked for
     highest_degree: int = limits.MAX_DEGREE
     may_branch: bool = True

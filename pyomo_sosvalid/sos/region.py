@@ -186,7 +186,7 @@ class Region:
         """The plan's program with the rows that a point of it violates; None if there are none."""
         program = self._built[plan.key].program
         has_all_columns = len(point) >= len(program.columns)  # cuts that were not kept may have brought more
-        if not self.strengthen or plan.is_plain or not has_all_columns or budget.expired:
+        if self.options.make_cuts is None or plan.is_plain or not has_all_columns or budget.expired:
             return None
         if plan.key not in self._cuts:
             facts = self.planner.relaxation.facts

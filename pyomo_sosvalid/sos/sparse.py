@@ -106,6 +106,7 @@ class SparseProgram:
         """Minimise the objective, separate the optimum, and solve again while that pays beside the `known` bound."""
         relaxation, cost = self._relaxation, self._relaxation.direct_cost()
         program, start = self._for_the_objective(), None
+        assert self._options.make_cuts is not None
         separation = self._options.make_cuts(relaxation.frame, relaxation.facts, program.columns, True)
         best = Optimum("failed", -math.inf, program, FAILED)
         before = known if self._plan.cost > _COSTLY else -math.inf

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .normal_equations import NormalEquations
 from .program import FAILED, ConicProgram, Effort, Solution, triangle
@@ -66,7 +66,9 @@ class _Block:
             values, vectors, _ = lapack.dsyevd(lower_triangle, lower=1)
             values, vectors = values[values > 0], vectors[:, values > 0]
         self._has_low_rank = len(values) <= _LOW_RANK * self._order
-        return ((vectors * values) @ vectors.T).take(self._places) * self._weights
+        if not len(values):
+            return np.zeros(len(packed))
+        return blas.dgemm(1.0, vectors * values, vectors, trans_b=True).T.take(self._places) * self._weights
 
 
 class _Anderson:
@@ -111,10 +113,10 @@ class Iterate(NamedTuple):
 class Workspace:
     """Factorises the normal equations once; each further cost reuses the factors."""
 
-    def __init__(self, program: ConicProgram, tolerance: float = 0.0) -> None:
+    def __init__(self, program: ConicProgram, tolerance: float = 0.0, has_long_rows: bool = False) -> None:
         self._program, self._tolerance = program, tolerance
         self._matrix, self._transposed = program.matrix.tocsr(), program.matrix.T.tocsr()
-        self._normal = NormalEquations(self._matrix)
+        self._normal = NormalEquations(self._matrix, has_long_rows)
         self._blocks: list[_Block] = []
         start = program.zeros + program.nonnegatives
         for order in program.blocks:

@@ -20,12 +20,12 @@ class NormalEquations:
     """The short rows get a sparse factor, and the long ones correct it by Woodbury's identity.
 
     With more long rows than half the columns, the whole matrix is inverted. A column that only long rows have would
-    make that correction inexact, so then all the rows get a sparse factor.
+    make that correction inexact, so then all the rows get a sparse factor. So do they without `has_long_rows`.
     """
 
-    def __init__(self, matrix: sp.csr_matrix) -> None:
+    def __init__(self, matrix: sp.csr_matrix, has_long_rows: bool = True) -> None:
         columns = matrix.shape[1]
-        is_long = np.diff(matrix.indptr) > SHORT_ROW
+        is_long = (np.diff(matrix.indptr) > SHORT_ROW) & has_long_rows
         is_long &= np.bincount(matrix[~is_long].indices, minlength=columns).all()
         self._is_dense = 2 * is_long.sum() > columns
         if self._is_dense:

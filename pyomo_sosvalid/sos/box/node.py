@@ -91,7 +91,10 @@ class BoxNode(Node):
         assert self.solve is not None
         solve, box = self.solve, self.solve.box
         solve.release()
-        scores = np.maximum(solve.covariance.diagonal(), _LEAST_VARIANCE) * _influences(box)
+        mean = box.centres + box.radii * solve.mean
+        fractions = np.where(self._problem.is_integer, mean % 1, 0.0)
+        of_rounding = fractions * (1 - fractions) / np.maximum(box.radii, 0.5) ** 2  # the least that an integer has
+        scores = np.maximum(solve.covariance.diagonal(), of_rounding + _LEAST_VARIANCE) * _influences(box)
         if self._depth >= _MOST_DEPTH or not scores.max() > 0:
             return
         v = int(scores.argmax())
@@ -105,7 +108,6 @@ class BoxNode(Node):
             low[v, 1], high[v, 0] = whole, whole + 1
             bottom, top = (whole + distance for distance in _INTEGER_OVERLAP)
         if self._ranges[v, 0] < bottom < top < self._ranges[v, 1]:
-            mean = box.centres + box.radii * solve.mean
             self.branch = Branch(v, float(top), float(bottom))
             self.children = tuple(
                 BoxNode(self._problem, self._level, self._points, ranges, mean, self._depth + 1)

@@ -23,7 +23,7 @@ _MOST_ROUNDS = 80  # in one solve
 _ROUNDS_BACK = 2  # over which progress is measured
 _LEAST_PROGRESS = 0.15  # the share of the way to the goal that those have to gain
 _SETTLED = 0.3  # the share of that way by which the primal value may still differ from the bound
-_WHEN_LAST = 0.1  # the factor on both shares, where neither a branch nor a higher degree can follow
+_WHEN_PATIENT = 0.03  # the factor on both shares, where a branch cannot follow or is unlikely to help
 _POINT_VARIANCE = 0.02  # of each variable in [-1, 1]
 _TOLERANCE = 1e-6  # as for a first-order solver; an interior-point one goes three digits further
 _FIRST_DUAL = 0.01  # from a definite dual, the slack has a low rank from the first step on
@@ -63,7 +63,7 @@ class Solve:
 
     def _steps(self, point: np.ndarray) -> Iterator[admm.Iterate]:
         """Each is `_STEPS` after the last."""
-        workspace, cost = admm.Workspace(self._program.conic), self._program.cost
+        workspace, cost = admm.Workspace(self._program.conic, has_long_rows=True), self._program.cost
         penalty = float(np.linalg.norm(workspace.least_dual(cost)) / np.linalg.norm(self._program.conic.offset)) or 1.0
         iterates = workspace.iterates(cost, point, penalty)
         while True:
@@ -116,9 +116,9 @@ class Solve:
         """Whether the program's optimum seems to lie well below the goal, and the bound near that optimum."""
         if self._iterates is None or len(self._bounds) >= _MOST_ROUNDS:
             return True
-        if len(self._bounds) <= _ROUNDS_BACK or self._is_near_a_point:
+        if len(self._bounds) <= _ROUNDS_BACK:
             return False
-        way = (goal - self.bound) * (_WHEN_LAST if self.is_last else 1.0)
+        way = (goal - self.bound) * (_WHEN_PATIENT if self.is_last or self._is_near_a_point else 1.0)
         is_slow = self.bound - self._bounds[-1 - _ROUNDS_BACK] < _LEAST_PROGRESS * way
         return is_slow and abs(self.value - self.bound) < _SETTLED * way
 

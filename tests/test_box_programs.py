@@ -1,0 +1,155 @@
+"""`sos/box/`: polynomials in arrays, and the tree of sums of squares, against enumeration and local solves."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.sparse as sp
+from flint import fmpq
+from scipy.optimize import minimize
+from support import blank, dense_polynomial, optimum, relax, steps
+
+import pyomo_sosvalid as sv
+from pyomo_sosvalid.presolve.shifting import shifted
+from pyomo_sosvalid.sos.box import form, multipliers
+from pyomo_sosvalid.sos.box.arrays import ArrayPoly
+
+BOX = "sum of squares (box)"
+
+
+def random_poly(rng, count):
+    """With 0 for the constant, as in the arrays."""
+    return ArrayPoly(rng.integers(0, count + 1, (30, 4)), rng.normal(size=30)).collected()
+
+
+def value(poly, point):
+    return sum(c * math.prod(point[v] for v in row) for row, c in zip(poly.monomials, poly.coefficients))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_substitution_and_its_quotients_keep_the_value(seed):
+    rng = np.random.default_rng(seed)
+    poly, point, images = random_poly(rng, 5), np.r_[1, rng.normal(size=5)], np.identity(6)
+    images[[2, 4]] = rng.normal(size=(2, 6)) * [1, 1, 0, 1, 0, 1]
+    image = poly.substituted(sp.csr_matrix(images))
+    assert value(image, point) == pytest.approx(value(poly, images @ point))
+    quotients = zip([2, 4], poly.quotients(sp.csr_matrix(images), [2, 4]))
+    rest = sum(value(quotient, point) * (point[v] - images[v] @ point) for v, quotient in quotients)
+    assert value(image, point) + rest == pytest.approx(value(poly, point))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_dividing_by_the_squares_of_signs_keeps_the_value(seed):
+    rng = np.random.default_rng(seed)
+    poly, point, is_sign = random_poly(rng, 3), np.r_[1, rng.normal(size=3)], np.array([False, True, False, True])
+    remainder = poly.with_squares_removed(is_sign)
+    assert all(list(row).count(v) <= 1 for row in remainder.monomials for v in (1, 3))
+    rest = sum(value(quotient, point) * (1 - point[v] ** 2) for v, quotient in poly.quotients_by_squares(is_sign))
+    assert value(remainder, point) + rest == pytest.approx(value(poly, point))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_shift_is_exact(seed):
+    rng = random.Random(seed)
+
+    def number():
+        return fmpq(rng.randint(1, 99) * rng.choice([1, -1]), rng.randint(1, 99))
+
+    def at(poly, point):
+        return sum(Fraction(str(c)) * math.prod(point[v] for v in monomial) for monomial, c in poly.items())
+
+    poly = {tuple(sorted(rng.choices(range(4), k=rng.randint(0, 5)))): number() for _ in range(rng.choice([3, 200]))}
+    images = {v: {(v + 10,): number(), (): number()} for v in range(3)}
+    point = {v: Fraction(rng.randint(-9, 9), 7) for v in (3, 10, 11, 12)}
+    assert at(shifted(poly, images), point) == at(poly, point | {v: at(image, point) for v, image in images.items()})
+
+
+@pytest.fixture(params=["interior point", "ADMM"])
+def tree_alone(request, monkeypatch):
+    """The box form goes first and stays at its lowest degree, so it has to branch. No other move helps."""
+    monkeypatch.setattr("pyomo_sosvalid.search.moves.sos_branching._work_of_the_lp", lambda search: math.inf)
+    monkeypatch.setattr("pyomo_sosvalid.sos.binaries._LARGEST_GROUP", 0)
+    monkeypatch.setattr("pyomo_sosvalid.search.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
+    monkeypatch.setattr("pyomo_sosvalid.search.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
+    monkeypatch.setattr(form, "_without_needless", lambda plans: itertools.islice(plans, 1))
+    monkeypatch.setattr(multipliers.Work, "is_small", request.param != "ADMM")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_tree_proves_the_minimum_over_a_lattice(seed, tree_alone):
+    """Binaries and integers, with a nonlinear inequality, and a linear equation for every other seed."""
+    ranges, cost, side = (
+        [(0, 1)] * 3 + [(-2, 3), (1, 4)],
+        dense_polynomial(3, 5, seed),
+        dense_polynomial(2, 5, -seed - 1),
+    )
+    model, *x = blank(*ranges)
+    for var in x:
+        var.domain = pyo.Binary if var.bounds == (0, 1) else pyo.Integers
+    points = [p for p in itertools.product(*(range(a, b + 1) for a, b in ranges)) if seed % 2 or sum(p[1:]) == 4]
+    limit = np.median([side(*p) for p in points]) + 1e-3
+    model.c.add(side(*x) <= limit)
+    if not seed % 2:
+        model.c.add(sum(x[1:]) == 4)
+    model.cost = pyo.Objective(expr=cost(*x))
+    least = min(cost(*p) for p in points if side(*p) <= limit)
+    lp = relax(model)
+    assert steps(lp)[0] == BOX and least - 2e-4 * abs(least) <= sv.verify(lp).bound <= least + 1e-9
+
+
+def local_minimum(cost, ranges, constraints=()):
+    starts = np.random.default_rng(0).uniform(*np.transpose(ranges), (20, len(ranges)))
+    ends = (minimize(lambda x: cost(*x), x, bounds=ranges, constraints=constraints, method="SLSQP") for x in starts)
+    return min(end.fun for end in ends if end.success)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tree_closes_a_gap_that_its_root_leaves(seed, tree_alone):
+    """A cubic on a box that is far from the origin, outside a ball, and on a plane."""
+    ranges, cubic = [(9, 11), (-1, 1), (-0.1, 0.1), (-1, 1)], dense_polynomial(3, 4, seed)
+
+    def cost(a, b, c, d):
+        return cubic(a - 10, b, 10 * c, d)
+
+    rows = {"ineq": lambda x: (x[0] - 10) ** 2 + x[1] ** 2 - 0.5, "eq": lambda x: x[0] + x[1] + 0.3 * x[3] - 10.1}
+    model, *x = blank(*ranges)
+    model.c.add(rows["ineq"](x) >= 0)
+    model.c.add(rows["eq"](x) == 0)
+    model.cost = pyo.Objective(expr=cost(*x))
+    least = local_minimum(cost, ranges, [{"type": kind, "fun": row} for kind, row in rows.items()])
+    assert least - 1e-3 <= sv.verify(relax(model)).bound <= least + 1e-6
+
+
+def dense_quartic():
+    cost, (model, *x) = dense_polynomial(4, 9, 3), blank(*[(0, 1)] * 9)
+    model.cost = pyo.Objective(expr=cost(*x))
+    return model, local_minimum(cost, [(0, 1)] * 9)
+
+
+def test_a_dense_quartic_gets_its_program_before_the_lp_and_few_rows():
+    model, least = dense_quartic()
+    lp = relax(model)
+    assert steps(lp)[0] == BOX and len(lp.sosvalid.cuts) < 10
+    assert optimum(lp) == pytest.approx(least, rel=2e-4) == sv.verify(lp).bound
+
+
+def test_without_the_objective_s_row_the_other_rows_still_give_a_bound():
+    model, least = dense_quartic()
+    lp = relax(model, objective_bound=False)
+    assert BOX not in steps(lp) and 10 * least < optimum(lp) <= least
+
+
+@pytest.mark.parametrize("hull_tolerance", [None, 1e-2])
+def test_a_support_of_a_graph_has_its_variable_and_the_linear_equations_substituted(hull_tolerance):
+    height, (model, *x, y) = dense_polynomial(5, 6, 2), blank(*[(0, 1)] * 6, (None, None))
+    model.c.add(y == height(*x))
+    model.c.add(sum(x) == 3)
+    least = local_minimum(height, [(0, 1)] * 6, [{"type": "eq", "fun": lambda x: sum(x) - 3}])
+    region = sv.FeasibleSet(model, work_limit=5)
+    found = region.tight_inequality(normal=pyo.ComponentMap([(y, -1)]), hull_tolerance=hull_tolerance)
+    assert least - (hull_tolerance or 1e-3) <= -found.rhs <= least + 1e-6
+    sv.verify(model, found.certificate)
