@@ -10,11 +10,12 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "benchmarks.md"
-DRAWN = 40  # instances of the group "pool", for each table anew
+DRAWN = 40  # instances of the group "pool" or "polynomial", for each table anew
 POLAR = [f"{size}{load}" for size in ("200_activ", "240_pserc", "588_sdet") for load in ("", "__api", "__sad")]
 
-# Each table's script and arguments. DRAW and LARGE stand for the folder, the known values and a list of instances.
+# Each table's script and arguments. DRAW, POLYNOMIALS and LARGE stand for the folder, the known values and instances.
 TABLES = {
+    "polynomials": "polynomials.py POLYNOMIALS",
     "root": "root_bounds.py DRAW --scip",
     "solving": "solving.py DRAW --time-limit 20",
     "time-limits": "time_limits.py LARGE",
@@ -40,11 +41,15 @@ TABLES = {
 
 def command(name, args):
     groups = {instance: facts["group"] for instance, facts in json.loads(args.groups.read_bytes()).items()}
-    pool = sorted(instance for instance, group in groups.items() if group == "pool")
     large = [instance for instance, group in groups.items() if group in ("large", "opf")]
-    drawn = random.Random(f"{args.seed} {name}").sample(pool, min(DRAWN, len(pool)))
+
+    def drawn(wanted):
+        members = sorted(instance for instance, group in groups.items() if group == wanted)
+        return random.Random(f"{args.seed} {name}").sample(members, min(DRAWN, len(members)))
+
     meanings = {
-        "DRAW": [args.folder, args.solu, *drawn],
+        "DRAW": [args.folder, args.solu, *drawn("pool")],
+        "POLYNOMIALS": [args.folder, args.solu, *drawn("polynomial")],
         "LARGE": [args.folder, args.solu, *large],
         "SEED": [args.seed],
         "PEERS": [args.python],

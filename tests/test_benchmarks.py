@@ -54,3 +54,10 @@ def test_a_table_takes_the_place_of_the_old_one_and_each_has_its_marker():
 def test_ablation_on_a_folder(tmp_path):
     result = run("ablation.py", tmp_path, POOLING, 400, "--work-limit", "0.3")
     assert result["all"] < 1e-3 and len(result) > 1
+
+
+def test_polynomials_on_a_folder(tmp_path):
+    """The least x y z on the unit ball is at coordinates of size 1 / sqrt(3)."""
+    source = BALL.replace("model.x[0]", "model.x[0] * model.x[1] * model.x[2]")
+    result = run("polynomials.py", tmp_path, source, -(3**-1.5), "--time-limit", "5")
+    assert result["certified"] and max(result[f"{name}_gap"] for name in ("relax", "solve", "plain")) < 1e-3

@@ -62,9 +62,9 @@ def around_a_relaxation(region: Region, request: Request, degree: int, is_asked:
     else:
         return first[1] if first is not None else Approximation([], math.inf, None, None, degree=degree)
     may_be_lower = region.strengthen and not is_asked  # the paper's module of a lower degree lacks whole constraints
-    if first is None or found.degree == degree or may_be_lower:
+    if found.degree == degree or may_be_lower:
         return found
-    return found._replace(status=first[1].status)
+    return found._replace(status="solver_failed" if first is None else first[1].status)
 
 
 class Sandwich:

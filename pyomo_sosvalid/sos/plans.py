@@ -146,7 +146,9 @@ class Planner:
     def _on(self, cliques: list[Clique], family: str, rank: int, degree: int) -> Plan:
         size = self._size(cliques)
         plan = Plan(family, rank, degree, cliques, size.cost(self.row_entries), lambda: self.generators.module(cliques))
-        is_worth_splitting = degree > 2 and plan.cost > TRIVIAL_COST and size.entries <= _MOST_ENTRIES_TO_SPLIT
+        # At an odd degree the bounds have the largest multipliers, and a bound is not symmetric.
+        is_worth_splitting = degree > 2 and degree % 2 == 0 and plan.cost > TRIVIAL_COST
+        is_worth_splitting &= size.entries <= _MOST_ENTRIES_TO_SPLIT
         if is_worth_splitting and self.symmetry.exists:
             return self.reduced(plan, self.symmetry.split(plan.module(), self._ledger), "sign symmetry")
         return plan

@@ -67,6 +67,8 @@ class BranchAndBound(EndlessMove):
         if self._grown is not None and self._is_growing and self._grown.tree.must_prove(budget):
             return None
         offer = super().offer(budget)
+        if self.search.sos_bound > -math.inf:
+            return offer  # on wide ranges a few splits gain the LP orders of magnitude, so it gets a first turn
         return None if offer is None else offer._replace(first_gain=self._relevance * offer.first_gain)
 
     def applies(self) -> bool:

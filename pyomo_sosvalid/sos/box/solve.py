@@ -24,6 +24,7 @@ _ROUNDS_BACK = 2  # over which progress is measured
 _LEAST_PROGRESS = 0.15  # the share of the way to the goal that those have to gain
 _SETTLED = 0.3  # the share of that way by which the primal value may still differ from the bound
 _WHEN_PATIENT = 0.03  # the factor on both shares, where a branch cannot follow or is unlikely to help
+_FEASIBLE = 1e-6  # the largest primal residual at which such a solve may end
 _POINT_VARIANCE = 0.02  # of each variable in [-1, 1]
 _TOLERANCE = 1e-6  # as for a first-order solver; an interior-point one goes three digits further
 _FIRST_DUAL = 0.01  # from a definite dual, the slack has a low rank from the first step on
@@ -49,7 +50,8 @@ class Solve:
         self.bound = box.cost.constant - box.cost.spread
         self.value = math.inf  # of the moments, which approaches the program's optimum from either side
         self.mean, self.covariance = box.scaled(start), np.zeros((len(start), len(start)))  # of `(1, t)`
-        self.is_last = False
+        self.is_last = False  # whether neither a branch nor a higher degree can follow
+        self._infeasibility = math.inf
         self._dual: np.ndarray | None = None  # the best so far
         self._bounds: list[float] = []  # after each round
         self._iterates: Iterator[admm.Iterate] | None = None
@@ -87,6 +89,7 @@ class Solve:
         with budget.log.timing("conic solver"):
             iterate = next(self._iterates)
         budget.charge(self.work_of_a_round)
+        self._infeasibility = float(np.abs(iterate.residual).max())
         if not self._take(iterate.primal, iterate.dual):
             self.release()
 
@@ -118,7 +121,10 @@ class Solve:
             return True
         if len(self._bounds) <= _ROUNDS_BACK:
             return False
-        way = (goal - self.bound) * (_WHEN_PATIENT if self.is_last or self._is_near_a_point else 1.0)
+        is_patient = self.is_last or self._is_near_a_point
+        if is_patient and self._infeasibility > _FEASIBLE:
+            return False  # ADMM can rest on a plateau, with a primal value that agrees with the bound
+        way = (goal - self.bound) * (_WHEN_PATIENT if is_patient else 1.0)
         is_slow = self.bound - self._bounds[-1 - _ROUNDS_BACK] < _LEAST_PROGRESS * way
         return is_slow and abs(self.value - self.bound) < _SETTLED * way
 
