@@ -30,6 +30,7 @@ _SMALL_BLOCK = 28
 _MOST_ENTRIES_TO_SPLIT = 400_000  # of a module that is built just to be made smaller
 _MOST_PLAIN_ENVELOPES = 4000
 _MANY_VARIABLES = 500
+_FEW_TERMS = 0.05
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 
@@ -192,6 +193,11 @@ class Planner:
         if family == TERMS and len(self.families) > 1:
             return [degree for degree in _DEGREES if degree <= max(_USUAL_DEGREE, self.degree + 1)]
         return list(_DEGREES)
+
+    def has_few_terms(self, plan: Plan) -> bool:
+        """Whether the problem has few of the monomials of the plan's largest clique, so that term sparsity may pay."""
+        largest = max(len(clique.variables) for clique in plan.cliques)
+        return len(self.monomials) <= _FEW_TERMS * math.comb(largest + plan.degree, largest)
 
     def sparser(self, plan: Plan, work: float, budget: Budget) -> Plan | None:
         """The plan with as little term sparsity as makes it cost at most this much work."""

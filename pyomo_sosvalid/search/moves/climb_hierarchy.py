@@ -92,7 +92,8 @@ class ClimbHierarchy(Move):
         plan = pending[0]
         gain = self._discounted(_GAIN_OF_A_NEW_DEGREE if self._is_promising(plan, planner) else _GAIN_OF_OTHERS)
         gain = _GAIN_IF_ASKED if any(map(self._is_asked, pending)) else gain
-        work = min(_SOLVES * plan.cost, _MOST_COST * budget.work) + self.usual_work()
+        cost = _CHEAP if self._is_left_to_the_box_form(plan) else plan.cost
+        work = min(_SOLVES * cost, _MOST_COST * budget.work) + self.usual_work()
         return Offer(work, budget.work, min(gain, 1.0), gain)
 
     def _discounted(self, gain: float) -> float:
@@ -121,7 +122,11 @@ class ClimbHierarchy(Move):
             return Gain()
         plan = self._pending.pop(0)
         is_needed = self._is_asked(plan) or plan.degree <= planner.degree + planner.degree % 2
-        if plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
+        if self._is_left_to_the_box_form(plan):
+            self._reduced_plans_left -= 1
+            if (smaller := planner.sparser(plan, _LEFT_TO_THE_BOX_FORM, budget)) is not None:
+                self._solve(smaller, is_needed, budget)
+        elif plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
             self._solved.append(plan)
             self._solve(plan, is_needed, budget)
         elif (smaller := self._reduced(plan, planner, budget)) is not None:
@@ -144,15 +149,16 @@ class ClimbHierarchy(Move):
             return False
         if self._is_asked(plan) or plan.cost <= _CHEAP:
             return True
-        if plan.degree > 2 and plan.cost > _LEFT_TO_THE_BOX_FORM and self._has_a_box_form:
+        if self._is_left_to_the_box_form(plan) and not (self._reduced_plans_left and planner.has_few_terms(plan)):
             return False
         is_out_of_patience = len(self._fruitless) > 1 and sum(self._fruitless) > patience
         return not self.search.is_nearly_closed and (self._is_promising(plan, planner) or not is_out_of_patience)
 
-    @property
-    def _has_a_box_form(self) -> bool:
-        form = self.search.box_form if self.search.ceiling == math.inf else None
-        return form is not None and form.cost() < _LEFT_TO_THE_BOX_FORM
+    def _is_left_to_the_box_form(self, plan: Plan) -> bool:
+        """Then only a version with term sparsity is solved here, if that is quick."""
+        if plan.degree <= 2 or plan.cost <= _LEFT_TO_THE_BOX_FORM or self.search.ceiling < math.inf:
+            return False
+        return self.search.box_form is not None and self.search.box_form.cost() < _LEFT_TO_THE_BOX_FORM
 
     def _reduced(self, plan: Plan, planner: Planner, budget: Budget) -> Plan | None:
         """The plan with sparser blocks or, failing that, on the cliques that hold the gap."""
