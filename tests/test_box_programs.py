@@ -14,9 +14,14 @@ from scipy.optimize import minimize
 from support import blank, dense_polynomial, optimum, relax, steps
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.algebra.variables import Variables
+from pyomo_sosvalid.checker.rules import Rules
+from pyomo_sosvalid.checker.steps import Term
 from pyomo_sosvalid.presolve.shifting import shifted
+from pyomo_sosvalid.proving.squares import multiplied_out
 from pyomo_sosvalid.sos.box import form, multipliers
 from pyomo_sosvalid.sos.box.arrays import ArrayPoly
+from pyomo_sosvalid.sos.module import monomials
 
 BOX = "sum of squares (box)"
 
@@ -153,3 +158,14 @@ def test_a_support_of_a_graph_has_its_variable_and_the_linear_equations_substitu
     found = region.tight_inequality(normal=pyo.ComponentMap([(y, -1)]), hull_tolerance=hull_tolerance)
     assert least - (hull_tolerance or 1e-3) <= -found.rhs <= least + 1e-6
     sv.verify(model, found.certificate)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sum_of_squares_in_arrays_is_the_checker_s(seed):
+    """Also with every entry at the limit, where a sum would overflow first."""
+    rng, basis = np.random.default_rng(seed), tuple(monomials(range(4), 2) if seed else monomials([0], 499))
+    factor = rng.integers(-(2**44), 2**44, (500 if seed < 2 else 9, len(basis)), endpoint=True)
+    factor = np.full_like(factor, 2**44 - 2**22) if seed < 2 else factor
+    term = Term(fmpq(1), (), basis, tuple(map(tuple, factor.tolist())))
+    assert multiplied_out(term) == Rules(Variables(), {}).sum_of_squares(term)
+    assert multiplied_out(term._replace(factor=((2**44 + 1,) * len(basis),))) is None

@@ -40,6 +40,9 @@ class Rules:
     def multiply(self, left: Poly, right: Poly) -> Poly:
         return P.multiply(left, right)
 
+    def sum_of_squares(self, term: Term) -> Poly:
+        return _sum_of_squares(term)
+
     def substituted(self, poly: Poly, images: Mapping[int, Poly]) -> Poly:
         return P.substitute(poly, images, self.multiply, self.add_to)
 
@@ -62,7 +65,7 @@ class Rules:
         total: Poly = {}
         for term in terms:
             factors = [self.steps[fact].claim for fact in term.facts]
-            factors += [_sum_of_squares(term)] if term.factor else [{monomial: ONE} for monomial in term.basis]
+            factors += [self.sum_of_squares(term)] if term.factor else [{monomial: ONE} for monomial in term.basis]
             product: Poly = factors[0] if factors else {(): ONE}
             for factor in factors[1:]:
                 product = self.multiply(product, factor)

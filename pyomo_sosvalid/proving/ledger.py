@@ -11,6 +11,7 @@ from ..checker.rules import Rules
 from ..checker.steps import Step, Term, ancestry
 from .archive import FACTS_PER_CHUNK, Steps, chunk_of
 from .packed_proof import FACTS_PER_PACKED_PROOF, PackedProof
+from .squares import multiplied_out
 
 
 class Ledger(Rules):
@@ -33,6 +34,9 @@ class Ledger(Rules):
         if fact not in self._floats:
             self._floats[fact] = floats(self[fact])
         return self._floats[fact]
+
+    def sum_of_squares(self, term: Term) -> Poly:
+        return multiplied_out(term) or super().sum_of_squares(term)
 
     def record(self, step: Step) -> int:
         """Append a step whose claim was computed, in exact arithmetic, from the step's own ingredients."""

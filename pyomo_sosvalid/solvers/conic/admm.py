@@ -51,19 +51,19 @@ class _Block:
         rows, columns, self._weights = triangle(order)
         self.entries = slice(start, start + len(rows))
         self._order, self._places = order, rows * order + columns
+        self._unpacking = np.zeros((order, order), dtype=np.intp)  # for each entry of the matrix, its packed place
+        self._unpacking[rows, columns] = np.arange(len(rows))
         self._has_low_rank = True  # at the last projection
 
     def project(self, packed: np.ndarray) -> np.ndarray:
-        flat = np.zeros(self._order**2)
-        flat[self._places] = packed / self._weights
-        lower_triangle = flat.reshape(self._order, self._order).T
+        lower_triangle = (packed / self._weights).take(self._unpacking).T
         if self._has_low_rank:
             values, vectors, rank, _, _ = lapack.dsyevx(
-                lower_triangle, range="V", lower=1, vl=0.0, vu=math.inf, abstol=_EIGENVALUE_ERROR
+                lower_triangle, range="V", lower=1, vl=0.0, vu=math.inf, abstol=_EIGENVALUE_ERROR, overwrite_a=1
             )
             values, vectors = values[:rank], vectors[:, :rank]
         else:
-            values, vectors, _ = lapack.dsyevd(lower_triangle, lower=1)
+            values, vectors, _ = lapack.dsyevd(lower_triangle, lower=1, overwrite_a=1)
             values, vectors = values[values > 0], vectors[:, values > 0]
         self._has_low_rank = len(values) <= _LOW_RANK * self._order
         if not len(values):
@@ -78,6 +78,7 @@ class _Anderson:
         self._residual_changes = np.zeros((_MEMORY, length))
         self._image_changes = np.zeros((_MEMORY, length))
         self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._products = np.zeros(_MEMORY)  # of the changes with the last residual
         self._count = 0
         self._last: tuple[np.ndarray, np.ndarray, float] | None = None  # a residual, its image and its length
 
@@ -95,9 +96,12 @@ class _Anderson:
         np.subtract(residual, last_residual, out=self._residual_changes[slot])
         np.subtract(image, last_image, out=self._image_changes[slot])
         changes = self._residual_changes[:used]
-        self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
-        self._gram[slot, slot] += _RIDGE * (self._gram[slot, slot] + length**2)
-        _, weights, failure = lapack.dposv(self._gram[:used, :used], changes @ residual)
+        # The newest change is the difference of two residuals, so its products are the differences of theirs.
+        products, square = changes @ residual, changes[slot] @ changes[slot]
+        self._gram[slot, :used] = self._gram[:used, slot] = products - self._products[:used]
+        self._gram[slot, slot] = square + _RIDGE * (square + length**2)
+        self._products[:used] = products
+        _, weights, failure = lapack.dposv(self._gram[:used, :used], products)
         return image if failure else image - weights @ self._image_changes[:used]
 
 
@@ -170,8 +174,8 @@ class Workspace:
         deadline, most = time.monotonic() + effort.seconds, max(effort.iterations, _FEWEST_ITERATIONS)
         iterates = islice(self.iterates(cost, point, penalty), min(most, _MOST_ITERATIONS))
         for iteration, (primal, _, dual, residual) in enumerate(iterates, 1):
-            error = np.abs(residual).max()
-            if not math.isfinite(error):
+            error = abs(residual[blas.idamax(residual)])
+            if not math.isfinite(error + primal[0]):
                 return FAILED._replace(iterations=iteration)
             if error <= primal_tolerance and self._is_optimal(cost, primal, dual):
                 return Solution("solved", primal, dual, iteration)
