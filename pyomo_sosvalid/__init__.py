@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from .common import WORKER_FLAG as _WORKER_FLAG
+from .common.threads import without_collector as _without_collector
 from .errors import (
     CertificateFileError,
     InfeasibleError,
@@ -71,7 +72,8 @@ __all__ = [
 def __getattr__(name: str) -> _Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+    with _without_collector():  # its passes would take a tenth of the import
+        return getattr(_import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -27,7 +27,6 @@ from .errors import InputError, NoInequalityError
 from .geometry import shortfalls
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
-from .geometry.programs import Found, Programs
 from .geometry.support import Support, best_support, support, target_of, tightest
 from .inequality import Inequality
 from .presolve.facts import ball, state
@@ -48,6 +47,7 @@ if TYPE_CHECKING:
     from .geometry.hull import Hull, HullTools
     from .geometry.inner_points import InnerPoints
     from .geometry.outer_polytope import Approximation
+    from .geometry.programs import Found, Programs
     from .outer_approximation import OuterApproximation
 
 logger = logging.getLogger("pyomo_sosvalid")
@@ -412,6 +412,8 @@ class FeasibleSet:
         return NoInequalityError(" ".join([message, *budget.log.notes]))
 
     def _programs(self, chosen: set[int], gauge: Any, prove: bool) -> Programs:
+        from .geometry.programs import Programs
+
         numbers = [v for v in self._coordinates.order if v in chosen]
         if not numbers:
             raise InputError("The set has no variables to work on. Give the model constraints or bounds.")

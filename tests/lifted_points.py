@@ -9,7 +9,7 @@ from support import blank
 from test_presolve import presolved
 
 from pyomo_sosvalid.presolve.frame import Frame
-from pyomo_sosvalid.presolve.preparation import add_helpers
+from pyomo_sosvalid.presolve.helpers import add_helpers
 from pyomo_sosvalid.presolve.probing import probe_binaries
 from pyomo_sosvalid.relaxation.lifted import Relaxation
 

@@ -14,7 +14,8 @@ from pyomo_sosvalid.boundary.read.reader import read
 from pyomo_sosvalid.common.budget import Budget
 from pyomo_sosvalid.presolve import preparation
 from pyomo_sosvalid.presolve.facts import state
-from pyomo_sosvalid.presolve.preparation import add_helpers, reformulate
+from pyomo_sosvalid.presolve.helpers import add_helpers
+from pyomo_sosvalid.presolve.preparation import reformulate
 from pyomo_sosvalid.proving.ledger import Ledger
 
 

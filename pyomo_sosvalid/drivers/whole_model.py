@@ -14,8 +14,9 @@ from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
 from ..presolve.cones import find_cones
 from ..presolve.facts import state
+from ..presolve.helpers import add_helpers
 from ..presolve.infeasibility import refute_by_the_box
-from ..presolve.preparation import add_helpers, reformulate
+from ..presolve.preparation import reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proving.ledger import Ledger

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from ..common.budget import Budget
 from ..solvers.conic.program import ConicProgram, Solution
-from ..sos.plans import Plan
+from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.region import CUT_ROUNDS, Region
 from ..sos.region_plans import Limit

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..common.budget import Budget
-from ..sos.plans import Plan
+from ..sos.module import Plan
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .outer_polytope import Approximation, OuterPolytope, status_of, without_noise

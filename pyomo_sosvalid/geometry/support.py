@@ -14,7 +14,7 @@ from ..algebra.rational import exact
 from ..common.budget import Budget
 from ..proving.minimum import prove_minimum
 from ..solvers.conic.program import Solution
-from ..sos.plans import Plan
+from ..sos.module import Plan
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from ..sos.region_proofs import proofs

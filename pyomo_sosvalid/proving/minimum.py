@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
+from scipy.linalg import lapack
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
@@ -39,6 +40,14 @@ def gram_factor(gram: np.ndarray, cutoff: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(gram)
     keep = values > max(cutoff * values[-1], _NEGLIGIBLE_EIGENVALUE)
     return (vectors[:, keep] * np.sqrt(values[keep])).T[::-1]
+
+
+def cholesky_factor(gram: np.ndarray, least: float) -> np.ndarray:
+    """Rows `F` with `F'F` near `gram`, but for pivots below `least`. Half of the entries are 0, so a file is short."""
+    upper, order, rank, _ = lapack.dpstrf(gram, tol=least)
+    factor = np.zeros((rank if gram.diagonal().max() > least else 0, len(gram)))
+    factor[:, order - 1] = np.triu(upper[: len(factor)])
+    return factor
 
 
 def squares_term(facts: tuple[int, ...], basis: Sequence[Monomial], factor: np.ndarray, bits: int) -> Term:

@@ -12,7 +12,7 @@ from ..proving.minimum import Bound
 from ..relaxation.rows import Multipliers, Role
 from ..solvers.conic.choice import ConicSolver
 from ..solvers.conic.program import Solution
-from ..sos.plans import Plan
+from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.sparse import PROOF_CUTOFF, Optimum, solve
 from ..sos.splitting import Style, defeats_simplex, split

@@ -26,7 +26,7 @@ from ..separators.separation import Separation
 from ..sos.box.form import BoxForm
 from ..sos.core import Hierarchy
 from ..sos.form import Options
-from ..sos.plans import Plan
+from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from .directions import directions
 from .settings import Settings

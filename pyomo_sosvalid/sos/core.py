@@ -19,7 +19,8 @@ from .box.form import BoxForm
 from .form import Form, Options, Points, Result
 from .free.form import Multiplier
 from .hermitian.form import HermitianForm
-from .plans import WORTH_SPARSITY, Plan, Planner
+from .module import WORTH_SPARSITY, Plan
+from .plans import Planner
 from .quadratic.doubly_nonnegative import DoublyNonnegative
 from .quadratic.low_rank import LowRank
 from .quadratic.triangles import Triangles

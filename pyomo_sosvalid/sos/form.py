@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from ..common import limits
 from ..common.budget import Budget
 from ..presolve.frame import Frame
 from ..proving.minimum import Bound
-from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..solvers.conic.choice import SolverChoice
-from .splitting import Style
+
+if TYPE_CHECKING:
+    from ..relaxation.lifted import Relaxation
+    from .splitting import Style
 
 
 class Points(Protocol):

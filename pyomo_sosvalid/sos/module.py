@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from ..proving.bounds import Bounds
 from ..proving.ledger import Ledger
 from ..solvers.conic.costs import solve_cost
 
+WORTH_SPARSITY = 5.0  # estimated seconds of a program, above which smaller cliques are taken where there are any
 # Products of two inequalities in one clique. Past either number they are left to separation.
 _MOST_PRODUCTS = 2500
 _MOST_PRODUCT_ENTRIES = 20_000
@@ -96,6 +97,31 @@ class Module:
         entries = sum(terms(scalar.facts) for scalar in self.scalars)
         entries += sum(terms(facts) * len(basis) * (len(basis) + 1) // 2 for facts, basis in self.blocks)
         return Size([len(block.basis) for block in self.blocks], entries)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`rank` orders the families, each of which refines the next. A plain plan has no products of inequalities."""
+
+    family: str
+    rank: int
+    degree: int
+    cliques: list[Clique]
+    cost: float
+    module: Callable[[], Module]
+    is_plain: bool = False
+    reduction: str = ""  # what makes the module smaller than the full one of its cliques
+
+    def covers(self, other: Plan) -> bool:
+        return self.rank >= other.rank and self.degree >= other.degree and not self.is_plain
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.name, self.degree
+
+    @property
+    def name(self) -> str:
+        return f"{self.family}, {self.reduction}" if self.reduction else self.family
 
 
 def monomials(variables: Sequence[int], degree: int, binaries: Container[int] = ()) -> list[Monomial]:

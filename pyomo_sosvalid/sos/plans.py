@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from ..algebra import polynomial as P
@@ -16,11 +16,10 @@ from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ENVELOPE, Row
 from . import term_sparsity
 from .families import TERMS, Family, clique_families, term_cliques
-from .module import Clique, Generators, Module, Size
+from .module import Clique, Generators, Module, Plan, Size
 from .symmetry import SignSymmetry
 
 TRIVIAL_COST = 0.04  # estimated seconds; no program that costs less is worth replacing by a smaller one
-WORTH_SPARSITY = 5.0  # and above this, smaller cliques are taken where there are any
 _DEGREES = (2, 3, 4, 6, 8)
 _USUAL_DEGREE = 4  # the highest that is tried first, or on the cliques of terms alone
 ENVELOPE_ENTRIES = 8  # for each monomial
@@ -33,31 +32,6 @@ _MANY_VARIABLES = 500
 _FEW_TERMS = 0.05
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
-
-
-@dataclass(frozen=True)
-class Plan:
-    """`rank` orders the families, each of which refines the next. A plain plan has no products of inequalities."""
-
-    family: str
-    rank: int
-    degree: int
-    cliques: list[Clique]
-    cost: float
-    module: Callable[[], Module]
-    is_plain: bool = False
-    reduction: str = ""  # what makes the module smaller than the full one of its cliques
-
-    def covers(self, other: Plan) -> bool:
-        return self.rank >= other.rank and self.degree >= other.degree and not self.is_plain
-
-    @property
-    def key(self) -> tuple[str, int]:
-        return self.name, self.degree
-
-    @property
-    def name(self) -> str:
-        return f"{self.family}, {self.reduction}" if self.reduction else self.family
 
 
 def plain_rows(rows: list[Row]) -> list[Row]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement, islice
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
 from ..proving.bounds import Bounds, Range
 from ..proving.ledger import Ledger
-from ..proving.minimum import gram_factor, prove_empty, squares_term
+from ..proving.minimum import cholesky_factor, gram_factor, prove_empty, squares_term
 from ..relaxation.rows import PRODUCT, Multipliers, Role, Row, float_product, make_row, signature, stack
 from ..solvers.conic.program import ConicProgram, Solution, triangle, unpack
 from .module import Block, Module
@@ -26,6 +27,7 @@ from .module import Block, Module
 CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise
 _SHORT_PROOF_CUTOFFS = (1e-1, 1e-3)  # tried first on a ray, so that an error names few constraints
 _ROUNDING_NOISE = 1e-14
+_SPARE_BITS = 8  # of a Gram factor, past the accuracy of its solve
 _BITS = 44  # of each entry of a Gram factor
 # An inequality that is this far from the origin of the scaled coordinates would only spoil the solver's accuracy.
 _FARTHEST_SLACK_ROW = 16  # for one that the box implies
@@ -184,6 +186,14 @@ class MomentProgram:
         """The dual point as exact terms, without the parts below `cutoff` times its largest entry."""
         least = max(cutoff, _ROUNDING_NOISE) * float(np.abs(dual).max(initial=0.0))
         return exact_terms(self.ledger, list(zip(self.rows, dual.tolist())), self.grams(dual), least)
+
+    def short_terms(self, dual: np.ndarray, error: float) -> list[Term]:
+        """The same with no more digits than a solver's relative `error` warrants, for a quicker and smaller proof."""
+        bits = min(_SPARE_BITS - math.floor(math.log2(max(error, _ROUNDING_NOISE))), _BITS)
+        least = _ROUNDING_NOISE * float(np.abs(dual).max(initial=0.0))
+        factors = ((block, cholesky_factor(gram / unit, least / unit)) for block, gram, unit in self.grams(dual))
+        squares = [squares_term(*block, factor, bits) for block, factor in factors if len(factor)]
+        return exact_terms(self.ledger, list(zip(self.rows, dual.tolist())), (), least) + squares
 
     def refute(self, ray: np.ndarray) -> None:
         """Raise `Contradiction` if a solver's ray proves that the set is empty."""

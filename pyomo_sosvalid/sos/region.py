@@ -19,15 +19,13 @@ from ..common.budget import Budget
 from ..common.threads import steady
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
-from ..relaxation.lifted import Relaxation
 from ..solvers.conic.choice import ConicSolver, SolverChoice
 from ..solvers.conic.inner_cones import InnerConeSolver
 from ..solvers.conic.program import ConicProgram, Solution
 from .form import Cuts, Options
-from .plans import Plan
+from .module import Plan
 from .program import MomentProgram
 from .region_plans import Limit, RegionPlanner
-from .sparse import SparseProgram
 
 TOLERANCE = 2e-6
 CUT_ROUNDS = 4  # for one question
@@ -77,7 +75,11 @@ class Region:
 
     @cached_property
     def planner(self) -> RegionPlanner:
-        return RegionPlanner(Relaxation(self.frame, Budget(math.inf, math.inf)), self.strengthen)
+        if not self.strengthen:
+            return RegionPlanner(self.frame, list(map(self.frame.restate, self.scope.constraints)))
+        from .strengthened import StrengthenedPlanner  # it takes longer to load than a small set to bound
+
+        return StrengthenedPlanner(self.frame)
 
     @property
     def own_degree(self) -> int:
@@ -112,21 +114,8 @@ class Region:
             if plan.rank:
                 budget.log.note(f"At degree {plan.degree}, cliques of the model's variables were used.")
             with budget.log.timing("assembly"):
-                self._built[plan.key] = self.with_solver(self._assemble(plan, budget), budget)
+                self._built[plan.key] = self.with_solver(self.planner.assemble(plan, self.options, budget), budget)
         return self._built[plan.key]
-
-    def _assemble(self, plan: Plan, budget: Budget) -> MomentProgram:
-        """Constraints that fit in no clique, or are above the degree, still count through their envelopes.
-
-        Facial reduction waits until a proof fails. Without it a solver drifts towards the value of a higher degree,
-        which a proof by cases can often keep.
-        """
-        if not self.strengthen:
-            return MomentProgram(self.frame, plan.module())
-        relaxation = self.planner.relaxation
-        if not relaxation.has_envelopes:
-            relaxation.add_envelopes(budget)
-        return SparseProgram(relaxation, plan, self.options, budget, reduces_faces=False).program
 
     def with_solver(self, program: MomentProgram, budget: Budget) -> Built:
         return Built(program, self.solver_for(program.conic, budget))
@@ -189,7 +178,7 @@ class Region:
         if self.options.make_cuts is None or plan.is_plain or not has_all_columns or budget.expired:
             return None
         if plan.key not in self._cuts:
-            facts = self.planner.relaxation.facts
+            facts = self.planner.facts
             self._cuts[plan.key] = self.options.make_cuts(self.frame, facts, program.columns, plan.degree > 1)
         cuts = self._cuts[plan.key].cuts(point, budget, _MOST_CUTS, _CUT_TOLERANCE)
         return self.with_solver(program.with_rows(program.rows + cuts), budget) if cuts else None

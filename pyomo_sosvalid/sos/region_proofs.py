@@ -20,6 +20,7 @@ from .region import Built, Region
 
 _PRUNING_THRESHOLDS = (1e-7, 1e-4)  # relative to the dual's largest entry
 _PRUNING_ROUNDS = 4
+_ROUGH = 1e-6  # no solve counts as less accurate than this, when its digits are chosen
 _MARGIN = 1e-6  # relative to the cost
 
 
@@ -28,17 +29,18 @@ def proofs(
 ) -> Iterator[Bound]:
     """Proofs of `target >= about value`, from the plain residual proof to the means for unbounded variables."""
     frame, program = region.frame, built.program
-    if plain := frame.prove_minimum(target, program.terms(solution.dual)):
-        yield plain
+    cost = P.floats(frame.image(target))
     if all(map(frame.bounds.is_finite, frame.original)):
+        error = min(program.conic.error_of(program.cost_vector(cost), solution), _ROUGH)
+        yield from filter(None, [frame.prove_minimum(target, program.short_terms(solution.dual, error))])
         return
+    yield from filter(None, [frame.prove_minimum(target, program.terms(solution.dual))])
     if near := near_minimum(frame, target, value, budget):
         case, bounded = near
         yield from filter(
             None, map(case.discharge, _attempts(bounded, program, target, solution.dual, CUTOFFS[:3], budget))
         )
     yield from _attempts(frame, program, target, solution.dual, CUTOFFS[1:], budget)
-    cost = P.floats(frame.image(target))
     reduced = reduced_program(frame, Module(blocks=dict.fromkeys(program.blocks)), program.rows)
     if (
         reduced.blocks != program.blocks

@@ -20,8 +20,8 @@ from ..solvers.conic.choice import ConicSolver
 from ..solvers.conic.program import FAILED, Solution
 from .facial_reduction import reduced_program
 from .form import Options
-from .module import Module
-from .plans import Plan, plain_rows
+from .module import Module, Plan
+from .plans import plain_rows
 from .program import MomentProgram
 
 TOLERANCE = 1e-5

@@ -7,7 +7,8 @@ import math
 from ...common.budget import Budget
 from ...common.progress import share_gained
 from ...relaxation.duality import product_errors
-from ...sos.plans import Plan, Planner
+from ...sos.module import Plan
+from ...sos.plans import Planner
 from ..state import Search
 from .base import Gain, Move, Offer
 from .solve_sos import is_mostly_bilinear, solve_plan

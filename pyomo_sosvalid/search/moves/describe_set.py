@@ -15,7 +15,8 @@ from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Role
-from ...sos.plans import Plan, Planner
+from ...sos.module import Plan
+from ...sos.plans import Planner
 from ..bound_tightening import Minimiser, tighten
 from ..directions import directions
 from ..gomory import gomory_cuts

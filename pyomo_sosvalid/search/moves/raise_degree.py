@@ -15,8 +15,8 @@ from ...sos import term_sparsity
 from ...sos.cliques import maximal
 from ...sos.elimination import Elimination
 from ...sos.gap import gap_by_variable
-from ...sos.module import Clique, Generators, Module
-from ...sos.plans import Plan, Planner
+from ...sos.module import Clique, Generators, Module, Plan
+from ...sos.plans import Planner
 from ..state import Search
 from .base import Gain, Move
 from .solve_sos import solve_plan

@@ -10,7 +10,8 @@ from ...common.budget import Budget
 from ...common.progress import share_gained
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
-from ...sos.plans import Plan, Planner
+from ...sos.module import Plan
+from ...sos.plans import Planner
 from ...sos.sparse import Optimum
 from ..checkpoint import Checkpoint
 from ..sos_rows import SosRows

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 SHORT_ROW = 2  # entries, as many as a multiple of `1 - t^2` has
+_FEW_ENTRIES = 100_000  # of the rows with several, as a dense array that stays in the cache
 _REGULARISATION = 1e-10  # for a column without entries
 
 
@@ -24,29 +27,45 @@ class NormalEquations:
     """
 
     def __init__(self, matrix: sp.csr_matrix, has_long_rows: bool = True) -> None:
-        columns = matrix.shape[1]
-        is_long = (np.diff(matrix.indptr) > SHORT_ROW) & has_long_rows
-        is_long &= np.bincount(matrix[~is_long].indices, minlength=columns).all()
-        self._is_dense = 2 * is_long.sum() > columns
-        if self._is_dense:
-            self._inverse = _inverse((matrix.T @ matrix).toarray())
+        columns, lengths = matrix.shape[1], np.diff(matrix.indptr)
+        self.solve: Callable[[np.ndarray], np.ndarray]
+        if (lengths > 1).sum() * columns <= _FEW_ENTRIES and _covers_all_columns(matrix[lengths <= 1]):
+            self.solve = _diagonal_and_few_rows(matrix[lengths <= 1], matrix[lengths > 1].toarray())
             return
-        short, self._long = matrix[~is_long], matrix[is_long]
-        normal = (short.T @ short + _REGULARISATION * sp.identity(columns)).tocsc()
-        normal.eliminate_zeros()
-        self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-        self._long_transposed = self._long.T.tocsr()
-        if is_long.any():
-            coupling = self._long @ self._factor.solve(self._long_transposed.toarray())
-            self._inverse = _inverse(np.identity(len(coupling)) + coupling)
+        is_long = (lengths > SHORT_ROW) & has_long_rows
+        is_long &= _covers_all_columns(matrix[~is_long])
+        if 2 * is_long.sum() > columns:
+            self.solve = _inverse((matrix.T @ matrix).toarray()).dot
+        else:
+            self.solve = _factor_and_long_rows(matrix[~is_long], matrix[is_long])
 
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        if self._is_dense:
-            return np.asarray(self._inverse @ right)
-        solution = self._factor.solve(right)
-        if self._long.shape[0]:
-            solution -= self._factor.solve(self._long_transposed @ (self._inverse @ (self._long @ solution)))
-        return np.asarray(solution)
+
+def _covers_all_columns(rows: sp.csr_matrix) -> bool:
+    return bool(np.bincount(rows.indices[rows.data != 0], minlength=rows.shape[1]).all())
+
+
+def _diagonal_and_few_rows(single: sp.csr_matrix, others: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Rows with one entry give a diagonal matrix. Two small dense products then take half the time of a factor."""
+    inverse = 1 / np.bincount(single.indices, single.data**2, single.shape[1])
+    lower = np.linalg.cholesky(np.identity(len(others)) + (others * inverse) @ others.T)
+    correction = np.ascontiguousarray(np.linalg.solve(lower, others * inverse))
+    return lambda right: inverse * right - (correction @ right) @ correction
+
+
+def _factor_and_long_rows(short: sp.csr_matrix, long: sp.csr_matrix) -> Callable[[np.ndarray], np.ndarray]:
+    normal = (short.T @ short + _REGULARISATION * sp.identity(short.shape[1])).tocsc()
+    normal.eliminate_zeros()
+    factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    if not long.shape[0]:
+        return lambda right: np.asarray(factor.solve(right))
+    transposed = long.T.tocsr()
+    inverse = _inverse(np.identity(long.shape[0]) + long @ factor.solve(transposed.toarray()))
+
+    def solve(right: np.ndarray) -> np.ndarray:
+        solution = factor.solve(right)
+        return np.asarray(solution - factor.solve(transposed @ (inverse @ (long @ solution))))
+
+    return solve
 
 
 def _inverse(definite: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
@@ -17,7 +16,7 @@ from ...algebra.rational import ONE, exact
 from ...checker.steps import Step, Term
 from ...presolve.shifting import shifted
 from ...proving.bounds import Bounds
-from ...proving.minimum import Bound, prove_minimum, squares_term
+from ...proving.minimum import Bound, cholesky_factor, prove_minimum, squares_term
 from .arrays import ArrayPoly
 from .multipliers import Multiplier
 from .unit_box import Generator, UnitBox
@@ -94,7 +93,7 @@ class Certificate:
         if generator.is_equality:
             used = [(m, weight) for m, weight in zip(basis, values.tolist()) if abs(weight) * size > self._least]
             return [Term(exact(weight), self._facts_of(generator), (m,) if m else ()) for m, weight in used]
-        factor = _cholesky(values, self._least / size)
+        factor = cholesky_factor(values, self._least / size)
         return [squares_term(self._facts_of(generator), basis, factor, _BITS)] if len(factor) else []
 
     def _facts_of(self, generator: Generator) -> tuple[int, ...]:
@@ -127,11 +126,3 @@ class Certificate:
         for monomial, weight in multiplier.as_dictionary(self._scaled).items():
             if abs(weight) > self._least:
                 yield Term(exact(weight), (equation,), (monomial,) if monomial else ())
-
-
-def _cholesky(gram: np.ndarray, least: float) -> np.ndarray:
-    """Rows `F` with `F'F` near `gram`, but for pivots below `least`. Half of the entries are 0, so a file is short."""
-    upper, order, rank, _ = lapack.dpstrf(gram, tol=least)
-    factor = np.zeros((rank if gram.diagonal().max() > least else 0, len(gram)))
-    factor[:, order - 1] = np.triu(upper[: len(factor)])
-    return factor
