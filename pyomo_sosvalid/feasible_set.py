@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -24,10 +24,10 @@ from .common.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
 from .common.outcome import Outcome
 from .common.runtime import running
 from .errors import InputError, NoInequalityError
-from .geometry import shortfalls
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
-from .geometry.support import Support, best_support, support, target_of, tightest
+from .geometry.questions import Questions, Request
+from .geometry.support import Support
 from .inequality import Inequality
 from .presolve.facts import ball, state
 from .presolve.infeasibility import beyond_tolerance
@@ -40,32 +40,18 @@ from .solvers.conic.choice import SolverChoice
 from .solvers.conic.inner_cones import CONES
 from .sos.form import Options
 from .sos.region import Region
-from .sos.region_plans import Limit
 
 # The search, the tree and the polytopes are imported on use: they take longer to load than a small set to bound.
 if TYPE_CHECKING:
-    from .geometry.hull import Hull, HullTools
     from .geometry.inner_points import InnerPoints
     from .geometry.outer_polytope import Approximation
-    from .geometry.programs import Found, Programs
+    from .geometry.programs import Programs
     from .outer_approximation import OuterApproximation
 
 logger = logging.getLogger("pyomo_sosvalid")
 T = TypeVar("T")
-_QUICK = 0.1  # estimated seconds of a program for any normal; past this, one for the normal at hand is built
-_LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 _EXECUTOR_BATCH = 4  # directions at a time, where `workers` does not say
 _MOST_NAMED = 3  # variables in a message
-
-
-class _Request(NamedTuple):
-    degree: int | None
-    prove: bool
-    hull_tolerance: float | None
-
-
-def _first_found(attempts: Iterable[T | None]) -> T | None:
-    return next((found for found in attempts if found is not None), None)
 
 
 def _ball(scope: Scope, own: list[int]) -> int:
@@ -136,7 +122,6 @@ class FeasibleSet:
             self._ledger = Ledger(problem.variables)
             self._settings = strengthen, radius == "auto", Options(choice), cone
             self._has_region = False
-            self._hull_tools: HullTools | None = None
             self._tolerantly(lambda budget: None, budget)
         self._coordinates = Coordinates(self._reading.components, free)
         self._constrained = problem.constrained_variables()
@@ -174,101 +159,37 @@ class FeasibleSet:
         `gauge` is "l1" (the default), "linf" or a list of vertices.
         With `hull_tolerance`, it branches until no valid inequality is tighter by more than that.
         """
-        request = _Request(degree, self._prove if prove is None else prove, opts.hull_tolerance(hull_tolerance))
+        request = Request(
+            opts.checked_degree(degree), self._prove if prove is None else prove, opts.hull_tolerance(hull_tolerance)
+        )
         if normal is not None and (point is not None or gauge is not None):
             raise InputError("A fixed normal takes neither a point nor a gauge. Pass one or the other.")
         if normal is not None:
             return self._answer(partial(self._with_normal, normal, request))
         return self._answer(partial(self._nearest, point, gauge, request))
 
-    def _with_normal(self, normal: Any, request: _Request, budget: Budget) -> Inequality:
+    def _with_normal(self, normal: Any, request: Request, budget: Budget) -> Inequality:
         numbers = self._coordinates.keys(normal, "normal")
         direction = self._coordinates.vector(normal, numbers, "normal")
         if not direction.any():
             raise InputError("The normal is zero. Give at least one variable a coefficient.")
-        entries, tolerance = dict(zip(numbers, direction.tolist())), request.hull_tolerance
-        found, hull_distance = self._support(entries, request, budget), None
-        if tolerance is not None:
-            from .geometry import hull_programs
-
-            hull = self._hull(numbers, request.degree, tolerance, budget)
-            found, hull_distance = hull_programs.with_normal(hull, direction, found, tolerance, budget)
-            shortfalls.note_inequality(tolerance, hull_distance, budget.log)
+        found, hull_distance = self._questions.with_normal(dict(zip(numbers, direction.tolist())), request, budget)
         if found is None:
             raise self._no_inequality(request.degree, budget)
         return self._inequality(found, None, hull_distance)
 
-    def _support(self, normal: dict[int, float], request: _Request, budget: Budget) -> Support | None:
-        """From the programs that serve any normal, if they are quick. One for this normal can be far smaller."""
-        region = self._region
-
-        def shared() -> Support | None:
-            limits = self._limits_for(request.degree)
-            return _first_found(best_support(region, normal, limit, request.prove, budget) for limit in limits)
-
-        if request.degree is not None or not region.strengthen or region.cone != "sos":
-            return shared()
-        if next(region.plans(self._limits_for(None)[0])).cost > _QUICK:
-            return self._by_the_hierarchy(normal, request, budget) or shared()
-        found = shared()
-        is_settled = budget.expired or (found is not None and found.is_sharp)
-        return found if is_settled else tightest(found, self._by_the_hierarchy(normal, request, budget))
-
-    def _by_the_hierarchy(self, normal: dict[int, float], request: _Request, budget: Budget) -> Support | None:
-        """With `hull_tolerance` it branches, and leaves half of the time to the tree on the LP."""
-        from .drivers.feasible_region import minimised
-
-        region, gap = self._region, None
-        options = replace(region.options, highest_degree=region.own_degree, may_branch=False)
-        if request.hull_tolerance is not None:
-            options, gap = region.options, request.hull_tolerance * math.hypot(*normal.values()) / 2
-            budget = budget.share(math.inf, budget.seconds / 2)
-        hierarchy = minimised(self._reading.problem, region.scope, target_of(normal), options, gap, budget)
-        (bound, degree, _), point = hierarchy.best, hierarchy.points.point
-        if bound is None:
-            return None
-        if degree < region.own_degree and not hierarchy.is_closed and gap is None:
-            budget.log.note_failure(f"Degree {region.own_degree} did not fit in the time limit. Raise it.")
-        return Support(normal, 0.0 - bound.value, bound.fact if request.prove else None, degree, point=point)
-
-    def _nearest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality:
-        """To a feasible point or, without one, to the origin."""
-        problem, limits = self._reading.problem, self._limits_for(request.degree)
+    def _nearest(self, point: Any, gauge: Any, request: Request, budget: Budget) -> Inequality:
+        problem, anchor = self._reading.problem, None
         bounded = [v for v, ends in problem.bounds.items() if ends != (None, None)]
         chosen = self._constrained.union(bounded if point is None else self._coordinates.keys(point, "point"))
         programs = self._programs(chosen, gauge, request.prove)
-        if point is None:
-            anchor = np.zeros(len(programs.variables))
-            found = _first_found(programs.central(limit, budget) for limit in limits)
-        else:
+        if point is not None:
             anchor = self._coordinates.vector(point, programs.variables, "point")
             check_inside(problem, dict(zip(programs.variables, anchor.tolist())))
-            found = _first_found(programs.near(anchor, limit, budget) for limit in limits)
-        hull_distance = None
-        if request.hull_tolerance is not None:
-            found, hull_distance = self._on_the_hull(programs, anchor, found, request, math.inf, budget)
+        found, hull_distance = self._questions.nearest(programs, anchor, request, budget)
         if found is None:
             raise self._no_inequality(request.degree, budget)
         return self._inequality(found.support, found.value, hull_distance)
-
-    def _on_the_hull(
-        self,
-        programs: Programs,
-        anchor: np.ndarray,
-        known: Found | None,
-        request: _Request,
-        below: float,
-        budget: Budget,
-    ) -> tuple[Found | None, float]:
-        from .geometry import hull_programs
-
-        tolerance = request.hull_tolerance
-        assert tolerance is not None
-        hull = self._hull(programs.variables, request.degree, tolerance, budget)
-        hull.points.check(dict(zip(programs.variables, anchor.tolist())), budget)
-        found, distance = hull_programs.nearest(hull, anchor, programs.vertices, known, tolerance, budget, below)
-        shortfalls.note_inequality(tolerance, distance, budget.log)
-        return found, distance
 
     def separate(
         self, point: Any, *, gauge: Any = None, degree: int | None = None, hull_tolerance: float | None = None
@@ -277,17 +198,15 @@ class FeasibleSet:
 
         With `hull_tolerance`, it branches until no valid inequality cuts deeper by more than that.
         """
-        request = _Request(degree, self._prove, opts.hull_tolerance(hull_tolerance))
+        request = Request(opts.checked_degree(degree), self._prove, opts.hull_tolerance(hull_tolerance))
         return self._answer(partial(self._deepest, point, gauge, request))
 
-    def _deepest(self, point: Any, gauge: Any, request: _Request, budget: Budget) -> Inequality | None:
+    def _deepest(self, point: Any, gauge: Any, request: Request, budget: Budget) -> Inequality | None:
         programs = self._programs(set(self._coordinates.keys(point, "point")), gauge, request.prove)
         anchor = self._coordinates.vector(point, programs.variables, "point")
-        found, hull_distance = programs.deepest(anchor, self._limits_for(request.degree)[0], budget), None
-        if request.hull_tolerance is not None:
-            found, hull_distance = self._on_the_hull(programs, anchor, found, request, 0.0, budget)
-        if found is None or found.value > -_LEAST_DEPTH * max(1.0, abs(found.support.rhs)):
-            self._check_not_empty(budget)
+        found, hull_distance = self._questions.deepest(programs, anchor, request, budget)
+        if found is None:
+            self._questions.check_not_empty(budget)
             return None
         return self._inequality(found.support, -found.value, hull_distance)
 
@@ -308,8 +227,7 @@ class FeasibleSet:
         With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
         from .drivers.windows.parallel import pool
-        from .geometry.hull_sandwich import HullSandwich
-        from .geometry.sandwich import Request, around_a_relaxation
+        from .geometry.sandwich import PolytopeRequest
         from .outer_approximation import OuterApproximation
 
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
@@ -318,34 +236,21 @@ class FeasibleSet:
         tolerance, max_cuts = opts.positive("tolerance", tolerance), opts.whole("max_cuts", max_cuts, 2 * len(numbers))
         workers, executor = opts.whole("workers", workers), None if executor is None else opts.executor(executor)
         batch = _EXECUTOR_BATCH if executor is not None and workers == 1 else workers
-        first, wanted = self._limits_for(degree)[0], opts.hull_tolerance(hull_tolerance)
+        asked, wanted = opts.checked_degree(degree), opts.hull_tolerance(hull_tolerance)
 
-        def around_the_relaxation(budget: Budget) -> tuple[Approximation, InnerPoints | None]:
+        def polytope(budget: Budget) -> tuple[Approximation, InnerPoints | None]:
+            if wanted is not None:
+                return self._questions.around_the_hull(numbers, asked, wanted, max_cuts, budget)
             with pool(workers, executor, budget.log) as helpers:
-                request = Request(numbers, tolerance, max_cuts, self._prove, helpers, batch)
-                found = around_a_relaxation(self._region, request, first.degree, first.is_asked, budget)
-            shortfalls.note_polytope(found, "tolerance", tolerance, first.degree, budget.log)
-            return found, None
+                request = PolytopeRequest(numbers, tolerance, max_cuts, self._prove, helpers, batch)
+                return self._questions.around_the_relaxation(request, asked, budget), None
 
-        def around_the_hull(wanted: float, budget: Budget) -> tuple[Approximation, InnerPoints | None]:
-            hull = self._hull(numbers, degree, wanted, budget)
-            found = HullSandwich(hull, wanted, max_cuts, budget).run()._replace(degree=first.degree)
-            shortfalls.note_polytope(found, "hull_tolerance", wanted, first.degree, budget.log)
-            return found, hull.points
-
-        found, points = self._answer(around_the_relaxation if wanted is None else partial(around_the_hull, wanted))
+        found, points = self._answer(polytope)
         rows = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in rows]) if self._prove else None
         return OuterApproximation(
             self.model, self._reading, self._coordinates, numbers, found, rows, outcome, self._limits, points
         )
-
-    def _hull(self, variables: Sequence[int], degree: int | None, tolerance: float, budget: Budget) -> Hull:
-        from .geometry.hull import Hull, HullTools
-
-        if self._hull_tools is None or self._hull_tools.region is not self._region:
-            self._hull_tools = HullTools(self._region, self._reading.problem, budget)
-        return Hull(self._hull_tools, variables, self._limits_for(degree), tolerance)
 
     def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""
@@ -363,7 +268,7 @@ class FeasibleSet:
         def attempt() -> T:
             try:
                 if not self._has_region:
-                    self._region = self._new_region(budget)
+                    self._questions = Questions(self._new_region(budget), self._reading.problem)
                     self._has_region = True
                 return question(budget)
             except Contradiction:
@@ -387,25 +292,13 @@ class FeasibleSet:
             scope.constraints.append(_ball(scope, list(problem.bounds)))
         return Region(scope, list(problem.bounds), options, strengthen, cone)
 
-    def _limits_for(self, degree: int | None) -> list[Limit]:
-        """The first to use, and higher ones to try if that yields nothing."""
-        if (asked := opts.checked_degree(degree)) is not None:
-            return [Limit(asked, is_asked=True)]
-        return [Limit(each, is_asked=False) for each in self._region.planner.default_degrees(self._region.own_degree)]
-
-    def _check_not_empty(self, budget: Budget) -> None:
-        """Any program raises `Contradiction` if it proves the set empty."""
-        plan = None if budget.expired else next(self._region.plans(self._limits_for(None)[0]), None)
-        if plan is not None and self._coordinates.order:
-            support(self._region, {self._coordinates.order[0]: 1.0}, plan, False, budget)
-
     def _no_inequality(self, asked: int | None, budget: Budget) -> NoInequalityError:
-        self._check_not_empty(budget)
-        degree = self._limits_for(asked)[-1].degree
+        self._questions.check_not_empty(budget)
+        degree = self._questions.limits(asked)[-1].degree
         if budget.expired or budget.log.timed_out:
             message = "The time limit passed before an inequality was found. Raise it, or lower the degree."
         else:
-            loose = [v for v in self._coordinates.order if not self._region.scope.bounds.is_finite(v)]
+            loose = [v for v in self._coordinates.order if not self._questions.region.scope.bounds.is_finite(v)]
             names = ", ".join(self._reading.components[v].name for v in loose[:_MOST_NAMED])
             remedy = f"bounds on {names}, or a radius" if loose else "strengthen=True, or radius='auto'"
             message = f"No such inequality was found at degree {degree}. Try a higher degree, {remedy}."
@@ -422,7 +315,7 @@ class FeasibleSet:
         else:
             rows = [self._coordinates.vector(row, numbers, "vertex of the gauge", True) for row in opts.listed(gauge)]
             vertices = checked_gauge(np.array(rows).reshape(-1, len(numbers)))
-        return Programs(self._region, numbers, vertices, prove)
+        return Programs(self._questions.region, numbers, vertices, prove)
 
     def _inequality(self, found: Support, distance: float | None, hull_distance: float | None = None) -> Inequality:
         certificate = None

@@ -169,3 +169,21 @@ def test_a_sum_of_squares_in_arrays_is_the_checker_s(seed):
     term = Term(fmpq(1), (), basis, tuple(map(tuple, factor.tolist())))
     assert multiplied_out(term) == Rules(Variables(), {}).sum_of_squares(term)
     assert multiplied_out(term._replace(factor=((2**44 + 1,) * len(basis),))) is None
+
+
+def test_the_polygon_around_a_dense_graph_is_near_its_extremes():
+    height, (model, *x, y) = dense_polynomial(4, 8, 5), blank(*[(0, 1)] * 8, (None, None))
+    model.c.add(y == height(*x))
+    low, high = (sign * local_minimum(lambda *x, s=sign: s * height(*x), [(0, 1)] * 8) for sign in (1, -1))
+    polygon = sv.FeasibleSet(model, work_limit=12).outer_approximation([x[0], y], tolerance=0.3)
+    heights = polygon.vertices[:, 1]
+    assert polygon.status == "converged" and low - 0.3 <= heights.min() <= low and high <= heights.max() <= high + 0.3
+    polygon.add_to(model)
+    sv.verify(model)
+
+
+def test_a_point_past_a_bound_is_cut_off_however_short_the_time():
+    model, *x = blank(*[(0, 1)] * 8)
+    model.c.add(dense_polynomial(4, 8, 5)(*x) <= 0)
+    cut = sv.FeasibleSet(model, work_limit=0.3).separate(pyo.ComponentMap([(x[0], 0.5), (x[1], 9)]))
+    assert cut.distance >= 8 - 1e-6

@@ -16,6 +16,7 @@ from ..common.problem import Problem
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .inner_points import InnerPoints, local_solver_for
+from .own_programs import OwnPrograms
 from .support import Support, support, tightest
 from .support_tree import SupportTree
 
@@ -29,7 +30,15 @@ class HullTools:
 
     def __init__(self, region: Region, problem: Problem, budget: Budget) -> None:
         self.region, self.local_solver = region, local_solver_for(problem, budget)
-        self.tree = SupportTree.over(region.scope, problem.bounds, budget)
+        self.own_programs = OwnPrograms(region, problem)
+        self._variables = list(problem.bounds)
+        self._trees: list[SupportTree | None] = []
+
+    def tree(self, budget: Budget) -> SupportTree | None:
+        """It is built on first use."""
+        if not self._trees:
+            self._trees.append(SupportTree.over(self.region.scope, self._variables, budget))
+        return self._trees[0]
 
 
 class Answer(NamedTuple):
@@ -58,7 +67,8 @@ class Hull:
 
     def __init__(self, tools: HullTools, variables: Sequence[int], limits: Sequence[Limit], tolerance: float) -> None:
         self.points = InnerPoints(tools.local_solver, variables, MOST_DOUBT * tolerance)
-        self._region, self._tree, self._degree = tools.region, tools.tree, limits[0].degree
+        self._region, self._tools, self._degree = tools.region, tools, limits[0].degree
+        self._own_programs = tools.own_programs
         self._by_squares, self._by_tree = {limit: _Record() for limit in limits}, _Record()
 
     def seek(self, direction: np.ndarray, budget: Budget) -> None:
@@ -71,8 +81,10 @@ class Hull:
         Before the tree, each SOS program is solved whose record is better than the tree's.
         """
         best = None
+        if self._own_programs.are_quicker(first := next(iter(self._by_squares))):  # they branch by themselves
+            return Answer(self._solve(direction, slack, first, budget), wants_more_work=False)
         for limit, record in self._by_squares.items():
-            if self._tree is None or record.work_per_success <= self._by_tree.work_per_success:
+            if record.work_per_success <= self._by_tree.work_per_success or self._tools.tree(budget) is None:
                 before = budget.run.work_done
                 best = tightest(best, self._solve(direction, slack, limit, budget))
                 is_tight = best is not None and best.rhs <= self.points.support(direction) + slack
@@ -84,17 +96,20 @@ class Hull:
 
     def _solve(self, direction: np.ndarray, slack: float, limit: Limit, budget: Budget) -> Support | None:
         """If the SOS program's maximiser lies beyond the points, a local search starts there."""
-        plan = next(self._region.plans(limit), None)
-        found = None if plan is None else support(self._region, self.points.normal(direction), plan, True, budget)
+        region, normal, found = self._region, self.points.normal(direction), None
+        if self._own_programs.are_quicker(limit):
+            found = self._own_programs.one_of_many(normal, slack, True, budget)
+        elif (plan := next(region.plans(limit), None)) is not None:
+            found = support(region, normal, plan, True, budget)
         if found is not None and found.point is not None and found.rhs > self.points.support(direction) + slack:
             self.points.seek(direction, found.point, budget)
         return found
 
     def branch(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> Answer:
         """As `support`, by the tree alone."""
-        tree, before = self._tree, budget.run.work_done
-        if tree is None or budget.expired:
+        if budget.expired or (tree := self._tools.tree(budget)) is None:
             return Answer(None, wants_more_work=False)
+        before = budget.run.work_done
         bound = tree.bound(self.points, direction, slack, work, budget)
         self._by_tree.note(budget.run.work_done - before, tree.is_finished)
         normal = self.points.normal(direction)

@@ -15,12 +15,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..common.budget import Budget
+from ..proving.minimum import prove_minimum
 from ..solvers.conic.program import ConicProgram, Solution
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.region import CUT_ROUNDS, Region
 from ..sos.region_plans import Limit
-from .support import SHARP, Support, is_credible, support
+from .gauges import named_gauge
+from .support import SHARP, Support, is_credible, support, target_of
 
 _AS_GOOD = 1e-7  # relative; a candidate that beats the best proof by less is not proven
 _NOISES = (1e-7, 1e-4)  # relative sizes below which a normal's entries may be noise
@@ -71,6 +73,17 @@ class Programs:
             return [self.nearest(point, plan, allowed)]
 
         return self._best(point, limit, candidates, budget, below=0.0)
+
+    def by_the_bounds(self, point: np.ndarray) -> Found | None:
+        """The bound of a variable that the point passes furthest. It needs no solve."""
+        scope, best = self._region.scope, None
+        for normal in named_gauge("l1", len(point)):
+            entries = dict(zip(self.variables, (normal / (self.vertices @ normal).max()).tolist()))
+            if (bound := prove_minimum(scope.ledger, target_of(entries), [], scope.bounds)) is not None:
+                value = -bound.value - float(point @ list(entries.values()))
+                if best is None or value < best.value:
+                    best = Found(value, Support(entries, 0.0 - bound.value, bound.fact if self._prove else None, 1))
+        return best
 
     def _best(
         self,

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,10 @@ from .polytopes import distance_to_hull, merged, project
 from .programs import Programs
 from .support import Support, support, target_of
 
+if TYPE_CHECKING:
+    from .own_programs import OwnPrograms
+
+_SLACK = 0.5  # of the tolerance, by which a support from its own program may pass its point
 _SOLVES_PER_VARIABLE = 20  # about as many as a polytope takes
 _BEFORE_A_FALLBACK = 0.7  # of the time, for a program that may be too slow to finish
 _ROUNDS_PER_CUT = 4  # since a round may find only a point, or a cut that a later one makes redundant
@@ -32,7 +36,7 @@ _LEAST_SIZE = 1e-9  # that a polytope is taken to have
 _KEY_DIGITS = 1e8  # the resolution at which two corners count as one
 
 
-class Request(NamedTuple):
+class PolytopeRequest(NamedTuple):
     """An executor solves `batch` directions at a time."""
 
     variables: Sequence[int]
@@ -43,7 +47,9 @@ class Request(NamedTuple):
     batch: int
 
 
-def around_a_relaxation(region: Region, request: Request, degree: int, is_asked: bool, budget: Budget) -> Approximation:
+def around_a_relaxation(
+    region: Region, request: PolytopeRequest, degree: int, is_asked: bool, budget: Budget
+) -> Approximation:
     """Where a program fails or runs out of time, a cheaper one follows, and the polytope has the supports of both."""
     solves, first = _SOLVES_PER_VARIABLE * len(request.variables), None
     for plan in region.plans(Limit(degree, is_asked, budget.seconds / solves)):
@@ -68,7 +74,12 @@ def around_a_relaxation(region: Region, request: Request, degree: int, is_asked:
 
 
 class Sandwich:
-    def __init__(self, region: Region, plan: Plan, request: Request, budget: Budget) -> None:
+    """With `own` programs, each direction gets one of those in place of the plan's. Their points are feasible ones."""
+
+    def __init__(
+        self, region: Region, plan: Plan, request: PolytopeRequest, budget: Budget, own: OwnPrograms | None = None
+    ) -> None:
+        self._own = own
         self._region, self._plan, self._request, self._budget = region, plan, request, budget
         self._variables = variables = request.variables
         self._outer = OuterPolytope(len(variables))
@@ -144,12 +155,16 @@ class Sandwich:
         """Whether a support was found in each direction."""
         region = self._region
         normals = [dict(zip(self._variables, without_noise(direction).tolist())) for direction in directions]
-        if self._request.executor is not None:
+        if self._request.executor is not None and self._own is None:
             costs = [P.floats(region.frame.image(target_of(normal))) for normal in normals]
             region.solve_ahead(costs, self._plan, self._request.executor, self._budget)
-        return [
-            self._keep(support(region, normal, self._plan, self._request.prove, self._budget)) for normal in normals
-        ]
+        return [self._keep(self._support(normal)) for normal in normals]
+
+    def _support(self, normal: dict[int, float]) -> Support | None:
+        prove, budget, found = self._request.prove, self._budget, None
+        if self._own is not None and not budget.expired:
+            found = self._own.one_of_many(normal, _SLACK * self._request.tolerance, prove, budget)
+        return found or support(self._region, normal, self._plan, prove, budget)
 
     def _open_window(self) -> None:
         """A box around the part of an unbounded set that is near the origin."""

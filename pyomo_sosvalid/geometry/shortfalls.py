@@ -28,6 +28,11 @@ def note_inequality(hull_tolerance: float, distance: float, log: Log) -> None:
         log.note_failure(_miss("The answer", "hull_tolerance", hull_tolerance, distance))
 
 
+def note_separation(tolerance: float, distance: float, log: Log) -> None:
+    if distance > tolerance:
+        log.note_failure(f"A cut may be deeper than the answer, by up to {distance:.3g}. Raise the time_limit.")
+
+
 def note_polytope(found: Approximation, option: str, tolerance: float, degree: int, log: Log) -> None:
     """`degree` is the one that was tried first."""
     if found.status != "converged" and found.distance > tolerance:

@@ -31,6 +31,9 @@ TOLERANCE = 2e-6
 CUT_ROUNDS = 4  # for one question
 _MOST_CUTS = 200  # of each family, in a round
 _CUT_TOLERANCE = 1e-5
+_QUICK = 0.1  # estimated seconds of a program; past this, one for the target at hand may be worth building
+_SOLVES_FOR_AN_ANSWER = 10  # with rounds of cuts, and an estimate that may be far too low
+_FOR_THE_LP = 0.3  # of the time, if those may not fit
 _LEAST_SOLVE = 0.25  # the share of a solve that the time left must allow; one that is cut short still proves something
 _RELIABLE = 1e-3  # the relative error up to which a solve that ended early still locates the optimum
 
@@ -96,12 +99,20 @@ class Region:
         return (plan for plan in self.planner.plans(limit) if not self.has_failed(plan))
 
     def attempts(self, limit: Limit, budget: Budget) -> Iterator[tuple[Plan, Budget]]:
-        """The same while there is time. After that the LP still gets the grace period."""
+        """The same while there is time. Slow ones leave some for the LP, which also gets the grace period."""
+        strong = None
         for plan in self.plans(limit):
-            if not budget.expired:
-                yield plan, budget
-            elif plan.degree == 1 and self.strengthen:
-                yield plan, budget.with_grace()
+            if plan.degree == 1 and self.strengthen:
+                yield plan, budget.with_grace() if budget.expired else budget
+                return
+            if strong is None:
+                is_slow = self.strengthen and _SOLVES_FOR_AN_ANSWER * plan.cost > budget.seconds
+                strong = budget.share(math.inf, (1 - _FOR_THE_LP) * budget.seconds) if is_slow else budget
+            if not strong.expired:
+                yield plan, strong
+
+    def is_quick(self, limit: Limit) -> bool:
+        return next((plan.cost for plan in self.plans(limit)), 0.0) <= _QUICK
 
     def build(self, plan: Plan, budget: Budget) -> Built | None:
         """None, with a note, if the time that is left would not do to build and solve it."""

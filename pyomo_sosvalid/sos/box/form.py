@@ -49,9 +49,9 @@ class BoxForm(Form):
         """Not to a quadratic, whose sparse programs have the products of constraints that these lack."""
         relaxation, options = self.relaxation, self.options
         is_chosen = options.degree is not None or options.choice.name is not None  # those options ask for rows
-        if is_chosen or relaxation.fixed_values or P.degree(relaxation.monomials) <= 2:
-            return False
-        return self._problem is not None and self._problem.degree > 2
+        helpers = relaxation.frame.linear_only
+        is_quadratic = P.degree(m for m in relaxation.monomials if helpers.isdisjoint(m)) <= 2
+        return not (is_chosen or relaxation.fixed_values or is_quadratic) and self._problem is not None
 
     @cached_property
     def _problem(self) -> BoxProblem | None:
