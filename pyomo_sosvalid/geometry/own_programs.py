@@ -40,7 +40,7 @@ class OwnPrograms:
     def _is_on_a_box(self) -> bool:
         region = self._region
         is_allowed = region.strengthen and region.cone == "sos" and region.options.choice.name is None
-        target = {(v,): ONE for v in region.scope.nonlinear()}
+        target: Poly = {(v,): ONE for v in region.scope.nonlinear()}
         return is_allowed and region.own_degree > 2 and box_problem(region.scope, target) is not None
 
     def one_of_many(self, normal: Mapping[int, float], slack: float, prove: bool, budget: Budget) -> Support | None:
