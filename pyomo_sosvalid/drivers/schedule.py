@@ -44,7 +44,6 @@ SET_SHARE = 0.9
 SET_SHARE_BEFORE_PROJECTION = 0.45
 SET_SHARE_BEFORE_TREES = 0.4
 SET_SHARE_BEFORE_OBJECTIVE = 0.85
-FIRST_DESCENT_SHARE = 0.12
 # Estimated seconds, past a first bound. It keeps the time linear in a long model's length.
 WINDOW_WORK_PER_VARIABLE = 1.5e-3
 

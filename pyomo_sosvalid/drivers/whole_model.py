@@ -37,7 +37,6 @@ from .description import describe, finish_description
 from .diagnosis import diagnose
 from .paused import PausedSearch
 from .schedule import (
-    FIRST_DESCENT_SHARE,
     MOVES,
     OPENING,
     PROBING_SHARE,
@@ -131,8 +130,7 @@ def _search(problem: Problem, scope: Scope, settings: Settings, budget: Budget) 
     if caller is not None:
         caller.share(incumbents)
     if incumbents.value == math.inf:
-        with contained("The first local search", budget.log):
-            incumbents.descend_first(budget.portion(FIRST_DESCENT_SHARE))
+        incumbents.seek_a_first_point(budget)
     search = Search(scope, settings, incumbents, budget)
     scheduler, budget.run.figures = Scheduler(MOVES, search), search.figures
     budget.announce("presolve and local search")

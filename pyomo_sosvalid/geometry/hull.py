@@ -28,9 +28,9 @@ _BENEFIT_OF_THE_DOUBT = 0.5  # successes that a way of proving is credited with 
 class HullTools:
     """What all the questions about one region's hull share."""
 
-    def __init__(self, region: Region, problem: Problem, budget: Budget) -> None:
+    def __init__(self, region: Region, problem: Problem, own_programs: OwnPrograms, budget: Budget) -> None:
         self.region, self.local_solver = region, local_solver_for(problem, budget)
-        self.own_programs = OwnPrograms(region, problem)
+        self.own_programs = own_programs
         self._variables = list(problem.bounds)
         self._trees: list[SupportTree | None] = []
 

@@ -11,7 +11,6 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
 from ..common.budget import Budget
-from ..common.failures import contained
 from ..common.limits import WORK_PER_SECOND
 from ..common.problem import Problem
 from ..heuristics.incumbents import Incumbents
@@ -24,7 +23,6 @@ from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .support import Support, target_of
 
-_FIRST_DESCENT_SHARE = 0.12  # of the work
 _SHARE_OF_ONE_DIRECTION = 0.25  # of the time that is left, where many will follow
 
 
@@ -61,8 +59,7 @@ class OwnPrograms:
         region, scope = self._region, self._region.scope.copy()
         scope.objective, scope.fixed_values = target, {}
         incumbents = Incumbents(replace(self._problem, objective=target, fixed={}), scope, slack)
-        with contained("The first local search", budget.log):
-            incumbents.descend_first(budget.portion(_FIRST_DESCENT_SHARE))
+        incumbents.seek_a_first_point(budget)
         options = region.options
         if slack is None:
             options = replace(options, highest_degree=region.own_degree, may_branch=False)

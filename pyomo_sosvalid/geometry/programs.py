@@ -133,8 +133,7 @@ class Programs:
     ) -> Candidate | None:
         """A separation has one program only, so it affords rounds of cuts. It is bounded even if the set is not."""
         is_separation = max(gains) < 0
-        is_boxed = self._region.strengthen and all(map(self._region.scope.bounds.is_finite, self.variables))
-        is_bounded = is_separation or is_boxed
+        is_bounded = is_separation or self._region.has_bounds_on(self.variables)
         region, built, best = self._region, self._region.build(plan, budget), None
         for _ in range(CUT_ROUNDS + 1):
             if built is None:

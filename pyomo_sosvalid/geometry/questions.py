@@ -64,7 +64,7 @@ class Questions:
     def _hull(self, variables: Sequence[int], degree: int | None, tolerance: float, budget: Budget) -> Hull:
         from .hull import Hull, HullTools
 
-        self._hull_tools = self._hull_tools or HullTools(self.region, self._problem, budget)
+        self._hull_tools = self._hull_tools or HullTools(self.region, self._problem, self._own_programs, budget)
         return Hull(self._hull_tools, variables, self.limits(degree), tolerance)
 
     def with_normal(

@@ -17,7 +17,7 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..common.budget import Budget
 from ..sos.module import Plan
-from ..sos.region import Region
+from ..sos.region import BEFORE_A_FALLBACK, Region
 from ..sos.region_plans import Limit
 from .outer_polytope import Approximation, OuterPolytope, status_of, without_noise
 from .polytopes import distance_to_hull, merged, project
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _SLACK = 0.5  # of the tolerance, by which a support from its own program may pass its point
 _SOLVES_PER_VARIABLE = 20  # about as many as a polytope takes
-_BEFORE_A_FALLBACK = 0.7  # of the time, for a program that may be too slow to finish
 _ROUNDS_PER_CUT = 4  # since a round may find only a point, or a cut that a later one makes redundant
 _LEAST_PROGRESS = 0.01  # of a corner's distance; with less, the proofs cannot get closer there
 _LEAST_SIZE = 1e-9  # that a polytope is taken to have
@@ -57,7 +56,7 @@ def around_a_relaxation(
         if is_slow and first is not None:
             continue
         has_a_fallback = is_slow and region.strengthen
-        share = budget.share(math.inf, _BEFORE_A_FALLBACK * budget.seconds) if has_a_fallback else budget
+        share = budget.share(math.inf, BEFORE_A_FALLBACK * budget.seconds) if has_a_fallback else budget
         sandwich = Sandwich(region, plan, request, share)
         found = sandwich.run()
         if first is not None:

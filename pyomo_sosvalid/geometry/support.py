@@ -80,7 +80,7 @@ def support(region: Region, normal: Mapping[int, float], plan: Plan, prove: bool
         (built, solution), program = solved, solved[0].program
         if solution.status == "infeasible":
             program.refute(solution.dual)
-        is_bounded = region.strengthen and all(region.scope.bounds.is_finite(v) for v in P.support(target))
+        is_bounded = region.has_bounds_on(P.support(target))
         is_reliable = region.is_reliable(plan, program.conic, program.cost_vector(cost), solution, is_bounded, budget)
         if is_credible(solution, len(frame.scaled_of)):
             value = program.dual_value(cost, solution)

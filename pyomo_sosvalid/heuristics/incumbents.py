@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..common.budget import Budget
+from ..common.failures import contained
 from ..common.problem import Problem
 from ..presolve.facts import state
 from ..presolve.propagation import propagate
@@ -32,6 +33,7 @@ _BLIND_SCATTER = 0.2  # for a first start where the model has no values
 _CENTRED_SCATTER = 0.01  # with many variables, a random point is far from all their equations
 _WIDEST_SCATTER = 10.0  # times a variable's value; a wider range says nothing of where the variable lies
 _MANY_VARIABLES = 200
+_FIRST_DESCENT_SHARE = 0.12  # of the work
 _LEAST_WORK = 0.02  # estimated seconds that one descent may always take
 
 
@@ -160,6 +162,11 @@ class Incumbents:
         """For a move whose own job is another. It takes half of that move's work at most."""
         if self.can_afford_a_descent(budget):
             self.descend(start, budget.share(budget.work / 2 + _LEAST_WORK), scatter)
+
+    def seek_a_first_point(self, budget: Budget) -> None:
+        """With a share of the work. A fault costs only the point."""
+        with contained("The first local search", budget.log):
+            self.descend_first(budget.portion(_FIRST_DESCENT_SHARE))
 
     def descend_first(self, budget: Budget) -> None:
         """From the model's own values. Without any, from near the origin or, in a large model, from a flat start."""

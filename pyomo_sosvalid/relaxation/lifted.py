@@ -12,13 +12,14 @@ import scipy.sparse as sp
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
+from ..checker.steps import Term
 from ..common.budget import Budget
 from ..common.costs import Relaxation as Cost
 from ..common.linear import LinearSolution
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
-from ..proving.minimum import prove_empty
+from ..proving.minimum import Bound, prove_empty
 from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums
@@ -225,6 +226,15 @@ class Relaxation:
         if row is None or own not in row.coefficients:
             return None
         return row, self.cost[own] / row.coefficients[own]
+
+    def with_objective_row(self, multipliers: Multipliers) -> Multipliers:
+        """From multipliers for the direct cost to those for the cost."""
+        return [*multipliers, *filter(None, [self.objective_row])]
+
+    def prove_direct(self, terms: list[Term]) -> Bound | None:
+        """The bound on the objective from a certificate for the direct cost."""
+        own = [row.weighted(self.ledger, weight) for row, weight in self.with_objective_row([])]
+        return self.frame.prove_minimum(self.scope.objective or {}, terms + own)
 
     def direct_cost(self) -> FloatPoly:
         """The cost, with the objective's variable replaced by what it stands for."""

@@ -43,8 +43,7 @@ class SosRows:
     def add_rows(self, optimum: Optimum, budget: Budget) -> Multipliers:
         """Add the certificate's rows to the relaxation, and return the multipliers that give its bound."""
         multipliers = self._add_certificate(optimum.program, optimum.solution, budget)
-        objective_row = self._relaxation.objective_row
-        return multipliers if objective_row is None else [*multipliers, objective_row]
+        return self._relaxation.with_objective_row(multipliers)
 
     @property
     def _style(self) -> Style:

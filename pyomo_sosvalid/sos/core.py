@@ -49,17 +49,13 @@ class Hierarchy:
         self.relaxation, self.points, self.options = relaxation, points, options
         self.best = Result(None, degree=0)
         self.has_dense_bound = False  # whether the doubly nonnegative program has proven one
-        self._forms: dict[type[Form], Form] = {}
 
     def form(self, kind: type[F]) -> F | None:
-        """None unless it applies."""
+        """A new one. None unless it applies."""
         if self.has_dense_bound and kind in _WEAKER_THAN_DOUBLY_NONNEGATIVE:
             return None
-        form = self._forms.get(kind) or kind(self.relaxation, self.points, self.options)
-        if not isinstance(form, kind) or not form.applies():
-            return None
-        self._forms[kind] = form
-        return form
+        form = kind(self.relaxation, self.points, self.options)
+        return form if form.applies() else None
 
     def solve(self, form: Form, budget: Budget) -> Result:
         result = form.solve(budget)

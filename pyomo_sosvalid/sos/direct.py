@@ -47,10 +47,6 @@ class DirectForm(Form):
 
     def prove(self, terms: list[Term], work: float, budget: Budget) -> Bound | None:
         """The bound of a certificate for the direct cost."""
-        relaxation = self.relaxation
-        if relaxation.objective_row is not None:
-            row, multiplier = relaxation.objective_row
-            terms = [*terms, row.weighted(relaxation.ledger, multiplier)]
         budget.charge(work)
         with budget.log.timing("proofs"):
-            return relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms)
+            return self.relaxation.prove_direct(terms)

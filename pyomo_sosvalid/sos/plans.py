@@ -29,7 +29,7 @@ _SMALL_BLOCK = 28
 _MOST_ENTRIES_TO_SPLIT = 400_000  # of a module that is built just to be made smaller
 _MOST_PLAIN_ENVELOPES = 4000
 _MANY_VARIABLES = 500
-_FEW_TERMS = 0.05
+_FEW_TERMS = 0.05  # as a share of the monomials of a clique's program
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
 _LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import cached_property
@@ -33,7 +33,7 @@ _MOST_CUTS = 200  # of each family, in a round
 _CUT_TOLERANCE = 1e-5
 _QUICK = 0.1  # estimated seconds of a program; past this, one for the target at hand may be worth building
 _SOLVES_FOR_AN_ANSWER = 10  # with rounds of cuts, and an estimate that may be far too low
-_FOR_THE_LP = 0.3  # of the time, if those may not fit
+BEFORE_A_FALLBACK = 0.7  # of the time, for programs that may be too slow to finish
 _LEAST_SOLVE = 0.25  # the share of a solve that the time left must allow; one that is cut short still proves something
 _RELIABLE = 1e-3  # the relative error up to which a solve that ended early still locates the optimum
 
@@ -90,6 +90,10 @@ class Region:
         own = max((P.degree(self.ledger[fact]) for fact in self.scope.constraints), default=1)
         return min(max(2, own + own % 2), limits.MAX_DEGREE)
 
+    def has_bounds_on(self, variables: Iterable[int]) -> bool:
+        """Whether each of its programs bounds these variables. The paper's lack the derived bounds."""
+        return self.strengthen and all(map(self.scope.bounds.is_finite, variables))
+
     def has_failed(self, plan: Plan) -> bool:
         """Whether its solver has failed more often than not."""
         return self.failures[plan.key] > self._successes[plan.key]
@@ -107,7 +111,7 @@ class Region:
                 return
             if strong is None:
                 is_slow = self.strengthen and _SOLVES_FOR_AN_ANSWER * plan.cost > budget.seconds
-                strong = budget.share(math.inf, (1 - _FOR_THE_LP) * budget.seconds) if is_slow else budget
+                strong = budget.share(math.inf, BEFORE_A_FALLBACK * budget.seconds) if is_slow else budget
             if not strong.expired:
                 yield plan, strong
 

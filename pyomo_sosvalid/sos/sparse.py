@@ -143,12 +143,10 @@ class SparseProgram:
 
     def prove(self, optimum: Optimum, budget: Budget) -> Bound | None:
         """The bound on the objective."""
-        relaxation, program = self._relaxation, optimum.program
-        budget.charge(Cost.TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
-        terms = program.terms(optimum.solution.dual, PROOF_CUTOFF)
-        terms += [row.weighted(relaxation.ledger, weight) for row, weight in filter(None, [relaxation.objective_row])]
+        budget.charge(Cost.TO_PROVE_AN_ENTRY * optimum.program.conic.matrix.nnz)
+        terms = optimum.program.terms(optimum.solution.dual, PROOF_CUTOFF)
         with budget.log.timing("proofs"):
-            return relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms)
+            return self._relaxation.prove_direct(terms)
 
 
 def solve(

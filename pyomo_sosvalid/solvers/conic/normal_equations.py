@@ -26,7 +26,7 @@ class NormalEquations:
     make that correction inexact, so then all the rows get a sparse factor. So do they without `has_long_rows`.
     """
 
-    def __init__(self, matrix: sp.csr_matrix, has_long_rows: bool = True) -> None:
+    def __init__(self, matrix: sp.csr_matrix, has_long_rows: bool) -> None:
         columns, lengths = matrix.shape[1], np.diff(matrix.indptr)
         self.solve: Callable[[np.ndarray], np.ndarray]
         if (lengths > 1).sum() * columns <= _FEW_ENTRIES and _covers_all_columns(matrix[lengths <= 1]):

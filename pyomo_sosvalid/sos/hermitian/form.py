@@ -130,7 +130,7 @@ class HermitianForm(Form):
             return Result(None, 2, rows)
         budget.charge(Cost.TO_PROVE_AN_ENTRY * self._entries)
         with budget.log.timing("proofs"):
-            multipliers = [*point.multipliers, *filter(None, [relaxation.objective_row])]
+            multipliers = relaxation.with_objective_row(point.multipliers)
             terms = exact_terms(relaxation.ledger, multipliers, point.grams, _NOISE * point.size)
             return Result(relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms), 2, rows)
 
@@ -138,4 +138,4 @@ class HermitianForm(Form):
         relaxation = self.relaxation
         multipliers = split(relaxation, point, [], style, budget)
         relaxation.add(row for row, _ in multipliers if row.role is Role.OPTIONAL)
-        return [*multipliers, *filter(None, [relaxation.objective_row])]
+        return relaxation.with_objective_row(multipliers)

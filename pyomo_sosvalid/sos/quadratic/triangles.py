@@ -102,7 +102,7 @@ class Triangles(DenseForm):
         multipliers = proof.rows(root)
         budget.charge(root.work_to_prove)
         self.relaxation.add(row for row, _ in multipliers)
-        return [*multipliers, *filter(None, [self.relaxation.objective_row])]
+        return self.relaxation.with_objective_row(multipliers)
 
 
 def _branch(tree: SosTree[QuadraticNode], budget: Budget) -> None:
