@@ -62,16 +62,9 @@ def run(parser, measure):
     if not names or not best.keys() >= set(names):
         parser.error(f"{args.solu} has no value for {sorted(set(names) - best.keys()) or 'any model in the folder'}")
 
-    def child(name):
-        command = [sys.executable, *sys.argv, "--child", name]
-        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
-        if done.returncode:
-            return {"error": (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]}
-        return json.loads(done.stdout.splitlines()[-1])
-
     results = {}
     with ThreadPoolExecutor(args.jobs) as pool:
-        for name, figures in zip(names, pool.map(child, names)):
+        for name, figures in zip(names, pool.map(figures_of, names)):
             results[name] = figures
             shown = [(key, value) for key, value in figures.items() if not isinstance(value, list)]
             print(name, *(f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown), flush=True)
@@ -80,6 +73,15 @@ def run(parser, measure):
     failed = [name for name, figures in results.items() if "error" in figures]
     print(f"\n{len(results)} instances, {len(failed)} failed and left out: {failed}\n")
     return {name: figures for name, figures in results.items() if name not in failed}
+
+
+def figures_of(name, *flags):
+    """One instance's, from a new process of this script with these further flags."""
+    command = [sys.executable, *sys.argv, *flags, "--child", name]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
+    if done.returncode:
+        return {"error": (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]}
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def in_a_child(*case):

@@ -51,9 +51,17 @@ def test_a_table_takes_the_place_of_the_old_one_and_each_has_its_marker():
     assert sorted(name for name in markers if name != "end") == sorted(tables["TABLES"])
 
 
-def test_ablation_on_a_folder(tmp_path):
-    result = run("ablation.py", tmp_path, POOLING, 400, "--work-limit", "0.3")
-    assert result["all"] < 1e-3 and len(result) > 1
+def test_ablation_on_a_folder(tmp_path, capfd):
+    result = run("ablation.py", tmp_path, POOLING, 400, "--time-limit", "0.5", "--parts", "Products")
+    assert result["gap"] < 1e-3 and "| `Products` | 1 |" in capfd.readouterr().out
+
+
+def test_digests_are_repeatable_and_show_a_change(tmp_path):
+    options = "--work-limit", "0.1", "--uses", "relax"
+    (before := tmp_path / "before.json").write_text(json.dumps({"one": run("digests.py", tmp_path, BALL, -1, *options)}))
+    run("digests.py", tmp_path, BALL, -1, *options, "--against", before)
+    with pytest.raises(subprocess.CalledProcessError):
+        run("digests.py", tmp_path, BALL.replace("<= 1", "<= 0.5"), -1, *options, "--against", before)
 
 
 def test_polynomials_on_a_folder(tmp_path):
