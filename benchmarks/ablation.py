@@ -15,12 +15,12 @@ import harness
 import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.limits import WORK_PER_SECOND
-from pyomo_sosvalid.drivers import schedule
+from pyomo_sosvalid.core.limits import WORK_PER_SECOND
+from pyomo_sosvalid.engine import schedules as schedule
+from pyomo_sosvalid.engine.trial_cutoff import TrialLevel
 from pyomo_sosvalid.heuristics.table import HEURISTICS
-from pyomo_sosvalid.search.trial_level import TrialLevel
-from pyomo_sosvalid.separators.separation import SEPARATORS
-from pyomo_sosvalid.solving.rounds import _Rounds
+from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS
+from pyomo_sosvalid.solver.rounds import _Rounds
 
 NOTICEABLE_GAP = 0.01
 NEEDED = {"AddEnvelopes", "Separate"}  # without which there is no LP

@@ -35,7 +35,7 @@ def measure(form, length, workers, time_limit, lp_seconds):
             from distributed import Client
 
             client = stack.enter_context(Client(n_workers=2, threads_per_worker=1, dashboard_address=None))
-            client.run(lambda: bool(importlib.import_module("pyomo_sosvalid.drivers.windows.task")))
+            client.run(lambda: bool(importlib.import_module("pyomo_sosvalid.engine.windows.task")))
             options = {"executor": client.get_executor()}
         else:
             options = {"workers": int(workers)}

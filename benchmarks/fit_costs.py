@@ -1,4 +1,4 @@
-"""Fit the table in common/costs.py: the factor by which each module's estimates of its work are off.
+"""Fit the table in core/costs.py: the factor by which each module's estimates of its work are off.
 
 Runs of relax_and_solve are cut into short spans. Their real times are regressed on the work that each module charged.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common import budget
+from pyomo_sosvalid.core import budget
 
 SPAN = 0.25  # seconds
 LEAST_SHARE = 0.01  # of all the work; a module with less has no reliable factor

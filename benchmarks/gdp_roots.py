@@ -11,7 +11,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.gdp import Disjunct, GDP_Error
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.drivers import schedule, whole_model
+from pyomo_sosvalid.engine import engine as whole_model
+from pyomo_sosvalid.engine import schedules as schedule
 
 
 def termwise(model):

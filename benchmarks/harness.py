@@ -16,9 +16,9 @@ from pathlib import Path
 import highspy
 import pyomo.environ as pyo
 
-from pyomo_sosvalid.boundary.files.model_files import load_model
-from pyomo_sosvalid.boundary.solve.downstream import Arrays
-from pyomo_sosvalid.solvers.linear.milp import as_highs_model
+from pyomo_sosvalid.backends.linear.milp import as_highs_model
+from pyomo_sosvalid.pyomo_io.files.model_files import load_model
+from pyomo_sosvalid.pyomo_io.solve.downstream import Arrays
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 

@@ -9,13 +9,13 @@ import pyomo.environ as pyo
 
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.rational import exact
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.common.threads import steady
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.core.threads import steady
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.presolve.preparation import reformulate
-from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.pyomo_io.read.reader import read
 from pyomo_sosvalid.relaxation.lifted import Relaxation
 
 LEAST_GAP = 1e-3  # each variable's term has a range of about 1

@@ -10,12 +10,12 @@ import pyomo.environ as pyo
 import solving
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.backends.conic.choice import ConicSolver, SolverChoice
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.preparation import reformulate
-from pyomo_sosvalid.proving.ledger import Ledger
-from pyomo_sosvalid.solvers.conic.choice import ConicSolver, SolverChoice
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.pyomo_io.read.reader import read
 from pyomo_sosvalid.sos.box import multipliers, program
 from pyomo_sosvalid.sos.box.problem import BoxProblem
 from pyomo_sosvalid.sos.box.unit_box import UnitBox

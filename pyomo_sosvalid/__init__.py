@@ -8,8 +8,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from .common import WORKER_FLAG as _WORKER_FLAG
-from .common.threads import without_collector as _without_collector
+from .core import WORKER_FLAG as _WORKER_FLAG
+from .core.threads import without_collector as _without_collector
 from .errors import (
     CertificateFileError,
     InfeasibleError,
@@ -23,11 +23,11 @@ from .errors import (
 
 # Our own worker processes have no use for Pyomo, and start three times as fast without it.
 if _WORKER_FLAG not in _os.environ:
-    from . import interface as _interface  # noqa: F401 - it registers the solver
     from .certificate import Certificate
     from .inequality import Inequality
     from .report import Report
     from .solve_result import SolveResult
+    from .solver import interface as _interface  # noqa: F401 - it registers the solver
     from .transformations import get_certificate, get_report
     from .verification import Verification, verify
 
@@ -35,14 +35,14 @@ if _TYPE_CHECKING:
     from .feasible_set import FeasibleSet
     from .outer_approximation import OuterApproximation
     from .refinement import refine
-    from .solving import relax_and_solve
+    from .solver.api import relax_and_solve
 
 # These need the search and the solvers. They are imported on first use, so that verifying loads neither.
 _MODULE_OF = {
     "FeasibleSet": "feasible_set",
     "OuterApproximation": "outer_approximation",
     "refine": "refinement",
-    "relax_and_solve": "solving",
+    "relax_and_solve": "solver.api",
 }
 
 __all__ = [

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from .algebra.variables import Variables
-from .boundary.files import certificate_files
-from .boundary.files.step_order import for_a_stream
 from .checker.proof import Claims, Proof, Stream
-from .common.outcome import ProofSource
-from .common.threads import without_collector
+from .core.outcome import ProofSource
+from .core.threads import without_collector
 from .errors import InputError
+from .pyomo_io.files import certificate_files
+from .pyomo_io.files.step_order import for_a_stream
 
 
 class Certificate:
@@ -75,7 +75,7 @@ class Certificate:
         The left side is the row's slack. The right side is a sum of squares times known facts, plus a
         remainder that is nonnegative within the variables' bounds. Both sides expand to the same polynomial.
         """
-        from .proving.identity import identity
+        from .proof.identity import identity
 
         if not 0 <= row < len(self):
             raise InputError(f"The certificate has {len(self)} rows, so there is no row {row}. Count from 0.")

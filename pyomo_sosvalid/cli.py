@@ -12,13 +12,13 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from .boundary.audit.file_audit import check_relaxation
-from .boundary.files.file_output import check_format, write_model
-from .boundary.files.model_files import load_model, split_name
 from .certificate import Certificate
 from .cli_flags import options_of, parser
-from .common.files import check_writable, replacing
+from .core.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
+from .pyomo_io.audit.file_audit import check_relaxation
+from .pyomo_io.files.file_output import check_format, write_model
+from .pyomo_io.files.model_files import load_model, split_name
 from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
 from .verification import verified
@@ -61,7 +61,7 @@ def _solve(args: argparse.Namespace) -> Answer:
 
 def _solved(args: argparse.Namespace) -> tuple[SolveResult, bool]:
     """The result, and whether Ctrl-C cut it short."""
-    from .solving import relax_and_solve, result_so_far  # here, so that `verify` loads no solver
+    from .solver.api import relax_and_solve, result_so_far  # here, so that `verify` loads no solver
 
     model = load_model(args.model, args.data)
     own = options_of(

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import pyomo.environ as pyo
 
-from .common import limits
+from .core import limits
 from .errors import InputError
 
 _EPILOG = """\

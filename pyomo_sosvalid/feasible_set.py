@@ -13,16 +13,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 
-from .boundary import options as opts
-from .boundary.read.components import check_model
-from .boundary.read.coordinates import Coordinates
-from .boundary.read.reader import read
+from .backends.conic.choice import SolverChoice
+from .backends.conic.inner_cones import CONES
 from .certificate import Certificate
 from .checker.proof import Claims
-from .common.budget import Budget
-from .common.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
-from .common.outcome import Outcome
-from .common.runtime import running
+from .core.budget import Budget
+from .core.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
+from .core.outcome import Outcome
+from .core.runtime import running
 from .errors import InputError, NoInequalityError
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
@@ -33,11 +31,13 @@ from .presolve.facts import ball, state
 from .presolve.infeasibility import beyond_tolerance
 from .presolve.preparation import reformulate
 from .presolve.scope import Contradiction, Scope
-from .proving.extraction import LedgerProof
-from .proving.ledger import Ledger
+from .proof.extraction import LedgerProof
+from .proof.ledger import Ledger
+from .pyomo_io import options as opts
+from .pyomo_io.read.components import check_model
+from .pyomo_io.read.coordinates import Coordinates
+from .pyomo_io.read.reader import read
 from .relaxation.cuts import cut_of
-from .solvers.conic.choice import SolverChoice
-from .solvers.conic.inner_cones import CONES
 from .sos.form import Options
 from .sos.region import Region
 
@@ -136,7 +136,7 @@ class FeasibleSet:
 
         Symbols then serve as keys.
         """
-        from .boundary.read.symbolic import model_from_sympy
+        from .pyomo_io.read.symbolic import model_from_sympy
 
         model, symbols = model_from_sympy(opts.listed(constraints), variables)
         region = cls(model, **options)
@@ -226,7 +226,7 @@ class FeasibleSet:
         `workers` directions are solved at a time, on local processes or on the `executor`.
         With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
-        from .drivers.windows.parallel import pool
+        from .engine.windows.parallel import pool
         from .geometry.sandwich import PolytopeRequest
         from .outer_approximation import OuterApproximation
 
@@ -283,8 +283,8 @@ class FeasibleSet:
         scope = state(problem, self._ledger, budget)
         reformulate(scope, budget.portion(PRESOLVE_SHARE), expand_all=True)
         if strengthen:
-            from .drivers.feasible_region import tighten
-            from .separators.separation import Separation
+            from .engine.feasible_region import tighten
+            from .relaxation.separators.separation import Separation
 
             tighten(scope, budget)
             options = replace(options, make_cuts=Separation)
@@ -329,7 +329,7 @@ class FeasibleSet:
 
     def _outcome(self, inequalities: Iterable[tuple[str, Inequality]]) -> Outcome:
         """Proven inequalities, each with its kind, as the rows of a block."""
-        from .selection.findings import plain_outcome
+        from .engine.selection.findings import plain_outcome
 
         cuts = []
         for kind, inequality in inequalities:

@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .boundary.read.coordinates import Coordinates
-from .boundary.read.reader import Reading
-from .boundary.write.provenance import provenance_of
-from .boundary.write.writer import attach, build_block
-from .common.budget import Limits, Log
-from .common.outcome import Outcome
-from .common.runtime import running
-from .common.text import html_page
+from .core.budget import Limits, Log
+from .core.outcome import Outcome
+from .core.runtime import running
+from .core.text import html_page
 from .errors import InputError
 from .geometry import drawing
 from .geometry.gauges import named_gauge
@@ -24,6 +20,10 @@ from .geometry.inner_points import InnerPoints, local_solver_for
 from .geometry.outer_polytope import Approximation
 from .geometry.polytopes import distance_to_hull, error_of
 from .inequality import Inequality
+from .pyomo_io.read.coordinates import Coordinates
+from .pyomo_io.read.reader import Reading
+from .pyomo_io.write.provenance import provenance_of
+from .pyomo_io.write.writer import attach, build_block
 from .report import report_of
 
 

@@ -7,15 +7,15 @@ from collections import Counter
 from typing import Any
 
 from .algebra.polynomial import Monomial
-from .boundary import options as opts
-from .boundary.audit.staleness import stale_data
-from .boundary.write.provenance import Provenance, latest_block, provenance_of
-from .boundary.write.writer import extend
-from .common.budget import Budget
-from .common.limits import DEFAULT_TIME_LIMIT
-from .common.runtime import running
-from .drivers.refinement import Request, refined
+from .core.budget import Budget
+from .core.limits import DEFAULT_TIME_LIMIT
+from .core.runtime import running
+from .engine.refinement import Request, refined
 from .errors import InputError
+from .pyomo_io import options as opts
+from .pyomo_io.audit.staleness import stale_data
+from .pyomo_io.write.provenance import Provenance, latest_block, provenance_of
+from .pyomo_io.write.writer import extend
 from .report import stale_message
 
 _MOST_SPLITS = 10  # ranges in one call; more would make the MILP hard before it is known which of them matter

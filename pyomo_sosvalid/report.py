@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from .boundary.read.reader import Reading
-from .boundary.write.writer import disjunct_of
-from .common.budget import Log
-from .common.outcome import Outcome
-from .common.text import html_page, listing
+from .core.budget import Log
+from .core.outcome import Outcome
+from .core.text import html_page, listing
+from .pyomo_io.read.reader import Reading
+from .pyomo_io.write.writer import disjunct_of
 
 _STEP_COLUMNS = ("step", "degree", "cliques", "largest_block", "rows", "bound", "outcome")
 _MOST_SKIPPED = 20  # that the table lists

@@ -7,12 +7,12 @@ from typing import Any
 
 from pyomo.common.config import ConfigDict
 
-from .boundary.read.reader import Reading
-from .common.budget import Budget
-from .common.outcome import Outcome
+from .core.budget import Budget
+from .core.outcome import Outcome
 from .errors import NoInequalityError
 from .feasible_set import FeasibleSet
 from .inequality import Inequality
+from .pyomo_io.read.reader import Reading
 
 _OF_THE_SET = (
     "targets",

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from .boundary.read.names import Names
 from .certificate import Certificate
-from .common.text import html_page, percent
+from .core.text import html_page, percent
 from .errors import InfeasibleError, InputError
+from .pyomo_io.read.names import Names
 from .report import Report
 
 

@@ -16,20 +16,20 @@ from pyomo.common.config import ConfigDict, document_kwargs_from_configdict
 from pyomo.common.errors import MouseTrap
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
-from .boundary import options as opts
-from .boundary.audit.staleness import stale_data
-from .boundary.cloning import clone, translated
-from .boundary.read.components import check_model
-from .boundary.read.reader import Reading, read
-from .boundary.write.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
-from .boundary.write.writer import attach, build_block, detach, feasible_start
 from .certificate import Certificate
-from .common.budget import Budget
-from .common.display import Display, displaying
-from .common.outcome import Outcome
-from .common.problem import Problem
-from .common.runtime import running
+from .core.budget import Budget
+from .core.display import Display, displaying
+from .core.outcome import Outcome
+from .core.problem import Problem
+from .core.runtime import running
 from .errors import InputError
+from .pyomo_io import options as opts
+from .pyomo_io.audit.staleness import stale_data
+from .pyomo_io.cloning import clone, translated
+from .pyomo_io.read.components import check_model
+from .pyomo_io.read.reader import Reading, read
+from .pyomo_io.write.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
+from .pyomo_io.write.writer import attach, build_block, detach, feasible_start
 from .report import Report, report_of
 
 logger = logging.getLogger("pyomo_sosvalid")
@@ -99,11 +99,11 @@ class _Base(Transformation):
         return ReverseTransformationToken(type(self), model, None, {"block": block})
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-        from .drivers.whole_model import find_rows
+        from .backends.conic.choice import SolverChoice
+        from .engine.engine import find_rows
+        from .engine.settings import Settings
         from .presolve.infeasibility import beyond_tolerance
-        from .proving.ledger import Ledger
-        from .search.settings import Settings
-        from .solvers.conic.choice import SolverChoice
+        from .proof.ledger import Ledger
 
         settings = Settings(
             lifted=self.LIFTED,

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from .boundary import options as opts
-from .boundary.audit.block_audit import BlockAudit
-from .boundary.audit.model_audit import Audit
-from .boundary.audit.optimum_audit import as_solved, check_optimum
-from .boundary.read.components import check_model
-from .boundary.read.in_force import ancestors
-from .boundary.write.provenance import added_blocks, latest_block, provenance_of
 from .certificate import Certificate
-from .common.text import html_page
+from .core.text import html_page
 from .errors import InputError, VerificationError
+from .pyomo_io import options as opts
+from .pyomo_io.audit.block_audit import BlockAudit
+from .pyomo_io.audit.model_audit import Audit
+from .pyomo_io.audit.optimum_audit import as_solved, check_optimum
+from .pyomo_io.read.components import check_model
+from .pyomo_io.read.in_force import ancestors
+from .pyomo_io.write.provenance import added_blocks, latest_block, provenance_of
 
 _MOST_SHOWN = 10  # assumptions in the printed form
 

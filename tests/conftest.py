@@ -9,7 +9,7 @@ os.environ["PYOMO_SOSVALID_RAISE"] = "1"  # a fault in a move or a heuristic fai
 @pytest.fixture
 def without_a_tree(monkeypatch):
     """`relax_and_solve` leaves the branching to its solver, as it does on a model that is too large for its own."""
-    monkeypatch.setattr("pyomo_sosvalid.search.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
+    monkeypatch.setattr("pyomo_sosvalid.engine.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
 
 
 @pytest.fixture
@@ -19,4 +19,4 @@ def no_rounds(monkeypatch):
     def relax(run, downstream, most_rounds, clock, on_progress=None):
         run.relax(clock.seconds / 3, keep_exact=False)
 
-    monkeypatch.setattr("pyomo_sosvalid.solving.solve_in_rounds", relax)
+    monkeypatch.setattr("pyomo_sosvalid.solver.api.solve_in_rounds", relax)

@@ -1,4 +1,4 @@
-"""`solvers/conic/admm.py`, against eigenvalues and geometry."""
+"""`backends/conic/admm.py`, against eigenvalues and geometry."""
 
 import math
 
@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from support import blank
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.solvers.conic import admm, choice
-from pyomo_sosvalid.solvers.conic.program import ConicProgram, Effort, triangle, unpack
+from pyomo_sosvalid.backends.conic import admm, choice
+from pyomo_sosvalid.backends.conic.program import ConicProgram, Effort, triangle, unpack
+from pyomo_sosvalid.core.budget import Budget
 
 ORDER = 40
 
@@ -43,7 +43,7 @@ def test_scs_takes_over_an_infeasible_program():
 @pytest.mark.parametrize("seed", range(3))
 def test_it_alone_bounds_a_quartic_ball(monkeypatch, seed):
     """By Hoelder's inequality, the support of the unit ball of the 4-norm is the 4/3-norm."""
-    monkeypatch.setattr("pyomo_sosvalid.solvers.conic.scs_adapter.Workspace.solve", lambda *_: pytest.fail("SCS ran"))
+    monkeypatch.setattr("pyomo_sosvalid.backends.conic.scs_adapter.Workspace.solve", lambda *_: pytest.fail("SCS ran"))
     model, *x = blank(*[(None, None)] * 7)
     model.c.add(sum(v**4 for v in x) <= 1)
     normal = np.random.default_rng(seed).uniform(0.5, 1.5, 7)

@@ -12,30 +12,25 @@ PACKAGE = ROOT / "pyomo_sosvalid"
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 # Each room with the rooms that it may import. "errors" is the one module of the top level that rooms may use.
-PLAIN = {"algebra", "checker", "common", "errors"}
-LOWER = PLAIN | {"proving", "presolve", "solvers"}
+PLAIN = {"algebra", "checker", "core", "errors"}
+LOWER = PLAIN | {"proof", "presolve", "backends"}
 MAY_IMPORT = {
     "algebra": set(),
     "checker": {"algebra"},
     "errors": set(),
-    "common": PLAIN,
-    "proving": PLAIN,
-    "solvers": PLAIN,
-    "presolve": PLAIN | {"proving"},
+    "core": PLAIN,
+    "proof": PLAIN,
+    "backends": PLAIN,
+    "presolve": PLAIN | {"proof"},
     "relaxation": LOWER,
     "sos": LOWER | {"relaxation"},
-    "separators": LOWER | {"relaxation", "sos"},
     "heuristics": LOWER,
     "tree": LOWER | {"relaxation"},
-    "witness": PLAIN,
-    "search": LOWER | {"relaxation", "sos", "separators", "heuristics", "tree"},
-    "selection": LOWER | {"relaxation", "sos", "search"},
-    "drivers": LOWER | {"relaxation", "sos", "separators", "heuristics", "search", "selection"},
+    "engine": LOWER | {"relaxation", "sos", "heuristics", "tree"},
     "geometry": LOWER | {"relaxation", "sos", "heuristics", "tree"},
-    "boundary": PLAIN,
+    "pyomo_io": PLAIN,
+    "solver": {module[0] for module in MODULES},
 }
-MAY_IMPORT["solving"] = {module[0] for module in MODULES}  # it makes all the others take turns
-MAY_IMPORT["interface"] = {"boundary", "errors", "solve_result", "solving"}
 
 
 def tree(module):
@@ -64,7 +59,7 @@ def libraries(module):
 def test_a_room_imports_only_those_below_it(room):
     inside = [module for module in MODULES if module[0] == room]
     assert inside and {other[0] for module in inside for other in imports(module)} <= MAY_IMPORT[room] | {room}
-    assert room in ("boundary", "solving", "interface") or not any("pyomo" in libraries(module) for module in inside)
+    assert room in ("pyomo_io", "solver") or not any("pyomo" in libraries(module) for module in inside)
 
 
 def test_every_folder_is_a_room_and_no_imports_form_a_circle():
@@ -86,25 +81,11 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "model.py", "data/certificate-1.json"]
     loaded = set(subprocess.check_output(command, cwd=ROOT / "tests", text=True).splitlines()[-1].split())
-    engine = MAY_IMPORT.keys() - PLAIN - {"boundary", "interface"}
+    engine = MAY_IMPORT.keys() - PLAIN - {"pyomo_io", "solver"}
     assert "checker" in loaded and not loaded & {*engine, "highspy", "scs", "clarabel", "cvxpy", "pounce"}
 
 
-@pytest.mark.parametrize(
-    "room",
-    [
-        "presolve",
-        "relaxation",
-        "sos",
-        "separators",
-        "search",
-        "tree",
-        "heuristics",
-        "selection",
-        "drivers",
-        "witness",
-    ],
-)
+@pytest.mark.parametrize("room", ["presolve", "relaxation", "sos", "tree", "heuristics", "engine", "proof/witness"])
 def test_tuned_numbers_stand_at_the_top_of_their_files(room):
     def is_tuned(node):
         is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
@@ -113,7 +94,7 @@ def test_tuned_numbers_stand_at_the_top_of_their_files(room):
     inline = [
         f"{'/'.join(module)}:{node.lineno}"
         for module in MODULES
-        if module[0] == room
+        if "/".join(module).startswith(f"{room}/")
         for function in ast.walk(tree(module))
         if isinstance(function, ast.FunctionDef)
         for statement in function.body

@@ -1,4 +1,4 @@
-"""`proving/archive.py`: steps that have left memory come back as they were."""
+"""`proof/archive.py`: steps that have left memory come back as they were."""
 
 import pickle
 import random
@@ -9,8 +9,8 @@ from flint import fmpq
 
 from pyomo_sosvalid.algebra.variables import Variables
 from pyomo_sosvalid.checker.steps import Step, Term
-from pyomo_sosvalid.proving import archive
-from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.proof import archive
+from pyomo_sosvalid.proof.ledger import Ledger
 
 
 def archived_at_random(seed):

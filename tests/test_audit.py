@@ -14,7 +14,7 @@ from released_models import infeasible
 from support import ROOT, blank, disc, limited, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.audit import optimum_audit
+from pyomo_sosvalid.pyomo_io.audit import optimum_audit
 
 RELAX = pyo.TransformationFactory("sosvalid.relax")
 

@@ -58,7 +58,9 @@ def test_ablation_on_a_folder(tmp_path, capfd):
 
 def test_digests_are_repeatable_and_show_a_change(tmp_path):
     options = "--work-limit", "0.1", "--uses", "relax"
-    (before := tmp_path / "before.json").write_text(json.dumps({"one": run("digests.py", tmp_path, BALL, -1, *options)}))
+    (before := tmp_path / "before.json").write_text(
+        json.dumps({"one": run("digests.py", tmp_path, BALL, -1, *options)})
+    )
     run("digests.py", tmp_path, BALL, -1, *options, "--against", before)
     with pytest.raises(subprocess.CalledProcessError):
         run("digests.py", tmp_path, BALL.replace("<= 1", "<= 0.5"), -1, *options, "--against", before)

@@ -18,7 +18,7 @@ from pyomo_sosvalid.algebra.variables import Variables
 from pyomo_sosvalid.checker.rules import Rules
 from pyomo_sosvalid.checker.steps import Term
 from pyomo_sosvalid.presolve.shifting import shifted
-from pyomo_sosvalid.proving.squares import multiplied_out
+from pyomo_sosvalid.proof.squares import multiplied_out
 from pyomo_sosvalid.sos.box import form, multipliers
 from pyomo_sosvalid.sos.box.arrays import ArrayPoly
 from pyomo_sosvalid.sos.module import monomials
@@ -76,10 +76,10 @@ def test_a_shift_is_exact(seed):
 @pytest.fixture(params=["interior point", "ADMM"])
 def tree_alone(request, monkeypatch):
     """The box form goes first and stays at its lowest degree, so it has to branch. No other move helps."""
-    monkeypatch.setattr("pyomo_sosvalid.search.moves.sos_branching._work_of_the_lp", lambda search: math.inf)
+    monkeypatch.setattr("pyomo_sosvalid.engine.moves.sos_branching._work_of_the_lp", lambda search: math.inf)
     monkeypatch.setattr("pyomo_sosvalid.sos.binaries._LARGEST_GROUP", 0)
-    monkeypatch.setattr("pyomo_sosvalid.search.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
-    monkeypatch.setattr("pyomo_sosvalid.search.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
+    monkeypatch.setattr("pyomo_sosvalid.engine.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
+    monkeypatch.setattr("pyomo_sosvalid.engine.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
     monkeypatch.setattr(form, "_without_needless", lambda plans: itertools.islice(plans, 1))
     monkeypatch.setattr(multipliers.Work, "is_small", request.param != "ADMM")
 

@@ -12,8 +12,8 @@ from test_convergence import ripples
 from test_other_solvers import market_split
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common import budget
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core import budget
+from pyomo_sosvalid.core.budget import Budget
 
 
 def test_a_counted_clock_moves_with_the_work_alone():
@@ -95,7 +95,7 @@ def test_an_objective_too_large_for_the_limit_is_refused_with_the_limit_that_it_
 def test_a_pass_over_the_model_that_does_not_fit_is_left_out_and_named(monkeypatch):
     ticks = iter(range(0, 99, 5))
     monkeypatch.setattr("time.thread_time", lambda: next(ticks))  # the first pass seems to take 5 seconds
-    monkeypatch.setattr("pyomo_sosvalid.boundary.solve.working_copy.clone", None)
+    monkeypatch.setattr("pyomo_sosvalid.pyomo_io.solve.working_copy.clone", None)
     model = disc()
     model.x.value = model.y.value = -0.5
     result = sv.relax_and_solve(model, time_limit=10)

@@ -1,4 +1,4 @@
-"""`boundary/files/certificate_files.py` and `checker/stream_format.py`: the compressed file, whole or damaged."""
+"""`pyomo_io/files/certificate_files.py` and `checker/stream_format.py`: the compressed file, whole or damaged."""
 
 import gzip
 import itertools
@@ -14,10 +14,10 @@ from test_released import STORED
 from test_tree import grown, root_of
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.files import certificate_files
 from pyomo_sosvalid.checker.proof import Claims
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.proving.extraction import LedgerProof
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.proof.extraction import LedgerProof
+from pyomo_sosvalid.pyomo_io.files import certificate_files
 
 DATA = ROOT / "tests" / "data"
 SAMPLE = DATA / "certificate-3-ripple.gz"

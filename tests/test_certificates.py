@@ -13,9 +13,9 @@ from released_models import every_rule as sample
 from support import ROOT, cuts, disc, least_slack, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common import limits
-from pyomo_sosvalid.solvers.conic import clarabel_adapter, scs_adapter
-from pyomo_sosvalid.solvers.linear import highs
+from pyomo_sosvalid.backends.conic import clarabel_adapter, scs_adapter
+from pyomo_sosvalid.backends.linear import highs
+from pyomo_sosvalid.core import limits
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import pytest
 from support import blank
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.options import CUTS_CONFIG, RELAX_CONFIG
 from pyomo_sosvalid.cli import main
 from pyomo_sosvalid.cli_flags import options_of, parser
+from pyomo_sosvalid.pyomo_io.options import CUTS_CONFIG, RELAX_CONFIG
 
 PYTHON_ONLY = {"executor", "reverse"}
 LATTICE = """\

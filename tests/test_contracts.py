@@ -24,17 +24,17 @@ from test_convergence import WEAK, ripples, three_points
 from test_other_solvers import market_split
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.files import certificate_files
-from pyomo_sosvalid.boundary.quiet import quiet_pyomo
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.boundary.solve.global_solver import Help, solve_apart
-from pyomo_sosvalid.boundary.solve.pyomo_solvers import Effort, PyomoSolver
+from pyomo_sosvalid.backends.local import nonlinear_program, pounce_adapter
 from pyomo_sosvalid.cli import main
-from pyomo_sosvalid.common import processes
-from pyomo_sosvalid.common.budget import Budget, Log
-from pyomo_sosvalid.common.workers import local_processes
+from pyomo_sosvalid.core import processes
+from pyomo_sosvalid.core.budget import Budget, Log
+from pyomo_sosvalid.core.workers import local_processes
 from pyomo_sosvalid.heuristics.local_search import LocalSearch
-from pyomo_sosvalid.solvers.local import nonlinear_program, pounce_adapter
+from pyomo_sosvalid.pyomo_io.files import certificate_files
+from pyomo_sosvalid.pyomo_io.quiet import quiet_pyomo
+from pyomo_sosvalid.pyomo_io.read.reader import read
+from pyomo_sosvalid.pyomo_io.solve.global_solver import Help, solve_apart
+from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import Effort, PyomoSolver
 
 needs_scip = pytest.mark.skipif(not is_installed("scip_direct"), reason="SCIP is not installed")
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="forks, and looks into /proc")
@@ -185,7 +185,7 @@ class Unpicklable:
 def test_a_global_solver_without_fork(make, monkeypatch):
     monkeypatch.setattr(processes, "_can_fork", lambda: False)
     monkeypatch.setattr(
-        "pyomo_sosvalid.solving.handover._Handover.challenge", lambda self, _: self._run.relax(1, False)
+        "pyomo_sosvalid.solver.global_solver._Handover.challenge", lambda self, _: self._run.relax(1, False)
     )
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=make(), time_limit=200, relax_options=WEAK)
@@ -196,7 +196,7 @@ def test_a_global_solver_without_fork(make, monkeypatch):
 @needs_scip
 @needs_linux
 def test_a_daemon_may_use_a_global_solver_and_workers(monkeypatch):
-    monkeypatch.setattr("pyomo_sosvalid.drivers.windows.partition._FEWEST_VARIABLES", 40)
+    monkeypatch.setattr("pyomo_sosvalid.engine.windows.partition._FEWEST_VARIABLES", 40)
 
     def work():
         result = sv.relax_and_solve(disc(), global_solver="scip_direct", time_limit=20)
@@ -208,7 +208,7 @@ def test_a_daemon_may_use_a_global_solver_and_workers(monkeypatch):
 
 STUCK = """
 import subprocess, sys
-from pyomo_sosvalid.common.processes import call_apart
+from pyomo_sosvalid.core.processes import call_apart
 
 def start_a_program():
     program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
@@ -339,7 +339,7 @@ def test_only_a_python_file_is_run(name, is_run, tmp_path, capsys):
 def test_pounce_starts_no_thread_and_the_environment_is_left_as_it_was():
     script = """
 import os, pyomo.environ as pyo, pyomo_sosvalid as sv
-from pyomo_sosvalid.solvers.local import pounce_adapter
+from pyomo_sosvalid.backends.local import pounce_adapter
 solved, started = pounce_adapter._solved, []
 def counting(*args, **ends):
     before = set(os.listdir("/proc/self/task"))
@@ -361,8 +361,8 @@ assert started and not any(started) and dict(os.environ) == environment, started
 def test_ctrl_c_is_not_lost_while_scs_factorises():
     script = """
 import os, signal, threading, numpy as np, scipy.sparse as sp, scs
-from pyomo_sosvalid.solvers.conic import scs_adapter
-from pyomo_sosvalid.solvers.conic.program import ConicProgram, Effort
+from pyomo_sosvalid.backends.conic import scs_adapter
+from pyomo_sosvalid.backends.conic.program import ConicProgram, Effort
 signal.signal(signal.SIGINT, signal.default_int_handler)
 program = ConicProgram(sp.random(6000, 3000, 0.01, format="csc", random_state=0), np.ones(6000), 0, 6000, [])
 set_up = scs.SCS

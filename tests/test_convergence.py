@@ -13,11 +13,11 @@ import pytest
 from support import blank, least_slack, optimum, points_in_a_square, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.heuristics.flat_start import flat_start
 from pyomo_sosvalid.heuristics.local_search import LocalSearch
-from pyomo_sosvalid.solving.handover import _Referee
+from pyomo_sosvalid.pyomo_io.read.reader import read
+from pyomo_sosvalid.solver.global_solver import _Referee
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
 

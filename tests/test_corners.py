@@ -9,12 +9,12 @@ from support import blank, cuts, linear_part, optimum
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.presolve.preparation import reformulate
-from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.pyomo_io.read.reader import read
 from pyomo_sosvalid.relaxation.corners import corner_cuts
 from pyomo_sosvalid.relaxation.lifted import Relaxation
 

@@ -1,4 +1,4 @@
-"""`common/display.py`: the table of a run, for `tee` and for the logger."""
+"""`core/display.py`: the table of a run, for `tee` and for the logger."""
 
 import io
 import logging

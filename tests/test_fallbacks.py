@@ -9,8 +9,8 @@ import pytest
 from support import blank, cuts, disc
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.solvers.conic.choice import ConicSolver
-from pyomo_sosvalid.solvers.conic.program import FAILED, Solution
+from pyomo_sosvalid.backends.conic.choice import ConicSolver
+from pyomo_sosvalid.backends.conic.program import FAILED, Solution
 
 
 @pytest.fixture

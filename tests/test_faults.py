@@ -12,11 +12,11 @@ from support import chain, disc, plane, relax, snapshot
 from test_convergence import ripples
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.write import writer
-from pyomo_sosvalid.common import display
-from pyomo_sosvalid.solvers.conic import clarabel_adapter, scs_adapter
-from pyomo_sosvalid.solvers.conic.program import FAILED, Solution
-from pyomo_sosvalid.solvers.linear import highs
+from pyomo_sosvalid.backends.conic import clarabel_adapter, scs_adapter
+from pyomo_sosvalid.backends.conic.program import FAILED, Solution
+from pyomo_sosvalid.backends.linear import highs
+from pyomo_sosvalid.core import display
+from pyomo_sosvalid.pyomo_io.write import writer
 
 
 def crash(*args):
@@ -88,7 +88,7 @@ def test_an_interruption_leaves_the_model_as_it_was(monkeypatch, owner, method):
 @pytest.mark.parametrize("name", ["sosvalid.relax", "sosvalid.cuts"])
 def test_the_time_limit_may_strike_anywhere(monkeypatch, readings, name):
     model, ticks = chain(12), iter(range(10**9))
-    monkeypatch.setattr("pyomo_sosvalid.common.budget.monotonic", lambda: 0.0 if next(ticks) <= readings else 1e3)
+    monkeypatch.setattr("pyomo_sosvalid.core.budget.monotonic", lambda: 0.0 if next(ticks) <= readings else 1e3)
     pyo.TransformationFactory(name).apply_to(model)
     sv.verify(model)
     report = sv.get_report(model)
@@ -111,11 +111,11 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
     "part",
     [
         "heuristics.multistart.Multistart.attempt",
-        "search.moves.separate.Separate.run",
-        "search.moves.tighten_bounds.TightenBounds.offer",
-        "search.moves.raise_degree.RaiseDegree.applies",
+        "engine.moves.separate.Separate.run",
+        "engine.moves.tighten_bounds.TightenBounds.offer",
+        "engine.moves.raise_degree.RaiseDegree.applies",
         "heuristics.incumbents.Incumbents.descend_first",
-        "solving.certifying.prove_point",
+        "solver.certifying.prove_point",
     ],
 )
 def test_a_fault_in_a_move_or_a_heuristic_costs_only_that(part, monkeypatch):
@@ -135,7 +135,7 @@ def test_a_signal_handler_s_exception_is_no_fault_of_a_move(monkeypatch):
 
     monkeypatch.delenv("PYOMO_SOSVALID_RAISE")
     monkeypatch.setattr(
-        "pyomo_sosvalid.search.moves.separate.Separate.run", lambda *_: signal.raise_signal(signal.SIGINT)
+        "pyomo_sosvalid.engine.moves.separate.Separate.run", lambda *_: signal.raise_signal(signal.SIGINT)
     )
     before = signal.signal(signal.SIGINT, handler)
     try:

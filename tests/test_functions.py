@@ -8,7 +8,7 @@ import pytest
 
 from pyomo_sosvalid.algebra import functions
 from pyomo_sosvalid.algebra.rational import exact
-from pyomo_sosvalid.solvers.local.derivatives import Polynomials, jet
+from pyomo_sosvalid.backends.local.derivatives import Polynomials, jet
 
 DOMAINS = dict.fromkeys(("exp", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh"), (-7, 7))
 DOMAINS |= dict.fromkeys(("asin", "acos", "atanh"), (-0.99, 0.99))

@@ -11,7 +11,7 @@ from test_hierarchy import network
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
-from pyomo_sosvalid.proving import minimum
+from pyomo_sosvalid.proof import minimum
 from pyomo_sosvalid.sos import splitting
 from pyomo_sosvalid.sos.hermitian import form as hermitian
 from pyomo_sosvalid.sos.hermitian.phasors import Entry, Phasors

@@ -9,8 +9,7 @@ import pytest
 import scipy.sparse as sp
 from support import blank
 
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.heuristics import table
 from pyomo_sosvalid.heuristics.base import Heuristic
 from pyomo_sosvalid.heuristics.bifurcation import Bifurcation
@@ -23,6 +22,7 @@ from pyomo_sosvalid.heuristics.neighbourhood import Neighbourhood
 from pyomo_sosvalid.heuristics.pump import FeasibilityPump, Flip, RandomRounding
 from pyomo_sosvalid.heuristics.tabu import TabuSearch
 from pyomo_sosvalid.heuristics.undercover import Undercover
+from pyomo_sosvalid.pyomo_io.read.reader import read
 
 
 def plenty():

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 from support import blank, cuts, disc, plane, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.tree import search
+from pyomo_sosvalid.tree import tree as search
 
 ENOUGH = {"work_limit": 60}
 

@@ -1,4 +1,4 @@
-"""`interface/`: the solver in both of Pyomo's factories, its duals, and its use by other solvers."""
+"""`solver/interface/`: the solver in both of Pyomo's factories, its duals, and its use by other solvers."""
 
 import io
 import json

@@ -9,8 +9,8 @@ from known_hulls import disjunction_of_balls, lattice, spiral
 from support import blank, cuts, least_slack, linear_part, optimum, relax, steps
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.search import sos_rows
-from pyomo_sosvalid.selection import trial
+from pyomo_sosvalid.engine import sos_rows
+from pyomo_sosvalid.engine.selection import trial
 from pyomo_sosvalid.sos import splitting
 
 HULL = "hull of a tree"

@@ -1,4 +1,4 @@
-"""`search/moves/`: on dense quadratics and narrow binary polynomials, the proven bound should be the optimum."""
+"""`engine/moves/`: on dense quadratics and narrow binary polynomials, the proven bound should be the optimum."""
 
 import itertools
 import random

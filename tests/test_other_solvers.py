@@ -19,8 +19,8 @@ from pyomo.opt import SolverResults, TerminationCondition
 from support import ROOT, disc, plane
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.solve.downstream import Arrays, Downstream
-from pyomo_sosvalid.boundary.solve.pyomo_solvers import Effort
+from pyomo_sosvalid.pyomo_io.solve.downstream import Arrays, Downstream
+from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import Effort
 
 DOWNSTREAM = {
     **{
@@ -202,11 +202,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job sta
 kind, name = sys.argv[1:]
 if kind == "downstream":
     model, arguments = t.market_split(), ["solve", "--solver", name]
-    from pyomo_sosvalid.solving import rounds
+    from pyomo_sosvalid.solver import rounds
     owner, method = (rounds, "solve_milp") if name == "highs" else (rounds.Downstream, "solve")
 else:
     model, arguments = t.dense_quartic(), ["relax", "--solver", name, "--degree", "4"]
-    from pyomo_sosvalid.search.moves.climb_hierarchy import ClimbHierarchy as owner
+    from pyomo_sosvalid.engine.moves.climb_hierarchy import ClimbHierarchy as owner
     method = "run"
 original, before = getattr(owner, method), support.snapshot(model)
 setattr(owner, method, lambda *a, **k: print("inside", file=sys.__stdout__, flush=True) or original(*a, **k))

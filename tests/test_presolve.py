@@ -10,13 +10,13 @@ from support import blank, least_slack, optimum, relax
 from test_hierarchy import network
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve import preparation
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.helpers import add_helpers
 from pyomo_sosvalid.presolve.preparation import reformulate
-from pyomo_sosvalid.proving.ledger import Ledger
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.pyomo_io.read.reader import read
 
 
 def presolved(model):

@@ -14,8 +14,8 @@ from support import blank, cuts, disc, optimum, plane, relax
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.variables import Variables
-from pyomo_sosvalid.boundary.read.components import Reader
-from pyomo_sosvalid.boundary.solve.evaluation import Evaluator
+from pyomo_sosvalid.pyomo_io.read.components import Reader
+from pyomo_sosvalid.pyomo_io.solve.evaluation import Evaluator
 
 UNARY = [abs, lambda a: -a, pyo.sqrt, pyo.exp, pyo.log, pyo.log10, pyo.floor, pyo.ceil]
 UNARY += [

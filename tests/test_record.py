@@ -1,6 +1,6 @@
 import math
 
-from pyomo_sosvalid.common.record import Record
+from pyomo_sosvalid.core.progress import Record
 
 
 def record(*turns):

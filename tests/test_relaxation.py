@@ -11,7 +11,7 @@ from support import blank
 from pyomo_sosvalid.presolve.scope import Contradiction
 from pyomo_sosvalid.relaxation.duality import prove_solution
 from pyomo_sosvalid.relaxation.rows import Role
-from pyomo_sosvalid.separators.separation import Separation
+from pyomo_sosvalid.relaxation.separators.separation import Separation
 
 MODELS = [
     models.squares,

@@ -1,11 +1,11 @@
-"""`search/scheduler.py`, with moves whose gains and work the test sets."""
+"""`engine/scheduler.py`, with moves whose gains and work the test sets."""
 
 import math
 from types import SimpleNamespace
 
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.search.moves.base import EndlessMove, Gain, Move
-from pyomo_sosvalid.search.scheduler import Scheduler
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.engine.moves.base import EndlessMove, Gain, Move
+from pyomo_sosvalid.engine.scheduler import Scheduler
 
 
 class Gap:

@@ -1,4 +1,4 @@
-"""`selection/`: only rows from which a floating-point solver gets the bound are written."""
+"""`engine/selection/`: only rows from which a floating-point solver gets the bound are written."""
 
 import math
 import random
@@ -9,11 +9,11 @@ import pytest
 from support import blank, optimum, plane, points_in_a_square, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.linear import LinearSolution
-from pyomo_sosvalid.search.state import Search
-from pyomo_sosvalid.selection import trial
-from pyomo_sosvalid.selection.trial import Trial, Verdict
-from pyomo_sosvalid.solvers.linear.milp import MilpSolution
+from pyomo_sosvalid.backends.linear.milp import MilpSolution
+from pyomo_sosvalid.core.linear import LinearSolution
+from pyomo_sosvalid.engine.selection import trial
+from pyomo_sosvalid.engine.selection.trial import Trial, Verdict
+from pyomo_sosvalid.engine.state import Search
 
 
 @pytest.mark.parametrize("verdict", [trial.Verdict.MISREAD, trial.Verdict.SLOW])

@@ -1,14 +1,14 @@
-"""`separators/`: each family cuts off no feasible point, and reaches the hull that it is known to describe."""
+"""Each separator cuts off no feasible point, and reaches the hull that it is known to describe."""
 
 import lifted_points as models
 import numpy as np
 import pytest
 from lifted_points import by_monomial, least_value, termwise
 
-from pyomo_sosvalid.separators import separation
-from pyomo_sosvalid.separators.base import Space
-from pyomo_sosvalid.separators.separation import SEPARATORS, TOLERANCE, Separation
-from pyomo_sosvalid.sos.module import Block
+from pyomo_sosvalid.relaxation.blocks import Block
+from pyomo_sosvalid.relaxation.separators import separation
+from pyomo_sosvalid.relaxation.separators.base import Space
+from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS, TOLERANCE, Separation
 
 MODEL_OF = {
     "SquareTangents": models.squares,

@@ -13,9 +13,9 @@ from support import points_in_a_square
 from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.common.workers import Workers
-from pyomo_sosvalid.solvers.linear.node_lp import NodeLP, PackedBasis
+from pyomo_sosvalid.backends.linear.node_lp import NodeLP, PackedBasis
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.core.workers import Workers
 from pyomo_sosvalid.tree import parallel
 from pyomo_sosvalid.tree.sharing import SharedTree
 

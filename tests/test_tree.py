@@ -12,17 +12,17 @@ from test_presolve import presolved
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.checker.proof import Claims
-from pyomo_sosvalid.common.budget import Budget
+from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.frame import Frame
-from pyomo_sosvalid.proving.extraction import LedgerProof
+from pyomo_sosvalid.proof.extraction import LedgerProof
 from pyomo_sosvalid.tree.branching import Brancher
 from pyomo_sosvalid.tree.node import State
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.proof import Prover
 from pyomo_sosvalid.tree.propagation import Propagator
 from pyomo_sosvalid.tree.rows import NodeRows
-from pyomo_sosvalid.tree.search import Tree
 from pyomo_sosvalid.tree.trail import AT_THE_ROOT, Domain, Trail
+from pyomo_sosvalid.tree.tree import Tree
 
 # Of x in [-2, 3] and y in [0.5, 4]. `f` is Pyomo or NumPy.
 FUNCTIONS = {

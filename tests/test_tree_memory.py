@@ -1,4 +1,4 @@
-"""`tree/search.py`, `tree/open_nodes.py` and `tree/leaves.py`: a tree that is short of memory proves the same."""
+"""`tree/tree.py`, `tree/open_nodes.py` and `tree/leaves.py`: a tree that is short of memory proves the same."""
 
 import math
 import pickle
@@ -12,9 +12,10 @@ from test_subtrees import Inline, bound_with, early_and_short  # noqa: F401
 from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.proving import archive
-from pyomo_sosvalid.tree import leaves, search
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.proof import archive
+from pyomo_sosvalid.tree import leaves
+from pyomo_sosvalid.tree import tree as search
 from pyomo_sosvalid.tree.node import Node
 from pyomo_sosvalid.tree.open_nodes import OpenNodes
 

@@ -10,19 +10,19 @@ from flint import fmpq
 from support import blank, cuts, disc, optimum, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.boundary.read.reader import read
+from pyomo_sosvalid.backends.linear.second_opinion import is_badly_scaled
 from pyomo_sosvalid.checker.steps import Step
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.common.linear import MixedIntegerProgram
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.core.linear import MixedIntegerProgram
 from pyomo_sosvalid.heuristics.validation import Validated
 from pyomo_sosvalid.presolve.facts import state
 from pyomo_sosvalid.presolve.infeasibility import refute_by_the_box
 from pyomo_sosvalid.presolve.scope import Contradiction
-from pyomo_sosvalid.proving.ledger import Ledger
-from pyomo_sosvalid.proving.minimum import Bound
-from pyomo_sosvalid.solvers.linear.second_opinion import is_badly_scaled
-from pyomo_sosvalid.solving.claims import SolverClaims
-from pyomo_sosvalid.solving.verdict import Evidence, Tolerance, verdict
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.proof.minimum import Bound
+from pyomo_sosvalid.pyomo_io.read.reader import read
+from pyomo_sosvalid.solver.claims import SolverClaims
+from pyomo_sosvalid.solver.verdict import Evidence, Tolerance, verdict
 
 INF = math.inf
 
@@ -268,7 +268,7 @@ def test_an_incumbent_owes_nothing_to_rounding_or_to_the_tolerance(name):
 
 def test_an_incumbent_that_its_exact_neighbour_contradicts_is_replaced(monkeypatch):
     """Here the validation sees nothing, and the bound is too weak to rule the point out."""
-    monkeypatch.setattr("pyomo_sosvalid.solving.primal.validated", lambda local, found, *rest: Validated(found, False))
+    monkeypatch.setattr("pyomo_sosvalid.solver.primal.validated", lambda local, found, *rest: Validated(found, False))
     model, s, q = blank((0, 10), (0, 10))
     model.c.add(2 * q <= s)
     model.cost, s.value, q.value = pyo.Objective(expr=s / q), 0, 1e-7

@@ -8,8 +8,8 @@ from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.algebra.rational import ONE
 from pyomo_sosvalid.algebra.variables import Variable, Variables
 from pyomo_sosvalid.checker.steps import Step, Term
-from pyomo_sosvalid.proving.ledger import Ledger
-from pyomo_sosvalid.proving.weights import Weight, sides_of_a_split
+from pyomo_sosvalid.proof.ledger import Ledger
+from pyomo_sosvalid.proof.weights import Weight, sides_of_a_split
 
 
 @pytest.mark.parametrize("seed", range(5))

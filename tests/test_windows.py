@@ -1,4 +1,4 @@
-"""`drivers/windows/`: the windows of a long model, on one core, on several and on Dask."""
+"""`engine/windows/`: the windows of a long model, on one core, on several and on Dask."""
 
 import math
 import os
@@ -12,9 +12,9 @@ from pyomo.core.expr import identify_variables
 from support import ROOT, blank, chain, cuts, least_slack, linear_part, optimum, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.drivers.windows import partition as windows
-from pyomo_sosvalid.drivers.windows import running
-from pyomo_sosvalid.solving import primal
+from pyomo_sosvalid.engine.windows import partition as windows
+from pyomo_sosvalid.engine.windows import running
+from pyomo_sosvalid.solver import primal
 
 LENGTH = 90
 OPTIONS = {"time_limit": 600, "degree": 2}

@@ -1,4 +1,4 @@
-"""`witness/`: the linear algebra behind a proven point, against NumPy's ranks and known block structures."""
+"""`proof/witness/`: the linear algebra behind a proven point, against NumPy's ranks and known block structures."""
 
 import math
 
@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from pyomo_sosvalid.common.budget import Budget
-from pyomo_sosvalid.witness.linearisation import Row
-from pyomo_sosvalid.witness.pivoting import blocks_of, square_system
-from pyomo_sosvalid.witness.redundancy import combinations
+from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.proof.witness.linearisation import Row
+from pyomo_sosvalid.proof.witness.pivoting import blocks_of, square_system
+from pyomo_sosvalid.proof.witness.redundancy import combinations
 
 MONOMIALS = [(0,), (1,), (2,), (0, 0), (0, 1), (1, 2), (0, 1, 2)]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.variables import MODEL_KINDS
-from ..common.problem import Problem
+from ..core.problem import Problem
 from ..errors import InputError
 
 _SET, _POLYTOPE, _INNER, _CUT = "#4477aa", "#ee7733", "#228833", "#cc3311"

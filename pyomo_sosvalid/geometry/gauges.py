@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ..common import limits
+from ..core import limits
 from ..errors import InputError, SizeLimitError
 
 _WIDEST_WEIGHTS = 1e6  # with weights further apart than this, 0 counts as on the boundary

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.problem import Problem
+from ..core.budget import Budget
+from ..core.problem import Problem
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .inner_points import InnerPoints, local_solver_for

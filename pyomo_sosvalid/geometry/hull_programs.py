@@ -13,8 +13,8 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..solvers.linear.highs import LinearProgram
+from ..backends.linear.highs import LinearProgram
+from ..core.budget import Budget
 from .hull import FIRST_WORK, MOST_DOUBT, Hull
 from .outer_polytope import without_noise
 from .polytopes import Polyhedron

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .hull import FIRST_WORK, Hull
 from .outer_polytope import Approximation, OuterPolytope, status_of, without_noise
 from .polytopes import error_of, merged, project

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .inner_points import InnerPoints
 from .outer_polytope import Approximation
 from .polytopes import distance_to_hull, project

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.problem import Problem
+from ..core.budget import Budget
+from ..core.problem import Problem
 from ..heuristics.extremes import farthest
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.local_search import Point

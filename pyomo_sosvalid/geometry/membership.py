@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..algebra import polynomial as P
-from ..common.limits import FEASIBILITY
-from ..common.problem import Problem
+from ..core.limits import FEASIBILITY
+from ..core.problem import Problem
 from ..errors import PointNotInSetError
 
 _REMEDY = "Give a feasible point, or use separate() to cut this one off."

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..common import limits
-from ..common.budget import Budget
+from ..core import limits
+from ..core.budget import Budget
 from .gauges import named_gauge
 from .polytopes import Polyhedron, vertices
 from .support import Support

@@ -10,12 +10,12 @@ from functools import cached_property
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
-from ..common.budget import Budget
-from ..common.limits import WORK_PER_SECOND
-from ..common.problem import Problem
+from ..core.budget import Budget
+from ..core.limits import WORK_PER_SECOND
+from ..core.problem import Problem
 from ..heuristics.incumbents import Incumbents
 from ..presolve.frame import Frame
-from ..proving.minimum import prove_minimum
+from ..proof.minimum import prove_minimum
 from ..relaxation.lifted import Relaxation
 from ..sos.box.problem import box_problem
 from ..sos.core import Hierarchy

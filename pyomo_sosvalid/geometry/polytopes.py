@@ -7,8 +7,8 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..solvers.linear.highs import LinearProgram
+from ..backends.linear.highs import LinearProgram
+from ..core.budget import Budget
 from .gauges import named_gauge
 
 # Relative to the polytope's size.

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..proving.minimum import prove_minimum
-from ..solvers.conic.program import ConicProgram, Solution
+from ..backends.conic.program import ConicProgram, Solution
+from ..core.budget import Budget
+from ..proof.minimum import prove_minimum
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.region import CUT_ROUNDS, Region

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.problem import Problem
+from ..core.budget import Budget
+from ..core.problem import Problem
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from . import shortfalls

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..algebra import polynomial as P
-from ..common.budget import Budget
+from ..core.budget import Budget
 from ..sos.module import Plan
 from ..sos.region import BEFORE_A_FALLBACK, Region
 from ..sos.region_plans import Limit

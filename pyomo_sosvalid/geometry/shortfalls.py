@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ..common.budget import Log
+from ..core.budget import Log
 
 if TYPE_CHECKING:
     from .outer_polytope import Approximation

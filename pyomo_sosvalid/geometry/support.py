@@ -11,9 +11,9 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
-from ..common.budget import Budget
-from ..proving.minimum import prove_minimum
-from ..solvers.conic.program import Solution
+from ..backends.conic.program import Solution
+from ..core.budget import Budget
+from ..proof.minimum import prove_minimum
 from ..sos.module import Plan
 from ..sos.region import Region
 from ..sos.region_plans import Limit

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction, Scope
-from ..proving.minimum import Bound
+from ..proof.minimum import Bound
 from ..relaxation.cuts import worth_writing
 from ..relaxation.lifted import Relaxation
 from ..tree.program import MOST_NONZEROS, RootProgram

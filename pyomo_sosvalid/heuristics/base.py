@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.linear import MixedIntegerProgram
-from ..solvers.linear.milp import solve_small_milp
+from ..backends.linear.milp import solve_small_milp
+from ..core.budget import Budget
+from ..core.linear import MixedIntegerProgram
 from .incumbents import Incumbents
 from .integer_model import Quadratic
 

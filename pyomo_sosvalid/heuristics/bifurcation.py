@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..common.costs import Bifurcation as Cost
+from ..core.budget import Budget
+from ..core.costs import Bifurcation as Cost
 from .base import IntegerHeuristic
 
 _TRIALS = 16

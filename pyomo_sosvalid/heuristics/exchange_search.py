@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.limits import FEASIBILITY
+from ..core.budget import Budget
+from ..core.limits import FEASIBILITY
 from .base import IntegerHeuristic
 from .exchanges import Exchanges
 from .walk import Walk, fits_in_memory

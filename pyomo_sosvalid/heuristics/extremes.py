@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..solvers.linear.milp import solve_small_milp
+from ..backends.linear.milp import solve_small_milp
+from ..core.budget import Budget
 from .incumbents import NUDGE, Incumbents
 from .linearisation import pull_towards, rounding
 from .local_search import Point, Ranges

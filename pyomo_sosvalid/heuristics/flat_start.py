@@ -7,7 +7,7 @@ import math
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import nearest
-from ..common.problem import Problem
+from ..core.problem import Problem
 
 _WIDE = 1e4  # a wider range says nothing of where its variable lies
 

@@ -10,13 +10,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.failures import contained
-from ..common.problem import Problem
+from ..core.budget import Budget
+from ..core.failures import contained
+from ..core.problem import Problem
 from ..presolve.facts import state
 from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction, Scope
-from ..proving.ledger import Ledger
+from ..proof.ledger import Ledger
 from .assignments import Assignments
 from .flat_start import flat_start
 from .integer_model import IntegerModel

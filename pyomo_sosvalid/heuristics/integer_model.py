@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..solvers.local.nonlinear_program import NonlinearProgram
+from ..backends.local.nonlinear_program import NonlinearProgram
 
 _MOST_QUADRATIC_ROWS = 100  # each gets a matrix of its own
 

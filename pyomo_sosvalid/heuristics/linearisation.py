@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.linear import MixedIntegerProgram
-from ..solvers.local.nonlinear_program import NonlinearProgram
+from ..backends.local.nonlinear_program import NonlinearProgram
+from ..core.linear import MixedIntegerProgram
 
 _STEEPEST = 1e9  # a row with a larger or an undefined slope is left out
 _FLATTEST = 1e-6  # the least size that a row is scaled by

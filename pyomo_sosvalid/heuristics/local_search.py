@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse.linalg import norm
 
 from ..algebra.rational import nearest
-from ..common.budget import Budget
-from ..common.costs import LocalSearch as Cost
-from ..common.limits import FEASIBILITY, INFINITE_BOUND
-from ..common.linear import MixedIntegerProgram
-from ..common.problem import Problem
-from ..solvers.linear.milp import solve_milp
-from ..solvers.local.nonlinear_program import NonlinearProgram
-from ..solvers.local.reduction import reduced
+from ..backends.linear.milp import solve_milp
+from ..backends.local.nonlinear_program import NonlinearProgram
+from ..backends.local.reduction import reduced
+from ..core.budget import Budget
+from ..core.costs import LocalSearch as Cost
+from ..core.limits import FEASIBILITY, INFINITE_BOUND
+from ..core.linear import MixedIntegerProgram
+from ..core.problem import Problem
 from .linearisation import linearised
 
 _ITERATIONS = 300
@@ -136,7 +136,7 @@ class LocalSearch:
         return self._descended(x, box, budget, cost)
 
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
-        from ..solvers.local.pounce_adapter import Effort, descend
+        from ..backends.local.pounce_adapter import Effort, descend
 
         box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
         is_held = self.program.is_jump & np.isfinite(defined)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.costs import MovingPoint as Cost
-from ..solvers.local.derivatives import Pattern
-from ..solvers.local.nonlinear_program import NonlinearProgram
+from ..backends.local.derivatives import Pattern
+from ..backends.local.nonlinear_program import NonlinearProgram
+from ..core.costs import MovingPoint as Cost
 
 
 class MovingPoint:

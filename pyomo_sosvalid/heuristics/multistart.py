@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .base import Heuristic
 from .incumbents import NUDGE
 

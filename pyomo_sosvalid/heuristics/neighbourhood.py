@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .base import Heuristic
 from .linearisation import linearised
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .base import Heuristic
 from .incumbents import Incumbents
 from .linearisation import pull_towards, rounding

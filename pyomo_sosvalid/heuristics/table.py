@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..common.budget import Budget
-from ..common.failures import contained
+from ..core.budget import Budget
+from ..core.failures import contained
 from .base import Heuristic
 from .bifurcation import Bifurcation
 from .exchange_search import ExchangeSearch

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.costs import Tabu as Cost
-from ..common.limits import FEASIBILITY
+from ..core.budget import Budget
+from ..core.costs import Tabu as Cost
+from ..core.limits import FEASIBILITY
 from .base import IntegerHeuristic
 from .moving_point import MovingPoint
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .base import Heuristic
 from .linearisation import linearised
 

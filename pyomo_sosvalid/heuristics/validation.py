@@ -16,11 +16,11 @@ from flint import arb
 from ..algebra.functions import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
+from ..backends.linear.highs import LinearProgram
 from ..checker.enclosures import PRECISION, Enclosures
-from ..common.budget import Budget
-from ..common.costs import Witness as Cost
-from ..common.limits import FEASIBILITY
-from ..solvers.linear.highs import LinearProgram
+from ..core.budget import Budget
+from ..core.costs import Witness as Cost
+from ..core.limits import FEASIBILITY
 from .local_search import LocalSearch, Point
 
 _ROUNDING = 2.0**-50  # the error of a sum in floats, as a share of its terms' sizes

@@ -7,9 +7,9 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..common.costs import Walk as Cost
-from ..common.limits import FEASIBILITY
+from ..core.budget import Budget
+from ..core.costs import Walk as Cost
+from ..core.limits import FEASIBILITY
 from .integer_model import Quadratic
 
 _SIGNS = np.array([-1.0, -1.0, 1.0, 1.0])  # of the four variables of an exchange

@@ -8,9 +8,9 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..proving.ledger import Ledger
-from ..proving.minimum import Bound
+from ..core.budget import Budget
+from ..proof.ledger import Ledger
+from ..proof.minimum import Bound
 from .frame import Frame
 from .propagation import propagate
 from .scope import Contradiction, Scope

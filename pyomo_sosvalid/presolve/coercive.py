@@ -16,7 +16,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, nearest
 from ..checker.steps import Term
-from ..proving.minimum import prove_minimum, squares_term
+from ..proof.minimum import prove_minimum, squares_term
 from .scope import Scope
 
 _MOST_TERMS = 300

@@ -18,9 +18,9 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import ConvexParts as Cost
-from ..proving.minimum import squares_term
+from ..core.budget import Budget
+from ..core.costs import ConvexParts as Cost
+from ..proof.minimum import squares_term
 from .scope import Scope
 
 _LARGEST = 160  # variables of a part; its squares are dense

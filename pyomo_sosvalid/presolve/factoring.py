@@ -17,9 +17,9 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
 from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import Factoring as Cost
-from ..common.problem import is_pair
+from ..core.budget import Budget
+from ..core.costs import Factoring as Cost
+from ..core.problem import is_pair
 from .scope import Scope
 
 _MOST_PRODUCTS = 300  # in a model; each brings one more range to tighten

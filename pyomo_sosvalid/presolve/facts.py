@@ -14,12 +14,12 @@ from ..checker.definitions import bound_claim
 from ..checker.domains import is_defined_on
 from ..checker.proof import Premise
 from ..checker.steps import Step, Term
-from ..common import limits
-from ..common.budget import Budget
-from ..common.costs import Facts as Cost
-from ..common.problem import Problem, Relation
-from ..proving.indicator import is_square
-from ..proving.ledger import Ledger
+from ..core import limits
+from ..core.budget import Budget
+from ..core.costs import Facts as Cost
+from ..core.problem import Problem, Relation
+from ..proof.indicator import is_square
+from ..proof.ledger import Ledger
 from .propagation import bound_function, propagate, visit_once
 from .scope import LARGEST_BOUND, Scope
 

@@ -14,8 +14,8 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import exact, power_of_two, round_down, round_up, shorten_outward
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
-from ..proving.bounds import FREE, Bounds, End, Range
-from ..proving.minimum import Bound, prove_minimum
+from ..proof.bounds import FREE, Bounds, End, Range
+from ..proof.minimum import Bound, prove_minimum
 from .scope import Scope
 from .shifting import shifted
 

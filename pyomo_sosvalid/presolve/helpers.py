@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..algebra import polynomial as P
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .coercive import bound_by_factors
 from .convex import split_convex_parts
 from .factoring import bound_named_sums, clear_denominators, name_factors, name_reciprocals

@@ -14,8 +14,8 @@ from typing import NamedTuple
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE
-from ..common.budget import Budget
-from ..common.costs import Factoring as Cost
+from ..core.budget import Budget
+from ..core.costs import Factoring as Cost
 from .cones import as_cone
 from .factoring import bound_named_sums, name_product
 from .propagation import propagate

@@ -15,14 +15,14 @@ from ..algebra import polynomial as P
 from ..algebra.rational import ONE
 from ..checker.proof import Claims, Premise
 from ..checker.steps import Step, Term, ancestry
-from ..common.budget import Log
-from ..common.outcome import ProofSource
-from ..common.problem import Problem
-from ..common.text import listing
+from ..core.budget import Log
+from ..core.outcome import ProofSource
+from ..core.problem import Problem
+from ..core.text import listing
 from ..errors import InfeasibleError
-from ..proving.extraction import LedgerProof
-from ..proving.ledger import Ledger
-from ..proving.minimum import Bound
+from ..proof.extraction import LedgerProof
+from ..proof.ledger import Ledger
+from ..proof.minimum import Bound
 from .facts import premises_with_tolerance
 from .scope import Contradiction, Scope
 

@@ -15,7 +15,7 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact, power_of_two
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
-from ..proving.minimum import prove_empty
+from ..proof.minimum import prove_empty
 from .proposals import Proposal
 from .scope import Scope
 

@@ -17,8 +17,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
 from ..checker.definitions import base_and_exponent, logarithm_of
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import Logarithms as Cost
+from ..core.budget import Budget
+from ..core.costs import Logarithms as Cost
 from .scope import Mean, MeanPart, Scope
 
 _POWERS = ("power", "exp", "exponential")

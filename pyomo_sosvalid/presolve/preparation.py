@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..common.budget import Budget
-from ..common.limits import PRESOLVE_SHARE
+from ..core.budget import Budget
+from ..core.limits import PRESOLVE_SHARE
 from .cones import find_cones
 from .expansion import expand_powers
 from .factoring import bound_named_sums

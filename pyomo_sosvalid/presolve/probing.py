@@ -12,10 +12,10 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import Probing as Cost
-from ..proving.bounds import End
-from ..proving.indicator import SLACK, Indicator, is_square
+from ..core.budget import Budget
+from ..core.costs import Probing as Cost
+from ..proof.bounds import End
+from ..proof.indicator import SLACK, Indicator, is_square
 from .propagation import ConstraintGraph, Reach, propagate
 from .scope import Contradiction, Scope, Switch
 

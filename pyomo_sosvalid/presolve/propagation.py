@@ -13,10 +13,10 @@ from ..algebra import polynomial as P
 from ..algebra.rational import ONE, ZERO, exact, nearest, round_down, round_up, shorten
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import Propagation as Cost
-from ..common.limits import FEASIBILITY
-from ..proving.minimum import prove_empty
+from ..core.budget import Budget
+from ..core.costs import Propagation as Cost
+from ..core.limits import FEASIBILITY
+from ..proof.minimum import prove_empty
 from .leading_powers import bound_by_leading_power
 from .proposals import Activity, Proposal
 from .runaways import Runaways

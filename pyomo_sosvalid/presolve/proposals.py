@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.polynomial import FloatPoly, Monomial
-from ..proving.bounds import Bounds, Range
+from ..proof.bounds import Bounds, Range
 
 _ROUNDING = 1e-13  # relative; a value this far below zero may be zero
 _DOUBLE_ROOT = 1e-14  # relative; a discriminant this far below zero may be zero

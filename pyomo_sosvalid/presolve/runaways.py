@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ..proving.bounds import End
+from ..proof.bounds import End
 from .scope import Scope
 
 _GROWTH = 2.5  # of a bound in one move

@@ -16,11 +16,11 @@ from ..algebra.rational import exact, nearest
 from ..algebra.variables import INTEGER_KINDS, OPERATIONS
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
-from ..common.failures import Finding
-from ..common.limits import FEASIBILITY
-from ..proving.bounds import Bounds, End
-from ..proving.indicator import Indicator, is_square
-from ..proving.ledger import Ledger
+from ..core.failures import Finding
+from ..core.limits import FEASIBILITY
+from ..proof.bounds import Bounds, End
+from ..proof.indicator import Indicator, is_square
+from ..proof.ledger import Ledger
 
 LARGEST_BOUND = 1e12  # a derived bound past this is of no use to a solver
 # Data that is consistent only to rounding would squeeze a range to nothing, so none gets narrower than this.

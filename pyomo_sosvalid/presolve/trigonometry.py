@@ -20,8 +20,8 @@ from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, ZERO, exact, round_down
 from ..checker.definitions import addition_claim, circle_claim
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import Trigonometry as Cost
+from ..core.budget import Budget
+from ..core.costs import Trigonometry as Cost
 from .propagation import bound_function, propagate
 from .scope import Scope
 

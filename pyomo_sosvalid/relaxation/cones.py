@@ -12,7 +12,7 @@ from ..algebra.rational import ONE, exact, shorten
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Cone
-from ..proving.bounds import Range
+from ..proof.bounds import Range
 from .rows import Terms
 
 _MOST_AXES = 50  # that get planes before any point asks for them

@@ -21,12 +21,12 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..common.costs import Corners as Cost
+from ..core.budget import Budget
+from ..core.costs import Corners as Cost
 from ..presolve.cases import Case
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
-from ..proving.minimum import prove_minimum, squares_term
+from ..proof.minimum import prove_minimum, squares_term
 from .rows import INTERSECTION, Role, Row, fact_row
 
 _MOST_VARIABLES = 6  # of a constraint, whose box has two corners to this power

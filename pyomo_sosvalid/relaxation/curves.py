@@ -11,7 +11,7 @@ from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
 from ..presolve.propagation import CURVE_MARGIN
 from ..presolve.scope import Scope
-from ..proving.bounds import Range
+from ..proof.bounds import Range
 from .envelopes import TYPICAL_SIZES
 from .rows import Terms
 

@@ -9,13 +9,13 @@ from functools import lru_cache
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact, power_of_two
 from ..checker.steps import Step, Term
-from ..common.budget import Budget
-from ..common.costs import WrittenRows as Cost
-from ..common.outcome import Cut
+from ..core.budget import Budget
+from ..core.costs import WrittenRows as Cost
+from ..core.outcome import Cut
 from ..presolve.frame import Frame
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
-from ..proving.rounding import LARGEST_SIDE, prove_row
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
+from ..proof.rounding import LARGEST_SIDE, prove_row
 from .rows import BOUND, CONSTRAINT, Multipliers, Role, Row
 
 _ROOM = 2.0**-17  # on a scaled row; about eight times a MILP solver's tolerance

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
-from ..common.budget import Budget
-from ..common.costs import Duality as Cost
-from ..common.linear import LinearSolution
+from ..core.budget import Budget
+from ..core.costs import Duality as Cost
+from ..core.linear import LinearSolution
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
-from ..proving.minimum import Bound
+from ..proof.minimum import Bound
 from .lifted import Relaxation
 from .rows import Multipliers, certificate_terms, vector
 

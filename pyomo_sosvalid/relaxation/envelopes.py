@@ -15,7 +15,7 @@ from ..algebra.rational import ONE, exact, power_of_two, round_down, round_up
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
-from ..proving.rounding import LARGEST_SIDE
+from ..proof.rounding import LARGEST_SIDE
 from .rows import ENVELOPE, Role, Row, Terms, make_row, scaled_row
 
 TANGENTS = 7  # under the square of a bounded variable

@@ -13,13 +13,13 @@ import scipy.sparse as sp
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..common.costs import Relaxation as Cost
-from ..common.linear import LinearSolution
+from ..core.budget import Budget
+from ..core.costs import Relaxation as Cost
+from ..core.linear import LinearSolution
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
-from ..proving.minimum import Bound, prove_empty
+from ..proof.minimum import Bound, prove_empty
 from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums
@@ -44,7 +44,7 @@ from .switched import Switched
 from .tangents import tangents_near
 
 if TYPE_CHECKING:
-    from ..solvers.linear.highs import LinearProgram
+    from ..backends.linear.highs import LinearProgram
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
@@ -92,7 +92,7 @@ class Relaxation:
     @cached_property
     def _program(self) -> LinearProgram:
         """HiGHS is loaded only for a relaxation that is solved as an LP."""
-        from ..solvers.linear.highs import LinearProgram
+        from ..backends.linear.highs import LinearProgram
 
         return LinearProgram()
 

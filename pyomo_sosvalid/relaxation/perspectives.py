@@ -11,7 +11,7 @@ from ..algebra.rational import ONE
 from ..checker.steps import Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Mean
-from ..proving.bounds import Range
+from ..proof.bounds import Range
 from .curves import OVER, UNDER, chord, chord_sides, line_fact, tangent, tangent_sides
 from .rows import Terms
 

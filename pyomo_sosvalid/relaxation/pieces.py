@@ -15,12 +15,12 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
-from ..common.budget import Budget
+from ..core.budget import Budget
 from ..presolve.frame import Frame
 from ..presolve.propagation import ConstraintGraph, Reach
 from ..presolve.scope import Contradiction
-from ..proving.bounds import End
-from ..proving.indicator import Indicator
+from ..proof.bounds import End
+from ..proof.indicator import Indicator
 from .curves import OVER, chord, chord_sides
 from .envelopes import Envelopes
 from .rows import Terms

@@ -16,9 +16,9 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import ONE, exact, nearest, power_of_two
 from ..checker.steps import Term
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
-from ..proving.rounding import LARGEST_SIDE, TINY
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
+from ..proof.rounding import LARGEST_SIDE, TINY
 
 Terms = tuple[Term, ...]
 

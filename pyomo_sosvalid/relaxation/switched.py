@@ -17,8 +17,8 @@ from ..checker.definitions import as_bound
 from ..checker.steps import Step, Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Switch
-from ..proving.bounds import Range
-from ..proving.indicator import is_square
+from ..proof.bounds import Range
+from ..proof.indicator import is_square
 from .curves import chord, chord_sides
 from .envelopes import Envelopes
 from .rows import PERSPECTIVE, Role, Row, Terms, fact_row

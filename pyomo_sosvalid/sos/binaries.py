@@ -15,8 +15,8 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.rational import exact
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..common.costs import EliminateBinaries as Cost
+from ..core.budget import Budget
+from ..core.costs import EliminateBinaries as Cost
 from .cliques import elimination_bags
 from .direct import DirectForm
 from .form import Result, record

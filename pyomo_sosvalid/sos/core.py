@@ -11,8 +11,8 @@ import math
 from collections.abc import Iterator
 from typing import TypeVar
 
-from ..common.budget import Budget
-from ..common.failures import contained
+from ..core.budget import Budget
+from ..core.failures import contained
 from ..relaxation.lifted import Relaxation
 from .binaries import EliminateBinaries
 from .box.form import BoxForm

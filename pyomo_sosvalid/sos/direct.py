@@ -9,8 +9,8 @@ from functools import cached_property
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..proving.minimum import Bound
+from ..core.budget import Budget
+from ..proof.minimum import Bound
 from ..relaxation.rows import Row
 from .form import Form
 

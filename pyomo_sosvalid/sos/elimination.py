@@ -12,8 +12,8 @@ from collections.abc import Mapping, Sequence
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE
 from ..checker.steps import Term
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
 
 MOST_VARIABLES = 14  # of a restated constraint; its clique would be too large for a higher degree
 

@@ -15,10 +15,11 @@ from itertools import chain, combinations_with_replacement
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..presolve.frame import Frame
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
+from ..relaxation.blocks import Block
 from ..relaxation.rows import Row, float_product
-from .module import Block, Module
+from .module import Module
 from .program import MomentProgram
 
 _MOST_ENTRIES = 30_000  # of a module; a larger one's certificate could not be repaired anyway

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from ..algebra.polynomial import Monomial
-from ..common import limits
-from ..common.budget import Budget
+from ..backends.conic.choice import SolverChoice
+from ..core import limits
+from ..core.budget import Budget
 from ..presolve.frame import Frame
-from ..proving.minimum import Bound
+from ..proof.minimum import Bound
 from ..relaxation.rows import Multipliers, Row
-from ..solvers.conic.choice import SolverChoice
 
 if TYPE_CHECKING:
     from ..relaxation.lifted import Relaxation

@@ -14,11 +14,12 @@ import scipy.linalg
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..common import limits
-from ..common.costs import Module as Cost
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
-from ..solvers.conic.costs import solve_cost
+from ..backends.conic.costs import solve_cost
+from ..core import limits
+from ..core.costs import Module as Cost
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
+from ..relaxation.blocks import Block
 
 WORTH_SPARSITY = 5.0  # estimated seconds of a program, above which smaller cliques are taken where there are any
 # Products of two inequalities in one clique. Past either number they are left to separation.
@@ -26,13 +27,6 @@ _MOST_PRODUCTS = 2500
 _MOST_PRODUCT_ENTRIES = 20_000
 _RANK_TOLERANCE = 1e-6
 _BYTES_PER_ENTRY = 200  # of a conic program, with its assembly and the solver's copy
-
-
-class Block(NamedTuple):
-    """A sum-of-squares multiplier over `basis`, times the product of `facts`."""
-
-    facts: tuple[int, ...]
-    basis: tuple[Monomial, ...]
 
 
 class Scalar(NamedTuple):

@@ -10,12 +10,12 @@ from functools import cached_property
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..common import costs, limits
-from ..common.budget import Budget
+from ..core import costs, limits
+from ..core.budget import Budget
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ENVELOPE, Row
 from . import term_sparsity
-from .families import TERMS, Family, clique_families, term_cliques
+from .cliques import TERMS, Family, clique_families, term_cliques
 from .module import Clique, Generators, Module, Plan, Size
 from .symmetry import SignSymmetry
 

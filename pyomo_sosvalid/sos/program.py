@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations_with_replacement, islice
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
-from ..algebra.rational import ONE, power_of_two
+from ..algebra.rational import ONE
+from ..backends.conic.program import ConicProgram, Solution, unpack
 from ..checker.steps import Term
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
-from ..proving.bounds import Bounds, Range
-from ..proving.ledger import Ledger
-from ..proving.minimum import cholesky_factor, gram_factor, prove_empty, squares_term
-from ..relaxation.rows import PRODUCT, Multipliers, Role, Row, float_product, make_row, signature, stack
-from ..solvers.conic.program import ConicProgram, Solution, triangle, unpack
-from .module import Block, Module
+from ..proof.bounds import Bounds, Range
+from ..proof.ledger import Ledger
+from ..proof.minimum import cholesky_factor, gram_factor, prove_empty, squares_term
+from ..relaxation.blocks import Block, localising_matrices
+from ..relaxation.rows import PRODUCT, Multipliers, Role, Row, make_row, signature, stack
+from .module import Module
 
 CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's entries may be noise
 _SHORT_PROOF_CUTOFFS = (1e-1, 1e-3)  # tried first on a ray, so that an error names few constraints
@@ -33,42 +33,6 @@ _BITS = 44  # of each entry of a Gram factor
 _FARTHEST_SLACK_ROW = 16  # for one that the box implies
 _FARTHEST_BOUND = 1e4
 _FARTHEST_ROW = 1e7
-
-
-class LocalisingMatrices(NamedTuple):
-    """The packed entries of some blocks as `matrix @ moments + offset`, each for its generator over a unit."""
-
-    matrix: sp.csr_matrix
-    offset: np.ndarray
-    units: list[float]
-    starts: list[int]
-
-
-def localising_matrices(ledger: Ledger, blocks: Sequence[Block], columns: dict[Monomial, int]) -> LocalisingMatrices:
-    """New monomials are added to `columns`."""
-    binaries, end = ledger.variables.binaries, 0
-    units, starts = [], []
-    parts = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))]
-    # Blocks over one basis share the columns of each monomial of their generators. The constant's is -1.
-    products: dict[tuple[Monomial, ...], list[Monomial]] = {}
-    shifted: dict[tuple[tuple[Monomial, ...], Monomial], np.ndarray] = {}
-    for facts, basis in blocks:
-        if basis not in products:
-            products[basis] = [P.join(*pair) for pair in combinations_with_replacement(basis, 2)]
-        generator, weights = float_product(ledger, facts), triangle(len(basis)).weights
-        units.append(power_of_two(max(map(abs, generator.values()), default=1.0)))
-        starts.append(end)
-        end += len(weights)
-        for monomial, coefficient in generator.items():
-            if (basis, monomial) not in shifted:
-                found = [P.join(product, monomial) for product in products[basis]] if monomial else products[basis]
-                found = [P.reduce_monomial(m, binaries) for m in found] if binaries else found
-                shifted[basis, monomial] = np.array([columns.setdefault(m, len(columns)) if m else -1 for m in found])
-            parts.append((np.arange(starts[-1], end), shifted[basis, monomial], weights * (coefficient / units[-1])))
-    row, column, value = map(np.concatenate, zip(*parts))
-    is_constant = column < 0
-    matrix = sp.csr_matrix((value[~is_constant], (row[~is_constant], column[~is_constant])), (end, len(columns)))
-    return LocalisingMatrices(matrix, np.bincount(row[is_constant], value[is_constant], end), units, starts)
 
 
 class Gram(NamedTuple):

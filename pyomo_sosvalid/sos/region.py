@@ -14,14 +14,14 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
-from ..common import limits
-from ..common.budget import Budget
-from ..common.threads import steady
+from ..backends.conic.choice import ConicSolver, SolverChoice
+from ..backends.conic.inner_cones import InnerConeSolver
+from ..backends.conic.program import ConicProgram, Solution
+from ..core import limits
+from ..core.budget import Budget
+from ..core.threads import steady
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
-from ..solvers.conic.choice import ConicSolver, SolverChoice
-from ..solvers.conic.inner_cones import InnerConeSolver
-from ..solvers.conic.program import ConicProgram, Solution
 from .form import Cuts, Options
 from .module import Plan
 from .program import MomentProgram

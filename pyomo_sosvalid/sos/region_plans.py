@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..algebra import polynomial as P
-from ..common import limits
-from ..common.budget import Budget
+from ..core import limits
+from ..core.budget import Budget
 from ..errors import SizeLimitError
 from ..presolve.frame import Frame
-from .families import Family
+from .cliques import Family
 from .form import Options
 from .module import WORTH_SPARSITY, Clique, Generators, Plan, Size
 from .program import MomentProgram

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..common.budget import Budget
+from ..backends.conic.program import Solution
+from ..core.budget import Budget
 from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
-from ..proving.minimum import Bound
-from ..solvers.conic.program import Solution
+from ..proof.minimum import Bound
+from ..relaxation.blocks import Block
 from .facial_reduction import reduced_program
-from .module import Block, Module
+from .module import Module
 from .program import CUTOFFS, MomentProgram
 from .region import Built, Region
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
-from ..common.budget import Budget
-from ..common.costs import SosProgram as Cost
-from ..common.progress import room
-from ..proving.minimum import Bound
+from ..backends.conic.choice import ConicSolver
+from ..backends.conic.program import FAILED, Solution
+from ..core.budget import Budget
+from ..core.costs import SosProgram as Cost
+from ..core.progress import room
+from ..proof.minimum import Bound
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import CLIQUE, SQUARES, Role, Row
-from ..solvers.conic.choice import ConicSolver
-from ..solvers.conic.program import FAILED, Solution
 from .facial_reduction import reduced_program
 from .form import Options
 from .module import Module, Plan

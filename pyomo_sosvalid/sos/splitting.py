@@ -16,11 +16,11 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..common.costs import CertificateSplitting as Cost
-from ..proving.bounds import Bounds
-from ..proving.minimum import gram_factor, squares_term
-from ..proving.rounding import TINY, prove_row
+from ..core.budget import Budget
+from ..core.costs import CertificateSplitting as Cost
+from ..proof.bounds import Bounds
+from ..proof.minimum import gram_factor, squares_term
+from ..proof.rounding import TINY, prove_row
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import (
     CLIQUE,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
-from ..common.budget import Budget
+from ..backends.conic.costs import solve_cost
+from ..core.budget import Budget
 from ..presolve.frame import Frame
 from ..relaxation.lifted import Relaxation
-from ..solvers.conic.costs import solve_cost
-from .families import Family
+from .cliques import Family
 from .form import Options
 from .module import Generators, Module, Plan
 from .plans import Planner

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from itertools import chain
 
 from ..algebra.polynomial import Monomial
-from ..proving.ledger import Ledger
+from ..proof.ledger import Ledger
 from ..relaxation.rows import float_product
 from .module import Module
 

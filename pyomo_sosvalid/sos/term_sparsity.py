@@ -12,10 +12,11 @@ from itertools import combinations, combinations_with_replacement
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
-from ..proving.ledger import Ledger
+from ..proof.ledger import Ledger
+from ..relaxation.blocks import Block
 from ..relaxation.rows import float_product
 from .cliques import chordal_cliques
-from .module import Block, Module
+from .module import Module
 
 
 def sparsify(module: Module, terms: Iterable[Monomial], steps: int, ledger: Ledger) -> Module:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .form import Points
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..backends.linear.node_lp import NodeSolution
+from ..core.budget import Budget
 from ..relaxation.rows import CONSTRAINT
-from ..solvers.linear.node_lp import NodeSolution
 from .envelopes import SIGNS, WIDEST
 from .node import Node, State
 from .node_program import NodeProgram

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.variables import Variable
-from ..common.limits import FEASIBILITY
+from ..core.limits import FEASIBILITY
 from .node import State
 from .program import NARROWEST, RootProgram
 

@@ -15,10 +15,10 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact, nearest, round_down
 from ..algebra.variables import Variable
+from ..backends.local.derivatives import jet
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
 from ..presolve.propagation import CURVE_MARGIN
-from ..solvers.local.derivatives import jet
 from .envelopes import CONTACTS, SIGNS, WIDEST, Family
 from .program import RootProgram
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..algebra.polynomial import Poly
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .leaf_hull import LeafHull
 from .node import Node
 from .program import RootProgram

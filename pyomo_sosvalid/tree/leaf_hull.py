@@ -14,11 +14,11 @@ import numpy as np
 from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, ZERO, exact, round_up
 from ..checker.steps import Term
-from ..common.budget import Budget
-from ..common.costs import LeafRows as Cost
-from ..proving.bounds import Bounds
-from ..proving.indicator import IdempotentIndicator, multiples
-from ..proving.weights import Side, Weight, sides_of_a_split
+from ..core.budget import Budget
+from ..core.costs import LeafRows as Cost
+from ..proof.bounds import Bounds
+from ..proof.indicator import IdempotentIndicator, multiples
+from ..proof.weights import Side, Weight, sides_of_a_split
 from ..relaxation.rows import CONSTRAINT, HULL, Role, Row, Terms, fold, make_row
 from .proof import Prover
 from .propagation import Conflict

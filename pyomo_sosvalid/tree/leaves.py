@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..common.budget import Budget
-from ..common.costs import Leaves as Cost
-from ..proving.minimum import Bound
+from ..core.budget import Budget
+from ..core.costs import Leaves as Cost
+from ..proof.minimum import Bound
 from .node import Node, top_down
 from .proof import Prover
 from .rows import NodeRows

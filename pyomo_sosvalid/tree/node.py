@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..proving.minimum import Bound
+from ..proof.minimum import Bound
 from .propagation import Conflict
 from .trail import AT_THE_ROOT, Domain, Reason
 

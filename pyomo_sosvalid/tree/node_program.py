@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..common.budget import Budget
-from ..common.costs import NodeProgram as Cost
-from ..common.limits import FEASIBILITY
-from ..solvers.linear.node_lp import NodeLP, NodeSolution
+from ..backends.linear.node_lp import NodeLP, NodeSolution
+from ..core.budget import Budget
+from ..core.costs import NodeProgram as Cost
+from ..core.limits import FEASIBILITY
 from .rows import NodeRows
 from .trail import Domain
 

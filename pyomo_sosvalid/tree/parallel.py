@@ -7,8 +7,8 @@ import time
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
-from ..common.budget import Budget
-from ..common.workers import Workers
+from ..core.budget import Budget
+from ..core.workers import Workers
 from .node import Node
 from .sharing import SharedTree
 from .subtrees import Result, Task, packed_program, run_task

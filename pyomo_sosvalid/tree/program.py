@@ -12,11 +12,11 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
-from ..common.limits import FEASIBILITY
+from ..core.limits import FEASIBILITY
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND
-from ..proving.bounds import Bounds
-from ..proving.ledger import Ledger
+from ..proof.bounds import Bounds
+from ..proof.ledger import Ledger
 from ..relaxation.envelopes import Envelopes
 from ..relaxation.rows import CONSTRAINT, ENVELOPE, Role, Row, fact_row, stack, vector
 

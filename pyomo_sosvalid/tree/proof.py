@@ -19,8 +19,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
-from ..proving.minimum import Bound
-from ..proving.repair import repair
+from ..proof.minimum import Bound
+from ..proof.repair import repair
 from .program import RootProgram
 from .propagation import Conflict
 from .rows import NodeRows

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.budget import Budget
-from ..common.costs import NodePropagation as Cost
-from ..common.limits import FEASIBILITY
+from ..core.budget import Budget
+from ..core.costs import NodePropagation as Cost
+from ..core.limits import FEASIBILITY
 from ..relaxation.rows import CONSTRAINT
 from .program import LARGEST_LIMIT, NARROWEST
 from .rows import NodeRows

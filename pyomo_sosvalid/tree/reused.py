@@ -11,15 +11,15 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from ..algebra.polynomial import Poly
-from ..common.budget import Budget
-from ..common.costs import Branching as Cost
-from ..proving.minimum import Bound
+from ..core.budget import Budget
+from ..core.costs import Branching as Cost
+from ..proof.minimum import Bound
 from .branching import Split
 from .node import Node, State
 from .open_nodes import OpenNodes
 from .program import RootProgram
-from .search import Incumbents, Tree
 from .trail import Change
+from .tree import Incumbents, Tree
 
 _CANDIDATES = 4  # among which an old split is looked for
 _NEARLY_AS_GOOD = 0.01  # the share of the best candidate's score from which an old split is taken in its place

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..common.budget import Budget
-from .handover import Handover, flattened, linked
+from ..core.budget import Budget
 from .leaves import ProofCost
 from .node import Node
+from .node_batch import Handover, flattened, linked
 from .program import RootProgram
-from .search import Incumbents, Tree
 from .trail import Change
+from .tree import Incumbents, Tree
 
 _CHANGES_PER_TASK = 2**32  # the numbers that are set aside for one
 

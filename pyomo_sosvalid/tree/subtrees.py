@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from ..algebra import polynomial as P
 from ..algebra.variables import Variables
 from ..checker.steps import Step, ancestry
-from ..common.budget import Budget
-from ..common.threads import steady
-from ..proving.archive import Steps, packed_chunks
-from ..proving.ledger import Ledger
-from .handover import Handover
+from ..core.budget import Budget
+from ..core.threads import steady
+from ..proof.archive import Steps, packed_chunks
+from ..proof.ledger import Ledger
+from .node_batch import Handover
 from .program import RootProgram
 from .sharing import SharedTree
 

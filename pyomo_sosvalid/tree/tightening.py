@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..common.budget import Budget
+from ..core.budget import Budget
 from .envelopes import SIGNS
 from .node import State
 from .node_program import MARGIN, NO_COST, NodeProgram

@@ -15,8 +15,8 @@ from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, exact
 from ...checker.steps import Step, Term
 from ...presolve.shifting import shifted
-from ...proving.bounds import Bounds
-from ...proving.minimum import Bound, cholesky_factor, prove_minimum, squares_term
+from ...proof.bounds import Bounds
+from ...proof.minimum import Bound, cholesky_factor, prove_minimum, squares_term
 from .arrays import ArrayPoly
 from .multipliers import Multiplier
 from .unit_box import Generator, UnitBox

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
-from ...common.budget import Budget
-from ...common.record import Record
+from ...core.budget import Budget
+from ...core.progress import Record
 from ...relaxation.lifted import Relaxation
 from ..form import Form, Options, Points, Result, record
 from ..tree import SosTree

@@ -17,10 +17,10 @@ import numpy as np
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
-from ...common import limits
-from ...common.costs import BoxPrograms as Cost
-from ...solvers.conic.costs import TYPICAL_ITERATIONS, iteration_costs
-from ...solvers.conic.normal_equations import SHORT_ROW, dense_order
+from ...backends.conic.costs import TYPICAL_ITERATIONS, iteration_costs
+from ...backends.conic.normal_equations import SHORT_ROW, dense_order
+from ...core import limits
+from ...core.costs import BoxPrograms as Cost
 from ..cliques import chordal_cliques
 from ..symmetry import SignSymmetry
 from .arrays import ArrayPoly

@@ -7,7 +7,7 @@ from typing import NamedTuple, final
 
 import numpy as np
 
-from ...common.budget import Budget
+from ...core.budget import Budget
 from ..tree import Node, SosTree
 from .multipliers import Level, Planner
 from .points import MomentPoints

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...common.budget import Budget
+from ...core.budget import Budget
 from ..form import Points
 from .problem import BoxProblem
 from .solve import Solve

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...solvers.conic.program import ConicProgram, triangle, unpack
+from ...backends.conic.program import ConicProgram, triangle, unpack
 from .arrays import Keys, rows_of
 from .multipliers import Multiplier
 from .unit_box import UnitBox

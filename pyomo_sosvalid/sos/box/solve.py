@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.budget import Budget
-from ...proving.bounds import Bounds
-from ...proving.minimum import Bound
-from ...solvers.conic import admm
-from ...solvers.conic.choice import ConicSolver, SolverChoice
+from ...backends.conic import admm
+from ...backends.conic.choice import ConicSolver, SolverChoice
+from ...core.budget import Budget
+from ...proof.bounds import Bounds
+from ...proof.minimum import Bound
 from .certificate import Certificate
 from .multipliers import Level, Multiplier, Planner, Work
 from .program import BoxProgram

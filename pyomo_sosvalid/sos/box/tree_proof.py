@@ -6,10 +6,10 @@ import math
 
 from ...algebra.rational import ONE
 from ...checker.steps import Term
-from ...common.budget import Budget
+from ...core.budget import Budget
 from ...presolve.cases import Case
 from ...presolve.scope import Contradiction, Scope
-from ...proving.minimum import Bound
+from ...proof.minimum import Bound
 from .node import BoxNode
 from .problem import BoxProblem
 

@@ -14,10 +14,10 @@ from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, exact
 from ...checker.definitions import is_absurd
 from ...checker.steps import Term
-from ...common.budget import Budget
+from ...core.budget import Budget
 from ...presolve.cases import Case
 from ...presolve.scope import Contradiction
-from ...proving.minimum import Bound, prove_minimum
+from ...proof.minimum import Bound, prove_minimum
 from ..box.problem import BoxProblem
 from ..form import Form, Result, record
 from .coordinates import Rewritten, centred, multiplied_out, scalings, separable_parts

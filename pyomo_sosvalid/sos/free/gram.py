@@ -20,10 +20,10 @@ import scipy.sparse as sp
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ZERO, exact, nearest, power_of_two
+from ...backends.conic.choice import ConicSolver, SolverChoice
+from ...backends.conic.program import ConicProgram, triangle, unpack
 from ...checker.steps import Term
-from ...common.budget import Budget
-from ...solvers.conic.choice import ConicSolver, SolverChoice
-from ...solvers.conic.program import ConicProgram, triangle, unpack
+from ...core.budget import Budget
 from ..module import monomials
 from .rounding import Squares, exact_squares, independent_columns
 

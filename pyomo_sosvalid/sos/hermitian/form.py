@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.budget import Budget
-from ...common.costs import Hermitian as Cost
+from ...backends.conic.choice import ConicSolver
+from ...backends.conic.costs import iteration_costs
+from ...core.budget import Budget
+from ...core.costs import Hermitian as Cost
 from ...relaxation.rows import Multipliers, Role
-from ...solvers.conic.choice import ConicSolver
-from ...solvers.conic.costs import iteration_costs
 from ..form import Form, Result, Rows
 from ..program import DualPoint, exact_terms
 from ..sparse import TOLERANCE

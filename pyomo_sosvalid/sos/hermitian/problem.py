@@ -14,8 +14,7 @@ from ...presolve.facts import objective_definition
 from ...presolve.scope import Scope
 from ...relaxation.lifted import Relaxation
 from ...relaxation.rows import Row, component_labels
-from ..cliques import chordal_cliques
-from ..families import LARGEST_CLIQUE
+from ..cliques import LARGEST_CLIQUE, chordal_cliques
 from .phasors import Entry, Form, Phasors
 
 PhasorClique = Sequence[int]  # places among the phasors

@@ -14,10 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...algebra.rational import power_of_two
+from ...backends.conic.program import ConicProgram, triangle
+from ...relaxation.blocks import Block
 from ...relaxation.rows import stack
-from ...solvers.conic.program import ConicProgram, triangle
-from ..families import LARGEST_CLIQUE
-from ..module import Block
+from ..cliques import LARGEST_CLIQUE
 from ..program import DualPoint, Gram
 from .phasors import Column, Entry, entry
 from .problem import HermitianProblem, PhasorClique

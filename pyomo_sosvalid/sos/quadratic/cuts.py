@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from ...common.costs import DenseCuts as Cost
+from ...core.costs import DenseCuts as Cost
 from ...relaxation.rows import TRIANGLE_SIGNS
 
 _TOLERANCE = 1e-3  # the violation that is worth a cut

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
-from ...common.budget import Budget
-from ...common.costs import DenseQuadratic as Cost
-from ...common.linear import MixedIntegerProgram, relation_sides
+from ...backends.linear.milp import solve_milp
+from ...core.budget import Budget
+from ...core.costs import DenseQuadratic as Cost
+from ...core.linear import MixedIntegerProgram, relation_sides
 from ...relaxation.rows import stack
-from ...solvers.linear.milp import solve_milp
 from ..direct import DirectForm
 
 _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which takes the other constraints too

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.rational import exact
+from ...backends.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
 from ...checker.steps import Term
-from ...common.budget import Budget
-from ...common.costs import DenseWithEquations as Cost
-from ...proving.minimum import squares_term
+from ...core.budget import Budget
+from ...core.costs import DenseWithEquations as Cost
+from ...proof.minimum import squares_term
 from ...relaxation.rows import Row, stack
-from ...solvers.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
 from ..form import Result, record
 from .dense import BITS, DenseForm
 

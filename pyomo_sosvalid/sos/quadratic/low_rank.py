@@ -6,10 +6,10 @@ import numpy as np
 
 from ...algebra import polynomial as P
 from ...algebra.rational import exact
+from ...backends.conic.low_rank import LowRankSolution, round_cost, solve_low_rank
 from ...checker.steps import Term
-from ...common.budget import Budget
-from ...proving.minimum import squares_term
-from ...solvers.conic.low_rank import LowRankSolution, round_cost, solve_low_rank
+from ...core.budget import Budget
+from ...proof.minimum import squares_term
 from ..form import Result, record
 from .dense import BITS, DenseForm
 

@@ -8,10 +8,10 @@ from typing import NamedTuple, final
 
 import numpy as np
 
-from ...common.budget import Budget
-from ...common.costs import DenseProof as Cost
-from ...common.progress import Progress, share_gained
-from ...solvers.conic.dense_splitting import Certificate, Splitting, round_cost
+from ...backends.conic.dense_splitting import Certificate, Splitting, round_cost
+from ...core.budget import Budget
+from ...core.costs import DenseProof as Cost
+from ...core.progress import Progress, share_gained
 from ..tree import Node, SosTree
 from .cuts import DenseCuts, with_variable_fixed
 from .program import QuadraticProgram

@@ -19,7 +19,7 @@ from ...algebra.polynomial import FloatPoly, Monomial
 from ...algebra.rational import ONE, ZERO, exact
 from ...checker.steps import Term
 from ...presolve.frame import Frame
-from ...proving.minimum import Bound, gram_factor, prove_minimum, squares_term
+from ...proof.minimum import Bound, gram_factor, prove_minimum, squares_term
 from ...relaxation.rows import PRODUCT, SQUARES, TRIANGLE, Multipliers, Role, Row, Terms, make_row
 from .cuts import PAIR
 from .node import QuadraticNode

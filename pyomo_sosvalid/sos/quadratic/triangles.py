@@ -12,11 +12,11 @@ import numpy as np
 
 from ...algebra import polynomial as P
 from ...algebra.rational import ONE
+from ...backends.conic.dense_splitting import round_cost
 from ...checker.steps import Term
-from ...common.budget import Budget
-from ...common.progress import Progress
+from ...core.budget import Budget
+from ...core.progress import Progress
 from ...relaxation.rows import Multipliers, Row, stack
-from ...solvers.conic.dense_splitting import round_cost
 from ..form import Result, Rows, record
 from ..splitting import Style
 from ..tree import SosTree

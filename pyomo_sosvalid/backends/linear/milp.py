@@ -1,0 +1,138 @@
+"""HiGHS on a whole LP or MILP, with a watcher that sees each solution as it is found and may stop the search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.budget import Budget
+from ...core.costs import MilpSolver as Cost
+from ...core.interrupts import Interruption, watching_interrupts
+from ...core.limits import FEASIBILITY
+from ...core.linear import MixedIntegerProgram
+from .highs import STATUS_NAMES, new_highs, run_interruptibly, set_options
+
+_Status = highspy.HighsModelStatus
+_ENDINGS = STATUS_NAMES | {
+    _Status.kTimeLimit: "limit",
+    _Status.kInterrupt: "limit",
+    _Status.kSolutionLimit: "limit",
+}
+
+_QUICK_POLLS = 30  # after so many, each costs its full work
+_HEURISTIC_GAP = 0.01
+# HiGHS's heuristics that solve further MILPs take much of a short run, and no callback comes during them.
+WITHOUT_SUB_MIPS: dict[str, Any] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_FOR_A_HEURISTIC = WITHOUT_SUB_MIPS | {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 1}
+
+
+class MilpSolution(NamedTuple):
+    ending: str  # "optimal", "limit", "infeasible", "unbounded" or "failed"
+    bound: float = -math.inf
+    value: float = math.inf  # of `point`
+    point: np.ndarray | None = None
+
+
+class Watcher(NamedTuple):
+    on_point: Callable[[np.ndarray], None]
+    has_enough: Callable[[float, float], bool]  # from the best solution's value, and the bound
+
+
+def solve_milp(
+    program: MixedIntegerProgram, budget: Budget, gap: float, watcher: Watcher | None = None, **options: object
+) -> MilpSolution:
+    """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
+    if not len(program.cost):
+        return _without_columns(program)
+    highs, is_discrete = new_highs(), bool(program.integer.any())
+    set_options(highs, {"time_limit": budget.real_seconds, "mip_rel_gap": gap, **options})
+    if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
+        return MilpSolution("failed")
+    with watching_interrupts(at_once=False) as interruption:
+        if is_discrete:
+            _subscribe(highs, watcher, _Meter(program, budget), interruption)
+        run_interruptibly(highs)
+    iterations = 0 if is_discrete else max(highs.getInfo().simplex_iteration_count, 0)
+    budget.charge(
+        Cost.TO_START + (Cost.TO_PRESOLVE_AN_ENTRY + Cost.PER_PIVOT_AND_ENTRY * iterations) * program.matrix.nnz
+    )
+    if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
+        ending = solve_milp(program._replace(cost=0 * program.cost), budget, gap, None, **options).ending
+        return MilpSolution("infeasible", math.inf) if ending == "infeasible" else MilpSolution("unbounded")
+    ending, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    if ending not in ("optimal", "limit"):
+        return MilpSolution(ending, math.inf if ending == "infeasible" else -math.inf)
+    bound = info.mip_dual_bound if is_discrete else info.objective_function_value if ending == "optimal" else -math.inf
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return MilpSolution("infeasible" if bound == math.inf else ending, bound)  # stopped with no node left
+    return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
+
+
+def solve_small_milp(program: MixedIntegerProgram, budget: Budget) -> np.ndarray | None:
+    """A good solution for a heuristic, from the root and a few nodes, within the budget's work."""
+    if budget.spent:
+        return None
+    with budget.log.timing("LP solver"):
+        return solve_milp(program, budget.for_work(budget.work / 2), _HEURISTIC_GAP, None, **_FOR_A_HEURISTIC).point
+
+
+def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
+    """HiGHS would drop the objective's constant."""
+    if (program.sides[:, 0] > FEASIBILITY).any() or (program.sides[:, 1] < -FEASIBILITY).any():
+        return MilpSolution("infeasible", math.inf)
+    return MilpSolution("optimal", program.offset, program.offset, np.zeros(0))
+
+
+class _Meter:
+    """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
+
+    def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
+        self._budget, self._each = budget, Cost.PER_POLL + Cost.PER_POLL_AND_ENTRY * program.matrix.nnz
+        self._polls = 0
+
+    def is_spent_after_a_poll(self) -> bool:
+        self._polls += 1
+        self._budget.charge(self._each * min(self._polls / _QUICK_POLLS, 1.0))
+        return self._budget.spent
+
+
+def _subscribe(highs: highspy.Highs, watcher: Watcher | None, meter: _Meter, interruption: Interruption) -> None:
+    def poll(event: Any) -> None:
+        has_enough = True
+        with interruption.keeping_errors():
+            values = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+            is_over = interruption.is_set() or meter.is_spent_after_a_poll()
+            has_enough = is_over or (watcher is not None and watcher.has_enough(*values))
+        if has_enough:
+            event.interrupt()
+
+    def take(event: Any) -> None:
+        with interruption.keeping_errors():
+            assert watcher is not None
+            watcher.on_point(np.array(event.data_out.mip_solution))
+
+    if watcher is not None:
+        highs.cbMipImprovingSolution.subscribe(take)
+    highs.cbMipInterrupt.subscribe(poll)
+
+
+def as_highs_model(program: MixedIntegerProgram) -> highspy.HighsLp:
+    lp, matrix = highspy.HighsLp(), sp.csc_matrix(program.matrix)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost, program.offset
+    lp.col_lower_, lp.col_upper_ = program.box.T.copy()
+    lp.row_lower_, lp.row_upper_ = program.sides.T.copy()
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if program.integer.any():
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in program.integer]
+    return lp

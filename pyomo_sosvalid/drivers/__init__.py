@@ -1,1 +1,0 @@
-"""Whole runs of the search, from a problem to an outcome, for each entry point."""

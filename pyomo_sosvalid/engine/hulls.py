@@ -1,0 +1,123 @@
+"""Rows from small trees: the convex hull of each one's leaves. They are the last rows that a relaxation gets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+from ..algebra.polynomial import Poly
+from ..core.budget import Budget
+from ..core.costs import LeafRows as Cost
+from ..core.progress import share_gained
+from ..relaxation.cuts import work_to_finish, worth_writing
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Row
+from ..tree.forest import Forest
+from ..tree.program import RootProgram
+from .directions import directions
+from .state import Search
+
+# For the set. The simplex method takes a few seconds on this many entries, and 5 to 20 on twice as many.
+_MOST_ENTRIES = 24_000
+_LEAVES = 12  # of one tree. Several small trees describe a set better than one large one
+_FEWEST_LEAVES = 3
+_LEAVES_TO_BEGIN = 6  # where fewer fit in all, the model is too large for them to remove much
+_FOR_ROWS = 0.6  # the share of the work that making, proving and writing the rows may take
+_FOR_OBBT = 0.6  # of what is left of a tree's work, once it has grown
+_TESTS = 6  # directions in which each tree is tried, in opposite pairs
+_WORTHWHILE = 4e-3  # the share of the root's width there that a tree has to remove
+_PATIENCE = 2  # trees in a row that do not
+
+# For the objective.
+_MOST_ENTRIES_FOR_A_BOUND = 6000
+_WORTH_WRITING = 0.5  # the share of the way from the LP's value to the proven bound that the hull has to go
+_NEARLY_ALL = 0.999  # the share at which its tree stops
+_SPLITS_BETWEEN_LOOKS = 2
+
+
+def _forest_on(relaxation: Relaxation) -> Forest:
+    return Forest(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])))
+
+
+def _affordable_entries(work: float, most: float) -> float:
+    return min(most, _FOR_ROWS * work / Cost.PER_FINISHED_ENTRY)
+
+
+def has_room_for_a_tree(relaxation: Relaxation, work: float, most_entries: float = _MOST_ENTRIES) -> bool:
+    """A leaf has about as many entries as the termwise relaxation."""
+    return _LEAVES_TO_BEGIN * relaxation.termwise_entries <= _affordable_entries(work, most_entries)
+
+
+class Hulls:
+    """One tree after another, each grown in new directions."""
+
+    def __init__(self, relaxation: Relaxation, budget: Budget) -> None:
+        self._relaxation, self._forest = relaxation, _forest_on(relaxation)
+        self._directions = directions(relaxation.scope, seed=3, with_groups=False)
+        self._tests = list(islice(self._directions, _TESTS))
+        self._root_width = self._width(budget)  # infinite too if no variable has room for a direction
+        self.entries_per_leaf = self._forest.hull().entries
+        self._misses = 0
+
+    @property
+    def has_stalled(self) -> bool:
+        return not 0 < self._root_width < math.inf or self._misses >= _PATIENCE
+
+    def _width(self, budget: Budget) -> float:
+        """Of the latest tree's hull, summed over the test directions."""
+        bounds = [self._forest.deepen(test, 0, budget) for test in self._tests if not budget.expired]
+        return -sum(bounds) if len(bounds) == _TESTS else math.inf
+
+    def next_rows(self, leaves: int, growing: Budget, whole: Budget) -> list[Row]:
+        """Those of a new tree with up to so many leaves; none if it removes too little."""
+        forest = self._forest
+        forest.plant(self._directions, leaves, growing)
+        forest.tighten_leaves(next(self._directions), growing.portion(_FOR_OBBT))
+        has_paid = self._width(whole) < (1 - _WORTHWHILE) * self._root_width
+        rows = forest.hull().rows(self._relaxation.bounds, self._relaxation.columns, whole) if has_paid else []
+        self._misses = 0 if rows else self._misses + 1
+        return rows
+
+
+def hulls_for_the_set(relaxation: Relaxation, budget: Budget) -> list[Row]:
+    """Of as many trees as an LP solver and the budget can take."""
+    entries_left = _affordable_entries(budget.work, _MOST_ENTRIES)
+    hulls, rows, trees = Hulls(relaxation, budget), list[Row](), 0
+    while not hulls.has_stalled and not budget.spent:
+        leaves = min(_LEAVES, int(entries_left / hulls.entries_per_leaf))
+        if leaves < _FEWEST_LEAVES:
+            break
+        work_to_grow_all = budget.work - Cost.PER_FINISHED_ENTRY * entries_left
+        growing = budget.share(work_to_grow_all * leaves * hulls.entries_per_leaf / entries_left)
+        if new := hulls.next_rows(leaves, growing, budget):
+            budget.set_aside(budget.run.work_to_finish + work_to_finish(new))
+            entries_left -= sum(len(row.coefficients) - 1 for row in new)
+            rows, trees = rows + new, trees + 1
+    budget.record("hulls of trees", rows=len(rows), outcome=f"{trees} trees")
+    return rows
+
+
+def add_hull_for_the_objective(search: Search, budget: Budget) -> None:
+    """Where a small tree without a cutoff gets most of the proven bound, have the LP get it from that tree's leaves."""
+    relaxation, before = search.relaxation, search.best.value
+    if not has_room_for_a_tree(relaxation, budget.work, _MOST_ENTRIES_FOR_A_BOUND):
+        return
+    most_entries = _affordable_entries(budget.work, _MOST_ENTRIES_FOR_A_BOUND)
+    forest, share = _forest_on(relaxation), 0.0
+    growing = budget.portion(1 - _FOR_ROWS)
+    for bound in _rising_bounds(forest, search.objective, most_entries, growing):
+        if (share := share_gained(before, bound, search.proven_value)) >= _NEARLY_ALL:
+            break
+    if share >= _WORTH_WRITING and relaxation.add(forest.hull().rows(relaxation.bounds, relaxation.columns, budget)):
+        relaxation.solve(budget)
+        search.take_lp_bound(budget)
+        budget.record("hull of a tree", bound=search.best.value, rows=len(relaxation.rows))
+
+
+def _rising_bounds(forest: Forest, objective: Poly, most_entries: float, budget: Budget) -> Iterator[float]:
+    """As the tree grows, for as long as it does."""
+    splits = -1
+    while forest.splits > splits and not budget.spent and forest.hull().entries < most_entries:
+        splits = forest.splits
+        yield forest.deepen(objective, _SPLITS_BETWEEN_LOOKS, budget)

@@ -1,0 +1,236 @@
+"""A better bound on the objective, from a branch-and-bound tree on the strongest rows that the search has."""
+
+from __future__ import annotations
+
+import math
+
+from ...core.budget import Budget
+from ...core.costs import Planting as Cost
+from ...core.progress import Record, share_gained
+from ...heuristics.incumbents import Incumbents
+from ...presolve.scope import Contradiction
+from ...relaxation.cuts import worth_writing
+from ...relaxation.lifted import Relaxation
+from ...tree.leaves import ProofCost
+from ...tree.parallel import ParallelTree
+from ...tree.program import MOST_NONZEROS, RootProgram
+from ...tree.sharing import SharedTree
+from ..state import Search
+from ..trial_cutoff import Backlog, TrialLevel
+from .base import EndlessMove, Gain, Offer
+from .prove_bound import prove_best
+
+_HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
+_NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
+_LEAST_WORK = 0.1
+_WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
+_BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
+
+# The shares of a tree's work that descents from its nodes may take.
+_FOR_WHOLE_POINTS = 0.15
+_FOR_FRACTIONAL_POINTS = 0.03
+_FOR_A_FIRST_POINT = 0.2  # on top of those
+_PATIENCE = 20  # misses, at which the shares are halved
+
+
+class BranchAndBound(EndlessMove):
+    """It starts a new tree for each trial level, and when the rows have become much better.
+
+    Of two trees on different rows it keeps the one that is ahead for its work.
+    """
+
+    FIRST_GAIN = 0.3
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._grown: _Grown | None = None
+        # The relaxation of the latest tree, and its value then.
+        self._planted_on: Relaxation | None = None
+        self._planted_at = -math.inf
+        self._trial = TrialLevel()
+
+    @property
+    def hope(self) -> float:
+        return _HOPE * self._relevance
+
+    @property
+    def _relevance(self) -> float:
+        """The search's gap as a share of the tree's. It is small where a dense program is far ahead of the LP."""
+        search = self.search
+        own = max(search.strongest.best.value, search.tree_bound)
+        if not -math.inf < own < search.bound < search.target < math.inf:
+            return 1.0
+        return (search.target - search.bound) / (search.target - own)
+
+    def offer(self, budget: Budget) -> Offer | None:
+        if self._grown is not None and self._is_growing and self._grown.tree.must_prove(budget):
+            return None
+        offer = super().offer(budget)
+        if self.search.sos_bound > -math.inf:
+            return offer  # on wide ranges a few splits gain the LP orders of magnitude, so it gets a first turn
+        return None if offer is None else offer._replace(first_gain=self._relevance * offer.first_gain)
+
+    def applies(self) -> bool:
+        search = self.search
+        has_a_next_level = self._trial.is_reached_by(self._best_bound)
+        return search.wants_a_better_bound and (self._is_growing or has_a_next_level or self._has_better_rows)
+
+    @property
+    def _best_bound(self) -> float:
+        return max(self.search.bound, self.search.tree_bound)
+
+    @property
+    def _is_growing(self) -> bool:
+        return self._grown is not None and not self._grown.tree.is_finished
+
+    @property
+    def _has_better_rows(self) -> bool:
+        root = self.search.strongest
+        if not root.relaxation.has_envelopes or root.is_lp_slow or not root.has_first_cuts:
+            return False
+        is_better = share_gained(self._planted_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
+        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._planted_on
+        return is_better and root.relaxation.entries <= MOST_NONZEROS
+
+    def cost(self) -> float:
+        return 0.0 if self._is_growing else self._work_to_plant
+
+    @property
+    def _work_to_plant(self) -> float:
+        return max(Cost.PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
+
+    def work_on(self, work: float, whole: Budget) -> Gain:
+        search, grown = self.search, self._grown
+        has_time = grown is None or grown.tree.is_finished or whole.work > grown.record.work + self._work_to_plant
+        if grown is not None and self._trial.update(grown.record, self._best_bound, search.target, whole.work):
+            before, self._grown, search.is_tree_short = grown.tree.bound, None, True
+            grown.prove(whole)
+            grown = self._plant(whole)
+        elif grown is None or (has_time and self._has_better_rows):
+            before = search.strongest.best.value if grown is None else grown.tree.bound
+            grown = self._plant(whole)
+        else:
+            before = grown.tree.bound
+            grown.grow(work, whole)
+        self._keep_level_within_reach(grown, whole.work)
+        bound = grown.tree.bound
+        search.tree_bound = max(search.tree_bound, bound)
+        if grown.tree.is_finished or bound >= search.goal:
+            grown.prove(whole)
+        whole.announce("branch and bound")
+        if bound == -math.inf and (grown.tree.is_finished or grown.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
+            return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
+        return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
+
+    def _keep_level_within_reach(self, grown: _Grown, work_left: float) -> None:
+        earlier, tree = grown.backlog, grown.tree
+        if not tree.is_full:
+            return
+        if earlier is None:
+            grown.backlog = Backlog(grown.record.work, tree.nodes_below_the_level)
+        elif grown.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
+            now = Backlog(grown.record.work, tree.nodes_below_the_level)
+            self._trial.lower_if_out_of_reach(earlier, now, self._best_bound, self.search.target, work_left)
+            grown.points.trial_level, grown.backlog = self._trial.value, None
+
+    def _plant(self, whole: Budget) -> _Grown:
+        prove_best(self.search, whole)
+        earlier, self._planted_at = self._grown, self.search.strongest.best.value
+        self._planted_on = self.search.strongest.relaxation
+        new = _Grown(self.search, self._trial.value)
+        new.grow(self._work_to_plant, whole)
+        is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
+        if earlier is not None and is_behind and not earlier.tree.is_finished:
+            new.recall(whole)
+            return earlier
+        if earlier is not None and earlier.tree.bound > new.tree.bound:
+            earlier.prove(whole)
+        elif earlier is not None:
+            earlier.recall(whole)
+        self._grown = new
+        return new
+
+    @property
+    def cost_to_conclude(self) -> ProofCost:
+        is_news = self._grown is not None and self._grown.is_news
+        return self._grown.tree.cost_to_prove if self._grown is not None and is_news else super().cost_to_conclude
+
+    def conclude(self, budget: Budget) -> None:
+        if self._grown is not None:
+            self._grown.prove(budget)
+            budget.record("branch and bound", bound=self.search.proven_value, nodes=self._grown.tree.nodes)
+
+
+class _Grown:
+    """One tree, with the case that its rows hold in, if any."""
+
+    def __init__(self, search: Search, trial_level: float) -> None:
+        root, self._search = search.strongest, search
+        self._case = None if root is search else search.sublevel
+        self.points = _Descents(search.incumbents, trial_level)
+        cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
+        self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
+        caller = search.settings.caller
+        self._parallel = ParallelTree(self.tree, caller.workers) if caller and caller.workers else None
+        self.record = Record()
+        self.backlog: Backlog | None = None  # at the last look, while the tree is full
+        self._proven_at = -math.inf  # the bound in floats, at the last proof
+
+    def grow(self, work: float, whole: Budget) -> None:
+        before, nodes = whole.run.work_done, self.tree.nodes
+        self.points.resume(whole, self.record.work)
+        descents, growing = self.points.work, self._parallel or self.tree
+        growing.grow(work, whole)
+        growing.grow(min(self.points.work - descents, work), whole)  # what they took from the turn
+        self.record.add(whole.run.work_done - before, self.tree.bound)
+        self._search.nodes += self.tree.nodes - nodes
+
+    @property
+    def is_news(self) -> bool:
+        return self.tree.bound > max(self._search.proven_value, self._proven_at)
+
+    def recall(self, budget: Budget) -> None:
+        if self._parallel is not None:
+            self._parallel.recall(budget)
+
+    def prove(self, budget: Budget) -> None:
+        self.recall(budget)
+        if not self.is_news:
+            return
+        found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.bound
+        if found is not None and found.value == math.inf:
+            if self._case is None:
+                raise Contradiction(found.fact)
+            self._search.offer_proof(self._case.refuted(Contradiction(found.fact)))
+        else:
+            self._search.offer_proof(found if self._case is None else self._case.discharge(found))
+
+
+class _Descents:
+    """Descends from a tree's points, within a share of its work."""
+
+    def __init__(self, incumbents: Incumbents, trial_level: float) -> None:
+        self._incumbents, self._budget, self.trial_level = incumbents, Budget(0.0, 0.0), trial_level
+        self.work = self._work_of_others = 0.0
+        self._misses = 0  # descents in a row that did not beat the incumbent
+
+    def resume(self, budget: Budget, work_of_the_tree: float) -> None:
+        self._budget, self._work_of_others = budget, budget.run.work_done - work_of_the_tree
+
+    @property
+    def level(self) -> float:
+        return min(self._incumbents.level, self.trial_level)
+
+    def wants(self, is_whole: bool) -> bool:
+        share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS
+        share += _FOR_A_FIRST_POINT * (self._incumbents.value == math.inf)
+        share /= 1 + self._misses / _PATIENCE
+        return self.work <= share * (self._budget.run.work_done - self._work_of_others)
+
+    def take(self, point: dict[int, float]) -> None:
+        incumbents, work, level = self._incumbents, self._budget.run.work_done, self._incumbents.level
+        incumbents.hint = point
+        incumbents.check(point, self._budget)
+        incumbents.descend_if_cheap(point, self._budget)
+        self._misses = self._misses + 1 if level <= incumbents.value < math.inf else 0
+        self.work += self._budget.run.work_done - work

@@ -1,0 +1,67 @@
+"""Run the heuristics for a better feasible point."""
+
+from __future__ import annotations
+
+import math
+
+from ...core.budget import Budget
+from ..state import Search
+from .base import EndlessMove, Gain, Offer
+
+# The share of the gap that doubling its work is taken to close, whatever its record.
+_HOPE_WITHOUT_A_POINT = 0.15
+_HOPE_FOR_A_SOLVER = 0.06
+_HOPE_FOR_A_FIRST_GUIDE = 0.02
+_HOPE_FOR_ROWS = 0.004  # there a point only guides the search
+
+_MISSES_THAT_HALVE = 12  # in a row
+_PATIENCE = 4  # attempts in a row that find nothing better
+_PATIENCE_WITHOUT_A_POINT = 40
+_MOST_SHARE = 0.25  # of all the work, past those
+_MOST_SHARE_FOR_A_SOLVER = 0.5
+_DESCENTS = 2  # that the first turn pays for
+_LONGEST_FIRST_TURN = 0.3  # estimated seconds
+_OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
+
+
+class SeekPoints(EndlessMove):
+    FIRST_GAIN = 0.3
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._heuristics = search.heuristics
+        self._is_exhausted = False
+
+    def applies(self) -> bool:
+        search = self.search
+        has_a_start = len(search.relaxation.solution.point) > 0 or search.bound > -math.inf or self.work > 0
+        return search.incumbents.can_exist and has_a_start and not self._is_exhausted and super().applies()
+
+    def offer(self, budget: Budget) -> Offer | None:
+        """After many misses it runs only beside other moves, and does not keep a search going by itself."""
+        incumbents = self.search.incumbents
+        is_needed = incumbents.referee is not None and incumbents.value == math.inf
+        has_patience = self._heuristics.misses < (_PATIENCE_WITHOUT_A_POINT if is_needed else _PATIENCE)
+        share = _MOST_SHARE if incumbents.referee is None else _MOST_SHARE_FOR_A_SOLVER
+        return super().offer(budget) if has_patience or self.work < share * budget.run.work_done else None
+
+    def cost(self) -> float:
+        return min(_DESCENTS * self.search.incumbents.local.descent_cost, _LONGEST_FIRST_TURN)
+
+    @property
+    def hope(self) -> float:
+        incumbents = self.search.incumbents
+        if incumbents.value == math.inf:
+            return _HOPE_FOR_A_FIRST_GUIDE if incumbents.referee is None else _HOPE_WITHOUT_A_POINT
+        hope = _HOPE_FOR_ROWS if incumbents.referee is None else _HOPE_FOR_A_SOLVER
+        return hope / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
+
+    def work_on(self, work: float, whole: Budget) -> Gain:
+        search, relaxation = self.search, self.search.relaxation
+        if len(relaxation.solution.point) and search.tree_bound == -math.inf:
+            search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
+        first = whole.run.work_done
+        budget = whole.for_work(_OVERDRAFT * work)
+        while whole.run.work_done - first < work and not (budget.spent or search.is_closed or self._is_exhausted):
+            self._is_exhausted = not self._heuristics.attempt(budget)
+        return Gain()

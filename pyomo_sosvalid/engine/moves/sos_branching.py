@@ -1,0 +1,146 @@
+"""The sums of squares of `sos/box/` as moves: first where the LP would be slower, and else beside it."""
+
+from __future__ import annotations
+
+import math
+
+from ...backends.linear.highs import interior_cost
+from ...core.budget import Budget
+from ...core.costs import Envelopes as Cost
+from ...core.progress import share_gained
+from ...presolve.infeasibility import refute_by_the_box
+from ...sos.plans import ENVELOPE_ENTRIES
+from ...tree.leaves import ProofCost
+from ..state import Search
+from .base import EndlessMove, Gain, Move, Offer
+
+_LP_SOLVES = 10  # from scratch, which take as long as the LP's first rounds of cuts
+_QUICK_LP = 0.25  # estimated seconds for those. Such an LP goes first, since its rows say more about the set
+_PRIOR_GAIN = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
+_PROGRAMS_TO_JUDGE = 6  # the work of so many first programs, before its record counts
+_PAYS = 0.3  # the share of the gap that it must be forecast to close, for the LP to wait
+_MOST_FOR_THE_LP = 0.3  # of the work that is left
+
+
+def _work_of_the_lp(search: Search) -> float:
+    """For the envelopes and the first rounds of cuts."""
+    relaxation = search.relaxation
+    entries = sum(len(row.coefficients) for row in relaxation.constraints)
+    entries += ENVELOPE_ENTRIES * len(relaxation.monomials)
+    return Cost.PER_MONOMIAL * len(relaxation.monomials) + _LP_SOLVES * interior_cost(entries)
+
+
+def is_lp_quick(search: Search) -> bool:
+    return _work_of_the_lp(search) <= _QUICK_LP
+
+
+class SosBranching(EndlessMove):
+    """It works on the search's one `box_form`."""
+
+    FIRST_GAIN = 0.3
+
+    @property
+    def hope(self) -> float:
+        return _PRIOR_GAIN * self._relevance
+
+    @property
+    def _relevance(self) -> float:
+        """The search's gap as a share of its own."""
+        search, form = self.search, self.search.box_form
+        best = max(search.bound, search.tree_bound)
+        if form is None or not -math.inf < form.bound < best < search.target < math.inf:
+            return 1.0
+        return (search.target - best) / (search.target - form.bound)
+
+    def applies(self) -> bool:
+        search = self.search
+        return search.proven_value < search.goal and search.box_form is not None
+
+    def cost(self) -> float:
+        form = self.search.box_form
+        assert form is not None
+        return form.cost()
+
+    def offer(self, budget: Budget) -> Offer | None:
+        offer, form = super().offer(budget), self.search.box_form
+        if offer is None or form is None or not form.can_go_on(budget):
+            return None
+        if form.stage is None and form.next_plan is not None:
+            return offer._replace(work=max(offer.work, form.next_plan.work.total))
+        return offer
+
+    def work_on(self, work: float, whole: Budget) -> Gain:
+        search, form = self.search, self.search.box_form
+        assert form is not None
+        before, end = max(form.bound, search.bound, search.tree_bound), whole.run.work_done + work
+        while form.can_go_on(whole) and whole.run.work_done < end:
+            form.step(whole)
+        search.sos_bound = form.bound
+        whole.announce("sum of squares (box)")
+        if not form.can_go_on(whole) or search.proven is None:
+            self.conclude(whole)
+        return Gain(own_gap=min(share_gained(before, form.bound, search.target), 1.0))
+
+    @property
+    def _is_news(self) -> bool:
+        search = self.search
+        return search.sos_bound > max(search.proven_value, search.sos_bound_at_last_proof)
+
+    @property
+    def cost_to_conclude(self) -> ProofCost:
+        form = self.search.box_form if self._is_news else None
+        work = 0.0 if form is None else form.work_to_prove
+        return ProofCost(work, work)
+
+    def conclude(self, budget: Budget) -> None:
+        search = self.search
+        if not self._is_news:
+            return
+        assert search.box_form is not None
+        search.sos_bound_at_last_proof = search.sos_bound
+        search.offer_proof(search.box_form.prove(budget).bound)
+        refute_by_the_box(search.scope, search.proven)
+
+
+class SosFirst(SosBranching):
+    """No program waits for an LP that is slower than itself. That LP then waits until `StartTheLp`."""
+
+    def applies(self) -> bool:
+        search, work = self.search, _work_of_the_lp(self.search)
+        if is_lp_quick(search) or search.is_lp_slow or not super().applies():
+            return False
+        assert search.box_form is not None
+        return search.box_form.next_plan is not None and search.box_form.next_plan.work.total < work
+
+    def run(self, budget: Budget) -> Gain:
+        super().run(budget)
+        self.search.is_lp_slow = self.search.lp_waits = self.search.proven is not None
+        return Gain()
+
+
+class StartTheLp(Move):
+    """Once the sums of squares that went first are not forecast to close much of the gap."""
+
+    IS_LASTING = IS_NEEDED = True
+    FIRST_GAIN = 1.0
+
+    def applies(self) -> bool:
+        return self.search.lp_waits and super().applies()
+
+    def offer(self, budget: Budget) -> Offer | None:
+        if not self.applies() or _work_of_the_lp(self.search) > _MOST_FOR_THE_LP * budget.work:
+            return None
+        form = self.search.box_form
+        assert form is not None and form.stage is not None
+        is_young = form.record.work < _PROGRAMS_TO_JUDGE * form.stage.plan.work.total
+        pays = share_gained(form.bound, form.record.forecast(budget.work), self.search.target) >= _PAYS
+        if form.can_go_on(budget) and (is_young or pays):
+            return None
+        return Offer(_QUICK_LP, budget.work, self.FIRST_GAIN)
+
+    def run(self, budget: Budget) -> Gain:
+        search = self.search
+        search.is_lp_slow = search.lp_waits = False
+        if not search.relaxation.has_envelopes:
+            search.relaxation.add_envelopes(budget)
+        return Gain()

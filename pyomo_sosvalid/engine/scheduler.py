@@ -1,0 +1,191 @@
+"""Chooses each next move by the share of the gap that it is expected to close for its work.
+
+That expectation starts as the move's own guess, and then follows what its runs have gained on the model at hand.
+A move that has run to its end waits until the others have changed the relaxation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..core.budget import Budget
+from ..core.failures import contained
+from ..core.progress import share_gained
+from ..tree.leaves import ProofCost
+from .moves.base import EndlessMove, Gain, Move, Offer
+from .state import Search
+
+_FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
+_MEMORY = 0.3  # the weight of the old expectation, beside the gain of the latest run
+_NEWS = 0.05  # the sum of the shares of the gap and of the ranges, that makes a finished move worth another run
+_WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
+_WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is easy to beat
+_LEAST_WORK = 2e-3  # estimated seconds, of any run
+_LONGER = 2.0  # times the work of a run that was cut short, for the next
+_LONG_RUN = 0.3  # of the work that is left
+_LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
+
+
+class _Values(NamedTuple):
+    """Of a search, before or after a run."""
+
+    rows: float
+    bound: float
+    incumbent: float
+
+    @classmethod
+    def of(cls, search: Search) -> _Values:
+        return cls(search.best.value, search.bound, search.target)
+
+    def gains_until(self, later: _Values) -> tuple[float, float]:
+        """The share of the gap that was closed by the rows or a point, and the largest in any way."""
+        by_points = _WORTH_OF_POINTS * min(share_gained(-self.incumbent, -later.incumbent, -later.bound), 1.0)
+        news = max(share_gained(self.rows, later.rows, later.incumbent), by_points)
+        return min(news, 1.0), min(max(news, share_gained(self.bound, later.bound, later.incumbent)), 1.0)
+
+
+@dataclass
+class MoveRecord:
+    move: Move
+    offer: Offer | None = None
+    asked_at: float = -math.inf  # the news so far, when the offer was made
+    ran_at: float = -math.inf  # the same at the end of its last run, unless that was cut short
+    expected_gain: float | None = None
+    last_work: float = 0.0
+    least_allowance: float = 0.0  # for the next run
+    work: float = 0.0  # of all its runs
+    has_gained: bool = False
+
+    @property
+    def gain(self) -> float:
+        assert self.offer is not None
+        return max(self.offer.first_gain if self.expected_gain is None else self.expected_gain, self.offer.least_gain)
+
+    @property
+    def rate(self) -> float:
+        """The expected gain for each estimated second."""
+        if self.offer is None or (self.gain < _LEAST_EXPECTED and not self.move.IS_LASTING):
+            return 0.0
+        is_measured = self.last_work > 0 and not self.move.IS_LASTING
+        return self.gain / max(self.last_work if is_measured else self.offer.work, self.least_allowance, _LEAST_WORK)
+
+    def gain_in(self, work: float) -> float:
+        """Of an endless move, which closes about the same share of the gap each time that its work doubles."""
+        return 1 - math.exp(-self.rate * self.work * math.log1p(work / self.work))
+
+
+class Scheduler:
+    """Its methods raise `Contradiction` if a move proves the scope empty."""
+
+    def __init__(self, moves: Iterable[type[Move]], search: Search) -> None:
+        self.search = search
+        self.records = [
+            MoveRecord(kind(search)) for kind in moves if kind.__name__ not in search.settings.skipped_moves
+        ]
+        self._news = 0.0
+
+    @property
+    def fruitless(self) -> set[str]:
+        """The moves that have run and gained nothing. Those that every search needs are never among them."""
+        tried = (record for record in self.records if record.expected_gain is not None)
+        missed = (record.move for record in tried if not record.has_gained)
+        return {type(move).__name__ for move in missed if not move.IS_NEEDED}
+
+    @property
+    def cost_to_conclude(self) -> ProofCost:
+        return ProofCost(*map(sum, zip(*(record.move.cost_to_conclude for record in self.records), (0.0, 0.0))))
+
+    def next_offer(self, budget: Budget) -> Offer | None:
+        """That of the most promising move, with the gain and the work that its record leads one to expect."""
+        record = self._next(budget)
+        return None if record is None else Offer(record.gain / record.rate, budget.work, record.gain)
+
+    def step(self, budget: Budget, least_rate: float = 0.0) -> bool:
+        """Run the most promising move, if it promises this much. Returns whether there was one."""
+        record = self._next(budget)
+        if record is None or record.offer is None or record.rate < least_rate:
+            return False
+        move, search = record.move, self.search
+        others = self.cost_to_conclude.work - move.cost_to_conclude.work
+        seconds = budget.seconds - self.cost_to_conclude.seconds + move.cost_to_conclude.seconds
+        work = min(max(record.offer.most_work, record.least_allowance), budget.work - others)
+        share = budget.share(work, seconds).for_work(work)
+        before, work_done = _Values.of(search), budget.run.work_done
+        with self._dropped_on_failure(record, budget):
+            gain = move.run(share)
+            budget.charge(_LEAST_WORK)
+            self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
+        return True
+
+    @contextmanager
+    def _dropped_on_failure(self, record: MoveRecord, budget: Budget) -> Iterator[None]:
+        with contained(f"The step {type(record.move).__name__}", budget.log) as attempt:
+            yield
+        if attempt.has_failed:
+            self.records = [other for other in self.records if other is not record]
+
+    def run(self, budget: Budget) -> None:
+        while self.step(budget):
+            pass
+
+    def conclude(self, budget: Budget) -> None:
+        for record in self.records:
+            with self._dropped_on_failure(record, budget):
+                record.move.conclude(budget)
+
+    def _next(self, budget: Budget) -> MoveRecord | None:
+        seconds, work = self.cost_to_conclude
+        if budget.spent or budget.allowance <= work or budget.seconds <= seconds:
+            return None
+        for record in self.records:
+            with self._dropped_on_failure(record, budget):
+                self._ask(record, budget)
+        while (best := max(self.records, key=lambda record: record.rate, default=None)) and best.rate > 0:
+            best = self._outbidding(best, budget) or best
+            if best.move.applies() and best.move.cost() <= max(budget.work, 0.0):
+                return best
+            best.offer = None
+        return None
+
+    def _outbidding(self, best: MoveRecord, budget: Budget) -> MoveRecord | None:
+        """A long run that promises more than an endless move does in the same work. Soon it would no longer fit."""
+        if not isinstance(best.move, EndlessMove) or not best.work:
+            return None
+        for record in sorted(self.records, key=lambda record: -record.rate):
+            if record.rate > 0 and record.offer is not None and not isinstance(record.move, EndlessMove):
+                is_long = record.offer.work > _LONG_RUN * budget.work
+                if is_long and record.gain > best.gain_in(record.offer.work):
+                    return record
+        return None
+
+    def _ask(self, record: MoveRecord, budget: Budget) -> None:
+        """An offer stands until there is news, since making one can take time. A move without one is asked again."""
+        if record.move.IS_LASTING:
+            record.offer = record.move.offer(budget)
+        elif self._news < record.ran_at + _NEWS:
+            record.offer = None
+        elif record.asked_at != self._news:
+            record.move, record.asked_at = type(record.move)(self.search), self._news
+            record.offer = record.move.offer(budget)
+        elif record.offer is None:
+            record.offer = record.move.offer(budget)
+
+    def _learn(self, record: MoveRecord, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:
+        news, closed = before.gains_until(_Values.of(self.search))
+        closed = max(closed, gain.own_gap, _WORTH_OF_RANGES * gain.ranges)
+        assert record.offer is not None
+        earlier = record.offer.first_gain if record.expected_gain is None else record.expected_gain
+        record.expected_gain = _MEMORY * earlier + (1 - _MEMORY) * closed
+        if gain.outlook is not None:
+            record.expected_gain = gain.outlook
+        record.has_gained |= closed > _FRUITFUL
+        record.work, record.last_work = record.work + work, work
+        was_cut_short &= not record.move.IS_LASTING
+        record.least_allowance = _LONGER * work if was_cut_short else 0.0
+        self._news += news
+        record.asked_at, record.ran_at = -math.inf, -math.inf if was_cut_short else self._news
+        self._news += gain.ranges  # which is news to the move itself too

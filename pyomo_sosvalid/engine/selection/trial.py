@@ -1,0 +1,181 @@
+"""A trial of the rows as a user's solver will meet them: in HiGHS at its defaults, beside the model's linear part.
+
+Valid rows can still be called infeasible, or give less than they prove, where their coefficients span many orders.
+And the simplex method can take longer over them than the whole search took.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from ...algebra import polynomial as P
+from ...algebra.polynomial import FloatPoly, Monomial
+from ...algebra.rational import nearest
+from ...algebra.variables import INTEGER_KINDS
+from ...backends.linear.highs import LinearProgram, interior_cost
+from ...backends.linear.milp import Watcher, solve_milp
+from ...backends.linear.second_opinion import is_badly_scaled
+from ...core.budget import Budget
+from ...core.linear import LinearSolution, MixedIntegerProgram, relation_sides
+from ...core.outcome import Outcome
+from ...core.problem import Problem
+from ...relaxation.rows import stack, vector
+from ..state import Search
+
+_BRIEF_WORK = 0.5  # estimated seconds, for rows that `relax_and_solve` is about to solve itself
+_LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
+_RESERVED_SHARE = 0.15  # of the search's work, the most that is kept back for the trial
+_FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
+_COUNTED_PER_SECOND = 2.5  # the work that is counted for a second of the simplex method on a large, sparse LP
+_MILP_SECONDS = 0.3  # for presolve and the start of the root node
+_ROOT_SHARE = 0.2  # of the search's work and time, for a whole root node
+_CLEAR_LEAD = 0.25  # of a root node over the proof, as a share of the proof's lead over the LP
+_SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
+_SHORTFALL_NEAR_ZERO = 1e-6
+
+
+class Verdict(Enum):
+    SOLVED = "HiGHS gets the bound from the rows"
+    MISREAD = "HiGHS misread the LP with them"
+    SLOW = "HiGHS did not solve the LP with them in time"
+    UNDECIDED = "there was too little time to tell"
+
+
+def trial_cost(entries: int, work_done: float) -> float:
+    """The work to keep back, so that a large LP gets a fair trial."""
+    return min(interior_cost(entries), max(_BRIEF_WORK, _RESERVED_SHARE * work_done))
+
+
+class Trial:
+    """HiGHS gets as long as the search has taken, if the time limit allows."""
+
+    def __init__(self, problem: Problem, search: Search, budget: Budget) -> None:
+        self._problem, self._search, self._budget = problem, search, budget
+        self._most = search.incumbents.value
+        self._seconds = max(budget.elapsed, _LEAST_SECONDS)
+        self.may_be_infeasible = search.best.value == -math.inf and search.incumbents.point is None
+        is_optimum_moved = search.has_integers or search.describes_the_set or search.relaxation.fixed_values
+        self.is_bound_all_that_counts = search.proven is not None and not is_optimum_moved
+        # Where the objective's row cannot make up for the others, those get the benefit of any doubt.
+        self._fair_seconds = (_FAIR_SHARE if self.is_bound_all_that_counts else 1.0) * self._seconds
+
+    def verdict(self, outcome: Outcome, least: float) -> Verdict:
+        """The LP's optimum has to lie between `least` and the incumbent."""
+        if self._budget.expired:
+            return Verdict.UNDECIDED
+        program = _as_written(self._problem, outcome)
+        verdict = self._of_the_lp(program, least, self._most)
+        if verdict is Verdict.SOLVED and self._search.describes_the_set:
+            turned = program._replace(cost=_seeded_cost(program, len(self._problem.bounds)))
+            verdict = self._of_the_lp(turned, -math.inf, math.inf)
+        needs_presolve = verdict in (Verdict.SOLVED, Verdict.UNDECIDED) and program.integer.any()
+        if needs_presolve and not self.may_be_infeasible and not _survives_presolve(program, self._most, self._budget):
+            return Verdict.MISREAD
+        return verdict
+
+    def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> Verdict:
+        budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
+        is_brief = self._search.settings.caller is not None
+        if is_brief and interior_cost(program.matrix.nnz) > 2 * _BRIEF_WORK:
+            return Verdict.UNDECIDED
+        if is_brief:
+            solving = budget.share(_BRIEF_WORK)
+        elif budget.is_counted:
+            solving = budget.by_the_clock().share(min(_COUNTED_PER_SECOND * seconds, budget.seconds))
+        else:
+            solving = budget.by_the_clock().share(math.inf, seconds)
+        solution = _solve_lp(program, solving)
+        if solution.status == "unfinished":
+            return Verdict.UNDECIDED if is_brief or seconds < self._fair_seconds else Verdict.SLOW
+        if solution.is_optimal:
+            is_right = least - _tolerance(least) <= solution.value <= most + _tolerance(most)
+        else:
+            is_right = solution.status == "unbounded" and least == -math.inf
+        return Verdict.SOLVED if is_right else Verdict.MISREAD
+
+    def root_beats_the_proof(self, outcome: Outcome) -> bool:
+        """Whether HiGHS's own cuts at the root node take these rows clearly past the proven bound."""
+        search, budget = self._search, self._budget
+        goal = search.proven_value + _CLEAR_LEAD * (search.proven_value - search.best.value)
+        if not goal < search.goal < math.inf or budget.expired:
+            return False
+        watcher = Watcher(on_point=lambda point: None, has_enough=lambda value, bound: bound >= goal)
+        seconds = min(_ROOT_SHARE * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
+        solving = budget.share(_ROOT_SHARE * budget.run.work_done, seconds)
+        with budget.log.timing("LP solver"):
+            bound = solve_milp(_as_written(self._problem, outcome), solving, 0.0, watcher, mip_max_nodes=1).bound
+        return goal <= bound <= self._most + _tolerance(self._most)
+
+    def could_be_fooled(self, outcome: Outcome) -> bool:
+        """Without a point to contradict it, a false bound on a badly scaled MILP would pass."""
+        if self._most < math.inf or not outcome.cuts:
+            return False
+        program = _as_written(self._problem, outcome)
+        return bool(program.integer.any()) and is_badly_scaled(program)
+
+
+def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
+    """On those of the first columns that are bounded, each by the width of its range."""
+    widths = program.box[:, 1] - program.box[:, 0]
+    is_weighted = (np.arange(len(widths)) < variables) & (widths > 0)
+    weights = np.random.default_rng(0).normal(size=len(widths))
+    cost = np.divide(weights, widths, out=np.zeros(len(widths)), where=is_weighted)
+    return cost / (np.abs(cost).max(initial=0.0) or 1.0)
+
+
+def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:
+    """A MILP solver's presolve is bolder than an LP solver's, and what it gets wrong shows at once."""
+
+    def root_bound(presolve: str) -> float:
+        with budget.log.timing("LP solver"):
+            return solve_milp(
+                program, budget.share(math.inf, _MILP_SECONDS), 0.0, mip_max_nodes=1, presolve=presolve
+            ).bound
+
+    bound = root_bound("on")
+    if most < math.inf:
+        return bound <= most + _tolerance(most)
+    # Without a point to contradict it, "infeasible" may be true. It is not believed of a badly scaled program.
+    return bound < math.inf or (not is_badly_scaled(program) and root_bound("off") == math.inf)
+
+
+def _tolerance(value: float) -> float:
+    return _SHORTFALL * abs(value) + _SHORTFALL_NEAR_ZERO
+
+
+def _as_written(problem: Problem, outcome: Outcome) -> MixedIntegerProgram:
+    """The program that the boundary will write."""
+    ends: dict[Monomial, tuple[float | None, float | None]] = {
+        (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
+        for v, (low, high) in sorted(problem.bounds.items())
+    }
+    ends |= outcome.columns | {(v,): (value, value) for v, value in problem.fixed.items()}
+    ranges = [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in ends.values()]
+    columns = {monomial: j for j, monomial in enumerate(ends)}
+    rows = [(P.floats(relation.poly), relation.is_equality) for relation in problem.relations if relation.linear]
+    rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts if not cut.condition]
+    matrix, constants = stack((coefficients for coefficients, _ in rows), columns)
+    cost: FloatPoly = P.floats(problem.objective or {}) if outcome.objective is None else outcome.objective
+    integers = {(v,) for v in problem.bounds if problem.variables[v].kind in INTEGER_KINDS}
+    return MixedIntegerProgram(
+        cost=vector(cost, columns),
+        offset=cost.get((), 0.0),
+        matrix=matrix,
+        sides=relation_sides(constants, [equality for _, equality in rows]),
+        box=np.array(ranges).reshape(-1, 2),
+        integer=np.array([monomial in integers for monomial in columns]),
+    )
+
+
+def _solve_lp(program: MixedIntegerProgram, budget: Budget) -> LinearSolution:
+    lp = LinearProgram(as_users_have_it=True)
+    lp.add_columns(program.box)
+    try:
+        lp.add_rows(program.matrix, *program.sides.T.copy())
+    except ValueError:
+        return LinearSolution("failed")
+    solution = lp.try_as_a_user(program.cost, budget)
+    return solution._replace(value=solution.value + program.offset)

@@ -1,0 +1,225 @@
+"""What the moves work on: one scope's relaxation, and the best bound that it has given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra.polynomial import Monomial, Poly
+from ..core.budget import Budget
+from ..core.display import Figures
+from ..core.progress import is_nearly_closed, share_gained
+from ..heuristics.incumbents import CLOSED, Incumbents
+from ..heuristics.table import Heuristics
+from ..presolve.cases import Sublevel
+from ..presolve.frame import Affine, Frame
+from ..presolve.scope import Scope
+from ..proof.minimum import Bound
+from ..relaxation.duality import prove_solution
+from ..relaxation.lifted import Relaxation
+from ..relaxation.rows import Multipliers, Row
+from ..relaxation.separators.separation import Separation
+from ..sos.box.form import BoxForm
+from ..sos.core import Hierarchy
+from ..sos.form import Options
+from ..sos.module import Plan
+from ..sos.program import MomentProgram
+from .directions import directions
+from .settings import Settings
+
+_LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
+_ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
+
+
+_WORTH_KEEPING = 2e-3  # the share of the gap
+
+
+@dataclass
+class Evidence:
+    """A bound in floats, the rows and multipliers that give it, and the point that it was found at."""
+
+    value: float = -math.inf
+    multipliers: Multipliers = field(default_factory=list)
+    point: dict[Monomial, float] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> set[Row]:
+        return {row for row, _ in self.multipliers}
+
+
+class Search:
+    """Whenever the search stops, `relaxation` and `best` are the best so far. `preset` is as for `Frame`."""
+
+    def __init__(
+        self,
+        scope: Scope,
+        settings: Settings,
+        incumbents: Incumbents,
+        budget: Budget,
+        preset: Mapping[int, Affine] | None = None,
+    ) -> None:
+        self.scope, self.settings, self.incumbents, self.preset = scope, settings, incumbents, preset
+        self.is_part = preset is not None  # whether the scope is a window of a larger one
+        self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
+        self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
+        options = Options(
+            settings.choice, Separation, settings.degree, may_branch=settings.objective_bound, is_window=self.is_part
+        )
+        self.hierarchy = Hierarchy(self.relaxation, incumbents, options)
+        self.best = Evidence()
+        self.plain_bound = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
+        self.proven: Bound | None = None
+        self.is_best_proven = False  # whether `proven` is all that `best` can give
+        self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
+        self.work_for_the_real_program = 0.0  # to improve on a Hermitian program, if one has been solved
+        self.plans: list[Plan] = []  # those that have been solved on this relaxation
+        self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
+        # The last plain program that gained, and its dual.
+        self.certificate: tuple[MomentProgram, np.ndarray] | None = None
+        self.has_first_cuts = self.has_hierarchy_paid = False
+        self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
+        self.heuristics = Heuristics(incumbents)
+        self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
+        self.under_cutoff: Search | None = None  # the search in that case
+        self.tree_bound = -math.inf  # in floats
+        self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_form`, in floats
+        self.lp_waits = False  # whether the LP is slow only beside that form
+        self.nodes = 0  # of all its trees
+        self.is_tree_short = False  # whether its record forecasts a wide gap at the end
+        self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
+        self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
+
+    @cached_property
+    def box_form(self) -> BoxForm | None:
+        """Only the objective's row carries its bound. It uses no rows either, so it outlasts a restart."""
+        return self.hierarchy.form(BoxForm) if self.settings.objective_bound else None
+
+    def within(self, case: Sublevel, budget: Budget) -> Search:
+        """A new search on the points of a case."""
+        inner = Search(case.scope, self.settings, self.incumbents, budget)
+        inner.ceiling = case.case.level
+        return inner
+
+    def restarted(self, budget: Budget) -> Search:
+        """A new search on the scope, in a frame that fits its bounds as they are now."""
+        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset)
+        fresh.ceiling = self.ceiling
+        return fresh
+
+    def restart(self, budget: Budget) -> None:
+        """Go on from the termwise relaxation in such a frame, unless there is no time to build it."""
+        fresh = self.restarted(budget)
+        fresh.relaxation.add_envelopes(budget, self.is_part)
+        if not budget.expired:
+            self.continue_as(fresh)
+
+    def continue_as(self, fresh: Search) -> None:
+        self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
+        self.hierarchy = fresh.hierarchy
+        self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
+        self.certificate, self.tangents_at = fresh.certificate, fresh.tangents_at
+        self.has_first_cuts = fresh.has_first_cuts
+        self.offer_proof(fresh.proven)
+
+    @property
+    def objective(self) -> Poly:
+        return self.scope.objective or {}
+
+    @property
+    def describes_the_set(self) -> bool:
+        return self.settings.describes_the_set(self.scope.objective is not None)
+
+    @property
+    def has_integers(self) -> bool:
+        return any(map(self.scope.is_integer, self.relaxation.frame.scaled_of))
+
+    @property
+    def bound(self) -> float:
+        """The best bound, whether or not it has been proven yet."""
+        return max(self.best.value, self.proven_value)
+
+    @property
+    def proven_value(self) -> float:
+        return -math.inf if self.proven is None else self.proven.value
+
+    def figures(self) -> Figures:
+        bound = max(self.strongest.bound, self.bound, self.tree_bound, self.sos_bound)
+        return Figures(bound, self.proven_value, self.incumbents.value, self.nodes)
+
+    @property
+    def strongest(self) -> Search:
+        """This search or the one under the cutoff, whichever has the better rows."""
+        inner = self.under_cutoff
+        return inner if inner is not None and inner.best.value >= self.best.value else self
+
+    @property
+    def target(self) -> float:
+        """What the gap is measured to."""
+        return min(self.ceiling, self.incumbents.value)
+
+    @property
+    def goal(self) -> float:
+        """The bound at which the search may stop."""
+        return min(self.ceiling, self.incumbents.value - self.incumbents.tolerance)
+
+    @property
+    def wants_a_better_bound(self) -> bool:
+        """Whether a bound that no row but the objective's will carry is of any use."""
+        if not self.settings.objective_bound or self.scope.objective is None or self.proven_value >= self.goal:
+            return False
+        # With fixed variables that are read as free, the gap may lie in that, and the rows already do without it.
+        return not self.relaxation.fixed_values or self.best.value <= self.proven_value + CLOSED * abs(self.best.value)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.goal
+
+    @property
+    def is_nearly_closed(self) -> bool:
+        return is_nearly_closed(self.bound, self.incumbents.value)
+
+    def separate_blocks_of(self, program: MomentProgram, degree: int) -> None:
+        """From now on, cut off the points at which one of this program's small blocks is not semidefinite.
+
+        Only a program of degree 2 takes the place of an earlier one.
+        """
+        if degree == 2 or not self.separation.blocks:
+            self.separation.blocks = [block for block in program.blocks if len(block.basis) <= _LARGEST_SEPARATED_BLOCK]
+
+    def offer_proof(self, bound: Bound | None) -> None:
+        if bound is not None and (self.proven is None or bound.value > self.proven.value):
+            self.proven = bound
+
+    def take_lp_bound(self, budget: Budget) -> None:
+        """Take the LP's optimum as the best. With unbounded columns its value means nothing without a proof."""
+        relaxation, solution = self.relaxation, self.relaxation.solution
+        if not solution.is_optimal or solution.value < self.best.value - _ROUNDING * abs(self.best.value):
+            return
+        point = dict(zip(relaxation.columns, solution.point.tolist()))
+        self.best = Evidence(solution.value, relaxation.multipliers(solution.duals), point)
+        self.is_best_proven = False
+        if not relaxation.is_boxed and self.incumbents.can_exist:
+            self.offer_proof(prove_solution(relaxation, self.objective, solution, budget))
+
+
+class Checkpoint:
+    def __init__(self, search: Search) -> None:
+        relaxation = search.relaxation
+        self._search, self._best, self._is_best_proven = search, search.best, search.is_best_proven
+        self._solution = relaxation.solution
+        self._duals = dict.fromkeys(relaxation.rows, 0.0) | dict(zip(relaxation.rows, self._solution.duals.tolist()))
+
+    def restore_unless_it_paid(self) -> bool:
+        """Returns whether the new rows stay."""
+        search, relaxation = self._search, self._search.relaxation
+        if share_gained(self._best.value, search.best.value, search.target) > _WORTH_KEEPING:
+            return True
+        relaxation.remove(lambda row: row not in self._duals)
+        search.best, search.is_best_proven = self._best, self._is_best_proven
+        duals = np.array([self._duals.get(row, 0.0) for row in relaxation.rows])
+        relaxation.solution = self._solution._replace(duals=duals)
+        return False

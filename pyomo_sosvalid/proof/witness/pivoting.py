@@ -1,0 +1,88 @@
+"""A square, well-conditioned subsystem of the active conditions, and its block triangular form."""
+
+from __future__ import annotations
+
+import graphlib
+import heapq
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from ...checker.existence import is_equality
+from ...checker.proof import Premise
+from ...core.budget import Budget
+from ...core.costs import Witness as Cost
+from .linearisation import Row, pay
+
+_DEPENDENT = 1e-6  # a row is left out if elimination leaves no more than this share of it
+_NEGLIGIBLE = 1e-13  # an entry, on the same scale
+_FLAT = 1e-12  # a row with no larger slope has none
+_THRESHOLD = 0.02  # of a row's largest entry, for a pivot
+
+
+def square_system(rows: Mapping[Premise, Row], names: Sequence[Premise], budget: Budget) -> dict[Premise, int]:
+    """Independent rows, each with the variable that it is solved for, by Gaussian elimination with threshold pivoting.
+
+    Equations go before inequalities, and short rows before long ones. A variable that few rows have is preferred, and
+    most of all one that few nonlinear rows have: the others are then fixed, which often leaves a linear system.
+    """
+    counts = Counter(v for name in names for v in rows[name].slopes)
+    nonlinear_counts = Counter(v for name in names if not rows[name].is_linear for v in rows[name].slopes)
+    pivots: dict[Premise, int] = {}
+    eliminated: dict[int, tuple[int, dict[int, float]]] = {}  # by pivot: its turn, and its row without it
+    for name in sorted(names, key=lambda name: (not is_equality(name), len(rows[name].slopes))):
+        size = rows[name].size
+        if not _FLAT < size < np.inf or np.isnan(sum(rows[name].slopes.values())):
+            continue
+        rest = _reduced({v: slope / size for v, slope in rows[name].slopes.items()}, eliminated, budget)
+        largest = max(map(abs, rest.values()), default=0.0)
+        if largest > _DEPENDENT:
+            candidates = (v for v, entry in rest.items() if abs(entry) >= _THRESHOLD * largest)
+            v = pivots[name] = min(candidates, key=lambda v: (nonlinear_counts[v], counts[v], -abs(rest[v])))
+            pivot = rest.pop(v)
+            eliminated[v] = len(eliminated), {u: entry / pivot for u, entry in rest.items()}
+    return pivots
+
+
+def _reduced(
+    row: dict[int, float], eliminated: Mapping[int, tuple[int, dict[int, float]]], budget: Budget
+) -> dict[int, float]:
+    pending = sorted((eliminated[v][0], v) for v in row if v in eliminated)
+    while pending:
+        v = heapq.heappop(pending)[1]
+        weight, other = row.pop(v), eliminated[v][1]
+        if abs(weight) < _NEGLIGIBLE:
+            continue
+        pay(budget, Cost.PER_ELIMINATED_ENTRY * len(other))
+        for u, entry in other.items():
+            if u not in row and u in eliminated:
+                heapq.heappush(pending, (eliminated[u][0], u))
+            row[u] = row.get(u, 0.0) - weight * entry
+    return {v: entry for v, entry in row.items() if abs(entry) >= _NEGLIGIBLE}
+
+
+def blocks_of(
+    patterns: Mapping[Premise, set[int]], unknowns: Sequence[int]
+) -> list[tuple[list[Premise], list[int]]] | None:
+    """The smallest square systems, each of which depends only on those before it. None if there is no such form."""
+    names, places = list(patterns), {v: j for j, v in enumerate(unknowns)}
+    if not names:
+        return []
+    entries = np.array([(i, places[v]) for i, name in enumerate(names) for v in patterns[name]]).reshape(-1, 2)
+    matrix = sp.csr_matrix((np.ones(len(entries)), entries.T), shape=(len(names),) * 2)
+    matched = maximum_bipartite_matching(matrix, perm_type="column")
+    if (matched < 0).any():
+        return None
+    graph = matrix[:, matched].tocoo()
+    count, labels = connected_components(graph, connection="strong")
+    blocks: list[tuple[list[Premise], list[int]]] = [([], []) for _ in range(count)]
+    for name, column, label in zip(names, matched, labels):
+        blocks[label][0].append(name)
+        blocks[label][1].append(unknowns[column])
+    needs: dict[int, set[int]] = {label: set() for label in range(count)}
+    for later, earlier in zip(labels[graph.row].tolist(), labels[graph.col].tolist()):
+        needs[later] |= {earlier} - {later}
+    return [blocks[label] for label in graphlib.TopologicalSorter(needs).static_order()]

@@ -1,0 +1,30 @@
+"""The plane that supports a second-order cone nearest to a point outside it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core import costs
+from ..cones import norm_at, plane_against
+from ..rows import TANGENT, Row
+from .base import Separator
+
+_RELATIVE_VIOLATION = 1e-6
+_ABSOLUTE_VIOLATION = 1e-9
+
+
+class ConePlanes(Separator):
+    KIND = TANGENT
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+
+    def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
+        space = self.space
+        for cone in space.frame.scope.cones:
+            values = {x: space.unscaled(x, point) for x in cone.variables}
+            norm = norm_at(cone, {m: values[m[0]] if m else 1.0 for m in cone.squares})
+            limit = math.sqrt(max(values[cone.u], 0.0) * max(values[cone.v], 0.0))
+            if norm > limit * (1 + _RELATIVE_VIOLATION) + _ABSOLUTE_VIOLATION:
+                yield from self.rows(plane_against(space.frame, cone, values))

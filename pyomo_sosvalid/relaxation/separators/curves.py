@@ -1,0 +1,40 @@
+"""Tangents of functions, at a point that lies off the graph on a side where one can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core import costs
+from ...core.costs import CurveTangents as Cost
+from ..curves import OVER, UNDER, tangent, tangent_sides
+from ..rows import TANGENT, Row
+from .base import Separator
+
+_OFF_THE_GRAPH = 1e-7  # in scaled coordinates
+
+
+class CurveTangents(Separator):
+    KIND = TANGENT
+    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+
+    def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
+        frame = self.space.frame
+        for t in frame.scope.curves:
+            item = frame.ledger.variables[t]
+            value, argument = self.space.unscaled(t, point), self.space.unscaled(item.operand, point)
+            if np.isnan(value + argument):
+                continue
+            height = item.function.at(frame.scope.bounds[item.operand].clip(argument))[0]
+            side = OVER if value > height else UNDER
+            is_on_the_graph = abs(height - value) <= _OFF_THE_GRAPH * frame.affine[t].scale
+            sides = tangent_sides(frame, t)
+            if np.isnan(height):  # at a pole
+                yield from self.rows(tangent(frame, t, argument, sides))
+            elif not is_on_the_graph and side in sides:
+                yield from self.rows(tangent(frame, t, argument, [side]))
+
+    @property
+    def work(self) -> float:
+        return Cost.PER_CURVE * len(self.space.frame.scope.curves)

@@ -1,0 +1,192 @@
+"""A global solver beside our own search. It tries first, and takes over if we fall behind it or stall.
+
+Where its word alone would close the gap, a second solve and our own search then seek a point that contradicts it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Protocol
+
+from ..core.budget import Budget
+from ..core.progress import Record
+from ..engine.settings import Pause
+from ..pyomo_io.solve.global_solver import Help, Reply, solve_apart
+from ..pyomo_io.solve.pyomo_solvers import Effort, PyomoSolver
+from .relaxed import Relaxed
+from .run import Run
+from .time_sharing import OnProgress
+from .verdict import Stop
+
+# Shares of the whole time limit.
+_FIRST_TRY_SHARE = 0.08
+_FIRST_COMPARISON = 0.3  # from then on, our search has to be ahead of the solver's first try
+_FIRST_STALL = 0.5  # and from then on it has to keep gaining
+_LAST_HANDOVER = 0.7  # after that the solver could do little
+_WINDING_UP_SHARE = 0.04  # for our search to end in, on top of the time for its proof
+_CHALLENGE_SHARE = 0.07  # kept back from the solver
+
+_RELAXATION_SHARE = 0.25  # of the time that is left, for the rows that go to the solver
+
+# Shares of the time in which a claim is challenged.
+_STARTS_SHARE = 0.25
+_SECOND_SOLVE_SHARE = 0.25
+
+_SOLVERS_RATE = 4.0  # on integers: the gaps that it is taken to close in the time limit
+_LEAST_CHALLENGE = 2.0  # seconds, if there are so many left
+_LEAST_SECONDS = 0.1
+_TO_HAND_OVER_A_VARIABLE = 4e-4  # seconds; a model is large if that would use up the first try
+_LEAD = 0.05  # the share of the solver's gap that our bound has to close, to count as ahead
+_STALLED = 0.02  # the share of our gap that the second half of our time has to close
+_SOLVER_GAP = 0.9  # of the requested one
+_LAST_STARTS = 12  # if the solver has failed
+_CONFIRMING_STARTS = 4
+
+
+class InRounds(Protocol):
+    """Our own search, within a clock."""
+
+    def __call__(self, clock: Budget, on_progress: OnProgress | None = None) -> None: ...
+
+
+def solve_globally(run: Run, name_or_solver: Any, in_rounds: InRounds) -> None:
+    handover, best_known = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.best_known
+    handover.try_first()
+    if not best_known.is_closed:
+        referee = _Referee(run, handover.claims.bound)
+        in_rounds(referee.clock, referee.review)
+        handover.take_over()
+    if not run.relaxations or handover.rests_on_its_word:
+        handover.challenge(in_rounds)
+    if handover.claims.is_discredited and not best_known.is_closed and not run.clock.expired:
+        in_rounds(run.clock)
+    elif not best_known.is_closed:
+        run.primal.explore(run.clock.seconds, _LAST_STARTS)
+    run.stop = Stop.LIMIT if run.clock.elapsed > _LAST_HANDOVER * run.seconds else Stop.STALL
+
+
+class _Referee:
+    """Cuts our own search's `clock` short once the solver is the better bet."""
+
+    def __init__(self, run: Run, solvers_bound: float) -> None:
+        self._run, self._solvers_bound = run, solvers_bound
+        self.clock = run.clock.share(math.inf)
+        self._record, self._start = Record(), run.clock.elapsed
+
+    def review(self, bound: float, seconds_to_prove: float) -> None:
+        run, record = self._run, self._record
+        record.add(run.clock.elapsed - self._start - record.work, bound)
+        share, incumbent = run.clock.elapsed / run.seconds, run.best_known.incumbent
+        latest, earlier = record.bound_after(record.work), record.bound_after(record.work / 2)
+        is_behind = self._solvers_bound > -math.inf and not _has_gained(self._solvers_bound, latest, incumbent, _LEAD)
+        has_stalled = earlier > -math.inf and not _has_gained(earlier, latest, incumbent, _STALLED)
+        is_due = (is_behind and share > _FIRST_COMPARISON) or (has_stalled and share > _FIRST_STALL)
+        if is_due and share < _LAST_HANDOVER:
+            self.clock.cut_short(seconds_to_prove + _WINDING_UP_SHARE * run.seconds)
+
+
+class _Handover:
+    def __init__(self, run: Run, solver: PyomoSolver) -> None:
+        self._run, self._best_known, self._solver = run, run.best_known, solver
+        self.claims = run.listen_to("global solver")
+        self._overhead = _TO_HAND_OVER_A_VARIABLE * len(run.points.variables)  # the seconds of a call beyond its limit
+        self._is_large = self._overhead > _FIRST_TRY_SHARE * run.seconds
+
+    @property
+    def rests_on_its_word(self) -> bool:
+        """Whether the solver's claim closes the gap, and nothing that is proven or confirmed does."""
+        best_known, evidence = self._best_known, self._best_known.evidence
+        closes = self.claims.bound == math.inf or best_known.is_closed_by(self.claims.bound)
+        return closes and not (
+            best_known.is_closed_by(max(evidence.proven, evidence.confirmed)) or evidence.is_unbounded
+        )
+
+    def try_first(self) -> None:
+        if not self._is_large:
+            copy, seconds = self._run.points.copy, _FIRST_TRY_SHARE * self._run.seconds
+            self._overhead = max(self._ask(copy.model, copy.variables, Help(), seconds) - seconds, 0.0)
+
+    @property
+    def _seconds_for_the_solver(self) -> float:
+        return self._run.clock.seconds - self._overhead - _CHALLENGE_SHARE * self._run.seconds
+
+    def take_over(self) -> None:
+        """The rest of the time, with our incumbent and bounds, and with our rows if they beat a first try."""
+        run, best_known = self._run, self._best_known
+        if best_known.is_closed or self.claims.is_discredited or not run.relaxations:
+            return
+        if not (relaxed := run.relaxations[-1]).has_objective:
+            return
+        are_rows_ahead = _has_gained(self.claims.bound, best_known.proven, best_known.incumbent, _LEAD)
+        needs_rows = are_rows_ahead and not self._is_large and self._seconds_for_the_solver > 0
+        if needs_rows:
+            pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
+            relaxed = run.relax(_RELAXATION_SHARE * run.clock.seconds, keep_exact=True, pause=pause)
+        if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_discredited):
+            source = relaxed if needs_rows else run.points.copy
+            self._ask(source.model, source.variables, self._help(relaxed), self._seconds_for_the_solver)
+
+    def challenge(self, in_rounds: InRounds) -> None:
+        """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
+        run, best_known = self._run, self._best_known
+        is_infeasible, starts = self.claims.bound == math.inf, run.primal.starts
+        seconds = (
+            run.clock.seconds if is_infeasible else min(max(run.clock.elapsed, _LEAST_CHALLENGE), run.clock.seconds)
+        )
+        clock = run.clock.share(math.inf, seconds)
+        run.primal.explore(_STARTS_SHARE * seconds, _CONFIRMING_STARTS)
+        second = Reply()
+        if not (self.claims.is_discredited or clock.expired):
+            effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
+            second = self._solve(run.points.copy.model, run.points.copy.variables, Help(), effort)
+            if second.has_crashed:
+                self.claims.discard(f"in a second solve, without presolve, it {second.failure}.")
+        best_known.solvers.remove(self.claims)  # so that our own search does not stop at its word
+        try:
+            if not (run.relaxations and clock.expired):
+                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, _LEAST_SECONDS)))
+        finally:
+            best_known.solvers.append(self.claims)
+        best_known.update("global solver")
+        has_searched = run.primal.starts >= starts + _CONFIRMING_STARTS
+        if has_searched and (second.bound == math.inf or not is_infeasible):
+            self.claims.confirm_by_search()
+
+    def _help(self, relaxed: Relaxed) -> Help:
+        """The bounds are those under the cutoff, if the search has tightened any there."""
+        cutoff = self._best_known.cutoff
+        return Help(relaxed.ranges_below(cutoff), self._run.points.best, cutoff)
+
+    def _effort(self, seconds: float) -> Effort:
+        gaps = self._best_known.gaps
+        return Effort(seconds, _SOLVER_GAP * gaps.relative, _SOLVER_GAP * gaps.absolute)
+
+    def _ask(self, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
+        """Returns the seconds that it took. A failure becomes a note."""
+        run = self._run
+        start = run.clock.elapsed
+        reply = self._solve(model, variables, known, self._effort(seconds))
+        run.rounds += 1
+        if reply.failure:
+            run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
+        self.claims.hear(reply.bound, known.cutoff)
+        self._best_known.update("global solver")
+        return run.clock.elapsed - start
+
+    def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
+        """The solver's point is checked at once."""
+        run, before = self._run, self._best_known.incumbent
+        with run.clock.uncounted():
+            reply = solve_apart(self._solver, model, variables, known, effort, run.clock.with_grace().seconds)
+        if reply.values:
+            run.primal.offer(reply.values)
+            if self._best_known.incumbent == before:  # the solver's tolerances are looser than ours
+                run.primal.start_from(reply.values)
+        return reply
+
+
+def _has_gained(before: float, after: float, incumbent: float, share: float) -> bool:
+    """Whether a bound has risen by this share of the gap, or of its own size if that is less."""
+    if before == -math.inf:
+        return after > before
+    return after - before > share * min(incumbent - before, max(abs(before), 1.0))

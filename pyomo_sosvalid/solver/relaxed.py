@@ -1,0 +1,235 @@
+"""The relaxed clone of a run, and the block on it that a solver sees: its own, or one that rests on a cutoff."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from pyomo.common.config import ConfigDict
+
+from ..core.budget import Budget, Log
+from ..core.display import Figures
+from ..core.outcome import Outcome
+from ..core.progress import share_gained
+from ..core.workers import Workers
+from ..engine import engine as whole_model  # noqa: F401 - loaded before any clock starts
+from ..engine.paused import PausedSearch
+from ..engine.refinement import Request
+from ..engine.settings import Pause
+from ..heuristics.incumbents import Incumbents
+from ..proof.extraction import LedgerProof
+from ..proof.minimum import Bound
+from ..pyomo_io.cloning import translated
+from ..pyomo_io.options import listed
+from ..pyomo_io.read.reader import Reading
+from ..pyomo_io.solve.working_copy import Original, WorkingCopy
+from ..pyomo_io.write.provenance import latest_block, provenance_of, remember
+from ..pyomo_io.write.writer import build_block
+from ..refinement import loaded_point, refine_block
+from ..report import Report
+from ..transformations import Relax, UnreadableObjective
+from .best_known import BestKnown
+from .primal import Link, Primal
+
+_WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
+_FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
+
+
+class _Linked(Relax):
+    """`sosvalid.relax` on a working copy, as the `Caller` of its own search."""
+
+    def __init__(self, primal: Primal, best_known: BestKnown, copy: WorkingCopy, pause: Pause, goes_on: bool) -> None:
+        super().__init__()
+        self._primal, self._best_known, self._variables = primal, best_known, copy.variables
+        self.pause, self.goes_on = pause, goes_on
+        self.workers: Workers | None = None
+        self.search: PausedSearch | None = None
+        self._link: Link | None = None
+        self.shares_points = True  # not with a stand-in for the objective
+        self.work, self.is_whole, self.log = 0.0, False, Log()
+
+    def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
+        self.is_whole, self.log = options.targets is None, budget.log
+        found = super()._find_rows(model, options, budget)
+        self.work = budget.run.work_done
+        return found
+
+    def _displaying(self, options: ConfigDict) -> AbstractContextManager[Any]:
+        """Its progress is part of the run's."""
+        return nullcontext(self)
+
+    def show(self, figures: Figures, step: str) -> None:
+        self._best_known.hear_the_search(figures if self.shares_points else Figures(), step)
+
+    def finish(self, figures: Figures, report: Report) -> None:
+        """The run goes on."""
+
+    def _caller(self, reading: Reading) -> _Linked | None:
+        self._reading = reading
+        return self if self.shares_points else None
+
+    def share(self, incumbents: Incumbents) -> None:
+        """After a contradiction the search starts again with a new store, and the scope of the old one is gone."""
+        self.is_whole &= self._reading.problem.is_whole
+        if self._link is not None:
+            self._link.close()
+        self._link = self._primal.link(incumbents, self._reading, self._variables, self.is_whole)
+
+    def watch(self, search: PausedSearch) -> None:
+        self._best_known.latest_search = search
+
+    def take_over(self, search: PausedSearch) -> None:
+        assert self._link is not None
+        self.search, self._link.heuristics = search, search.heuristics
+
+
+class Relaxed:
+    """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own.
+
+    If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
+    """
+
+    def __init__(
+        self,
+        original: Original,
+        options: dict[str, Any],
+        best_known: BestKnown,
+        primal: Primal,
+        pause: Pause,
+        workers: Workers | None,
+    ) -> None:
+        """A search that pauses for an LP or MILP solver is kept as `search`."""
+        start, copy = time.monotonic(), WorkingCopy(original)
+        options = options | {"_seconds_used": time.monotonic() - start}
+        self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
+        self.why_no_objective = ""
+        linked = _Linked(primal, best_known, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
+        linked.workers = workers
+        try:
+            self._apply(linked, options, copy.memo)
+        except UnreadableObjective as error:
+            self.why_no_objective = error.reason
+            self._objective.deactivate()
+            self._objective = copy.constant_objective()
+            linked.shares_points = False
+            self._apply(linked, options, copy.memo)
+        self.search, self.work, self.is_whole = linked.search, linked.work, linked.is_whole
+        self.log = linked.log
+        self.block = self._own_block = latest_block(self.model)
+        self.cutoff = math.inf
+        self._best_known = best_known
+        self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
+        own = provenance_of(self.block)
+        self.state = None if own.state is None else own.state.value
+        self._value_of_rows = -math.inf if self.search is None else self.search.value_of_own_rows
+        if not self.has_objective:
+            own.report.bound = None
+        best_known.prove(self.proven, self.proof)
+
+    def _apply(self, transformation: Relax, options: dict[str, Any], memo: dict[Any, Any]) -> None:
+        """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
+        options = translated(options, memo)
+        if options.get("targets") is not None:
+            options["targets"] = [*listed(options["targets"]), self._objective]
+        transformation.apply_to(self.model, **options)
+
+    @property
+    def has_objective(self) -> bool:
+        return not self.why_no_objective
+
+    @property
+    def proven(self) -> float:
+        """The bound that its certificate proves, on the minimised objective."""
+        bound = provenance_of(self._own_block).report.bound
+        return -math.inf if bound is None else int(self._objective.sense) * bound
+
+    @property
+    def proof(self) -> LedgerProof:
+        proof = provenance_of(self._own_block).proof
+        assert isinstance(proof, LedgerProof)
+        return proof
+
+    @property
+    def components(self) -> dict[int, Any]:
+        return provenance_of(self._own_block).components
+
+    @property
+    def values(self) -> list[float | None]:
+        return [var.value for var in self.variables]
+
+    def point_of_the_search(self) -> list[float | None]:
+        """The best point that the search for rows came across, or else the model's own values."""
+        return self.values_at(provenance_of(self._own_block).point or {})
+
+    def values_at(self, point: Mapping[int, float]) -> list[float | None]:
+        """A point of the problem as one of the model. A variable that it lacks keeps its own value."""
+        components = self.components
+        met = {id(components.get(v)): value for v, value in point.items()}
+        return [met.get(id(var), var.value) for var in self.variables]
+
+    def _incumbent_by_number(self) -> dict[int, float]:
+        best = dict(zip(map(id, self.variables), self._best_known.points.best))
+        return {v: value for v, var in self.components.items() if (value := best.get(id(var))) is not None}
+
+    def ranges_below(self, level: float) -> list[tuple[float, float] | None]:
+        """For each variable, the tightest range that is known to hold every point up to this level."""
+        if self.state is None:
+            return []
+        sublevel = self.state.sublevel
+        bounds = (
+            sublevel.scope if sublevel is not None and sublevel.case.level >= level else self.state.frame.scope
+        ).bounds
+        ranges = {id(var): bounds[v] for v, var in self.components.items()}
+        return [ranges.get(id(var)) for var in self.variables]
+
+    def use_objective_rows(self, is_wanted: bool) -> None:
+        """A row `objective >= bound` hides from a MILP solver which of its nodes are the better ones."""
+        for i in provenance_of(self._own_block).objective_rows:
+            (self._own_block.cuts[i].activate if is_wanted else self._own_block.cuts[i].deactivate)()
+
+    def refine(self, most_splits: int, budget: Budget, against_solution: bool = True) -> int:
+        """Rows against the solution that is loaded, and tangents at the incumbent."""
+        provenance = provenance_of(self.block)
+        request = Request(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
+        if self._best_known.incumbent < self._tangents_at - self._best_known.tolerance:
+            request.near, self._tangents_at = self._incumbent_by_number(), self._best_known.incumbent
+        if against_solution:
+            request.point, request.most_splits = loaded_point(self.block, provenance), most_splits
+        return refine_block(self.block, request, budget)
+
+    @property
+    def has_better_rows(self) -> bool:
+        """Whether the search has got well past those of the block in use."""
+        value = -math.inf if self.search is None else self.search.value_of_rows
+        return share_gained(self._value_of_rows, value, self._best_known.incumbent) > _WORTH_NEW_ROWS
+
+    def take_better_rows(self, clock: Budget) -> None:
+        assert self.search is not None and self.state is not None
+        outcome, cutoff = self.search.rows_for_a_solver(clock)
+        block = build_block(Reading(self.state.problem, self.components, objective=self._objective), outcome)
+        provenance_of(block).report = Report("sosvalid.relax")
+        self.restore()
+        self._own_block.deactivate()
+        self.model.add_component("sosvalid_under_cutoff", block)
+        self.block, self.cutoff, self._value_of_rows = block, cutoff, self.search.value_of_rows
+        self._tangents_at = math.inf
+
+    def keep(self, bound: Bound | None) -> None:
+        """Make a better bound part of the own block's certificate."""
+        if bound is not None and self.state is not None and bound.value > self.proven:
+            own = provenance_of(self._own_block)
+            proof = LedgerProof(self.state.frame.ledger, own.proof.claims._replace(bound=bound.fact))
+            report = dataclasses.replace(own.report, bound=int(self._objective.sense) * bound.value + 0.0)
+            remember(self._own_block, dataclasses.replace(own, proof=proof, report=report))
+            self._best_known.prove(bound.value, proof)
+
+    def restore(self) -> None:
+        """Leave no row that rests on a cutoff."""
+        if self.block is not self._own_block:
+            self.model.del_component(self.block)
+            self._own_block.activate()
+            self.block, self.cutoff = self._own_block, math.inf
