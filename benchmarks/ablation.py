@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.limits import WORK_PER_SECOND
-from pyomo_sosvalid.engine import schedules as schedule
+from pyomo_sosvalid.engine.schedules import OBJECTIVE
 from pyomo_sosvalid.engine.trial_cutoff import TrialLevel
 from pyomo_sosvalid.heuristics.table import HEURISTICS
 from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS
@@ -24,7 +24,11 @@ from pyomo_sosvalid.solver.rounds import _Rounds
 
 NOTICEABLE_GAP = 0.01
 NEEDED = {"AddEnvelopes", "Separate"}  # without which there is no LP
-MOVES = [move for move in [*(entry.move for entry in schedule.OPENING), *schedule.MOVES] if move.__name__ not in NEEDED]
+MOVES = [
+    move
+    for move in [*(fixed.move for fixed in OBJECTIVE.in_order), *OBJECTIVE.competing]
+    if move.__name__ not in NEEDED
+]
 
 
 def by_time(method, part, *arguments):

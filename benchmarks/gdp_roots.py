@@ -11,8 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.gdp import Disjunct, GDP_Error
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.engine import engine as whole_model
-from pyomo_sosvalid.engine import schedules as schedule
+from pyomo_sosvalid.engine import engine, objective_search, schedules
 
 
 def termwise(model):
@@ -25,9 +24,9 @@ def termwise(model):
             value.bounds = compute_bounds_on_expr(row.body)
             named.definitions.add(value == row.body)
             row.set_value((row.lower, value, row.upper) if not row.equality else value == row.upper)
-    only_envelopes = [entry for entry in schedule.OPENING if entry.move is schedule.AddEnvelopes]
-    with mock.patch.multiple(
-        whole_model, OPENING=only_envelopes, MOVES=(), add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT
+    with (
+        mock.patch.object(objective_search, "OBJECTIVE", schedules.Schedule(schedules.ENVELOPES.in_order[:1])),
+        mock.patch.multiple(engine, add_helpers=mock.DEFAULT, probe_binaries=mock.DEFAULT),
     ):
         targets = [named, harness.objective_of(model)]
         return transformed(model, "sosvalid.relax", targets=targets, assume_fixed_vars_permanent=True)

@@ -1,14 +1,11 @@
-"""The two Pyomo transformations. Each imports the search when it first runs, so that `verify` does without it."""
+"""The two Pyomo transformations."""
 
 from __future__ import annotations
 
 import dataclasses
-import logging
 import math
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,39 +13,28 @@ from pyomo.common.config import ConfigDict, document_kwargs_from_configdict
 from pyomo.common.errors import MouseTrap
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation
 
+from .application import NewBlock, fault_of_the_objective, find_rows, read_model, settings_of
 from .certificate import Certificate
 from .core.budget import Budget
 from .core.display import Display, displaying
-from .core.outcome import Outcome
-from .core.problem import Problem
+from .core.outcome import Consumer, Outcome
 from .core.runtime import running
 from .errors import InputError
 from .pyomo_io import options as opts
 from .pyomo_io.audit.staleness import stale_data
 from .pyomo_io.cloning import clone, translated
 from .pyomo_io.read.components import check_model
-from .pyomo_io.read.reader import Reading, read
+from .pyomo_io.read.reader import Reading
 from .pyomo_io.write.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
-from .pyomo_io.write.writer import attach, build_block, detach, feasible_start
-from .report import Report, report_of
+from .pyomo_io.write.writer import detach
+from .report import Report
 
-logger = logging.getLogger("pyomo_sosvalid")
-_REFUTING_SHARE = 0.25  # of the time that is left, to show that a contradiction survives a solver's tolerance
 _REMEDY_FOR_AN_OBJECTIVE = "Rewrite or deactivate it, or use sosvalid.cuts without epigraph, which leaves it alone."
-
-
-class UnreadableObjective(InputError):
-    """No row can stand for the objective. `relax_and_solve` then goes on without a bound."""
-
-    @property
-    def reason(self) -> str:
-        return str(self).removesuffix(_REMEDY_FOR_AN_OBJECTIVE).rstrip()
 
 
 class _Base(Transformation):
     CONFIG: ConfigDict
     NAME: str
-    LIFTED: bool  # whether it may add variables
 
     def create_using(self, model: Any, **kwds: Any) -> Any:
         """Apply the transformation to a clone of the model, and return the clone."""
@@ -73,68 +59,33 @@ class _Base(Transformation):
         options = opts.parse(self.CONFIG, kwds)
         if options.reverse is not None:
             return self._undo(model, options)
-        with self._displaying(options) as display:
+        with displaying(self.NAME, options.tee) as display:
             return self._transform(model, options, seconds_used, display)
 
-    def _displaying(self, options: ConfigDict) -> AbstractContextManager[Any]:
-        return displaying(self.NAME, options.tee)
-
     def _transform(self, model: Any, options: ConfigDict, seconds_used: float, display: Display) -> Any:
-        keeps_exact = self.LIFTED and options.keep_exact
         limits = opts.run_limits(options.time_limit, options.work_limit)
         with running(self.NAME, limits, seconds_used, display.show) as budget:
             reading, outcome = self._find_rows(model, options, budget)
-            with budget.log.timing("writing"):
-                block = build_block(reading, outcome, replace=self.LIFTED and not keeps_exact, define=keeps_exact)
-                wants_start = keeps_exact and options.targets is None
-                start = feasible_start(reading, outcome, block) if wants_start else []
-        provenance_of(block).report = report = report_of(self.NAME, reading, outcome, budget.log)
-        provenance_of(block).setting = self._setting(options)
-        bound = -math.inf if report.bound is None else budget.run.sense * report.bound
-        display.finish(budget.run.figures()._replace(bound=bound, proven=bound, sense=budget.run.sense), report)
-        attach(model, block, start)
-        if reading.skipped:
-            name, reason = next(iter(reading.skipped.items()))
-            logger.warning("%s skipped %d components, first '%s': %s.", self.NAME, len(reading.skipped), name, reason)
-        return ReverseTransformationToken(type(self), model, None, {"block": block})
+            new = NewBlock.build(reading, outcome, self._consumer(options), options.targets is None, budget.log)
+        new.add_report(self.NAME, budget.log)
+        provenance, sense = provenance_of(new.block), budget.run.sense
+        provenance.setting = self._setting(options)
+        bound = -math.inf if provenance.report.bound is None else sense * provenance.report.bound
+        display.finish(budget.run.figures()._replace(bound=bound, proven=bound, sense=sense), provenance.report)
+        new.attach_to(model, self.NAME)
+        return ReverseTransformationToken(type(self), model, None, {"block": new.block})
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-        from .backends.conic.choice import SolverChoice
-        from .engine.engine import find_rows
-        from .engine.settings import Settings
-        from .presolve.infeasibility import beyond_tolerance
-        from .proof.ledger import Ledger
-
-        settings = Settings(
-            lifted=self.LIFTED,
-            choice=SolverChoice.checked(options.solver, options.solver_options, options.workers),
-            degree=options.degree,
-            objective_bound=options.objective_bound,
-            workers=options.workers,
-            executor=options.executor,
-            exact=self.LIFTED and options.keep_exact,
-            fixed_are_constants=options.assume_fixed_vars_permanent,
-            focus=options.focus,
-        )
-        with budget.log.timing("reading"):
-            reading = read(model, budget, options.targets, settings.fixed_are_constants)
+        settings = settings_of(options, self._consumer(options))
+        reading = read_model(model, options, budget)
         self._settle_objective(reading, options)
-        budget.run.sense = 1 if reading.objective is None else int(reading.objective.sense)
-        settings = dataclasses.replace(settings, caller=self._caller(reading))
         if skipped := take_lessons(model, self._setting(options), reading.snapshot):
             settings = dataclasses.replace(settings, skipped_moves=skipped)
             budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
-        ledger = Ledger(reading.problem.variables)
-        search = partial(find_rows, reading.problem, ledger, settings, budget)
+        return reading, find_rows(reading.problem, settings, budget)
 
-        def refute(suspects: Problem) -> None:
-            find_rows(suspects, ledger, Settings(True, settings.choice), budget.apart(_REFUTING_SHARE * budget.seconds))
-
-        return reading, beyond_tolerance(search, reading.problem, ledger, budget.log, Certificate, refute)
-
-    def _caller(self, reading: Reading) -> Any:
-        """For `Settings.caller`."""
-        return None
+    def _consumer(self, options: ConfigDict) -> Consumer:
+        raise NotImplementedError
 
     def _setting(self, options: ConfigDict) -> tuple[object, ...]:
         """The options that decide which steps of the search pay."""
@@ -142,11 +93,8 @@ class _Base(Transformation):
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
-        if reading.problem.objective is None and reading.objective is not None:
-            name = reading.problem.objective_name
-            raise UnreadableObjective(
-                f"Objective '{name}' cannot be relaxed: {reading.skipped[name]}. {_REMEDY_FOR_AN_OBJECTIVE}"
-            )
+        if fault := fault_of_the_objective(reading):
+            raise InputError(f"{fault} {_REMEDY_FOR_AN_OBJECTIVE}")
 
     def _undo(self, model: Any, options: ConfigDict) -> None:
         token = options.reverse
@@ -172,7 +120,9 @@ class Relax(_Base):
 
     CONFIG = opts.RELAX_CONFIG
     NAME = "sosvalid.relax"
-    LIFTED = True
+
+    def _consumer(self, options: ConfigDict) -> Consumer:
+        return Consumer.GLOBAL_SOLVER if options.keep_exact else Consumer.LP_SOLVER
 
 
 @pyo.TransformationFactory.register("sosvalid.cuts", doc="Add proven sum-of-squares cuts in the model's variables.")
@@ -182,8 +132,10 @@ class Cuts(_Base):
 
     CONFIG = opts.CUTS_CONFIG
     NAME = "sosvalid.cuts"
-    LIFTED = False
     _REQUESTS = ("points", "normals", "gauge", "outer_approximation", "hull_tolerance")
+
+    def _consumer(self, options: ConfigDict) -> Consumer:
+        return Consumer.ANY_SOLVER
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         problem = reading.problem

@@ -162,7 +162,7 @@ def test_solve_and_verify_certify_an_optimum(capsys):
 
 
 @pytest.mark.parametrize(
-    "place", ["engine.scheduler.Scheduler.step", "solver.relaxed.latest_block", "solver.api.leave_out_a_runaway"]
+    "place", ["engine.scheduler.Scheduler.step", "application.attach", "solver.api.leave_out_a_runaway"]
 )
 def test_after_ctrl_c_solve_still_writes_its_result_and_certificate(place, folder, monkeypatch, capsys):
     def ctrl_c(*arguments):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.engine.moves.base import EndlessMove, Gain, Move
-from pyomo_sosvalid.engine.scheduler import Scheduler
+from pyomo_sosvalid.engine.scheduler import Schedule, Scheduler
 
 
 class Gap:
@@ -42,10 +42,16 @@ def finite(name, gain, work=0.1):
     return type(name, (Move,), {"usual_work": lambda self: work, "run": run})
 
 
+def run_to_the_end(moves, gap, work):
+    scheduler, budget = Scheduler(Schedule(competing=tuple(moves)), gap), Budget.counted(600, work, 600)
+    while scheduler.step(budget):
+        pass
+    return scheduler
+
+
 def work_by_move(moves, work=10.0, skipped=()):
     gap = Gap(skipped)
-    scheduler = Scheduler(moves, gap)
-    scheduler.run(Budget.counted(600, work, 600))
+    scheduler = run_to_the_end(moves, gap, work)
     return {move.__name__: sum(w for name, w in gap.runs if name == move.__name__) for move in moves}, scheduler
 
 
@@ -96,5 +102,5 @@ def test_a_long_run_goes_before_an_endless_move_whose_returns_diminish():
 
     gap, program = Gap(), finite("program", 0.99, work=8.0)
     program.FIRST_GAIN, program.cost = 0.8, lambda self: 8.0
-    Scheduler([Diminishing, program], gap).run(Budget.counted(600, 10.0, 600))
+    run_to_the_end([Diminishing, program], gap, 10.0)
     assert gap.runs[0][0] == "tree" and ("program", 8.0) in gap.runs

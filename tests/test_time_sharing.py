@@ -12,7 +12,7 @@ LIMIT = 100.0
 class Search:
     """It has no step left to take."""
 
-    bound, seconds_to_conclude, is_past_its_rows = 5.0, 10.0, False
+    bound, seconds_to_conclude, bound_exceeds_lp = 5.0, 10.0, False
 
     def step(self, clock):
         return False

@@ -16,7 +16,7 @@ class Reader:
 
 
 class Finishing:
-    """`engine/schedules.py`."""
+    """`engine/selection/finishing.py`."""
 
     TO_PROVE_A_MULTIPLIER = 4e-5
 

@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
 
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.variables import Variables
 from ..checker.proof import Claims, Proof
+
+
+class Consumer(Enum):
+    """What the rows are for. `engine/selection/policies.py` has the rows that each gets."""
+
+    ANY_SOLVER = auto()  # they are in the model's own variables, beside its constraints
+    LP_SOLVER = auto()  # they replace the nonlinear constraints
+    GLOBAL_SOLVER = auto()  # they stand beside the nonlinear constraints, and may have variables of their own
+    MILP_ROUNDS = auto()  # as for an LP solver, but the search is resumed between its solves
 
 
 class ProofSource(Protocol):

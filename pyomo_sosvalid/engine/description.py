@@ -8,7 +8,7 @@ from itertools import islice
 from ..algebra import polynomial as P
 from ..core.budget import Budget
 from ..core.failures import contained
-from ..core.outcome import Cut
+from ..core.outcome import Consumer, Cut
 from ..core.problem import Problem
 from ..core.progress import Progress
 from ..heuristics.extremes import farthest
@@ -18,6 +18,7 @@ from ..relaxation.rows import CONSTRAINT, Row
 from .directions import directions
 from .hulls import Hulls, has_room_for_a_tree, hulls_for_the_set
 from .moves.describe_set import DescribeCliques
+from .scheduler import Scheduler
 from .schedules import (
     ENVELOPES,
     MORE_DIRECTIONS,
@@ -27,9 +28,8 @@ from .schedules import (
     SET_SHARE_BEFORE_PROJECTION,
     SET_SHARE_BEFORE_TREES,
     WHOLE_SET,
-    run_schedule,
-    set_aside_work_to_finish,
 )
+from .selection.finishing import set_aside_work_to_finish
 from .selection.projection import Projection, project, without_added_columns
 from .settings import Settings
 from .state import Search
@@ -55,16 +55,17 @@ _FLAT = 1e-6  # a width below which there is no slack to speak of
 
 def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
     """No incumbent is sought, since it would scale the variables to one corner."""
-    budget = budget.portion(SET_SHARE if settings.lifted else SET_SHARE_BEFORE_PROJECTION)
+    budget = budget.portion(SET_SHARE if settings.may_lift else SET_SHARE_BEFORE_PROJECTION)
     incumbents = Incumbents(None, scope)
-    if settings.lifted and scope.epigraph_variable is not None:
+    if settings.may_lift and scope.epigraph_variable is not None:
         bare = Search(_without_objective(scope), settings, incumbents, budget)
         hulls = _rows_of_the_set(bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
         scope.bounds = bare.scope.bounds
         search = Search(scope, settings, incumbents, budget, bare.relaxation.frame.affine)
         search.relaxation.add(row for row in bare.relaxation.rows if row.kind != CONSTRAINT)
-        search.is_part, search.is_lp_slow = False, bare.is_lp_slow
-        run_schedule(OBJECTIVE_OF_A_SET, search, budget)
+        if bare.is_lp_slow:
+            search.skip_lp()
+        Scheduler(OBJECTIVE_OF_A_SET, search).run(budget)
         search.relaxation.bounds.adopt_new(bare.relaxation.bounds)
     else:
         search = Search(scope, settings, incumbents, budget)
@@ -77,24 +78,24 @@ def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
 
 def _rows_of_the_set(search: Search, budget: Budget) -> list[Row]:
     """Run the schedule. Returns the rows of trees, which would slow any LP that is solved after them."""
-    run_schedule(ENVELOPES, search, budget)
+    Scheduler(ENVELOPES, search).run(budget)
     work_for_trees = (1 - SET_SHARE_BEFORE_TREES) * budget.work
-    if not search.settings.is_for_any_lp_solver or not _can_have_trees(search, work_for_trees):
-        run_schedule(WHOLE_SET, search, budget)
+    if search.settings.consumer is not Consumer.LP_SOLVER or not _can_have_trees(search, work_for_trees):
+        Scheduler(WHOLE_SET, search).run(budget)
         return []
-    run_schedule(WHOLE_SET, search, budget.portion(SET_SHARE_BEFORE_TREES))
+    Scheduler(WHOLE_SET, search).run(budget.portion(SET_SHARE_BEFORE_TREES))
     hulls = []
     if _can_have_trees(search, budget.work):
         with contained("The hulls of trees", budget.log):
             hulls = hulls_for_the_set(search.relaxation, budget)
     if not hulls:
-        run_schedule(MORE_DIRECTIONS, search, budget)
+        Scheduler(MORE_DIRECTIONS, search).run(budget)
     return hulls
 
 
 def _can_have_trees(search: Search, work: float) -> bool:
     """On a network, the chordal program takes the place of every LP."""
-    has_an_lp = search.relaxation.has_envelopes and not search.is_lp_slow and not DescribeCliques(search).applies()
+    has_an_lp = search.can_solve_lp and not DescribeCliques(search).applies()
     return has_an_lp and has_room_for_a_tree(search.relaxation, work)
 
 
@@ -111,7 +112,7 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
     relaxation = search.relaxation
     if not relaxation.has_envelopes:
         return [], None
-    if search.settings.lifted:
+    if search.settings.may_lift:
         return [], _slack(problem, search, None, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     cuts += without_added_columns(relaxation, budget.portion(_COPYING_SHARE))

@@ -11,6 +11,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..checker.steps import ancestry
 from ..core.budget import Log
+from ..core.outcome import Consumer
 from ..core.text import listing
 from ..presolve.scope import Scope
 from ..relaxation.rows import Row
@@ -34,7 +35,8 @@ def diagnose(search: Search, log: Log) -> None:
     if log.missing_bounds:
         log.note(log.missing_bounds)
     if log.loose_bounds:
-        log.note(log.loose_bounds + ("" if search.settings.caller else " So would refine(partition=True)."))
+        is_refined_anyway = search.settings.consumer is Consumer.MILP_ROUNDS
+        log.note(log.loose_bounds + ("" if is_refined_anyway else " So would refine(partition=True)."))
 
 
 def _missing_bounds(scope: Scope, has_bound: bool) -> str:

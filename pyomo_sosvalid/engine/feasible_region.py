@@ -9,7 +9,8 @@ from ..heuristics.incumbents import Incumbents
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from .moves.sos_branching import is_lp_quick
-from .schedules import BOUNDS_ONLY, PROBING_SHARE, run_schedule
+from .scheduler import Scheduler
+from .schedules import BOUNDS_ONLY, PROBING_SHARE
 from .settings import Settings
 from .state import Search
 
@@ -22,7 +23,7 @@ def tighten(scope: Scope, budget: Budget) -> None:
     if not scope.nonlinear():
         return
     share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
-    search = Search(scope, Settings(lifted=True), Incumbents(None, scope), share)
+    search = Search(scope, Settings(), Incumbents(None, scope), share)
     is_boxed = all(map(scope.bounds.is_finite, scope.nonlinear()))
     if not is_boxed or P.degree(search.relaxation.monomials) <= 2 or is_lp_quick(search):
-        run_schedule(BOUNDS_ONLY, search, share)
+        Scheduler(BOUNDS_ONLY, search).run(share)

@@ -1,4 +1,4 @@
-"""Chooses each next move by the share of the gap that it is expected to close for its work.
+"""Runs a schedule: its fixed moves in their order, and then the competing ones by their expected gain for their work.
 
 That expectation starts as the move's own guess, and then follows what its runs have gained on the model at hand.
 A move that has run to its end waits until the others have changed the relaxation.
@@ -7,7 +7,7 @@ A move that has run to its end waits until the others have changed the relaxatio
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,8 +15,11 @@ from typing import NamedTuple
 from ..core.budget import Budget
 from ..core.failures import contained
 from ..core.progress import share_gained
+from ..presolve.infeasibility import refute_by_the_box
 from ..tree.leaves import ProofCost
 from .moves.base import EndlessMove, Gain, Move, Offer
+from .selection.finishing import set_aside_work_to_finish
+from .settings import NO_PAUSE, Pause
 from .state import Search
 
 _FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
@@ -27,7 +30,22 @@ _WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is e
 _LEAST_WORK = 2e-3  # estimated seconds, of any run
 _LONGER = 2.0  # times the work of a run that was cut short, for the next
 _LONG_RUN = 0.3  # of the work that is left
+_WORTH_ANOTHER_PASS = 0.05  # the share of the ranges that a fixed move has to remove to be run again
 _LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
+
+
+class FixedMove(NamedTuple):
+    """A move, and the share that it may take of the work that is left. Its passes share that."""
+
+    move: type[Move]
+    share: float
+    passes: int = 1
+    is_mandatory: bool = False  # whether it runs even when the work is spent
+
+
+class Schedule(NamedTuple):
+    in_order: tuple[FixedMove, ...] = ()
+    competing: tuple[type[Move], ...] = ()
 
 
 class _Values(NamedTuple):
@@ -81,19 +99,42 @@ class MoveRecord:
 class Scheduler:
     """Its methods raise `Contradiction` if a move proves the scope empty."""
 
-    def __init__(self, moves: Iterable[type[Move]], search: Search) -> None:
-        self.search = search
-        self.records = [
-            MoveRecord(kind(search)) for kind in moves if kind.__name__ not in search.settings.skipped_moves
-        ]
+    def __init__(self, schedule: Schedule, search: Search) -> None:
+        self.search, self._in_order = search, schedule.in_order
+        skipped = search.settings.skipped_moves
+        self.records = [MoveRecord(kind(search)) for kind in schedule.competing if kind.__name__ not in skipped]
         self._news = 0.0
 
+    def run(self, budget: Budget, pause: Pause = NO_PAUSE) -> None:
+        """The whole schedule, or up to the pause. There is none while the search has no bound."""
+        for fixed in self._in_order:
+            with contained(f"The step {fixed.move.__name__}", budget.log):
+                self._run_passes(fixed, budget)
+        search, relaxation, rows = self.search, None, 0
+        while self.records and self.step(budget, 0.0 if search.bound == -math.inf else pause.least_rate_at(budget)):
+            refute_by_the_box(search.scope, search.proven)
+            if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
+                relaxation, rows = search.relaxation, len(search.relaxation.rows)
+                set_aside_work_to_finish(search, budget)
+
+    def _run_passes(self, fixed: FixedMove, budget: Budget) -> None:
+        work = fixed.share * budget.work
+        share = budget.share(work) if fixed.is_mandatory else budget.for_work(work)
+        for _ in range(fixed.passes):
+            move = fixed.move(self.search)
+            if (share.spent and not fixed.is_mandatory) or not move.applies() or move.cost() > max(share.work, 0.0):
+                return
+            gain = move.run(share)
+            set_aside_work_to_finish(self.search, budget)
+            if gain.ranges < _WORTH_ANOTHER_PASS:
+                return
+
     @property
-    def fruitless(self) -> set[str]:
+    def fruitless(self) -> frozenset[str]:
         """The moves that have run and gained nothing. Those that every search needs are never among them."""
         tried = (record for record in self.records if record.expected_gain is not None)
         missed = (record.move for record in tried if not record.has_gained)
-        return {type(move).__name__ for move in missed if not move.IS_NEEDED}
+        return frozenset(type(move).__name__ for move in missed if not move.IS_NEEDED)
 
     @property
     def cost_to_conclude(self) -> ProofCost:
@@ -127,10 +168,6 @@ class Scheduler:
             yield
         if attempt.has_failed:
             self.records = [other for other in self.records if other is not record]
-
-    def run(self, budget: Budget) -> None:
-        while self.step(budget):
-            pass
 
     def conclude(self, budget: Budget) -> None:
         for record in self.records:

@@ -10,6 +10,7 @@ from ..backends.conic.choice import ConicSolver
 from ..backends.conic.program import Solution
 from ..core.budget import Budget
 from ..core.costs import SosProgram as Cost
+from ..core.outcome import Consumer
 from ..proof.minimum import Bound
 from ..relaxation.rows import Multipliers, Role
 from ..sos.module import Plan
@@ -24,7 +25,8 @@ _MOST_ENTRIES_APART = 6000  # of blocks that defeat the simplex method: so many 
 
 
 def style_for_a_slow_lp(search: Search) -> Style:
-    return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if search.settings.is_for_any_lp_solver else 0)
+    is_the_user_s_lp = search.settings.consumer is Consumer.LP_SOLVER
+    return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if is_the_user_s_lp else 0)
 
 
 class SosRows:
@@ -35,7 +37,7 @@ class SosRows:
 
     @property
     def defeats_simplex(self) -> bool:
-        return self._plan.is_plain and not self._search.is_part and defeats_simplex(self.program.conic.blocks)
+        return self._plan.is_plain and not self._search.is_window and defeats_simplex(self.program.conic.blocks)
 
     def optimise(self, budget: Budget) -> Optimum:
         return self._sparse.optimise(self._search.best.value, self._search.goal, budget)
@@ -48,7 +50,7 @@ class SosRows:
     @property
     def _style(self) -> Style:
         search = self._search
-        if search.is_part:
+        if search.is_window:
             return _WINDOW_STYLE
         if self.defeats_simplex:
             return style_for_a_slow_lp(search)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..heuristics.table import Heuristics
 from ..presolve.cases import Sublevel
 from ..presolve.frame import Affine, Frame
 from ..presolve.scope import Scope
-from ..proof.minimum import Bound
-from ..relaxation.duality import prove_solution
+from ..proof.minimum import Bound, prove_minimum
+from ..relaxation.duality import prove_by, prove_solution
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Multipliers, Row
 from ..relaxation.separators.separation import Separation
@@ -33,18 +34,25 @@ from .settings import Settings
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
 _ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
+_WORTH_KEEPING = 2e-3  # the share of the gap that rows have to close, to stay after a `Checkpoint`
 
 
-_WORTH_KEEPING = 2e-3  # the share of the gap
+class LpUse(Enum):
+    """Whether a search solves its LP. If it does not, certificates are proven as they are."""
+
+    SOLVED = auto()
+    DEFERRED = auto()  # the sums of squares on the box are quicker, so it waits until they stall
+    SKIPPED = auto()  # its rows would defeat the simplex method
 
 
-@dataclass
-class Evidence:
+@dataclass(frozen=True)
+class RootBound:
     """A bound in floats, the rows and multipliers that give it, and the point that it was found at."""
 
     value: float = -math.inf
     multipliers: Multipliers = field(default_factory=list)
     point: dict[Monomial, float] = field(default_factory=dict)
+    is_proven: bool = False  # whether the search's proven bound has all that these multipliers can give
 
     @property
     def rows(self) -> set[Row]:
@@ -61,20 +69,20 @@ class Search:
         incumbents: Incumbents,
         budget: Budget,
         preset: Mapping[int, Affine] | None = None,
+        is_window: bool = False,
     ) -> None:
         self.scope, self.settings, self.incumbents, self.preset = scope, settings, incumbents, preset
-        self.is_part = preset is not None  # whether the scope is a window of a larger one
+        self.is_window = is_window  # whether the scope is a part of a larger one
         self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
         self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
         options = Options(
-            settings.choice, Separation, settings.degree, may_branch=settings.objective_bound, is_window=self.is_part
+            settings.choice, Separation, settings.degree, may_branch=settings.objective_bound, is_window=self.is_window
         )
         self.hierarchy = Hierarchy(self.relaxation, incumbents, options)
-        self.best = Evidence()
+        self.best = RootBound()
         self.plain_bound = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
-        self.proven: Bound | None = None
-        self.is_best_proven = False  # whether `proven` is all that `best` can give
-        self.is_lp_slow = False  # whether certificates are proven as they are, and the LP is left unsolved
+        self._proven: Bound | None = None
+        self._lp_use = LpUse.SOLVED
         self.work_for_the_real_program = 0.0  # to improve on a Hermitian program, if one has been solved
         self.plans: list[Plan] = []  # those that have been solved on this relaxation
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
@@ -87,7 +95,6 @@ class Search:
         self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
         self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_form`, in floats
-        self.lp_waits = False  # whether the LP is slow only beside that form
         self.nodes = 0  # of all its trees
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
@@ -106,21 +113,21 @@ class Search:
 
     def restarted(self, budget: Budget) -> Search:
         """A new search on the scope, in a frame that fits its bounds as they are now."""
-        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset)
+        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset, self.is_window)
         fresh.ceiling = self.ceiling
         return fresh
 
     def restart(self, budget: Budget) -> None:
         """Go on from the termwise relaxation in such a frame, unless there is no time to build it."""
         fresh = self.restarted(budget)
-        fresh.relaxation.add_envelopes(budget, self.is_part)
+        fresh.relaxation.add_envelopes(budget, self.is_window)
         if not budget.expired:
             self.continue_as(fresh)
 
     def continue_as(self, fresh: Search) -> None:
         self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
         self.hierarchy = fresh.hierarchy
-        self.is_best_proven, self.plans = fresh.is_best_proven, fresh.plans
+        self.plans = fresh.plans
         self.certificate, self.tangents_at = fresh.certificate, fresh.tangents_at
         self.has_first_cuts = fresh.has_first_cuts
         self.offer_proof(fresh.proven)
@@ -134,6 +141,35 @@ class Search:
         return self.settings.describes_the_set(self.scope.objective is not None)
 
     @property
+    def is_lp_slow(self) -> bool:
+        return self._lp_use is not LpUse.SOLVED
+
+    @property
+    def is_lp_deferred(self) -> bool:
+        return self._lp_use is LpUse.DEFERRED
+
+    @property
+    def can_solve_lp(self) -> bool:
+        return self.relaxation.has_envelopes and not self.is_lp_slow
+
+    @property
+    def has_lifted_rows(self) -> bool:
+        """Whether the products have columns: for the envelopes, or for a certificate that stands in for the LP."""
+        return self.relaxation.has_envelopes or self.is_lp_slow
+
+    def skip_lp(self) -> None:
+        if not self.is_lp_deferred:
+            self._lp_use = LpUse.SKIPPED
+
+    def defer_lp(self) -> None:
+        self._lp_use = LpUse.DEFERRED
+
+    def start_lp(self, budget: Budget) -> None:
+        self._lp_use = LpUse.SOLVED
+        if not self.relaxation.has_envelopes:
+            self.relaxation.add_envelopes(budget)
+
+    @property
     def has_integers(self) -> bool:
         return any(map(self.scope.is_integer, self.relaxation.frame.scaled_of))
 
@@ -141,6 +177,11 @@ class Search:
     def bound(self) -> float:
         """The best bound, whether or not it has been proven yet."""
         return max(self.best.value, self.proven_value)
+
+    @property
+    def proven(self) -> Bound | None:
+        """The best proof that has been offered."""
+        return self._proven
 
     @property
     def proven_value(self) -> float:
@@ -192,7 +233,16 @@ class Search:
 
     def offer_proof(self, bound: Bound | None) -> None:
         if bound is not None and (self.proven is None or bound.value > self.proven.value):
-            self.proven = bound
+            self._proven = bound
+
+    def prove_best(self, budget: Budget) -> None:
+        """Prove the rows' bound, and that of the box."""
+        relaxation, objective = self.relaxation, self.objective
+        if not self.best.is_proven and self.best.multipliers:
+            bound = prove_by(relaxation.frame, objective, self.best.multipliers, budget)
+            self.offer_proof(bound or prove_solution(relaxation, objective, relaxation.solution, budget))
+            self.best = replace(self.best, is_proven=True)
+        self.offer_proof(prove_minimum(self.scope.ledger, objective, [], self.scope.bounds))
 
     def take_lp_bound(self, budget: Budget) -> None:
         """Take the LP's optimum as the best. With unbounded columns its value means nothing without a proof."""
@@ -200,16 +250,17 @@ class Search:
         if not solution.is_optimal or solution.value < self.best.value - _ROUNDING * abs(self.best.value):
             return
         point = dict(zip(relaxation.columns, solution.point.tolist()))
-        self.best = Evidence(solution.value, relaxation.multipliers(solution.duals), point)
-        self.is_best_proven = False
+        self.best = RootBound(solution.value, relaxation.multipliers(solution.duals), point)
         if not relaxation.is_boxed and self.incumbents.can_exist:
             self.offer_proof(prove_solution(relaxation, self.objective, solution, budget))
 
 
 class Checkpoint:
+    """The rows as they were, for a move whose new rows would only slow every later LP if they gain nothing."""
+
     def __init__(self, search: Search) -> None:
         relaxation = search.relaxation
-        self._search, self._best, self._is_best_proven = search, search.best, search.is_best_proven
+        self._search, self._best = search, search.best
         self._solution = relaxation.solution
         self._duals = dict.fromkeys(relaxation.rows, 0.0) | dict(zip(relaxation.rows, self._solution.duals.tolist()))
 
@@ -219,7 +270,7 @@ class Checkpoint:
         if share_gained(self._best.value, search.best.value, search.target) > _WORTH_KEEPING:
             return True
         relaxation.remove(lambda row: row not in self._duals)
-        search.best, search.is_best_proven = self._best, self._is_best_proven
+        search.best = self._best
         duals = np.array([self._duals.get(row, 0.0) for row in relaxation.rows])
         relaxation.solution = self._solution._replace(duals=duals)
         return False

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from ..core.display import Display, Figures
-from ..engine.paused import PausedSearch
+from ..engine.engine import Engine
 from ..heuristics.incumbents import LEVEL
 from ..proof.extraction import LedgerProof
 from ..pyomo_io.solve.points import CheckedPoints
@@ -23,7 +23,7 @@ class BestKnown:
         self.points, self.sense, self.gaps = points, sense, gaps
         self.proven = -math.inf
         self.proof: LedgerProof | None = None  # of that bound
-        self.latest_search: PausedSearch | None = None
+        self.engine: Engine | None = None  # the latest, whose bound can still be proven after Ctrl-C
         self.solvers: list[SolverClaims] = []
         self.is_unbounded = False
         self.listeners: list[Callable[[], None]] = []  # they are called when the incumbent may have changed

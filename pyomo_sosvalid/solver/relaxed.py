@@ -6,85 +6,39 @@ import dataclasses
 import math
 import time
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 
 from pyomo.common.config import ConfigDict
 
-from ..core.budget import Budget, Log
+from ..application import NewBlock, fault_of_the_objective, find_rows, read_model, settings_of
+from ..core.budget import Budget
 from ..core.display import Figures
-from ..core.outcome import Outcome
+from ..core.outcome import Consumer, Outcome
 from ..core.progress import share_gained
+from ..core.runtime import running
 from ..core.workers import Workers
-from ..engine import engine as whole_model  # noqa: F401 - loaded before any clock starts
-from ..engine.paused import PausedSearch
+from ..engine.engine import Engine
+from ..engine.objective_search import ObjectiveSearch
 from ..engine.refinement import Request
-from ..engine.settings import Pause
-from ..heuristics.incumbents import Incumbents
+from ..engine.settings import NO_PAUSE, Pause, Settings
 from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
+from ..pyomo_io import options as opts
 from ..pyomo_io.cloning import translated
 from ..pyomo_io.options import listed
 from ..pyomo_io.read.reader import Reading
 from ..pyomo_io.solve.working_copy import Original, WorkingCopy
-from ..pyomo_io.write.provenance import latest_block, provenance_of, remember
+from ..pyomo_io.write.provenance import provenance_of, remember
 from ..pyomo_io.write.writer import build_block
 from ..refinement import loaded_point, refine_block
 from ..report import Report
-from ..transformations import Relax, UnreadableObjective
 from .best_known import BestKnown
 from .primal import Link, Primal
 
+_NAME = "sosvalid.relax"
 _WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
 _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
-
-
-class _Linked(Relax):
-    """`sosvalid.relax` on a working copy, as the `Caller` of its own search."""
-
-    def __init__(self, primal: Primal, best_known: BestKnown, copy: WorkingCopy, pause: Pause, goes_on: bool) -> None:
-        super().__init__()
-        self._primal, self._best_known, self._variables = primal, best_known, copy.variables
-        self.pause, self.goes_on = pause, goes_on
-        self.workers: Workers | None = None
-        self.search: PausedSearch | None = None
-        self._link: Link | None = None
-        self.shares_points = True  # not with a stand-in for the objective
-        self.work, self.is_whole, self.log = 0.0, False, Log()
-
-    def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
-        self.is_whole, self.log = options.targets is None, budget.log
-        found = super()._find_rows(model, options, budget)
-        self.work = budget.run.work_done
-        return found
-
-    def _displaying(self, options: ConfigDict) -> AbstractContextManager[Any]:
-        """Its progress is part of the run's."""
-        return nullcontext(self)
-
-    def show(self, figures: Figures, step: str) -> None:
-        self._best_known.hear_the_search(figures if self.shares_points else Figures(), step)
-
-    def finish(self, figures: Figures, report: Report) -> None:
-        """The run goes on."""
-
-    def _caller(self, reading: Reading) -> _Linked | None:
-        self._reading = reading
-        return self if self.shares_points else None
-
-    def share(self, incumbents: Incumbents) -> None:
-        """After a contradiction the search starts again with a new store, and the scope of the old one is gone."""
-        self.is_whole &= self._reading.problem.is_whole
-        if self._link is not None:
-            self._link.close()
-        self._link = self._primal.link(incumbents, self._reading, self._variables, self.is_whole)
-
-    def watch(self, search: PausedSearch) -> None:
-        self._best_known.latest_search = search
-
-    def take_over(self, search: PausedSearch) -> None:
-        assert self._link is not None
-        self.search, self._link.heuristics = search, search.heuristics
 
 
 class Relaxed:
@@ -96,46 +50,79 @@ class Relaxed:
     def __init__(
         self,
         original: Original,
-        options: dict[str, Any],
+        given: dict[str, Any],
         best_known: BestKnown,
         primal: Primal,
-        pause: Pause,
+        pause: Pause | None,
         workers: Workers | None,
     ) -> None:
-        """A search that pauses for an LP or MILP solver is kept as `search`."""
+        """`given` are options of `sosvalid.relax`. A search that pauses for a MILP solver is kept as `search`."""
         start, copy = time.monotonic(), WorkingCopy(original)
-        options = options | {"_seconds_used": time.monotonic() - start}
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
+        self._best_known, self._primal = best_known, primal
+        self._link: Link | None = None
+        self.search: ObjectiveSearch | None = None
         self.why_no_objective = ""
-        linked = _Linked(primal, best_known, copy, pause, goes_on=pause != Pause() and not options["keep_exact"])
-        linked.workers = workers
-        try:
-            self._apply(linked, options, copy.memo)
-        except UnreadableObjective as error:
-            self.why_no_objective = error.reason
-            self._objective.deactivate()
-            self._objective = copy.constant_objective()
-            linked.shares_points = False
-            self._apply(linked, options, copy.memo)
-        self.search, self.work, self.is_whole = linked.search, linked.work, linked.is_whole
-        self.log = linked.log
-        self.block = self._own_block = latest_block(self.model)
+        options = self._options_for(copy, given)
+        limits = opts.run_limits(options.time_limit, options.work_limit)
+        with running(_NAME, limits, time.monotonic() - start, self._show) as budget:
+            reading = read_model(self.model, options, budget)
+            self.why_no_objective = fault_of_the_objective(reading)
+            if not self.has_objective:
+                self._objective.deactivate()
+                self._objective = copy.constant_objective()
+                reading = read_model(self.model, self._options_for(copy, given), budget)
+            self.is_whole = options.targets is None and reading.problem.is_whole
+            settings = self._settings(options, pause, workers)
+            outcome = self._find_rows(reading, settings, budget)
+            new = NewBlock.build(reading, outcome, settings.consumer, options.targets is None, budget.log)
+        self.work, self.log = budget.run.work_done, budget.log
+        new.add_report(_NAME, budget.log)
+        new.attach_to(self.model, _NAME)
+        self.block = self._own_block = new.block
         self.cutoff = math.inf
-        self._best_known = best_known
         self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
         own = provenance_of(self.block)
         self.state = None if own.state is None else own.state.value
-        self._value_of_rows = -math.inf if self.search is None else self.search.value_of_own_rows
+        self._value_of_rows = -math.inf if self.search is None else self.search.value_of_written_rows
         if not self.has_objective:
             own.report.bound = None
         best_known.prove(self.proven, self.proof)
 
-    def _apply(self, transformation: Relax, options: dict[str, Any], memo: dict[Any, Any]) -> None:
+    def _options_for(self, copy: WorkingCopy, given: dict[str, Any]) -> ConfigDict:
         """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
-        options = translated(options, memo)
+        options = translated(given, copy.memo)
         if options.get("targets") is not None:
             options["targets"] = [*listed(options["targets"]), self._objective]
-        transformation.apply_to(self.model, **options)
+        return opts.parse(opts.RELAX_CONFIG, options)
+
+    def _settings(self, options: ConfigDict, pause: Pause | None, workers: Workers | None) -> Settings:
+        consumer = Consumer.LP_SOLVER
+        if options.keep_exact:
+            consumer = Consumer.GLOBAL_SOLVER
+        elif pause is not None and self.has_objective:
+            consumer = Consumer.MILP_ROUNDS
+        return dataclasses.replace(settings_of(options, consumer), pause=pause or NO_PAUSE, subtree_workers=workers)
+
+    def _find_rows(self, reading: Reading, settings: Settings, budget: Budget) -> Outcome:
+        """With a constant in place of the objective, the engine's points and bounds are of no use to the run."""
+        if not self.has_objective:
+            return find_rows(reading.problem, settings, budget)
+        outcome = find_rows(reading.problem, settings, budget, partial(self._connect, reading))
+        assert self._link is not None and self._best_known.engine is not None
+        if settings.consumer is Consumer.MILP_ROUNDS and (search := self._best_known.engine.search) is not None:
+            self.search, self._link.heuristics = search, search.heuristics
+        return outcome
+
+    def _connect(self, reading: Reading, engine: Engine) -> None:
+        """Share the run's points with an engine. After a contradiction a new one takes the place of the last."""
+        if self._link is not None:
+            self._link.close()
+        self._link = self._primal.link(engine.incumbents, reading, self.variables, self.is_whole)
+        self._best_known.engine = engine
+
+    def _show(self, figures: Figures, step: str) -> None:
+        self._best_known.hear_the_search(figures if self.has_objective else Figures(), step)
 
     @property
     def has_objective(self) -> bool:
@@ -211,7 +198,7 @@ class Relaxed:
         assert self.search is not None and self.state is not None
         outcome, cutoff = self.search.rows_for_a_solver(clock)
         block = build_block(Reading(self.state.problem, self.components, objective=self._objective), outcome)
-        provenance_of(block).report = Report("sosvalid.relax")
+        provenance_of(block).report = Report(_NAME)
         self.restore()
         self._own_block.deactivate()
         self.model.add_component("sosvalid_under_cutoff", block)

@@ -131,7 +131,7 @@ class Run(ExitStack):
             options | {"keep_exact": keep_exact},
             self.best_known,
             self.primal,
-            pause or Pause(),
+            pause,
             self._workers,
         )
         self.relaxations.append(relaxed)
@@ -165,7 +165,7 @@ class Run(ExitStack):
 
     def result_so_far(self) -> SolveResult:
         """After Ctrl-C. It has no relaxation if the first one was not finished."""
-        search = self.best_known.latest_search
+        search = None if self.best_known.engine is None else self.best_known.engine.search
         if search is not None and (salvaged := search.salvage(_SECONDS_AFTER_CTRL_C)) is not None:
             proof, bound = salvaged
             self.best_known.prove(bound, proof)

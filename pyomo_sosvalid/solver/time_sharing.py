@@ -87,7 +87,7 @@ class Turns:
         """With integers the solver is slow to start, and it is the better source of a first point."""
         has_a_point = self._best_known.incumbent < math.inf
         start = (_SOLVERS_START if has_a_point else _SOLVERS_START_WITHOUT_A_POINT) * self._run.seconds
-        is_outclassed = has_a_point and self._search is not None and self._search.is_past_its_rows
+        is_outclassed = has_a_point and self._search is not None and self._search.bound_exceeds_lp
         if self._run.has_integers and self._solvers.work < start and not is_outclassed:
             return False
         return not self._own.is_behind(self._solvers)

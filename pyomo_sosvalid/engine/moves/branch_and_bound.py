@@ -18,7 +18,6 @@ from ...tree.sharing import SharedTree
 from ..state import Search
 from ..trial_cutoff import Backlog, TrialLevel
 from .base import EndlessMove, Gain, Offer
-from .prove_bound import prove_best
 
 _HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
@@ -86,7 +85,7 @@ class BranchAndBound(EndlessMove):
     @property
     def _has_better_rows(self) -> bool:
         root = self.search.strongest
-        if not root.relaxation.has_envelopes or root.is_lp_slow or not root.has_first_cuts:
+        if not root.can_solve_lp or not root.has_first_cuts:
             return False
         is_better = share_gained(self._planted_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
         is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._planted_on
@@ -134,7 +133,7 @@ class BranchAndBound(EndlessMove):
             grown.points.trial_level, grown.backlog = self._trial.value, None
 
     def _plant(self, whole: Budget) -> _Grown:
-        prove_best(self.search, whole)
+        self.search.prove_best(whole)
         earlier, self._planted_at = self._grown, self.search.strongest.best.value
         self._planted_on = self.search.strongest.relaxation
         new = _Grown(self.search, self._trial.value)
@@ -170,8 +169,8 @@ class _Grown:
         self.points = _Descents(search.incumbents, trial_level)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
-        caller = search.settings.caller
-        self._parallel = ParallelTree(self.tree, caller.workers) if caller and caller.workers else None
+        workers = search.settings.subtree_workers
+        self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = Record()
         self.backlog: Backlog | None = None  # at the last look, while the tree is full
         self._proven_at = -math.inf  # the bound in floats, at the last proof

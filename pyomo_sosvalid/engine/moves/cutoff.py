@@ -15,11 +15,10 @@ from ...core.progress import share_gained
 from ...presolve.cases import Sublevel
 from ...presolve.propagation import propagate
 from ...presolve.scope import Contradiction
-from ..scheduler import Scheduler
+from ..scheduler import Schedule, Scheduler
 from ..state import Search
 from .base import Gain, Move, Offer
 from .climb_hierarchy import ClimbHierarchy
-from .prove_bound import prove_best
 from .separate import CompleteProducts, Separate
 from .tighten_bounds import TightenBounds
 
@@ -42,8 +41,7 @@ class RelaxUnderCutoff(Move):
     def applies(self) -> bool:
         search, scope = self.search, self.search.scope
         has_ranges = bool(scope.nonlinear() - scope.ledger.variables.binaries)
-        can_solve_lp = search.relaxation.has_envelopes and not search.is_lp_slow
-        return search.wants_a_better_bound and search.incumbents.value < math.inf and can_solve_lp and has_ranges
+        return search.wants_a_better_bound and search.incumbents.value < math.inf and search.can_solve_lp and has_ranges
 
     @property
     def _needs_a_new_case(self) -> bool:
@@ -70,7 +68,7 @@ class RelaxUnderCutoff(Move):
         except Contradiction as contradiction:
             assert search.sublevel is not None
             search.offer_proof(search.sublevel.refuted(contradiction))
-            search.under_cutoff, self._scheduler = None, Scheduler((), search)
+            search.under_cutoff, self._scheduler = None, Scheduler(Schedule(), search)
         del budget.log.steps[steps:]  # their bounds hold only in the case
         if search.strongest.bound >= search.goal:
             self._prove(budget)
@@ -88,16 +86,15 @@ class RelaxUnderCutoff(Move):
         propagate(sublevel.scope, budget, P.support(sublevel.case.target))
         inner = search.under_cutoff = search.within(sublevel, budget)
         inner.relaxation.add_envelopes(budget)
-        self._scheduler = Scheduler(
-            [*_LINEAR_MOVES, ClimbHierarchy] if search.has_hierarchy_paid else _LINEAR_MOVES, inner
-        )
+        moves = (*_LINEAR_MOVES, ClimbHierarchy) if search.has_hierarchy_paid else _LINEAR_MOVES
+        self._scheduler = Scheduler(Schedule(competing=moves), inner)
         for _ in range(_FIRST_STEPS):
             self._scheduler.step(budget)
 
     def _prove(self, budget: Budget) -> None:
         search, inner = self.search, self.search.under_cutoff
         if search.sublevel is not None and inner is not None and inner.bound > search.proven_value:
-            prove_best(inner, budget)
+            inner.prove_best(budget)
             search.offer_proof(search.sublevel.discharge(inner.proven))
 
     def conclude(self, budget: Budget) -> None:

@@ -106,7 +106,7 @@ class DescribeCliques(LinearMove):
             if budget.spent or _is_full(relaxation):
                 break
         _keep_all(relaxation)
-        search.is_lp_slow = True
+        search.skip_lp()
         self.record("directions", budget, degree=2, cliques=len(plan.cliques), outcome=f"{looked} directions")
         return Gain()
 

@@ -19,7 +19,7 @@ class AddEnvelopes(Move):
         variables = P.support(monomials)
         if any(scope.is_integer(self.search.relaxation.frame.original[z]) for z in variables):
             return True
-        return not self.search.lp_waits and len(monomials) <= max(MANY_MONOMIALS, _DENSE * len(variables))
+        return not self.search.is_lp_deferred and len(monomials) <= max(MANY_MONOMIALS, _DENSE * len(variables))
 
     def cost(self) -> float:
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
@@ -30,5 +30,5 @@ class AddEnvelopes(Move):
         return Cost.PER_MONOMIAL * len(monomials) + Cost.PER_CURVE * len(curves)
 
     def run(self, budget: Budget) -> Gain:
-        self.search.relaxation.add_envelopes(budget, self.search.is_part)
+        self.search.relaxation.add_envelopes(budget, self.search.is_window)
         return Gain()

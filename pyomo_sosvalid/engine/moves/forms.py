@@ -15,7 +15,7 @@ from ...sos.quadratic.low_rank import LowRank
 from ...sos.quadratic.triangles import Triangles
 from ...sos.splitting import Style
 from ..sos_rows import style_for_a_slow_lp
-from ..state import Evidence
+from ..state import RootBound
 from .base import Gain, Move
 
 
@@ -44,7 +44,7 @@ class SolveForm(Move):
     def take(self, rows: Rows, budget: Budget) -> None:
         search = self.search
         if search.relaxation.has_envelopes and rows.value > search.best.value:
-            search.best, search.is_best_proven = Evidence(rows.value, rows.add(Style(), budget)), True
+            search.best = RootBound(rows.value, rows.add(Style(), budget), is_proven=True)
 
 
 class DenseWithEquations(SolveForm):
@@ -82,6 +82,7 @@ class HermitianPrograms(SolveForm):
         """The LP is left unsolved."""
         search = self.search
         assert isinstance(self.form, HermitianForm)
-        search.best = Evidence(rows.value, rows.add(style_for_a_slow_lp(search), budget.with_grace()))
-        search.is_lp_slow, search.is_best_proven = True, search.proven is not None
+        multipliers = rows.add(style_for_a_slow_lp(search), budget.with_grace())
+        search.best = RootBound(rows.value, multipliers, is_proven=search.proven is not None)
+        search.skip_lp()
         search.work_for_the_real_program = self.form.work_for_the_real_program

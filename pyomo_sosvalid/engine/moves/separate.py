@@ -66,7 +66,7 @@ class LinearMove(Move):
     """A move that solves the LP."""
 
     def applies(self) -> bool:
-        return self.search.relaxation.has_envelopes and not self.search.is_lp_slow and super().applies()
+        return self.search.can_solve_lp and super().applies()
 
     def cost(self) -> float:
         """Nothing for the first bound, which is worth whatever time there is."""

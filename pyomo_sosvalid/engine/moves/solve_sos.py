@@ -14,7 +14,7 @@ from ...sos.module import Plan
 from ...sos.plans import Planner
 from ...sos.sparse import Optimum
 from ..sos_rows import SosRows
-from ..state import Checkpoint, Evidence, Search
+from ..state import Checkpoint, RootBound, Search
 from .base import Gain, Move
 from .separate import cut_rounds
 
@@ -44,7 +44,8 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     optimum = program.optimise(solving)
     search.plans.append(plan)
     if optimum.solution.usable:
-        search.is_lp_slow |= program.defeats_simplex
+        if program.defeats_simplex:
+            search.skip_lp()
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         _seek_point(search, optimum, budget)
         is_first = len(search.plans) == 1 and not search.has_integers  # its rows describe the set, whatever they gain
@@ -72,7 +73,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
 
 def _seek_point(search: Search, optimum: Optimum, budget: Budget) -> None:
     """Start from the moments. A window has no points of its own."""
-    if search.is_part:
+    if search.is_window:
         return
     for start in optimum.starting_points():
         if not search.is_closed:
@@ -87,17 +88,17 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
     search.separate_blocks_of(optimum.program, plan.degree)
     if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
         return
-    if not search.is_lp_slow and not search.is_part and _solve_lp(search, optimum, budget):
+    if not search.is_lp_slow and not search.is_window and _solve_lp(search, optimum, budget):
         return
     point = dict(zip(optimum.program.columns, optimum.solution.primal.tolist()))
     # A window's multipliers are proven for the whole model. No proof reaches a value that rests on fixed variables.
-    if search.is_part or relaxation.fixed_values:
+    if search.is_window or relaxation.fixed_values:
         if optimum.value > search.best.value:
-            search.best, search.is_best_proven = Evidence(optimum.value, multipliers, point), False
+            search.best = RootBound(optimum.value, multipliers, point)
         return
     bound = prove_by(relaxation.frame, search.objective, multipliers, budget)
     if bound is not None and bound.value > search.best.value:
-        search.best, search.is_best_proven = Evidence(bound.value, multipliers, point), True
+        search.best = RootBound(bound.value, multipliers, point, is_proven=True)
         search.offer_proof(bound)
 
 
@@ -144,12 +145,12 @@ class ChordalProgram(Move):
         planner = Planner(search.relaxation)
         variables = P.support(planner.monomials)
         is_wanted = planner.degree == 2 and (search.settings.degree or 2) >= 2 and bool(variables)
-        is_large = search.is_part or planner.constraint_entries > _LARGE
+        is_large = search.is_window or planner.constraint_entries > _LARGE
         if not is_wanted or not is_large or is_mostly_bilinear(planner):
             return None
         plan = planner.chordal()
         is_sparse = max(len(clique.variables) for clique in plan.cliques) <= _LARGEST_CLIQUE_SHARE * len(variables)
-        return plan if is_sparse or search.is_part else None
+        return plan if is_sparse or search.is_window else None
 
     def cost(self) -> float:
         """A part of one solve: the estimate is rough, and a solve that is cut short still proves a bound."""

@@ -114,7 +114,8 @@ class SosFirst(SosBranching):
 
     def run(self, budget: Budget) -> Gain:
         super().run(budget)
-        self.search.is_lp_slow = self.search.lp_waits = self.search.proven is not None
+        if self.search.proven is not None:
+            self.search.defer_lp()
         return Gain()
 
 
@@ -125,7 +126,7 @@ class StartTheLp(Move):
     FIRST_GAIN = 1.0
 
     def applies(self) -> bool:
-        return self.search.lp_waits and super().applies()
+        return self.search.is_lp_deferred and super().applies()
 
     def offer(self, budget: Budget) -> Offer | None:
         if not self.applies() or _work_of_the_lp(self.search) > _MOST_FOR_THE_LP * budget.work:
@@ -139,8 +140,5 @@ class StartTheLp(Move):
         return Offer(_QUICK_LP, budget.work, self.FIRST_GAIN)
 
     def run(self, budget: Budget) -> Gain:
-        search = self.search
-        search.is_lp_slow = search.lp_waits = False
-        if not search.relaxation.has_envelopes:
-            search.relaxation.add_envelopes(budget)
+        self.search.start_lp(budget)
         return Gain()

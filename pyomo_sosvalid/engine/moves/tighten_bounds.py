@@ -12,7 +12,6 @@ from ...relaxation.rows import Role
 from ..bound_tightening import over_the_lp, tighten, tighten_each
 from ..state import Search
 from .base import Gain, Offer
-from .prove_bound import prove_best
 from .separate import LinearMove, cut_rounds, first_cuts
 
 _PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
@@ -63,7 +62,7 @@ class TightenBounds(LinearMove):
         if budget.expired or not (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
             return False
         if search.plans:  # their rows are about to go
-            prove_best(search, budget)
+            search.prove_best(budget)
         search.continue_as(fresh)
         return True
 

@@ -13,7 +13,7 @@ from ...algebra.polynomial import FloatPoly, Monomial
 from ...algebra.rational import round_down, round_up
 from ...checker.proof import Claims
 from ...core import limits
-from ...core.outcome import OBJECTIVE_BOUND, SET_BOUND, Cut, Outcome
+from ...core.outcome import OBJECTIVE_BOUND, SET_BOUND, Consumer, Cut, Outcome
 from ...core.problem import Problem
 from ...presolve.cases import Sublevel
 from ...presolve.frame import Frame
@@ -62,10 +62,11 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
     in_disjuncts = list(disjunct_cuts(frame, problem, findings.cuts, is_lifted))
     ranges = _bounds_of_rows(in_disjuncts, frame.bounds if is_lifted else frame.scope.bounds, frame.scope.bounds)
     in_disjuncts = list(with_big_ms(ledger, in_disjuncts, ledger.box(ranges)))
+    is_exact = settings.consumer is Consumer.GLOBAL_SOLVER
     if is_lifted:
-        layout = _lifted_layout(findings, in_disjuncts, settings.exact)
+        layout = _lifted_layout(findings, in_disjuncts, is_exact)
     else:
-        layout = _own_layout(findings, bounds_the_objective=not settings.exact)
+        layout = _own_layout(findings, bounds_the_objective=not is_exact)
     cuts = [*layout.cuts, *findings.cuts]
     cuts = (cuts if findings.are_distinct else distinct(cuts)) + in_disjuncts
     added = [m for m in layout.monomials if len(m) > 1 or (m and not ledger.variables.is_own(m[0]))]
@@ -92,7 +93,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         bound_at_fixed_values=findings.value,
         empty=empty_conditions(frame.scope, problem),
         point=findings.point,
-        state=state if settings.lifted else None,
+        state=state if settings.may_lift else None,
     )
 
 

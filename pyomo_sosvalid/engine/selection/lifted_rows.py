@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ...algebra import polynomial as P
 from ...core.budget import Budget
-from ...core.outcome import Cut
+from ...core.outcome import Consumer, Cut
 from ...relaxation.cuts import moved_outward, prove_rows, worth_writing
 from ...relaxation.rows import SQUARES, TANGENT, Role, Row
 from ..state import Search
@@ -25,14 +25,14 @@ def rows_to_write(search: Search) -> list[Row]:
     relaxation, scope = search.relaxation, search.scope
     if search.describes_the_set:
         return worth_writing(relaxation.rows, search.best.multipliers)
-    for_global_solver = search.settings.exact  # which makes its own envelopes
+    for_global_solver = search.settings.consumer is Consumer.GLOBAL_SOLVER  # which makes its own envelopes
     for_slow_lp = search.is_lp_slow and not any(map(scope.is_integer, scope.nonlinear()))
     rows = relaxation.constraints if for_global_solver or for_slow_lp else relaxation.rows
     rows = worth_writing(rows, search.best.multipliers)
-    return [row for row in rows if not _is_a_long_sum(row)] if _has_the_bound_s_row(search) else rows
+    return [row for row in rows if not _is_a_long_sum(row)] if _writes_objective_cut(search) else rows
 
 
-def _has_the_bound_s_row(search: Search) -> bool:
+def _writes_objective_cut(search: Search) -> bool:
     """Whether `objective >= bound` is written in any case, and gives a solver all that the certificate would."""
     is_allowed = search.settings.objective_bound and not search.relaxation.fixed_values
     return search.is_lp_slow and search.proven is not None and is_allowed
@@ -46,7 +46,7 @@ def _is_a_long_sum(row: Row) -> bool:
 def lifted_cuts(search: Search, budget: Budget) -> tuple[list[Cut], bool]:
     """The proven rows, and whether they are all those that gave the search's value."""
     relaxation = search.relaxation
-    if not relaxation.has_envelopes and not search.is_lp_slow:
+    if not search.has_lifted_rows:
         budget.log.note("The products were too many to get a variable each, so the rows only bound the objective.")
         short = (row for row in relaxation.constraints if all(len(monomial) < 2 for monomial in row.coefficients))
         return prove_rows(relaxation.ledger, relaxation.bounds, worth_writing(short, []), budget), False
@@ -73,7 +73,8 @@ def _is_below_a_milp_solver_s_tolerance(search: Search) -> bool:
     each has that tolerance as room, equations too.
     """
     scales = (affine.scale for affine in search.relaxation.frame.affine.values())
-    return search.has_integers and not search.settings.exact and max(scales, default=1.0) * _MILP_TOLERANCE >= 1
+    is_for_a_milp_solver = search.has_integers and search.settings.consumer is not Consumer.GLOBAL_SOLVER
+    return is_for_a_milp_solver and max(scales, default=1.0) * _MILP_TOLERANCE >= 1
 
 
 def _is_value_doubtful(search: Search) -> bool:

@@ -20,12 +20,12 @@ from ...backends.linear.milp import Watcher, solve_milp
 from ...backends.linear.second_opinion import is_badly_scaled
 from ...core.budget import Budget
 from ...core.linear import LinearSolution, MixedIntegerProgram, relation_sides
-from ...core.outcome import Outcome
+from ...core.outcome import Consumer, Outcome
 from ...core.problem import Problem
 from ...relaxation.rows import stack, vector
 from ..state import Search
 
-_BRIEF_WORK = 0.5  # estimated seconds, for rows that `relax_and_solve` is about to solve itself
+_BRIEF_WORK = 0.5  # estimated seconds, for rows that the MILP rounds are about to solve anyway
 _LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
 _RESERVED_SHARE = 0.15  # of the search's work, the most that is kept back for the trial
 _FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
@@ -78,7 +78,7 @@ class Trial:
 
     def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> Verdict:
         budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
-        is_brief = self._search.settings.caller is not None
+        is_brief = self._search.settings.consumer is Consumer.MILP_ROUNDS
         if is_brief and interior_cost(program.matrix.nnz) > 2 * _BRIEF_WORK:
             return Verdict.UNDECIDED
         if is_brief:

@@ -79,7 +79,7 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     each = _SLOWEST_WINDOW * max(seconds / count, in_a_hurry)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
-    own_settings = replace(settings, choice=replace(settings.choice, threads=1), executor=None, caller=None)
+    own_settings = replace(settings, choice=replace(settings.choice, threads=1), executor=None, subtree_workers=None)
     orders = Orders(own_settings, work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings))
     if budget.is_counted:
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
@@ -151,8 +151,8 @@ class _Gathering:
         for fact in self._bounds:
             if scope.tighten(fact):
                 frame.refresh(as_bound(self._ledger[fact])[0])
-        findings = Findings(frame, self._cuts, are_distinct=settings.lifted)
-        if settings.lifted:
+        findings = Findings(frame, self._cuts, are_distinct=settings.may_lift)
+        if settings.may_lift:
             findings.cuts += self._outside_rows(windows, budget)
         if scope.objective is not None:
             self._prove_the_bound(findings, scope.objective, windows.objective_row)

@@ -23,9 +23,8 @@ from ...presolve.scope import Cone, Contradiction, Scope
 from ...proof.ledger import Ledger
 from ...proof.packed_proof import pack_steps, plain_pickle, rename
 from ...relaxation.cuts import distinct, proven_rows
-from ..moves.climb_hierarchy import ClimbHierarchy
 from ..scheduler import Scheduler
-from ..schedules import WINDOW, WINDOW_IN_A_HURRY, run_schedule, run_scheduler
+from ..schedules import REST_OF_A_WINDOW, WINDOW, WINDOW_IN_A_HURRY
 from ..selection.projection import project
 from ..settings import Settings
 from ..state import Search
@@ -179,16 +178,16 @@ def _scope_of(task: Task) -> Scope:
 def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole: Budget) -> Result:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
     propagate(scope, budget.portion(PRESOLVE_SHARE))
-    search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine)
-    run_schedule(WINDOW_IN_A_HURRY if is_in_a_hurry else WINDOW, search, budget)
+    search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine, is_window=True)
+    Scheduler(WINDOW_IN_A_HURRY if is_in_a_hurry else WINDOW, search).run(budget)
     if not is_in_a_hurry and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.plans):
-        run_scheduler(Scheduler([ClimbHierarchy], search), budget)
+        Scheduler(REST_OF_A_WINDOW, search).run(budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     owned = OwnedRows({z: task.places[x] for x, z in frame.scaled_of.items()}, task.core)
     multipliers = [(row, weight) for row, weight in search.best.multipliers if row in owned]
     finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
     with budget.log.timing("proofs"):
-        if orders.settings.lifted:
+        if orders.settings.may_lift:
             rows, multipliers = owned.to_write(relaxation, multipliers, is_in_a_hurry or orders.writes_few_rows)
             proven = proven_rows(ledger, frame.bounds, rows, finishing)
             cuts = distinct(cut for _, cut in proven)

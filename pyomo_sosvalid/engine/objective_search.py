@@ -1,4 +1,4 @@
-"""A search that goes on after its rows have been written, in steps between those of another solver."""
+"""The search for a bound on the objective. It can be resumed after its rows have been written."""
 
 from __future__ import annotations
 
@@ -9,41 +9,71 @@ from time import monotonic
 
 from ..checker.proof import Claims
 from ..core.budget import Budget, Run
-from ..core.outcome import Outcome
+from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
 from ..core.progress import share_gained
+from ..heuristics.incumbents import Incumbents
 from ..presolve.infeasibility import refute_by_the_box
-from ..presolve.scope import Contradiction
+from ..presolve.scope import Contradiction, Scope
 from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
 from ..relaxation.cuts import loosened
-from .moves.prove_bound import prove_best
+from .moves.prove_bound import ProveBound
 from .scheduler import Scheduler
+from .schedules import OBJECTIVE
 from .selection.findings import Findings, outcome_of
 from .selection.lifted_rows import lifted_cuts
+from .settings import Settings
+from .state import Search
 
 _FAR = 0.5  # as a share of the gap
 
 
-class PausedSearch:
-    """Its methods raise `Contradiction` if the problem is proven empty."""
+class ObjectiveSearch:
+    """Its methods raise `Contradiction` if the problem is proven empty. Those that take a `clock` follow a `pause`."""
 
-    def __init__(self, problem: Problem, scheduler: Scheduler, run: Run) -> None:
-        self._problem, self._scheduler, self._search = problem, scheduler, scheduler.search
-        self._run, self._paused_at = run, run.now()
-        self.heuristics = self._search.heuristics
-        self.value_of_own_rows = self._search.best.value  # of those that were written
-        # A bound that no rows carry, such as that of a dense program, is far out of a MILP solver's reach.
-        self.is_past_its_rows = share_gained(self.value_of_own_rows, self._search.bound, self._search.target) > _FAR
+    def __init__(
+        self, problem: Problem, scope: Scope, settings: Settings, incumbents: Incumbents, budget: Budget
+    ) -> None:
+        if incumbents.value == math.inf:
+            incumbents.seek_a_first_point(budget)
+        self._problem, self._run = problem, budget.run
+        self.state = Search(scope, settings, incumbents, budget)
+        self._scheduler = Scheduler(OBJECTIVE, self.state)
+        self.heuristics = self.state.heuristics
+        self._paused_at = 0.0
+        # As of the pause.
+        self.value_of_written_rows = -math.inf
+        self.bound_exceeds_lp = False  # by so much that a MILP solver will not reach it, as with a dense program
+
+    def run(self, budget: Budget) -> None:
+        """Until the gap is closed, the work is spent, or the settings' pause is due."""
+        state = self.state
+        budget.run.figures = state.figures
+        budget.announce("presolve and local search")
+        self._scheduler.run(budget, state.settings.pause)
+        ProveBound(state).run(budget)
+        if state.settings.consumer is not Consumer.MILP_ROUNDS:
+            self._scheduler.conclude(budget)
+        refute_by_the_box(state.scope, state.proven)
+
+    def pause(self) -> None:
+        state, self._paused_at = self.state, self._run.now()
+        self.value_of_written_rows = state.best.value
+        self.bound_exceeds_lp = share_gained(state.best.value, state.bound, state.target) > _FAR
+
+    @property
+    def fruitless_moves(self) -> frozenset[str]:
+        return self._scheduler.fruitless
 
     @property
     def bound(self) -> float:
         """In floats."""
-        return self._search.figures().bound
+        return self.state.figures().bound
 
     @property
     def proven(self) -> Bound | None:
-        return self._search.proven
+        return self.state.proven
 
     @property
     def seconds_to_conclude(self) -> float:
@@ -58,7 +88,7 @@ class PausedSearch:
         try:
             with clock.lent_to(run) as budget:
                 yield budget
-            refute_by_the_box(self._search.scope, self._search.proven)
+            refute_by_the_box(self.state.scope, self.state.proven)
         finally:
             self._paused_at = run.now()
 
@@ -66,13 +96,13 @@ class PausedSearch:
         """Returns whether any move was left."""
         with self._resumed(clock) as budget:
             has_stepped = self._scheduler.step(budget)
-            if self._search.is_closed:
-                prove_best(self._search, budget)
+            if self.state.is_closed:
+                self.state.prove_best(budget)
             return has_stepped
 
     def conclude(self, clock: Budget) -> None:
         with self._resumed(clock) as budget:
-            prove_best(self._search, budget)
+            self.state.prove_best(budget)
             self._scheduler.conclude(budget)
 
     def salvage(self, seconds: float) -> tuple[LedgerProof, float] | None:
@@ -81,18 +111,18 @@ class PausedSearch:
         self._paused_at = run.now()
         with suppress(Contradiction):  # there is no time to see whether it survives the tolerance
             self.conclude(Budget(seconds, math.inf))
-        if (bound := self._search.proven) is None:
+        if (bound := self.state.proven) is None:
             return None
         claims = Claims((), bound=bound.fact, fixed_are_constants=self._problem.fixed_are_constants)
-        return LedgerProof(self._search.scope.ledger, claims), bound.value
+        return LedgerProof(self.state.scope.ledger, claims), bound.value
 
     @property
     def value_of_rows(self) -> float:
-        return self._search.strongest.best.value
+        return self.state.strongest.best.value
 
     def rows_for_a_solver(self, clock: Budget) -> tuple[Outcome, float]:
         """The strongest rows, and the cutoff that they rest on. They never go into a certificate."""
-        search = self._search.strongest
+        search = self.state.strongest
         with self._resumed(clock) as budget:
             cuts = loosened(search.scope.ledger, lifted_cuts(search, budget.by_the_clock())[0])
         findings = Findings(search.relaxation.frame, cuts, blocks=search.separation.blocks)
