@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.limits import WORK_PER_SECOND
 from pyomo_sosvalid.engine.schedules import OBJECTIVE
-from pyomo_sosvalid.engine.trial_cutoff import TrialLevel
+from pyomo_sosvalid.engine.trial_cutoff import TrialCutoff
 from pyomo_sosvalid.heuristics.table import HEURISTICS
 from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS
 from pyomo_sosvalid.solver.rounds import _Rounds
@@ -43,9 +43,9 @@ def by_rows(method, separator, *arguments):
 
 def by_better_points(method, heuristic, budget):
     """Its time breaks ties."""
-    level = heuristic.incumbents.level
+    cutoff = heuristic.incumbents.cutoff
     found, seconds = by_time(method, heuristic, budget)
-    return found, 100 * (heuristic.incumbents.value < level) + seconds
+    return found, 100 * (heuristic.incumbents.value < cutoff) + seconds
 
 
 def by_answer(method, *arguments):
@@ -61,7 +61,7 @@ def part(kind, used_in, measure_use, switch="applies", answer=False):
 PARTS = {
     "rows": {move.__name__: part(move, "run", by_time) for move in MOVES}
     | {kind.__name__: part(kind, "violated", by_rows, "violated", ()) for kind in SEPARATORS}
-    | {"trial cutoffs": part(TrialLevel, "update", by_answer, "update")},
+    | {"trial cutoffs": part(TrialCutoff, "update", by_answer, "update")},
     "solver": {kind.__name__: part(kind, "attempt", by_better_points) for kind in HEURISTICS}
     | {"MILP rounds": part(_Rounds, "repeat", by_time, "repeat", None)},
 }

@@ -39,7 +39,9 @@ def plain_bound(model, seconds):
     reduced = BoxProblem(scope, scope.objective)
     box = UnitBox(reduced, reduced.ranges())
     with mock.patch.multiple(program, **UNSCALED), mock.patch.object(multipliers, "_MOST_TERMS", math.inf):
-        module = multipliers.Planner(box).module(multipliers.Level(box.degree + box.degree % 2, is_sparse=False))
+        module = multipliers.BoxPlanner(box).module(
+            multipliers.Truncation(box.degree + box.degree % 2, is_sparse=False)
+        )
         if module is None:
             return None
         moments = program.BoxProgram(box, module)

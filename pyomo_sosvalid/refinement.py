@@ -10,7 +10,7 @@ from .algebra.polynomial import Monomial
 from .core.budget import Budget
 from .core.limits import DEFAULT_TIME_LIMIT
 from .core.runtime import running
-from .engine.refinement import Request, refined
+from .engine.refinement import RefinementRequest, refined
 from .errors import InputError
 from .pyomo_io import options as opts
 from .pyomo_io.audit.staleness import stale_data
@@ -45,7 +45,7 @@ def refine(
         raise InputError(stale_message(changes))
     if provenance.state is None:
         return 0
-    request = Request(loaded_point(block, provenance), max_cuts, most_splits)
+    request = RefinementRequest(loaded_point(block, provenance), max_cuts, most_splits)
     with running("refine", given) as budget:
         return refine_block(block, request, budget)
 
@@ -58,7 +58,7 @@ def loaded_point(block: Any, provenance: Provenance) -> dict[Monomial, float]:
     return {monomial: float(var.value) for monomial, var in columns.items() if var.value is not None}
 
 
-def refine_block(block: Any, request: Request, budget: Budget) -> int:
+def refine_block(block: Any, request: RefinementRequest, budget: Budget) -> int:
     """Returns the number of rows that it adds, and of added variables that it makes binary."""
     provenance = provenance_of(block)
     if provenance.state is None:

@@ -25,7 +25,7 @@ from .pyomo_io.audit.staleness import stale_data
 from .pyomo_io.cloning import clone, translated
 from .pyomo_io.read.components import check_model
 from .pyomo_io.read.reader import Reading
-from .pyomo_io.write.provenance import added_blocks, latest_block, leave_lessons, provenance_of, take_lessons
+from .pyomo_io.write.provenance import added_blocks, latest_block, pop_moves_to_skip, provenance_of, store_moves_to_skip
 from .pyomo_io.write.writer import detach
 from .report import Report
 
@@ -79,7 +79,7 @@ class _Base(Transformation):
         settings = settings_of(options, self._consumer(options))
         reading = read_model(model, options, budget)
         self._settle_objective(reading, options)
-        if skipped := take_lessons(model, self._setting(options), reading.snapshot):
+        if skipped := pop_moves_to_skip(model, self._setting(options), reading.snapshot):
             settings = dataclasses.replace(settings, skipped_moves=skipped)
             budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
         return reading, find_rows(reading.problem, settings, budget)
@@ -110,7 +110,7 @@ class _Base(Transformation):
         if (last := [b for b in added_blocks(model) if b.parent_block() is model][-1]) is not block:
             raise InputError(f"'{last.name}' was added after '{block.name}' and may rest on it. Undo that one first.")
         detach(block)
-        leave_lessons(model, block)
+        store_moves_to_skip(model, block)
 
 
 @pyo.TransformationFactory.register("sosvalid.relax", doc="Relax to an LP or MILP of proven sum-of-squares cuts.")

@@ -34,7 +34,7 @@ from pyomo_sosvalid.pyomo_io.files import certificate_files
 from pyomo_sosvalid.pyomo_io.quiet import quiet_pyomo
 from pyomo_sosvalid.pyomo_io.read.reader import read
 from pyomo_sosvalid.pyomo_io.solve.global_solver import Help, solve_apart
-from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import Effort, PyomoSolver
+from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import PyomoSolver, SolverLimits
 
 needs_scip = pytest.mark.skipif(not is_installed("scip_direct"), reason="SCIP is not installed")
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="forks, and looks into /proc")
@@ -60,7 +60,7 @@ def in_child(call, daemon=False):
 def test_scip_does_not_fill_the_pipe_of_its_log():
     solver = pyo.SolverFactory("scip_direct")
     solver.config.solver_options["display/freq"] = 1
-    answer = in_child(lambda: PyomoSolver(solver, "solver").solve(market_split(pyo.minimize), Effort(1.5)))
+    answer = in_child(lambda: PyomoSolver(solver, "solver").solve(market_split(pyo.minimize), SolverLimits(1.5)))
     assert answer.ending == "limit" and solver.config.solver_options.value() == {"display/freq": 1}
 
 
@@ -79,7 +79,7 @@ class Claiming:
 
 def test_a_bound_that_equals_the_incumbent_at_a_limit_is_not_believed():
     solver = PyomoSolver(Claiming(TerminationCondition.maxTimeLimit, 5.0, 5.0), "global_solver")
-    assert solver.solve(disc(), Effort(1)).claim == -math.inf
+    assert solver.solve(disc(), SolverLimits(1)).claim == -math.inf
 
 
 @pytest.mark.parametrize("name", ["gurobi_direct", "gurobi_persistent"])
@@ -92,7 +92,7 @@ def test_gurobis_bound_on_a_continuous_model_at_its_limit(name):
         for j in range(0, i, 2):
             model.c.add((v[i] - v[j]) ** 2 + (v[i + 1] - v[j + 1]) ** 2 >= square)
     model.cost = pyo.Objective(expr=-square)
-    answer = PyomoSolver(name, "global_solver").solve(model, Effort(0.5))
+    answer = PyomoSolver(name, "global_solver").solve(model, SolverLimits(0.5))
     assert answer.ending == "limit" and -2.01 < answer.claim < -0.16
 
 
@@ -126,7 +126,7 @@ def test_scip_gets_both_sides_of_a_ranged_constraint_with_a_constant(sense, righ
     model, x = blank((-5, 5))
     model.c.add((1, x + 1.5, 2))
     model.cost = pyo.Objective(expr=int(sense) * x)
-    answer = PyomoSolver("scip_direct", "solver").solve(model, Effort(20))
+    answer = PyomoSolver("scip_direct", "solver").solve(model, SolverLimits(20))
     assert int(sense) * answer.bound == pytest.approx(right) and len(list(model.component_objects(pyo.Constraint))) == 1
 
 
@@ -140,7 +140,7 @@ def test_a_global_solver_gets_both_branches_of_a_minimum():
     model.c.add((x + 1) * (x + y) == 0)
     model.cost = pyo.Objective(expr=-0.5 * x + 0.375 * y**3 + MinExpression((x + 1, y * y, 2 - n)))
     solver = PyomoSolver("scip_direct", "global_solver")
-    assert solve_apart(solver, model, [x, y, n], Help(), Effort(20), 30).bound == pytest.approx(-2, abs=1e-4)
+    assert solve_apart(solver, model, [x, y, n], Help(), SolverLimits(20), 30).bound == pytest.approx(-2, abs=1e-4)
 
 
 @needs_scip
@@ -165,7 +165,7 @@ def test_a_global_solver_with_nested_logic_and_a_start(no_rounds):
         def solve(self, model, **options):
             if model.component("cutoff") is None:
                 return Claiming(TerminationCondition.maxTimeLimit, -9, None).solve(model)
-            answer = PyomoSolver("scip_direct", "solver").solve(model, Effort(20, has_start=False))
+            answer = PyomoSolver("scip_direct", "solver").solve(model, SolverLimits(20, has_start=False))
             return Claiming(TerminationCondition[answer.ending], answer.bound, None).solve(model)
 
     result = sv.relax_and_solve(model, global_solver=SecondTryOnly(), relax_options=WEAK | {"time_limit": 1})
@@ -185,7 +185,7 @@ class Unpicklable:
 def test_a_global_solver_without_fork(make, monkeypatch):
     monkeypatch.setattr(processes, "_can_fork", lambda: False)
     monkeypatch.setattr(
-        "pyomo_sosvalid.solver.global_solver._Handover.challenge", lambda self, _: self._run.relax(1, False)
+        "pyomo_sosvalid.solver.global_solver._GlobalSolver.verify_claim", lambda self, _: self._run.relax(1, False)
     )
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=make(), time_limit=200, relax_options=WEAK)
@@ -220,17 +220,17 @@ call_apart(start_a_program, float(sys.argv[1]))
 
 
 @needs_linux
-@pytest.mark.parametrize("ending", ["patience", signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", ["timeout", signal.SIGTERM, signal.SIGKILL])
 def test_no_program_is_left_running(ending):
     def is_running(pid):
         stat = Path(f"/proc/{pid}/stat")
         return stat.exists() and stat.read_text().split()[2] != "Z"
 
-    command = [sys.executable, "-c", STUCK, "1.5" if ending == "patience" else "600"]
+    command = [sys.executable, "-c", STUCK, "1.5" if ending == "timeout" else "600"]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as caller:
         program = int(caller.stdout.readline())
         assert is_running(program)
-        if ending != "patience":
+        if ending != "timeout":
             time.sleep(1)  # for the watchdog to start
             caller.send_signal(ending)
     deadline = time.monotonic() + 30

@@ -17,7 +17,7 @@ from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.heuristics.flat_start import flat_start
 from pyomo_sosvalid.heuristics.local_search import LocalSearch
 from pyomo_sosvalid.pyomo_io.read.reader import read
-from pyomo_sosvalid.solver.global_solver import _Referee
+from pyomo_sosvalid.solver.global_solver import _TakeoverRule
 
 WEAK = {"objective_bound": False, "degree": 1}  # which leaves the gap to the partitions
 
@@ -189,7 +189,7 @@ def test_the_global_solver_takes_over_from_a_search_that_is_behind_or_has_stalle
     run = SimpleNamespace(
         clock=Budget.counted(100, math.inf, 600), seconds=100, best_known=SimpleNamespace(incumbent=0)
     )
-    referee = _Referee(run, solvers_bound)
+    referee = _TakeoverRule(run, solvers_bound)
     while not referee.clock.expired:
         run.clock.charge(1)
         referee.review(bound_at(run.clock.elapsed), 0.0)

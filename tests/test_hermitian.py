@@ -14,7 +14,7 @@ from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.proof import minimum
 from pyomo_sosvalid.sos import splitting
 from pyomo_sosvalid.sos.hermitian import form as hermitian
-from pyomo_sosvalid.sos.hermitian.phasors import Entry, Phasors
+from pyomo_sosvalid.sos.hermitian.phasors import MatrixEntry, Phasors
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +40,7 @@ def test_a_form_in_the_entries_has_the_value_of_its_polynomial_however_the_varia
     v = np.array([complex(*point[list(phasor)]) for phasor in phasors.members])
     matrix = np.outer(v, v.conj())
 
-    def value(entry: Entry):
+    def value(entry: MatrixEntry):
         return matrix[entry.column, entry.row].imag if entry.row > entry.column else matrix[entry[1:]].real
 
     for poly in polynomials:

@@ -34,7 +34,7 @@ def early_branching(monkeypatch):
     """Few variables, so that they can be enumerated, and one round for each node, so that the tree is deep."""
     monkeypatch.setattr(triangles, "_FEWEST_VARIABLES", 5)
     for name in "_ROOT_ROUNDS", "_CHILD_ROUNDS":
-        monkeypatch.setattr(node, name, node.Patience(2.0, 1))
+        monkeypatch.setattr(node, name, node.StallRule(2.0, 1))
 
 
 @pytest.mark.parametrize("seed", range(2))

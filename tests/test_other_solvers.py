@@ -20,7 +20,7 @@ from support import ROOT, disc, plane
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.pyomo_io.solve.downstream import Arrays, Downstream
-from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import Effort
+from pyomo_sosvalid.pyomo_io.solve.pyomo_solvers import SolverLimits
 
 DOWNSTREAM = {
     **{
@@ -93,7 +93,7 @@ def test_each_downstream_solver_closes_the_gap(name, sense, without_a_tree):
 def test_each_downstream_solver_stops_at_the_limit_with_its_point_and_a_true_bound(name):
     downstream, model = Downstream(installed(DOWNSTREAM[name])), market_split()
     for _ in range(2 if "highs" in name else 1):  # the clock of a reused HiGHS model runs on
-        answer = downstream.solve(Arrays(model).current(), Effort(0.6))
+        answer = downstream.solve(Arrays(model).current(), SolverLimits(0.6))
         assert (answer.ending, answer.loaded, downstream.notes) == ("limit", True, [])
         assert (name, answer.bound) == ("glpk", None) or 99 <= answer.bound <= -pyo.value(model.cost)
 

@@ -29,7 +29,7 @@ def endless(name, gain_per_work):
         self.search.runs.append((name, work))
         return Gain()
 
-    return type(name, (EndlessMove,), {"hope": 0.01, "work_on": work_on})
+    return type(name, (EndlessMove,), {"prior_gain": 0.01, "work_on": work_on})
 
 
 def finite(name, gain, work=0.1):
@@ -92,7 +92,7 @@ def test_a_long_run_goes_before_an_endless_move_whose_returns_diminish():
     """The endless one starts at a higher rate, and never gets far."""
 
     class Diminishing(EndlessMove):
-        hope = 0.0
+        prior_gain = 0.0
 
         def work_on(self, work, whole):
             whole.charge(work)

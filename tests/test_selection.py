@@ -12,11 +12,11 @@ import pyomo_sosvalid as sv
 from pyomo_sosvalid.backends.linear.milp import MilpSolution
 from pyomo_sosvalid.core.linear import LinearSolution
 from pyomo_sosvalid.engine.selection import trial
-from pyomo_sosvalid.engine.selection.trial import Trial, Verdict
+from pyomo_sosvalid.engine.selection.trial import Trial, TrialResult
 from pyomo_sosvalid.engine.state import Search
 
 
-@pytest.mark.parametrize("verdict", [trial.Verdict.MISREAD, trial.Verdict.SLOW])
+@pytest.mark.parametrize("verdict", [trial.TrialResult.MISREAD, trial.TrialResult.SLOW])
 def test_rows_that_highs_fails_on_are_left_out_and_the_bound_stays(monkeypatch, verdict):
     def fails_on_squares(self, outcome, least):
         return verdict if any(cut.kind == "sum of squares" for cut in outcome.cuts) else honest(self, outcome, least)
@@ -120,7 +120,7 @@ def test_rows_that_are_too_slow_leave_their_bound_at_fixed_values(bounds, monkey
 
     def slow_at_first(trial, outcome, least):
         has_only_termwise = {cut.kind for cut in outcome.cuts}.isdisjoint(["sum of squares", "product"])
-        return verdict(trial, outcome, least) if has_only_termwise else Verdict.SLOW
+        return verdict(trial, outcome, least) if has_only_termwise else TrialResult.SLOW
 
     monkeypatch.setattr(Trial, "verdict", slow_at_first)
     lp = relax(model)

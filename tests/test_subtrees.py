@@ -40,7 +40,7 @@ class Inline:
 
 @pytest.fixture
 def early_and_short(monkeypatch):
-    for name, value in {"_FIRST_WORK": 0, "_FEWEST_OPEN_NODES": 2, "_TURN": 1e-3, "_PATIENCE": 0.3}.items():
+    for name, value in {"_FIRST_WORK": 0, "_FEWEST_OPEN_NODES": 2, "_TURN": 1e-3, "_TASK_TIMEOUT": 0.3}.items():
         monkeypatch.setattr(parallel, name, value)
     monkeypatch.setattr(parallel, "_LONGEST_TASK", 0.02)
 
@@ -50,9 +50,9 @@ def four_points():
     return points_in_a_square(4)
 
 
-def bound_with(executor, model, level, work=math.inf):
+def bound_with(executor, model, cutoff, work=math.inf):
     program, budget = root_of(model), Budget(600, math.inf)
-    tree = SharedTree(program, Cutoff(level))
+    tree = SharedTree(program, Cutoff(cutoff))
     shared = parallel.ParallelTree(tree, Workers(2, executor, budget.log))
     shared.grow(1e-3, budget)
     shared.grow(work, budget)

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from pyomo_sosvalid.solver.time_sharing import Turns
+from pyomo_sosvalid.solver.time_sharing import TimeSharing
 
 LIMIT = 100.0
 
@@ -21,7 +21,9 @@ class Search:
 def after_a_turn(solvers_bound, has_integers=False, search=Search):
     best_known = SimpleNamespace(proven=5.0, incumbent=9.0, is_proven=False, is_unbounded=False, is_closed=False)
     run = SimpleNamespace(best_known=best_known, has_integers=has_integers, seconds=LIMIT)
-    turns = Turns(run, SimpleNamespace(search=search()), SimpleNamespace(elapsed=0.0, seconds=LIMIT), on_progress=None)
+    turns = TimeSharing(
+        run, SimpleNamespace(search=search()), SimpleNamespace(elapsed=0.0, seconds=LIMIT), on_progress=None
+    )
     turns.take_turn(solvers_bound)
     return turns
 

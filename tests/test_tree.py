@@ -49,8 +49,8 @@ def root_of(model):
 
 
 class Cutoff:
-    def __init__(self, level):
-        self.level = level
+    def __init__(self, cutoff):
+        self.cutoff = cutoff
 
     def wants(self, is_whole):
         return False
@@ -59,8 +59,8 @@ class Cutoff:
         pass
 
 
-def grown(program, level, work=20):
-    tree, budget = Tree(program, Cutoff(level)), Budget(600, work)
+def grown(program, cutoff, work=20):
+    tree, budget = Tree(program, Cutoff(cutoff)), Budget(600, work)
     tree.grow(work, budget)
     return tree
 

@@ -29,9 +29,9 @@ def no_memory(monkeypatch):
     monkeypatch.setattr(archive, "_MOST_IN_MEMORY", 0)
 
 
-def grown_in_turns(program, level):
+def grown_in_turns(program, cutoff):
     """With the most changes that it has held."""
-    tree, budget, most = search.Tree(program, Cutoff(level)), Budget(600, math.inf), 0
+    tree, budget, most = search.Tree(program, Cutoff(cutoff)), Budget(600, math.inf), 0
     while not tree.is_finished:
         tree.grow(0.005, budget)
         most = max(most, len(tree._trail))

@@ -58,14 +58,14 @@ def program(matrix, cost):
 @pytest.mark.parametrize("unit", [1, 1e-9])
 def test_a_second_solve_confirms_only_what_it_reaches(unit):
     claims = SolverClaims("solver", 1)
-    claims.hear(2 * unit, INF, program([[1.0, 2.0]], [3 * unit, 2 * unit]))
+    claims.add_claim(2 * unit, INF, program([[1.0, 2.0]], [3 * unit, 2 * unit]))
     claims.cross_check(Budget(10, INF), INF, 1e-3 * unit)
     assert claims.bound <= unit and claims.confirmed <= unit
 
 
 def test_a_bound_on_a_program_that_no_scaling_mends_is_not_believed():
     claims = SolverClaims("solver", 1)
-    claims.hear(1.0, INF, program([[1.0, 1e-13], [1e-13, 1.0]], [0.5, 0.5]))
+    claims.add_claim(1.0, INF, program([[1.0, 1e-13], [1e-13, 1.0]], [0.5, 0.5]))
     claims.cross_check(Budget(10, INF), INF, 1e-3)
     assert claims.bound == claims.confirmed == -INF and "too far apart" in claims.notes[0]
 

@@ -7,7 +7,7 @@ import pytest
 from flint import fmpq
 
 from pyomo_sosvalid.core.budget import Budget
-from pyomo_sosvalid.proof.witness.linearisation import Row
+from pyomo_sosvalid.proof.witness.linearisation import LinearisedCondition
 from pyomo_sosvalid.proof.witness.pivoting import blocks_of, square_system
 from pyomo_sosvalid.proof.witness.redundancy import combinations
 
@@ -27,7 +27,10 @@ def test_the_square_system_is_regular_and_has_the_rank_of_all_the_rows(seed):
     rng = np.random.default_rng(seed)
     matrix = sparse_integers(rng, 9, 5) @ sparse_integers(rng, 5, 8)
     names = [premise(i, "equal" if i % 3 == 0 else "upper") for i in range(len(matrix))]
-    rows = {name: Row(0.0, {j: float(a) for j, a in enumerate(line) if a}, True) for name, line in zip(names, matrix)}
+    rows = {
+        name: LinearisedCondition(0.0, {j: float(a) for j, a in enumerate(line) if a}, True)
+        for name, line in zip(names, matrix)
+    }
     pivots = square_system(rows, names, Budget(60, math.inf))
     square = matrix[np.ix_([names.index(name) for name in pivots], list(pivots.values()))]
     assert len(pivots) == np.linalg.matrix_rank(square) == np.linalg.matrix_rank(matrix)

@@ -198,7 +198,7 @@ class Corners:
     PER_CUT = 4e-4
 
 
-class Planting:
+class TreeStart:
     """`engine/moves/branch_and_bound.py`."""
 
     PER_NONZERO = 4e-5  # to set a tree up, solve its root and tighten there

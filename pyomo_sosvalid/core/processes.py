@@ -37,9 +37,9 @@ class CannotSend(Exception):
     """The system cannot fork, and the call cannot be pickled."""
 
 
-def call_apart(call: Callable[[], Any], patience: float) -> Any:
-    """What the call returns. It changes only its own copies, and is ended after `patience` seconds."""
-    deadline = time.monotonic() + patience
+def call_apart(call: Callable[[], Any], timeout: float) -> Any:
+    """What the call returns. It changes only its own copies, and is ended after `timeout` seconds."""
+    deadline = time.monotonic() + timeout
     with _temporary_folder() as folder:
         process = _Fork(call, folder) if _can_fork() else _spawn(call, folder)
         with _ended_afterwards(process):

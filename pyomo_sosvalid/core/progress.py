@@ -13,7 +13,7 @@ _SIZE_NEAR_ZERO = 0.1  # what that gap is relative to, where the objective is sm
 _LEAST_ROOM = 1e-3  # for a bound near zero
 
 
-class Record:
+class BoundHistory:
     """The bounds that a method has reached, against the work or the time that it has had."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class Record:
             return latest
         return latest + (latest - earlier) * math.log2(1 + max(work, 0.0) / self.work)
 
-    def is_behind(self, other: Record) -> bool:
+    def is_behind(self, other: BoundHistory) -> bool:
         """Whether the other's bound was higher after as much work as both have had."""
         common = min(self.work, other.work)
         return self.bound_after(common) < other.bound_after(common)
@@ -64,13 +64,13 @@ def share_gained(before: float, after: float, goal: float) -> float:
 class Progress:
     """Counts the rounds in a row that gained less than `least_share`."""
 
-    def __init__(self, least_share: float, patience: int) -> None:
+    def __init__(self, least_share: float, stall_rounds: int) -> None:
         self._least_share = least_share
-        self._patience = patience
+        self._stall_rounds = stall_rounds
         self._slow_rounds = 0
 
     def note(self, share: float) -> None:
         self._slow_rounds = 0 if share > self._least_share else self._slow_rounds + 1
 
     def has_stalled(self) -> bool:
-        return self._slow_rounds >= self._patience
+        return self._slow_rounds >= self._stall_rounds

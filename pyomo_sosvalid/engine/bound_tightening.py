@@ -20,8 +20,8 @@ from ..relaxation.lifted import Relaxation
 from .state import Search
 
 _WORTHWHILE = 5e-3  # the share of a range that a new bound has to remove
-_PATIENCE = 24  # programs without any gain; the likeliest variables come first
-_PATIENCE_PER_GAIN = 8
+_FIRST_TRIES = 24  # programs without any gain; the likeliest variables come first
+_MORE_TRIES_PER_GAIN = 8
 _LEAST_SHARE_OF_UNBOUNDED = 0.5  # of the work, for the variables that lack a bound
 
 
@@ -67,7 +67,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
     pending = [(x, upper) for x in variables for upper in (False, True) if scope.bounds[x].width > 0]
     kept_shares: dict[int, float] = {}
     tries = 0
-    while pending and not budget.spent and tries < _PATIENCE + _PATIENCE_PER_GAIN * len(kept_shares):
+    while pending and not budget.spent and tries < _FIRST_TRIES + _MORE_TRIES_PER_GAIN * len(kept_shares):
         tries += 1
         x, upper = pending.pop(0)
         sign = -1 if upper else 1

@@ -41,11 +41,11 @@ _DROPPING_SHARE = 0.5
 
 _ROUNDS_PER_DIRECTION = 2
 _WORTHWHILE = 2e-3  # the distance of a vertex from the relaxation, in scaled coordinates
-_PATIENCE = 24  # directions in a row without such a vertex
+_STALL_DIRECTIONS = 24  # directions in a row without such a vertex
 # Then one small tree after another is projected with the relaxation. Its cuts are valid on every leaf.
 _LEAVES = 3
 _FOR_ONE_TREE = 0.03  # the share of the work that is left, to grow it
-_PATIENCE_WITH_A_TREE = 3
+_STALL_DIRECTIONS_WITH_A_TREE = 3
 _DIRECTIONS_WITH_A_TREE = 12
 
 _ESTIMATING_PAIRS = 3  # of opposite directions
@@ -127,22 +127,22 @@ def _cut_in_directions(search: Search, projection: Projection, budget: Budget) -
     """From the relaxation until that stalls, and then from each new tree."""
     relaxation, stream = search.relaxation, directions(search.scope, seed=1)
 
-    def cut_until_stalled(patience: int, most_directions: int | None) -> None:
-        progress = Progress(_WORTHWHILE, patience)
+    def cut_until_stalled(stall_rounds: int, most_directions: int | None) -> None:
+        progress = Progress(_WORTHWHILE, stall_rounds)
         for direction in islice(stream, most_directions):
             if budget.spent or progress.has_stalled():
                 break
             cost = P.floats(relaxation.frame.image(direction))
             progress.note(projection.separate(cost, _ROUNDS_PER_DIRECTION, budget))
 
-    cut_until_stalled(_PATIENCE, None)
+    cut_until_stalled(_STALL_DIRECTIONS, None)
     if budget.spent or not _can_have_trees(search, budget.work):
         return
     hulls = Hulls(relaxation, budget)
     while not hulls.has_stalled and not budget.spent:
         if rows := hulls.next_rows(_LEAVES, budget.portion(_FOR_ONE_TREE), budget):
             projection.project_with(rows)
-            cut_until_stalled(_PATIENCE_WITH_A_TREE, _DIRECTIONS_WITH_A_TREE)
+            cut_until_stalled(_STALL_DIRECTIONS_WITH_A_TREE, _DIRECTIONS_WITH_A_TREE)
 
 
 def _slack(problem: Problem, search: Search, projection: Projection | None, budget: Budget) -> float | None:

@@ -27,7 +27,7 @@ _FOR_ROWS = 0.6  # the share of the work that making, proving and writing the ro
 _FOR_OBBT = 0.6  # of what is left of a tree's work, once it has grown
 _TESTS = 6  # directions in which each tree is tried, in opposite pairs
 _WORTHWHILE = 4e-3  # the share of the root's width there that a tree has to remove
-_PATIENCE = 2  # trees in a row that do not
+_STALL_TREES = 2  # trees in a row that do not
 
 # For the objective.
 _MOST_ENTRIES_FOR_A_BOUND = 6000
@@ -62,7 +62,7 @@ class Hulls:
 
     @property
     def has_stalled(self) -> bool:
-        return not 0 < self._root_width < math.inf or self._misses >= _PATIENCE
+        return not 0 < self._root_width < math.inf or self._misses >= _STALL_TREES
 
     def _width(self, budget: Budget) -> float:
         """Of the latest tree's hull, summed over the test directions."""
@@ -72,7 +72,7 @@ class Hulls:
     def next_rows(self, leaves: int, growing: Budget, whole: Budget) -> list[Row]:
         """Those of a new tree with up to so many leaves; none if it removes too little."""
         forest = self._forest
-        forest.plant(self._directions, leaves, growing)
+        forest.start_tree(self._directions, leaves, growing)
         forest.tighten_leaves(next(self._directions), growing.portion(_FOR_OBBT))
         has_paid = self._width(whole) < (1 - _WORTHWHILE) * self._root_width
         rows = forest.hull().rows(self._relaxation.bounds, self._relaxation.columns, whole) if has_paid else []

@@ -105,7 +105,7 @@ class ObjectiveSearch:
             self.state.prove_best(budget)
             self._scheduler.conclude(budget)
 
-    def salvage(self, seconds: float) -> tuple[LedgerProof, float] | None:
+    def prove_after_interrupt(self, seconds: float) -> tuple[LedgerProof, float] | None:
         """After Ctrl-C: the best bound that can be proven in about this time, with its proof."""
         run = self._run = Run(self._run.log, monotonic())
         self._paused_at = run.now()

@@ -30,7 +30,7 @@ from .selection.findings import RefinementState, column_bounds
 
 
 @dataclass
-class Request:
+class RefinementRequest:
     """`point` has a value for each column, and `near` for each of the model's variables."""
 
     point: Mapping[Monomial, float] = field(default_factory=dict)  # to cut off
@@ -39,7 +39,7 @@ class Request:
     near: Mapping[int, float] = field(default_factory=dict)  # a feasible point, at which tangents are wanted
 
 
-def refined(state: RefinementState, claims: Claims, request: Request, budget: Budget) -> Addition:
+def refined(state: RefinementState, claims: Claims, request: RefinementRequest, budget: Budget) -> Addition:
     """The rows and columns to add to those that `claims` lists."""
     frame = state.frame
     columns = {(), *claims.columns, *((v,) for v in state.problem.bounds)}
@@ -58,7 +58,7 @@ def refined(state: RefinementState, claims: Claims, request: Request, budget: Bu
     return Addition(cuts, new_columns, frame.ledger.variables, LedgerProof(frame.ledger, claims))
 
 
-def _deepest(state: RefinementState, request: Request, budget: Budget) -> list[Row]:
+def _deepest(state: RefinementState, request: RefinementRequest, budget: Budget) -> list[Row]:
     frame = state.frame
     point = {m: value for m, value in request.point.items() if all(z in frame.original for z in m)}
     if not point:
@@ -89,7 +89,7 @@ class _Splitter:
             if item.kind == "step":
                 self._known[item.operand] = sorted([*self._known[item.operand], nearest(item.parameter)])
 
-    def cuts(self, request: Request) -> Iterator[Cut]:
+    def cuts(self, request: RefinementRequest) -> Iterator[Cut]:
         frame, known = self._frame, dict(self._known)
         at_zero = breakpoints.complementarities(frame, known)
         # A point that ignores complementarities says little of where the other terms matter.

@@ -24,7 +24,7 @@ from .state import Search
 
 _FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
 _MEMORY = 0.3  # the weight of the old expectation, beside the gain of the latest run
-_NEWS = 0.05  # the sum of the shares of the gap and of the ranges, that makes a finished move worth another run
+_MIN_CHANGE_TO_RERUN = 0.05  # the sum of the shares gained of the gap and of the ranges
 _WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
 _WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is easy to beat
 _LEAST_WORK = 2e-3  # estimated seconds, of any run
@@ -62,15 +62,15 @@ class _Values(NamedTuple):
     def gains_until(self, later: _Values) -> tuple[float, float]:
         """The share of the gap that was closed by the rows or a point, and the largest in any way."""
         by_points = _WORTH_OF_POINTS * min(share_gained(-self.incumbent, -later.incumbent, -later.bound), 1.0)
-        news = max(share_gained(self.rows, later.rows, later.incumbent), by_points)
-        return min(news, 1.0), min(max(news, share_gained(self.bound, later.bound, later.incumbent)), 1.0)
+        change = max(share_gained(self.rows, later.rows, later.incumbent), by_points)
+        return min(change, 1.0), min(max(change, share_gained(self.bound, later.bound, later.incumbent)), 1.0)
 
 
 @dataclass
 class MoveRecord:
     move: Move
     offer: Offer | None = None
-    asked_at: float = -math.inf  # the news so far, when the offer was made
+    asked_at: float = -math.inf  # the scheduler's sum of changes, when the offer was made
     ran_at: float = -math.inf  # the same at the end of its last run, unless that was cut short
     expected_gain: float | None = None
     last_work: float = 0.0
@@ -103,7 +103,7 @@ class Scheduler:
         self.search, self._in_order = search, schedule.in_order
         skipped = search.settings.skipped_moves
         self.records = [MoveRecord(kind(search)) for kind in schedule.competing if kind.__name__ not in skipped]
-        self._news = 0.0
+        self._change = 0.0
 
     def run(self, budget: Budget, pause: Pause = NO_PAUSE) -> None:
         """The whole schedule, or up to the pause. There is none while the search has no bound."""
@@ -182,14 +182,14 @@ class Scheduler:
             with self._dropped_on_failure(record, budget):
                 self._ask(record, budget)
         while (best := max(self.records, key=lambda record: record.rate, default=None)) and best.rate > 0:
-            best = self._outbidding(best, budget) or best
+            best = self._long_move_to_start_now(best, budget) or best
             if best.move.applies() and best.move.cost() <= max(budget.work, 0.0):
                 return best
             best.offer = None
         return None
 
-    def _outbidding(self, best: MoveRecord, budget: Budget) -> MoveRecord | None:
-        """A long run that promises more than an endless move does in the same work. Soon it would no longer fit."""
+    def _long_move_to_start_now(self, best: MoveRecord, budget: Budget) -> MoveRecord | None:
+        """Start a long move now, while the budget covers it, if it promises more than the endless move for its work."""
         if not isinstance(best.move, EndlessMove) or not best.work:
             return None
         for record in sorted(self.records, key=lambda record: -record.rate):
@@ -200,19 +200,19 @@ class Scheduler:
         return None
 
     def _ask(self, record: MoveRecord, budget: Budget) -> None:
-        """An offer stands until there is news, since making one can take time. A move without one is asked again."""
+        """Making an offer takes time, so one stands until the search changes. A move without one is asked again."""
         if record.move.IS_LASTING:
             record.offer = record.move.offer(budget)
-        elif self._news < record.ran_at + _NEWS:
+        elif self._change < record.ran_at + _MIN_CHANGE_TO_RERUN:
             record.offer = None
-        elif record.asked_at != self._news:
-            record.move, record.asked_at = type(record.move)(self.search), self._news
+        elif record.asked_at != self._change:
+            record.move, record.asked_at = type(record.move)(self.search), self._change
             record.offer = record.move.offer(budget)
         elif record.offer is None:
             record.offer = record.move.offer(budget)
 
     def _learn(self, record: MoveRecord, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:
-        news, closed = before.gains_until(_Values.of(self.search))
+        change, closed = before.gains_until(_Values.of(self.search))
         closed = max(closed, gain.own_gap, _WORTH_OF_RANGES * gain.ranges)
         assert record.offer is not None
         earlier = record.offer.first_gain if record.expected_gain is None else record.expected_gain
@@ -223,6 +223,6 @@ class Scheduler:
         record.work, record.last_work = record.work + work, work
         was_cut_short &= not record.move.IS_LASTING
         record.least_allowance = _LONGER * work if was_cut_short else 0.0
-        self._news += news
-        record.asked_at, record.ran_at = -math.inf, -math.inf if was_cut_short else self._news
-        self._news += gain.ranges  # which is news to the move itself too
+        self._change += change
+        record.asked_at, record.ran_at = -math.inf, -math.inf if was_cut_short else self._change
+        self._change += gain.ranges  # narrower ranges are a change for the move itself too

@@ -107,7 +107,7 @@ WINDOW = Schedule(
         FixedMove(TightenBounds, 0.3),
     )
 )
-WINDOW_IN_A_HURRY = Schedule(in_order=tuple(entry for entry in WINDOW.in_order if entry.is_mandatory))
+LATE_WINDOW = Schedule(in_order=tuple(entry for entry in WINDOW.in_order if entry.is_mandatory))
 REST_OF_A_WINDOW = Schedule(competing=(ClimbHierarchy,))
 
 # What a `FeasibleSet` does before its first question.

@@ -16,7 +16,7 @@ from ..relaxation.rows import Multipliers, Role
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.sparse import PROOF_CUTOFF, Optimum, solve
-from ..sos.splitting import Style, defeats_simplex, split
+from ..sos.splitting import Style, is_too_dense_for_simplex, split
 from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
 from .state import Search
 
@@ -36,8 +36,10 @@ class SosRows:
         self.program = self._sparse.program
 
     @property
-    def defeats_simplex(self) -> bool:
-        return self._plan.is_plain and not self._search.is_window and defeats_simplex(self.program.conic.blocks)
+    def is_too_dense_for_simplex(self) -> bool:
+        return (
+            self._plan.is_plain and not self._search.is_window and is_too_dense_for_simplex(self.program.conic.blocks)
+        )
 
     def optimise(self, budget: Budget) -> Optimum:
         return self._sparse.optimise(self._search.best.value, self._search.goal, budget)
@@ -52,7 +54,7 @@ class SosRows:
         search = self._search
         if search.is_window:
             return _WINDOW_STYLE
-        if self.defeats_simplex:
+        if self.is_too_dense_for_simplex:
             return style_for_a_slow_lp(search)
         # With one row for each clique, a network's LP has room for more directions.
         is_for_a_network = self._plan.is_plain and search.describes_the_set

@@ -108,7 +108,7 @@ class Search:
     def within(self, case: Sublevel, budget: Budget) -> Search:
         """A new search on the points of a case."""
         inner = Search(case.scope, self.settings, self.incumbents, budget)
-        inner.ceiling = case.case.level
+        inner.ceiling = case.case.cutoff
         return inner
 
     def restarted(self, budget: Budget) -> Search:

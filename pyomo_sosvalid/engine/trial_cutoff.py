@@ -1,7 +1,7 @@
 """A cutoff below the incumbent, for a tree that will not close the gap in the work that is left.
 
-Propagation and reduced costs prune by the cutoff, so a tree refutes `objective <= level` with far fewer nodes
-than one under the incumbent's cutoff needs to reach that bound. Each level that is refuted gives way to a higher one.
+Propagation and reduced costs prune by the cutoff, so a tree refutes `objective <= cutoff` with far fewer nodes
+than one under the incumbent's cutoff needs to reach that bound. Each cutoff that is refuted gives way to a higher one.
 """
 
 from __future__ import annotations
@@ -9,25 +9,25 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..core.progress import Record
+from ..core.progress import BoundHistory
 
 _FIRST_TREE_SHARE = 0.25  # of the work left, which a tree gets before its record is taken as a forecast
-_WIDE_GAP = 0.1  # relative; below this a trial level is too near the incumbent to pay for a new tree
-_FIRST_STEP = 0.25  # the share of the gap by which a level lies above the bound that is expected without it
-_QUICK = 0.1  # of the work left; a level that took less to refute doubles the step
+_WIDE_GAP = 0.1  # relative; below this a trial cutoff is too near the incumbent to pay for a new tree
+_FIRST_STEP = 0.25  # the share of the gap by which a cutoff lies above the bound that is expected without it
+_QUICK = 0.1  # of the work left; a cutoff that took less to refute doubles the step
 _SLOW = 0.35  # likewise; one that took more halves it
 _SPEEDING_UP = 3.0  # of the rate at which open nodes close, since those with the lowest bounds go first
 _GAP_WITHOUT_INCUMBENT = 2.0  # times the bound's size
 
 
 class Backlog(NamedTuple):
-    """The open nodes that a tree has below its level, after this much work."""
+    """The open nodes that a tree has below its cutoff, after this much work."""
 
     work: float
     nodes: int
 
 
-class TrialLevel:
+class TrialCutoff:
     """`value` is infinite while the incumbent gives the cutoff."""
 
     def __init__(self) -> None:
@@ -37,8 +37,8 @@ class TrialLevel:
     def is_reached_by(self, bound: float) -> bool:
         return self.value <= bound < math.inf
 
-    def update(self, record: Record, bound: float, target: float, work_left: float) -> bool:
-        """From the latest tree's record and the best `bound` of any. Returns whether the level has changed."""
+    def update(self, record: BoundHistory, bound: float, target: float, work_left: float) -> bool:
+        """From the latest tree's record and the best `bound` of any. Returns whether the cutoff has changed."""
         if self.is_reached_by(bound):
             if record.work < _QUICK * work_left:
                 self._step *= 2

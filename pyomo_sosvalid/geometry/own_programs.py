@@ -65,7 +65,7 @@ class OwnPrograms:
             options = replace(options, highest_degree=region.own_degree, may_branch=False)
         hierarchy = Hierarchy(Relaxation(Frame(scope, P.support(target)), budget), incumbents, options)
         by_the_box = prove_minimum(scope.ledger, target, [], scope.bounds)
-        if by_the_box is not None and by_the_box.value >= incumbents.level:
+        if by_the_box is not None and by_the_box.value >= incumbents.cutoff:
             hierarchy.best = hierarchy.best._replace(bound=by_the_box, degree=1)
         elif region.own_degree > 2:
             hierarchy.minimise(budget)

@@ -29,7 +29,7 @@ class SupportTree:
 
     def __init__(self, relaxation: Relaxation) -> None:
         self._tree = ReusedTree(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])), self)
-        self.level = math.inf
+        self.cutoff = math.inf
         self._work = self._work_on_descents = 0.0
 
     @classmethod
@@ -69,10 +69,10 @@ class SupportTree:
         return found
 
     def _set_level(self) -> None:
-        self.level = -(self._points.support(self._direction) + _WITHIN_SLACK * self._slack)
+        self.cutoff = -(self._points.support(self._direction) + _WITHIN_SLACK * self._slack)
 
     def wants(self, is_whole: bool) -> bool:
-        share = _FOR_DESCENTS if self.level < math.inf else _FOR_A_FIRST_POINT
+        share = _FOR_DESCENTS if self.cutoff < math.inf else _FOR_A_FIRST_POINT
         return self._work_on_descents <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:

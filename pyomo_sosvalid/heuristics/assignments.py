@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 
-_PATIENCE = 2.0  # times the work of the longest descent that has ended at a feasible point
+_MOST_WORK_FACTOR = 2.0  # times the work of the longest descent that has ended at a feasible point
 _BACKOFF = 4  # times as many requests as at its last try, before an assignment that has only failed gets another
 
 
@@ -29,7 +29,7 @@ class Assignments:
         if self._feasible and self._requests[assignment] < self._next_try.get(assignment, 0):
             return 0.0
         self._next_try[assignment] = _BACKOFF * self._requests[assignment]
-        return _PATIENCE * self._longest_success if self._feasible else math.inf
+        return _MOST_WORK_FACTOR * self._longest_success if self._feasible else math.inf
 
     def note_success(self, assignment: int, work: float) -> None:
         self._feasible.add(assignment)

@@ -15,11 +15,11 @@ from .exchanges import Exchanges
 from .walk import Walk, fits_in_memory
 
 # In steps for each variable that can fall at the start.
-_PATIENCE = 15  # without a better point, after which an attempt ends
+_STALL_STEPS_PER_INTEGER = 15  # without a better point, after which an attempt ends
 _RANDOM_WALK = (0.0, 1.0)  # at its start; each attempt draws a length from this range
 _LONGEST_TENURE = (0.1, 1.5)  # the same for the time in which a variable that has fallen may not rise
 
-_LEAST_PATIENCE = 150  # steps
+_FEWEST_STALL_STEPS = 150  # steps
 _SHORTEST_TENURE = 4  # steps; a variable that has risen stays for up to this many
 _SHARE = 15.0  # of the work
 
@@ -73,7 +73,9 @@ class ExchangeSearch(IntegerHeuristic):
                 free_from[0, chosen[2:]] = step + random.uniform(1, _SHORTEST_TENURE, 2)
             if step >= random_steps and walk.value < least - FEASIBILITY:
                 best, least, last_step = walk.x.copy(), walk.value, step
-            has_stalled = step > max(last_step, random_steps) + max(_PATIENCE * size, _LEAST_PATIENCE)
+            has_stalled = step > max(last_step, random_steps) + max(
+                _STALL_STEPS_PER_INTEGER * size, _FEWEST_STALL_STEPS
+            )
             if has_stalled or budget.spent:
                 break
         self.offer(best, budget)

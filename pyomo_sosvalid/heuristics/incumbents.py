@@ -25,7 +25,7 @@ from .validation import validated
 
 CLOSED = 1e-4  # a relative gap that is not worth more work
 _SIZE_NEAR_ZERO = 1e-2  # what that gap is relative to, where the objective is smaller
-LEVEL = 0.9  # of the tolerance: how far below the incumbent a node of a tree is closed
+CUTOFF_SHARE = 0.9  # of the tolerance: how far below the incumbent a node of a tree is closed
 
 # The shares of each range by which a start is moved at random.
 NUDGE = 1e-3  # a symmetric start is often stationary
@@ -110,9 +110,9 @@ class Incumbents:
         return self._gap or CLOSED * max(abs(value), _SIZE_NEAR_ZERO)
 
     @property
-    def level(self) -> float:
+    def cutoff(self) -> float:
         """The bound from which a part of the set is of no interest. It is a little more than closes the gap."""
-        return self.value - LEVEL * self.tolerance
+        return self.value - CUTOFF_SHARE * self.tolerance
 
     def adopt(self, value: float, point: Mapping[int, float]) -> None:
         self.value = value
@@ -145,10 +145,10 @@ class Incumbents:
             scatter = 0.0  # a nudge would lose the side of a step
         moved = self.scattered({**self.flat_start, **start}, scatter)
         if self.has_integers:
-            return self.consider(self._descend_unless_hopeless(moved, budget), budget)
+            return self.consider(self._descend_unless_known_infeasible(moved, budget), budget)
         return self.consider(self.local.descend(moved, self.ranges, budget), budget)
 
-    def _descend_unless_hopeless(self, start: Mapping[int, float], budget: Budget) -> Point:
+    def _descend_unless_known_infeasible(self, start: Mapping[int, float], budget: Budget) -> Point:
         assignment = hash(tuple(np.rint(self.array(start))[self.local.program.is_integer].tolist()))
         work, before = self._assignments.work_for(assignment), budget.run.work_done
         if not work:

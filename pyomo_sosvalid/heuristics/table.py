@@ -64,7 +64,7 @@ class Heuristics:
         if not records:
             return False
         record = min(records, key=lambda record: record.price)
-        work, to_beat = budget.run.work_done, incumbents.level if incumbents.value < math.inf else math.inf
+        work, to_beat = budget.run.work_done, incumbents.cutoff if incumbents.value < math.inf else math.inf
         with contained(f"The heuristic {type(record.heuristic).__name__}", budget.log) as attempt:
             record.heuristic.attempt(budget)
         if attempt.has_failed:

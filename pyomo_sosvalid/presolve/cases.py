@@ -1,4 +1,4 @@
-"""Proof by cases: either a linear target is above some level, or the point lies in its sublevel set."""
+"""Proof by cases: either a linear target is above some cutoff, or the point lies in its sublevel set."""
 
 from __future__ import annotations
 
@@ -15,33 +15,33 @@ from .frame import Frame
 from .propagation import propagate
 from .scope import Contradiction, Scope
 
-_NEAR = 1e-3  # how far above the minimum the level lies, relative to the target's size
+_NEAR = 1e-3  # how far above the minimum the cutoff lies, relative to the target's size
 
 
 class Case(NamedTuple):
-    """The assumption `target <= level`."""
+    """The assumption `target <= cutoff`."""
 
     ledger: Ledger
     target: Poly
-    level: float
+    cutoff: float
     fact: int
 
     @classmethod
-    def assume(cls, ledger: Ledger, target: Poly, level: float) -> Case:
-        claim = P.add_to(P.constant(exact(level)), target, -ONE)
-        return cls(ledger, target, level, ledger.record(Step("assume", claim)))
+    def assume(cls, ledger: Ledger, target: Poly, cutoff: float) -> Case:
+        claim = P.add_to(P.constant(exact(cutoff)), target, -ONE)
+        return cls(ledger, target, cutoff, ledger.record(Step("assume", claim)))
 
     def discharge(self, found: Bound) -> Bound | None:
-        """A bound that was proven in this case, made to hold without it. It is at most the level."""
+        """A bound that was proven in this case, made to hold without it. It is at most the cutoff."""
         value, fact = found
-        if value > self.level:
-            value = self.level
+        if value > self.cutoff:
+            value = self.cutoff
             fact = self.ledger.record(Step("sum", self._at_least(value), terms=(Term(ONE, (fact,)),)))
         return self._discharge(value, fact)
 
     def refuted(self, contradiction: Contradiction) -> Bound | None:
         """The bound that follows when this case is empty."""
-        return self._discharge(self.level, contradiction.fact)
+        return self._discharge(self.cutoff, contradiction.fact)
 
     def _at_least(self, value: float) -> Poly:
         return P.subtract(self.target, P.constant(exact(value)))
@@ -59,14 +59,14 @@ class Sublevel(NamedTuple):
     outer: Sublevel | None = None
 
     @classmethod
-    def within(cls, base: Scope, level: float) -> Sublevel:
+    def within(cls, base: Scope, cutoff: float) -> Sublevel:
         scope = base.copy()
-        case = Case.assume(scope.ledger, scope.objective or {}, level)
+        case = Case.assume(scope.ledger, scope.objective or {}, cutoff)
         scope.constraints.append(case.fact)
         return cls(scope, case)
 
-    def below(self, level: float) -> Sublevel:
-        return self.within(self.scope, level)._replace(outer=self)
+    def below(self, cutoff: float) -> Sublevel:
+        return self.within(self.scope, cutoff)._replace(outer=self)
 
     def discharge(self, found: Bound | None) -> Bound | None:
         """A bound that was proven in this case, made to hold without any."""

@@ -211,30 +211,30 @@ def _bound_operand(scope: Scope, t: int) -> list[int]:
     x = item.operand
     direction = item.function.shape(item.function.clip(scope.bounds.box.range((x,))))[0]
     if direction:
-        for is_ceiling, level in zip((False, True), scope.bounds[t]):
-            proposal = Proposal(x, _preimage(scope, t, level, direction), is_ceiling == (direction > 0))
+        for is_ceiling, value in zip((False, True), scope.bounds[t]):
+            proposal = Proposal(x, _preimage(scope, t, value, direction), is_ceiling == (direction > 0))
             step = Step("invert", {}, box=scope.bounds.cite([x, t]), data=(t,))
             if scope.gain(*proposal) > _WORTHWHILE and _adopt(scope, step, proposal):
                 moved.append(x)
     return moved
 
 
-def _preimage(scope: Scope, t: int, level: float, direction: int) -> float:
-    """Where the monotone function behind `t` takes the value `level`; NaN if not within its operand's range."""
+def _preimage(scope: Scope, t: int, value: float, direction: int) -> float:
+    """Where the monotone function behind `t` takes this value; NaN if not within its operand's range."""
     item = scope.ledger.variables[t]
     function = item.function
     low, high = (min(max(end, -LARGEST_BOUND), LARGEST_BOUND) for end in scope.bounds[item.operand])
     low += _OFF_A_POLE * (abs(low) or 1.0)
     high -= _OFF_A_POLE * (abs(high) or 1.0)
 
-    def is_short_of_level(x: float) -> bool:
-        return direction * function.at(x)[0] < direction * level
+    def is_short_of_value(x: float) -> bool:
+        return direction * function.at(x)[0] < direction * value
 
-    if not is_short_of_level(low) or not direction * level < direction * function.at(high)[0]:
+    if not is_short_of_value(low) or not direction * value < direction * function.at(high)[0]:
         return math.nan
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if is_short_of_level(middle) else (low, middle)
+        low, high = (middle, high) if is_short_of_value(middle) else (low, middle)
         if high - low <= _NOISE * abs(middle):
             break
     return high

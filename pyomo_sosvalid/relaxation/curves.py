@@ -81,7 +81,7 @@ def line(frame: Frame, t: int, side: int, slope: float, near: float) -> Iterator
 
 
 def line_fact(scope: Scope, t: int, side: int, slope: float, near: float) -> int | None:
-    """The same as the fact `side * (t - slope * x) >= level`, in the problem's own coordinates."""
+    """The same as the fact `side * (t - slope * x) >= intercept`, in the problem's own coordinates."""
     if not abs(slope) < _STEEPEST:
         return None
     item, bounds = scope.ledger.variables[t], scope.bounds
@@ -89,8 +89,8 @@ def line_fact(scope: Scope, t: int, side: int, slope: float, near: float) -> int
     lowest = item.function.lowest(side * ONE, tilt, bounds.box.range((item.operand,)), guess)
     if lowest is None or not abs(lowest) < _STEEPEST:
         return None
-    level = exact(round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN))
-    claim = P.add_to({(t,): side * ONE}, {(item.operand,): tilt, (): -level})
+    intercept = exact(round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN))
+    claim = P.add_to({(t,): side * ONE}, {(item.operand,): tilt, (): -intercept})
     return scope.ledger.record(Step("curve", claim, box=bounds.cite([item.operand]), data=(t, guess)))
 
 

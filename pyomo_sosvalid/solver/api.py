@@ -20,7 +20,7 @@ from ..solve_result import SolveResult
 from .global_solver import solve_globally
 from .kkt import Duals
 from .rounds import downstream_of, solve_in_rounds
-from .run import Run
+from .run import SolverRun
 from .unbounded import leave_out_a_runaway
 from .verdict import Stop, Tolerance
 
@@ -44,7 +44,7 @@ class _Arguments(NamedTuple):
     tee: Any
 
 
-class Answer(NamedTuple):
+class SolverAnswer(NamedTuple):
     """`values` lacks the variables that nothing uses. `duals` works on a copy of the model as it was solved."""
 
     result: SolveResult
@@ -112,7 +112,7 @@ def relax_and_solve(
     return result
 
 
-def solve_with_duals(model: Any, **given: Any) -> Answer:
+def solve_with_duals(model: Any, **given: Any) -> SolverAnswer:
     """For the Pyomo solver: with a last local solve, nothing loaded, and a proof of infeasibility as a result."""
     start = time.monotonic()
     defaults = {key: value for key, value in (relax_and_solve.__kwdefaults__ or {}).items() if key != "load"}
@@ -123,17 +123,17 @@ def solve_with_duals(model: Any, **given: Any) -> Answer:
         result = SolveResult._of_infeasibility(error, time.monotonic() - start)
         with displaying("sosvalid", arguments.tee) as display:
             display.finish(Figures(), result)
-        return Answer(result, result.values, Stop.STALL, display.text, lambda: None)
+        return SolverAnswer(result, result.values, Stop.STALL, display.text, lambda: None)
     values = pyo.ComponentMap((var, value) for var, value in result.values.items() if var in run.original.used)
-    return Answer(result, values, run.stop, run.display.text, run.duals)
+    return SolverAnswer(result, values, run.stop, run.display.text, run.duals)
 
 
-def _solve(model: Any, given: _Arguments, polishes: bool) -> tuple[Run, SolveResult]:
+def _solve(model: Any, given: _Arguments, polishes: bool) -> tuple[SolverRun, SolveResult]:
     gaps = Tolerance(opts.positive("gap", given.gap), opts.nonnegative("abs_gap", given.abs_gap))
     limits, most_rounds = opts.run_limits(given.time_limit, given.work_limit), opts.whole("rounds", given.rounds)
     options = _checked(given.relax_options or {}, given.workers, given.executor)
     tee = opts.streams(given.tee) or opts.streams(options.pop("tee", False))
-    with Run(model, given.local_solver, gaps, limits, options, tee) as run, steady():
+    with SolverRun(model, given.local_solver, gaps, limits, options, tee) as run, steady():
         in_rounds = partial(solve_in_rounds, run, downstream_of(given.solver), most_rounds)
         try:
             if given.global_solver is None:

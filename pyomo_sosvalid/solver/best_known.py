@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from ..core.display import Display, Figures
 from ..engine.engine import Engine
-from ..heuristics.incumbents import LEVEL
+from ..heuristics.incumbents import CUTOFF_SHARE
 from ..proof.extraction import LedgerProof
 from ..pyomo_io.solve.points import CheckedPoints
 from ..solve_result import Moment
@@ -56,8 +56,8 @@ class BestKnown:
 
     @property
     def cutoff(self) -> float:
-        """A level whose refutation closes the gap."""
-        return self.incumbent - LEVEL * self.tolerance
+        """The value whose refutation closes the gap."""
+        return self.incumbent - CUTOFF_SHARE * self.tolerance
 
     def is_closed_by(self, bound: float) -> bool:
         """Whether there is no use in searching on. The status is for `verdict` to say."""
@@ -88,10 +88,10 @@ class BestKnown:
             listener()
         for claims in self.solvers:
             if self.incumbent < math.inf:
-                claims.confront(self.incumbent, "a checked point")
+                claims.check_against(self.incumbent, "a checked point")
         self._note(pending, step)
 
-    def hear_the_search(self, figures: Figures, step: str) -> None:
+    def note_search_progress(self, figures: Figures, step: str) -> None:
         """Its bound is shown at once, and counts once it has been proven."""
         self._search = figures
         self._note(-math.inf, step)

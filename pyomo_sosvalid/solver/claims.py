@@ -27,19 +27,19 @@ class SolverClaims:
     def __init__(self, who: str, sense: int) -> None:
         self.bound = -math.inf  # infinite for "infeasible"
         self.confirmed = -math.inf  # as much of the bound as a second solve or a search for points has borne out
-        self.is_discredited = False
+        self.is_refuted = False
         self.notes: list[str] = []
         # Of the claim that stands.
         self.source: MixedIntegerProgram | None = None
         self.cutoff = math.inf
         self._who, self._sense = who, sense
 
-    def hear(self, bound: float, cutoff: float, source: MixedIntegerProgram | None = None) -> None:
+    def add_claim(self, bound: float, cutoff: float, source: MixedIntegerProgram | None = None) -> None:
         """A bound on the points whose objective is at most `cutoff`. It is infinite if the solver finds none."""
-        if not self.is_discredited and min(bound, cutoff) > self.bound:
+        if not self.is_refuted and min(bound, cutoff) > self.bound:
             self.bound, self.cutoff, self.source = min(bound, cutoff), cutoff, source
 
-    def confront(self, value: float, witness: str) -> None:
+    def check_against(self, value: float, witness: str) -> None:
         """Check the claim against a point. A solver that is wrong once is not believed again on this model."""
         excess = self.bound - value
         if excess > noise_at(value):
@@ -52,7 +52,7 @@ class SolverClaims:
         claim = "claim of infeasibility" if self.bound == math.inf else f"bound {self._sense * self.bound:.9g}"
         self.notes.append(f"The {self._who}'s {claim} was discarded: {reason}")
         self.bound = self.confirmed = -math.inf
-        self.is_discredited = True
+        self.is_refuted = True
 
     def confirm_by_search(self) -> None:
         """A search for points has found none that contradicts the claim."""
@@ -74,8 +74,8 @@ class SolverClaims:
         if second.ending == "unbounded":
             self.discard("a second solve, without presolve, finds none.")
         elif second.point is not None:
-            self.confront(second.value, "the point of a second solve, without presolve,")
-        if self.is_discredited:
+            self.check_against(second.value, "the point of a second solve, without presolve,")
+        if self.is_refuted:
             self.bound = min(second.bound, self.cutoff)  # which nothing has contradicted, and nothing confirms
             return second.point
         self.confirmed = min(self.bound, second.bound)

@@ -9,12 +9,12 @@ import math
 from typing import Any, Protocol
 
 from ..core.budget import Budget
-from ..core.progress import Record
+from ..core.progress import BoundHistory
 from ..engine.settings import Pause
 from ..pyomo_io.solve.global_solver import Help, Reply, solve_apart
-from ..pyomo_io.solve.pyomo_solvers import Effort, PyomoSolver
+from ..pyomo_io.solve.pyomo_solvers import PyomoSolver, SolverLimits
 from .relaxed import Relaxed
-from .run import Run
+from .run import SolverRun
 from .time_sharing import OnProgress
 from .verdict import Stop
 
@@ -24,7 +24,7 @@ _FIRST_COMPARISON = 0.3  # from then on, our search has to be ahead of the solve
 _FIRST_STALL = 0.5  # and from then on it has to keep gaining
 _LAST_HANDOVER = 0.7  # after that the solver could do little
 _WINDING_UP_SHARE = 0.04  # for our search to end in, on top of the time for its proof
-_CHALLENGE_SHARE = 0.07  # kept back from the solver
+_VERIFICATION_SHARE = 0.07  # kept back from the solver
 
 _RELAXATION_SHARE = 0.25  # of the time that is left, for the rows that go to the solver
 
@@ -33,7 +33,7 @@ _STARTS_SHARE = 0.25
 _SECOND_SOLVE_SHARE = 0.25
 
 _SOLVERS_RATE = 4.0  # on integers: the gaps that it is taken to close in the time limit
-_LEAST_CHALLENGE = 2.0  # seconds, if there are so many left
+_LEAST_VERIFICATION_SECONDS = 2.0  # seconds, if there are so many left
 _LEAST_SECONDS = 0.1
 _TO_HAND_OVER_A_VARIABLE = 4e-4  # seconds; a model is large if that would use up the first try
 _LEAD = 0.05  # the share of the solver's gap that our bound has to close, to count as ahead
@@ -49,29 +49,29 @@ class InRounds(Protocol):
     def __call__(self, clock: Budget, on_progress: OnProgress | None = None) -> None: ...
 
 
-def solve_globally(run: Run, name_or_solver: Any, in_rounds: InRounds) -> None:
-    handover, best_known = _Handover(run, PyomoSolver(name_or_solver, "global_solver")), run.best_known
-    handover.try_first()
+def solve_globally(run: SolverRun, name_or_solver: Any, in_rounds: InRounds) -> None:
+    global_solver, best_known = _GlobalSolver(run, PyomoSolver(name_or_solver, "global_solver")), run.best_known
+    global_solver.try_first()
     if not best_known.is_closed:
-        referee = _Referee(run, handover.claims.bound)
-        in_rounds(referee.clock, referee.review)
-        handover.take_over()
-    if not run.relaxations or handover.rests_on_its_word:
-        handover.challenge(in_rounds)
-    if handover.claims.is_discredited and not best_known.is_closed and not run.clock.expired:
+        takeover = _TakeoverRule(run, global_solver.claims.bound)
+        in_rounds(takeover.clock, takeover.review)
+        global_solver.take_over()
+    if not run.relaxations or global_solver.bound_is_unverified:
+        global_solver.verify_claim(in_rounds)
+    if global_solver.claims.is_refuted and not best_known.is_closed and not run.clock.expired:
         in_rounds(run.clock)
     elif not best_known.is_closed:
         run.primal.explore(run.clock.seconds, _LAST_STARTS)
     run.stop = Stop.LIMIT if run.clock.elapsed > _LAST_HANDOVER * run.seconds else Stop.STALL
 
 
-class _Referee:
+class _TakeoverRule:
     """Cuts our own search's `clock` short once the solver is the better bet."""
 
-    def __init__(self, run: Run, solvers_bound: float) -> None:
+    def __init__(self, run: SolverRun, solvers_bound: float) -> None:
         self._run, self._solvers_bound = run, solvers_bound
         self.clock = run.clock.share(math.inf)
-        self._record, self._start = Record(), run.clock.elapsed
+        self._record, self._start = BoundHistory(), run.clock.elapsed
 
     def review(self, bound: float, seconds_to_prove: float) -> None:
         run, record = self._run, self._record
@@ -85,15 +85,15 @@ class _Referee:
             self.clock.cut_short(seconds_to_prove + _WINDING_UP_SHARE * run.seconds)
 
 
-class _Handover:
-    def __init__(self, run: Run, solver: PyomoSolver) -> None:
+class _GlobalSolver:
+    def __init__(self, run: SolverRun, solver: PyomoSolver) -> None:
         self._run, self._best_known, self._solver = run, run.best_known, solver
-        self.claims = run.listen_to("global solver")
+        self.claims = run.add_solver("global solver")
         self._overhead = _TO_HAND_OVER_A_VARIABLE * len(run.points.variables)  # the seconds of a call beyond its limit
         self._is_large = self._overhead > _FIRST_TRY_SHARE * run.seconds
 
     @property
-    def rests_on_its_word(self) -> bool:
+    def bound_is_unverified(self) -> bool:
         """Whether the solver's claim closes the gap, and nothing that is proven or confirmed does."""
         best_known, evidence = self._best_known, self._best_known.evidence
         closes = self.claims.bound == math.inf or best_known.is_closed_by(self.claims.bound)
@@ -108,12 +108,12 @@ class _Handover:
 
     @property
     def _seconds_for_the_solver(self) -> float:
-        return self._run.clock.seconds - self._overhead - _CHALLENGE_SHARE * self._run.seconds
+        return self._run.clock.seconds - self._overhead - _VERIFICATION_SHARE * self._run.seconds
 
     def take_over(self) -> None:
         """The rest of the time, with our incumbent and bounds, and with our rows if they beat a first try."""
         run, best_known = self._run, self._best_known
-        if best_known.is_closed or self.claims.is_discredited or not run.relaxations:
+        if best_known.is_closed or self.claims.is_refuted or not run.relaxations:
             return
         if not (relaxed := run.relaxations[-1]).has_objective:
             return
@@ -122,21 +122,23 @@ class _Handover:
         if needs_rows:
             pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
             relaxed = run.relax(_RELAXATION_SHARE * run.clock.seconds, keep_exact=True, pause=pause)
-        if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_discredited):
+        if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_refuted):
             source = relaxed if needs_rows else run.points.copy
             self._ask(source.model, source.variables, self._help(relaxed), self._seconds_for_the_solver)
 
-    def challenge(self, in_rounds: InRounds) -> None:
+    def verify_claim(self, in_rounds: InRounds) -> None:
         """For about as long as the run has taken so far. A claim of infeasibility gets all the time that is left."""
         run, best_known = self._run, self._best_known
         is_infeasible, starts = self.claims.bound == math.inf, run.primal.starts
         seconds = (
-            run.clock.seconds if is_infeasible else min(max(run.clock.elapsed, _LEAST_CHALLENGE), run.clock.seconds)
+            run.clock.seconds
+            if is_infeasible
+            else min(max(run.clock.elapsed, _LEAST_VERIFICATION_SECONDS), run.clock.seconds)
         )
         clock = run.clock.share(math.inf, seconds)
         run.primal.explore(_STARTS_SHARE * seconds, _CONFIRMING_STARTS)
         second = Reply()
-        if not (self.claims.is_discredited or clock.expired):
+        if not (self.claims.is_refuted or clock.expired):
             effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
             second = self._solve(run.points.copy.model, run.points.copy.variables, Help(), effort)
             if second.has_crashed:
@@ -157,9 +159,9 @@ class _Handover:
         cutoff = self._best_known.cutoff
         return Help(relaxed.ranges_below(cutoff), self._run.points.best, cutoff)
 
-    def _effort(self, seconds: float) -> Effort:
+    def _effort(self, seconds: float) -> SolverLimits:
         gaps = self._best_known.gaps
-        return Effort(seconds, _SOLVER_GAP * gaps.relative, _SOLVER_GAP * gaps.absolute)
+        return SolverLimits(seconds, _SOLVER_GAP * gaps.relative, _SOLVER_GAP * gaps.absolute)
 
     def _ask(self, model: Any, variables: list[Any], known: Help, seconds: float) -> float:
         """Returns the seconds that it took. A failure becomes a note."""
@@ -169,11 +171,11 @@ class _Handover:
         run.rounds += 1
         if reply.failure:
             run.notes.append(f"The global solver {reply.failure}. The result is what was known without that run.")
-        self.claims.hear(reply.bound, known.cutoff)
+        self.claims.add_claim(reply.bound, known.cutoff)
         self._best_known.update("global solver")
         return run.clock.elapsed - start
 
-    def _solve(self, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
+    def _solve(self, model: Any, variables: list[Any], known: Help, effort: SolverLimits) -> Reply:
         """The solver's point is checked at once."""
         run, before = self._run, self._best_known.incumbent
         with run.clock.uncounted():

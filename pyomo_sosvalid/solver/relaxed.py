@@ -20,7 +20,7 @@ from ..core.runtime import running
 from ..core.workers import Workers
 from ..engine.engine import Engine
 from ..engine.objective_search import ObjectiveSearch
-from ..engine.refinement import Request
+from ..engine.refinement import RefinementRequest
 from ..engine.settings import NO_PAUSE, Pause, Settings
 from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
@@ -42,7 +42,7 @@ _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
 class Relaxed:
-    """`model` is the clone. `cutoff` is the level that the block in use rests on, and infinite for its own.
+    """`model` is the clone. `cutoff` is the one that the block in use rests on, and infinite for its own.
 
     If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
     """
@@ -122,7 +122,7 @@ class Relaxed:
         self._best_known.engine = engine
 
     def _show(self, figures: Figures, step: str) -> None:
-        self._best_known.hear_the_search(figures if self.has_objective else Figures(), step)
+        self._best_known.note_search_progress(figures if self.has_objective else Figures(), step)
 
     @property
     def has_objective(self) -> bool:
@@ -162,13 +162,13 @@ class Relaxed:
         best = dict(zip(map(id, self.variables), self._best_known.points.best))
         return {v: value for v, var in self.components.items() if (value := best.get(id(var))) is not None}
 
-    def ranges_below(self, level: float) -> list[tuple[float, float] | None]:
-        """For each variable, the tightest range that is known to hold every point up to this level."""
+    def ranges_below(self, cutoff: float) -> list[tuple[float, float] | None]:
+        """For each variable, the tightest range that is known to hold every point up to this cutoff."""
         if self.state is None:
             return []
         sublevel = self.state.sublevel
         bounds = (
-            sublevel.scope if sublevel is not None and sublevel.case.level >= level else self.state.frame.scope
+            sublevel.scope if sublevel is not None and sublevel.case.cutoff >= cutoff else self.state.frame.scope
         ).bounds
         ranges = {id(var): bounds[v] for v, var in self.components.items()}
         return [ranges.get(id(var)) for var in self.variables]
@@ -181,7 +181,7 @@ class Relaxed:
     def refine(self, most_splits: int, budget: Budget, against_solution: bool = True) -> int:
         """Rows against the solution that is loaded, and tangents at the incumbent."""
         provenance = provenance_of(self.block)
-        request = Request(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
+        request = RefinementRequest(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
         if self._best_known.incumbent < self._tangents_at - self._best_known.tolerance:
             request.near, self._tangents_at = self._incumbent_by_number(), self._best_known.incumbent
         if against_solution:

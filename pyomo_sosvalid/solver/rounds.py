@@ -14,12 +14,12 @@ from ..core.linear import MixedIntegerProgram
 from ..core.progress import share_gained
 from ..engine.settings import Pause
 from ..pyomo_io.solve.downstream import Arrays, Downstream
-from ..pyomo_io.solve.pyomo_solvers import Answer, Effort
+from ..pyomo_io.solve.pyomo_solvers import Answer, SolverLimits
 from .claims import SolverClaims
 from .passes import Pass
 from .relaxed import Relaxed
-from .run import Run
-from .time_sharing import OnProgress, Turns
+from .run import SolverRun
+from .time_sharing import OnProgress, TimeSharing
 from .unbounded import seek_unboundedness
 from .verdict import Stop
 
@@ -48,7 +48,7 @@ _SOLVER_GAP = 0.25  # of the requested gap, at which a MILP counts as solved
 _CONFIRMING = 0.999  # of the requested gap, at which a second solve has confirmed that it is closed
 _WORTH_FINISHING = 0.15  # the share of the open gap that a MILP must still be able to close
 _GAP_WITHOUT_INCUMBENT = 0.05  # what counts as the open gap then, relative to the MILP's best solution
-_NEWS = 0.02  # the share of the gap that a running solver's bound has to close, to be shown
+_MIN_CHANGE_TO_SHOW = 0.02  # the share of the gap that a running solver's bound has to close, to be shown
 
 # Where most binaries are those of partitions, nodes are cheap, so plain branching is quickest.
 _FOR_PARTITIONS = WITHOUT_SUB_MIPS | {
@@ -69,10 +69,14 @@ def downstream_of(solver: Any) -> Downstream | None:
 
 
 def solve_in_rounds(
-    run: Run, downstream: Downstream | None, most_rounds: int, clock: Budget, on_progress: OnProgress | None = None
+    run: SolverRun,
+    downstream: Downstream | None,
+    most_rounds: int,
+    clock: Budget,
+    on_progress: OnProgress | None = None,
 ) -> None:
     """Within `clock`, which may be a part of the run's. A caller with `on_progress` goes on where the rounds stop."""
-    best_known, claims = run.best_known, run.listen_to("solver")
+    best_known, claims = run.best_known, run.add_solver("solver")
     if not run.passes.has_time_for(Pass.RELAXATION):
         run.primal.offer(run.points.loaded)
         return
@@ -82,17 +86,17 @@ def solve_in_rounds(
     if best_known.is_proven:
         run.rounds += 1
         return
-    turns = Turns(run, relaxed, clock, on_progress)
-    rounds = _Rounds(run, relaxed, downstream, claims, turns, clock)
+    sharing = TimeSharing(run, relaxed, clock, on_progress)
+    rounds = _Rounds(run, relaxed, downstream, claims, sharing, clock)
     relaxed.use_objective_rows(False)
     try:
         rounds.first_points()
         if relaxed.has_objective:
             rounds.repeat(most_rounds)
-            if not best_known.is_closed and turns.should_go_first(claims.bound):
-                turns.conclude()
+            if not best_known.is_closed and sharing.should_go_first(claims.bound):
+                sharing.conclude()
             rounds.cross_check()
-            turns.finish()
+            sharing.finish()
         else:
             seek_unboundedness(run)
     finally:
@@ -100,12 +104,12 @@ def solve_in_rounds(
         relaxed.use_objective_rows(True)
     if not best_known.is_closed_by(claims.confirmed):
         run.primal.explore(clock.seconds, _LAST_STARTS)
-    if not (turns.needs_the_rest or on_progress or run.passes.note):
+    if not (sharing.needs_the_rest or on_progress or run.passes.note):
         run.stop = Stop.ROUNDS if rounds.are_used_up else Stop.STALL
     run.notes += [] if downstream is None else downstream.notes
 
 
-def _pause(run: Run) -> Pause:
+def _pause(run: SolverRun) -> Pause:
     if run.has_integers or run.has_complementarities:
         return Pause(_SOLVERS_RATE_WITH_INTEGERS / run.seconds, _SOLVERS_START_WITH_INTEGERS * run.seconds)
     return Pause(_SOLVERS_RATE / run.seconds, _SOLVERS_START * run.seconds)
@@ -116,16 +120,16 @@ class _Rounds:
 
     def __init__(
         self,
-        run: Run,
+        run: SolverRun,
         relaxed: Relaxed,
         downstream: Downstream | None,
         claims: SolverClaims,
-        turns: Turns,
+        sharing: TimeSharing,
         clock: Budget,
     ) -> None:
         self._run, self._best_known, self._claims = run, run.best_known, claims
         self._clock, self._seconds = clock, run.seconds
-        self._relaxed, self._downstream, self._turns = relaxed, downstream, turns
+        self._relaxed, self._downstream, self._sharing = relaxed, downstream, sharing
         self._arrays = Arrays(relaxed.model)
         self._claimed_columns: list[Any] = []  # of the program that the standing claim is about
         self._splits = _FIRST_SPLITS
@@ -151,13 +155,13 @@ class _Rounds:
         run.rounds += 1
         while True:
             bound, incumbent = best_known.bound, best_known.incumbent
-            self._turns.take_turn(self._claims.bound)
+            self._sharing.take_turn(self._claims.bound)
             if best_known.is_proven or not run.passes.has_time_for(Pass.ARRAYS):
                 return
             self._solve()
             if self._solves == 1:
                 seek_unboundedness(run)
-            if best_known.is_closed or self._turns.needs_the_rest:
+            if best_known.is_closed or self._sharing.needs_the_rest:
                 return
             share = share_gained(bound, best_known.bound, incumbent)
             if share < _PROGRESS and best_known.incumbent >= incumbent - best_known.tolerance:
@@ -175,8 +179,8 @@ class _Rounds:
         part = self._arrays.current()
         program, columns = part.program, part.columns
         if interior_cost(program.matrix.nnz) > _HEAVY_LP * run.seconds and not self._solves:
-            self._turns.take_in_advance()
-            if best_known.is_proven or self._turns.needs_the_rest:
+            self._sharing.take_in_advance()
+            if best_known.is_proven or self._sharing.needs_the_rest:
                 return
         start = self._clock.elapsed
         if self._downstream is None or not columns:
@@ -184,11 +188,11 @@ class _Rounds:
         else:
             seconds = max(_OTHER_SOLVER_SHARE * self._clock.seconds, _LEAST_SECONDS)
             with self._clock.uncounted():
-                answer = self._downstream.solve(part, Effort(seconds))
+                answer = self._downstream.solve(part, SolverLimits(seconds))
         if self._clock.elapsed - start < _QUICK * self._clock.seconds:
             self._splits = min(2 * self._splits, _MOST_SPLITS)
         self._solves += 1
-        claims.hear(answer.claim, self._relaxed.cutoff, program)
+        claims.add_claim(answer.claim, self._relaxed.cutoff, program)
         if claims.source is program:
             self._claimed_columns = columns
         best_known.update("MILP solver" if program.integer.any() else "LP solver")
@@ -214,7 +218,7 @@ class _Rounds:
             can_descend = run.primal.seconds < _DESCENTS_SHARE * self._clock.elapsed
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
-        watcher, seconds = Watcher(on_point, self._has_enough), max(self._turns.seconds_for_a_solve, _LEAST_SECONDS)
+        watcher, seconds = Watcher(on_point, self._has_enough), max(self._sharing.seconds_for_a_solve, _LEAST_SECONDS)
         if best_known.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - _FIRST_POINT_SHARE
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * best_known.gaps.absolute}
@@ -235,14 +239,14 @@ class _Rounds:
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
         best_known = self._best_known
-        self._turns.take_turn(max(min(bound, self._relaxed.cutoff), self._claims.bound))
+        self._sharing.take_turn(max(min(bound, self._relaxed.cutoff), self._claims.bound))
         goal, known = min(best_known.incumbent, self._relaxed.cutoff), max(bound, best_known.bound)
         open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
-        if known - self._shown > _NEWS * open_gap:
+        if known - self._shown > _MIN_CHANGE_TO_SHOW * open_gap:
             self._shown = known
             best_known.update("MILP solver", min(bound, self._relaxed.cutoff))
-        is_hopeless = value < goal - best_known.tolerance and value - known < _WORTH_FINISHING * open_gap
-        return best_known.is_closed_by(known) or is_hopeless or self._turns.needs_the_rest
+        cannot_gain_much = value < goal - best_known.tolerance and value - known < _WORTH_FINISHING * open_gap
+        return best_known.is_closed_by(known) or cannot_gain_much or self._sharing.needs_the_rest
 
     def _strengthen(self) -> bool:
         """Take the search's better rows, or else refine. Returns whether the relaxation has changed."""

@@ -49,7 +49,7 @@ _POINT_MARGIN = 2.0  # its whole time, over the part that cannot be cut short
 _SECONDS_AFTER_CTRL_C = 0.4  # for the proof of the bound, and again for that of the point
 
 
-class Run(ExitStack):
+class SolverRun(ExitStack):
     def __init__(
         self,
         model: Any,
@@ -112,7 +112,7 @@ class Run(ExitStack):
             beyond_tolerance(refute, problem, ledger, self.clock.log, Certificate)
             raise InputError(f"Variable '{empty[0].name}' can take no value. Widen its bounds or its domain.")
 
-    def listen_to(self, who: str) -> SolverClaims:
+    def add_solver(self, who: str) -> SolverClaims:
         """A record for one more solver, whose word counts from now on."""
         self.best_known.solvers.append(SolverClaims(who, self.best_known.sense))
         return self.best_known.solvers[-1]
@@ -166,10 +166,10 @@ class Run(ExitStack):
     def result_so_far(self) -> SolveResult:
         """After Ctrl-C. It has no relaxation if the first one was not finished."""
         search = None if self.best_known.engine is None else self.best_known.engine.search
-        if search is not None and (salvaged := search.salvage(_SECONDS_AFTER_CTRL_C)) is not None:
-            proof, bound = salvaged
+        if search is not None and (proven := search.prove_after_interrupt(_SECONDS_AFTER_CTRL_C)) is not None:
+            proof, bound = proven
             self.best_known.prove(bound, proof)
-        self.listen_to("solver")
+        self.add_solver("solver")
         self.notes.append("The run was interrupted.")
         return self._result(Budget(_SECONDS_AFTER_CTRL_C, math.inf), has_ended=False)
 

@@ -9,10 +9,10 @@ import math
 from collections.abc import Callable
 
 from ..core.budget import Budget
-from ..core.progress import Record
+from ..core.progress import BoundHistory
 from ..presolve.scope import Contradiction
 from .relaxed import Relaxed
-from .run import Run
+from .run import SolverRun
 
 _LEADERS_SHARE = 0.8  # of the time
 _SOLVERS_START = 0.2  # of the time limit, for which a MILP solver leads whatever its record
@@ -25,16 +25,16 @@ _WORTH_PROVING = 0.25  # the share of its gap that the search has to close while
 OnProgress = Callable[[float, float], None]
 
 
-class Turns:
+class TimeSharing:
     """Without a search that can go on, as for a model in windows, the solver has all the time.
 
     `on_progress` is told each bound of either, in floats, and the seconds that its proof would take.
     """
 
-    def __init__(self, run: Run, relaxed: Relaxed, clock: Budget, on_progress: OnProgress | None) -> None:
+    def __init__(self, run: SolverRun, relaxed: Relaxed, clock: Budget, on_progress: OnProgress | None) -> None:
         self._run, self._best_known, self._relaxed, self._clock = run, run.best_known, relaxed, clock
         self._search, self._on_progress = relaxed.search, on_progress
-        self._own, self._solvers = Record(), Record()
+        self._own, self._solvers = BoundHistory(), BoundHistory()
         self._own.add(0.0, self._bound)
         self._paused_at = clock.elapsed
         self._credit = 0.0  # the seconds that the search is owed
@@ -87,8 +87,8 @@ class Turns:
         """With integers the solver is slow to start, and it is the better source of a first point."""
         has_a_point = self._best_known.incumbent < math.inf
         start = (_SOLVERS_START if has_a_point else _SOLVERS_START_WITHOUT_A_POINT) * self._run.seconds
-        is_outclassed = has_a_point and self._search is not None and self._search.bound_exceeds_lp
-        if self._run.has_integers and self._solvers.work < start and not is_outclassed:
+        is_far_behind = has_a_point and self._search is not None and self._search.bound_exceeds_lp
+        if self._run.has_integers and self._solvers.work < start and not is_far_behind:
             return False
         return not self._own.is_behind(self._solvers)
 

@@ -18,7 +18,7 @@ from ..proof.witness.ray import STAGE
 from ..pyomo_io.read.components import interval
 from ..pyomo_io.solve.points import NO_POINT, CheckedPoint, Values
 from .claims import noise_at
-from .run import Run
+from .run import SolverRun
 
 _RADII = [float(STAGE) ** k for k in range(1, 9)]  # the last is past what counts as a finite bound
 _DISTANCES = [1e-3 / STAGE**k for k in range(5)]  # from a bound, relative to it or to 1
@@ -33,7 +33,7 @@ _LEAST_SECONDS = 0.3
 Limits = Sequence[tuple[float, float]]  # for each variable
 
 
-def seek_unboundedness(run: Run) -> None:
+def seek_unboundedness(run: SolverRun) -> None:
     """Sets `is_unbounded`. It costs a few descents on a model that merely has no bound."""
     best_known, points = run.best_known, run.points
     if best_known.bound > -math.inf or best_known.is_unbounded or not (points.can_pass and run.primal.can_descend):
@@ -54,7 +54,7 @@ def seek_unboundedness(run: Run) -> None:
             )
 
 
-def leave_out_a_runaway(run: Run) -> None:
+def leave_out_a_runaway(run: SolverRun) -> None:
     """Without a bound, an incumbent that has run off shows only that the model may be unbounded."""
     points, ranges = run.points, _ranges(run)
     if run.best_known.bound > -math.inf or not points.best or not _has_run_off(points.best, ranges):
@@ -66,11 +66,11 @@ def leave_out_a_runaway(run: Run) -> None:
         run.notes.append(f"The model may be unbounded. A point with a variable past {_FAR:g} was found, and left out.")
 
 
-def _clock(run: Run) -> Budget:
+def _clock(run: SolverRun) -> Budget:
     return run.clock.with_grace().share(math.inf, max(_SHARE * run.clock.seconds, _LEAST_SECONDS))
 
 
-def _ranges(run: Run) -> np.ndarray:
+def _ranges(run: SolverRun) -> np.ndarray:
     return np.array([interval(var) for var in run.points.variables]).reshape(-1, 2)
 
 
@@ -79,7 +79,7 @@ class _Trail(NamedTuple):
     is_unbounded: bool = False
 
 
-def _follow(run: Run, stages: list[Limits], clock: Budget) -> _Trail:
+def _follow(run: SolverRun, stages: list[Limits], clock: Budget) -> _Trail:
     """A point within each stage's limits, for as long as the objective falls. The first stages may have none."""
     trail: list[CheckedPoint] = []
     for limits in stages:
@@ -95,7 +95,7 @@ def _follow(run: Run, stages: list[Limits], clock: Budget) -> _Trail:
     return _Trail(trail)
 
 
-def _point_within(run: Run, limits: Limits, trail: list[CheckedPoint], clock: Budget) -> CheckedPoint:
+def _point_within(run: SolverRun, limits: Limits, trail: list[CheckedPoint], clock: Budget) -> CheckedPoint:
     """Far out a local solver is unreliable, so the trail's own continuation is tried first."""
     points = run.points
 
@@ -141,7 +141,7 @@ def _continuation(last: list[Values]) -> Values:
     return np.where(is_moving, third + growth * (third - second), third).tolist()
 
 
-def _has_a_pole(run: Run, ranges: np.ndarray, clock: Budget) -> bool:
+def _has_a_pole(run: SolverRun, ranges: np.ndarray, clock: Budget) -> bool:
     """Whether the objective falls without end as the variables that are nearly at a bound approach it."""
     point, sizes = np.array(run.points.best, dtype=float), np.maximum(np.abs(ranges), 1.0)
     distances = np.abs(ranges - point[:, None])

@@ -17,13 +17,13 @@ from ..relaxation.lifted import Relaxation
 from .binaries import EliminateBinaries
 from .box.form import BoxForm
 from .form import Form, Options, Points, Result
-from .free.form import Multiplier
+from .free.form import ReznickForm
 from .hermitian.form import HermitianForm
 from .module import WORTH_SPARSITY, Plan
 from .plans import Planner
 from .quadratic.doubly_nonnegative import DoublyNonnegative
 from .quadratic.low_rank import LowRank
-from .quadratic.triangles import Triangles
+from .quadratic.triangles import TriangleForm
 from .sparse import SparseProgram
 
 F = TypeVar("F", bound=Form)
@@ -35,8 +35,8 @@ FORMS: dict[type[Form], float] = {
     HermitianForm: 1.0,
     EliminateBinaries: 0.8,
     BoxForm: 1.0,
-    Triangles: 0.95,
-    Multiplier: 0.3,
+    TriangleForm: 0.95,
+    ReznickForm: 0.3,
 }
 _WEAKER_THAN_DOUBLY_NONNEGATIVE = LowRank, HermitianForm
 _WORTH_A_FALLBACK = 0.25  # a plan is solved before a stronger one if it costs at most this share of that
@@ -72,7 +72,7 @@ class Hierarchy:
 
     @property
     def is_closed(self) -> bool:
-        return self.bound >= self.points.level
+        return self.bound >= self.points.cutoff
 
     def _keep(self, result: Result) -> None:
         if result.bound is not None and result.bound.value > self.bound:
@@ -99,7 +99,7 @@ class Hierarchy:
             if not self.relaxation.has_envelopes:
                 self.relaxation.add_envelopes(budget)
             program = self.program(plan, budget)
-            optimum = program.optimise(self.bound, self.points.level, budget)
+            optimum = program.optimise(self.bound, self.points.cutoff, budget)
             if optimum.solution.usable:
                 self._keep(Result(program.prove(optimum, budget), plan.degree))
                 for start in optimum.starting_points():

@@ -32,7 +32,7 @@ class Points(Protocol):
     def point(self) -> dict[int, float] | None: ...
 
     @property
-    def level(self) -> float:
+    def cutoff(self) -> float:
         """The bound that closes the gap."""
 
     def check(self, point: Mapping[int, float], budget: Budget) -> None: ...

@@ -141,21 +141,21 @@ class Planner:
         cost = Size.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
         return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_plain=True)
 
-    def by_cost(self, degree: int | None, hopeless: float) -> list[Plan]:
+    def by_cost(self, degree: int | None, most_cost: float) -> list[Plan]:
         """The plans of every family and degree, or up to one degree, without those that a trivial one covers.
 
-        Past a plan that costs more than `hopeless`, no higher degree of its family is planned.
+        Past a plan that costs more than `most_cost`, no higher degree of its family is planned.
         """
         plans: list[Plan] = []
         for family in self.families:
-            for level in self._degrees(family, degree):
-                plan = self.plan(family, level, adapt=degree is None)
+            for each in self._degrees(family, degree):
+                plan = self.plan(family, each, adapt=degree is None)
                 is_mostly_above = 2 * sum(len(m) > plan.degree for m in self.monomials) > len(self.monomials)
                 if degree is None and is_mostly_above and plan.cost > TRIVIAL_COST:
                     continue
                 if all(plan.cliques != other.cliques for other in plans):
                     plans.append(plan)
-                if plan.cost > hopeless:
+                if plan.cost > most_cost:
                     break
         trivial = [plan for plan in plans if plan.cost < TRIVIAL_COST and plan.degree <= (degree or _USUAL_DEGREE)]
         plans = [plan for plan in plans if not any(other is not plan and other.covers(plan) for other in trivial)]

@@ -42,7 +42,7 @@ _BITS = 24  # of each entry of a Gram factor, so that the coefficients of one sq
 _MERGED_BITS = 40  # where terms have to cancel
 _UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial would be an unbounded error
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
-_UNBOUNDED_PATIENCE = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
+_ROOM_IF_UNBOUNDED = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
 _LEAST_APART = 1e-4  # a smaller coefficient in a single block's row gains nothing, and can make HiGHS fail
 _MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
@@ -57,7 +57,7 @@ class Style(NamedTuple):
     entries_apart: int = 0  # of the smallest blocks in that sum, which get a row of their own too
 
 
-def defeats_simplex(orders: Iterable[int]) -> bool:
+def is_too_dense_for_simplex(orders: Iterable[int]) -> bool:
     """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
     return sum(order * (order + 1) // 2 for order in orders if order > 2) > _MOST_BLOCK_ENTRIES
 
@@ -140,7 +140,7 @@ def _highest_kept_degree(
 ) -> float:
     """Blocks up to this degree become rows of their own. The others are summed: by clique above 2, or all in one."""
     is_boxed = all(relaxation.bounds.is_finite(z) for clique in cliques for z in clique.variables)
-    if entries <= (_FEW_ENTRIES if is_boxed else _UNBOUNDED_PATIENCE * room):
+    if entries <= (_FEW_ENTRIES if is_boxed else _ROOM_IF_UNBOUNDED * room):
         return math.inf
     new_columns = point.columns - relaxation.termwise_columns
     return 1 if new_columns > _MOST_NEW_COLUMNS else 2

@@ -15,10 +15,10 @@ from .form import Points
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-N = TypeVar("N", bound="Node")
+N = TypeVar("N", bound="SosNode")
 
 
-class Node(ABC):
+class SosNode(ABC):
     """A part of the set, and the solve of its program."""
 
     children: tuple[Self, ...] = ()
@@ -56,11 +56,11 @@ class Node(ABC):
     def worst_leaf(self) -> Self:
         return min(self.children, key=lambda child: child.bound).worst_leaf() if self.children else self
 
-    def leaves(self, level: float) -> list[Self]:
-        """The highest nodes whose certificates reach a level, and the childless ones that fall short of it."""
-        if not self.children or self.own_bound >= level:
+    def leaves(self, target: float) -> list[Self]:
+        """The highest nodes whose certificates reach a target, and the childless ones that fall short of it."""
+        if not self.children or self.own_bound >= target:
             return [self]
-        return [leaf for child in self.children for leaf in child.leaves(level)]
+        return [leaf for child in self.children for leaf in child.leaves(target)]
 
 
 class SosTree(Generic[N]):
@@ -77,11 +77,10 @@ class SosTree(Generic[N]):
     @property
     def goal(self) -> float:
         """The bound at which a node is closed."""
-        return min(self.points.level, self._ceiling)
+        return min(self.points.cutoff, self._ceiling)
 
     @property
-    def level(self) -> float:
-        """The bound that is worth proving."""
+    def bound_to_prove(self) -> float:
         return min(self.bound, self.goal)
 
     @property
@@ -95,7 +94,7 @@ class SosTree(Generic[N]):
 
     @property
     def work_to_prove(self) -> float:
-        return sum(leaf.work_to_prove for leaf in self.root.leaves(self.level))
+        return sum(leaf.work_to_prove for leaf in self.root.leaves(self.bound_to_prove))
 
     def is_out_of_time(self, work: float, budget: Budget) -> bool:
         """Whether so much more work would leave too little for the proof."""

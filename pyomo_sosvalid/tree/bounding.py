@@ -29,13 +29,13 @@ _BASE_WEIGHT = 1e-4  # of a term's error where no multiplier reaches it
 
 
 class Bounder:
-    """`level` is the bound from which a node is of no interest. The rows' cutoff is no lower."""
+    """`cutoff` is the bound from which a node is of no interest. The rows' cutoff is no lower."""
 
     def __init__(self, rows: NodeRows, trail: Trail) -> None:
         self._rows, self._trail, self._program = rows, trail, rows.program
         self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
         self.tightener = Tightener(rows, self._lp, trail)
-        self.level = math.inf
+        self.cutoff = math.inf
         self._objective_key = _key_of_the_objective(self._program)
         self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
         self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
@@ -46,18 +46,18 @@ class Bounder:
         self._objective_key = _key_of_the_objective(self._program)
 
     def closes_by_its_box(self, node: Node) -> bool:
-        """Whether the ranges of the objective's variables reach the level. If so, the node takes that bound."""
+        """Whether the ranges of the objective's variables reach the cutoff. If so, the node takes that bound."""
         state, cost = node.state, self._program.cost
         assert state is not None
         columns = np.flatnonzero(cost)
         value = self._program.offset - np.abs(cost[columns]) @ state.domain.limits[2 * columns + (cost[columns] < 0)]
-        if value >= self.level:
+        if value >= self.cutoff:
             node.bound, state.evidence = float(value), Reason(self._trail.now, table=b"")  # it needs no row
-        return bool(value >= self.level)
+        return bool(value >= self.cutoff)
 
     def room_above(self, bound: float) -> float:
         """The gain that would close a node with this bound, or one of the bound's own size if that is less."""
-        return min(self.level - bound, max(abs(bound), 1.0))
+        return min(self.cutoff - bound, max(abs(bound), 1.0))
 
     def bound(self, node: Node, budget: Budget) -> None:
         """Raise the node's bound as far as its own LP goes. If that fails, it keeps its parent's bound and point."""
@@ -72,7 +72,7 @@ class Bounder:
             before, solution = node.bound, self._solve(node, basis, budget)
             if solution.status != "optimal" and node.bound == -math.inf:
                 self._aim_at_the_objective(state)
-            if solution.status != "optimal" or node.bound >= self.level:
+            if solution.status != "optimal" or node.bound >= self.cutoff:
                 return
             state.point, basis = solution.point, None
             held_by_tangents = self._measure_errors(state, solution)
@@ -86,7 +86,7 @@ class Bounder:
         """One LP. The node takes its bound, and what its reduced costs say of the points below the cutoff."""
         state, rows, lp = node.state, self._rows, self._lp
         assert state is not None
-        solution = lp.minimise_objective(state.domain, basis, self.level, budget)
+        solution = lp.minimise_objective(state.domain, basis, self.cutoff, budget)
         if solution.status == "infeasible":
             node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, self._trail.now))
         elif solution.status in ("optimal", "cut off"):
@@ -94,7 +94,7 @@ class Bounder:
             value = self._program.offset + rows.cost_unit * lowest
             if value >= node.bound:
                 node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, self._trail.now)
-            if value < self.level:
+            if value < self.cutoff:
                 self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
         return solution
 
@@ -134,7 +134,7 @@ class Bounder:
         return held_by_tangents * rows.cost_unit
 
     def _held_by_a_split(self, key: int, domain: Domain, point: np.ndarray) -> float:
-        """Where the objective only sits at the end that a branch gave it, no other split can raise the bound."""
+        """Branch on the objective's variable when it is at a branching bound. Returns an error to that end."""
         column, change = key // 2, int(domain.changes[key])
         is_from_a_split = change != AT_THE_ROOT and self._trail[change].reason is None
         if not is_from_a_split or SIGNS[key % 2] * point[column] + domain.limits[key] > _LEAST_ERROR:

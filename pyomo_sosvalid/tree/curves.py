@@ -1,6 +1,7 @@
 """The lines that each node lays under and over the graphs of functions, on its own range of each operand.
 
-Floats estimate a line's level with a margin. Its proof takes only the slope, and finds the level in ball arithmetic.
+Floats estimate a line's intercept with a margin. Its proof takes only the slope, and finds the intercept
+in ball arithmetic.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from .program import RootProgram
 
 _PIECES = 64  # of a range on which a function is neither convex nor concave; the checker's finest division
 _INSET = 1e-6  # of the range, for a tangent at an end, where the slope may be infinite
-_MARGIN = 1e-11  # relative, of an estimated level
+_MARGIN = 1e-11  # relative, of an estimated intercept
 _SMALLEST = 1e-10  # a coefficient that is smaller beside the other one is lost on the LP solver
 _JUMPS = {"floor": np.floor, "ceil": np.ceil}
 _GRID = np.linspace(0.0, 1.0, _PIECES + 1)
@@ -34,7 +35,7 @@ _SECANT = 0  # the place of that row among those of a term
 class Curves(Family):
     """`t = f(x)`. Where `f` is convex or concave, the rows are the secant and some tangents.
 
-    Elsewhere they are the two tightest lines with the secant's slope, and the two level ones.
+    Elsewhere they are the two tightest lines with the secant's slope, and the two horizontal ones.
     A row's parameters are its unit, its side, its slope and its point of contact, in the problem's coordinates.
     """
 
@@ -89,14 +90,14 @@ class Curves(Family):
         sides = np.repeat(curvatures[:, None], self.ROWS_PER_TERM, axis=1)
         sides[:, _SECANT] *= -1
         rises = slopes * near
-        levels = sides * (heights - rises) - _MARGIN * (np.abs(heights) + np.abs(rises))
+        intercepts = sides * (heights - rises) - _MARGIN * (np.abs(heights) + np.abs(rises))
         is_mixed = (curvatures == 0) & self._shapes.is_smooth_on(ends[:, 0], ends[:, 1])
         if is_mixed.any():
-            self._without_a_shape(is_mixed, ends, sides, slopes, levels)
-        self._store(sides, slopes, near, levels)
+            self._without_a_shape(is_mixed, ends, sides, slopes, intercepts)
+        self._store(sides, slopes, near, intercepts)
 
     def _without_a_shape(
-        self, is_mixed: np.ndarray, ends: np.ndarray, sides: np.ndarray, slopes: np.ndarray, levels: np.ndarray
+        self, is_mixed: np.ndarray, ends: np.ndarray, sides: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray
     ) -> None:
         widths = ends[:, 1:] - ends[:, :1]
         x = ends[:, :1] + widths * _GRID
@@ -106,14 +107,14 @@ class Curves(Family):
         margins = largest_bends * (widths[is_mixed, 0] / _PIECES) ** 2
         tilted = heights - tilts * x[is_mixed]
         lowest = np.column_stack([tilted.min(axis=1), -tilted.max(axis=1), heights.min(axis=1), -heights.max(axis=1)])
-        sides[is_mixed, :4], levels[is_mixed, :4] = np.tile(SIGNS, 2), lowest - margins[:, None]
+        sides[is_mixed, :4], intercepts[is_mixed, :4] = np.tile(SIGNS, 2), lowest - margins[:, None]
         slopes[is_mixed, :4] = tilts * [1, 1, 0, 0]
 
-    def _store(self, sides: np.ndarray, slopes: np.ndarray, near: np.ndarray, levels: np.ndarray) -> None:
-        """The rows `side * (t - slope * x) >= level`, in scaled coordinates."""
+    def _store(self, sides: np.ndarray, slopes: np.ndarray, near: np.ndarray, intercepts: np.ndarray) -> None:
+        """The rows `side * (t - slope * x) >= intercept`, in scaled coordinates."""
         tilts = slopes * self._x_scale
         units = np.maximum(np.abs(tilts), self._t_scale)
-        constants = (sides * (self._t_shift - slopes * self._x_shift) - levels) / units
+        constants = (sides * (self._t_shift - slopes * self._x_shift) - intercepts) / units
         is_usable = (np.abs(constants) < WIDEST) & (sides != 0) & (self._t_scale > _SMALLEST * units)
         weights = np.where(is_usable, sides / units, 0.0)
         self.values[:, 0] = (weights * self._t_scale).ravel()
@@ -148,10 +149,10 @@ class Curves(Family):
         box = frame.scope.bounds.cite([x]) + tuple(self._bound_in_x(x, fact) for fact in facts)
         lowest = item.function.lowest(sign, tilt, ledger.box(box).range((x,)), guess)
         if lowest is None or not math.isfinite(
-            level := round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN)
+            intercept := round_down(lowest - (abs(lowest) + abs(tilt * guess)) / CURVE_MARGIN)
         ):
             return None
-        claim = P.add_to({(t,): sign}, {(x,): tilt, (): -exact(level)})
+        claim = P.add_to({(t,): sign}, {(x,): tilt, (): -exact(intercept)})
         return frame.restate(ledger.record(Step("curve", claim, box=box, data=(t, guess))))
 
     def _bound_in_x(self, x: int, fact: int) -> int:

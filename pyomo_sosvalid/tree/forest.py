@@ -21,12 +21,12 @@ from .reused import Cell, ReusedTree
 from .trail import Reason
 
 _SPLITS_PER_LEAF = 0.25  # that one objective may add to a tree
-_PATIENCE = 6  # objectives in a row that find nothing to split
+_STALL_OBJECTIVES = 6  # objectives in a row that find nothing to split
 _DEEPEST = 30
 
 
 class _NoIncumbents:
-    level = math.inf
+    cutoff = math.inf
 
     def wants(self, is_whole: bool) -> bool:
         return False
@@ -49,10 +49,10 @@ class Forest(ReusedTree):
         """Of the latest tree."""
         return LeafHull(self._rows, self._trail, self._top, self._has_mattered)
 
-    def plant(self, objectives: Iterator[Poly], leaves: int, budget: Budget) -> None:
+    def start_tree(self, objectives: Iterator[Poly], leaves: int, budget: Budget) -> None:
         """A new tree with at most so many leaves that are not empty."""
         self._top, misses = Cell(self._top.state, self._top.decision), 0
-        while 0 < (count := len(self._top.leaves())) < leaves and misses < _PATIENCE and not budget.spent:
+        while 0 < (count := len(self._top.leaves())) < leaves and misses < _STALL_OBJECTIVES and not budget.spent:
             before = self.splits
             self.deepen(next(objectives), min(math.ceil(_SPLITS_PER_LEAF * count), leaves - count), budget)
             misses = misses + 1 if self.splits == before else 0

@@ -67,7 +67,7 @@ class Leaves:
         each, joining = open_leaves / max(self._proofs, 1), Cost.TO_JOIN_A_NODE * nodes
         return ProofCost(each * self._seconds + joining, each * self._work + joining)
 
-    def prove(self, node: Node, level: float, budget: Budget) -> float:
+    def prove(self, node: Node, cutoff: float, budget: Budget) -> float:
         """Returns the node's proven bound. Where its own evidence falls short, its parent's is tried too."""
         state, start, entries = node.state, budget.run.now(), self.prover.entries
         if not node.has_tried_proof and state is not None:
@@ -76,7 +76,7 @@ class Leaves:
                 found = self.prover.leaf(state.domain, evidence)
                 if found is not None and found.value > node.proven:
                     node.proof = found
-                if reaches(node.proven, min(node.bound, level)):
+                if reaches(node.proven, min(node.bound, cutoff)):
                     break
             self._archive_if_due(budget)
             work = Cost.PER_ENTRY * (self.prover.entries - entries)
@@ -92,8 +92,8 @@ class Leaves:
         if len(ledger.steps) > _STEPS_IN_MEMORY and budget.seconds > _TOO_LATE_TO_ARCHIVE:
             ledger.archive()
 
-    def close(self, node: Node, level: float, budget: Budget) -> None:
-        self.lowest = min(self.lowest, self.prove(node, level, budget))
+    def close(self, node: Node, cutoff: float, budget: Budget) -> None:
+        self.lowest = min(self.lowest, self.prove(node, cutoff, budget))
         node.state = None
 
     def conclude(self, root: Node, target: float, budget: Budget) -> Bound | None:
@@ -106,18 +106,18 @@ class Leaves:
         while pending := _needing_proofs(root, target, _proven_bounds(nodes)):
             if not self._prove_all(pending, target, len(nodes), budget):
                 target = _lowered(target, nodes)
-        lowest = min(_proven_bounds(nodes)[root], self._rows.level)
+        lowest = min(_proven_bounds(nodes)[root], self._rows.cutoff)
         if lowest == -math.inf:
             return None
         refuted, below, absurd = self._join(root, lowest)
         return Bound(lowest, absurd) if lowest == math.inf else self.prover.conclude(refuted, below, absurd)
 
-    def collapse(self, root: Node, level: float) -> None:
-        """Make a leaf of each subtree whose leaves are all closed, and proven to reach the level."""
+    def collapse(self, root: Node, cutoff: float) -> None:
+        """Make a leaf of each subtree whose leaves are all closed, and proven to reach the cutoff."""
         nodes = top_down(root)
         proven, done = _proven_bounds(nodes), set[Node]()
         for node in reversed(nodes):
-            if not node.is_open and done.issuperset(node.children) and reaches(proven[node], level):
+            if not node.is_open and done.issuperset(node.children) and reaches(proven[node], cutoff):
                 done.add(node)
         for node in top_down(root, lambda node: node not in done):
             if node.children and node in done:
@@ -135,7 +135,7 @@ class Leaves:
         return True
 
     def _join(self, root: Node, lowest: float) -> tuple[float, int, int]:
-        """From the topmost nodes that reach this bound: a level just below it, its assumption, and a contradiction."""
+        """From the topmost nodes that reach this bound: a cutoff just below it, its assumption, and a contradiction."""
         refuted = math.nextafter(lowest, -math.inf)
         below = self.prover.below(refuted)
         contradictions: dict[Node, int] = {}

@@ -17,7 +17,7 @@ from .trail import Change
 NO_PARENT = -1
 
 
-class Handover(NamedTuple):
+class NodeBatch(NamedTuple):
     nodes: list[tuple[int, Node]]  # each with the place of its parent, which comes before it
     changes: dict[int, Change]
     now: int  # the number of the next change

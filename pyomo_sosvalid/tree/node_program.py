@@ -43,17 +43,21 @@ class NodeProgram:
     def basis(self) -> Any:
         return self._lp.basis()
 
-    def minimise_objective(self, domain: Domain, basis: Any, level: float, budget: Budget) -> NodeSolution:
-        """It may stop once the multipliers show that the objective is at least `level`.
+    def minimise_objective(self, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:
+        """It may stop once the multipliers show that the objective is at least `cutoff`.
 
         For "infeasible", the duals are the weights of a sum of rows that is clearly negative on the node's box.
         """
-        cutoff = (level - self._rows.program.offset) / self._rows.cost_unit
+        scaled_cutoff = (cutoff - self._rows.program.offset) / self._rows.cost_unit
         self._take_sides(has_cutoff_row=False)
-        solution = self._confirmed(self._minimise_objective(domain, basis, cutoff, budget), domain, cutoff)
+        solution = self._confirmed(
+            self._minimise_objective(domain, basis, scaled_cutoff, budget), domain, scaled_cutoff
+        )
         if solution is None:
             with self._lp.tolerating(_LOOSE_TOLERANCE):
-                solution = self._confirmed(self._minimise_objective(domain, None, math.inf, budget), domain, cutoff)
+                solution = self._confirmed(
+                    self._minimise_objective(domain, None, math.inf, budget), domain, scaled_cutoff
+                )
         return solution or NodeSolution("failed")
 
     def _minimise_objective(self, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:

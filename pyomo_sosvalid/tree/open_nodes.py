@@ -29,9 +29,9 @@ class OpenNodes:
     def _lowest_on_the_stack(self) -> float:
         return self._stack[-1][0] if self._stack else math.inf
 
-    def count_below(self, level: float) -> int:
+    def count_below(self, cutoff: float) -> int:
         nodes = [node for _, _, node in self._heap] + [node for _, node in self._stack]
-        return sum(node.bound < level for node in nodes)
+        return sum(node.bound < cutoff for node in nodes)
 
     def push(self, node: Node) -> None:
         if self.is_depth_first:

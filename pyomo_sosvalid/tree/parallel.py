@@ -24,7 +24,7 @@ _MORE_LENT = 2  # times as many, after a task that ran out of nodes
 # Seconds.
 _SHORTEST_TASK, _LONGEST_TASK = 0.5, 2.0
 _TASK_SHARE = 0.15  # of the time that the tree has had
-_PATIENCE = 20.0  # after which a task counts as lost
+_TASK_TIMEOUT = 20.0  # after which a task counts as lost
 _LAST_WAIT = 0.3  # for the tasks that are still out when the tree is to be proven
 
 
@@ -72,17 +72,17 @@ class ParallelTree:
             if seconds_left < _SHORTEST_TASK:
                 return
             self._program = self._program or packed_program(tree.program)
-            nodes, handover = tree.lend(self._most_lent, one_in=1 + self._workers.count)
-            task = Task(handover, tree.level, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
+            nodes, batch = tree.lend(self._most_lent, one_in=1 + self._workers.count)
+            task = Task(batch, tree.cutoff, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
             if future is None:
                 tree.take_back(nodes)
                 return
             self._loans[future] = _Loan(nodes, time.monotonic())
 
-    def _collect(self, patience: float, whole: Budget) -> None:
+    def _collect(self, timeout: float, whole: Budget) -> None:
         start = time.monotonic()
-        done = wait(self._loans, patience, FIRST_COMPLETED).done if self._loans else set()
+        done = wait(self._loans, timeout, FIRST_COMPLETED).done if self._loans else set()
         for future in [future for future in self._loans if future in done]:
             error = CancelledError() if future.cancelled() else future.exception()
             if error is None:
@@ -90,17 +90,17 @@ class ParallelTree:
             else:
                 self._workers.note_a_loss(type(error).__name__)
                 self._give_up(future)
-        for future in [future for future, loan in self._loans.items() if start > loan.since + _PATIENCE]:
+        for future in [future for future, loan in self._loans.items() if start > loan.since + _TASK_TIMEOUT]:
             self._workers.note_a_loss("no answer")
             self._give_up(future)
         whole.charge(time.monotonic() - start)
 
     def _graft(self, nodes: list[Node], result: Result) -> None:
         self._tree.program.ledger.steps.archive.add(result.chunks)
-        has_run_out = not any(node.is_open for _, node in result.handover.nodes)
-        most = _MORE_LENT * len(nodes) if has_run_out else result.handover.new_nodes // _NEW_NODES_PER_LENT
+        has_run_out = not any(node.is_open for _, node in result.batch.nodes)
+        most = _MORE_LENT * len(nodes) if has_run_out else result.batch.new_nodes // _NEW_NODES_PER_LENT
         self._most_lent = max(most, _FEWEST_LENT)
-        self._tree.graft(nodes, result.handover)
+        self._tree.graft(nodes, result.batch)
         self._tree.try_points(result.points)
 
     def _give_up(self, future: Future[bytes]) -> None:

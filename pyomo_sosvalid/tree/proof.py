@@ -57,7 +57,7 @@ class Memory(NamedTuple):
 
     facts: dict[int, int | None]  # of the changes; None where there is no bound at all
     assumptions: dict[int, int]  # of the changes that are branching decisions
-    cutoffs: dict[float, int]  # the assumption for each level
+    cutoffs: dict[float, int]  # the assumption for each cutoff
     cutoff_rows: dict[float, int]  # the same in the objective's own columns
 
     @property
@@ -88,8 +88,8 @@ class Prover:
 
     def memory_of(self, changes: Mapping[int, Change]) -> Memory:
         """With every assumption that a proof below these changes could rest on."""
-        for level in self._rows.levels:
-            self._cutoff(level)
+        for cutoff in self._rows.cutoffs:
+            self._cutoff_row(cutoff)
         assumptions = {number: self.assumption(number) for number, change in changes.items() if change.reason is None}
         facts = {number: self._facts[number] for number in changes if number in self._facts}
         return self._memory._replace(facts=facts, assumptions=assumptions)
@@ -205,7 +205,7 @@ class Prover:
             if row < len(own_rows):
                 terms.append(own_rows[row].weighted(self._ledger, weight))
             elif row == rows.cutoff_row:
-                terms.append(Term(exact(weight / parameters[0]), (self._cutoff(parameters[1]),)))
+                terms.append(Term(exact(weight / parameters[0]), (self._cutoff_row(parameters[1]),)))
             else:
                 family, place = rows.family_of(row)
                 facts = []
@@ -216,11 +216,11 @@ class Prover:
                     terms += filter(None, [family.term(place, parameters, known, exact(weight / parameters[0]))])
         return terms
 
-    def _cutoff(self, level: float) -> int:
-        if level not in self._cutoffs:
-            self._cutoffs[level] = self.below(level)
-            self._cutoff_rows[level] = self._ledger.add_up([Term(ONE, (self._cutoffs[level],)), *self._definition])
-        return self._cutoff_rows[level]
+    def _cutoff_row(self, cutoff: float) -> int:
+        if cutoff not in self._cutoffs:
+            self._cutoffs[cutoff] = self.below(cutoff)
+            self._cutoff_rows[cutoff] = self._ledger.add_up([Term(ONE, (self._cutoffs[cutoff],)), *self._definition])
+        return self._cutoff_rows[cutoff]
 
     def _isolate(
         self, domain: Domain, time: int, terms: list[Term], monomial: Monomial, sign: fmpq, limit: float = -math.inf
@@ -308,9 +308,9 @@ class Prover:
         fact = self._ledger.add_up(ends)
         return fact if self._ledger[fact].get((), ZERO) < 0 else None
 
-    def below(self, level: float) -> int:
-        """The assumption that the objective is at most this level."""
-        return self._ledger.record(Step("assume", P.subtract(P.constant(exact(level)), self.objective_variable)))
+    def below(self, cutoff: float) -> int:
+        """The assumption that the objective is at most this cutoff."""
+        return self._ledger.record(Step("assume", P.subtract(P.constant(exact(cutoff)), self.objective_variable)))
 
     def refute_leaf(self, leaf: Bound, below: int) -> int:
         return leaf.fact if leaf.value == math.inf else self._ledger.add_up(Term(ONE, (f,)) for f in (leaf.fact, below))
@@ -323,12 +323,12 @@ class Prover:
         claim = P.scale(self._ledger[assumption], -ONE)
         return self._ledger.record(Step("discharge", claim, premises=(assumption, absurd)))
 
-    def conclude(self, level: float, below: int, absurd: int) -> Bound:
+    def conclude(self, cutoff: float, below: int, absurd: int) -> Bound:
         """The bound on the objective, from a contradiction under `below` and the cutoffs, which are higher."""
         ledger = self._ledger
         for assumption in self._cutoffs.values():
             absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self.denial(assumption, absurd), below))
-        fact, bound = self.denial(below, absurd), P.constant(exact(level))
+        fact, bound = self.denial(below, absurd), P.constant(exact(cutoff))
         if self._definition:
             fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._epigraph_variable])
-        return Bound(level, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))
+        return Bound(cutoff, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))

@@ -19,7 +19,7 @@ from .node import Node, State
 from .open_nodes import OpenNodes
 from .program import RootProgram
 from .trail import Change
-from .tree import Incumbents, Tree
+from .tree import PointSink, Tree
 
 _CANDIDATES = 4  # among which an old split is looked for
 _NEARLY_AS_GOOD = 0.01  # the share of the best candidate's score from which an old split is taken in its place
@@ -72,7 +72,7 @@ def _name_of(split: Split) -> Hashable:
 
 
 class ReusedTree(Tree):
-    def __init__(self, program: RootProgram, incumbents: Incumbents) -> None:
+    def __init__(self, program: RootProgram, incumbents: PointSink) -> None:
         super().__init__(program, incumbents)
         self._top = Cell.of(self._root)
         self._cell_of: dict[Node, Cell] = {}
@@ -88,8 +88,8 @@ class ReusedTree(Tree):
         self._cell_of = {self._root: self._top}
         self.nodes = self._collapsed = self._reopened = 0
 
-    def _take_level(self) -> None:
-        self._bounder.level = self._incumbents.level
+    def _update_cutoff(self) -> None:
+        self._bounder.cutoff = self._incumbents.cutoff
 
     def _tighten_the_root(self, work: float, whole: Budget) -> None:
         if not self._has_had_obbt and self._can_split(self._root):

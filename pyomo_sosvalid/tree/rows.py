@@ -17,7 +17,7 @@ _NOISE = 1e-11  # relative to the largest weight
 
 
 class NodeRows:
-    """The families write into `matrix` and `constants` directly. The cutoff is the row `level - objective >= 0`."""
+    """The families write into `matrix` and `constants` directly. The cutoff is the row `cutoff - objective >= 0`."""
 
     def __init__(self, program: RootProgram) -> None:
         self.program = program
@@ -50,8 +50,8 @@ class NodeRows:
         self.is_nonlinear = np.zeros(len(program.variables), dtype=bool)
         for incidence in self.incidences:
             self.is_nonlinear[incidence.nonzero()[0]] = True
-        self.level = math.inf
-        self.levels: list[float] = []  # of the cutoffs so far
+        self.cutoff = math.inf
+        self.cutoffs: list[float] = []  # all so far
         self.set_cutoff(math.inf)
 
     @property
@@ -71,12 +71,12 @@ class NodeRows:
                 family.update(limits, contacts[i])
                 self._made_from[i] = ends, contacts[i]
 
-    def set_cutoff(self, level: float) -> None:
-        self.level = level
-        if level < math.inf:
-            self.levels.append(level)
-        self.constants[self.cutoff_row] = (level - self.program.offset) / self.cost_unit
-        self.parameters[self.cutoff_row, :2] = self.cost_unit, level
+    def set_cutoff(self, cutoff: float) -> None:
+        self.cutoff = cutoff
+        if cutoff < math.inf:
+            self.cutoffs.append(cutoff)
+        self.constants[self.cutoff_row] = (cutoff - self.program.offset) / self.cost_unit
+        self.parameters[self.cutoff_row, :2] = self.cost_unit, cutoff
 
     def family_of(self, row: int) -> tuple[Family, int]:
         """With the row's place among that family's."""

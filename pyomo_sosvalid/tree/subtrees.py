@@ -20,7 +20,7 @@ from ..core.budget import Budget
 from ..core.threads import steady
 from ..proof.archive import Steps, packed_chunks
 from ..proof.ledger import Ledger
-from .node_batch import Handover
+from .node_batch import NodeBatch
 from .program import RootProgram
 from .sharing import SharedTree
 
@@ -29,15 +29,15 @@ _NODES_PER_FRACTIONAL_POINT = 100
 
 
 class Task(NamedTuple):
-    handover: Handover
-    level: float
+    batch: NodeBatch
+    cutoff: float
     first_fact: int
     seconds: float
     deadline: float  # by `time.time`
 
 
 class Result(NamedTuple):
-    handover: Handover
+    batch: NodeBatch
     chunks: dict[int, bytes]  # of the steps that it has made
     points: list[dict[int, float]]  # the best first
 
@@ -69,15 +69,15 @@ def run_task(program_content: bytes, task_content: bytes) -> bytes:
     """Bytes both ways, which no executor looks into."""
     with steady():
         program, task = pickle.loads(program_content), pickle.loads(task_content)
-        ledger, points = program.ledger, _Points(task.level)
+        ledger, points = program.ledger, _Points(task.cutoff)
         ledger.next, count = task.first_fact, len(ledger.variables)
         budget = Budget(task.deadline - time.time(), math.inf)
-        handover = SharedTree(program, points).work_on(task.handover, task.seconds, budget)
+        batch = SharedTree(program, points).work_on(task.batch, task.seconds, budget)
         if len(ledger.variables) > count:
             raise RuntimeError("a subtree has defined a variable that the search does not know")
         objective = P.floats(program.frame.scope.objective)
         best = sorted(points.found, key=lambda point: P.evaluate(objective, point))[:_MOST_POINTS]
-        return pickle.dumps(Result(handover, _packed(ledger, handover.claims, task.first_fact), best))
+        return pickle.dumps(Result(batch, _packed(ledger, batch.claims, task.first_fact), best))
 
 
 def _packed(ledger: Ledger, roots: Iterable[int], first: int) -> dict[int, bytes]:
@@ -85,10 +85,10 @@ def _packed(ledger: Ledger, roots: Iterable[int], first: int) -> dict[int, bytes
 
 
 class _Points:
-    """The `Incumbents` of a task, which only collects."""
+    """The `PointSink` of a task, which only collects."""
 
-    def __init__(self, level: float) -> None:
-        self.level, self._asked = level, 0
+    def __init__(self, cutoff: float) -> None:
+        self.cutoff, self._asked = cutoff, 0
         self.found: list[dict[int, float]] = []
 
     def wants(self, is_whole: bool) -> bool:

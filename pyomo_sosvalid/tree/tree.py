@@ -42,11 +42,11 @@ _BYTES_BEFORE_FREEING = 2**26  # of growth
 _MOST_BYTES = 2**28  # past these, the tree goes depth first for good
 
 
-class Incumbents(Protocol):
+class PointSink(Protocol):
     """Where a tree sends the optima of its LPs, in the problem's own variables."""
 
     @property
-    def level(self) -> float:
+    def cutoff(self) -> float:
         """The bound from which a node is of no interest. It is infinite without a feasible point."""
 
     def wants(self, is_whole: bool) -> bool:
@@ -57,7 +57,7 @@ class Incumbents(Protocol):
 
 
 class Tree:
-    def __init__(self, program: RootProgram, incumbents: Incumbents) -> None:
+    def __init__(self, program: RootProgram, incumbents: PointSink) -> None:
         self.program, self._incumbents, self._trail = program, incumbents, Trail()
         self._rows = NodeRows(program)
         self._bounder, self._brancher = Bounder(self._rows, self._trail), Brancher(program)
@@ -73,7 +73,7 @@ class Tree:
     @property
     def bound(self) -> float:
         """In floats."""
-        return min(self._lowest_unsplit, self._leaves.lowest, self._rows.level) if self.nodes else -math.inf
+        return min(self._lowest_unsplit, self._leaves.lowest, self._rows.cutoff) if self.nodes else -math.inf
 
     @property
     def root_bound(self) -> float:
@@ -103,9 +103,9 @@ class Tree:
         return self._open.is_depth_first
 
     @property
-    def nodes_below_the_level(self) -> int:
+    def nodes_below_the_cutoff(self) -> int:
         """Of those that are open."""
-        return self._open.count_below(self._incumbents.level)
+        return self._open.count_below(self._incumbents.cutoff)
 
     @property
     def _bytes(self) -> float:
@@ -116,7 +116,7 @@ class Tree:
         """Split nodes for about this much work. A node that has begun may take more, within `whole`."""
         until = whole.run.work_done + work
         with np.errstate(all="ignore"):  # infinite bounds are computed with
-            self._take_level()
+            self._update_cutoff()
             if not self.nodes:
                 self._start(work, whole.share(whole.allowance, _ROOT_SHARE * whole.seconds))
             self._split_while(lambda: whole.run.work_done < until and not self.must_prove(whole), whole)
@@ -125,7 +125,7 @@ class Tree:
 
     def _free_memory(self) -> None:
         """Collapse the closed subtrees, and forget the changes that no other node rests on."""
-        self._leaves.collapse(self._root, self._bounder.level)
+        self._leaves.collapse(self._root, self._bounder.cutoff)
         nodes = top_down(self._root)
         self._trail.keep_only(self._changes_behind(nodes))
         self._leaves.prover.forget_lost_changes()
@@ -153,17 +153,17 @@ class Tree:
         """The bound of the tree as it stands, which can grow on afterwards. See `Leaves.conclude`."""
         return self._leaves.conclude(self._root, self.bound, budget) if self.nodes else None
 
-    def _keep_to_the_cutoff(self, level: float) -> None:
+    def _keep_to_the_cutoff(self, cutoff: float) -> None:
         """For a part of another tree, whose proof has this cutoff and whose first trials are over."""
-        self._rows.set_cutoff(level)
+        self._rows.set_cutoff(cutoff)
         self._cutoffs, self._trials = _MOST_CUTOFFS, _FREE_TRIALS
-        self._take_level()
+        self._update_cutoff()
 
-    def _take_level(self) -> None:
-        level = self._bounder.level = self._incumbents.level
-        if level < self._rows.level and self._cutoffs < _MOST_CUTOFFS:
+    def _update_cutoff(self) -> None:
+        cutoff = self._bounder.cutoff = self._incumbents.cutoff
+        if cutoff < self._rows.cutoff and self._cutoffs < _MOST_CUTOFFS:
             self._cutoffs += 1
-            self._rows.set_cutoff(level)
+            self._rows.set_cutoff(cutoff)
 
     def _start(self, work: float, whole: Budget) -> None:
         self._bounder.bound(self._root, whole)
@@ -180,17 +180,17 @@ class Tree:
         while shrinkage >= _STILL_SHRINKING and self._can_split(root) and not obbt.spent:
             shrinkage = self._bounder.tightener.by_obbt(state, obbt)
             self._bounder.bound(root, whole)
-        self._leaves.prove(root, self._bounder.level, whole)  # so that no leaf's proof pays for OBBT
+        self._leaves.prove(root, self._bounder.cutoff, whole)  # so that no leaf's proof pays for OBBT
 
     def _can_split(self, node: Node) -> bool:
         has_point = node.state is not None and node.state.point is not None
-        return has_point and node.bound < self._bounder.level and node.depth < _DEEPEST
+        return has_point and node.bound < self._bounder.cutoff and node.depth < _DEEPEST
 
     def _seek_point(self, node: Node, is_last_chance: bool = False) -> None:
-        point = node.state.point if node.state is not None and -math.inf < node.bound < self._bounder.level else None
+        point = node.state.point if node.state is not None and -math.inf < node.bound < self._bounder.cutoff else None
         if point is not None and (is_last_chance or self._incumbents.wants(not self._brancher.fractions(point).any())):
             self._incumbents.take(self.program.frame.point(point[: len(self.program.variables)].tolist()))
-        self._take_level()
+        self._update_cutoff()
 
     def _process(self, node: Node, budget: Budget) -> Node | None:
         """Close or split a node. Returns the child that is to go next, if any."""
@@ -204,29 +204,29 @@ class Tree:
         self.nodes += len(children)
         following = None
         for child in sorted(children, key=lambda child: child.bound):
-            if child.bound >= self._bounder.level:
+            if child.bound >= self._bounder.cutoff:
                 self._close(child, budget)
             elif following is None and self._is_worth_plunging(child):
                 following = child
             else:
                 if self._leaves.wants_a_sample(self.nodes):
-                    self._leaves.prove(child, self._bounder.level, budget)
+                    self._leaves.prove(child, self._bounder.cutoff, budget)
                 self._open.push(child)
         return following
 
     def _close(self, node: Node, budget: Budget) -> None:
         """A leaf whose proof falls short of its LP's bound would cap the whole tree's, so it is split after all."""
-        level, proven = self._bounder.level, self._leaves.prove(node, self._bounder.level, budget)
-        if node.bound >= level and not reaches(proven, level) and self._reopened < _MOST_REOPENED:
+        cutoff, proven = self._bounder.cutoff, self._leaves.prove(node, self._bounder.cutoff, budget)
+        if node.bound >= cutoff and not reaches(proven, cutoff) and self._reopened < _MOST_REOPENED:
             self._reopened += 1
             node.bound = proven
             self._open.push(node)
         else:
-            self._leaves.close(node, level, budget)
+            self._leaves.close(node, cutoff, budget)
 
     def _is_worth_plunging(self, child: Node) -> bool:
-        best, level = self._open.lowest, self._bounder.level
-        return child.bound <= best or level == math.inf or child.bound - best <= _PLUNGE * (level - best)
+        best, cutoff = self._open.lowest, self._bounder.cutoff
+        return child.bound <= best or cutoff == math.inf or child.bound - best <= _PLUNGE * (cutoff - best)
 
     def _best_children(self, node: Node, budget: Budget) -> tuple[Split | None, list[Node]]:
         """Reliability branching: the branches of a candidate whose pseudocosts are not yet known well are tried."""
@@ -250,7 +250,7 @@ class Tree:
             misses += 1
             if score > best_score:
                 best_split, best, best_score, misses = split, children, score, 0
-            closes_a_branch = max(child.bound for child in best) >= self._bounder.level
+            closes_a_branch = max(child.bound for child in best) >= self._bounder.cutoff
             if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or trying.spent:
                 break
         return best_split, best

@@ -24,7 +24,7 @@ _DRIFT = 5.0  # a step this many times the distance between the two projections 
 _MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
 
 
-class Certificate(NamedTuple):
+class DenseDual(NamedTuple):
     """`C - bound - sum weight_k A_k - sum diagonal_i (1 - Y_ii)` is `slack`, which is definite where `E Y = 0`."""
 
     bound: float
@@ -81,7 +81,7 @@ class Splitting:
         self._cuts = sp.vstack([self._cuts[kept], added @ self._unpack], format="csr")
         self._weights = np.concatenate([self._weights[kept], weights / self._size])
 
-    def run_round(self) -> Certificate:
+    def run_round(self) -> DenseDual:
         cuts, transposed, order = self._cuts, self._cuts.T.tocsr(), len(self._cost)
         steps = self._step_sizes()
         for _ in range(_STEPS_PER_ROUND):
@@ -138,14 +138,14 @@ class Splitting:
         root = root if self._basis is None else self._basis @ root
         return root @ root.T
 
-    def _certificate(self) -> Certificate:
+    def _certificate(self) -> DenseDual:
         """The multipliers as they are, with those of the diagonal raised until the dual matrix is definite."""
         order = len(self._cost)
         lagrangian = self._cost - (self._unpack @ (self._cuts.T @ self._weights)).reshape(order, order)
         least = np.linalg.eigvalsh(self._on_null_space(lagrangian + np.diag(self._diagonal_weights))).min(initial=0.0)
         diagonal = self._size * (self._diagonal_weights - least + _MARGIN)
         slack = self._size * lagrangian + np.diag(diagonal)
-        return Certificate(float(self._constant - diagonal.sum()), self._size * self._weights, diagonal, slack)
+        return DenseDual(float(self._constant - diagonal.sum()), self._size * self._weights, diagonal, slack)
 
 
 def _unpacking(order: int) -> sp.csr_matrix:

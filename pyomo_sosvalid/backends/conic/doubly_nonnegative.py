@@ -22,7 +22,7 @@ _IMBALANCE = 5.0  # between the two residuals, at which the penalty is doubled o
 _GAP = 1e-4  # relative
 
 
-class Certificate(NamedTuple):
+class DoublyNonnegativeDual(NamedTuple):
     """The cost, less `factor' factor` and less `equations' multipliers` made symmetric, is bounded entry by entry."""
 
     factor: np.ndarray
@@ -40,7 +40,7 @@ def round_cost(order: int) -> float:
 
 def solve_doubly_nonnegative(
     cost: np.ndarray, equations: np.ndarray, binary: np.ndarray, conflicts: np.ndarray, budget: Budget
-) -> Certificate:
+) -> DoublyNonnegativeDual:
     """Any stop gives a certificate.
 
     `equations` is `[-b A]`. `binary` marks the variables with `x x = x`, and `conflicts` the products that are 0.
@@ -69,7 +69,7 @@ def solve_doubly_nonnegative(
     slack = -size * best_dual
     outside = slack - slack @ (np.eye(order) - basis @ basis.T) / 2
     multipliers = 2 * np.linalg.pinv(equations.T) @ outside
-    return Certificate(_positive_root(slack, basis), multipliers, size * cost - slack, moments[0])
+    return DoublyNonnegativeDual(_positive_root(slack, basis), multipliers, size * cost - slack, moments[0])
 
 
 def _positive_root(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:

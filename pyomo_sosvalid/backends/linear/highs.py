@@ -17,8 +17,8 @@ from ...core.linear import LinearSolution, relation_sides
 from ...errors import SosValidError
 
 # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
-_SIMPLEX_PATIENCE = 2000  # iterations, and a share of the number of rows:
-_SIMPLEX_PATIENCE_PER_ROW = 0.25
+_MOST_SIMPLEX_ITERATIONS = 2000  # iterations, and a share of the number of rows:
+_MOST_SIMPLEX_ITERATIONS_PER_ROW = 0.25
 _MOST_INTERIOR_ITERATIONS = 120
 _NEARLY_OPTIMAL = 1e-4  # the proof judges the duals, so a point with errors up to this will do
 _DUAL_NOISE = 1e-9  # an interior point leaves such a multiplier on every row
@@ -81,7 +81,7 @@ class LinearProgram:
         if not as_users_have_it:
             self._set(small_matrix_value=1e-12, presolve="off", dual_feasibility_tolerance=1e-9)
         self._is_basis_feasible = False
-        self._defeats_simplex = False
+        self._needs_interior_point = False
 
     def _set(self, **options: object) -> None:
         set_options(self._highs, options)
@@ -119,15 +119,15 @@ class LinearProgram:
         """The simplex method while it is quick, and then an interior-point method."""
         size = float(np.abs(cost).max(initial=0.0)) or 1.0
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / size)
-        status = self._simplex(budget) if simplex_only or not self._defeats_simplex else "failed"
+        status = self._simplex(budget) if simplex_only or not self._needs_interior_point else "failed"
         self._is_basis_feasible = status in ("optimal", "unbounded")
         if status == "failed" and not simplex_only:
             status = self._interior(budget)
-            self._defeats_simplex = status == "optimal"
+            self._needs_interior_point = status == "optimal"
         if status == "optimal":
             solution = self._highs.getSolution()
             point, duals = np.array(solution.col_value), np.array(solution.row_dual)
-            if self._defeats_simplex and not simplex_only:
+            if self._needs_interior_point and not simplex_only:
                 duals[np.abs(duals) < _DUAL_NOISE] = 0.0
             return LinearSolution(status, float(cost @ point), point, duals * size)
         if status == "infeasible" and not budget.expired:
@@ -136,7 +136,7 @@ class LinearProgram:
 
     def basis_inverse_rows(self, columns: Container[int]) -> Iterator[tuple[int, np.ndarray]]:
         """For each of these columns that is basic, the weights of the rows that add up to its row of the tableau."""
-        if self._defeats_simplex or not self._highs.getNumNz() or not self._highs.getBasis().valid:
+        if self._needs_interior_point or not self._highs.getNumNz() or not self._highs.getBasis().valid:
             return
         status, basic = self._highs.getBasicVariables()
         for place, column in enumerate(basic.tolist() if status == highspy.HighsStatus.kOk else ()):
@@ -147,7 +147,9 @@ class LinearProgram:
         """One solve with nothing changed, for as many iterations as the budget pays. "unfinished" if that ends it."""
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         each = self._iteration_cost(_DUAL_SIMPLEX)
-        status = self._run(budget, simplex_iteration_limit=int(min(max(budget.work / each, _SIMPLEX_PATIENCE), 1e9)))
+        status = self._run(
+            budget, simplex_iteration_limit=int(min(max(budget.work / each, _MOST_SIMPLEX_ITERATIONS), 1e9))
+        )
         budget.charge(Cost.SOLVE_OVERHEAD + each * max(self._highs.getInfo().simplex_iteration_count, 0))
         if budget.expired or self._highs.getModelStatus() in (_Status.kIterationLimit, _Status.kTimeLimit):
             return LinearSolution("unfinished")
@@ -166,7 +168,7 @@ class LinearProgram:
 
     def _simplex(self, budget: Budget) -> str:
         strategy = _PRIMAL_SIMPLEX if self._is_basis_feasible else _DUAL_SIMPLEX
-        limit = int(_SIMPLEX_PATIENCE + _SIMPLEX_PATIENCE_PER_ROW * self._highs.getNumRow())
+        limit = int(_MOST_SIMPLEX_ITERATIONS + _MOST_SIMPLEX_ITERATIONS_PER_ROW * self._highs.getNumRow())
         status = self._run(budget, solver="simplex", simplex_strategy=strategy, simplex_iteration_limit=limit)
         iterations = self._highs.getInfo().simplex_iteration_count
         budget.charge(Cost.SOLVE_OVERHEAD + self._iteration_cost(strategy) * (iterations if iterations >= 0 else limit))

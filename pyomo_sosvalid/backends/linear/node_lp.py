@@ -31,7 +31,7 @@ _QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl
 _MOST_ENTRIES_FROM_SCRATCH = 8000
 _FROM_SCRATCH = {"solver": "ipx", "presolve": "on", "run_crossover": "on", "ipm_iteration_limit": 120}
 _SCALING = {"simplex_scale_strategy": 2}  # equilibration, as by default
-_PATIENCE = 2000  # iterations, beside two for each row
+_MOST_ITERATIONS = 2000  # iterations, beside two for each row
 _USUAL_TOLERANCE = 1e-7  # HiGHS's own, on rows and bounds
 
 _Status = highspy.HighsModelStatus
@@ -76,7 +76,7 @@ class NodeLP:
 
     def __init__(self, matrix: sp.csr_matrix, constants: np.ndarray, is_equality: np.ndarray) -> None:
         self._highs = new_highs()
-        set_options(self._highs, _OPTIONS | {"simplex_iteration_limit": _PATIENCE + 2 * len(constants)})
+        set_options(self._highs, _OPTIONS | {"simplex_iteration_limit": _MOST_ITERATIONS + 2 * len(constants)})
         sizes = np.abs(matrix.data[matrix.data != 0])
         if sizes.min(initial=1.0) > _WELL_SCALED:
             set_options(self._highs, {"simplex_scale_strategy": 0})  # which would be computed anew for each node

@@ -11,7 +11,7 @@ from ...tree.leaves import ProofCost
 from ..state import Search
 
 _MOST_OF_THE_WORK = 0.15  # of what is left, for a run that can be cut short
-_PATIENCE = 8.0  # times the expected work, after which a run is cut short
+_MOST_OVERRUN = 8.0  # times the expected work, after which a run is cut short
 _SHORTEST_TURN = 0.03  # estimated seconds
 _GROWTH = 0.4  # of an endless move's work so far, for its next turn
 _LONGEST_TURN = 0.5  # estimated seconds
@@ -39,7 +39,7 @@ class Move(ABC):
 
     FIRST_GAIN: ClassVar[float] = 0.15
     LP_SOLVES: ClassVar[float] = 1.0  # a usual run takes as long as this many from scratch
-    IS_LASTING: ClassVar[bool] = False  # whether one object serves all its runs, and needs no news to run again
+    IS_LASTING: ClassVar[bool] = False  # whether one object serves all its runs, and runs again on an unchanged search
     IS_NEEDED: ClassVar[bool] = False  # whether it runs on new data though it gained nothing on the old
 
     def __init__(self, search: Search) -> None:
@@ -59,7 +59,7 @@ class Move(ABC):
         if not self.applies() or self.cost() > max(budget.work, 0.0):
             return None
         work = self.usual_work()
-        return Offer(work, max(min(_PATIENCE * work, _MOST_OF_THE_WORK * budget.work), work), self.FIRST_GAIN)
+        return Offer(work, max(min(_MOST_OVERRUN * work, _MOST_OF_THE_WORK * budget.work), work), self.FIRST_GAIN)
 
     @abstractmethod
     def run(self, budget: Budget) -> Gain:
@@ -88,7 +88,7 @@ class EndlessMove(Move):
 
     @property
     @abstractmethod
-    def hope(self) -> float:
+    def prior_gain(self) -> float:
         """The share of the gap that doubling its work is taken to close, whatever its record."""
 
     @property
@@ -99,7 +99,7 @@ class EndlessMove(Move):
         if not self.applies() or self.cost() > max(budget.work, 0.0):
             return None
         turn = self._turn
-        return Offer(turn, budget.work, self.FIRST_GAIN, self.hope * turn / (self.work + turn))
+        return Offer(turn, budget.work, self.FIRST_GAIN, self.prior_gain * turn / (self.work + turn))
 
     def run(self, budget: Budget) -> Gain:
         before = budget.run.work_done

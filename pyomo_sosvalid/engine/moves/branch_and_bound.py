@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ...core.budget import Budget
-from ...core.costs import Planting as Cost
-from ...core.progress import Record, share_gained
+from ...core.costs import TreeStart as Cost
+from ...core.progress import BoundHistory, share_gained
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
@@ -16,10 +16,10 @@ from ...tree.parallel import ParallelTree
 from ...tree.program import MOST_NONZEROS, RootProgram
 from ...tree.sharing import SharedTree
 from ..state import Search
-from ..trial_cutoff import Backlog, TrialLevel
+from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
 
-_HOPE = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
+_PRIOR_GAIN = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _LEAST_WORK = 0.1
 _WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
@@ -29,11 +29,11 @@ _BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tre
 _FOR_WHOLE_POINTS = 0.15
 _FOR_FRACTIONAL_POINTS = 0.03
 _FOR_A_FIRST_POINT = 0.2  # on top of those
-_PATIENCE = 20  # misses, at which the shares are halved
+_MISSES_THAT_HALVE = 20  # misses, at which the shares are halved
 
 
 class BranchAndBound(EndlessMove):
-    """It starts a new tree for each trial level, and when the rows have become much better.
+    """It starts a new tree for each trial cutoff, and when the rows have become much better.
 
     Of two trees on different rows it keeps the one that is ahead for its work.
     """
@@ -42,15 +42,15 @@ class BranchAndBound(EndlessMove):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._grown: _Grown | None = None
+        self._run: TreeRun | None = None
         # The relaxation of the latest tree, and its value then.
-        self._planted_on: Relaxation | None = None
-        self._planted_at = -math.inf
-        self._trial = TrialLevel()
+        self._started_on: Relaxation | None = None
+        self._started_at = -math.inf
+        self._trial = TrialCutoff()
 
     @property
-    def hope(self) -> float:
-        return _HOPE * self._relevance
+    def prior_gain(self) -> float:
+        return _PRIOR_GAIN * self._relevance
 
     @property
     def _relevance(self) -> float:
@@ -62,7 +62,7 @@ class BranchAndBound(EndlessMove):
         return (search.target - search.bound) / (search.target - own)
 
     def offer(self, budget: Budget) -> Offer | None:
-        if self._grown is not None and self._is_growing and self._grown.tree.must_prove(budget):
+        if self._run is not None and self._is_growing and self._run.tree.must_prove(budget):
             return None
         offer = super().offer(budget)
         if self.search.sos_bound > -math.inf:
@@ -71,8 +71,8 @@ class BranchAndBound(EndlessMove):
 
     def applies(self) -> bool:
         search = self.search
-        has_a_next_level = self._trial.is_reached_by(self._best_bound)
-        return search.wants_a_better_bound and (self._is_growing or has_a_next_level or self._has_better_rows)
+        has_a_next_cutoff = self._trial.is_reached_by(self._best_bound)
+        return search.wants_a_better_bound and (self._is_growing or has_a_next_cutoff or self._has_better_rows)
 
     @property
     def _best_bound(self) -> float:
@@ -80,64 +80,64 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _is_growing(self) -> bool:
-        return self._grown is not None and not self._grown.tree.is_finished
+        return self._run is not None and not self._run.tree.is_finished
 
     @property
     def _has_better_rows(self) -> bool:
         root = self.search.strongest
         if not root.can_solve_lp or not root.has_first_cuts:
             return False
-        is_better = share_gained(self._planted_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
-        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._planted_on
+        is_better = share_gained(self._started_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
+        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._started_on
         return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
-        return 0.0 if self._is_growing else self._work_to_plant
+        return 0.0 if self._is_growing else self._work_to_start
 
     @property
-    def _work_to_plant(self) -> float:
+    def _work_to_start(self) -> float:
         return max(Cost.PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
-        search, grown = self.search, self._grown
-        has_time = grown is None or grown.tree.is_finished or whole.work > grown.record.work + self._work_to_plant
-        if grown is not None and self._trial.update(grown.record, self._best_bound, search.target, whole.work):
-            before, self._grown, search.is_tree_short = grown.tree.bound, None, True
-            grown.prove(whole)
-            grown = self._plant(whole)
-        elif grown is None or (has_time and self._has_better_rows):
-            before = search.strongest.best.value if grown is None else grown.tree.bound
-            grown = self._plant(whole)
+        search, run = self.search, self._run
+        has_time = run is None or run.tree.is_finished or whole.work > run.record.work + self._work_to_start
+        if run is not None and self._trial.update(run.record, self._best_bound, search.target, whole.work):
+            before, self._run, search.is_tree_short = run.tree.bound, None, True
+            run.prove(whole)
+            run = self._start_tree(whole)
+        elif run is None or (has_time and self._has_better_rows):
+            before = search.strongest.best.value if run is None else run.tree.bound
+            run = self._start_tree(whole)
         else:
-            before = grown.tree.bound
-            grown.grow(work, whole)
-        self._keep_level_within_reach(grown, whole.work)
-        bound = grown.tree.bound
+            before = run.tree.bound
+            run.grow(work, whole)
+        self._lower_trial_cutoff_if_out_of_reach(run, whole.work)
+        bound = run.tree.bound
         search.tree_bound = max(search.tree_bound, bound)
-        if grown.tree.is_finished or bound >= search.goal:
-            grown.prove(whole)
+        if run.tree.is_finished or bound >= search.goal:
+            run.prove(whole)
         whole.announce("branch and bound")
-        if bound == -math.inf and (grown.tree.is_finished or grown.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
+        if bound == -math.inf and (run.tree.is_finished or run.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
             return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
         return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
 
-    def _keep_level_within_reach(self, grown: _Grown, work_left: float) -> None:
-        earlier, tree = grown.backlog, grown.tree
+    def _lower_trial_cutoff_if_out_of_reach(self, run: TreeRun, work_left: float) -> None:
+        earlier, tree = run.backlog, run.tree
         if not tree.is_full:
             return
         if earlier is None:
-            grown.backlog = Backlog(grown.record.work, tree.nodes_below_the_level)
-        elif grown.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
-            now = Backlog(grown.record.work, tree.nodes_below_the_level)
+            run.backlog = Backlog(run.record.work, tree.nodes_below_the_cutoff)
+        elif run.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
+            now = Backlog(run.record.work, tree.nodes_below_the_cutoff)
             self._trial.lower_if_out_of_reach(earlier, now, self._best_bound, self.search.target, work_left)
-            grown.points.trial_level, grown.backlog = self._trial.value, None
+            run.points.trial_cutoff, run.backlog = self._trial.value, None
 
-    def _plant(self, whole: Budget) -> _Grown:
+    def _start_tree(self, whole: Budget) -> TreeRun:
         self.search.prove_best(whole)
-        earlier, self._planted_at = self._grown, self.search.strongest.best.value
-        self._planted_on = self.search.strongest.relaxation
-        new = _Grown(self.search, self._trial.value)
-        new.grow(self._work_to_plant, whole)
+        earlier, self._started_at = self._run, self.search.strongest.best.value
+        self._started_on = self.search.strongest.relaxation
+        new = TreeRun(self.search, self._trial.value)
+        new.grow(self._work_to_start, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
         if earlier is not None and is_behind and not earlier.tree.is_finished:
             new.recall(whole)
@@ -146,32 +146,32 @@ class BranchAndBound(EndlessMove):
             earlier.prove(whole)
         elif earlier is not None:
             earlier.recall(whole)
-        self._grown = new
+        self._run = new
         return new
 
     @property
     def cost_to_conclude(self) -> ProofCost:
-        is_news = self._grown is not None and self._grown.is_news
-        return self._grown.tree.cost_to_prove if self._grown is not None and is_news else super().cost_to_conclude
+        has_unproven_gain = self._run is not None and self._run.has_unproven_gain
+        return self._run.tree.cost_to_prove if self._run is not None and has_unproven_gain else super().cost_to_conclude
 
     def conclude(self, budget: Budget) -> None:
-        if self._grown is not None:
-            self._grown.prove(budget)
-            budget.record("branch and bound", bound=self.search.proven_value, nodes=self._grown.tree.nodes)
+        if self._run is not None:
+            self._run.prove(budget)
+            budget.record("branch and bound", bound=self.search.proven_value, nodes=self._run.tree.nodes)
 
 
-class _Grown:
+class TreeRun:
     """One tree, with the case that its rows hold in, if any."""
 
-    def __init__(self, search: Search, trial_level: float) -> None:
+    def __init__(self, search: Search, trial_cutoff: float) -> None:
         root, self._search = search.strongest, search
         self._case = None if root is search else search.sublevel
-        self.points = _Descents(search.incumbents, trial_level)
+        self.points = _Descents(search.incumbents, trial_cutoff)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
         self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
         workers = search.settings.subtree_workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
-        self.record = Record()
+        self.record = BoundHistory()
         self.backlog: Backlog | None = None  # at the last look, while the tree is full
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
@@ -185,7 +185,7 @@ class _Grown:
         self._search.nodes += self.tree.nodes - nodes
 
     @property
-    def is_news(self) -> bool:
+    def has_unproven_gain(self) -> bool:
         return self.tree.bound > max(self._search.proven_value, self._proven_at)
 
     def recall(self, budget: Budget) -> None:
@@ -194,7 +194,7 @@ class _Grown:
 
     def prove(self, budget: Budget) -> None:
         self.recall(budget)
-        if not self.is_news:
+        if not self.has_unproven_gain:
             return
         found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.bound
         if found is not None and found.value == math.inf:
@@ -208,8 +208,8 @@ class _Grown:
 class _Descents:
     """Descends from a tree's points, within a share of its work."""
 
-    def __init__(self, incumbents: Incumbents, trial_level: float) -> None:
-        self._incumbents, self._budget, self.trial_level = incumbents, Budget(0.0, 0.0), trial_level
+    def __init__(self, incumbents: Incumbents, trial_cutoff: float) -> None:
+        self._incumbents, self._budget, self.trial_cutoff = incumbents, Budget(0.0, 0.0), trial_cutoff
         self.work = self._work_of_others = 0.0
         self._misses = 0  # descents in a row that did not beat the incumbent
 
@@ -217,19 +217,19 @@ class _Descents:
         self._budget, self._work_of_others = budget, budget.run.work_done - work_of_the_tree
 
     @property
-    def level(self) -> float:
-        return min(self._incumbents.level, self.trial_level)
+    def cutoff(self) -> float:
+        return min(self._incumbents.cutoff, self.trial_cutoff)
 
     def wants(self, is_whole: bool) -> bool:
         share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS
         share += _FOR_A_FIRST_POINT * (self._incumbents.value == math.inf)
-        share /= 1 + self._misses / _PATIENCE
+        share /= 1 + self._misses / _MISSES_THAT_HALVE
         return self.work <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:
-        incumbents, work, level = self._incumbents, self._budget.run.work_done, self._incumbents.level
+        incumbents, work, cutoff = self._incumbents, self._budget.run.work_done, self._incumbents.cutoff
         incumbents.hint = point
         incumbents.check(point, self._budget)
         incumbents.descend_if_cheap(point, self._budget)
-        self._misses = self._misses + 1 if level <= incumbents.value < math.inf else 0
+        self._misses = self._misses + 1 if cutoff <= incumbents.value < math.inf else 0
         self.work += self._budget.run.work_done - work

@@ -16,7 +16,7 @@ from .solve_sos import is_mostly_bilinear, solve_plan
 _CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
 _LEFT_TO_THE_BOX_FORM = 1.0  # estimated seconds. It solves such a program several times as fast, though without rows
 _FRUITFUL = 0.02  # the share of the gap that a program has to close
-_PATIENCE = 1 / 2  # of the work that is left, for programs that do not
+_FRUITLESS_SHARE = 1 / 2  # of the work that is left, for programs that do not
 
 # The share of the gap that a program is taken to close, whatever the record of those before it.
 _GAIN_OF_A_NEW_DEGREE = 0.7
@@ -37,7 +37,7 @@ _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
 _MOST_COST_IF_NEEDED = 3.0
 _MOST_COST = 0.6
 _REDUCED_COST = 0.5
-_HOPELESS = 10  # past this, not even a reduced plan of a higher degree will fit
+_MOST_COST_TO_PLAN = 10  # past this, not even a reduced plan of a higher degree will fit
 
 # The work for a plan's rounds of cuts, in solves.
 _SOLVES_IF_NEEDED = 6
@@ -86,7 +86,7 @@ class ClimbHierarchy(Move):
             gain = _GAIN_IF_ASKED if is_asked else self._discounted(_GAIN_OF_A_NEW_DEGREE)
             work = min(_LP_SOLVES_TO_PLAN * self.usual_work(), _CHEAP)  # a large model's plans must not come too late
             return Offer(work, budget.work, min(gain, 1.0), gain)
-        while pending and not self._is_worth_trying(pending[0], planner, _PATIENCE * budget.work):
+        while pending and not self._is_worth_trying(pending[0], planner, _FRUITLESS_SHARE * budget.work):
             del pending[0]
         if not pending:
             return None
@@ -108,7 +108,7 @@ class ClimbHierarchy(Move):
 
     def _make_plans(self, budget: Budget) -> None:
         search, incumbents = self.search, self.search.incumbents
-        self._pending = self.planner.by_cost(search.settings.degree, _HOPELESS * budget.work)
+        self._pending = self.planner.by_cost(search.settings.degree, _MOST_COST_TO_PLAN * budget.work)
         self._solved = [plan for plan in search.plans if not plan.is_plain]
         if search.has_integers and incumbents.can_afford_a_descent(budget):
             # A program passes that value only through `x^2 = x` for binaries, whose products then show a gap too.
@@ -145,15 +145,15 @@ class ClimbHierarchy(Move):
         is_of_that_degree = plan.degree == self.search.settings.degree and self.search.ceiling == math.inf
         return is_of_that_degree and all(other.degree != plan.degree for other in self._solved)
 
-    def _is_worth_trying(self, plan: Plan, planner: Planner, patience: float) -> bool:
+    def _is_worth_trying(self, plan: Plan, planner: Planner, most_fruitless_work: float) -> bool:
         if any(other.covers(plan) for other in self._solved):
             return False
         if self._is_asked(plan) or plan.cost <= _CHEAP:
             return True
         if self._is_left_to_the_box_form(plan) and not (self._reduced_plans_left and planner.has_few_terms(plan)):
             return False
-        is_out_of_patience = len(self._fruitless) > 1 and sum(self._fruitless) > patience
-        return not self.search.is_nearly_closed and (self._is_promising(plan, planner) or not is_out_of_patience)
+        has_stalled = len(self._fruitless) > 1 and sum(self._fruitless) > most_fruitless_work
+        return not self.search.is_nearly_closed and (self._is_promising(plan, planner) or not has_stalled)
 
     def _is_left_to_the_box_form(self, plan: Plan) -> bool:
         """Then only a version with term sparsity is solved here, if that is quick."""

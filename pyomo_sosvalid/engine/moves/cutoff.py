@@ -48,8 +48,8 @@ class RelaxUnderCutoff(Move):
         search = self.search
         if search.sublevel is None:
             return True
-        level, new_level = search.sublevel.case.level, search.incumbents.level
-        return share_gained(-level, -new_level, -search.bound) > _WORTH_A_NEW_CASE
+        cutoff, new_cutoff = search.sublevel.case.cutoff, search.incumbents.cutoff
+        return share_gained(-cutoff, -new_cutoff, -search.bound) > _WORTH_A_NEW_CASE
 
     def offer(self, budget: Budget) -> Offer | None:
         if not self.applies():
@@ -78,9 +78,9 @@ class RelaxUnderCutoff(Move):
         if self._scheduler is not None and not self._needs_a_new_case:
             self._scheduler.step(budget)
             return
-        search, level = self.search, self.search.incumbents.level
+        search, cutoff = self.search, self.search.incumbents.cutoff
         self._prove(budget)
-        sublevel = Sublevel.within(search.scope, level) if search.sublevel is None else search.sublevel.below(level)
+        sublevel = Sublevel.within(search.scope, cutoff) if search.sublevel is None else search.sublevel.below(cutoff)
         search.sublevel, search.under_cutoff = sublevel, None
         sublevel.scope.typical = search.scope.typical
         propagate(sublevel.scope, budget, P.support(sublevel.case.target))

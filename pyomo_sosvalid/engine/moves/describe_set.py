@@ -32,7 +32,7 @@ _CUT_ROUNDS = 3  # in one direction
 _MOST_CUTS = 200  # of a family, in a round
 _WORTHWHILE = 1e-3  # the gain in a direction, in which each variable's range has a width of about 1
 _MESHED = 4  # variables in the largest clique of a network
-_PATIENCE = 48  # directions in a row without such a gain, each with a program if there is one
+_STALL_DIRECTIONS = 48  # directions in a row without such a gain, each with a program if there is one
 _DIRECTIONS_BETWEEN_CLEANINGS = 4
 _MOST_ENTRIES = 40_000  # of the rows that are kept
 
@@ -147,7 +147,7 @@ class DescribeSet(_WithProgram):
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
         self._programs = [_Program(plan) for plan in self.plans_within(budget.work / _FEWEST_SOLVES)]
-        progress, looked = Progress(_WORTHWHILE, _PATIENCE), 0
+        progress, looked = Progress(_WORTHWHILE, _STALL_DIRECTIONS), 0
         for looked, direction in enumerate(search.directions, 1):
             program = self._next_program()
             gain = self._look(direction, program, budget)

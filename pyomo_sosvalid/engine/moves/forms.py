@@ -8,11 +8,11 @@ from typing import ClassVar
 from ...core.budget import Budget
 from ...sos.binaries import EliminateBinaries
 from ...sos.form import Form, Rows
-from ...sos.free.form import Multiplier
+from ...sos.free.form import ReznickForm
 from ...sos.hermitian.form import HermitianForm
 from ...sos.quadratic.doubly_nonnegative import DoublyNonnegative
 from ...sos.quadratic.low_rank import LowRank
-from ...sos.quadratic.triangles import Triangles
+from ...sos.quadratic.triangles import TriangleForm
 from ...sos.splitting import Style
 from ..sos_rows import style_for_a_slow_lp
 from ..state import RootBound
@@ -60,13 +60,13 @@ class Eliminate(SolveForm):
 
 
 class DenseBranching(SolveForm):
-    FORM = Triangles
+    FORM = TriangleForm
 
 
 class FreePolynomial(SolveForm):
     """It does not use the relaxation's rows, so it runs once."""
 
-    FORM = Multiplier
+    FORM = ReznickForm
     IS_LASTING = True
     FIRST_GAIN = 0.5
 

@@ -9,14 +9,14 @@ from ..state import Search
 from .base import EndlessMove, Gain, Offer
 
 # The share of the gap that doubling its work is taken to close, whatever its record.
-_HOPE_WITHOUT_A_POINT = 0.15
-_HOPE_FOR_A_SOLVER = 0.06
-_HOPE_FOR_A_FIRST_GUIDE = 0.02
-_HOPE_FOR_ROWS = 0.004  # there a point only guides the search
+_PRIOR_GAIN_WITHOUT_A_POINT = 0.15
+_PRIOR_GAIN_FOR_A_SOLVER = 0.06
+_PRIOR_GAIN_OF_A_FIRST_GUIDE = 0.02
+_PRIOR_GAIN_FOR_ROWS = 0.004  # there a point only guides the search
 
 _MISSES_THAT_HALVE = 12  # in a row
-_PATIENCE = 4  # attempts in a row that find nothing better
-_PATIENCE_WITHOUT_A_POINT = 40
+_STALL_ATTEMPTS = 4  # attempts in a row that find nothing better
+_STALL_ATTEMPTS_WITHOUT_A_POINT = 40
 _MOST_SHARE = 0.25  # of all the work, past those
 _MOST_SHARE_FOR_A_SOLVER = 0.5
 _DESCENTS = 2  # that the first turn pays for
@@ -41,20 +41,22 @@ class SeekPoints(EndlessMove):
         """After many misses it runs only beside other moves, and does not keep a search going by itself."""
         incumbents = self.search.incumbents
         is_needed = incumbents.referee is not None and incumbents.value == math.inf
-        has_patience = self._heuristics.misses < (_PATIENCE_WITHOUT_A_POINT if is_needed else _PATIENCE)
+        is_under_stall_limit = self._heuristics.misses < (
+            _STALL_ATTEMPTS_WITHOUT_A_POINT if is_needed else _STALL_ATTEMPTS
+        )
         share = _MOST_SHARE if incumbents.referee is None else _MOST_SHARE_FOR_A_SOLVER
-        return super().offer(budget) if has_patience or self.work < share * budget.run.work_done else None
+        return super().offer(budget) if is_under_stall_limit or self.work < share * budget.run.work_done else None
 
     def cost(self) -> float:
         return min(_DESCENTS * self.search.incumbents.local.descent_cost, _LONGEST_FIRST_TURN)
 
     @property
-    def hope(self) -> float:
+    def prior_gain(self) -> float:
         incumbents = self.search.incumbents
         if incumbents.value == math.inf:
-            return _HOPE_FOR_A_FIRST_GUIDE if incumbents.referee is None else _HOPE_WITHOUT_A_POINT
-        hope = _HOPE_FOR_ROWS if incumbents.referee is None else _HOPE_FOR_A_SOLVER
-        return hope / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
+            return _PRIOR_GAIN_OF_A_FIRST_GUIDE if incumbents.referee is None else _PRIOR_GAIN_WITHOUT_A_POINT
+        prior_gain = _PRIOR_GAIN_FOR_ROWS if incumbents.referee is None else _PRIOR_GAIN_FOR_A_SOLVER
+        return prior_gain / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation

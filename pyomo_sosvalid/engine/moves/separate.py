@@ -15,7 +15,7 @@ from .base import Gain, Move
 _ROUNDS = 20
 _LEAST_SHARE = 2e-3  # of the room, for a round to count as progress;
 _LEAST_SHARE_OF_GAIN = 0.04  # or of what all rounds so far have gained, if that is less
-_PATIENCE = 3
+_STALL_ROUNDS = 3
 _FEWEST_CUTS = 100  # allowed in a round; more for a large LP
 _MOST_IDLE_SOLVES = 3
 _GAIN_OF_MORE_CUTS = 0.15  # the share of the gap that is expected of a second run
@@ -28,7 +28,7 @@ _MOST_NEW_MONOMIALS = 4000
 def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     """Solve and separate, until that stalls or the gap is closed. The rows that give the best bound stay."""
     relaxation, carrying = search.relaxation, search.best.rows
-    progress = Progress(_LEAST_SHARE, _PATIENCE)
+    progress = Progress(_LEAST_SHARE, _STALL_ROUNDS)
     solution = relaxation.solve(budget)
     first_value = solution.value
     for _ in range(rounds):

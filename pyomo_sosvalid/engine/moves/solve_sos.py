@@ -44,7 +44,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     optimum = program.optimise(solving)
     search.plans.append(plan)
     if optimum.solution.usable:
-        if program.defeats_simplex:
+        if program.is_too_dense_for_simplex:
             search.skip_lp()
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         _seek_point(search, optimum, budget)

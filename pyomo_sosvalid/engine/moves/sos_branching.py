@@ -40,7 +40,7 @@ class SosBranching(EndlessMove):
     FIRST_GAIN = 0.3
 
     @property
-    def hope(self) -> float:
+    def prior_gain(self) -> float:
         return _PRIOR_GAIN * self._relevance
 
     @property
@@ -82,19 +82,19 @@ class SosBranching(EndlessMove):
         return Gain(own_gap=min(share_gained(before, form.bound, search.target), 1.0))
 
     @property
-    def _is_news(self) -> bool:
+    def _has_unproven_gain(self) -> bool:
         search = self.search
         return search.sos_bound > max(search.proven_value, search.sos_bound_at_last_proof)
 
     @property
     def cost_to_conclude(self) -> ProofCost:
-        form = self.search.box_form if self._is_news else None
+        form = self.search.box_form if self._has_unproven_gain else None
         work = 0.0 if form is None else form.work_to_prove
         return ProofCost(work, work)
 
     def conclude(self, budget: Budget) -> None:
         search = self.search
-        if not self._is_news:
+        if not self._has_unproven_gain:
             return
         assert search.box_form is not None
         search.sos_bound_at_last_proof = search.sos_bound

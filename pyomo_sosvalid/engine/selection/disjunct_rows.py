@@ -41,7 +41,11 @@ def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool)
         yield from _bounds_to_set(scope, problem, set().union(*own.values()))
         for cut in cuts:
             condition = condition_of(cut.coefficients, ledger.variables.binaries)
-            if cut.kind in (CONSTRAINT, DISJUNCT) and condition in own and _is_news(frame, cut, condition):
+            if (
+                cut.kind in (CONSTRAINT, DISJUNCT)
+                and condition in own
+                and _is_stronger_than_known(frame, cut, condition)
+            ):
                 yield from _moved_inside(ledger, cut, condition)
 
 
@@ -94,7 +98,7 @@ def _bounds_to_set(scope: Scope, problem: Problem, variables: set[int]) -> Itera
             yield cut
 
 
-def _is_news(frame: Frame, cut: Cut, condition: Monomial) -> bool:
+def _is_stronger_than_known(frame: Frame, cut: Cut, condition: Monomial) -> bool:
     """Whether the row is more than a linear constraint or a bound, and has the bounds that a reformulation needs."""
     monomials = {without(monomial, condition) for monomial in cut.coefficients} - {()}
     is_own = all(len(m) == 1 and frame.ledger.variables.is_own(frame.original[m[0]]) for m in monomials)

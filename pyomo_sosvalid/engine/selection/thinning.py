@@ -12,7 +12,7 @@ from ...relaxation.cuts import loosened
 from ...relaxation.rows import CLIQUE, CONSTRAINT, ENVELOPE, HULL, TANGENT
 from ..state import Search
 from .objective_row import ObjectiveRow, benders_row
-from .trial import Trial, Verdict
+from .trial import Trial, TrialResult
 
 _SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
 _NEGLIGIBLE = 0.01  # the share of the gap that may be lost for a quicker LP
@@ -53,33 +53,33 @@ class Thinning:
     def _with_the_bound(self, rows: list[Cut]) -> Outcome:
         return self._outcome_with(rows + self._bound_row.cuts)
 
-    def outcome(self, cuts: list[Cut], first: Outcome, verdict: Verdict) -> Outcome:
+    def outcome(self, cuts: list[Cut], first: Outcome, verdict: TrialResult) -> Outcome:
         """`verdict` is that of `first`, which has all the cuts."""
         rows, outcome = [cut for cut in cuts if cut.kind not in _SLOW_KINDS], first
-        is_in_doubt = verdict is Verdict.UNDECIDED and not self._search.describes_the_set
-        is_slow = verdict is Verdict.SLOW or (is_in_doubt and len(rows) < len(cuts))
-        if verdict is not Verdict.MISREAD and not (is_slow and self._makes_up_for_the_rest):
+        is_in_doubt = verdict is TrialResult.UNDECIDED and not self._search.describes_the_set
+        is_slow = verdict is TrialResult.SLOW or (is_in_doubt and len(rows) < len(cuts))
+        if verdict is not TrialResult.MISREAD and not (is_slow and self._makes_up_for_the_rest):
             return first
         if len(rows) < len(cuts):
-            self._note(cuts, rows, Verdict.SLOW if is_in_doubt else verdict)
+            self._note(cuts, rows, TrialResult.SLOW if is_in_doubt else verdict)
             outcome = self._with_the_bound(rows)
             verdict = self._trial.verdict(outcome, self._bound_row.value)
-        if verdict is Verdict.SLOW:
+        if verdict is TrialResult.SLOW:
             rows, outcome, verdict = self._quicker(rows, outcome)
-        if verdict is Verdict.MISREAD and not self._trial.may_be_infeasible:
+        if verdict is TrialResult.MISREAD and not self._trial.may_be_infeasible:
             return self._better_scaled(rows) or outcome  # then the trouble lies in the model's own rows
         return outcome
 
-    def _quicker(self, cuts: list[Cut], outcome: Outcome) -> tuple[list[Cut], Outcome, Verdict]:
+    def _quicker(self, cuts: list[Cut], outcome: Outcome) -> tuple[list[Cut], Outcome, TrialResult]:
         """The termwise rows if a trial clears them, and else only the constraints, where nothing is lost by that."""
-        rows, verdict, choices = cuts, Verdict.SLOW, [_termwise(cuts)]
+        rows, verdict, choices = cuts, TrialResult.SLOW, [_termwise(cuts)]
         if self._trial.is_bound_all_that_counts:
             choices.append(_constraints(cuts))
         for fewer in choices:
-            if len(fewer) < len(rows) and verdict is not Verdict.SOLVED:
+            if len(fewer) < len(rows) and verdict is not TrialResult.SOLVED:
                 rows, outcome = fewer, self._with_the_bound(fewer)
                 verdict = self._trial.verdict(outcome, self._bound_row.value)
-        self._note(cuts, rows, Verdict.SLOW)
+        self._note(cuts, rows, TrialResult.SLOW)
         return rows, outcome, verdict
 
     def _better_scaled(self, cuts: list[Cut]) -> Outcome | None:
@@ -89,14 +89,14 @@ class Thinning:
         choices = {len(rows): rows for rows in (moved, well_scaled, _termwise(well_scaled), _constraints(moved), [])}
         for rows in choices.values():
             outcome = self._with_the_bound(rows)
-            if rows and self._trial.could_be_fooled(outcome):
+            if rows and self._trial.could_pass_a_false_bound(outcome):
                 continue
-            if self._trial.verdict(outcome, self._bound_row.value) in (Verdict.SOLVED, Verdict.UNDECIDED):
-                self._note(cuts, rows, Verdict.MISREAD)
+            if self._trial.verdict(outcome, self._bound_row.value) in (TrialResult.SOLVED, TrialResult.UNDECIDED):
+                self._note(cuts, rows, TrialResult.MISREAD)
                 return outcome
         return None
 
-    def _note(self, cuts: list[Cut], kept: list[Cut], verdict: Verdict) -> None:
+    def _note(self, cuts: list[Cut], kept: list[Cut], verdict: TrialResult) -> None:
         if len(kept) < len(cuts):
             self._budget.log.note(f"{len(cuts) - len(kept)} rows were left out, since {verdict.value}.")
 

@@ -37,7 +37,7 @@ _SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, o
 _SHORTFALL_NEAR_ZERO = 1e-6
 
 
-class Verdict(Enum):
+class TrialResult(Enum):
     SOLVED = "HiGHS gets the bound from the rows"
     MISREAD = "HiGHS misread the LP with them"
     SLOW = "HiGHS did not solve the LP with them in time"
@@ -62,25 +62,25 @@ class Trial:
         # Where the objective's row cannot make up for the others, those get the benefit of any doubt.
         self._fair_seconds = (_FAIR_SHARE if self.is_bound_all_that_counts else 1.0) * self._seconds
 
-    def verdict(self, outcome: Outcome, least: float) -> Verdict:
+    def verdict(self, outcome: Outcome, least: float) -> TrialResult:
         """The LP's optimum has to lie between `least` and the incumbent."""
         if self._budget.expired:
-            return Verdict.UNDECIDED
+            return TrialResult.UNDECIDED
         program = _as_written(self._problem, outcome)
         verdict = self._of_the_lp(program, least, self._most)
-        if verdict is Verdict.SOLVED and self._search.describes_the_set:
+        if verdict is TrialResult.SOLVED and self._search.describes_the_set:
             turned = program._replace(cost=_seeded_cost(program, len(self._problem.bounds)))
             verdict = self._of_the_lp(turned, -math.inf, math.inf)
-        needs_presolve = verdict in (Verdict.SOLVED, Verdict.UNDECIDED) and program.integer.any()
+        needs_presolve = verdict in (TrialResult.SOLVED, TrialResult.UNDECIDED) and program.integer.any()
         if needs_presolve and not self.may_be_infeasible and not _survives_presolve(program, self._most, self._budget):
-            return Verdict.MISREAD
+            return TrialResult.MISREAD
         return verdict
 
-    def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> Verdict:
+    def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> TrialResult:
         budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
         is_brief = self._search.settings.consumer is Consumer.MILP_ROUNDS
         if is_brief and interior_cost(program.matrix.nnz) > 2 * _BRIEF_WORK:
-            return Verdict.UNDECIDED
+            return TrialResult.UNDECIDED
         if is_brief:
             solving = budget.share(_BRIEF_WORK)
         elif budget.is_counted:
@@ -89,12 +89,12 @@ class Trial:
             solving = budget.by_the_clock().share(math.inf, seconds)
         solution = _solve_lp(program, solving)
         if solution.status == "unfinished":
-            return Verdict.UNDECIDED if is_brief or seconds < self._fair_seconds else Verdict.SLOW
+            return TrialResult.UNDECIDED if is_brief or seconds < self._fair_seconds else TrialResult.SLOW
         if solution.is_optimal:
             is_right = least - _tolerance(least) <= solution.value <= most + _tolerance(most)
         else:
             is_right = solution.status == "unbounded" and least == -math.inf
-        return Verdict.SOLVED if is_right else Verdict.MISREAD
+        return TrialResult.SOLVED if is_right else TrialResult.MISREAD
 
     def root_beats_the_proof(self, outcome: Outcome) -> bool:
         """Whether HiGHS's own cuts at the root node take these rows clearly past the proven bound."""
@@ -109,7 +109,7 @@ class Trial:
             bound = solve_milp(_as_written(self._problem, outcome), solving, 0.0, watcher, mip_max_nodes=1).bound
         return goal <= bound <= self._most + _tolerance(self._most)
 
-    def could_be_fooled(self, outcome: Outcome) -> bool:
+    def could_pass_a_false_bound(self, outcome: Outcome) -> bool:
         """Without a point to contradict it, a false bound on a badly scaled MILP would pass."""
         if self._most < math.inf or not outcome.cuts:
             return False

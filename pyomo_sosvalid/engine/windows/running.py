@@ -28,8 +28,8 @@ from .partition import Windows
 from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_IN_A_HURRY = Cost.TO_START + Cost.FIRST_BOUND
-_WORK_FOR_FULL_STRENGTH = _WORK_IN_A_HURRY + WINDOW_WORK_PER_VARIABLE + Cost.TO_FINISH
+_WORK_OF_A_LATE_WINDOW = Cost.TO_START + Cost.FIRST_BOUND
+_WORK_FOR_FULL_STRENGTH = _WORK_OF_A_LATE_WINDOW + WINDOW_WORK_PER_VARIABLE + Cost.TO_FINISH
 _WORK_FOR_ASKED_DEGREE = 1e-2
 _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those that the clock allows do
 
@@ -37,7 +37,7 @@ _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those
 _MOST_WITH_ALL_ROWS = 3000
 
 _MOST_TO_FINISH = 0.15  # of the time that is left
-_HURRY_MARGIN = 1.3  # on the time that is kept for the later windows, since the pace has been measured only briefly
+_LATE_WINDOWS_MARGIN = 1.3  # on the time that is kept for later windows, since the pace was measured only briefly
 _SLOWEST_WINDOW = 4  # times its equal share of the clock
 
 
@@ -73,10 +73,10 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     """For each window. The work does not depend on the number of workers, so neither do the rows."""
     count, variables = len(windows.parts), len(windows.places)
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
-    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - _WORK_IN_A_HURRY)
+    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - _WORK_OF_A_LATE_WINDOW)
     seconds = budget.seconds - min(budget.seconds_for(Cost.TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
-    in_a_hurry = budget.seconds_for(_WORK_IN_A_HURRY * variables / count)
-    each = _SLOWEST_WINDOW * max(seconds / count, in_a_hurry)
+    of_a_late_window = budget.seconds_for(_WORK_OF_A_LATE_WINDOW * variables / count)
+    each = _SLOWEST_WINDOW * max(seconds / count, of_a_late_window)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
     own_settings = replace(settings, choice=replace(settings.choice, threads=1), executor=None, subtree_workers=None)
@@ -85,7 +85,9 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
     # A window without any rows costs far more than one without strong ones. So the last may use the run's grace.
     orders = orders._replace(deadline=deadline + budget.with_grace().seconds - budget.seconds)
-    return [orders._replace(due=deadline - _HURRY_MARGIN * in_a_hurry * left) for left in range(count, 0, -1)]
+    return [
+        orders._replace(due=deadline - _LATE_WINDOWS_MARGIN * of_a_late_window * left) for left in range(count, 0, -1)
+    ]
 
 
 class _Gathering:

@@ -24,7 +24,7 @@ from ...proof.ledger import Ledger
 from ...proof.packed_proof import pack_steps, plain_pickle, rename
 from ...relaxation.cuts import distinct, proven_rows
 from ..scheduler import Scheduler
-from ..schedules import REST_OF_A_WINDOW, WINDOW, WINDOW_IN_A_HURRY
+from ..schedules import LATE_WINDOW, REST_OF_A_WINDOW, WINDOW
 from ..selection.projection import project
 from ..settings import Settings
 from ..state import Search
@@ -127,20 +127,20 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
 def run_task(content: bytes, orders: Orders) -> Result:
     seconds_left = orders.deadline - time.time()
     task: Task = pickle.loads(content)
-    is_in_a_hurry = time.time() > orders.due  # then it stops at its first bound, and keeps the rows that carry it
-    work = Cost.FIRST_BOUND * task.core + (0.0 if is_in_a_hurry else orders.work)
+    is_late = time.time() > orders.due  # then it stops at its first bound, and keeps the rows that carry it
+    work = Cost.FIRST_BOUND * task.core + (0.0 if is_late else orders.work)
     if orders.is_counted and seconds_left > 0:
         budget = Budget.counted(orders.seconds, work, seconds_left)
     else:
         budget = Budget(min(orders.seconds, seconds_left), work)
-    budget.log.timed_out = is_in_a_hurry and not orders.is_counted
+    budget.log.timed_out = is_late and not orders.is_counted
     if budget.expired:
         return Result(budget.log)
     with steady():
         scope = _scope_of(task)
         given = scope.ledger.next
         try:
-            result = _relax(task, scope, orders, is_in_a_hurry, budget)
+            result = _relax(task, scope, orders, is_late, budget)
         except Contradiction as contradiction:
             result = Result(budget.log, absurd=contradiction.fact)
         roots = [cut.fact for cut in result.cuts] + [fact for fact, _ in result.bounds]
@@ -175,12 +175,12 @@ def _scope_of(task: Task) -> Scope:
     return scope
 
 
-def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole: Budget) -> Result:
+def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budget) -> Result:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
     propagate(scope, budget.portion(PRESOLVE_SHARE))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine, is_window=True)
-    Scheduler(WINDOW_IN_A_HURRY if is_in_a_hurry else WINDOW, search).run(budget)
-    if not is_in_a_hurry and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.plans):
+    Scheduler(LATE_WINDOW if is_late else WINDOW, search).run(budget)
+    if not is_late and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.plans):
         Scheduler(REST_OF_A_WINDOW, search).run(budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     owned = OwnedRows({z: task.places[x] for x, z in frame.scaled_of.items()}, task.core)
@@ -188,7 +188,7 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_in_a_hurry: bool, whole:
     finishing = Budget(orders.deadline - time.time(), 0.0, whole.run)
     with budget.log.timing("proofs"):
         if orders.settings.may_lift:
-            rows, multipliers = owned.to_write(relaxation, multipliers, is_in_a_hurry or orders.writes_few_rows)
+            rows, multipliers = owned.to_write(relaxation, multipliers, is_late or orders.writes_few_rows)
             proven = proven_rows(ledger, frame.bounds, rows, finishing)
             cuts = distinct(cut for _, cut in proven)
         else:

@@ -21,7 +21,7 @@ from ...checker.work import allowance_for_point
 from ...core.budget import Budget
 from ...core.costs import Witness as Cost
 from .interior import inward
-from .linearisation import OutOfTime, Point, Row, active, around, linearised, pay, unit_of
+from .linearisation import LinearisedCondition, OutOfTime, Point, active, around, linearised, pay, unit_of
 from .pivoting import square_system
 from .redundancy import combinations
 from .roots import Roots
@@ -35,7 +35,7 @@ _REPAIRS = 3  # times that violated inequalities join the active set
 
 class _Start(NamedTuple):
     point: Point
-    rows: dict[Premise, Row]  # in the variables that may move from it
+    rows: dict[Premise, LinearisedCondition]  # in the variables that may move from it
     active: list[Premise]  # the conditions that are to hold as equations
 
 
@@ -88,7 +88,7 @@ class _Prover:
             yield _Start(point, rows, active(rows, near))
             yield from self._in_the_interior(point, pinned, near)
 
-    def _rows(self, point: Point, free: set[int]) -> dict[Premise, Row]:
+    def _rows(self, point: Point, free: set[int]) -> dict[Premise, LinearisedCondition]:
         return linearised(self._conditions, point, free, self._budget)
 
     def _snapped(self, near: float) -> tuple[Point, set[int]]:
@@ -157,5 +157,5 @@ class _Prover:
         return witness._replace(attained=exact(attained))
 
 
-def _is_blind(row: Row, slope: float) -> bool:
+def _is_blind(row: LinearisedCondition, slope: float) -> bool:
     return not math.isfinite(slope) or row.size < _ZERO

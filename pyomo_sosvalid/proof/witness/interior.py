@@ -16,7 +16,7 @@ from ...checker.existence import is_equality
 from ...checker.proof import Premise
 from ...core.budget import Budget
 from ...core.costs import Witness as Cost
-from .linearisation import Row, pay
+from .linearisation import LinearisedCondition, pay
 
 _LONGEST = 100.0  # the largest change of a variable, for a slack of 1
 _PRICE_OF_LENGTH = 1e-4  # of a unit of change, beside the worth of 1 for a unit of slack
@@ -24,7 +24,7 @@ _SLACK = 0.01  # from which a condition counts as inactive
 
 
 def inward(
-    rows: Mapping[Premise, Row], names: Sequence[Premise], budget: Budget
+    rows: Mapping[Premise, LinearisedCondition], names: Sequence[Premise], budget: Budget
 ) -> tuple[dict[int, float], set[Premise]]:
     """The direction, and the inequalities that it makes inactive. It maximises the sum of slacks, each up to 1."""
     names = [name for name in names if rows[name].size > 0]

@@ -21,7 +21,7 @@ Point = dict[int, fmpq]  # the model's variables
 _BLUR = 2.0**-120  # the radius that marks a variable as free, relative to its size
 
 
-class Row(NamedTuple):
+class LinearisedCondition(NamedTuple):
     """One condition. Each slope is per relative change of its variable, or per unit where that is below 1."""
 
     value: float
@@ -45,7 +45,9 @@ def around(conditions: Conditions, point: Point, free: Iterable[int]) -> Enclosu
     return Enclosures(conditions.variables, own)
 
 
-def linearised(conditions: Conditions, point: Point, free: set[int], budget: Budget) -> dict[Premise, Row]:
+def linearised(
+    conditions: Conditions, point: Point, free: set[int], budget: Budget
+) -> dict[Premise, LinearisedCondition]:
     """Of the conditions that depend on a free variable. A slope that does not exist is NaN."""
     if not free:
         return {}
@@ -57,7 +59,7 @@ def linearised(conditions: Conditions, point: Point, free: set[int], budget: Bud
             reduced = enclosures.reduced(poly)
             is_linear = P.degree(reduced) == 1 and free.issuperset(P.support(reduced))
             scaled = {v: middle(slope) * units[v] for v, slope in slopes.items()}
-            rows[name] = Row(middle(enclosures.value(poly)), scaled, is_linear)
+            rows[name] = LinearisedCondition(middle(enclosures.value(poly)), scaled, is_linear)
     return rows
 
 
@@ -67,7 +69,7 @@ def middle(value: Value) -> float:
     return float(value) if value.is_finite() else math.nan
 
 
-def active(rows: Mapping[Premise, Row], tolerance: float) -> list[Premise]:
+def active(rows: Mapping[Premise, LinearisedCondition], tolerance: float) -> list[Premise]:
     """The equations, and the inequalities that a change of the variables by this much could violate."""
     return [name for name, row in rows.items() if is_equality(name) or not row.value > tolerance * row.size]
 

@@ -15,7 +15,7 @@ from ...checker.existence import is_equality
 from ...checker.proof import Premise
 from ...core.budget import Budget
 from ...core.costs import Witness as Cost
-from .linearisation import Row, pay
+from .linearisation import LinearisedCondition, pay
 
 _DEPENDENT = 1e-6  # a row is left out if elimination leaves no more than this share of it
 _NEGLIGIBLE = 1e-13  # an entry, on the same scale
@@ -23,7 +23,9 @@ _FLAT = 1e-12  # a row with no larger slope has none
 _THRESHOLD = 0.02  # of a row's largest entry, for a pivot
 
 
-def square_system(rows: Mapping[Premise, Row], names: Sequence[Premise], budget: Budget) -> dict[Premise, int]:
+def square_system(
+    rows: Mapping[Premise, LinearisedCondition], names: Sequence[Premise], budget: Budget
+) -> dict[Premise, int]:
     """Independent rows, each with the variable that it is solved for, by Gaussian elimination with threshold pivoting.
 
     Equations go before inequalities, and short rows before long ones. A variable that few rows have is preferred, and

@@ -36,7 +36,7 @@ from ..write.provenance import Alterations, provenance_of
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
 _STAND_IN_DEPTH = 2  # definitions from a scaled variable to the objective's variable, and from that to the objective
 _WORK_PER_TERM = 20  # a file has at least this allowance for each of its terms, so no longer form can be in it
-_STEPS_PER_NEWS = 200  # on the progress line
+_STEPS_PER_UPDATE = 200  # on the progress line
 
 
 class Audit:
@@ -81,7 +81,7 @@ class Audit:
                     if entry.step.rule == "given":
                         self._check_given(entry.step)
                     checker.take(entry)
-                    if not count % _STEPS_PER_NEWS:
+                    if not count % _STEPS_PER_UPDATE:
                         show(f"step {count:,} of {length:,}")
             trusted_to_be_defined = checker.conclude(self.proof.claims)
         except BadProof as refusal:

@@ -19,7 +19,7 @@ from ..read.components import Reader, interval
 from ..read.inventory import take_inventory, unconditional_constraints
 from ..read.nodes import VARIABLE_TYPES, Unsupported
 from .evaluation import Evaluator
-from .pyomo_solvers import Answer, Effort, PyomoSolver
+from .pyomo_solvers import Answer, PyomoSolver, SolverLimits
 from .solver_view import minimising, showing_only
 
 
@@ -38,7 +38,7 @@ class Downstream:
         self._solver = PyomoSolver(solver, "solver")
         self.notes: list[str] = []
 
-    def solve(self, part: LinearPart, effort: Effort) -> Answer:
+    def solve(self, part: LinearPart, effort: SolverLimits) -> Answer:
         """The answer's bound is on the minimised objective. A failure becomes a note."""
         with minimising(part.objective), showing_only(part.model, [part.objective, *part.rows]):
             answer = self._solver.solve(part.model, effort)

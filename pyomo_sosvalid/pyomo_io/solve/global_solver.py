@@ -16,7 +16,7 @@ from ..quiet import quiet_pyomo
 from ..read.components import interval
 from ..read.inventory import variables_in
 from .algebraic_form import restate
-from .pyomo_solvers import Effort, PyomoSolver
+from .pyomo_solvers import PyomoSolver, SolverLimits
 from .solver_view import showing_only
 
 _MARGIN = 1e-7  # relative, around a derived bound, so that a solver's rounding loses no point at its edge
@@ -38,7 +38,7 @@ class Reply(NamedTuple):
 
 
 def solve_apart(
-    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, effort: Effort, patience: float
+    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, effort: SolverLimits, patience: float
 ) -> Reply:
     """The model stays as it is. The solver's process is ended after `patience` seconds."""
     try:
@@ -52,7 +52,7 @@ def solve_apart(
         return _solve(solver, top, memo[id(model)], [memo[id(var)] for var in variables], known, effort)
 
 
-def _solve(solver: PyomoSolver, top: Any, model: Any, variables: list[Any], known: Help, effort: Effort) -> Reply:
+def _solve(solver: PyomoSolver, top: Any, model: Any, variables: list[Any], known: Help, effort: SolverLimits) -> Reply:
     """`top` keeps a Block's parent alive."""
     try:
         with quiet_pyomo():

@@ -15,7 +15,7 @@ from ..read.domains import Stretch, allowed_values, nearest_value
 from ..read.inventory import take_inventory
 from ..read.nodes import Unsupported
 from .feasibility import Feasibility
-from .pyomo_solvers import Effort, PyomoSolver
+from .pyomo_solvers import PyomoSolver, SolverLimits
 from .solver_view import minimising
 from .working_copy import Original, WorkingCopy
 
@@ -165,7 +165,7 @@ class CheckedPoints:
             var.fix()
         try:
             with minimising(self.copy.objective):
-                answer = solver.solve(self.copy.model, Effort(seconds))
+                answer = solver.solve(self.copy.model, SolverLimits(seconds))
         finally:
             for var in integers:
                 var.unfix()

@@ -66,7 +66,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew_the_lock)
 
 
-class Effort(NamedTuple):
+class SolverLimits(NamedTuple):
     """The gaps, and the variables' values as a start, go to a solver of the new interface that takes them."""
 
     seconds: float
@@ -117,7 +117,7 @@ class PyomoSolver:
             self._solver = kind()
             self._solver.config.set_value({key: value for key, value in settings.items() if key in self._solver.config})
 
-    def solve(self, model: Any, effort: Effort) -> Answer:
+    def solve(self, model: Any, effort: SolverLimits) -> Answer:
         """Solve a model that minimises. The solver's exception is in the answer, and a signal handler's is raised."""
         effort = effort._replace(seconds=min(effort.seconds, _NO_LIMIT))
         highs_threads.release()
@@ -133,7 +133,7 @@ class PyomoSolver:
             return answer._replace(ending=answer.ending.replace("infeasible", "locally infeasible"), bound=None)
         return answer
 
-    def _solve(self, model: Any, effort: Effort) -> Answer:
+    def _solve(self, model: Any, effort: SolverLimits) -> Answer:
         solver = self._solver
         if isinstance(solver, (PersistentSolver, appsi.PersistentSolver, modern.PersistentSolverBase)):
             solver.set_instance(model)  # a fresh one, since the clock of a reused HiGHS model runs on
@@ -141,7 +141,7 @@ class PyomoSolver:
             return self._solve_configured(model, effort)
         return self._solve_classic(model, effort)
 
-    def _imposed_options(self, effort: Effort) -> dict[str, Any]:
+    def _imposed_options(self, effort: SolverLimits) -> dict[str, Any]:
         """Those that override the user's own."""
         options: dict[str, Any] = dict(_SCIP_OPTIONS) if "scip" in self._name else {}
         for part, switch in _WITHOUT_PRESOLVE.items():
@@ -149,7 +149,7 @@ class PyomoSolver:
                 options |= switch
         return options
 
-    def _solve_classic(self, model: Any, effort: Effort) -> Answer:
+    def _solve_classic(self, model: Any, effort: SolverLimits) -> Answer:
         seconds = effort.seconds
         own_settings = getattr(self._solver, "options", None) or getattr(self._solver, "config", {}).get("options", {})
         options: dict[str, Any] = dict(_IPOPT_OPTIONS) if "ipopt" in self._name else {}
@@ -171,7 +171,7 @@ class PyomoSolver:
             model.solutions.load_from(results)
         return answer
 
-    def _solve_configured(self, model: Any, effort: Effort) -> Answer:
+    def _solve_configured(self, model: Any, effort: SolverLimits) -> Answer:
         """APPSI and the new interface, past any wrapper that makes them look classic. Their settings are restored."""
         solver = self._solver
         is_appsi = isinstance(solver, appsi.Solver)

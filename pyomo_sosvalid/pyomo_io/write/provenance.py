@@ -119,18 +119,18 @@ def written_of(block: Any) -> list[Any]:
     return [row.expr for part in (block, *provenance_of(block).in_disjuncts) for row in part.cuts.values()]
 
 
-def leave_lessons(model: Any, block: Any) -> None:
-    """Keep with the model what its undone block's search has learnt."""
+def store_moves_to_skip(model: Any, block: Any) -> None:
+    """Keep with the model the moves that gained nothing for its undone block."""
     provenance = provenance_of(block)
-    model.private_data(_SCOPE)["lessons"] = provenance.setting, provenance.snapshot, provenance.fruitless_moves
+    model.private_data(_SCOPE)["moves_to_skip"] = provenance.setting, provenance.snapshot, provenance.fruitless_moves
 
 
-def take_lessons(model: Any, setting: object, snapshot: Snapshot) -> frozenset[str]:
+def pop_moves_to_skip(model: Any, setting: object, snapshot: Snapshot) -> frozenset[str]:
     """The moves to skip, if the same is asked again of the same constraints with other data."""
-    lessons = model.private_data(_SCOPE).pop("lessons", None) if model._private_data else None
-    if lessons is None:
+    stored = model.private_data(_SCOPE).pop("moves_to_skip", None) if model._private_data else None
+    if stored is None:
         return frozenset()
-    asked, before, moves = lessons
+    asked, before, moves = stored
     is_same_model = [id(old.item) for old in before.statements] == [id(new.item) for new in snapshot.statements]
     return moves if asked == setting and is_same_model and any(before.changes(model, (), {})) else frozenset()
 

@@ -16,7 +16,7 @@ from pyomo.gdp import Disjunct
 from ...pyomo_io.read.names import Names
 
 if TYPE_CHECKING:
-    from ..api import Answer
+    from ..api import SolverAnswer
     from ..kkt import Duals
 
 logger = logging.getLogger("pyomo_sosvalid")
@@ -27,7 +27,7 @@ _Loader: Any = getattr(solution_loader, "SolutionLoader", None) or solution_load
 class Solution(_Loader):
     """As with other solvers, a variable that no active part of the model uses keeps its value, and is stale."""
 
-    def __init__(self, model: Any, answer: Answer) -> None:
+    def __init__(self, model: Any, answer: SolverAnswer) -> None:
         self._pyomo_model, self._answer, self._names = model, answer, Names()
         self._constraints = list(model.component_data_objects(pyo.Constraint, True, descend_into=(pyo.Block, Disjunct)))
 

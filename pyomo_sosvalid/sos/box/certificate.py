@@ -25,7 +25,7 @@ _BITS = 34  # of each entry of a Gram factor
 _NEGLIGIBLE = 1e-12  # relative to the size of the cost, for a pivot of a Gram matrix or a term of a multiplier
 
 
-class Certificate:
+class BoxProver:
     """For a box whose `bounds` are facts of the ledger."""
 
     def __init__(self, box: UnitBox, bounds: Bounds) -> None:

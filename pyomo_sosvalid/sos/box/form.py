@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from ...algebra import polynomial as P
 from ...core.budget import Budget
-from ...core.progress import Record
+from ...core.progress import BoundHistory
 from ...relaxation.lifted import Relaxation
 from ..form import Form, Options, Points, Result, record
 from ..tree import SosTree
-from .multipliers import Level, Planner
+from .multipliers import BoxPlanner, Truncation
 from .node import BoxNode
 from .points import MomentPoints
 from .problem import BoxProblem, box_problem
-from .solve import Plan, plan_of
+from .solve import BoxPlan, plan_of
 from .tree_proof import prove_node
 from .unit_box import UnitBox
 
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
     """A tree, and the program at its root."""
 
     tree: SosTree[BoxNode]
-    plan: Plan
+    plan: BoxPlan
 
 
 class BoxForm(Form):
@@ -42,7 +42,7 @@ class BoxForm(Form):
     def __init__(self, relaxation: Relaxation, points: Points, options: Options) -> None:
         super().__init__(relaxation, points, options)
         self.stage: Stage | None = None
-        self.record = Record()
+        self.record = BoundHistory()
         self._work_at_last_plan = 0.0
 
     def applies(self) -> bool:
@@ -68,11 +68,11 @@ class BoxForm(Form):
         return MomentPoints(self._box.problem, self.points)
 
     @cached_property
-    def _plans(self) -> Iterator[Plan]:
+    def _plans(self) -> Iterator[BoxPlan]:
         return _without_needless(_plans(self._box, self.options.highest_degree))
 
     @cached_property
-    def next_plan(self) -> Plan | None:
+    def next_plan(self) -> BoxPlan | None:
         return next(self._plans, None)
 
     def cost(self) -> float:
@@ -143,25 +143,27 @@ class BoxForm(Form):
         if self.stage is None:
             return Result(None, degree=0)
         (tree, plan), problem = self.stage, self._box.problem
-        bound = prove_node(problem, tree.root, problem.scope, tree.level, budget.with_grace())
+        bound = prove_node(problem, tree.root, problem.scope, tree.bound_to_prove, budget.with_grace())
         largest = max((len(item.basis) for item in plan.module if not item.generator.is_equality), default=0)
-        degree, nodes = plan.level.degree, f"nodes: {tree.nodes}"
+        degree, nodes = plan.truncation.degree, f"nodes: {tree.nodes}"
         record("sum of squares (box)", bound, budget, degree=degree, largest_block=largest, outcome=nodes)
         return Result(bound, degree)
 
 
-def _plans(box: UnitBox, highest_degree: int) -> Iterator[Plan]:
+def _plans(box: UnitBox, highest_degree: int) -> Iterator[BoxPlan]:
     """Each degree from the problem's own on, first on its cliques and then on all its variables."""
-    planner = Planner(box)
+    planner = BoxPlanner(box)
     for degree in range(box.degree, highest_degree + 1):
-        levels = [Level(degree, is_sparse) for is_sparse in ([True, False] if planner.has_sparsity else [False])]
-        plans = [plan for level in levels if (plan := plan_of(planner, level)) is not None]
+        truncations = [
+            Truncation(degree, is_sparse) for is_sparse in ([True, False] if planner.has_sparsity else [False])
+        ]
+        plans = [plan for truncation in truncations if (plan := plan_of(planner, truncation)) is not None]
         if not plans and not degree % 2:
             return
         yield from plans
 
 
-def _without_needless(plans: Iterator[Plan]) -> Iterator[Plan]:
+def _without_needless(plans: Iterator[BoxPlan]) -> Iterator[BoxPlan]:
     """Without each one that the next, which is stronger, costs hardly more than."""
     plan = next(plans, None)
     while plan is not None:

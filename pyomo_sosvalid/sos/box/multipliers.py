@@ -44,7 +44,7 @@ class Multiplier(NamedTuple):
         return len(self.basis) if self.generator.is_equality else math.comb(len(self.basis) + 1, 2)
 
 
-class Level(NamedTuple):
+class Truncation(NamedTuple):
     """One program of the hierarchy. A sparse one multiplies only variables that share a clique."""
 
     degree: int
@@ -74,7 +74,7 @@ class Work(NamedTuple):
         return self.to_assemble + _USUAL_STEPS * self.of_a_step + self.to_prove
 
 
-class Planner:
+class BoxPlanner:
     """The modules of one unit box."""
 
     def __init__(self, box: UnitBox) -> None:
@@ -110,23 +110,23 @@ class Planner:
         equations = (list(terms(item.poly)) for item in constraints if item.is_equality)
         return SignSymmetry(self._dense_clique, map(terms, invariant), equations)
 
-    def module(self, level: Level) -> list[Multiplier] | None:
+    def module(self, truncation: Truncation) -> list[Multiplier] | None:
         """None if it is past the limits on a block or on memory."""
-        cliques = self._sparse_cliques if level.is_sparse else [self._dense_clique]
-        if max((self._size(clique, level.degree // 2) for clique in cliques), default=0) > 4 * limits.MAX_BLOCK:
+        cliques = self._sparse_cliques if truncation.is_sparse else [self._dense_clique]
+        if max((self._size(clique, truncation.degree // 2) for clique in cliques), default=0) > 4 * limits.MAX_BLOCK:
             return None
         holders = defaultdict(list)
         for clique in cliques:
             for v in clique:
                 holders[v].append(clique)
         module = []
-        for generator in self._generators_of_the_box(level.degree):
+        for generator in self._generators_of_the_box(truncation.degree):
             around = holders[generator.ends[0][0]] if generator.ends else cliques
-            module += self._multipliers(generator, around, (level.degree - generator.poly.degree) // 2, level)
+            module += self._multipliers(generator, around, (truncation.degree - generator.poly.degree) // 2, truncation)
         for generator in self._box.constraints:
             support = set(generator.poly.support)
             around = [clique for clique in holders[min(support, default=0)] if support.issubset(clique)]
-            module += self._of_a_constraint(generator, around[:1] or [()], level)
+            module += self._of_a_constraint(generator, around[:1] or [()], truncation)
         largest = max((len(item.basis) for item in module if not item.generator.is_equality), default=0)
         return module if largest <= limits.MAX_BLOCK and sum(item.rows for item in module) <= _MOST_ROWS else None
 
@@ -135,32 +135,34 @@ class Planner:
             return [end_of(v, sign) for v in self._dense_clique for sign in (1, -1)]
         return [ONE, *(parabola_of(v) for v in self._dense_clique if v not in self._signs)]
 
-    def _of_a_constraint(self, generator: Generator, around: list[tuple[int, ...]], level: Level) -> list[Multiplier]:
-        room = level.degree - generator.poly.degree
+    def _of_a_constraint(
+        self, generator: Generator, around: list[tuple[int, ...]], truncation: Truncation
+    ) -> list[Multiplier]:
+        room = truncation.degree - generator.poly.degree
         if room < 0:
             return []
         while room and self._size(around[0], room if generator.is_equality else room - room % 2) > _MOST_TERMS:
             room -= 1
         if generator.is_equality:
             return [Multiplier(generator, self._basis(around[0], room))]
-        return self._multipliers(generator, around, room // 2, level)
+        return self._multipliers(generator, around, room // 2, truncation)
 
     def _multipliers(
-        self, generator: Generator, cliques: list[tuple[int, ...]], half: int, level: Level
+        self, generator: Generator, cliques: list[tuple[int, ...]], half: int, truncation: Truncation
     ) -> list[Multiplier]:
         """One for each clique, or one over all their monomials where that is cheaper. Sign symmetry splits them."""
-        if generator.ends and generator.ends[0][0] in self._signs and not generator.fact and level.degree % 2:
+        if generator.ends and generator.ends[0][0] in self._signs and not generator.fact and truncation.degree % 2:
             v = generator.ends[0][0]  # beside `1 + t`, a sign `t` is 1
             cliques = [tuple(u for u in clique if u != v) for clique in cliques]
         apart = [self._basis(clique, half) for clique in cliques]
         joined = [list(dict.fromkeys(monomial for basis in apart for monomial in basis))]
-        choices = [self._split(bases, level) for bases in (joined, apart)]
+        choices = [self._split(bases, truncation) for bases in (joined, apart)]
         bases = min(choices, key=lambda bases: _projection_cost(map(len, bases)))
         return [Multiplier(generator, basis) for basis in bases]
 
-    def _split(self, bases: list[list[Monomial]], level: Level) -> list[list[Monomial]]:
+    def _split(self, bases: list[list[Monomial]], truncation: Truncation) -> list[list[Monomial]]:
         """The generators of an odd degree are not symmetric."""
-        if level.degree % 2 or not self._symmetry.exists:
+        if truncation.degree % 2 or not self._symmetry.exists:
             return bases
         return [part for basis in bases for part in self._symmetry.classes(basis)]
 
@@ -176,11 +178,11 @@ class Planner:
             self._bases[clique, degree] = [m for m in found if P.reduce_monomial(m, self._signs) == m]
         return self._bases[clique, degree]
 
-    def work(self, module: list[Multiplier], level: Level) -> Work:
+    def work(self, module: list[Multiplier], truncation: Truncation) -> Work:
         rows = sum(item.rows for item in module)
         entries = sum(item.rows * len(item.generator.poly.coefficients) for item in module)
         long_rows = sum(item.rows for item in module if len(item.generator.poly.coefficients) > SHORT_ROW)
-        dense = dense_order(long_rows, min(self._size(self._dense_clique, level.degree), rows))
+        dense = dense_order(long_rows, min(self._size(self._dense_clique, truncation.degree), rows))
         orders = [len(item.basis) for item in module if not item.generator.is_equality and len(item.basis) > 1]
         terms = self._box.problem.terms
         return Work(

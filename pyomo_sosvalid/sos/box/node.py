@@ -8,11 +8,11 @@ from typing import NamedTuple, final
 import numpy as np
 
 from ...core.budget import Budget
-from ..tree import Node, SosTree
-from .multipliers import Level, Planner
+from ..tree import SosNode, SosTree
+from .multipliers import BoxPlanner, Truncation
 from .points import MomentPoints
 from .problem import BoxProblem
-from .solve import Plan, Solve, plan_of
+from .solve import BoxPlan, Solve, plan_of
 from .unit_box import UnitBox
 
 _MOST_DEPTH = 100
@@ -32,26 +32,32 @@ class Branch(NamedTuple):
 
 
 @final
-class BoxNode(Node):
+class BoxNode(SosNode):
     """`ranges` has the ends of each entry of `(1, x)`, and `start` a value of it."""
 
     children: tuple[BoxNode, ...]
 
     def __init__(
-        self, problem: BoxProblem, level: Level, points: MomentPoints, ranges: np.ndarray, start: np.ndarray, depth: int
+        self,
+        problem: BoxProblem,
+        truncation: Truncation,
+        points: MomentPoints,
+        ranges: np.ndarray,
+        start: np.ndarray,
+        depth: int,
     ) -> None:
-        self._problem, self._level, self._points = problem, level, points
+        self._problem, self._level, self._points = problem, truncation, points
         self._ranges, self._start, self._depth = ranges, start, depth
         self.solve: Solve | None = None
         self.branch: Branch | None = None
 
     @classmethod
-    def root(cls, box: UnitBox, plan: Plan, points: MomentPoints, budget: Budget) -> BoxNode:
-        node = cls(box.problem, plan.level, points, box.ranges, box.centres, depth=0)
+    def root(cls, box: UnitBox, plan: BoxPlan, points: MomentPoints, budget: Budget) -> BoxNode:
+        node = cls(box.problem, plan.truncation, points, box.ranges, box.centres, depth=0)
         node._set_up(box, plan, budget)
         return node
 
-    def _set_up(self, box: UnitBox, plan: Plan, budget: Budget) -> None:
+    def _set_up(self, box: UnitBox, plan: BoxPlan, budget: Budget) -> None:
         best = self._points.best_within(self._ranges)
         self.solve = Solve(box, plan, self._start if best is None else best, budget)
 
@@ -69,7 +75,7 @@ class BoxNode(Node):
     def improve(self, tree: SosTree[BoxNode], budget: Budget) -> None:
         if self.solve is None:
             box = UnitBox(self._problem, self._ranges)
-            if (plan := plan_of(Planner(box), self._level)) is None:
+            if (plan := plan_of(BoxPlanner(box), self._level)) is None:
                 self.is_final = True
                 return
             self._set_up(box, plan, budget)

@@ -13,8 +13,8 @@ from ...backends.conic.choice import ConicSolver, SolverChoice
 from ...core.budget import Budget
 from ...proof.bounds import Bounds
 from ...proof.minimum import Bound
-from .certificate import Certificate
-from .multipliers import Level, Multiplier, Planner, Work
+from .certificate import BoxProver
+from .multipliers import BoxPlanner, Multiplier, Truncation, Work
 from .program import BoxProgram
 from .unit_box import UnitBox
 
@@ -23,29 +23,29 @@ _MOST_ROUNDS = 80  # in one solve
 _ROUNDS_BACK = 2  # over which progress is measured
 _LEAST_PROGRESS = 0.15  # the share of the way to the goal that those have to gain
 _SETTLED = 0.3  # the share of that way by which the primal value may still differ from the bound
-_WHEN_PATIENT = 0.03  # the factor on both shares, where a branch cannot follow or is unlikely to help
+_WITHOUT_BRANCHING = 0.03  # the factor on both shares, where a branch cannot follow or is unlikely to help
 _FEASIBLE = 1e-6  # the largest primal residual at which such a solve may end
 _POINT_VARIANCE = 0.02  # of each variable in [-1, 1]
 _TOLERANCE = 1e-6  # as for a first-order solver; an interior-point one goes three digits further
 _FIRST_DUAL = 0.01  # from a definite dual, the slack has a low rank from the first step on
 
 
-class Plan(NamedTuple):
-    level: Level
+class BoxPlan(NamedTuple):
+    truncation: Truncation
     module: list[Multiplier]
     work: Work
 
 
-def plan_of(planner: Planner, level: Level) -> Plan | None:
+def plan_of(planner: BoxPlanner, truncation: Truncation) -> BoxPlan | None:
     """None if the program is too large."""
-    module = planner.module(level)
-    return None if module is None else Plan(level, module, planner.work(module, level))
+    module = planner.module(truncation)
+    return None if module is None else BoxPlan(truncation, module, planner.work(module, truncation))
 
 
 class Solve:
     """`start` is a value of `(1, x)`. If it is the optimum, only the multipliers remain to be found."""
 
-    def __init__(self, box: UnitBox, plan: Plan, start: np.ndarray, budget: Budget) -> None:
+    def __init__(self, box: UnitBox, plan: BoxPlan, start: np.ndarray, budget: Budget) -> None:
         self.box, self.plan = box, plan
         self.bound = box.cost.constant - box.cost.spread
         self.value = math.inf  # of the moments, which approaches the program's optimum from either side
@@ -121,10 +121,10 @@ class Solve:
             return True
         if len(self._bounds) <= _ROUNDS_BACK:
             return False
-        is_patient = self.is_last or self._is_near_a_point
-        if is_patient and self._infeasibility > _FEASIBLE:
+        is_without_branching = self.is_last or self._is_near_a_point
+        if is_without_branching and self._infeasibility > _FEASIBLE:
             return False  # ADMM can rest on a plateau, with a primal value that agrees with the bound
-        way = (goal - self.bound) * (_WHEN_PATIENT if is_patient else 1.0)
+        way = (goal - self.bound) * (_WITHOUT_BRANCHING if is_without_branching else 1.0)
         is_slow = self.bound - self._bounds[-1 - _ROUNDS_BACK] < _LEAST_PROGRESS * way
         return is_slow and abs(self.value - self.bound) < _SETTLED * way
 
@@ -147,4 +147,4 @@ class Solve:
         budget.charge(self.plan.work.to_prove)
         with budget.log.timing("proofs"):
             multipliers = () if self._dual is None else self._program.multipliers(self._dual)
-            return Certificate(self.box, bounds).prove(multipliers)
+            return BoxProver(self.box, bounds).prove(multipliers)

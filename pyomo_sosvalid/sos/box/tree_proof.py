@@ -14,9 +14,9 @@ from .node import BoxNode
 from .problem import BoxProblem
 
 
-def prove_node(problem: BoxProblem, node: BoxNode, scope: Scope, level: float, budget: Budget) -> Bound | None:
-    """A bound near the level, from as few programs as reach it. The bounds of `scope` are those of the node."""
-    if node.branch is None or node.own_bound >= level:
+def prove_node(problem: BoxProblem, node: BoxNode, scope: Scope, target: float, budget: Budget) -> Bound | None:
+    """A bound near the target, from as few programs as reach it. The bounds of `scope` are those of the node."""
+    if node.branch is None or node.own_bound >= target:
         return None if node.solve is None else node.solve.prove(scope.bounds, budget)
     x = problem.variables[node.branch.number - 1]
     cases = (
@@ -27,7 +27,7 @@ def prove_node(problem: BoxProblem, node: BoxNode, scope: Scope, level: float, b
     for child, case in zip(node.children, cases):
         inner = scope.overlay()
         inner.tighten(case.fact)
-        if (found := prove_node(problem, child, inner, level, budget)) is None:
+        if (found := prove_node(problem, child, inner, target, budget)) is None:
             return None
         sides.append((case, found))
     return _joined(problem, sides)

@@ -29,7 +29,7 @@ _MOST_VARIABLES = 40
 _MARGINS = (1e-9, 1e-7, 1e-5, 1e-3)
 
 
-class Multiplier(Form):
+class ReznickForm(Form):
     """It uses no constraint but those that define the objective."""
 
     @cached_property
@@ -91,7 +91,7 @@ class Multiplier(Form):
         points = self.points
         if not P.support(poly) <= self._best_point.keys():
             return math.inf
-        return P.evaluate(P.floats(poly), self._best_point) - share * (points.value - points.level)
+        return P.evaluate(P.floats(poly), self._best_point) - share * (points.value - points.cutoff)
 
     def _with_power(self, poly: Poly, power: int, scales: dict[int, float], budget: Budget) -> Bound | None:
         radius = P.add_to(P.constant(ONE), {(v, v): exact(scale) ** -2 for v, scale in scales.items()})
@@ -105,17 +105,17 @@ class Multiplier(Form):
         for start in space.starting_points():
             self.points.descend_if_cheap(self._objective.to_model(self._best_point | start), budget)
         for margin in _MARGINS:
-            level, spare = value - margin * space.unit, margin * space.unit / 2
-            product = P.multiply(multiplier, P.subtract(poly, P.constant(exact(level))))
+            claimed, spare = value - margin * space.unit, margin * space.unit / 2
+            product = P.multiply(multiplier, P.subtract(poly, P.constant(exact(claimed))))
             squares = space.squares(P.subtract(product, P.constant(exact(spare))), budget)
-            if squares is not None and (bound := self._proven(poly, level, multiplier, squares)) is not None:
+            if squares is not None and (bound := self._proven(poly, claimed, multiplier, squares)) is not None:
                 return bound
         return None
 
-    def _proven(self, poly: Poly, level: float, multiplier: Poly, squares: list[Term]) -> Bound | None:
+    def _proven(self, poly: Poly, claimed: float, multiplier: Poly, squares: list[Term]) -> Bound | None:
         """Each term of the multiplier is the square of a monomial."""
         ledger = self.relaxation.ledger
-        case = Case.assume(ledger, poly, level)
+        case = Case.assume(ledger, poly, claimed)
         products = [Term(weight, (case.fact,), (monomial[::2],), ((1,),)) for monomial, weight in multiplier.items()]
         absurd = ledger.add_up(products + squares)
         return case.refuted(Contradiction(absurd)) if is_absurd(ledger[absurd]) else None

@@ -17,7 +17,7 @@ from ...relaxation.rows import Multipliers, Role
 from ..form import Form, Result, Rows
 from ..program import DualPoint, exact_terms
 from ..sparse import TOLERANCE
-from ..splitting import Style, defeats_simplex, split
+from ..splitting import Style, is_too_dense_for_simplex, split
 from .problem import HermitianProblem, PhasorClique, hermitian_problem
 from .program import HermitianProgram
 
@@ -27,16 +27,17 @@ _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterativ
 # A solve that ends in numerical trouble can lose much of its bound. It is repeated with these, if there is time.
 _CAREFUL = {"iterative_refinement_enable": True, "max_step_fraction": 0.9}
 _CAREFUL_WORK = 1.5  # times that of the first solve
-# Shares of the work that is left, for one program. An unfinished solve gives nothing, so a risky one has a forerunner.
-_SAFE, _FORERUNNER, _RISKY = 0.55, 0.15, 0.85
+# Shares of the work that is left, for one program. An unfinished solve gives nothing. So where the strongest program
+# may not finish, a cheaper one is solved first, as a fallback.
+_SAFE, _FALLBACK, _RISKY = 0.55, 0.15, 0.85
 _REAL_PROGRAM = 6.0  # times the work of the full Hermitian one, for the same in real variables and what may follow it
 _NOISE = 1e-12  # relative to the cost, a multiplier that counts as zero
 
 
-class _Level(NamedTuple):
-    """A program, by the phasors in its largest block."""
+class _Cover(NamedTuple):
+    """The cliques of one program, which have at most `clique_size` phasors."""
 
-    largest: int
+    clique_size: int
     cliques: list[PhasorClique]
     work: float
 
@@ -56,7 +57,9 @@ class HermitianForm(Form):
         is_large = sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials) >= _FEWEST_PRODUCTS
         if not is_large or (self.options.degree or 2) < 2:
             return False
-        return self._found is not None and defeats_simplex(2 * len(clique) for clique in self._found.chordal_cliques)
+        return self._found is not None and is_too_dense_for_simplex(
+            2 * len(clique) for clique in self._found.chordal_cliques
+        )
 
     @cached_property
     def _found(self) -> HermitianProblem | None:
@@ -72,22 +75,24 @@ class HermitianForm(Form):
         return sum(len(relation.form) for relation in self._problem.relations)
 
     @cached_property
-    def _levels(self) -> list[_Level]:
+    def _covers(self) -> list[_Cover]:
         """The cheapest first."""
-        problem, levels = self._problem, []
-        for largest in sorted({2, *map(len, problem.chordal_cliques)}):
-            cliques = problem.cliques(largest)
+        problem, covers = self._problem, []
+        for clique_size in sorted({2, *map(len, problem.chordal_cliques)}):
+            cliques = problem.cliques(clique_size)
             blocks = [2 * len(clique) for clique in cliques if len(clique) > 2]
-            levels.append(_Level(largest, cliques, _ITERATIONS * iteration_costs(blocks, self._entries)["clarabel"]))
-        return levels
+            covers.append(
+                _Cover(clique_size, cliques, _ITERATIONS * iteration_costs(blocks, self._entries)["clarabel"])
+            )
+        return covers
 
     def solve(self, budget: Budget) -> Result:
-        levels = self._levels
+        covers = self._covers
         budget.charge(Cost.TO_FIND_AN_ENTRY * self._entries)
-        results, last = [self._solve(levels[0], budget.with_grace())], levels[0]
+        results, last = [self._solve(covers[0], budget.with_grace())], covers[0]
         budget.set_aside(Cost.TO_FINISH_AN_ENTRY * self._entries)
-        for share in (_RISKY,) if levels[-1].work <= _SAFE * budget.work else (_FORERUNNER, _RISKY):
-            affordable = [level for level in levels if last.work < level.work <= share * budget.work]
+        for share in (_RISKY,) if covers[-1].work <= _SAFE * budget.work else (_FALLBACK, _RISKY):
+            affordable = [cover for cover in covers if last.work < cover.work <= share * budget.work]
             if affordable:
                 last = affordable[-1]
                 results.append(self._solve(last, budget))
@@ -101,22 +106,22 @@ class HermitianForm(Form):
     @property
     def work_for_the_real_program(self) -> float:
         """To improve on this form."""
-        return _REAL_PROGRAM * self._levels[-1].work
+        return _REAL_PROGRAM * self._covers[-1].work
 
-    def _solve(self, level: _Level, budget: Budget, is_careful: bool = False) -> _Solved | None:
+    def _solve(self, cover: _Cover, budget: Budget, is_careful: bool = False) -> _Solved | None:
         choice = self.options.choice
         if choice.name is None:
-            options = _CAREFUL if is_careful else {"iterative_refinement_enable": level.work < _QUICK}
+            options = _CAREFUL if is_careful else {"iterative_refinement_enable": cover.work < _QUICK}
             choice = replace(choice, name="clarabel", options=options)
-        program = HermitianProgram(self._problem, level.cliques)
+        program = HermitianProgram(self._problem, cover.cliques)
         budget.charge(Cost.TO_ASSEMBLE_AN_ENTRY * program.conic.matrix.nnz)
         solution = ConicSolver(program.conic, choice, TOLERANCE, budget).solve(program.cost, budget)
         value = program.safe_value(solution.dual) if solution.usable else -math.inf
         budget.record(
-            "second-order cones" if level.largest == 2 else "sum of squares (Hermitian)",
+            "second-order cones" if cover.clique_size == 2 else "sum of squares (Hermitian)",
             degree=2,
-            cliques=len(level.cliques),
-            largest_block=level.largest,
+            cliques=len(cover.cliques),
+            largest_block=cover.clique_size,
             bound=value,
             outcome=solution.status,
         )

@@ -28,7 +28,7 @@ class Phasor(NamedTuple):
         return (self.real,) if self.imaginary is None else (self.real, self.imaginary)
 
 
-class Entry(NamedTuple):
+class MatrixEntry(NamedTuple):
     """Of `v v*`, by the places of two phasors. Below the diagonal stands the imaginary part of its mirror."""
 
     kind: str
@@ -36,11 +36,11 @@ class Entry(NamedTuple):
     column: int
 
 
-def entry(row: int, column: int) -> Entry:
-    return Entry("entry", row, column)  # never equal to a monomial
+def entry(row: int, column: int) -> MatrixEntry:
+    return MatrixEntry("entry", row, column)  # never equal to a monomial
 
 
-Column = Entry | Monomial
+Column = MatrixEntry | Monomial
 Form = dict[Column, float]
 
 
@@ -64,7 +64,7 @@ class Phasors:
     def form_of(self, poly: FloatPoly) -> Form | None:
         """One of the polynomials over the entries, the other variables and their squares. None if it has none."""
         form: Form = {}
-        terms_missing: dict[Entry, int] = {}
+        terms_missing: dict[MatrixEntry, int] = {}
         for monomial, coefficient in poly.items():
             if self._place_of.keys().isdisjoint(monomial) and len(monomial) <= 2:
                 form[monomial] = coefficient
@@ -77,7 +77,7 @@ class Phasors:
             terms_missing[key] = terms_missing.get(key, terms) - 1
         return None if any(terms_missing.values()) else form
 
-    def _entry_of(self, x: int, y: int) -> tuple[Entry, float, int] | None:
+    def _entry_of(self, x: int, y: int) -> tuple[MatrixEntry, float, int] | None:
         """The entry that has this product, the product's sign in it, and its number of terms."""
         (i, x), (k, y) = sorted([(self._place_of[x], x), (self._place_of[y], y)])
         first, second = self.members[i], self.members[k]

@@ -19,7 +19,7 @@ from ...relaxation.blocks import Block
 from ...relaxation.rows import stack
 from ..cliques import LARGEST_CLIQUE
 from ..program import DualPoint, Gram
-from .phasors import Column, Entry, entry
+from .phasors import Column, MatrixEntry, entry
 from .problem import HermitianProblem, PhasorClique
 
 _COST_SCALE = 10.0  # on PGLib's cases, Clarabel stalls below 1, and takes half as many iterations again at 100
@@ -98,7 +98,7 @@ class HermitianProgram:
         return power_of_two(max(abs(shift), scale))
 
     def _scale_of(self, column: Column) -> float:
-        if isinstance(column, Entry):
+        if isinstance(column, MatrixEntry):
             return self._phasor_scales[column.row] * self._phasor_scales[column.column]
         return math.prod(map(self._magnitude, column))
 

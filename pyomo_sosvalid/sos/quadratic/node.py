@@ -8,16 +8,16 @@ from typing import NamedTuple, final
 
 import numpy as np
 
-from ...backends.conic.dense_splitting import Certificate, Splitting, round_cost
+from ...backends.conic.dense_splitting import DenseDual, Splitting, round_cost
 from ...core.budget import Budget
 from ...core.costs import DenseProof as Cost
 from ...core.progress import Progress, share_gained
-from ..tree import Node, SosTree
+from ..tree import SosNode, SosTree
 from .cuts import DenseCuts, with_variable_fixed
 from .program import QuadraticProgram
 
 
-class Patience(NamedTuple):
+class StallRule(NamedTuple):
     """A loop ends after so many steps in a row that close less than this share of the gap."""
 
     least_share: float
@@ -27,9 +27,9 @@ class Patience(NamedTuple):
 _CUTS_PER_VARIABLE = 10  # of each family, in a round
 _FRACTIONAL = 0.999  # a mean this far inside [-1, 1] is worth a branch
 _USUAL_GAP = 0.02  # relative
-_ROOT_ROUNDS = Patience(least_share=0.025, steps=4)
-_CHILD_ROUNDS = Patience(least_share=0.06, steps=2)
-_LAST_ROUNDS = Patience(least_share=0.025, steps=15)  # with nothing to branch on, a plateau is waited out
+_ROOT_ROUNDS = StallRule(least_share=0.025, steps=4)
+_CHILD_ROUNDS = StallRule(least_share=0.06, steps=2)
+_LAST_ROUNDS = StallRule(least_share=0.025, steps=15)  # with nothing to branch on, a plateau is waited out
 
 
 def share_of_the_gap(before: float, after: float, goal: float) -> float:
@@ -38,7 +38,7 @@ def share_of_the_gap(before: float, after: float, goal: float) -> float:
 
 
 @final
-class QuadraticNode(Node):
+class QuadraticNode(SosNode):
     """`places` gives each entry of its own `(1, y)` a place in the root's. `fixed` has the others: high or not.
 
     `take_point` gets each value of the root's `(1, y)` that may be a better point.
@@ -57,7 +57,7 @@ class QuadraticNode(Node):
         self.solver = Splitting(program.cost, program.equations, program.is_binary)
         self.cuts = DenseCuts(program.inequalities)
         self.branching_place = 0  # of the variable that its children fix, in the root's `(1, y)`
-        self.certificate = Certificate(-math.inf, *[np.zeros(0)] * 3)
+        self.certificate = DenseDual(-math.inf, *[np.zeros(0)] * 3)
         self.certified_keys = self._keys = np.zeros((0, 3), dtype=int)
         self._weights = np.zeros(0)
         self._solves = 0

@@ -45,11 +45,11 @@ class TreeProof:
         self._equations, self._inequalities = equations, inequalities
         self._triangles: dict[Terms, int] = {}
 
-    def of(self, node: QuadraticNode, level: float) -> Bound | None:
-        """A bound near the level on the cost with the node's variables fixed, from as few certificates as reach it."""
-        if not node.children or node.own_bound >= level:
+    def of(self, node: QuadraticNode, target: float) -> Bound | None:
+        """A bound near the target on the cost with the node's variables fixed, from as few certificates as reach it."""
+        if not node.children or node.own_bound >= target:
             return self._of_certificate(node)
-        low, high = (self.of(child, level) for child in node.children)
+        low, high = (self.of(child, target) for child in node.children)
         return None if low is None or high is None else self._joined(self._basis[node.branching_place][0], low, high)
 
     def _end(self, z: int, is_high: bool) -> fmpq:

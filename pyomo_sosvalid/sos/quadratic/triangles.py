@@ -22,7 +22,7 @@ from ..splitting import Style
 from ..tree import SosTree
 from .dense import DenseForm
 from .doubly_nonnegative import DoublyNonnegative
-from .node import Patience, QuadraticNode, share_of_the_gap
+from .node import QuadraticNode, StallRule, share_of_the_gap
 from .program import QuadraticProgram
 from .proof import TreeProof
 
@@ -31,14 +31,14 @@ _MOST_VARIABLES = 260  # their triples have to fit in memory
 _MOST_INEQUALITIES = 3000  # and so do the products of these
 _FEWEST_ROUNDS = 12  # that the work must pay for
 _LEAST_PRODUCTS = 0.1  # the share of all pairs of variables that the objective has to multiply
-_BRANCHES = Patience(least_share=0.01, steps=8)
+_BRANCHES = StallRule(least_share=0.01, steps=8)
 
 # The rows of a larger root stall the simplex method, so then the objective's row alone carries the bound.
 _MOST_KEPT_CUTS = 1500
 _MOST_KEPT_VARIABLES = 80
 
 
-class Triangles(DenseForm):
+class TriangleForm(DenseForm):
     @cached_property
     def variables(self) -> list[int]:
         return sorted(P.support(self.objective).union(*(P.support(row.coefficients) for row in self.constraints)))
@@ -83,9 +83,9 @@ class Triangles(DenseForm):
         frame, from_box = self.relaxation.frame, np.linalg.inv(self.to_box)
         proof = TreeProof(frame, self.objective, basis, from_box, self._rows(equality=True), self._rows(equality=False))
         with budget.log.timing("proofs"):
-            found = proof.of(root, tree.level)
+            found = proof.of(root, tree.bound_to_prove)
         bound = self.prove([] if found is None else [Term(ONE, (found.fact,))], tree.work_to_prove, budget)
-        outcome = f"leaves: {len(root.leaves(tree.level))}"
+        outcome = f"leaves: {len(root.leaves(tree.bound_to_prove))}"
         record("sum of squares (dense)", bound, budget, degree=2, cliques=1, largest_block=len(basis), outcome=outcome)
         cuts = np.count_nonzero(root.certificate.weights)
         are_few = cuts <= _MOST_KEPT_CUTS and len(self.variables) <= _MOST_KEPT_VARIABLES

@@ -1,10 +1,10 @@
 import math
 
-from pyomo_sosvalid.core.progress import Record
+from pyomo_sosvalid.core.progress import BoundHistory
 
 
 def record(*turns):
-    made = Record()
+    made = BoundHistory()
     for seconds, bound in turns:
         made.add(seconds, bound)
     return made
