@@ -1,204 +1,35 @@
-"""Rigorous bounds on functions of one variable, from ball arithmetic and their known shape."""
+"""The one definition of each function of one variable. Every other table of functions is derived from `KINDS`.
+
+Proofs use only a function's ball arithmetic and its shape. Its formulas in floats guide the local solver and the tree.
+"""
 
 from __future__ import annotations
 
-import heapq
 import math
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
+from .function_bounds import UNIT, Function
 from .interval import WHOLE_LINE, Interval
-from .rational import ONE, ZERO, exact
+from .rational import ONE, ZERO
 
-Shape = tuple[int, int]  # the signs of the first and second derivative; 0 is unknown
+_POSITIVE: Interval = (ZERO, None)
 _HALF_PI_ABOVE, _HALF_PI_BELOW = fmpq(15708, 10000), fmpq(15707, 10000)
-_PIECES = 64  # the finest division of an interval on which a function's shape is unknown
-_PERIOD_ABOVE = 7  # more than 2 pi
-_LARGEST_ANGLE = 2**30  # beyond this, a float no longer tells which quarter turn an angle is in
-_PRECISION = 53  # bits of a ball's midpoint, as docs/certificates.md specifies
-_PRECISION_LOCK = threading.RLock()
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+_LOG_10 = math.log(10)
 
 
-class BallPrecision:
-    """For a `with` block. FLINT has one precision for the whole process, which the user's program may have set."""
+class Kind(NamedTuple):
+    """`on_balls` is made from the parameter, for a function that has one.
 
-    def __init__(self, bits: int) -> None:
-        self._bits = bits
+    `in_floats(np, x, k)` gives arrays of values, slopes and curvatures, at the points `x` with the parameters `k`.
+    It is handed NumPy, which the checker must not import.
+    """
 
-    def __enter__(self) -> None:
-        _PRECISION_LOCK.acquire()
-        self._before, ctx.prec = ctx.prec, self._bits
-
-    def __exit__(self, *error: object) -> None:
-        ctx.prec = self._before
-        _PRECISION_LOCK.release()
-
-
-def _at_our_precision(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    @wraps(method)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with BallPrecision(_PRECISION):
-            return method(*args, **kwargs)
-
-    return call
-
-
-@dataclass(frozen=True)
-class Function:
-    """A real function: its value and slope on balls, and its shape on each side of zero."""
-
-    value: Callable[[arb], arb]
-    slope: Callable[[arb], arb]
-    left: Shape = (0, 0)
-    right: Shape = (0, 0)
-    domain: Interval = WHOLE_LINE
-    image: Interval = WHOLE_LINE
-    joined: bool = True  # whether the shapes of the two sides carry across zero
-    shape_within: fmpq | None = None  # the shapes hold for |x| up to this
-    phase: int | None = None  # for `sin(x + phase * pi / 2)`
-    poles: tuple[fmpq, ...] = ()  # the points of `domain` at which it has no value
-
-    def is_defined_on(self, interval: Interval) -> bool:
-        if self.shape_within is not None:  # there are poles beyond it
-            return self.shape(interval)[0] != 0
-        has_pole = any(_meet(interval, (pole, pole)) == (pole, pole) for pole in self.poles)
-        return self.clip(interval) == interval and not has_pole
-
-    def clip(self, interval: Interval) -> Interval:
-        return _meet(interval, self.domain)
-
-    def shape(self, interval: Interval) -> Shape:
-        low, high = interval
-        if self.shape_within is not None and (low is None or high is None or max(-low, high) > self.shape_within):
-            return 0, 0
-        if self.phase is not None:
-            # Each derivative of a sine or cosine is the same function a quarter turn further on.
-            return _sign(_sinusoid_range(self.phase + 1, interval)), _sign(_sinusoid_range(self.phase + 2, interval))
-        if low is not None and low >= 0:
-            return self.right
-        if high is not None and high <= 0:
-            return self.left
-        direction, curvature = (a if a == b and self.joined else 0 for a, b in zip(self.left, self.right))
-        return direction, curvature
-
-    @_at_our_precision
-    def range(self, interval: Interval) -> Interval:
-        """An enclosure of the values that the function takes where it is defined in `interval`."""
-        if self.phase is not None:
-            return _sinusoid_range(self.phase, interval)
-        interval = self.clip(interval)
-        direction = self.shape(interval)[0]
-        if direction:
-            first, last = (WHOLE_LINE if x is None else _ends(self.value(arb(x))) for x in interval[::direction])
-            return _meet((first[0], last[1]), self.image)
-        if self.joined and self.left[0] == -1 and self.right[0] == 1:
-            tops = [None if x is None else _ends(self.value(arb(x)))[1] for x in interval]
-            return self.image[0], None if tops[0] is None or tops[1] is None else max(tops[0], tops[1])
-        return self.image
-
-    @_at_our_precision
-    def lowest(self, weight: fmpq, tilt: fmpq, interval: Interval, near: fmpq) -> fmpq | None:
-        """A lower bound of `g(x) = weight * f(x) + tilt * x` on `interval`; `near` is a guess of the minimiser."""
-        low, high = interval = self.clip(interval)
-        if not tilt:
-            end = self.range(interval)[weight < 0]
-            return None if end is None else weight * end
-
-        def g(x: arb) -> arb:
-            return arb(weight) * self.value(x) + arb(tilt) * x
-
-        def slope(x: arb) -> arb:
-            return arb(weight) * self.slope(x) + arb(tilt)
-
-        bend = self.shape(interval)[1] * weight
-        if bend > 0 and (low is None or near >= low) and (high is None or near <= high):
-            # A convex g has its minimum between a point where it falls and one where it rises,
-            # and lies above its tangent there.
-            reach = (abs(near) or ONE) / 2**12
-            start, stop = _meet((near - reach, near + reach), interval)
-            if (start == low or slope(arb(start)) <= 0) and (stop == high or slope(arb(stop)) >= 0):
-                return _ends(g(arb(near)) + slope(arb(near)) * (arb(start).union(arb(stop)) - arb(near)))[0]
-        if bend > 0 and self.phase is None:
-            return None
-        if low is None or high is None:
-            return None
-        if bend < 0:
-            return _hull([g(arb(low)), g(arb(high))])[0]
-        return _lowest_by_bisection(lambda x: g(x.mid()) + slope(x) * (x - x.mid()), low, high)
-
-    @_at_our_precision
-    def at(self, x: float) -> tuple[float, float]:
-        """Value and slope as floats, NaN where undefined."""
-        return float(self.value(arb(x))), float(self.slope(arb(x)))
-
-
-def _meet(first: Interval, second: Interval) -> Interval:
-    lows, highs = ([end for end in ends if end is not None] for ends in zip(first, second))
-    return max(lows, default=None), min(highs, default=None)
-
-
-def _lowest_by_bisection(enclosure: Callable[[arb], arb], low: fmpq, high: fmpq) -> fmpq | None:
-    """A lower bound on an interval. The part with the lowest bound is halved, until that part is one piece."""
-    step = (high - low) / _PIECES
-
-    def part(first: int, last: int) -> tuple[float, int, int]:
-        ball = enclosure(arb(low + step * first).union(arb(low + step * last)))
-        return _outward(ball.lower(), -math.inf) if ball.is_finite() else -math.inf, last - first, first
-
-    parts = [(-math.inf, _PIECES, 0)]
-    while True:
-        bound, width, first = heapq.heappop(parts)
-        if width == 1:
-            return exact(bound) if math.isfinite(bound) else None
-        heapq.heappush(parts, part(first, first + width // 2))
-        heapq.heappush(parts, part(first + width // 2, first + width))
-
-
-def _sign(interval: Interval) -> int:
-    low, high = interval
-    return 1 if low is not None and low >= 0 else -1 if high is not None and high <= 0 else 0
-
-
-@_at_our_precision
-def _sinusoid_range(phase: int, interval: Interval) -> Interval:
-    """The range of `sin(x + phase * pi / 2)`: its values at the ends, and at each peak that may lie between them."""
-    low, high = interval
-    if low is None or high is None or high - low > _PERIOD_ABOVE or max(-low, high) > _LARGEST_ANGLE:
-        return _UNIT
-    sign = 1 if phase % 4 < 2 else -1
-    values = [sign * (arb(end).cos() if phase % 2 else arb(end).sin()) for end in interval]
-    first, last = (math.floor(float(end) / (math.pi / 2)) for end in (low, high))
-    for quarter in range(first - 1, last + 2):
-        angle = quarter * arb.pi() / 2
-        if (quarter + phase) % 2 and not (angle < arb(low) or angle > arb(high)):
-            values.append(arb(1 if (quarter + phase) % 4 == 1 else -1))
-    return _meet(_hull(values), _UNIT)
-
-
-def _ends(ball: arb) -> Interval:
-    """A ball's ends, rounded outward to floats so that an extreme exponent costs nothing."""
-    if not ball.is_finite():
-        return WHOLE_LINE
-    low, high = _outward(ball.lower(), -math.inf), _outward(ball.upper(), math.inf)
-    return exact(low) if math.isfinite(low) else None, exact(high) if math.isfinite(high) else None
-
-
-def _outward(end: arb, direction: float) -> float:
-    value = float(end)
-    return value if math.isfinite(value) and arb(value) == end else math.nextafter(value, direction)
-
-
-def _hull(balls: list[arb]) -> Interval:
-    lows, highs = zip(*map(_ends, balls))
-    return None if any(e is None for e in lows) else min(lows), None if any(e is None for e in highs) else max(highs)
+    on_balls: Function | Callable[[fmpq], Function]
+    in_floats: Callable[[Any, Any, Any], tuple[Any, Any, Any]]
+    has_jumps: bool = False
 
 
 def _power(exponent: fmpq) -> Function:
@@ -238,34 +69,93 @@ def _exponential(base: fmpq) -> Function:
     return Function(lambda x: arb(base) ** x, lambda x: arb(base).log() * arb(base) ** x, shape, shape, image=_POSITIVE)
 
 
-_POSITIVE: Interval = (ZERO, None)
-_UNIT: Interval = (-ONE, ONE)
-_FIXED = {
-    "exp": Function(arb.exp, arb.exp, (1, 1), (1, 1), image=_POSITIVE),
-    "log": Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE, poles=(ZERO,)),
-    "log10": Function(
-        lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE, poles=(ZERO,)
+def _rounding(on_balls: Callable[[arb], arb]) -> Function:
+    """A jump has no slope to bound it with."""
+    return Function(on_balls, lambda x: arb("nan"), (1, 0), (1, 0))
+
+
+def _flat(np: Any, values: Any) -> tuple[Any, Any, Any]:
+    return values, np.zeros_like(values), np.zeros_like(values)
+
+
+KINDS = {
+    "power": Kind(_power, lambda np, x, k: (x**k, k * x ** (k - 1), k * (k - 1) * x ** (k - 2))),
+    "exponential": Kind(_exponential, lambda np, x, k: (k**x, np.log(k) * k**x, np.log(k) ** 2 * k**x)),
+    "exp": Kind(
+        Function(arb.exp, arb.exp, (1, 1), (1, 1), image=_POSITIVE),
+        lambda np, x, k: (np.exp(x), np.exp(x), np.exp(x)),
     ),
-    "abs": Function(abs, arb.sgn, (-1, 1), (1, 1), image=_POSITIVE),
-    "sin": Function(arb.sin, arb.cos, image=_UNIT, phase=0),
-    "cos": Function(arb.cos, lambda x: -x.sin(), image=_UNIT, phase=1),
-    "tan": Function(arb.tan, lambda x: 1 / (x.cos() * x.cos()), (1, -1), (1, 1), shape_within=_HALF_PI_BELOW),
-    "sinh": Function(arb.sinh, arb.cosh, (1, -1), (1, 1)),
-    "cosh": Function(arb.cosh, arb.sinh, (-1, 1), (1, 1), image=(ONE, None)),
-    "tanh": Function(arb.tanh, lambda x: 1 - x.tanh() * x.tanh(), (1, 1), (1, -1), image=_UNIT),
-    "asin": Function(arb.asin, lambda x: (1 - x * x).rsqrt(), (1, -1), (1, 1), domain=_UNIT),
-    "acos": Function(arb.acos, lambda x: -(1 - x * x).rsqrt(), (-1, 1), (-1, -1), domain=_UNIT),
-    "atan": Function(arb.atan, lambda x: 1 / (1 + x * x), (1, 1), (1, -1), image=(-_HALF_PI_ABOVE, _HALF_PI_ABOVE)),
-    "asinh": Function(arb.asinh, lambda x: (1 + x * x).rsqrt(), (1, 1), (1, -1)),
-    "acosh": Function(arb.acosh, lambda x: (x * x - 1).rsqrt(), right=(1, -1), domain=(ONE, None), image=_POSITIVE),
-    "atanh": Function(arb.atanh, lambda x: 1 / (1 - x * x), (1, -1), (1, 1), domain=_UNIT, poles=(-ONE, ONE)),
-    # A step has no slope to bound it with.
-    "floor": Function(arb.floor, lambda x: arb("nan"), (1, 0), (1, 0)),
-    "ceil": Function(arb.ceil, lambda x: arb("nan"), (1, 0), (1, 0)),
+    "log": Kind(
+        Function(arb.log, lambda x: 1 / x, right=(1, -1), domain=_POSITIVE, poles=(ZERO,)),
+        lambda np, x, k: (np.log(x), 1 / x, -1 / x**2),
+    ),
+    "log10": Kind(
+        Function(
+            lambda x: x.log_base(10), lambda x: 1 / (x * arb(10).log()), right=(1, -1), domain=_POSITIVE, poles=(ZERO,)
+        ),
+        lambda np, x, k: (np.log10(x), 1 / (_LOG_10 * x), -1 / (_LOG_10 * x**2)),
+    ),
+    "abs": Kind(
+        Function(abs, arb.sgn, (-1, 1), (1, 1), image=_POSITIVE),
+        lambda np, x, k: (np.abs(x), np.sign(x), np.zeros_like(x)),
+    ),
+    "sin": Kind(
+        Function(arb.sin, arb.cos, image=UNIT, phase=0),
+        lambda np, x, k: (np.sin(x), np.cos(x), -np.sin(x)),
+    ),
+    "cos": Kind(
+        Function(arb.cos, lambda x: -x.sin(), image=UNIT, phase=1),
+        lambda np, x, k: (np.cos(x), -np.sin(x), -np.cos(x)),
+    ),
+    "tan": Kind(
+        Function(arb.tan, lambda x: 1 / (x.cos() * x.cos()), (1, -1), (1, 1), shape_within=_HALF_PI_BELOW),
+        lambda np, x, k: (np.tan(x), np.cos(x) ** -2, 2 * np.tan(x) / np.cos(x) ** 2),
+    ),
+    "sinh": Kind(
+        Function(arb.sinh, arb.cosh, (1, -1), (1, 1)),
+        lambda np, x, k: (np.sinh(x), np.cosh(x), np.sinh(x)),
+    ),
+    "cosh": Kind(
+        Function(arb.cosh, arb.sinh, (-1, 1), (1, 1), image=(ONE, None)),
+        lambda np, x, k: (np.cosh(x), np.sinh(x), np.cosh(x)),
+    ),
+    "tanh": Kind(
+        Function(arb.tanh, lambda x: 1 - x.tanh() * x.tanh(), (1, 1), (1, -1), image=UNIT),
+        lambda np, x, k: (np.tanh(x), np.cosh(x) ** -2, -2 * np.tanh(x) / np.cosh(x) ** 2),
+    ),
+    "asin": Kind(
+        Function(arb.asin, lambda x: (1 - x * x).rsqrt(), (1, -1), (1, 1), domain=UNIT),
+        lambda np, x, k: (np.arcsin(x), (1 - x**2) ** -0.5, x * (1 - x**2) ** -1.5),
+    ),
+    "acos": Kind(
+        Function(arb.acos, lambda x: -(1 - x * x).rsqrt(), (-1, 1), (-1, -1), domain=UNIT),
+        lambda np, x, k: (np.arccos(x), -((1 - x**2) ** -0.5), -x * (1 - x**2) ** -1.5),
+    ),
+    "atan": Kind(
+        Function(arb.atan, lambda x: 1 / (1 + x * x), (1, 1), (1, -1), image=(-_HALF_PI_ABOVE, _HALF_PI_ABOVE)),
+        lambda np, x, k: (np.arctan(x), 1 / (1 + x**2), -2 * x / (1 + x**2) ** 2),
+    ),
+    "asinh": Kind(
+        Function(arb.asinh, lambda x: (1 + x * x).rsqrt(), (1, 1), (1, -1)),
+        lambda np, x, k: (np.arcsinh(x), (1 + x**2) ** -0.5, -x * (1 + x**2) ** -1.5),
+    ),
+    "acosh": Kind(
+        Function(arb.acosh, lambda x: (x * x - 1).rsqrt(), right=(1, -1), domain=(ONE, None), image=_POSITIVE),
+        lambda np, x, k: (np.arccosh(x), (x**2 - 1) ** -0.5, -x * (x**2 - 1) ** -1.5),
+    ),
+    "atanh": Kind(
+        Function(arb.atanh, lambda x: 1 / (1 - x * x), (1, -1), (1, 1), domain=UNIT, poles=(-ONE, ONE)),
+        lambda np, x, k: (np.arctanh(x), 1 / (1 - x**2), 2 * x / (1 - x**2) ** 2),
+    ),
+    "floor": Kind(_rounding(arb.floor), lambda np, x, k: _flat(np, np.floor(x)), has_jumps=True),
+    "ceil": Kind(_rounding(arb.ceil), lambda np, x, k: _flat(np, np.ceil(x)), has_jumps=True),
+    "step": Kind(_step, lambda np, x, k: _flat(np, np.heaviside(x - k, 1.0)), has_jumps=True),
 }
-WITH_PARAMETER = {"power": _power, "exponential": _exponential, "step": _step}
-NAMES = frozenset({*_FIXED, *WITH_PARAMETER})
+
+WITHOUT_PARAMETER = {name: kind.on_balls for name, kind in KINDS.items() if isinstance(kind.on_balls, Function)}
+WITH_JUMPS = tuple(name for name, kind in KINDS.items() if kind.has_jumps)
 
 
 def function(name: str, parameter: fmpq | None) -> Function:
-    return WITH_PARAMETER[name](parameter) if name in WITH_PARAMETER else _FIXED[name]
+    on_balls = KINDS[name].on_balls
+    return on_balls if isinstance(on_balls, Function) else on_balls(parameter)

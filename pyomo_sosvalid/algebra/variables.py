@@ -9,15 +9,21 @@ from typing import NamedTuple
 from flint import fmpq
 
 from . import functions
+from .function_bounds import Function
+from .interval import WHOLE_LINE
 from .polynomial import Poly, evaluate, floats, support, variable
 from .rational import nearest
 
 MODEL_KINDS = ("continuous", "integer", "binary")
 # The defined kinds that are no function of one variable, with their numbers of arguments.
 OPERATIONS = {"polynomial": 1, "quotient": 2, "general_power": 2}
-# The kinds that have a value at every point. Any other, such as a logarithm, restricts its argument.
-_TOTAL_FUNCTIONS = ("exp", "abs", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "step")
-TOTAL_KINDS = (*MODEL_KINDS, "polynomial", *_TOTAL_FUNCTIONS)
+# These kinds have a value at every point. Any other may restrict its argument, as a logarithm does.
+_TOTAL_FUNCTIONS = [
+    name
+    for name, function in functions.WITHOUT_PARAMETER.items()
+    if function.is_defined_on(WHOLE_LINE) and name not in functions.WITH_JUMPS
+]
+TOTAL_KINDS = (*MODEL_KINDS, "polynomial", "step", *_TOTAL_FUNCTIONS)
 BINARY_KINDS = ("binary", "step")
 INTEGER_KINDS = ("integer", *BINARY_KINDS)
 
@@ -35,7 +41,7 @@ class Variable(NamedTuple):
     parameter: fmpq | None = None
 
     @property
-    def function(self) -> functions.Function:
+    def function(self) -> Function:
         return functions.function(self.kind, self.parameter)
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from flint import arb, arb_mat, fmpq
 
 from ..algebra import polynomial as P
-from ..algebra.functions import BallPrecision
+from ..algebra.function_bounds import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.variables import INTEGER_KINDS, Variables
 from .enclosures import MAX_EXACT_BITS, PRECISION, Enclosures, Value, settled

@@ -21,7 +21,8 @@ from .work import MAX_PARAMETER_BITS
 FORMAT = "pyomo-sosvalid certificate"
 _RATIONAL = re.compile(r"-?[0-9]+(/[1-9][0-9]*)?")
 _LONGEST_RATIONAL = MAX_BITS * 3 // 10  # characters; a decimal digit holds 3.3 bits
-_ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.NAMES, 1), **OPERATIONS}
+_WITH_PARAMETER = functions.KINDS.keys() - functions.WITHOUT_PARAMETER.keys()
+_ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.KINDS, 1), **OPERATIONS}
 _FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2, "logarithm": 2}
 _FIRST_VERSION_OF_KIND = {"general_power": 2, "step": 2}
 _ONLY_INTEGERS = frozenset({int})
@@ -155,10 +156,10 @@ class Parser:
         kind, arguments = entry["kind"], tuple(map(self._poly, entry.get("arguments", [])))
         if _ARGUMENTS.get(kind) != len(arguments) or _FIRST_VERSION_OF_KIND.get(kind, 1) > self._version:
             raise ValueError(f"variable {entry['id']} has an unknown kind or the wrong arguments")
-        parameter = rational(entry["parameter"]) if kind in functions.WITH_PARAMETER else None
+        parameter = rational(entry["parameter"]) if kind in _WITH_PARAMETER else None
         if parameter is not None and not _is_parameter(kind, parameter):
             raise ValueError(f"variable {entry['id']} has a parameter that its kind cannot take")
-        if kind in functions.NAMES and [(len(m), c) for m, c in arguments[0].items()] != [(1, 1)]:
+        if kind in functions.KINDS and [(len(m), c) for m, c in arguments[0].items()] != [(1, 1)]:
             raise ValueError(f"variable {entry['id']} is a function of something other than one variable")
         return Variable(kind, typed(entry["name"], str) if kind in MODEL_KINDS else "", arguments, parameter)
 

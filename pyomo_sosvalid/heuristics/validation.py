@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from flint import arb
 
-from ..algebra.functions import BallPrecision
+from ..algebra.function_bounds import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
 from ..backends.linear.highs import LinearProgram

@@ -14,6 +14,7 @@ import numpy as np
 from flint import fmpq
 
 from ..algebra import polynomial as P
+from ..algebra.functions import WITH_JUMPS
 from ..algebra.rational import ONE, exact, nearest, round_down
 from ..algebra.variables import Variable
 from ..backends.local.derivatives import jet
@@ -27,7 +28,6 @@ _PIECES = 64  # of a range on which a function is neither convex nor concave; th
 _INSET = 1e-6  # of the range, for a tangent at an end, where the slope may be infinite
 _MARGIN = 1e-11  # relative, of an estimated intercept
 _SMALLEST = 1e-10  # a coefficient that is smaller beside the other one is lost on the LP solver
-_JUMPS = {"floor": np.floor, "ceil": np.ceil}
 _GRID = np.linspace(0.0, 1.0, _PIECES + 1)
 _SECANT = 0  # the place of that row among those of a term
 
@@ -71,9 +71,7 @@ class Curves(Family):
         found = np.zeros((3, *x.shape))
         for kind, group in self._kinds.items():
             group = group if members is None else group[members[group]]
-            if kind in _JUMPS:
-                found[0, group] = _JUMPS[kind](x[group])
-            elif len(group):
+            if len(group):
                 found[:, group] = jet(kind, self._parameter[group], x[group])
         return found
 
@@ -177,7 +175,7 @@ class _Shapes:
             np.array([f.joined for f in functions], bool) & (self._left == self._right), self._left, 0.0
         )
         self.is_sinusoid = np.array([f.phase is not None for f in functions], dtype=bool)
-        self.is_jump = np.array([item.kind in _JUMPS for item in items], dtype=bool)
+        self.is_jump = np.array([item.kind in WITH_JUMPS for item in items], dtype=bool)
         self._phases = np.array([(f.phase or 0) / 2 for f in functions])
         self._reach = np.array([math.inf if f.shape_within is None else nearest(f.shape_within) for f in functions])
         self._has_pole_at_zero = np.array([0 in f.poles for f in functions], dtype=bool)

@@ -2,50 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
 
+from ...algebra.functions import KINDS
 from ...algebra.polynomial import FloatPoly
 
-Jet = tuple[np.ndarray, np.ndarray, np.ndarray]  # the value, the slope and the curvature
 
-
-def _flat(x: np.ndarray) -> np.ndarray:
-    return np.zeros_like(x)
-
-
-_JETS: dict[str, Callable[[np.ndarray], Jet]] = {
-    "exp": lambda x: (np.exp(x), np.exp(x), np.exp(x)),
-    "log": lambda x: (np.log(x), 1 / x, -1 / x**2),
-    "log10": lambda x: (np.log10(x), 1 / (math.log(10) * x), -1 / (math.log(10) * x**2)),
-    "abs": lambda x: (np.abs(x), np.sign(x), _flat(x)),
-    "sin": lambda x: (np.sin(x), np.cos(x), -np.sin(x)),
-    "cos": lambda x: (np.cos(x), -np.sin(x), -np.cos(x)),
-    "tan": lambda x: (np.tan(x), np.cos(x) ** -2, 2 * np.tan(x) / np.cos(x) ** 2),
-    "sinh": lambda x: (np.sinh(x), np.cosh(x), np.sinh(x)),
-    "cosh": lambda x: (np.cosh(x), np.sinh(x), np.cosh(x)),
-    "tanh": lambda x: (np.tanh(x), np.cosh(x) ** -2, -2 * np.tanh(x) / np.cosh(x) ** 2),
-    "asin": lambda x: (np.arcsin(x), (1 - x**2) ** -0.5, x * (1 - x**2) ** -1.5),
-    "acos": lambda x: (np.arccos(x), -((1 - x**2) ** -0.5), -x * (1 - x**2) ** -1.5),
-    "atan": lambda x: (np.arctan(x), 1 / (1 + x**2), -2 * x / (1 + x**2) ** 2),
-    "asinh": lambda x: (np.arcsinh(x), (1 + x**2) ** -0.5, -x * (1 + x**2) ** -1.5),
-    "acosh": lambda x: (np.arccosh(x), (x**2 - 1) ** -0.5, -x * (x**2 - 1) ** -1.5),
-    "atanh": lambda x: (np.arctanh(x), 1 / (1 - x**2), 2 * x / (1 - x**2) ** 2),
-}
-
-
-def jet(kind: str, parameter: np.ndarray, x: np.ndarray) -> Jet:
-    """A continuous function of the kind that `algebra.functions` names, entry by entry."""
-    if kind == "power":
-        return x**parameter, parameter * x ** (parameter - 1), parameter * (parameter - 1) * x ** (parameter - 2)
-    if kind == "exponential":
-        value, rate = parameter**x, np.log(parameter)
-        return value, rate * value, rate**2 * value
-    return _JETS[kind](x)
+def jet(kind: str, parameter: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A function's values, slopes and curvatures, entry by entry."""
+    return KINDS[kind].in_floats(np, x, parameter)
 
 
 class Polynomials:

@@ -18,7 +18,6 @@ from ...core.problem import Problem
 from .black_boxes import BlackBoxRows
 from .derivatives import Polynomials, jet
 
-_JUMPS = ("step", "floor", "ceil")
 _MARGIN = exact(2.0**-27)  # from a jump; more than the solver's own violation of a bound
 
 
@@ -96,14 +95,14 @@ class NonlinearProgram:
                 polys.append(identities(v, variables)[0][0])
             elif v in as_exponentials:
                 polys.append({(v,): ONE, (as_exponentials[v],): -ONE})
-            elif item.kind in _JUMPS:
+            elif item.kind in functions.WITH_JUMPS:
                 polys += _within_its_piece(v, item)
             elif is_epigraph:
                 polys += [{(v,): ONE, (item.operand,): sign} for sign in (ONE, -ONE)]
-            elif item.kind in functions.NAMES:
+            elif item.kind in functions.KINDS:
                 curves[item.kind].append((len(polys), position[item.operand], nearest(item.parameter or 0)))
                 polys.append(P.variable(v))
-            equalities += [item.kind not in _JUMPS and not is_epigraph] * (len(polys) - len(equalities))
+            equalities += [item.kind not in functions.WITH_JUMPS and not is_epigraph] * (len(polys) - len(equalities))
         self.is_equality = np.array(equalities)
         self._polynomials = Polynomials([P.floats(poly) for poly in polys], position)
         self._curves = [_Curves(kind, *map(np.array, zip(*entries))) for kind, entries in curves.items()]
@@ -116,7 +115,7 @@ class NonlinearProgram:
         variables, kinds = self.variables, [self.variables[v].kind for v in self.order]
         self.is_own = np.isin(kinds, MODEL_KINDS)
         self.is_integer = np.isin(kinds, ("integer", "binary"))
-        self.is_jump = np.isin(kinds, _JUMPS)
+        self.is_jump = np.isin(kinds, functions.WITH_JUMPS)
         partial = [v for v in self.order if variables[v].kind not in TOTAL_KINDS]
         in_domains = {
             *partial,

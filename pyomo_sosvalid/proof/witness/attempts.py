@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
-from ...algebra.functions import BallPrecision
+from ...algebra.function_bounds import BallPrecision
 from ...algebra.polynomial import Poly
 from ...algebra.rational import ZERO, exact, nearest, round_up
 from ...algebra.variables import INTEGER_KINDS, Variables

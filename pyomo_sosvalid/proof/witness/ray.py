@@ -13,7 +13,7 @@ from fractions import Fraction
 from flint import arb, fmpq
 
 from ...algebra import polynomial as P
-from ...algebra.functions import BallPrecision
+from ...algebra.function_bounds import BallPrecision
 from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, exact, nearest
 from ...algebra.variables import INTEGER_KINDS

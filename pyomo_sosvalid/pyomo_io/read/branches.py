@@ -24,7 +24,6 @@ from .nodes import Unsupported, nodes_of
 
 TRUE: Poly = {(): ONE}
 _HALF = fmpq(1, 2)
-_DEFINED_AT_ZERO = ("asin", "acos", "atanh", "tan")
 
 
 def step(variables: Variables, poly: Poly) -> Poly:
@@ -155,8 +154,7 @@ def harmless(variables: Variables, item: Variable, arguments: Sequence[Poly], gu
         return or_zero(arguments[0]), or_one(arguments[1])
     if item.kind == "general_power":
         return or_one(arguments[0]), arguments[1]
-    is_root = item.kind == "power" and item.parameter is not None and item.parameter > 0
-    operand = or_zero(arguments[0]) if is_root or item.kind in _DEFINED_AT_ZERO else or_one(arguments[0])
+    operand = or_zero(arguments[0]) if item.function.is_defined_on((ZERO, ZERO)) else or_one(arguments[0])
     return (P.variable(variables.define(operand)),)
 
 

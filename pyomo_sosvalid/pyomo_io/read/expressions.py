@@ -283,7 +283,7 @@ class Walker:
         name = node.getname()
         if name == "sqrt":
             return self._apply("power", args[0], fmpq(1, 2))
-        if name not in functions.NAMES or name in functions.WITH_PARAMETER:
+        if name not in functions.WITHOUT_PARAMETER:
             raise Unsupported(f"it contains the function {name}")
         return self._apply(name, args[0])
 

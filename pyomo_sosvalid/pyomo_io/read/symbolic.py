@@ -60,6 +60,6 @@ def _convert(node: Any, variables: dict[Any, Any]) -> Any:
     if node.is_Pow:
         return args[0] ** args[1]
     name = {"Abs": "abs", "ceiling": "ceil"}.get(type(node).__name__, type(node).__name__)
-    if name not in functions.NAMES or len(args) != 1:
+    if name not in functions.WITHOUT_PARAMETER or len(args) != 1:
         raise InputError(f"'{node}' is not supported. Use polynomials and elementary functions with real numbers.")
     return abs(args[0]) if name == "abs" else getattr(pyo, name)(args[0])
