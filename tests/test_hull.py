@@ -155,7 +155,7 @@ def test_a_direction_that_comes_again_adds_no_cell_to_the_tree():
     normal, cells = pyo.ComponentMap(zip(known.variables, [1, 2, -1])), []
     for _ in range(4):
         found = region.tight_inequality(normal=normal, degree=2, hull_tolerance=1e-4)
-        cells.append(region._questions._hull_tools.tree(None)._tree._cells)
+        cells.append(region._questions._hull_tools.tree(None)._tree.rule.cells)
         assert 0 <= found.rhs - known.support(np.array([[1, 2, -1]]))[0] <= 1e-4 * 6**0.5
     assert 0 < cells[0] == cells[-1]
 

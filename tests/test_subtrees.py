@@ -17,7 +17,7 @@ from pyomo_sosvalid.backends.linear.node_lp import NodeLP, PackedBasis
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.core.workers import Workers
 from pyomo_sosvalid.tree import parallel
-from pyomo_sosvalid.tree.sharing import SharedTree
+from pyomo_sosvalid.tree.tree import default_tree
 
 
 class Inline:
@@ -52,7 +52,7 @@ def four_points():
 
 def bound_with(executor, model, cutoff, work=math.inf):
     program, budget = root_of(model), Budget(600, math.inf)
-    tree = SharedTree(program, Cutoff(cutoff))
+    tree = default_tree(program, Cutoff(cutoff))
     shared = parallel.ParallelTree(tree, Workers(2, executor, budget.log))
     shared.grow(1e-3, budget)
     shared.grow(work, budget)

@@ -15,14 +15,14 @@ from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.proof.extraction import LedgerProof
-from pyomo_sosvalid.tree.branching import Brancher
+from pyomo_sosvalid.tree.candidates import Candidates
 from pyomo_sosvalid.tree.node import State
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.proof import Prover
 from pyomo_sosvalid.tree.propagation import Propagator
 from pyomo_sosvalid.tree.rows import NodeRows
 from pyomo_sosvalid.tree.trail import AT_THE_ROOT, Domain, Trail
-from pyomo_sosvalid.tree.tree import Tree
+from pyomo_sosvalid.tree.tree import default_tree
 
 # Of x in [-2, 3] and y in [0.5, 4]. `f` is Pyomo or NumPy.
 FUNCTIONS = {
@@ -60,7 +60,7 @@ class Cutoff:
 
 
 def grown(program, cutoff, work=20):
-    tree, budget = Tree(program, Cutoff(cutoff)), Budget(600, work)
+    tree, budget = default_tree(program, Cutoff(cutoff)), Budget(600, work)
     tree.grow(work, budget)
     return tree
 
@@ -167,7 +167,7 @@ def test_a_tree_on_an_unbounded_lp_splits_the_objective_until_it_has_a_bound(see
 def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
     model, best = two_variables("waves"), FUNCTIONS["waves"](np, *GRID).min()
     program = root_of(model)
-    tree, bounds = Tree(program, Cutoff(math.inf)), []
+    tree, bounds = default_tree(program, Cutoff(math.inf)), []
     for work in 0.002, 0.02, 0.05:
         budget = Budget(600, work)
         tree.grow(work, budget)
@@ -222,13 +222,13 @@ def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
     model, x, y = blank((0, 1), (0, 1))
     model.cost = pyo.Objective(expr=x * y - x)
     program = root_of(model)
-    brancher, domain = Brancher(program), Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT))
+    brancher, domain = Candidates(program), Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT))
     state = State(domain, [], point=np.zeros(len(program.columns)), errors=np.array([1.0, 1.0, 0.0]))
-    for split in list(brancher.candidates(state, 2)):
+    for split in list(brancher.best(state, 2)):
         brancher.observe(split, [split.column] * 2)
-    assert next(brancher.candidates(state, 1)).column == 1
+    assert next(brancher.best(state, 1)).column == 1
     state.errors = np.array([1.0, 1e-3, 0.0])
-    assert next(brancher.candidates(state, 1)).column == 0
+    assert next(brancher.best(state, 1)).column == 0
 
 
 def test_a_convex_term_is_not_split_while_an_integer_is_fractional(monkeypatch):
@@ -243,8 +243,8 @@ def test_a_convex_term_is_not_split_while_an_integer_is_fractional(monkeypatch):
             kinds.add((split.is_spatial, bool(brancher.fractions(state.point).any())))
             yield split
 
-    kinds, candidates = set(), Brancher.candidates
-    monkeypatch.setattr(Brancher, "candidates", watched)
+    kinds, candidates = set(), Candidates.best
+    monkeypatch.setattr(Candidates, "best", watched)
     model, *bits = blank(*[(0, 1)] * 7)
     model.x.domain = pyo.Binary
     model.cost = pyo.Objective(expr=energy(bits))

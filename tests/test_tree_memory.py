@@ -31,10 +31,10 @@ def no_memory(monkeypatch):
 
 def grown_in_turns(program, cutoff):
     """With the most changes that it has held."""
-    tree, budget, most = search.Tree(program, Cutoff(cutoff)), Budget(600, math.inf), 0
+    tree, budget, most = search.default_tree(program, Cutoff(cutoff)), Budget(600, math.inf), 0
     while not tree.is_finished:
         tree.grow(0.005, budget)
-        most = max(most, len(tree._trail))
+        most = max(most, len(tree.bounder.trail))
     return tree, most
 
 
@@ -62,7 +62,7 @@ def test_it_holds_a_small_part_of_what_it_has_made(no_memory):
     model = points_in_a_square(4)
     program = root_of(model)
     tree, most_changes = grown_in_turns(program, -1.01)
-    assert most_changes < tree._trail.now / 3 and len(program.ledger.steps) < program.ledger.next / 3
+    assert most_changes < tree.bounder.trail.now / 3 and len(program.ledger.steps) < program.ledger.next / 3
     assert verified(model, program, tree) == pytest.approx(-1.01)
 
 

@@ -430,7 +430,7 @@ class NodePropagation:
 
 
 class Branching:
-    """`tree/tree.py`."""
+    """`tree/branching.py`."""
 
     PER_SPLIT = 2e-4
 

@@ -13,8 +13,10 @@ from ..presolve.scope import Contradiction, Scope
 from ..proof.minimum import Bound
 from ..relaxation.cuts import worth_writing
 from ..relaxation.lifted import Relaxation
+from ..tree.open_nodes import OpenNodes
 from ..tree.program import MOST_NONZEROS, RootProgram
-from ..tree.reused import ReusedTree
+from ..tree.reused import ReusedSplits
+from ..tree.tree import Tree
 from .inner_points import InnerPoints
 from .support import target_of
 
@@ -25,10 +27,11 @@ _WITHIN_SLACK = 0.99  # the share of the slack at which a node is closed, so tha
 
 
 class SupportTree:
-    """It is the tree's `Incumbents` too. The tree minimises, so it sees a direction's values negated."""
+    """It is the tree's `PointSink` too. The tree minimises, so it sees a direction's values negated."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        self._tree = ReusedTree(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])), self)
+        self._rule = ReusedSplits(RootProgram(relaxation.frame, worth_writing(relaxation.rows, [])))
+        self._tree = Tree(self._rule.bounder, self._rule, OpenNodes(), self)
         self.cutoff = math.inf
         self._work = self._work_on_descents = 0.0
 
@@ -56,9 +59,9 @@ class SupportTree:
         """
         self._points, self._direction, self._slack, self._budget = points, direction, slack, budget
         self._work_of_others = budget.run.work_done - self._work
-        self._set_level()
+        self._set_cutoff()
         tree, until = self._tree, budget.run.work_done + work
-        tree.set_objective(target_of(points.normal(direction)))
+        tree.restart(self._rule.root_for(target_of(points.normal(direction))), OpenNodes())
         tree.grow(min(work, _TURN), budget)
         while not tree.is_finished and budget.run.work_done < until and not tree.must_prove(budget):
             tree.grow(min(until - budget.run.work_done, _TURN), budget)
@@ -68,7 +71,7 @@ class SupportTree:
             raise Contradiction(found.fact)
         return found
 
-    def _set_level(self) -> None:
+    def _set_cutoff(self) -> None:
         self.cutoff = -(self._points.support(self._direction) + _WITHIN_SLACK * self._slack)
 
     def wants(self, is_whole: bool) -> bool:
@@ -80,4 +83,4 @@ class SupportTree:
         if not self._points.check(point, self._budget):
             self._points.seek(self._direction, point, self._budget)
         self._work_on_descents += self._budget.run.work_done - before
-        self._set_level()
+        self._set_cutoff()

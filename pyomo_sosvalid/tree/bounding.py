@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.polynomial import Poly
 from ..backends.linear.node_lp import NodeSolution
 from ..core.budget import Budget
 from ..relaxation.rows import CONSTRAINT
@@ -19,6 +20,10 @@ from .rows import NodeRows
 from .tightening import Tightener
 from .trail import AT_THE_ROOT, Domain, Reason, Trail
 
+# Each level of the tree and each cutoff row is an open case, of which the checker allows `MAX_OPEN_CASES`.
+_DEEPEST = 200
+_MOST_CUTOFF_ROWS = 40
+
 _SOLVES = 6  # the most for one node, with new tangents between them
 _SOLVES_AT_THE_ROOT = 40
 _MOST_WORK = 0.2  # estimated seconds for one node, after which it gets no more tangents
@@ -29,30 +34,62 @@ _BASE_WEIGHT = 1e-4  # of a term's error where no multiplier reaches it
 
 
 class Bounder:
-    """`cutoff` is the bound from which a node is of no interest. The rows' cutoff is no lower."""
+    """`cutoff` is the bound from which a node is of no interest.
 
-    def __init__(self, rows: NodeRows, trail: Trail) -> None:
-        self._rows, self._trail, self._program = rows, trail, rows.program
+    The cutoff row follows it down, and lets propagation and reduced costs tighten bounds. With a `fixed_cutoff_row`
+    it stays at that value. If that is infinite, what a node learns of its bounds holds for every objective.
+    """
+
+    def __init__(self, program: RootProgram, fixed_cutoff_row: float | None = None) -> None:
+        self.program, self.rows, self.trail = program, NodeRows(program), Trail()
+        rows, trail = self.rows, self.trail
+        self._cutoff_rows_left = _MOST_CUTOFF_ROWS if fixed_cutoff_row is None else 0
         self._propagator, self._lp = Propagator(rows, trail), NodeProgram(rows)
         self.tightener = Tightener(rows, self._lp, trail)
         self.cutoff = math.inf
-        self._objective_key = _key_of_the_objective(self._program)
-        self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self._program.rows])
-        self._constraints = self._program.matrix[self._constraint_rows].T.tocsr()
+        self._objective_key = _key_of_the_objective(self.program)
+        self._constraint_rows = np.flatnonzero([row.kind == CONSTRAINT for row in self.program.rows])
+        self._constraints = self.program.matrix[self._constraint_rows].T.tocsr()
+        if fixed_cutoff_row is not None:
+            rows.set_cutoff(fixed_cutoff_row)
 
-    def take_objective(self) -> None:
-        """The one that the root program has now."""
+    def set_cutoff(self, cutoff: float) -> None:
+        self.cutoff = cutoff
+        if cutoff < self.rows.cutoff and self._cutoff_rows_left:
+            self._cutoff_rows_left -= 1
+            self.rows.set_cutoff(cutoff)
+
+    def new_root(self) -> Node:
+        limits = self.program.limits
+        domain = Domain(limits.copy(), np.full(len(limits), AT_THE_ROOT, dtype=np.int64))
+        return Node(State(domain, self.rows.first_contacts()))
+
+    def can_split(self, node: Node) -> bool:
+        has_point = node.state is not None and node.state.point is not None
+        return has_point and node.bound < self.cutoff and node.depth < _DEEPEST
+
+    def bounded_child(self, node: Node, key: int, limit: float, budget: Budget) -> Node:
+        """The branch with this new limit."""
+        child = node.child()
+        assert child.state is not None
+        child.decision = self.trail.note(child.state.domain, key, limit, self.program.rounded_one(key, limit), None)
+        self.bound(child, budget)
+        return child
+
+    def set_objective(self, objective: Poly) -> None:
+        """It is linear, in the problem's own variables."""
+        self.program.set_objective(objective)
         self._lp.take_objective()
-        self._objective_key = _key_of_the_objective(self._program)
+        self._objective_key = _key_of_the_objective(self.program)
 
     def closes_by_its_box(self, node: Node) -> bool:
         """Whether the ranges of the objective's variables reach the cutoff. If so, the node takes that bound."""
-        state, cost = node.state, self._program.cost
+        state, cost = node.state, self.program.cost
         assert state is not None
         columns = np.flatnonzero(cost)
-        value = self._program.offset - np.abs(cost[columns]) @ state.domain.limits[2 * columns + (cost[columns] < 0)]
+        value = self.program.offset - np.abs(cost[columns]) @ state.domain.limits[2 * columns + (cost[columns] < 0)]
         if value >= self.cutoff:
-            node.bound, state.evidence = float(value), Reason(self._trail.now, table=b"")  # it needs no row
+            node.bound, state.evidence = float(value), Reason(self.trail.now, table=b"")  # it needs no row
         return bool(value >= self.cutoff)
 
     def room_above(self, bound: float) -> float:
@@ -79,28 +116,28 @@ class Bounder:
             has_stalled = count > _SOLVES_BEFORE_STALLING and node.bound - before < _WORTH_A_TANGENT * held_by_tangents
             if has_stalled or held_by_tangents < _WORTH_A_TANGENT * self.room_above(node.bound) or budget.spent:
                 break
-            self._rows.update(state.domain.limits, state.contacts)
+            self.rows.update(state.domain.limits, state.contacts)
         state.basis = self._lp.basis()
 
     def _solve(self, node: Node, basis: Any, budget: Budget) -> NodeSolution:
         """One LP. The node takes its bound, and what its reduced costs say of the points below the cutoff."""
-        state, rows, lp = node.state, self._rows, self._lp
+        state, rows, lp = node.state, self.rows, self._lp
         assert state is not None
         solution = lp.minimise_objective(state.domain, basis, self.cutoff, budget)
         if solution.status == "infeasible":
-            node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, self._trail.now))
+            node.bound, state.evidence = math.inf, Conflict(rows.reason(solution.duals, self.trail.now))
         elif solution.status in ("optimal", "cut off"):
             lowest, reduced_costs = lp.lowest(lp.cost, solution.duals, state.domain)
-            value = self._program.offset + rows.cost_unit * lowest
+            value = self.program.offset + rows.cost_unit * lowest
             if value >= node.bound:
-                node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, self._trail.now)
+                node.bound, state.evidence = value, rows.reason(rows.cost_unit * solution.duals, self.trail.now)
             if value < self.cutoff:
                 self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
         return solution
 
     def _aim_at_the_objective(self, state: State) -> None:
         """Have the objective's variables split on the sides without an end. Far out, a branch may be empty."""
-        count, cost = len(self._program.variables), self._program.cost
+        count, cost = len(self.program.variables), self.program.cost
         lower, upper = -state.domain.limits[::2], state.domain.limits[1::2]
         state.point = np.clip(0.0, lower, upper)
         is_endless = np.where(cost > 0, lower == -math.inf, upper == math.inf)
@@ -111,8 +148,8 @@ class Bounder:
 
         A term's error is weighted by its multipliers. Returns the sum of those that new tangents would remove.
         """
-        rows, point = self._rows, solution.point
-        convex_errors, nonconvex_errors = np.zeros((2, len(self._program.variables)))
+        rows, point = self.rows, solution.point
+        convex_errors, nonconvex_errors = np.zeros((2, len(self.program.variables)))
         contacts, held_by_tangents = list(state.contacts), 0.0
         # A row of the root may hold a term in place of the node's own, so the model's constraints are asked too.
         sensitivities = np.abs(self._lp.cost - self._constraints @ solution.duals[self._constraint_rows])
@@ -136,7 +173,7 @@ class Bounder:
     def _held_by_a_split(self, key: int, domain: Domain, point: np.ndarray) -> float:
         """Branch on the objective's variable when it is at a branching bound. Returns an error to that end."""
         column, change = key // 2, int(domain.changes[key])
-        is_from_a_split = change != AT_THE_ROOT and self._trail[change].reason is None
+        is_from_a_split = change != AT_THE_ROOT and self.trail[change].reason is None
         if not is_from_a_split or SIGNS[key % 2] * point[column] + domain.limits[key] > _LEAST_ERROR:
             return 0.0
         return abs(self._lp.cost[column]) * min(domain.widths[column], max(abs(point[column]), 1.0))

@@ -48,7 +48,7 @@ class Split(NamedTuple):
         return float(_WORTH[int(self.is_spatial)])
 
 
-class Brancher:
+class Candidates:
     def __init__(self, program: RootProgram) -> None:
         self._program, count = program, len(program.variables)
         self._is_integer = program.is_integer[:count]
@@ -72,18 +72,12 @@ class Brancher:
         for own, other in zip(self.pseudocosts, others):
             own += other
 
-    def fractions(self, point: np.ndarray) -> np.ndarray:
-        """Of each variable: 0 unless it is an integer with a fractional value."""
-        values = self._program.shifts + self._program.scales * point[: len(self._is_integer)]
-        is_fractional = self._is_integer & (np.abs(values - np.rint(values)) > FEASIBILITY)
-        return np.where(is_fractional, values - np.floor(values), 0.0)
-
-    def candidates(self, state: State, most: int) -> Iterator[Split]:
+    def best(self, state: State, most: int) -> Iterator[Split]:
         """The most promising splits, the best first."""
         assert state.point is not None
         count, limits = len(self._is_integer), state.domain.limits
         point = np.minimum(np.maximum(state.point, -limits[::2]), limits[1::2])
-        widths, fractions = state.domain.widths[:count], self.fractions(point)
+        widths, fractions = state.domain.widths[:count], self._program.fractions(point)
         # Tangents remove a convex term's error too, and do not double the tree. So its range waits for the integers.
         errors = state.nonconvex_errors if fractions.any() else state.errors
         assert errors is not None

@@ -17,6 +17,8 @@ class OpenNodes:
         self._stack: list[tuple[float, Node]] = []  # each with the lowest bound up to it
         self._numbers = itertools.count()
         self.is_depth_first = False
+        self.lent: set[Node] = set()  # those that another process is working on
+        self._lowest_lent = math.inf
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
@@ -24,6 +26,10 @@ class OpenNodes:
     @property
     def lowest(self) -> float:
         return min(self._heap[0][0] if self._heap else math.inf, self._lowest_on_the_stack)
+
+    @property
+    def lowest_with_lent(self) -> float:
+        return min(self.lowest, self._lowest_lent)
 
     @property
     def _lowest_on_the_stack(self) -> float:
@@ -41,3 +47,23 @@ class OpenNodes:
 
     def pop(self) -> Node:
         return self._stack.pop()[1] if self._stack else heapq.heappop(self._heap)[2]
+
+    def lend(self, most: int, one_in: int) -> list[Node]:
+        """An even share of the nodes that would go next, but not the very next."""
+        best = [self.pop() for _ in range(min(most * one_in, len(self)))]
+        lent = best[1::one_in]
+        self._set_lent(self.lent.union(lent))
+        for node in best:
+            if node not in self.lent:
+                self.push(node)
+        return lent
+
+    def take_back(self, lent: list[Node]) -> None:
+        """Those that are still open wait again."""
+        self._set_lent(self.lent.difference(lent))
+        for node in lent:
+            if node.is_open:
+                self.push(node)
+
+    def _set_lent(self, nodes: set[Node]) -> None:
+        self.lent, self._lowest_lent = nodes, min((node.bound for node in nodes), default=math.inf)

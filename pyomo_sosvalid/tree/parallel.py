@@ -10,8 +10,9 @@ from typing import NamedTuple
 from ..core.budget import Budget
 from ..core.workers import Workers
 from .node import Node
-from .sharing import SharedTree
+from .sharing import graft, lend
 from .subtrees import Result, Task, packed_program, run_task
+from .tree import Tree
 
 _FIRST_WORK = 0.3  # estimated seconds for which a tree grows alone
 _TURN = 0.03  # the same, between looks at the tasks
@@ -34,7 +35,7 @@ class _Loan(NamedTuple):
 
 
 class ParallelTree:
-    def __init__(self, tree: SharedTree, workers: Workers) -> None:
+    def __init__(self, tree: Tree, workers: Workers) -> None:
         self._tree, self._workers = tree, workers
         self._loans: dict[Future[bytes], _Loan] = {}
         self._program: bytes | None = None
@@ -66,17 +67,17 @@ class ParallelTree:
 
     def _lend(self, whole: Budget) -> None:
         tree, ledger = self._tree, self._tree.program.ledger
-        while len(self._loans) < _TASKS_PER_WORKER * self._workers.count and tree.open_nodes >= _FEWEST_OPEN_NODES:
+        while len(self._loans) < _TASKS_PER_WORKER * self._workers.count and len(tree.queue) >= _FEWEST_OPEN_NODES:
             seconds_left = whole.seconds - tree.cost_to_prove.seconds
             seconds = min(max(_TASK_SHARE * self._seconds, _SHORTEST_TASK), _LONGEST_TASK)
             if seconds_left < _SHORTEST_TASK:
                 return
             self._program = self._program or packed_program(tree.program)
-            nodes, batch = tree.lend(self._most_lent, one_in=1 + self._workers.count)
-            task = Task(batch, tree.cutoff, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
+            nodes, batch = lend(tree, self._most_lent, one_in=1 + self._workers.count)
+            task = Task(batch, tree.bounder.cutoff, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
             if future is None:
-                tree.take_back(nodes)
+                tree.queue.take_back(nodes)
                 return
             self._loans[future] = _Loan(nodes, time.monotonic())
 
@@ -100,9 +101,11 @@ class ParallelTree:
         has_run_out = not any(node.is_open for _, node in result.batch.nodes)
         most = _MORE_LENT * len(nodes) if has_run_out else result.batch.new_nodes // _NEW_NODES_PER_LENT
         self._most_lent = max(most, _FEWEST_LENT)
-        self._tree.graft(nodes, result.batch)
-        self._tree.try_points(result.points)
+        graft(self._tree, nodes, result.batch)
+        for place, point in enumerate(result.points):
+            if not place or self._tree.points.wants(is_whole=True):
+                self._tree.points.take(point)
 
     def _give_up(self, future: Future[bytes]) -> None:
         future.cancel()
-        self._tree.take_back(self._loans.pop(future).nodes)
+        self._tree.queue.take_back(self._loans.pop(future).nodes)

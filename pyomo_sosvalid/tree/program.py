@@ -78,6 +78,13 @@ class RootProgram:
         whole = (np.floor(limits * scales + offsets + FEASIBILITY) - offsets) / scales
         return np.where(self.is_whole[keys], whole, limits)
 
+    def fractions(self, point: np.ndarray) -> np.ndarray:
+        """Of each variable: 0 unless it is an integer with a fractional value."""
+        count = len(self.variables)
+        values = self.shifts + self.scales * point[:count]
+        is_fractional = self.is_integer[:count] & (np.abs(values - np.rint(values)) > FEASIBILITY)
+        return np.where(is_fractional, values - np.floor(values), 0.0)
+
     def rounded_one(self, key: int, limit: float) -> float:
         return float(self.rounded(np.array([key]), np.array([limit]))[0]) if self.is_whole[key] else limit
 

@@ -22,7 +22,7 @@ from ..proof.archive import Steps, packed_chunks
 from ..proof.ledger import Ledger
 from .node_batch import NodeBatch
 from .program import RootProgram
-from .sharing import SharedTree
+from .sharing import grow_lent
 
 _MOST_POINTS = 6  # that go back, for the search to descend from
 _NODES_PER_FRACTIONAL_POINT = 100
@@ -72,7 +72,7 @@ def run_task(program_content: bytes, task_content: bytes) -> bytes:
         ledger, points = program.ledger, _Points(task.cutoff)
         ledger.next, count = task.first_fact, len(ledger.variables)
         budget = Budget(task.deadline - time.time(), math.inf)
-        batch = SharedTree(program, points).work_on(task.batch, task.seconds, budget)
+        batch = grow_lent(program, points, task.batch, task.seconds, budget)
         if len(ledger.variables) > count:
             raise RuntimeError("a subtree has defined a variable that the search does not know")
         objective = P.floats(program.frame.scope.objective)

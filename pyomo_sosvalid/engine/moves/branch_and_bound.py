@@ -14,7 +14,7 @@ from ...relaxation.lifted import Relaxation
 from ...tree.leaves import ProofCost
 from ...tree.parallel import ParallelTree
 from ...tree.program import MOST_NONZEROS, RootProgram
-from ...tree.sharing import SharedTree
+from ...tree.tree import default_tree
 from ..state import Search
 from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
@@ -168,7 +168,7 @@ class TreeRun:
         self._case = None if root is search else search.sublevel
         self.points = _Descents(search.incumbents, trial_cutoff)
         cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
-        self.tree = SharedTree(RootProgram(root.relaxation.frame, cuts), self.points)
+        self.tree = default_tree(RootProgram(root.relaxation.frame, cuts), self.points)
         workers = search.settings.subtree_workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.record = BoundHistory()
