@@ -240,7 +240,7 @@ def test_a_convex_term_is_not_split_while_an_integer_is_fractional(monkeypatch):
 
     def watched(brancher, state, most):
         for split in candidates(brancher, state, most):
-            kinds.add((split.is_spatial, bool(brancher.fractions(state.point).any())))
+            kinds.add((split.is_spatial, bool(brancher._program.fractions(state.point).any())))
             yield split
 
     kinds, candidates = set(), Candidates.best

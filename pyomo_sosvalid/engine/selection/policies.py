@@ -36,7 +36,7 @@ def outcome_for_the_objective(
 ) -> Outcome:
     """A hull gets what is left for `searching`, and the other rows what `whole` has kept back."""
     consumer = search.settings.consumer
-    if consumer is Consumer.LP_SOLVER and _needs_a_hull(search):
+    if consumer in (Consumer.LP_SOLVER, Consumer.ANY_SOLVER) and _needs_a_hull(search):
         with contained("The hull of a tree", searching.log):
             add_hull_for_the_objective(search, searching.share(searching.run.work_done + _LEAST_WORK_FOR_A_HULL))
     finishing = whole.for_finishing()
