@@ -11,15 +11,17 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "benchmarks.md"
 DRAWN = 40  # instances of the group "pool" or "polynomial", for each table anew
+WIDE = {"pool": 84, "qplib": 8, "polynomial": 10, "opf": 4, "boxqp": 3}  # for the ablation
 POLAR = [f"{size}{load}" for size in ("200_activ", "240_pserc", "588_sdet") for load in ("", "__api", "__sad")]
 
-# Each table's script and arguments. DRAW, POLYNOMIALS and LARGE stand for the folder, the known values and instances.
+# Each table's script and arguments. The words in capitals are explained in `command`.
 TABLES = {
     "polynomials": "polynomials.py POLYNOMIALS",
     "root": "root_bounds.py DRAW --scip",
     "solving": "solving.py DRAW --time-limit 20",
     "time-limits": "time_limits.py LARGE",
-    "moves": "ablation.py DRAW",
+    "parts-of-the-rows": "ablation.py WIDE",
+    "parts-of-the-solver": "ablation.py WIDE --of solver",
     "help": "global_solver.py DRAW",
     "other-objective": "other_objective.py DRAW",
     "hulls": "hulls.py --seeds SEED",
@@ -32,7 +34,6 @@ TABLES = {
     "chain-forms": "chain.py 10000:1 --time-limit 30 --forms seeded drifting cubic control functions",
     "chain-in-a-hurry": "chain.py 20000:1 --time-limit 20",
     "chain-growth": "chain.py",
-    "earlier-release": "beside_release.py f22163d",
     "peers": "peers.py --python PEERS",
     "published": "published.py --time-limit 15",
     "gdp-roots": "gdp_roots.py --time-limit 15",
@@ -43,13 +44,14 @@ def command(name, args):
     groups = {instance: facts["group"] for instance, facts in json.loads(args.groups.read_bytes()).items()}
     large = [instance for instance, group in groups.items() if group in ("large", "opf")]
 
-    def drawn(wanted):
+    def drawn(wanted, count=DRAWN):
         members = sorted(instance for instance, group in groups.items() if group == wanted)
-        return random.Random(f"{args.seed} {name}").sample(members, min(DRAWN, len(members)))
+        return random.Random(f"{args.seed} {name}").sample(members, min(count, len(members)))
 
     meanings = {
         "DRAW": [args.folder, args.solu, *drawn("pool")],
         "POLYNOMIALS": [args.folder, args.solu, *drawn("polynomial")],
+        "WIDE": [args.folder, args.solu, *(instance for item in WIDE.items() for instance in drawn(*item))],
         "LARGE": [args.folder, args.solu, *large],
         "SEED": [args.seed],
         "PEERS": [args.python],

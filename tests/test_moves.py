@@ -1,6 +1,7 @@
 """`engine/moves/`: on dense quadratics and narrow binary polynomials, the proven bound should be the optimum."""
 
 import itertools
+import math
 import random
 
 import numpy as np
@@ -126,3 +127,33 @@ def test_a_dense_quadratic_with_a_planted_optimum(domain):
     model.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
     lp, best = relax(model, work_limit=13), sum(map(abs, weights.values()))
     assert steps(lp)[0] == "sum of squares (low rank)" and best <= sv.verify(lp).bound <= best * (1 + 1e-4)
+
+
+def test_probing_bounds_a_choice_among_stages_that_have_no_bounds_of_their_own():
+    """The last stage of line `i` is at most `3 + i` if that line is chosen, and free otherwise."""
+    model, lines, stages = pyo.ConcreteModel(), range(2), 50
+    model.chosen, model.x = pyo.Var(lines, domain=pyo.Binary), pyo.Var(lines, range(stages), bounds=(0, None))
+    model.output, model.c = pyo.Var(), pyo.ConstraintList()
+    model.c.add(sum(model.chosen.values()) == 1)
+    for i in lines:
+        model.c.add(model.chosen[i] * model.x[i, 0] <= 3 + i)
+        for k in range(1, stages):
+            model.c.add(model.x[i, k] <= model.x[i, k - 1])
+    model.c.add(model.output == sum(model.chosen[i] * model.x[i, stages - 1] for i in lines))
+    model.cost = pyo.Objective(expr=model.output**2, sense=pyo.maximize)
+    relaxed = relax(model, objective_bound=False)
+    assert "probing for bounds" in steps(relaxed) and 16 <= sv.verify(relaxed).bound < math.inf
+
+
+def test_a_meshed_network_is_described_by_its_cliques():
+    """Each edge has `x^2 - x y + y^2 <= 1`, so no variable passes `2 / sqrt(3)`."""
+    model, side = pyo.ConcreteModel(), 7
+    model.x, model.c = pyo.Var(range(side), range(side), bounds=(-2, 2)), pyo.ConstraintList()
+    for i, k in itertools.product(range(side), range(side - 1)):
+        for x, y in (model.x[i, k], model.x[i, k + 1]), (model.x[k, i], model.x[k + 1, i]):
+            model.c.add(x**2 - x * y + y**2 <= 1)
+    relaxed = relax(model, work_limit=1)
+    assert step_named(relaxed, "directions")["cliques"] > 1 and sv.verify(relaxed).bound is None
+    assert least_slack(relaxed, {var.name: 1 for var in model.x.values()}) >= 0
+    relaxed.cost = pyo.Objective(expr=relaxed.x[0, 0], sense=pyo.maximize)
+    assert 2 / math.sqrt(3) - 1e-6 <= optimum(relaxed) < 2

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..sos.core import FORMS
 from .moves.branch_and_bound import BranchAndBound
 from .moves.climb_hierarchy import ClimbHierarchy
-from .moves.cutoff import RelaxUnderCutoff
 from .moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
 from .moves.envelopes import AddEnvelopes
 from .moves.forms import (
@@ -14,6 +14,7 @@ from .moves.forms import (
     Eliminate,
     FreePolynomial,
     HermitianPrograms,
+    SolveForm,
 )
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
@@ -34,17 +35,23 @@ SET_SHARE_BEFORE_OBJECTIVE = 0.85
 # Estimated seconds, past a first bound. It keeps the time linear in a long model's length.
 WINDOW_WORK_PER_VARIABLE = 1.5e-3
 
+
+def _form(move: type[SolveForm], is_mandatory: bool = False) -> FixedMove:
+    """With the share that it has in `Hierarchy.minimise`."""
+    return FixedMove(move, FORMS[move.FORM], is_mandatory=is_mandatory)
+
+
 # For a model with an objective.
 OBJECTIVE = Schedule(
     # Each but the envelopes is for one structure, on which it beats the LP and cannot be run in turns.
     in_order=(
-        FixedMove(DenseWithEquations, 0.45),
-        FixedMove(DenseQuadratic, 0.9),
-        FixedMove(HermitianPrograms, 1.0, is_mandatory=True),
-        FixedMove(Eliminate, 0.8),
+        _form(DenseWithEquations),
+        _form(DenseQuadratic),
+        _form(HermitianPrograms, is_mandatory=True),
+        _form(Eliminate),
         FixedMove(SosFirst, 1.0),
         FixedMove(AddEnvelopes, 0.8, is_mandatory=True),
-        FixedMove(DenseBranching, 0.95),
+        _form(DenseBranching),
         FixedMove(ChordalProgram, 0.9),
         FixedMove(RaiseDegree, 0.7),
     ),
@@ -55,7 +62,6 @@ OBJECTIVE = Schedule(
         FindBounds,
         CompleteProducts,
         ClimbHierarchy,
-        RelaxUnderCutoff,
         BranchAndBound,
         SosBranching,
         FreePolynomial,

@@ -25,7 +25,7 @@ _MARGIN = 1e-7  # relative, around a derived bound, so that a solver's rounding 
 class Help(NamedTuple):
     """What is known beside the model. The lists have an entry for each of its variables."""
 
-    bounds: Sequence[tuple[float, float] | None] = ()  # they hold for the points below the cutoff
+    bounds: Sequence[tuple[float, float] | None] = ()
     start: Sequence[float | None] = ()
     cutoff: float = math.inf  # on the minimised objective
 
@@ -38,11 +38,11 @@ class Reply(NamedTuple):
 
 
 def solve_apart(
-    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, effort: SolverLimits, patience: float
+    solver: PyomoSolver, model: Any, variables: list[Any], known: Help, effort: SolverLimits, timeout: float
 ) -> Reply:
-    """The model stays as it is. The solver's process is ended after `patience` seconds."""
+    """The model stays as it is. The solver's process is ended after `timeout` seconds."""
     try:
-        return call_apart(partial(_solve, solver, model.model(), model, variables, known, effort), patience)
+        return call_apart(partial(_solve, solver, model.model(), model, variables, known, effort), timeout)
     except NoAnswer as reason:
         return Reply(failure=str(reason), has_crashed=isinstance(reason, Crashed))
     except CannotSend:
