@@ -113,7 +113,7 @@ WINDOW = Schedule(
         FixedMove(TightenBounds, 0.3),
     )
 )
-LATE_WINDOW = Schedule(in_order=tuple(entry for entry in WINDOW.in_order if entry.is_mandatory))
+LATE_WINDOW = Schedule(in_order=tuple(fixed for fixed in WINDOW.in_order if fixed.is_mandatory))
 REST_OF_A_WINDOW = Schedule(competing=(ClimbHierarchy,))
 
 # What a `FeasibleSet` does before its first question.

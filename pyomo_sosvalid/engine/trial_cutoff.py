@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..core.progress import BoundHistory
 
-_FIRST_TREE_SHARE = 0.25  # of the work left, which a tree gets before its record is taken as a forecast
+_FIRST_TREE_SHARE = 0.25  # of the work left, which a tree gets before its history is taken as a forecast
 _WIDE_GAP = 0.1  # relative; below this a trial cutoff is too near the incumbent to pay for a new tree
 _FIRST_STEP = 0.25  # the share of the gap by which a cutoff lies above the bound that is expected without it
 _QUICK = 0.1  # of the work left; a cutoff that took less to refute doubles the step
@@ -37,19 +37,19 @@ class TrialCutoff:
     def is_reached_by(self, bound: float) -> bool:
         return self.value <= bound < math.inf
 
-    def update(self, record: BoundHistory, bound: float, target: float, work_left: float) -> bool:
-        """From the latest tree's record and the best `bound` of any. Returns whether the cutoff has changed."""
+    def update(self, history: BoundHistory, bound: float, target: float, work_left: float) -> bool:
+        """From the latest tree's history and the best `bound` of any. Returns whether the cutoff has changed."""
         if self.is_reached_by(bound):
-            if record.work < _QUICK * work_left:
+            if history.work < _QUICK * work_left:
                 self._step *= 2
-            elif record.work > _SLOW * work_left:
+            elif history.work > _SLOW * work_left:
                 self._step /= 2
             self.value = bound + self._step * _gap(bound, target) if self._step < 1 else math.inf
             return True
         has_begun = self.value < math.inf or self._step >= 1
-        if has_begun or not _FIRST_TREE_SHARE * work_left < record.work < work_left:
+        if has_begun or not _FIRST_TREE_SHARE * work_left < history.work < work_left:
             return False
-        expected = max(record.forecast(work_left), bound)
+        expected = max(history.forecast(work_left), bound)
         if not _is_wide(expected, target):
             return False
         self.value = expected + self._step * _gap(expected, target)

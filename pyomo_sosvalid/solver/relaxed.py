@@ -26,7 +26,6 @@ from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
 from ..pyomo_io import options as opts
 from ..pyomo_io.cloning import translated
-from ..pyomo_io.options import listed
 from ..pyomo_io.read.reader import Reading
 from ..pyomo_io.solve.working_copy import Original, WorkingCopy
 from ..pyomo_io.write.provenance import provenance_of, remember
@@ -89,7 +88,7 @@ class Relaxed:
         """The objective is always a target. A constraint that is none gets no rows, and the solver does without it."""
         options = translated(given, copy.memo)
         if options.get("targets") is not None:
-            options["targets"] = [*listed(options["targets"]), self._objective]
+            options["targets"] = [*opts.listed(options["targets"]), self._objective]
         return opts.parse(opts.RELAX_CONFIG, options)
 
     def _settings(self, options: ConfigDict, pause: Pause | None, workers: Workers | None) -> Settings:

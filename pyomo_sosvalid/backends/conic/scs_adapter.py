@@ -49,7 +49,7 @@ class Workspace:
             "time_limit_secs": effort.seconds,
             "scale": _SCALE,
             "adaptive_scale": False,
-            "linear_solver": "qdldl",
+            "linear_solver": "qdldl",  # its MKL build is not clearly quicker
         }
         cones = {"z": program.zeros, "l": program.nonnegatives, "q": program.second_order, "s": program.blocks}
         data = {"A": -program.matrix, "b": program.offset, "c": cost}

@@ -100,8 +100,8 @@ class BranchAndBound(EndlessMove):
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, run = self.search, self._run
-        has_time = run is None or run.tree.is_finished or whole.work > run.record.work + self._work_to_start
-        if run is not None and self._trial.update(run.record, self._best_bound, search.target, whole.work):
+        has_time = run is None or run.tree.is_finished or whole.work > run.history.work + self._work_to_start
+        if run is not None and self._trial.update(run.history, self._best_bound, search.target, whole.work):
             before, self._run, search.is_tree_short = run.tree.bound, None, True
             run.prove(whole)
             run = self._start_tree(whole)
@@ -126,9 +126,9 @@ class BranchAndBound(EndlessMove):
         if not tree.is_full:
             return
         if earlier is None:
-            run.backlog = Backlog(run.record.work, tree.nodes_below_the_cutoff)
-        elif run.record.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
-            now = Backlog(run.record.work, tree.nodes_below_the_cutoff)
+            run.backlog = Backlog(run.history.work, tree.nodes_below_the_cutoff)
+        elif run.history.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
+            now = Backlog(run.history.work, tree.nodes_below_the_cutoff)
             self._trial.lower_if_out_of_reach(earlier, now, self._best_bound, self.search.target, work_left)
             run.points.trial_cutoff, run.backlog = self._trial.value, None
 
@@ -138,7 +138,7 @@ class BranchAndBound(EndlessMove):
         self._started_on = self.search.relaxation
         new = TreeRun(self.search, self._trial.value)
         new.grow(self._work_to_start, whole)
-        is_behind = earlier is not None and new.tree.bound < earlier.record.bound_after(new.record.work)
+        is_behind = earlier is not None and new.tree.bound < earlier.history.bound_after(new.history.work)
         if earlier is not None and is_behind and not earlier.tree.is_finished:
             new.recall(whole)
             return earlier
@@ -170,17 +170,17 @@ class TreeRun:
         self.tree = default_tree(RootProgram(search.relaxation.frame, cuts), self.points)
         workers = search.settings.subtree_workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
-        self.record = BoundHistory()
+        self.history = BoundHistory()
         self.backlog: Backlog | None = None  # at the last look, while the tree is full
         self._proven_at = -math.inf  # the bound in floats, at the last proof
 
     def grow(self, work: float, whole: Budget) -> None:
         before, nodes = whole.run.work_done, self.tree.nodes
-        self.points.resume(whole, self.record.work)
+        self.points.resume(whole, self.history.work)
         descents, growing = self.points.work, self._parallel or self.tree
         growing.grow(work, whole)
         growing.grow(min(self.points.work - descents, work), whole)  # what they took from the turn
-        self.record.add(whole.run.work_done - before, self.tree.bound)
+        self.history.add(whole.run.work_done - before, self.tree.bound)
         self._search.nodes += self.tree.nodes - nodes
 
     @property

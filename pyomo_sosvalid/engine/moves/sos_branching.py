@@ -133,8 +133,8 @@ class StartTheLp(Move):
             return None
         form = self.search.box_form
         assert form is not None and form.stage is not None
-        is_young = form.record.work < _PROGRAMS_TO_JUDGE * form.stage.plan.work.total
-        pays = share_gained(form.bound, form.record.forecast(budget.work), self.search.target) >= _PAYS
+        is_young = form.history.work < _PROGRAMS_TO_JUDGE * form.stage.plan.work.total
+        pays = share_gained(form.bound, form.history.forecast(budget.work), self.search.target) >= _PAYS
         if form.can_go_on(budget) and (is_young or pays):
             return None
         return Offer(_QUICK_LP, budget.work, self.FIRST_GAIN)

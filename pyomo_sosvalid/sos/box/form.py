@@ -42,7 +42,7 @@ class BoxForm(Form):
     def __init__(self, relaxation: Relaxation, points: Points, options: Options) -> None:
         super().__init__(relaxation, points, options)
         self.stage: Stage | None = None
-        self.record = BoundHistory()
+        self.history = BoundHistory()
         self._work_at_last_plan = 0.0
 
     def applies(self) -> bool:
@@ -117,14 +117,14 @@ class BoxForm(Form):
     def step(self, budget: Budget) -> None:
         """One node, or one program of a higher degree."""
         before = budget.run.work_done
-        branched = self.record.work - self._work_at_last_plan
+        branched = self.history.work - self._work_at_last_plan
         is_due = self.next_plan is not None and branched >= _BEFORE_A_HIGHER_DEGREE * self.next_plan.work.total
         if self._can_climb(budget) and (is_due or not self._can_grow(budget)):
             self._climb(budget)
-            self._work_at_last_plan = self.record.work + budget.run.work_done - before
+            self._work_at_last_plan = self.history.work + budget.run.work_done - before
         elif self.stage is not None:
             self.stage.tree.grow(budget)
-        self.record.add(budget.run.work_done - before, self.bound)
+        self.history.add(budget.run.work_done - before, self.bound)
 
     def _climb(self, whole: Budget) -> None:
         plan, cost, reserve = self.next_plan, self._box.cost, self.work_to_prove
