@@ -9,6 +9,7 @@ from support import blank
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.backends.conic import admm, choice
+from pyomo_sosvalid.backends.conic.normal_equations import NormalEquations
 from pyomo_sosvalid.backends.conic.program import ConicProgram, Effort, triangle, unpack
 from pyomo_sosvalid.core.budget import Budget
 
@@ -50,3 +51,14 @@ def test_it_alone_bounds_a_quartic_ball(monkeypatch, seed):
     found = sv.FeasibleSet(model, strengthen=False).tight_inequality(normal=normal.tolist(), degree=4)
     assert 0 <= found.rhs - np.linalg.norm(normal, 4 / 3) < 2e-4
     sv.verify(model, found.certificate)
+
+
+@pytest.mark.parametrize("density", [0.0, 0.02, 0.5])
+@pytest.mark.parametrize("has_a_diagonal", [True, False])
+def test_the_normal_equations_are_solved_as_by_numpy(density, has_a_diagonal):
+    random, columns = np.random.default_rng(0), 200
+    short = np.identity(columns) + (0 if has_a_diagonal else np.eye(columns, k=1) / 2)
+    matrix = np.vstack([short, random.normal(size=(15, columns)) * (random.random((15, columns)) < density)])
+    right = random.normal(size=columns)
+    found = NormalEquations(sp.csr_matrix(matrix), has_long_rows=True).solve(right)
+    assert found == pytest.approx(np.linalg.solve(matrix.T @ matrix, right), abs=1e-7)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import ChainMap
-from collections.abc import Iterable, MutableMapping
+from collections.abc import Collection, Iterable, MutableMapping
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from ..algebra.interval import WHOLE_LINE, Box, Interval
-from ..algebra.polynomial import Monomial, Poly, powers
+from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import nearest
 from ..checker.definitions import as_bound
 
@@ -101,9 +104,16 @@ class Bounds:
             return self[monomial[0]]
         if len(monomial) == 2 and monomial[0] != monomial[1]:
             return self[monomial[0]].times(self[monomial[1]])
+        if not monomial:
+            return _ONE
         if monomial not in self._ranges:
-            result = _ONE
-            for v, exponent in powers(monomial):
-                result = result.times(self[v].power(exponent))
-            self._ranges[monomial] = result
+            start = monomial.index(last := monomial[-1])
+            power = self[last].power(len(monomial) - start)
+            self._ranges[monomial] = self.range(monomial[:start]).times(power) if start else power
         return self._ranges[monomial]
+
+    def ranges(self, monomials: Collection[Monomial]) -> np.ndarray:
+        """One in each row. They are kept, for the next residual."""
+        known = self._ranges
+        known.update({monomial: self.range(monomial) for monomial in monomials if monomial not in known})
+        return np.fromiter(chain.from_iterable(map(known.__getitem__, monomials)), float).reshape(-1, 2)

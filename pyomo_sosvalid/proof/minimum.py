@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -90,13 +89,14 @@ def _lowest_in_floats(residual: Poly, bounds: Bounds) -> fmpq | None:
     """
     if len(residual) < _LONG_RESIDUAL:
         return None
-    coefficients = np.array([nearest(c) for monomial, c in residual.items() if monomial])
-    ranges = np.fromiter(chain.from_iterable(map(bounds.range, filter(None, residual))), float).reshape(-1, 2)
+    terms = dict(residual)
+    constant = terms.pop((), ZERO)
+    coefficients, ranges = np.fromiter(map(nearest, terms.values()), float, len(terms)), bounds.ranges(terms)
     ends = coefficients[:, None] * ranges
     if not np.abs(ranges).max() < limits.INFINITE_BOUND or not np.abs(ends).max() < _LARGEST_BOUND / len(ends):
         return None
-    margin = _FLOAT_MARGIN * math.fsum(np.abs(ends).max(axis=1)) + _UNDERFLOW
-    return residual.get((), ZERO) + exact(math.fsum(ends.min(axis=1))) - exact(margin)
+    margin = _FLOAT_MARGIN * math.fsum(np.maximum(*np.abs(ends).T).tolist()) + _UNDERFLOW
+    return constant + exact(math.fsum(np.minimum(*ends.T).tolist())) - exact(margin)
 
 
 def prove_empty(ledger: Ledger, terms: Sequence[Term], bounds: Bounds) -> int | None:

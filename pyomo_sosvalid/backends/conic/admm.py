@@ -83,7 +83,7 @@ class _Anderson:
         self._last: tuple[np.ndarray, np.ndarray, float] | None = None  # a residual, its image and its length
 
     def next_point(self, point: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        image, length = point + residual, math.sqrt(residual @ residual)
+        image, length = point + residual, math.sqrt(residual.dot(residual))
         last, self._last = self._last, (residual, image, length)
         if last is None:
             return image
@@ -97,12 +97,12 @@ class _Anderson:
         np.subtract(image, last_image, out=self._image_changes[slot])
         changes = self._residual_changes[:used]
         # The newest change is the difference of two residuals, so its products are the differences of theirs.
-        products, square = changes @ residual, changes[slot] @ changes[slot]
+        products, square = changes.dot(residual), changes[slot].dot(changes[slot])
         self._gram[slot, :used] = self._gram[:used, slot] = products - self._products[:used]
         self._gram[slot, slot] = square + _RIDGE * (square + length**2)
         self._products[:used] = products
         _, weights, failure = lapack.dposv(self._gram[:used, :used], products)
-        return image if failure else image - weights @ self._image_changes[:used]
+        return image if failure else image - weights.dot(self._image_changes[:used])
 
 
 class Iterate(NamedTuple):

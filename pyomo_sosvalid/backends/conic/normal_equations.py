@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 SHORT_ROW = 2  # entries, as many as a multiple of `1 - t^2` has
 _FEW_ENTRIES = 100_000  # of the rows with several, as a dense array that stays in the cache
+_SPARSE = 0.05  # the share of those entries that are not 0, below which sparse products are quicker
 _REGULARISATION = 1e-10  # for a column without entries
 
 
@@ -45,10 +46,14 @@ def _covers_all_columns(rows: sp.csr_matrix) -> bool:
 
 
 def _diagonal_and_few_rows(single: sp.csr_matrix, others: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """Rows with one entry give a diagonal matrix. Two small dense products then take half the time of a factor."""
+    """Rows with one entry give a diagonal matrix. Products with the few others then take half the time of a factor."""
     inverse = 1 / np.bincount(single.indices, single.data**2, single.shape[1])
-    lower = np.linalg.cholesky(np.identity(len(others)) + (others * inverse) @ others.T)
-    correction = np.ascontiguousarray(np.linalg.solve(lower, others * inverse))
+    scaled = others * inverse
+    capacitance = np.identity(len(others)) + scaled @ others.T
+    if np.count_nonzero(scaled) < _SPARSE * scaled.size:
+        rows, columns, middle = sp.csr_matrix(scaled), sp.csr_matrix(scaled.T), _inverse(capacitance)
+        return lambda right: inverse * right - columns @ middle.dot(rows @ right)
+    correction = np.ascontiguousarray(np.linalg.solve(np.linalg.cholesky(capacitance), scaled))
     return lambda right: inverse * right - (correction @ right) @ correction
 
 
