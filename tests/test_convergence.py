@@ -84,7 +84,7 @@ def test_relax_and_solve_converges_and_leaves_no_cutoff_behind(solver):
     assert [block.name for block in lp.component_objects(pyo.Block)] == ["sosvalid"] and lp.sosvalid.active
     assert sv.verify(lp).bound == result.proven_bound
     assert least_slack(lp, {var.name: 0 for var in model.x.values()}) >= 0  # feasible, and far from optimal
-    assert result.cutoff is None
+    assert result.cutoff is None or f"under the cutoff {result.cutoff:.9g}" in str(result)
 
 
 def test_the_history_is_monotone_and_can_be_drawn():
@@ -151,7 +151,8 @@ class Witness:
     def solve(self, model, **options):
         if model.component("cutoff") is None:
             raise RuntimeError("no cutoff")
-        raise RuntimeError(json.dumps([pyo.value(model.cutoff.level.upper), pyo.value(model.cost)]))
+        widths = sum(var.ub - var.lb for var in model.x.values())
+        raise RuntimeError(json.dumps([pyo.value(model.cutoff.level.upper), pyo.value(model.cost), widths]))
 
 
 def test_a_crash_of_the_global_solver_costs_only_its_answer(no_rounds):
@@ -161,11 +162,11 @@ def test_a_crash_of_the_global_solver_costs_only_its_answer(no_rounds):
     assert "crashed with exit code 139" in str(result)
 
 
-def test_the_global_solver_is_handed_the_incumbent_and_its_cutoff(no_rounds):
+def test_the_global_solver_is_handed_the_incumbent_and_the_bounds_under_it(no_rounds):
     model, best = three_points()
     result = sv.relax_and_solve(model, global_solver=Witness(), relax_options={"degree": 1, "work_limit": 0.2})
-    cutoff, start = json.loads(str(result).rpartition("RuntimeError: ")[2].partition(". The")[0])
-    assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5)
+    cutoff, start, widths = json.loads(str(result).rpartition("RuntimeError: ")[2].partition(". The")[0])
+    assert best - 1e-3 < cutoff < best and start == pytest.approx(best, abs=1e-5) and widths < 7.1
 
 
 def test_our_own_search_closes_the_gap_that_a_global_solver_leaves():

@@ -55,7 +55,7 @@ def test_a_cutoff_is_lowered_until_a_full_tree_can_close_its_nodes(closed, cutof
         assert trial.value == cutoff
 
 
-def test_the_bound_from_trial_levels_holds_for_nine_points_in_a_square(monkeypatch):
+def test_the_bound_from_trial_cutoffs_holds_for_nine_points_in_a_square(monkeypatch):
     """On the grid their least distance is 1/2."""
     cutoffs, update = set(), TrialCutoff.update
     monkeypatch.setattr(TrialCutoff, "update", lambda self, *data: cutoffs.add(self.value) or update(self, *data))

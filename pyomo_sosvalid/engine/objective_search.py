@@ -118,12 +118,12 @@ class ObjectiveSearch:
 
     @property
     def value_of_rows(self) -> float:
-        return self.state.best.value
+        return self.state.strongest.best.value
 
-    def rows_for_a_solver(self, clock: Budget) -> Outcome:
-        """The rows as they are now. They never go into a certificate."""
-        search = self.state
+    def rows_for_a_solver(self, clock: Budget) -> tuple[Outcome, float]:
+        """The strongest rows, and the cutoff that they rest on. They never go into a certificate."""
+        search = self.state.strongest
         with self._resumed(clock) as budget:
             cuts = loosened(search.scope.ledger, lifted_cuts(search, budget.by_the_clock())[0])
         findings = Findings(search.relaxation.frame, cuts, blocks=search.separation.blocks)
-        return outcome_of(findings, self._problem, search.settings, is_lifted=True)
+        return outcome_of(findings, self._problem, search.settings, is_lifted=True), search.ceiling

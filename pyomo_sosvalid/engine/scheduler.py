@@ -140,6 +140,11 @@ class Scheduler:
     def cost_to_conclude(self) -> ProofCost:
         return ProofCost(*map(sum, zip(*(record.move.cost_to_conclude for record in self.records), (0.0, 0.0))))
 
+    def next_offer(self, budget: Budget) -> Offer | None:
+        """That of the most promising move, with the gain and the work that its record leads one to expect."""
+        record = self._next(budget)
+        return None if record is None else Offer(record.gain / record.rate, budget.work, record.gain)
+
     def step(self, budget: Budget, least_rate: float = 0.0) -> bool:
         """Run the most promising move, if it promises this much. Returns whether there was one."""
         record = self._next(budget)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..sos.core import FORMS
 from .moves.branch_and_bound import BranchAndBound
 from .moves.climb_hierarchy import ClimbHierarchy
+from .moves.cutoff import RelaxUnderCutoff
 from .moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
 from .moves.envelopes import AddEnvelopes
 from .moves.forms import (
@@ -62,6 +63,7 @@ OBJECTIVE = Schedule(
         FindBounds,
         CompleteProducts,
         ClimbHierarchy,
+        RelaxUnderCutoff,
         BranchAndBound,
         SosBranching,
         FreePolynomial,

@@ -16,6 +16,7 @@ from ..core.display import Figures
 from ..core.progress import is_nearly_closed, share_gained
 from ..heuristics.incumbents import CLOSED, Incumbents
 from ..heuristics.table import Heuristics
+from ..presolve.cases import Sublevel
 from ..presolve.frame import Affine, Frame
 from ..presolve.scope import Scope
 from ..proof.minimum import Bound, prove_minimum
@@ -87,23 +88,34 @@ class Search:
         self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
         # The last plain program that gained, and its dual.
         self.certificate: tuple[MomentProgram, np.ndarray] | None = None
-        self.has_first_cuts = False
+        self.has_first_cuts = self.has_hierarchy_paid = False
         self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
         self.heuristics = Heuristics(incumbents)
+        self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
+        self.under_cutoff: Search | None = None  # the search in that case
         self.tree_bound = -math.inf  # in floats
         self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_form`, in floats
         self.nodes = 0  # of all its trees
         self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
+        self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
     @cached_property
     def box_form(self) -> BoxForm | None:
         """Only the objective's row carries its bound. It uses no rows either, so it outlasts a restart."""
         return self.hierarchy.form(BoxForm) if self.settings.objective_bound else None
 
+    def within(self, case: Sublevel, budget: Budget) -> Search:
+        """A new search on the points of a case."""
+        inner = Search(case.scope, self.settings, self.incumbents, budget)
+        inner.ceiling = case.case.cutoff
+        return inner
+
     def restarted(self, budget: Budget) -> Search:
         """A new search on the scope, in a frame that fits its bounds as they are now."""
-        return Search(self.scope, self.settings, self.incumbents, budget, self.preset, self.is_window)
+        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset, self.is_window)
+        fresh.ceiling = self.ceiling
+        return fresh
 
     def restart(self, budget: Budget) -> None:
         """Go on from the termwise relaxation in such a frame, unless there is no time to build it."""
@@ -176,18 +188,24 @@ class Search:
         return -math.inf if self.proven is None else self.proven.value
 
     def figures(self) -> Figures:
-        bound = max(self.bound, self.tree_bound, self.sos_bound)
+        bound = max(self.strongest.bound, self.bound, self.tree_bound, self.sos_bound)
         return Figures(bound, self.proven_value, self.incumbents.value, self.nodes)
+
+    @property
+    def strongest(self) -> Search:
+        """This search or the one under the cutoff, whichever has the better rows."""
+        inner = self.under_cutoff
+        return inner if inner is not None and inner.best.value >= self.best.value else self
 
     @property
     def target(self) -> float:
         """What the gap is measured to."""
-        return self.incumbents.value
+        return min(self.ceiling, self.incumbents.value)
 
     @property
     def goal(self) -> float:
         """The bound at which the search may stop."""
-        return self.incumbents.value - self.incumbents.tolerance
+        return min(self.ceiling, self.incumbents.value - self.incumbents.tolerance)
 
     @property
     def wants_a_better_bound(self) -> bool:

@@ -13,7 +13,7 @@ from ..proof.ledger import Ledger
 from ..proof.minimum import Bound
 from .frame import Frame
 from .propagation import propagate
-from .scope import Contradiction
+from .scope import Contradiction, Scope
 
 _NEAR = 1e-3  # how far above the minimum the cutoff lies, relative to the target's size
 
@@ -49,6 +49,34 @@ class Case(NamedTuple):
     def _discharge(self, value: float, conclusion: int) -> Bound | None:
         fact = self.ledger.attempt(Step("discharge", self._at_least(value), premises=(self.fact, conclusion)))
         return None if fact is None else Bound(value, fact)
+
+
+class Sublevel(NamedTuple):
+    """A case of the objective, with the scope that is tightened in it. It may lie within an `outer` one."""
+
+    scope: Scope
+    case: Case
+    outer: Sublevel | None = None
+
+    @classmethod
+    def within(cls, base: Scope, cutoff: float) -> Sublevel:
+        scope = base.copy()
+        case = Case.assume(scope.ledger, scope.objective or {}, cutoff)
+        scope.constraints.append(case.fact)
+        return cls(scope, case)
+
+    def below(self, cutoff: float) -> Sublevel:
+        return self.within(self.scope, cutoff)._replace(outer=self)
+
+    def discharge(self, found: Bound | None) -> Bound | None:
+        """A bound that was proven in this case, made to hold without any."""
+        return self._outside(None if found is None else self.case.discharge(found))
+
+    def refuted(self, contradiction: Contradiction) -> Bound | None:
+        return self._outside(self.case.refuted(contradiction))
+
+    def _outside(self, found: Bound | None) -> Bound | None:
+        return found if self.outer is None else self.outer.discharge(found)
 
 
 def near_minimum(frame: Frame, target: Poly, value: float, budget: Budget) -> tuple[Case, Frame] | None:

@@ -34,7 +34,7 @@ class SolverClaims:
         self.cutoff = math.inf
         self._who, self._sense = who, sense
 
-    def add_claim(self, bound: float, cutoff: float = math.inf, source: MixedIntegerProgram | None = None) -> None:
+    def add_claim(self, bound: float, cutoff: float, source: MixedIntegerProgram | None = None) -> None:
         """A bound on the points whose objective is at most `cutoff`. It is infinite if the solver finds none."""
         if not self.is_refuted and min(bound, cutoff) > self.bound:
             self.bound, self.cutoff, self.source = min(bound, cutoff), cutoff, source
@@ -76,7 +76,7 @@ class SolverClaims:
         elif second.point is not None:
             self.check_against(second.value, "the point of a second solve, without presolve,")
         if self.is_refuted:
-            self.bound = second.bound  # which nothing has contradicted, and nothing confirms
+            self.bound = min(second.bound, self.cutoff)  # which nothing has contradicted, and nothing confirms
             return second.point
         self.confirmed = min(self.bound, second.bound)
         if is_badly_scaled(program) and self.confirmed < min(enough, claimed) - noise_at(self.confirmed):

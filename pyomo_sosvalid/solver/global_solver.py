@@ -155,7 +155,9 @@ class _GlobalSolver:
             self.claims.confirm_by_search()
 
     def _help(self, relaxed: Relaxed) -> Help:
-        return Help(relaxed.ranges, self._run.points.best, self._best_known.cutoff)
+        """The bounds are those under the cutoff, if the search has tightened any there."""
+        cutoff = self._best_known.cutoff
+        return Help(relaxed.ranges_below(cutoff), self._run.points.best, cutoff)
 
     def _effort(self, seconds: float) -> SolverLimits:
         gaps = self._best_known.gaps

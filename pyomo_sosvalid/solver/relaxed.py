@@ -1,4 +1,4 @@
-"""The relaxed clone of a run, and the block on it that a solver sees: its own, or one with later rows."""
+"""The relaxed clone of a run, and the block on it that a solver sees: its own, or one that rests on a cutoff."""
 
 from __future__ import annotations
 
@@ -41,7 +41,10 @@ _FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
 class Relaxed:
-    """`model` is the clone. If no row can stand for the objective, `why_no_objective` says why."""
+    """`model` is the clone. `cutoff` is the value that the block in use rests on, and infinite for its own.
+
+    If no row can stand for the objective, `why_no_objective` says why, and it bounds nothing.
+    """
 
     def __init__(
         self,
@@ -76,6 +79,7 @@ class Relaxed:
         new.add_report(_NAME, budget.log)
         new.attach_to(self.model, _NAME)
         self.block = self._own_block = new.block
+        self.cutoff = math.inf
         self._tangents_at = math.inf  # the last incumbent at which the block in use got tangents
         own = provenance_of(self.block)
         self.state = None if own.state is None else own.state.value
@@ -157,12 +161,14 @@ class Relaxed:
         best = dict(zip(map(id, self.variables), self._best_known.points.best))
         return {v: value for v, var in self.components.items() if (value := best.get(id(var))) is not None}
 
-    @property
-    def ranges(self) -> list[tuple[float, float] | None]:
-        """For each variable, the tightest range that the search has proven."""
+    def ranges_below(self, cutoff: float) -> list[tuple[float, float] | None]:
+        """For each variable, the tightest range that is known to hold every point up to this cutoff."""
         if self.state is None:
             return []
-        bounds = self.state.frame.scope.bounds
+        sublevel = self.state.sublevel
+        bounds = (
+            sublevel.scope if sublevel is not None and sublevel.case.cutoff >= cutoff else self.state.frame.scope
+        ).bounds
         ranges = {id(var): bounds[v] for v, var in self.components.items()}
         return [ranges.get(id(var)) for var in self.variables]
 
@@ -189,13 +195,13 @@ class Relaxed:
 
     def take_better_rows(self, clock: Budget) -> None:
         assert self.search is not None and self.state is not None
-        outcome = self.search.rows_for_a_solver(clock)
+        outcome, cutoff = self.search.rows_for_a_solver(clock)
         block = build_block(Reading(self.state.problem, self.components, objective=self._objective), outcome)
         provenance_of(block).report = Report(_NAME)
         self.restore()
         self._own_block.deactivate()
-        self.model.add_component("sosvalid_later_rows", block)
-        self.block, self._value_of_rows = block, self.search.value_of_rows
+        self.model.add_component("sosvalid_under_cutoff", block)
+        self.block, self.cutoff, self._value_of_rows = block, cutoff, self.search.value_of_rows
         self._tangents_at = math.inf
 
     def keep(self, bound: Bound | None) -> None:
@@ -208,8 +214,8 @@ class Relaxed:
             self._best_known.prove(bound.value, proof)
 
     def restore(self) -> None:
-        """Go back to the block that has a certificate."""
+        """Leave no row that rests on a cutoff."""
         if self.block is not self._own_block:
             self.model.del_component(self.block)
             self._own_block.activate()
-            self.block = self._own_block
+            self.block, self.cutoff = self._own_block, math.inf

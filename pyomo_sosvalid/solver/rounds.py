@@ -192,7 +192,7 @@ class _Rounds:
         if self._clock.elapsed - start < _QUICK * self._clock.seconds:
             self._splits = min(2 * self._splits, _MOST_SPLITS)
         self._solves += 1
-        claims.add_claim(answer.claim, source=program)
+        claims.add_claim(answer.claim, self._relaxed.cutoff, program)
         if claims.source is program:
             self._claimed_columns = columns
         best_known.update("MILP solver" if program.integer.any() else "LP solver")
@@ -226,7 +226,9 @@ class _Rounds:
         found = solve_milp(program, budget, _SOLVER_GAP * best_known.gaps.relative, watcher, **options)
         if found.point is not None:
             _load(columns, found.point)
-        if found.ending not in ("optimal", "limit"):
+        if found.ending not in ("optimal", "limit") and not (
+            found.ending == "infeasible" and self._relaxed.cutoff < math.inf
+        ):
             run.notes.append(f"The solver ended with '{found.ending}' on the relaxation.")
         return Answer(found.ending, found.bound, found.point is not None)
 
@@ -237,12 +239,12 @@ class _Rounds:
     def _has_enough(self, value: float, bound: float) -> bool:
         """Whether the gap is closed, or the MILP's best solution shows that finishing would close little of it."""
         best_known = self._best_known
-        self._sharing.take_turn(max(bound, self._claims.bound))
-        goal, known = best_known.incumbent, max(bound, best_known.bound)
+        self._sharing.take_turn(max(min(bound, self._relaxed.cutoff), self._claims.bound))
+        goal, known = min(best_known.incumbent, self._relaxed.cutoff), max(bound, best_known.bound)
         open_gap = goal - known if goal < math.inf else _GAP_WITHOUT_INCUMBENT * abs(value)
         if known - self._shown > _MIN_CHANGE_TO_SHOW * open_gap:
             self._shown = known
-            best_known.update("MILP solver", bound)
+            best_known.update("MILP solver", min(bound, self._relaxed.cutoff))
         cannot_gain_much = value < goal - best_known.tolerance and value - known < _WORTH_FINISHING * open_gap
         return best_known.is_closed_by(known) or cannot_gain_much or self._sharing.needs_the_rest
 

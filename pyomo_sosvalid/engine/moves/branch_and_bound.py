@@ -1,4 +1,4 @@
-"""A better bound on the objective, from a branch-and-bound tree on the search's rows."""
+"""A better bound on the objective, from a branch-and-bound tree on the strongest rows that the search has."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class BranchAndBound(EndlessMove):
     def _relevance(self) -> float:
         """The search's gap as a share of the tree's. It is small where a dense program is far ahead of the LP."""
         search = self.search
-        own = max(search.best.value, search.tree_bound)
+        own = max(search.strongest.best.value, search.tree_bound)
         if not -math.inf < own < search.bound < search.target < math.inf:
             return 1.0
         return (search.target - search.bound) / (search.target - own)
@@ -84,19 +84,19 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _has_better_rows(self) -> bool:
-        search = self.search
-        if not search.can_solve_lp or not search.has_first_cuts:
+        root = self.search.strongest
+        if not root.can_solve_lp or not root.has_first_cuts:
             return False
-        is_better = share_gained(self._started_at, search.best.value, search.target) > _WORTH_A_NEW_TREE
-        is_better |= search.tree_bound == -math.inf and search.relaxation is not self._started_on
-        return is_better and search.relaxation.entries <= MOST_NONZEROS
+        is_better = share_gained(self._started_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
+        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._started_on
+        return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
         return 0.0 if self._is_growing else self._work_to_start
 
     @property
     def _work_to_start(self) -> float:
-        return max(Cost.PER_NONZERO * self.search.relaxation.entries, _LEAST_WORK)
+        return max(Cost.PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, run = self.search, self._run
@@ -106,7 +106,7 @@ class BranchAndBound(EndlessMove):
             run.prove(whole)
             run = self._start_tree(whole)
         elif run is None or (has_time and self._has_better_rows):
-            before = search.best.value if run is None else run.tree.bound
+            before = search.strongest.best.value if run is None else run.tree.bound
             run = self._start_tree(whole)
         else:
             before = run.tree.bound
@@ -134,8 +134,8 @@ class BranchAndBound(EndlessMove):
 
     def _start_tree(self, whole: Budget) -> TreeRun:
         self.search.prove_best(whole)
-        earlier, self._started_at = self._run, self.search.best.value
-        self._started_on = self.search.relaxation
+        earlier, self._started_at = self._run, self.search.strongest.best.value
+        self._started_on = self.search.strongest.relaxation
         new = TreeRun(self.search, self._trial.value)
         new.grow(self._work_to_start, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.history.bound_after(new.history.work)
@@ -161,13 +161,14 @@ class BranchAndBound(EndlessMove):
 
 
 class TreeRun:
-    """One tree, with the history of its bound and the descents from its nodes."""
+    """One tree, with the case that its rows hold in, if any."""
 
     def __init__(self, search: Search, trial_cutoff: float) -> None:
-        self._search = search
+        root, self._search = search.strongest, search
+        self._case = None if root is search else search.sublevel
         self.points = _Descents(search.incumbents, trial_cutoff)
-        cuts = worth_writing(search.relaxation.rows, search.best.multipliers)
-        self.tree = default_tree(RootProgram(search.relaxation.frame, cuts), self.points)
+        cuts = worth_writing(root.relaxation.rows, root.best.multipliers)
+        self.tree = default_tree(RootProgram(root.relaxation.frame, cuts), self.points)
         workers = search.settings.subtree_workers
         self._parallel = None if workers is None else ParallelTree(self.tree, workers)
         self.history = BoundHistory()
@@ -197,8 +198,11 @@ class TreeRun:
             return
         found, self._proven_at = self.tree.prove(budget.with_grace()), self.tree.bound
         if found is not None and found.value == math.inf:
-            raise Contradiction(found.fact)
-        self._search.offer_proof(found)
+            if self._case is None:
+                raise Contradiction(found.fact)
+            self._search.offer_proof(self._case.refuted(Contradiction(found.fact)))
+        else:
+            self._search.offer_proof(found if self._case is None else self._case.discharge(found))
 
 
 class _Descents:

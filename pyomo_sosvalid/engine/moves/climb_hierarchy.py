@@ -61,7 +61,7 @@ class ClimbHierarchy(Move):
         self._fruitless: list[float] = []  # the work of each program since the last that paid
         self._reduced_plans_left = _REDUCED_PLANS
         self._room = _WITH_INTEGERS if search.has_integers else 1.0
-        self._is_bilinear = self._has_paid = False
+        self._is_bilinear = False
 
     def applies(self) -> bool:
         """A degree that the user asked for is used even where the gap is closed."""
@@ -82,7 +82,7 @@ class ClimbHierarchy(Move):
             return None
         planner, pending = self.planner, self._pending
         if pending is None:
-            is_asked = self.search.settings.degree is not None
+            is_asked = self.search.settings.degree is not None and self.search.ceiling == math.inf
             gain = _GAIN_IF_ASKED if is_asked else self._discounted(_GAIN_OF_A_NEW_DEGREE)
             work = min(_LP_SOLVES_TO_PLAN * self.usual_work(), _CHEAP)  # a large model's plans must not come too late
             return Offer(work, budget.work, min(gain, 1.0), gain)
@@ -102,7 +102,7 @@ class ClimbHierarchy(Move):
         prior = self._room * (_IF_BILINEAR if self._is_bilinear else 1.0)
         if search.is_tree_short and self._room > _BY_INTEGRALITY:
             prior = max(prior, _IF_THE_TREE_IS_SHORT)
-        if search.scope.curves and not self._has_paid:
+        if search.scope.curves and not search.has_hierarchy_paid:
             prior *= _WITH_FUNCTIONS
         return gain * prior * _AFTER_A_MISS**misses
 
@@ -142,7 +142,7 @@ class ClimbHierarchy(Move):
 
     def _is_asked(self, plan: Plan) -> bool:
         """Whether it would be the first plan of the degree that the user asked for."""
-        is_of_that_degree = plan.degree == self.search.settings.degree
+        is_of_that_degree = plan.degree == self.search.settings.degree and self.search.ceiling == math.inf
         return is_of_that_degree and all(other.degree != plan.degree for other in self._solved)
 
     def _is_worth_trying(self, plan: Plan, planner: Planner, most_fruitless_work: float) -> bool:
@@ -157,7 +157,7 @@ class ClimbHierarchy(Move):
 
     def _is_left_to_the_box_form(self, plan: Plan) -> bool:
         """Then only a version with term sparsity is solved here, if that is quick."""
-        if plan.degree <= 2 or plan.cost <= _LEFT_TO_THE_BOX_FORM:
+        if plan.degree <= 2 or plan.cost <= _LEFT_TO_THE_BOX_FORM or self.search.ceiling < math.inf:
             return False
         return self.search.box_form is not None and self.search.box_form.cost() < _LEFT_TO_THE_BOX_FORM
 
@@ -181,6 +181,6 @@ class ClimbHierarchy(Move):
         work = budget.work
         solving = budget.share(min(max(solves * plan.cost, _LEAST_WORK), _LARGEST_PORTION * work))
         if solve_plan(self.search, plan, solving, budget) > _FRUITFUL:
-            self._fruitless, self._has_paid = [], True
+            self._fruitless, self.search.has_hierarchy_paid = [], True
         else:
             self._fruitless.append(work - budget.work)

@@ -15,6 +15,7 @@ from ...checker.proof import Claims
 from ...core import limits
 from ...core.outcome import OBJECTIVE_BOUND, SET_BOUND, Consumer, Cut, Outcome
 from ...core.problem import Problem
+from ...presolve.cases import Sublevel
 from ...presolve.frame import Frame
 from ...proof.bounds import Bounds
 from ...proof.extraction import LedgerProof
@@ -32,6 +33,7 @@ class RefinementState(NamedTuple):
     problem: Problem
     frame: Frame
     blocks: Sequence[Block]
+    sublevel: Sublevel | None
 
 
 @dataclass
@@ -41,6 +43,7 @@ class Findings:
     bound: Bound | None = None
     point: dict[int, float] | None = None
     blocks: Sequence[Block] = ()
+    sublevel: Sublevel | None = None
     value: float = -math.inf  # of the LP, in floats, with the fixed variables at their values
     are_distinct: bool = False  # whether no two cuts have the same coefficients
     free_columns: set[Monomial] = field(default_factory=set)  # those that are written without their bounds
@@ -77,7 +80,7 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         bound=None if bound is None else bound.fact,
         fixed_are_constants=settings.fixed_are_constants,
     )
-    state = RefinementState(problem, frame, findings.blocks)
+    state = RefinementState(problem, frame, findings.blocks, findings.sublevel)
     return Outcome(
         variables=ledger.variables,
         proof=LedgerProof(ledger, claims),
@@ -151,4 +154,5 @@ def column_bounds(box: Box, monomial: Monomial) -> tuple[float | None, float | N
 def _facts_of(state: RefinementState) -> list[int]:
     """The facts that later refinement may cite."""
     frame, scope = state.frame, state.frame.scope
-    return [*scope.facts(), *frame.bounds.facts.values(), *(fact for block in state.blocks for fact in block.facts)]
+    facts = [*scope.facts(), *frame.bounds.facts.values(), *(fact for block in state.blocks for fact in block.facts)]
+    return facts + ([] if state.sublevel is None else state.sublevel.scope.facts())

@@ -96,7 +96,7 @@ def _lifted(problem: Problem, search: Search, budget: Budget) -> Outcome:
 
 def _outcome(problem: Problem, search: Search, cuts: list[Cut], is_lifted: bool) -> Outcome:
     frame, blocks = search.relaxation.frame, search.separation.blocks
-    findings = Findings(frame, cuts, search.proven, search.incumbents.point, blocks, search.best.value)
+    findings = Findings(frame, cuts, search.proven, search.incumbents.point, blocks, search.sublevel, search.best.value)
     return outcome_of(findings, problem, search.settings, is_lifted)
 
 

@@ -25,7 +25,7 @@ _MARGIN = 1e-7  # relative, around a derived bound, so that a solver's rounding 
 class Help(NamedTuple):
     """What is known beside the model. The lists have an entry for each of its variables."""
 
-    bounds: Sequence[tuple[float, float] | None] = ()
+    bounds: Sequence[tuple[float, float] | None] = ()  # they hold for the points below the cutoff
     start: Sequence[float | None] = ()
     cutoff: float = math.inf  # on the minimised objective
 
