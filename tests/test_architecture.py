@@ -62,6 +62,27 @@ def test_a_room_imports_only_those_below_it(room):
     assert room in ("pyomo_io", "solver") or not any("pyomo" in libraries(module) for module in inside)
 
 
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [
+        (("proof", "witness"), PLAIN),
+        (("solver", "interface"), {"pyomo_io", "errors", "solve_result", "solver"}),
+        (("engine", "selection"), LOWER | {"relaxation", "sos", "engine"}),
+    ],
+)
+def test_an_inner_folder_imports_less_than_its_room(folder, allowed):
+    imported = {other for module in MODULES if module[:2] == folder for other in imports(module)}
+    assert imported and {other[0] for other in imported if other[:2] != folder} <= allowed
+
+
+@pytest.mark.parametrize(
+    ("folder", "users"), [(("proof", "witness"), {"solver"}), (("relaxation", "separators"), {"engine"})]
+)
+def test_only_some_rooms_import_an_inner_folder(folder, users):
+    outside = [module for module in MODULES if len(module) > 1 and module[:2] != folder]
+    assert {module[0] for module in outside if any(other[:2] == folder for other in imports(module))} == users
+
+
 def test_every_folder_is_a_room_and_no_imports_form_a_circle():
     assert {module[0] for module in MODULES if len(module) > 1} == MAY_IMPORT.keys() - {"errors"}
     graphlib.TopologicalSorter({module: imports(module) for module in MODULES}).prepare()
@@ -77,12 +98,13 @@ def test_verifying_loads_no_search_and_no_solver(tmp_path):
     script = (
         "import sys; from pyomo_sosvalid.cli import main; assert main(['verify', *sys.argv[1:]]) == 0;"
         "rooms = {name.split('.')[1] for name in sys.modules if name.startswith('pyomo_sosvalid.')};"
+        "rooms |= {'solver.run'} if 'pyomo_sosvalid.solver.run' in sys.modules else set();"
         "print(*rooms, *{'highspy', 'scs', 'clarabel', 'cvxpy', 'pounce'} & sys.modules.keys())"
     )
     command = [sys.executable, "-c", script, tmp_path / "model.py", "data/certificate-1.json"]
     loaded = set(subprocess.check_output(command, cwd=ROOT / "tests", text=True).splitlines()[-1].split())
     engine = MAY_IMPORT.keys() - PLAIN - {"pyomo_io", "solver"}
-    assert "checker" in loaded and not loaded & {*engine, "highspy", "scs", "clarabel", "cvxpy", "pounce"}
+    assert "checker" in loaded and not loaded & {*engine, "solver.run", "highspy", "scs", "clarabel", "cvxpy", "pounce"}
 
 
 @pytest.mark.parametrize("room", ["presolve", "relaxation", "sos", "tree", "heuristics", "engine", "proof/witness"])
