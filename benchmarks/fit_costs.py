@@ -25,7 +25,7 @@ def measure(load, best, args):
 
     def noted(self, work):
         module = sys._getframe(1).f_globals["__name__"].removeprefix("pyomo_sosvalid.")
-        if module not in ("common.budget", "solving.run"):  # those only pass on what was charged before
+        if module not in ("core.budget", "solver.run"):  # those only pass on what was charged before
             spans[-1][module] += float(work)
         if (now := time.perf_counter()) - began[0] > SPAN:
             spans[-1]["seconds"], began[0] = now - began[0], now

@@ -227,7 +227,7 @@ class FeasibleSet:
         With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
         from .engine.windows.parallel import pool
-        from .geometry.sandwich import PolytopeRequest
+        from .geometry.relaxation_oracle import PolytopeRequest
         from .outer_approximation import OuterApproximation
 
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -19,7 +20,7 @@ MAY_IMPORT = {
     "checker": {"algebra"},
     "errors": set(),
     "core": PLAIN,
-    "proof": PLAIN,
+    "proof": PLAIN | {"backends"},
     "backends": PLAIN,
     "presolve": PLAIN | {"proof"},
     "relaxation": LOWER,
@@ -65,7 +66,7 @@ def test_a_room_imports_only_those_below_it(room):
 @pytest.mark.parametrize(
     ("folder", "allowed"),
     [
-        (("proof", "witness"), PLAIN),
+        (("proof", "witness"), PLAIN | {"backends"}),
         (("solver", "interface"), {"pyomo_io", "errors", "solve_result", "solver"}),
         (("engine", "selection"), LOWER | {"relaxation", "sos", "engine"}),
     ],
@@ -124,3 +125,17 @@ def test_tuned_numbers_stand_at_the_top_of_their_files(room):
         if is_tuned(node)
     ]
     assert not inline
+
+
+def test_only_a_search_sets_its_own_attributes():
+    targets = [
+        (module, ast.unparse(node))
+        for module in MODULES
+        for node in ast.walk(tree(module))
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+    ]
+    assert not [
+        (module, target)
+        for module, target in targets
+        if re.search(r"(^|[._])(search|state)\.\w+$", target) and module[0] == "engine"
+    ]

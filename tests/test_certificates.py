@@ -14,7 +14,7 @@ from support import ROOT, cuts, disc, least_slack, plane, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.backends.conic import clarabel_adapter, scs_adapter
-from pyomo_sosvalid.backends.linear import highs
+from pyomo_sosvalid.backends.linear import incremental
 from pyomo_sosvalid.core import limits
 
 
@@ -143,11 +143,11 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
 
         monkeypatch.setattr(adapter.Workspace, "solve", lie)
 
-    def boast(self, *args, honest=highs.LinearProgram.solve, **options):
+    def boast(self, *args, honest=incremental.LinearProgram.solve, **options):
         answer = honest(self, *args, **options)
         return answer._replace(value=answer.value + 0.3, duals=0.7 * answer.duals)
 
-    monkeypatch.setattr(highs.LinearProgram, "solve", boast)
+    monkeypatch.setattr(incremental.LinearProgram, "solve", boast)
     result = transform(disc(), degree=4, work_limit=1)
     sv.verify(result)
     assert sv.get_report(result).bound <= -math.sqrt(2)

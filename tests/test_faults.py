@@ -14,7 +14,7 @@ from test_convergence import ripples
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.backends.conic import clarabel_adapter, scs_adapter
 from pyomo_sosvalid.backends.conic.program import FAILED, Solution
-from pyomo_sosvalid.backends.linear import highs
+from pyomo_sosvalid.backends.linear import incremental
 from pyomo_sosvalid.core import display
 from pyomo_sosvalid.pyomo_io.write import writer
 
@@ -58,7 +58,7 @@ def test_a_stalled_solver_is_replaced():
 def test_without_any_conic_solver_the_envelopes_and_the_tree_remain(monkeypatch):
     for adapter in clarabel_adapter, scs_adapter:
         monkeypatch.setattr(adapter.Workspace, "solve", crash)
-    monkeypatch.setattr(highs.LinearProgram, "solve", lambda *args: highs.LinearSolution("failed"))
+    monkeypatch.setattr(incremental.LinearProgram, "solve", lambda *args: incremental.LinearSolution("failed"))
     lp = relax(saddle())
     sv.verify(lp)
     assert sv.get_report(lp).bound == pytest.approx(-0.5, abs=1e-4) and "out of order" in str(sv.get_report(lp))
@@ -69,7 +69,7 @@ def test_without_any_conic_solver_the_envelopes_and_the_tree_remain(monkeypatch)
 @pytest.mark.parametrize(
     ("owner", "method"),
     [
-        (highs.LinearProgram, "solve"),
+        (incremental.LinearProgram, "solve"),
         (clarabel_adapter.Workspace, "solve"),
         (writer.Writer, "add_rows"),
         (pyo.Objective, "deactivate"),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -188,10 +189,11 @@ def test_the_table_gives_most_attempts_to_the_heuristic_that_finds_points(monkey
     class Fruitful(Barren):
         def attempt(self, budget):
             super().attempt(budget)
-            self.incumbents.value = -len(turns)
+            self.incumbents.store.value = -len(turns)
 
     monkeypatch.setattr(table, "HEURISTICS", (Barren, Fruitful))
     heuristics = table.Heuristics(store_of(two_of_four_units()))
+    heuristics.incumbents.store = SimpleNamespace(value=math.inf, tolerance=lambda value: 0.0)
     for _ in range(30):
         assert heuristics.attempt(plenty())
     assert 0 < turns.count(Barren) < turns.count(Fruitful) / 3

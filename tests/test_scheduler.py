@@ -5,17 +5,18 @@ from types import SimpleNamespace
 
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.engine.moves.base import EndlessMove, Gain, Move
+from pyomo_sosvalid.engine.records import CutRecord
 from pyomo_sosvalid.engine.scheduler import Schedule, Scheduler
 
 
 class Gap:
     """In place of a search: a bound that the moves raise towards an incumbent of 0."""
 
-    target, is_closed, has_first_cuts = 0.0, False, False
+    target, is_closed = 0.0, False
 
     def __init__(self, skipped=()):
         self.best, self.settings = SimpleNamespace(value=-1.0), SimpleNamespace(skipped_moves=skipped)
-        self.runs = []
+        self.runs, self.cuts = [], CutRecord()
 
     @property
     def bound(self):
@@ -80,11 +81,11 @@ def test_a_move_that_was_fruitless_before_is_skipped():
 def test_a_move_that_waits_for_the_first_cuts_runs_even_if_they_gain_nothing():
     class First(finite("first", 0.0)):
         def run(self, budget):
-            self.search.has_first_cuts = True
+            self.search.cuts.have_begun = True
             return super().run(budget)
 
     waiting = finite("waiting", 0.5)
-    waiting.applies = lambda self: self.search.has_first_cuts
+    waiting.applies = lambda self: self.search.cuts.have_begun
     assert work_by_move([waiting, First])[0]["waiting"] == 0.1
 
 

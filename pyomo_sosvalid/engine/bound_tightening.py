@@ -11,8 +11,8 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import BoundTightening as Cost
 from ..presolve.propagation import propagate
 from ..proof.minimum import Bound
 from ..relaxation.duality import product_errors, prove_solution
@@ -82,7 +82,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
         if len(minimum.point):  # a bound that a point of the relaxation attains cannot be improved
             point = relaxation.frame.point(minimum.point[: len(relaxation.frame.scaled_of)].tolist())
             pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > _WORTHWHILE]
-            budget.charge(Cost.PER_PENDING_BOUND * (len(pending) + len(point)))
+            budget.charge(costs.ASSEMBLED_ENTRY * (len(pending) + len(point)))
     return kept_shares
 
 

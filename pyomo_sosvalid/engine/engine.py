@@ -8,6 +8,7 @@ from ..core.limits import PRESOLVE_SHARE
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
 from ..heuristics.incumbents import Incumbents
+from ..heuristics.table import Heuristics
 from ..presolve.cones import find_cones
 from ..presolve.facts import state
 from ..presolve.helpers import add_helpers
@@ -32,7 +33,7 @@ _PROJECTION_WORK = 2.0  # estimated seconds
 class Engine:
     """Making one presolves the problem, and `run` finds the rows. Either raises `Contradiction` if the set is empty.
 
-    Between the two, `incumbents` can be given a point. From early in the run on, `search` can be resumed.
+    Between the two, the `heuristics` can be given another store. From early in the run on, `search` can be resumed.
     There is no such search for a linear problem, for one in windows, or for a description of the set.
     """
 
@@ -41,7 +42,7 @@ class Engine:
         with budget.log.timing("presolve"):
             self._scope = state(problem, ledger, budget)
             self._windows = _presolve_for_windows(self._scope, budget)
-        self.incumbents = Incumbents(problem, self._scope)
+        self.heuristics = Heuristics(Incumbents(problem, self._scope))
         self.search: ObjectiveSearch | None = None
 
     def run(self) -> Outcome:
@@ -75,7 +76,7 @@ class Engine:
             add_helpers(scope, searching.portion(PRESOLVE_SHARE))
         if self._settings.describes_the_set(scope.objective is not None):
             return self._describe_the_set()
-        self.search = search = ObjectiveSearch(self._problem, scope, self._settings, self.incumbents, searching)
+        self.search = search = ObjectiveSearch(self._problem, scope, self._settings, self.heuristics, searching)
         search.run(searching)
         diagnose(search.state, searching.log)
         outcome = outcome_for_the_objective(self._problem, search.state, projection_work, searching, whole)

@@ -18,10 +18,10 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial, Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Gomory as Cost
-from ..presolve.cases import Case
 from ..presolve.frame import Frame
+from ..proof.cases import Case
 from ..proof.minimum import Bound, prove_minimum
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ROUNDING, Multipliers, Role, Row, fact_row
@@ -50,7 +50,7 @@ def gomory_cuts(relaxation: Relaxation, point: np.ndarray, most: int, budget: Bu
     integers = {x: frame.unscaled(x, values[(z,)]) for x, z in frame.scaled_of.items() if frame.scope.is_integer(x)}
     parts: FloatPoly = {(frame.scaled_of[x],): value % 1 for x, value in integers.items()}
     fractions = {column: part for column, part in parts.items() if _AWAY < part < 1 - _AWAY}
-    budget.charge(Cost.PER_CANDIDATE * len(fractions))
+    budget.charge(costs.ITERATION * len(fractions))
     tableau = relaxation.tableau_rows(fractions, _MOST_ROWS)
     splits = [_split(frame, column, rows, values, fractions[column]) for column, rows in tableau]
     depths = [(_depth(frame, split), split) for split in splits if split is not None]
@@ -58,7 +58,7 @@ def gomory_cuts(relaxation: Relaxation, point: np.ndarray, most: int, budget: Bu
         if depth < _LEAST_DEPTH or budget.spent:
             return
         fact = _proven(frame, split)
-        budget.charge(Cost.PER_CUT + Cost.PER_ENTRY * sum(len(row.coefficients) for row, _ in split.rows))
+        budget.charge(costs.LONG_PROOF + costs.ROW * sum(len(row.coefficients) for row, _ in split.rows))
         row = None if fact is None else fact_row(frame.ledger, frame.bounds, fact, Role.OPTIONAL, ROUNDING)
         if row is not None:
             yield row

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..algebra.polynomial import Poly
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import LeafRows as Cost
 from ..core.progress import share_gained
 from ..relaxation.cuts import work_to_finish, worth_writing
 from ..relaxation.lifted import Relaxation
@@ -41,7 +41,7 @@ def _forest_on(relaxation: Relaxation) -> Forest:
 
 
 def _affordable_entries(work: float, most: float) -> float:
-    return min(most, _FOR_ROWS * work / Cost.PER_FINISHED_ENTRY)
+    return min(most, _FOR_ROWS * work / costs.WRITTEN_ENTRY)
 
 
 def has_room_for_a_tree(relaxation: Relaxation, work: float, most_entries: float = _MOST_ENTRIES) -> bool:
@@ -88,7 +88,7 @@ def hulls_for_the_set(relaxation: Relaxation, budget: Budget) -> list[Row]:
         leaves = min(_LEAVES, int(entries_left / hulls.entries_per_leaf))
         if leaves < _FEWEST_LEAVES:
             break
-        work_to_grow_all = budget.work - Cost.PER_FINISHED_ENTRY * entries_left
+        work_to_grow_all = budget.work - costs.WRITTEN_ENTRY * entries_left
         growing = budget.share(work_to_grow_all * leaves * hulls.entries_per_leaf / entries_left)
         if new := hulls.next_rows(leaves, growing, budget):
             budget.set_aside(budget.run.work_to_finish + work_to_finish(new))

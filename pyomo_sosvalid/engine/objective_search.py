@@ -12,7 +12,7 @@ from ..core.budget import Budget, Run
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
 from ..core.progress import share_gained
-from ..heuristics.incumbents import Incumbents
+from ..heuristics.table import Heuristics
 from ..presolve.infeasibility import refute_by_the_box
 from ..presolve.scope import Contradiction, Scope
 from ..proof.extraction import LedgerProof
@@ -33,14 +33,14 @@ class ObjectiveSearch:
     """Its methods raise `Contradiction` if the problem is proven empty. Those that take a `clock` follow a `pause`."""
 
     def __init__(
-        self, problem: Problem, scope: Scope, settings: Settings, incumbents: Incumbents, budget: Budget
+        self, problem: Problem, scope: Scope, settings: Settings, heuristics: Heuristics, budget: Budget
     ) -> None:
+        incumbents = heuristics.incumbents
         if incumbents.value == math.inf:
             incumbents.seek_a_first_point(budget)
         self._problem, self._run = problem, budget.run
-        self.state = Search(scope, settings, incumbents, budget)
+        self.state = Search(scope, settings, incumbents, budget, heuristics=heuristics)
         self._scheduler = Scheduler(OBJECTIVE, self.state)
-        self.heuristics = self.state.heuristics
         self._paused_at = 0.0
         # As of the pause.
         self.value_of_written_rows = -math.inf
@@ -69,7 +69,7 @@ class ObjectiveSearch:
     @property
     def bound(self) -> float:
         """In floats."""
-        return self.state.figures().bound
+        return self.state.bound_in_floats
 
     @property
     def proven(self) -> Bound | None:

@@ -8,8 +8,8 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..backends.conic.choice import ConicSolver
 from ..backends.conic.program import Solution
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import SosProgram as Cost
 from ..core.outcome import Consumer
 from ..proof.minimum import Bound
 from ..relaxation.rows import Multipliers, Role
@@ -84,7 +84,7 @@ class SosRows:
                 self._add_certificate(program, solution, budget)
 
             def prove() -> Bound | None:
-                budget.charge(Cost.PER_ASSEMBLY + Cost.TO_PROVE_AN_ENTRY * program.conic.matrix.nnz)
+                budget.charge(costs.SETUP + costs.TERM * program.conic.matrix.nnz)
                 if keep_rows:
                     add_rows()
                 return program.frame.prove_minimum(target, program.terms(solution.dual, PROOF_CUTOFF))

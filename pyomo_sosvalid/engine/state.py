@@ -10,15 +10,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..core.budget import Budget
 from ..core.display import Figures
 from ..core.progress import is_nearly_closed, share_gained
-from ..heuristics.incumbents import CLOSED, Incumbents
+from ..heuristics.incumbents import Incumbents
+from ..heuristics.store import CLOSED
 from ..heuristics.table import Heuristics
-from ..presolve.cases import Sublevel
 from ..presolve.frame import Affine, Frame
+from ..presolve.propagation import propagate
 from ..presolve.scope import Scope
+from ..presolve.sublevel import Sublevel
 from ..proof.minimum import Bound, prove_minimum
 from ..relaxation.duality import prove_by, prove_solution
 from ..relaxation.lifted import Relaxation
@@ -27,9 +30,9 @@ from ..relaxation.separators.separation import Separation
 from ..sos.box.form import BoxForm
 from ..sos.core import Hierarchy
 from ..sos.form import Options
-from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from .directions import directions
+from .records import CutRecord, ProgramRecord, SearchRecord
 from .settings import Settings
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
@@ -60,7 +63,10 @@ class RootBound:
 
 
 class Search:
-    """Whenever the search stops, `relaxation` and `best` are the best so far. `preset` is as for `Frame`."""
+    """Whenever the search stops, `relaxation` and `best` are the best so far. `preset` is as for `Frame`.
+
+    Only its own methods set its attributes. A move writes what the others should know into one of its three records.
+    """
 
     def __init__(
         self,
@@ -70,33 +76,24 @@ class Search:
         budget: Budget,
         preset: Mapping[int, Affine] | None = None,
         is_window: bool = False,
+        heuristics: Heuristics | None = None,
     ) -> None:
-        self.scope, self.settings, self.incumbents, self.preset = scope, settings, incumbents, preset
+        self.scope, self.settings, self.incumbents, self._preset = scope, settings, incumbents, preset
         self.is_window = is_window  # whether the scope is a part of a larger one
+        self.heuristics = heuristics or Heuristics(incumbents)
+        incumbents.set_typical_values(scope)
         self.relaxation = Relaxation(Frame(scope, preset=preset), budget)
         self.separation = Separation(self.relaxation.frame, self.relaxation.facts, self.relaxation.columns)
         options = Options(
             settings.choice, Separation, settings.degree, may_branch=settings.objective_bound, is_window=self.is_window
         )
         self.hierarchy = Hierarchy(self.relaxation, incumbents, options)
-        self.best = RootBound()
-        self.plain_bound = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
+        self.cuts, self.programs, self.record = CutRecord(), ProgramRecord(), SearchRecord()
+        self._best = RootBound()
         self._proven: Bound | None = None
         self._lp_use = LpUse.SOLVED
-        self.work_for_the_real_program = 0.0  # to improve on a Hermitian program, if one has been solved
-        self.plans: list[Plan] = []  # those that have been solved on this relaxation
-        self.best_plan: Plan | None = None  # the cheapest that reached the bound, or nearly
-        # The last plain program that gained, and its dual.
-        self.certificate: tuple[MomentProgram, np.ndarray] | None = None
-        self.has_first_cuts = self.has_hierarchy_paid = False
-        self.tangents_at = math.inf  # the last incumbent at which the relaxation got tangents
-        self.heuristics = Heuristics(incumbents)
         self.sublevel: Sublevel | None = None  # the case that the objective is below an incumbent's
         self.under_cutoff: Search | None = None  # the search in that case
-        self.tree_bound = -math.inf  # in floats
-        self.sos_bound = self.sos_bound_at_last_proof = -math.inf  # of the `box_form`, in floats
-        self.nodes = 0  # of all its trees
-        self.is_tree_short = False  # whether its record forecasts a wide gap at the end
         self.directions = directions(scope, seed=0)  # those in which the set has not been looked at yet
         self.ceiling = math.inf  # a bound past this is of no more use than one that reaches it
 
@@ -105,15 +102,22 @@ class Search:
         """Only the objective's row carries its bound. It uses no rows either, so it outlasts a restart."""
         return self.hierarchy.form(BoxForm) if self.settings.objective_bound else None
 
-    def within(self, case: Sublevel, budget: Budget) -> Search:
-        """A new search on the points of a case."""
-        inner = Search(case.scope, self.settings, self.incumbents, budget)
+    def enter(self, case: Sublevel, budget: Budget) -> Search:
+        """A new search on the points of a case. Raises `Contradiction` if propagation finds none."""
+        self.sublevel, self.under_cutoff = case, None
+        propagate(case.scope, budget, P.support(case.case.target))
+        self.under_cutoff = inner = Search(case.scope, self.settings, self.incumbents, budget)
         inner.ceiling = case.case.cutoff
         return inner
 
+    def refute_its_case(self, absurd: int) -> None:
+        assert self.sublevel is not None
+        self.offer_proof(self.sublevel.refuted(absurd))
+        self.under_cutoff = None
+
     def restarted(self, budget: Budget) -> Search:
         """A new search on the scope, in a frame that fits its bounds as they are now."""
-        fresh = Search(self.scope, self.settings, self.incumbents, budget, self.preset, self.is_window)
+        fresh = Search(self.scope, self.settings, self.incumbents, budget, self._preset, self.is_window)
         fresh.ceiling = self.ceiling
         return fresh
 
@@ -125,11 +129,8 @@ class Search:
             self.continue_as(fresh)
 
     def continue_as(self, fresh: Search) -> None:
-        self.relaxation, self.separation, self.best = fresh.relaxation, fresh.separation, fresh.best
-        self.hierarchy = fresh.hierarchy
-        self.plans = fresh.plans
-        self.certificate, self.tangents_at = fresh.certificate, fresh.tangents_at
-        self.has_first_cuts = fresh.has_first_cuts
+        self.relaxation, self.separation, self.hierarchy = fresh.relaxation, fresh.separation, fresh.hierarchy
+        self._best, self.cuts, self.programs = fresh.best, fresh.cuts, fresh.programs
         self.offer_proof(fresh.proven)
 
     @property
@@ -179,6 +180,25 @@ class Search:
         return max(self.best.value, self.proven_value)
 
     @property
+    def best(self) -> RootBound:
+        """That of the rows."""
+        return self._best
+
+    def take_bound(self, best: RootBound) -> None:
+        """Its rows are those of the relaxation."""
+        self._best = best
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the proof closes the gap."""
+        return self.proven_value >= self.goal
+
+    @property
+    def bound_in_floats(self) -> float:
+        """The best of the root, the trees and the search under the cutoff."""
+        return max(self.strongest.bound, self.bound, self.record.tree_bound, self.record.sos_bound)
+
+    @property
     def proven(self) -> Bound | None:
         """The best proof that has been offered."""
         return self._proven
@@ -188,8 +208,7 @@ class Search:
         return -math.inf if self.proven is None else self.proven.value
 
     def figures(self) -> Figures:
-        bound = max(self.strongest.bound, self.bound, self.tree_bound, self.sos_bound)
-        return Figures(bound, self.proven_value, self.incumbents.value, self.nodes)
+        return Figures(self.bound_in_floats, self.proven_value, self.incumbents.value, self.record.nodes)
 
     @property
     def strongest(self) -> Search:
@@ -210,7 +229,7 @@ class Search:
     @property
     def wants_a_better_bound(self) -> bool:
         """Whether a bound that no row but the objective's will carry is of any use."""
-        if not self.settings.objective_bound or self.scope.objective is None or self.proven_value >= self.goal:
+        if not self.settings.objective_bound or self.scope.objective is None or self.is_proven:
             return False
         # With fixed variables that are read as free, the gap may lie in that, and the rows already do without it.
         return not self.relaxation.fixed_values or self.best.value <= self.proven_value + CLOSED * abs(self.best.value)
@@ -241,7 +260,7 @@ class Search:
         if not self.best.is_proven and self.best.multipliers:
             bound = prove_by(relaxation.frame, objective, self.best.multipliers, budget)
             self.offer_proof(bound or prove_solution(relaxation, objective, relaxation.solution, budget))
-            self.best = replace(self.best, is_proven=True)
+            self._best = replace(self.best, is_proven=True)
         self.offer_proof(prove_minimum(self.scope.ledger, objective, [], self.scope.bounds))
 
     def take_lp_bound(self, budget: Budget) -> None:
@@ -250,7 +269,7 @@ class Search:
         if not solution.is_optimal or solution.value < self.best.value - _ROUNDING * abs(self.best.value):
             return
         point = dict(zip(relaxation.columns, solution.point.tolist()))
-        self.best = RootBound(solution.value, relaxation.multipliers(solution.duals), point)
+        self._best = RootBound(solution.value, relaxation.multipliers(solution.duals), point)
         if not relaxation.is_boxed and self.incumbents.can_exist:
             self.offer_proof(prove_solution(relaxation, self.objective, solution, budget))
 
@@ -270,7 +289,7 @@ class Checkpoint:
         if share_gained(self._best.value, search.best.value, search.target) > _WORTH_KEEPING:
             return True
         relaxation.remove(lambda row: row not in self._duals)
-        search.best = self._best
+        search.take_bound(self._best)
         duals = np.array([self._duals.get(row, 0.0) for row in relaxation.rows])
         relaxation.solution = self._solution._replace(duals=duals)
         return False

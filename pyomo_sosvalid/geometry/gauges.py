@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from itertools import product
 
 import numpy as np
 
 from ..core import limits
+from ..core.budget import Budget
 from ..errors import InputError, SizeLimitError
 
 _WIDEST_WEIGHTS = 1e6  # with weights further apart than this, 0 counts as on the boundary
@@ -27,15 +29,13 @@ def named_gauge(name: str, dimension: int) -> np.ndarray:
 
 def checked_gauge(vertices: np.ndarray) -> np.ndarray:
     """0 is interior to a hull exactly if the points span the space and some all-positive weights average them to 0."""
-    from scipy.optimize import linprog
+    from ..backends.linear.incremental import solve_lp
 
     count, dimension = vertices.shape
     unit = vertices / np.maximum(np.abs(vertices).max(axis=0, initial=0.0), np.finfo(float).tiny)
     spans = count > dimension and np.linalg.matrix_rank(unit) == dimension
-    if (
-        not spans
-        or not linprog(np.ones(count), A_eq=unit.T, b_eq=np.zeros(dimension), bounds=(1, _WIDEST_WEIGHTS)).success
-    ):
+    weights, unlimited = np.tile([1.0, _WIDEST_WEIGHTS], (count, 1)), Budget(math.inf, math.inf)
+    if not (spans and solve_lp(np.ones(count), unit.T, np.zeros((dimension, 2)), weights, unlimited).is_optimal):
         raise InputError(
             "The gauge's vertices do not have 0 in the interior of their hull. Add vertices on every side."
         )

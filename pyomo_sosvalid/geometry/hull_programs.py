@@ -13,7 +13,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends.linear.highs import LinearProgram
+from ..backends.linear.incremental import LinearProgram
 from ..core.budget import Budget
 from .hull import FIRST_WORK, MOST_DOUBT, Hull
 from .outer_polytope import without_noise

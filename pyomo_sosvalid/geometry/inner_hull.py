@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.budget import Budget
+from .far_corners import FarCorners
 from .inner_points import InnerPoints
 from .outer_polytope import Approximation
-from .polytopes import distance_to_hull, project
 
 _MOST_FACETS = 32  # in whose normal a point is sought
 _MOST_TRIES = 32  # towards vertices, after that
@@ -29,19 +29,15 @@ def fill(points: InnerPoints, outer: Approximation, budget: Budget) -> None:
             seek(normal)
     if outer.vertices is None or not len(points.array):
         return
-    vertices = list(_spread(outer.vertices, _MOST_CANDIDATES))
-    near = max(outer.distance, _NEAR * np.ptp(outer.vertices, axis=0).max())
+    vertices = _spread(outer.vertices, _MOST_CANDIDATES)
+    far, near = FarCorners(vertices), max(outer.distance, _NEAR * np.ptp(outer.vertices, axis=0).max())
     for _ in range(_MOST_TRIES):
-        aways = np.array([vertex - project(vertex, points.array) for vertex in vertices])
-        distances = np.linalg.norm(aways, axis=1)
-        furthest = int(distances.argmax())
-        if distances[furthest] <= near or budget.expired:
+        if budget.expired or (furthest := next(far.beyond(near, vertices, points.array), None)) is None:
             break
-        seek(aways[furthest] / distances[furthest])
-        if distance_to_hull(vertices[furthest], points.array) > (1 - _PROGRESS) * distances[furthest]:
-            del vertices[furthest]
-        if not vertices:
-            break
+        vertex, distance = furthest
+        seek(far.away(vertex, points.array) / distance)
+        if np.linalg.norm(far.away(vertex, points.array)) > (1 - _PROGRESS) * distance:
+            far.skip(vertex)
 
 
 def _spread(rows: np.ndarray, most: int) -> np.ndarray:

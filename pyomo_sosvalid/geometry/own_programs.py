@@ -14,6 +14,7 @@ from ..core.budget import Budget
 from ..core.limits import WORK_PER_SECOND
 from ..core.problem import Problem
 from ..heuristics.incumbents import Incumbents
+from ..heuristics.store import ProblemStore
 from ..presolve.frame import Frame
 from ..proof.minimum import prove_minimum
 from ..relaxation.lifted import Relaxation
@@ -58,7 +59,7 @@ class OwnPrograms:
     def _minimised(self, target: Poly, slack: float | None, budget: Budget) -> Hierarchy:
         region, scope = self._region, self._region.scope.copy()
         scope.objective, scope.fixed_values = target, {}
-        incumbents = Incumbents(replace(self._problem, objective=target, fixed={}), scope, slack)
+        incumbents = Incumbents(replace(self._problem, objective=target, fixed={}), scope, ProblemStore(slack))
         incumbents.seek_a_first_point(budget)
         options = region.options
         if slack is None:

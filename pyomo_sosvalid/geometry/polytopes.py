@@ -7,7 +7,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends.linear.highs import LinearProgram
+from ..backends.linear.incremental import LinearProgram
 from ..core.budget import Budget
 from .gauges import named_gauge
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .outer_polytope import Approximation
     from .own_programs import OwnPrograms
     from .programs import Found, Programs
-    from .sandwich import PolytopeRequest
+    from .relaxation_oracle import PolytopeRequest
 
 T = TypeVar("T")
 _LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
@@ -157,11 +157,11 @@ class Questions:
         return hull_programs.nearest(hull, anchor, programs.vertices, known, tolerance, budget, below)
 
     def around_the_relaxation(self, request: PolytopeRequest, degree: int | None, budget: Budget) -> Approximation:
-        from .sandwich import Sandwich, around_a_relaxation
+        from .relaxation_oracle import around_a_plan, around_a_relaxation
 
         region, limit = self.region, self.limits(degree)[0]
         if self._goes_by_directions(limit):
-            found = Sandwich(region, next(region.plans(limit)), request, budget, self._own_programs).run()
+            found = around_a_plan(region, next(region.plans(limit)), request, budget, self._own_programs)
             found = found._replace(degree=limit.degree)
         else:
             found = around_a_relaxation(region, request, limit.degree, limit.is_asked, budget)
@@ -171,10 +171,12 @@ class Questions:
     def around_the_hull(
         self, variables: Sequence[int], degree: int | None, tolerance: float, max_cuts: int, budget: Budget
     ) -> tuple[Approximation, InnerPoints]:
-        from .hull_sandwich import HullSandwich
+        from .hull_oracle import HullOracle
+        from .sandwich import Sandwich
 
         hull = self._hull(variables, degree, tolerance, budget)
-        found = HullSandwich(hull, tolerance, max_cuts, budget).run()._replace(degree=self.limits(degree)[0].degree)
+        found = Sandwich(HullOracle(hull, budget), tolerance, max_cuts, budget).run()
+        found = found._replace(degree=self.limits(degree)[0].degree)
         shortfalls.note_polytope(found, "hull_tolerance", tolerance, found.degree, budget.log)
         return found, hull.points
 

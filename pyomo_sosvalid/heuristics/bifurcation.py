@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Bifurcation as Cost
 from .base import IntegerHeuristic
 
 _TRIALS = 16
@@ -56,8 +56,8 @@ class Bifurcation(IntegerHeuristic):
         time_steps = self.random.uniform(*_TIME_STEP, _TRIALS).astype(np.float32)
         speeds = self.random.uniform(-_FIRST_SPEED, _FIRST_SPEED, (len(fields), _TRIALS)).astype(np.float32)
         positions = speeds.copy()
-        per_entry = Cost.PER_DENSE_ENTRY if isinstance(couplings, np.ndarray) else Cost.PER_SPARSE_ENTRY
-        work_per_step = Cost.PER_STEP + _TRIALS * (Cost.PER_PARTICLE * len(fields) + per_entry * couplings.size)
+        per_entry = costs.DENSE_ENTRY if isinstance(couplings, np.ndarray) else costs.SPARSE_ENTRY
+        work_per_step = costs.ARRAY_STEP + _TRIALS * costs.SPARSE_ENTRY * len(fields) + per_entry * couplings.size
         best, least = np.ones(len(fields)), np.inf
         for step in range(1, steps + 1):
             signs = np.copysign(np.float32(1), positions)

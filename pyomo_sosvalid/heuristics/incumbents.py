@@ -1,4 +1,4 @@
-"""The best feasible point of a problem, and the descents that every heuristic ends with."""
+"""The descents that every heuristic ends with, and the store that gets their points."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -21,10 +20,8 @@ from .assignments import Assignments
 from .flat_start import flat_start
 from .integer_model import IntegerModel
 from .local_search import LocalSearch, Point
-from .validation import validated
+from .store import PointStore, ProblemStore
 
-CLOSED = 1e-4  # a relative gap that is not worth more work
-_SIZE_NEAR_ZERO = 1e-2  # what that gap is relative to, where the objective is smaller
 CUTOFF_SHARE = 0.9  # of the tolerance: how far below the incumbent a node of a tree is closed
 
 # The shares of each range by which a start is moved at random.
@@ -37,25 +34,13 @@ _FIRST_DESCENT_SHARE = 0.12  # of the work
 _LEAST_WORK = 0.02  # estimated seconds that one descent may always take
 
 
-class Referee(Protocol):
-    """A caller that checks points against the whole model, and has its own idea of a closed gap."""
-
-    def review(self, point: dict[int, float]) -> None:
-        """It calls `adopt` whenever its own best point changes."""
-
-    def tolerance(self, value: float) -> float: ...
-
-
 class Incumbents:
-    """Descents stay within the bounds of the scope. Without a problem, as in a window, it never finds a point.
+    """Descents stay within the bounds of the scope. Without a problem, as in a window, it never finds a point."""
 
-    An absolute `gap` counts as closed, in place of the usual relative one.
-    """
-
-    def __init__(self, problem: Problem | None, scope: Scope, gap: float | None = None) -> None:
-        self.value, self._gap = math.inf, gap
+    def __init__(self, problem: Problem | None, scope: Scope, store: PointStore | None = None) -> None:
+        self.store = store or ProblemStore()
+        self._completed: tuple[float, dict[int, float]] = math.inf, {}  # the store's point, and its value
         self.hint: Mapping[int, float] = {}  # the optimum of the latest relaxation
-        self.referee: Referee | None = None
         self.random = np.random.default_rng(0)
         self.can_exist = problem is not None and problem.objective is not None
         self._problem, self._scope = problem, scope
@@ -96,39 +81,37 @@ class Incumbents:
         return IntegerModel(self.local.program, self.box[:, 0] < self.box[:, 1])
 
     @property
+    def value(self) -> float:
+        return self.store.value
+
+    @property
     def point(self) -> dict[int, float] | None:
-        return self._scope.typical if self.value < math.inf else None
+        """The store's, with the values of the scope's defined variables."""
+        if self.value == math.inf:
+            return None
+        if self._completed[0] != self.value:
+            completed = self._scope.ledger.variables.complete(self.store.coordinates, self._scope.variables())
+            self._completed = self.value, {v: number for v, number in completed.items() if math.isfinite(number)}
+        return self._completed[1]
 
     @property
     def tolerance(self) -> float:
         """The gap that counts as closed."""
-        return 0.0 if self.value == math.inf else self._tolerance_at(self.value)
-
-    def _tolerance_at(self, value: float) -> float:
-        if self.referee is not None:
-            return self.referee.tolerance(value)
-        return self._gap or CLOSED * max(abs(value), _SIZE_NEAR_ZERO)
+        return 0.0 if self.value == math.inf else self.store.tolerance(self.value)
 
     @property
     def cutoff(self) -> float:
         """The bound from which a part of the set is of no interest. It is a little more than closes the gap."""
         return self.value - CUTOFF_SHARE * self.tolerance
 
-    def adopt(self, value: float, point: Mapping[int, float]) -> None:
-        self.value = value
-        if value < math.inf:
-            completed = self._scope.ledger.variables.complete(point, self._scope.variables())
-            self._scope.typical = {v: number for v, number in completed.items() if math.isfinite(number)}
+    def set_typical_values(self, scope: Scope) -> None:
+        """A new frame of the scope then scales its wide ranges by the incumbent."""
+        scope.typical = self.point or scope.typical
 
     def consider(self, found: Point, budget: Budget) -> Point:
-        if not (found.is_feasible and found.value < self.value):
-            return found
-        if self.referee is not None:
-            self.referee.review(found.coordinates)
-            return found
-        valid = validated(self.local, found, self._tolerance_at(found.value), budget).point
-        if valid.is_feasible and valid.value < self.value:
-            self.adopt(valid.value, valid.coordinates)
+        if found.is_feasible and found.value < self.value:
+            self.store.offer(found, self.local, budget)
+            self.set_typical_values(self._scope)
         return found
 
     def check(self, point: Mapping[int, float], budget: Budget) -> None:

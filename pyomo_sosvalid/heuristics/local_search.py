@@ -14,8 +14,8 @@ from ..algebra.rational import nearest
 from ..backends.linear.milp import solve_milp
 from ..backends.local.nonlinear_program import NonlinearProgram
 from ..backends.local.reduction import reduced
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import LocalSearch as Cost
 from ..core.limits import FEASIBILITY, INFINITE_BOUND
 from ..core.linear import MixedIntegerProgram
 from ..core.problem import Problem
@@ -47,7 +47,7 @@ class LocalSearch:
         self._factors = sum(sum(map(len, poly)) for poly in polys)
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
         self._magnification = 1.0  # of the objective
-        self.descent_cost = Cost.DESCENT_PER_FACTOR * self._factors
+        self.descent_cost = costs.WRITTEN_ENTRY * self._factors
 
     @cached_property
     def program(self) -> NonlinearProgram:
@@ -205,9 +205,7 @@ class LocalSearch:
     def completed(self, x: np.ndarray, budget: Budget, steps: Mapping[int, float] | None = None) -> np.ndarray:
         """The point with each defined variable computed from the model's own, but for the given `steps`."""
         program = self.program
-        budget.charge(
-            Cost.BUILDING_PER_FACTOR * self._factors + Cost.EVALUATION_PER_DEFINITION * (~program.is_own).sum()
-        )
+        budget.charge(costs.ASSEMBLED_ENTRY * self._factors + costs.ARRAY_STEP * (~program.is_own).sum())
         if program.is_own.all():
             return x
         own = {v: value for v, value, is_own in zip(program.order, x.tolist(), program.is_own) if is_own}

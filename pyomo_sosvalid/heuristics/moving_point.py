@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..backends.local.derivatives import Pattern
 from ..backends.local.nonlinear_program import NonlinearProgram
-from ..core.costs import MovingPoint as Cost
+from ..core import costs
 
 
 class MovingPoint:
@@ -21,8 +21,8 @@ class MovingPoint:
         self.rows, self.columns = self._pattern.rows, self._pattern.columns
         entries = np.arange(len(self.rows))
         self._entries_of = sp.csr_matrix((entries + 1, (self.columns, entries)), (len(program.order), len(entries)))
-        to_evaluate = 0.0 if program.is_quadratic else Cost.PER_FACTOR * program.size
-        self.work_per_move = Cost.PER_ENTRY * len(entries) + to_evaluate
+        to_evaluate = 0.0 if program.is_quadratic else costs.SPARSE_ENTRY * program.size
+        self.work_per_move = costs.ARRAY_ENTRY * len(entries) + to_evaluate
         self.x = self.values = self.slopes = np.zeros(0)
         self.bends: np.ndarray = np.zeros(0)
         self._hessians = sp.csr_matrix((0, 0))

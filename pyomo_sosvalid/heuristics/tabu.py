@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Tabu as Cost
 from ..core.limits import FEASIBILITY
 from .base import IntegerHeuristic
 from .moving_point import MovingPoint
@@ -101,7 +101,7 @@ class _Scoring:
         self._weights = self._is_constraint * self.usual_change / sizes
         self._least, self._most = self._weights / _WEIGHT_RANGE, self._weights * _WEIGHT_RANGE
         self._has_constraints = bool(self._is_constraint.any())
-        self.work_per_step = Cost.PER_STEP + point.work_per_move + Cost.FOR_PENALTIES * self._has_constraints
+        self.work_per_step = costs.ARRAY_STEP + point.work_per_move + costs.ARRAY_STEP * self._has_constraints
 
     def of_moves(self, directions: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective, which is infinite at a point that is not feasible, and what each move would add."""

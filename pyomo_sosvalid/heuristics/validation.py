@@ -16,10 +16,10 @@ from flint import arb
 from ..algebra.function_bounds import BallPrecision
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
-from ..backends.linear.highs import LinearProgram
+from ..backends.linear.incremental import LinearProgram
 from ..checker.enclosures import PRECISION, Enclosures
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Witness as Cost
 from ..core.limits import FEASIBILITY
 from .local_search import LocalSearch, Point
 
@@ -93,7 +93,7 @@ class _Iterate:
     def _enclosed(self, polys: list[Poly]) -> list[float]:
         """The upper end of each one's enclosure. NaN where there is no value."""
         program = self._local.program
-        self._budget.charge(Cost.PER_TERM * sum(map(len, polys)) / 2)
+        self._budget.charge(costs.EXACT_TERM * sum(map(len, polys)) / 2)
         own = zip(program.order, np.nan_to_num(self.x).tolist(), program.is_own)
         with BallPrecision(PRECISION):
             enclosures = Enclosures(program.variables, {v: exact(value) for v, value, is_own in own if is_own})

@@ -7,8 +7,8 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Walk as Cost
 from ..core.limits import FEASIBILITY
 from .integer_model import Quadratic
 
@@ -62,7 +62,7 @@ class Walk:
 
     def take_one(self, exchanges: np.ndarray, random: np.random.Generator | None, budget: Budget) -> np.ndarray | None:
         """Make the best feasible exchange, or with a generator a random one. None if there is none."""
-        budget.charge(Cost.PER_STEP + Cost.PER_EXCHANGE * exchanges.shape[1])
+        budget.charge(costs.ITERATION + costs.INDEXED_ENTRY * exchanges.shape[1])
         changes = self._objective.changes(exchanges)[:, 0]
         allowed = np.flatnonzero(changes < self._prohibitive)
         scores = changes[allowed] if random is None else random.random(len(allowed))
@@ -85,7 +85,7 @@ class Walk:
         while len(waiting) and (size == _FIRST_BATCH or min(size, len(waiting)) * rows <= _MOST_SLACKS):
             batch, waiting, size = waiting[:size], waiting[size:], size * _BATCH_GROWTH
             slacks = self._slacks.values + self._slacks.changes(exchanges[:, batch])
-            budget.charge(Cost.PER_CHECKED_SLACK * slacks.size)
+            budget.charge(costs.ARRAY_ENTRY * slacks.size)
             if (is_feasible := (slacks >= -FEASIBILITY).all(axis=1)).any():
                 return int(batch[is_feasible.argmax()])
         return None

@@ -18,8 +18,8 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import ConvexParts as Cost
 from ..proof.minimum import squares_term
 from .scope import Scope
 
@@ -84,7 +84,7 @@ def _split(scope: Scope, constraint: Term, budget: Budget) -> None:
         if not budget.spent and (link := _link(scope, part, group, block)) is not None:
             links.append(link)
             is_dense |= len(group) >= _DENSE and len(part) > len(group) ** 2 / 4
-            budget.charge(Cost.PER_ENTRY * len(group) ** 2)
+            budget.charge(costs.ROW * len(group) ** 2)
     if not links:
         return
     restated = ledger.add_up([constraint, *(Term(ONE, (link,)) for link in links)])
@@ -119,11 +119,11 @@ def _split_concave(scope: Scope, fact: int, identities: dict[int, int], budget: 
                     identities[t] = ledger.rewrite(ledger.add_up([]), {(t, t): ONE, **P.scale(square, -ONE)}, [t])
                     scope.constraints.append(identities[t])
                     scope.factors.add(t)
-                    budget.charge(Cost.PER_ENTRY * len(square))
+                    budget.charge(costs.ROW * len(square))
                 terms.append(Term(poly[u, u], (identities[t],)))
     if terms:
         scope.compact[fact] = ledger.add_up([Term(ONE, (scope.compact.get(fact, fact),)), *terms])
-        budget.charge(Cost.PER_ENTRY * len(terms))
+        budget.charge(costs.ROW * len(terms))
 
 
 def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int | None:

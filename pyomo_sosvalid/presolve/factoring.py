@@ -17,8 +17,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
 from ..checker.domains import is_defined_on
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Factoring as Cost
 from ..core.problem import is_pair
 from .scope import Scope
 
@@ -43,7 +43,7 @@ def name_factors(scope: Scope, budget: Budget) -> None:
     for fact in scope.constraints:
         if P.degree(ledger[fact]) > 1:
             found[fact] = list(_products(scope, ledger[fact]))
-            budget.charge(Cost.PER_TERM * len(ledger[fact]))
+            budget.charge(costs.EXACT_TERM * len(ledger[fact]))
         if budget.spent:
             break
     if sum(map(len, found.values())) > _MOST_PRODUCTS:

@@ -14,9 +14,8 @@ from ..checker.definitions import bound_claim
 from ..checker.domains import is_defined_on
 from ..checker.proof import Premise
 from ..checker.steps import Step, Term
-from ..core import limits
+from ..core import costs, limits
 from ..core.budget import Budget
-from ..core.costs import Facts as Cost
 from ..core.problem import Problem, Relation
 from ..proof.indicator import is_square
 from ..proof.ledger import Ledger
@@ -45,7 +44,7 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
     _state_disjuncts(scope, problem, budget)
-    budget.charge(Cost.PER_FACT * (ledger.next - first_fact))
+    budget.charge(costs.EXACT_TERM * (ledger.next - first_fact))
     return scope
 
 

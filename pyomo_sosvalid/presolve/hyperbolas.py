@@ -14,8 +14,8 @@ from typing import NamedTuple
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Factoring as Cost
 from .cones import as_cone
 from .factoring import bound_named_sums, name_product
 from .propagation import propagate
@@ -58,7 +58,7 @@ def name_hyperbolas(scope: Scope, budget: Budget) -> None:
     for fact in constraints:
         step = ledger.steps[fact]
         if not step.equality and fact not in known and P.degree(step.claim) == 2:
-            budget.charge(Cost.PER_TERM * len(step.claim))
+            budget.charge(costs.EXACT_TERM * len(step.claim))
             if (found := next(filter(is_usable, _factorisations(step.claim)), None)) is not None:
                 product, named = name_product(scope, found.left, found.right)
                 restated.append(ledger.rewrite(fact, {product: ONE, **found.rest}, named))

@@ -50,7 +50,7 @@ def _in_powers_past(poly: Poly, v: int, edge: fmpq, outward: int) -> dict[int, P
 def _proven(scope: Scope, constraint: Term, coefficients: dict[int, Poly], bound: Poly) -> int | None:
     """Under the assumption `w >= 0`, the constraint plus each `-c_k w^k` leaves `c_0`, which is negative."""
     ledger = scope.ledger
-    is_past = ledger.record(Step("assume", P.scale(bound, -ONE)))
+    is_past = ledger.assume(P.scale(bound, -ONE))
     terms = [constraint]
     for k, coefficient in coefficients.items():
         if k and coefficient:

@@ -17,8 +17,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
 from ..checker.definitions import base_and_exponent, logarithm_of
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Logarithms as Cost
 from .scope import Mean, MeanPart, Scope
 
 _POWERS = ("power", "exp", "exponential")
@@ -49,7 +49,7 @@ def use_logarithms(scope: Scope, budget: Budget) -> None:
     if len(signomials) <= _MOST_SIGNOMIALS:
         for monomial in signomials:
             forms.append(laws.signomial(monomial))
-    budget.charge(Cost.PER_FORM * sum(forms))
+    budget.charge(costs.LONG_PROOF * sum(forms))
 
 
 def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:

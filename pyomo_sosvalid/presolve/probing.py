@@ -12,8 +12,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Probing as Cost
 from ..proof.bounds import End
 from ..proof.indicator import SLACK, Indicator, is_square
 from .propagation import ConstraintGraph, Reach, propagate
@@ -36,7 +36,7 @@ def _probe(
 ) -> Switch:
     """Propagate `facts` and the indicator's being 1. Raises `Contradiction` if that case is empty."""
     switch = Switch(indicator, {})
-    budget.charge(Cost.PER_PROBE)
+    budget.charge(costs.PROOF)
     reach = reach._replace(visits=reach.visits + _VISITS_PER_CONSTRAINT * len(facts))
     graph.spread(scope.overlay(switch.bounds), [indicator.holds, *facts], reach, budget)
     return switch

@@ -13,8 +13,8 @@ from ..algebra import polynomial as P
 from ..algebra.rational import ONE, ZERO, exact, nearest, round_down, round_up, shorten
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Propagation as Cost
 from ..core.limits import FEASIBILITY
 from ..proof.minimum import prove_empty
 from .leading_powers import bound_by_leading_power
@@ -96,7 +96,7 @@ def propagate(
     """Tighten the scope's bounds, starting from the `changed` variables, from `only` some facts, or from everything."""
     if only is not None and not only:
         return
-    graph = ConstraintGraph(scope, max(budget.work, _SHORT_ROW_WORK) / Cost.PER_TERM_WITH_PROOFS)
+    graph = ConstraintGraph(scope, max(budget.work, _SHORT_ROW_WORK) / costs.PROOF)
     sources, watchers = graph.sources, graph.watchers
     if changed is not None:
         pending = {i for v in changed for i in watchers[v]}
@@ -136,13 +136,13 @@ def _visit(scope: Scope, source: _Source, least_gain: float, budget: Budget) -> 
     """The variables whose bounds moved."""
     if source.is_curve:
         moved = bound_function(scope, source.number) + _bound_operand(scope, source.number)
-        budget.charge(Cost.PER_CURVE + Cost.PER_BOUND * len(moved))
+        budget.charge(2 * costs.ROW + costs.PROOF * len(moved))
         return moved
     moved = []
     for sign in (1, -1) if scope.ledger.steps[source.number].equality else (1,):
         moved += _through_constraint(scope, source, sign, least_gain)
-        budget.charge(Cost.PER_TERM * len(scope.ledger[source.number]))
-    budget.charge(Cost.PER_BOUND * len(moved))
+        budget.charge(costs.TERM * len(scope.ledger[source.number]))
+    budget.charge(costs.PROOF * len(moved))
     return moved
 
 

@@ -20,8 +20,8 @@ from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, ZERO, exact, round_down
 from ..checker.definitions import addition_claim, circle_claim
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Trigonometry as Cost
 from .propagation import bound_function, propagate
 from .scope import Scope
 
@@ -110,7 +110,7 @@ class _Rewriter:
                 first, second = second, first
             self._tie(Product(first, second, t), differences[t])
             limits += self._angle_limits(Product(first, second, t))
-            budget.charge(Cost.PER_PRODUCT)
+            budget.charge(costs.LONG_PROOF)
         scope.restatements += self._definitions
         propagate(scope, budget, only=self._definitions)
         as_written = list(scope.constraints)

@@ -29,16 +29,13 @@ class Indicator:
     @classmethod
     def assume(cls, ledger: Ledger, nonnegative: int) -> Indicator:
         form = ledger[nonnegative]
-        assumption = ledger.record(Step("assume", P.subtract(form, {(): _HALF})))
+        assumption = ledger.assume(P.subtract(form, {(): _HALF}))
         holds = ledger.record(Step("round", P.subtract(form, {(): ONE}), premises=(assumption,)))
         return cls(form, nonnegative, assumption, holds)
 
     def refuted(self, ledger: Ledger, absurd: int) -> int:
         """The fact `form <= 0`, from a contradiction in this case."""
-        return ledger.record(Step("round", P.scale(self.form, -ONE), premises=(self._below_half(ledger, absurd),)))
-
-    def _below_half(self, ledger: Ledger, absurd: int) -> int:
-        return ledger.record(Step("discharge", P.subtract({(): _HALF}, self.form), premises=(self.assumption, absurd)))
+        return ledger.record(Step("round", P.scale(self.form, -ONE), premises=(ledger.deny(self.assumption, absurd),)))
 
     def times(self, ledger: Ledger, fact: int, slack: fmpq = SLACK) -> int:
         """The fact `form * (h + slack) >= 0`, which holds outright if `h >= 0` holds in this case.
@@ -47,11 +44,11 @@ class Indicator:
         For a form that is not its own square under `x x = x`, the fact is `form * h + slack >= 0`.
         """
         product, absurd = P.multiply(self.form, ledger[fact]), P.constant(-slack)
-        negative = Term(ONE, (ledger.record(Step("assume", P.subtract(absurd, product))),))
+        negative = Term(ONE, (ledger.assume(P.subtract(absurd, product)),))
         in_case = ledger.record(Step("sum", absurd, terms=(negative, Term(ONE, (self.nonnegative, fact)))))
         zero = zero_times(ledger[fact], self.nonnegative, self.refuted(ledger, in_case))
         outside = ledger.record(Step("sum", absurd, terms=(negative, *zero)))
-        nearly = ledger.record(Step("discharge", P.subtract(product, absurd), premises=(*negative.facts, outside)))
+        nearly = ledger.deny(negative.facts[0], outside)
         if P.reduce_binaries(P.multiply(self.form, self.form), ledger.variables.binaries) != self.form:
             return nearly
         claim = P.reduce_binaries(P.add_to(product, self.form, slack), ledger.variables.binaries)
@@ -69,14 +66,14 @@ class IdempotentIndicator(Indicator):
         """`w - 1 = 2 (1 - w)^2 (w - 1/2) + (3 - 2 w)(w^2 - w)`."""
         form = ledger[nonnegative]
         (w,) = form
-        assumption = ledger.record(Step("assume", P.subtract(form, {(): _HALF})))
+        assumption = ledger.assume(P.subtract(form, {(): _HALF}))
         square = Term(2 * ONE, (assumption,), ((), w), ((1, -1),))
         holds = ledger.add_up([square, *multiples(idempotence, {(): 3 * ONE, w: -2 * ONE})])
         return cls(form, nonnegative, assumption, holds, idempotence)
 
     def refuted(self, ledger: Ledger, absurd: int) -> int:
         """`-w = 2 w (1/2 - w) + 2 (w^2 - w)`."""
-        product = Term(2 * ONE, (self.nonnegative, self._below_half(ledger, absurd)))
+        product = Term(2 * ONE, (self.nonnegative, ledger.deny(self.assumption, absurd)))
         terms = product, Term(2 * ONE, (self.idempotence,))
         return ledger.record(Step("sum", P.scale(self.form, -ONE), terms=terms))
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..algebra.polynomial import FloatPoly, Poly, floats
+from ..algebra.polynomial import FloatPoly, Poly, floats, scale
+from ..algebra.rational import ONE
 from ..algebra.variables import Variables
 from ..checker.definitions import identities
 from ..checker.rules import Rules
@@ -52,6 +53,14 @@ class Ledger(Rules):
         """Append the sum of nonnegative terms. It is an equality if they all vanish."""
         terms = tuple(terms)
         return self.record(Step("sum", self.expand(terms), all(map(self.vanishes, terms)), terms=terms))
+
+    def assume(self, claim: Poly) -> int:
+        """Open the case `claim >= 0`."""
+        return self.record(Step("assume", claim))
+
+    def deny(self, assumption: int, absurd: int) -> int:
+        """Close a case that has led to a contradiction. The fact is the opposite of its assumption."""
+        return self.record(Step("discharge", scale(self[assumption], -ONE), premises=(assumption, absurd)))
 
     def define(self, v: int) -> list[int]:
         """Append the identities of a defined variable."""

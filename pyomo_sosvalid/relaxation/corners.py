@@ -21,11 +21,10 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Corners as Cost
-from ..presolve.cases import Case
 from ..presolve.frame import Frame
-from ..presolve.scope import Contradiction
+from ..proof.cases import Case
 from ..proof.minimum import prove_minimum, squares_term
 from .rows import INTERSECTION, Role, Row, fact_row
 
@@ -87,11 +86,11 @@ def corner_cuts(frame: Frame, constraints: list[Row], budget: Budget) -> Iterato
     for quadratic in (side for row in constraints for side in _nonconvex_sides(frame, row)):
         if budget.spent:
             return
-        budget.charge(Cost.PER_CORNER * 2 ** len(quadratic.variables))
+        budget.charge(costs.ARRAY_STEP * 2 ** len(quadratic.variables))
         for inward in product((1.0, -1.0), repeat=len(quadratic.variables)):
             cut = _cut_at(quadratic, np.array(inward))
             if cut is not None and _is_worth_a_row(quadratic, cut):
-                budget.charge(Cost.PER_CUT)
+                budget.charge(costs.LONG_PROOF)
                 if (fact := _proven(frame, quadratic, cut)) is not None:
                     yield fact_row(frame.ledger, frame.bounds, fact, Role.TERMWISE, INTERSECTION)
 
@@ -157,5 +156,5 @@ def _proven(frame: Frame, quadratic: _Quadratic, cut: _Cut) -> int | None:
         basis = [(), *((z,) for z in quadratic.variables)]
         terms.append(squares_term((), basis, np.column_stack([-slopes @ cut.corner, slopes]), _FACTOR_BITS))
     absurd = prove_minimum(ledger, {}, terms, frame.bounds)
-    found = case.refuted(Contradiction(absurd.fact)) if absurd is not None and absurd.value > 0 else None
+    found = case.refuted(absurd.fact) if absurd is not None and absurd.value > 0 else None
     return None if found is None else found.fact

@@ -9,8 +9,8 @@ from functools import lru_cache
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact, power_of_two
 from ..checker.steps import Step, Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import WrittenRows as Cost
 from ..core.outcome import Cut
 from ..presolve.frame import Frame
 from ..proof.bounds import Bounds
@@ -28,13 +28,13 @@ _shared_exact = lru_cache(maxsize=4096)(exact)  # envelopes have few different c
 
 def work_to_prove(row: Row) -> float:
     if row.is_exact:
-        return Cost.TO_PROVE_AN_EXACT_ROW
+        return costs.EXACT_TERM
     entries = len(row.coefficients) + sum(len(term.basis) ** 2 for term in row.terms) // 4
-    return Cost.TO_PROVE_A_ROW * len(row.terms) + Cost.TO_PROVE_AN_ENTRY * entries
+    return costs.ROW * len(row.terms) + costs.TERM * entries
 
 
 def work_to_write(row: Row | Cut) -> float:
-    return Cost.TO_WRITE_A_ROW + Cost.TO_WRITE_AN_ENTRY * len(row.coefficients)
+    return costs.EXACT_TERM + costs.TERM * len(row.coefficients)
 
 
 def work_to_finish(rows: Iterable[Row]) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Duality as Cost
 from ..core.linear import LinearSolution
-from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
+from ..presolve.sublevel import near_minimum
 from ..proof.minimum import Bound
 from .lifted import Relaxation
 from .rows import Multipliers, certificate_terms, vector
@@ -24,7 +24,7 @@ _BASE_WEIGHT = 1e-6  # of a product that no multiplier reaches
 def prove_by(frame: Frame, target: Poly, multipliers: Multipliers, budget: Budget) -> Bound | None:
     """A bound on a linear target in the problem's own coordinates."""
     entries = sum(len(row.coefficients) for row, _ in multipliers)
-    budget.charge(Cost.PER_PROOF + Cost.PER_ROW * len(multipliers) + Cost.PER_ENTRY * entries)
+    budget.charge(costs.PROOF + costs.EXACT_TERM * len(multipliers) + costs.TERM * entries)
     with budget.log.timing("proofs"):
         return frame.prove_minimum(target, certificate_terms(frame.ledger, multipliers))
 

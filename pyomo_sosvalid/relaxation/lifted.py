@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..checker.steps import Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Relaxation as Cost
 from ..core.linear import LinearSolution
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
@@ -44,7 +44,7 @@ from .switched import Switched
 from .tangents import tangents_near
 
 if TYPE_CHECKING:
-    from ..backends.linear.highs import LinearProgram
+    from ..backends.linear.incremental import LinearProgram
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
 _SLACK = 1e-7  # a row with more, and no multiplier, is idle
@@ -57,7 +57,7 @@ _FIRST_REACH = 64.0
 _REACH_GROWTH = 64.0
 _LAST_REACH = 1e5
 _LARGEST_BOX = 1e9
-_WORK_PER_ROW = {TANGENT: Cost.PER_TANGENT, PERSPECTIVE: Cost.PER_PERSPECTIVE, DISJUNCT: Cost.PER_DISJUNCT_ROW}
+_PROVEN_AT_ONCE = (TANGENT, PERSPECTIVE, DISJUNCT)  # the kinds of row whose steps are made with the row
 
 
 class Relaxation:
@@ -87,12 +87,12 @@ class Relaxation:
         self.switched = Switched(frame)
         self.has_envelopes = False
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
-        budget.charge(Cost.PER_CONSTRAINT_ENTRY * self.entries + Cost.PER_VARIABLE * len(frame.scaled_of))
+        budget.charge(costs.TERM * self.entries + costs.ROW * len(frame.scaled_of))
 
     @cached_property
     def _program(self) -> LinearProgram:
         """HiGHS is loaded only for a relaxation that is solved as an LP."""
-        from ..backends.linear.highs import LinearProgram
+        from ..backends.linear.incremental import LinearProgram
 
         return LinearProgram()
 
@@ -146,7 +146,7 @@ class Relaxation:
             if count % _ROWS_BETWEEN_CLOCK_READINGS == 0 and budget.expired:
                 break
         budget.charge(
-            sum(Cost.PER_PLAIN_ROW if r.is_exact else _WORK_PER_ROW.get(r.kind, Cost.PER_PLAIN_ROW) for r in made)
+            sum(costs.PROOF if r.kind in _PROVEN_AT_ONCE and not r.is_exact else costs.EXACT_TERM for r in made)
         )
         return self.add(made)
 
@@ -184,7 +184,7 @@ class Relaxation:
             self._program.add_relations(matrix, constants, [row.equality for row in fresh])
             self._matrix = sp.vstack([self._matrix, matrix], format="csr")
             self._constants = np.concatenate([self._constants, constants])
-            budget.charge(Cost.TO_PASS_A_BATCH + Cost.TO_PASS_AN_ENTRY * matrix.nnz)
+            budget.charge(costs.ITERATION + costs.ASSEMBLED_ENTRY * matrix.nnz)
 
     @property
     def ranges(self) -> np.ndarray:

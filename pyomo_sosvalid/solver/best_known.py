@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 
 from ..core.display import Display, Figures
 from ..engine.engine import Engine
@@ -26,7 +25,6 @@ class BestKnown:
         self.engine: Engine | None = None  # the latest, whose bound can still be proven after Ctrl-C
         self.solvers: list[SolverClaims] = []
         self.is_unbounded = False
-        self.listeners: list[Callable[[], None]] = []  # they are called when the incumbent may have changed
         self._display, self._start = display, start
         self._search = Figures()  # as it last gave them
         self._history: list[tuple[float, float, float]] = []
@@ -84,8 +82,6 @@ class BestKnown:
 
     def update(self, step: str, pending: float = -math.inf) -> None:
         """Check the claims against the incumbent, and note any news. `pending` is a running solver's bound."""
-        for listener in self.listeners:
-            listener()
         for claims in self.solvers:
             if self.incumbent < math.inf:
                 claims.check_against(self.incumbent, "a checked point")

@@ -10,9 +10,8 @@ from ..algebra.variables import Variables
 from ..certificate import Certificate
 from ..checker.proof import Claims, Witness
 from ..checker.refusal import BadPoint
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Reader as Cost
-from ..core.costs import Witness as WitnessCost
 from ..core.failures import contained
 from ..proof.extraction import LedgerProof
 from ..proof.ledger import Ledger
@@ -82,7 +81,7 @@ def _reconciled(
 
 def work_to_prove_a_point(points: CheckedPoints) -> float:
     """The part that is spent before it can stop."""
-    return WitnessCost.PER_VARIABLE * len(points.variables) + WitnessCost.PER_PART * points.parts
+    return costs.WRITTEN_ENTRY * len(points.variables) + costs.ROW * points.parts
 
 
 def _witness(points: CheckedPoints, point: CheckedPoint, enough: float, budget: Budget) -> Witness:
@@ -93,7 +92,7 @@ def _witness(points: CheckedPoints, point: CheckedPoint, enough: float, budget: 
     choices: dict[str, int] = {}
 
     def choose(name: str, alternatives: list[Sides], variables: Variables) -> int:
-        pay(budget, Cost.TO_READ_A_ROW + Cost.TO_READ_A_TERM * sum(map(len, alternatives[0].values())))
+        pay(budget, costs.ROW + costs.TERM * sum(map(len, alternatives[0].values())))
         if len(alternatives) > 1:
             choices[name] = nearest_alternative(alternatives, variables, values)
         return choices.get(name, 0)

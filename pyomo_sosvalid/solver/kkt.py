@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends.linear.highs import LinearProgram
+from ..backends.linear.incremental import LinearProgram
 from ..core.budget import Budget
 from ..core.linear import LinearSolution
 from ..core.problem import GUARDED

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.budget import Budget
 from ..core.failures import contained
 from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
-from ..heuristics.local_search import Point
+from ..heuristics.local_search import LocalSearch, Point
+from ..heuristics.store import PointStore
 from ..heuristics.table import Heuristics
 from ..heuristics.validation import SAME_VALUE, Validated, validated
 from ..proof.witness.ray import is_unbounded_along
@@ -41,25 +42,25 @@ class Primal:
         self._whole: Link | None = None
         self._latest: Link | None = None
         self._may_have_black_boxes = False
-        self._points.validate = self._validate
         self.seconds = 0.0
         self.starts = 0
 
-    def link(self, incumbents: Incumbents, reading: Reading, variables: Sequence[Any], is_whole: bool) -> Link:
-        """From now on, a store has the run's best point, and its own finds are checked against the model.
+    def link(self, heuristics: Heuristics, reading: Reading, variables: Sequence[Any], is_whole: bool) -> Link:
+        """From now on, the heuristics keep their points in the run's store.
 
         `variables` are those of the copy that was read. `is_whole` says that the reading lacks no part of the model.
         """
         places = {id(var): i for i, var in enumerate(variables)}
         by_number = {v: places[id(var)] for v, var in reading.components.items()}
-        link = Link(self, self._best_known, incumbents, by_number, is_whole)
+        heuristics.incumbents.store = store = ModelStore(self, self._best_known, by_number, is_whole)
+        link = Link(store, heuristics.incumbents, heuristics)
         self._may_have_black_boxes |= reading.has_unreadable_parts or reading.problem.is_whole != is_whole
         self._latest, self._whole = link, link if is_whole else self._whole
         return link
 
     @property
     def _built_in(self) -> Link:
-        """The search's own store if that has the whole model. Otherwise the model is read with its black boxes."""
+        """That of the engine, if that has the whole model. Otherwise the model is read with its black boxes."""
         if self._whole is None:
             # Only a black box has to set values, and only what an earlier reading has skipped can be one.
             needs_a_copy = self._latest is None or self._may_have_black_boxes
@@ -67,7 +68,7 @@ class Primal:
             reading = read(source.model, clock.with_grace(), fixed_are_constants=True, with_black_boxes=needs_a_copy)
             budget = clock.share(math.inf, _PROPAGATION_SHARE * clock.seconds)
             incumbents = Incumbents.after_propagation(reading.problem, budget)
-            self._whole = self.link(incumbents, reading, source.variables, is_whole=True)
+            self._whole = self.link(Heuristics(incumbents), reading, source.variables, is_whole=True)
         return self._whole
 
     @property
@@ -85,13 +86,13 @@ class Primal:
         if not self._passes.has_time_for(Pass.CHECK):
             return
         self._last, before = values, self._points.value
-        self._points.offer(values)
+        self._points.offer(values, self._validate)
         self._best_known.update("feasible point" if self._points.value < before else "local search")
 
     def validated(self, point: CheckedPoint) -> Validated:
         """On the fullest reading of the model that there is."""
         link = self._whole or self._latest or self._built_in
-        found, gap = Point(point.value, link.numbered(point.values), True), self._best_known.gaps.at(point.value)
+        found, gap = Point(point.value, link.store.numbered(point.values), True), self._best_known.gaps.at(point.value)
         return validated(link.incumbents.local, found, gap, self._clock.with_grace())
 
     def _validate(self, value: float) -> float:
@@ -106,7 +107,7 @@ class Primal:
             return value
         if not valid.is_feasible:
             return math.inf
-        places = {i: valid.coordinates[v] for v, i in link.places.items()}
+        places = {i: valid.coordinates[v] for v, i in link.store.places.items()}
         values = [places.get(i, old) for i, old in enumerate(points.loaded)]
         if values != points.loaded:
             value = points.objective_at(values)
@@ -115,7 +116,7 @@ class Primal:
 
     def is_unbounded_along(self, trail: Sequence[Values], budget: Budget) -> bool:
         link = self._built_in
-        return is_unbounded_along(link.incumbents.local.problem, list(map(link.numbered, trail)), budget)
+        return is_unbounded_along(link.incumbents.local.problem, list(map(link.store.numbered, trail)), budget)
 
     def completed(self, known: Mapping[int, float]) -> Values:
         """The last point, with these places changed."""
@@ -131,11 +132,12 @@ class Primal:
         if self._local_solver is not None and seconds > 0:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
             with self._clock.uncounted():
-                values = () if self._points.improve_with(self._local_solver, seconds) else self._points.loaded
+                end = self._points.end_of(self._local_solver, seconds)
+                values = () if end and self._points.offer(end, self._validate) else self._points.loaded
             self._best_known.update("local solver")
         if values and not self._is_over:
             link = self._built_in
-            link.incumbents.hint = link.numbered(values)
+            link.incumbents.hint = link.store.numbered(values)
             with contained("A local search", self._clock.log):
                 link.incumbents.descend(link.incumbents.hint, self._clock.share(math.inf, seconds))
         self.seconds += self._clock.elapsed - start
@@ -150,8 +152,8 @@ class Primal:
             if self._local_solver is None or link.incumbents.has_integers:
                 link.heuristics.attempt(budget)
             else:
-                start = link.numbered(self._points.best or self._last)
-                self.start_from(link.listed(link.incumbents.scattered(start, next(self._scatters))))
+                start = link.store.numbered(self._points.best or self._last)
+                self.start_from(link.store.listed(link.incumbents.scattered(start, next(self._scatters))))
             self.starts += not budget.expired
 
     def polish(self, budget: Budget) -> None:
@@ -159,36 +161,45 @@ class Primal:
         if self._points.best and self.can_descend:
             link = self._built_in
             incumbents = link.incumbents
-            found = incumbents.local.polish(link.numbered(self._points.best), incumbents.ranges, budget)
+            found = incumbents.local.polish(link.store.numbered(self._points.best), incumbents.ranges, budget)
             incumbents.consider(found, budget)
             incumbents.consider(self.linearised(self._points.best, budget).on_the_active_constraints(), budget)
 
     def linearised(self, values: Values, budget: Budget) -> Linearisation:
         link = self._built_in
-        return Linearisation(link.incumbents.local, link.numbered(values), budget)
+        return Linearisation(link.incumbents.local, link.store.numbered(values), budget)
 
     def descend_within(self, values: Values, limits: Sequence[tuple[float, float]], seconds: float) -> Values:
         """Where a descent ends within these limits, one for each variable. The point is not checked."""
         link, budget = self._built_in, self._clock.with_grace().share(math.inf, seconds)
-        found = descend_within(link.incumbents, link.numbered(values), lambda v: limits[link.places[v]], budget)
-        return link.listed(found.coordinates)
+        found = descend_within(
+            link.incumbents, link.store.numbered(values), lambda v: limits[link.store.places[v]], budget
+        )
+        return link.store.listed(found.coordinates)
 
 
-class Link:
-    """The `Referee` of one store. `places` has the place in a point of each variable of the store's problem."""
+class ModelStore(PointStore):
+    """The run's checked points, in the numbers of one problem. `places` has the place in a point of each variable."""
 
-    def __init__(
-        self, primal: Primal, best_known: BestKnown, incumbents: Incumbents, places: dict[int, int], is_whole: bool
-    ) -> None:
-        self._primal, self._best_known, self.incumbents, self.places = primal, best_known, incumbents, places
-        self.heuristics = Heuristics(incumbents)
-        self._is_whole = is_whole
-        incumbents.referee = self
-        best_known.listeners.append(self._pass_on_the_best)
-        self._pass_on_the_best()
+    IS_THE_RESULT = True
 
-    def close(self) -> None:
-        self._best_known.listeners.remove(self._pass_on_the_best)
+    def __init__(self, primal: Primal, best_known: BestKnown, places: dict[int, int], is_whole: bool) -> None:
+        self._primal, self._best_known, self.places, self._is_whole = primal, best_known, places, is_whole
+
+    @property
+    def value(self) -> float:
+        return self._best_known.incumbent
+
+    @property
+    def coordinates(self) -> dict[int, float]:
+        return self.numbered(self._best_known.points.best)
+
+    def offer(self, found: Point, local: LocalSearch, budget: Budget) -> None:
+        """A point of a problem that lacks parts of the model is only a start."""
+        (self._primal.offer if self._is_whole else self._primal.start_from)(self.listed(found.coordinates))
+
+    def tolerance(self, value: float) -> float:
+        return self._best_known.gaps.at(value)
 
     def numbered(self, values: Values) -> dict[int, float]:
         return {v: float(value) for v, i in self.places.items() if (value := values[i]) is not None}
@@ -196,13 +207,10 @@ class Link:
     def listed(self, point: Mapping[int, float]) -> Values:
         return self._primal.completed({i: point[v] for v, i in self.places.items() if v in point})
 
-    def review(self, point: dict[int, float]) -> None:
-        (self._primal.offer if self._is_whole else self._primal.start_from)(self.listed(point))
 
-    def tolerance(self, value: float) -> float:
-        return self._best_known.gaps.at(value)
+class Link(NamedTuple):
+    """The descents and the heuristics on one reading of the model, and the store that they share with the run."""
 
-    def _pass_on_the_best(self) -> None:
-        points = self._best_known.points
-        if points.value != self.incumbents.value:
-            self.incumbents.adopt(points.value, self.numbered(points.best) if points.best else {})
+    store: ModelStore
+    incumbents: Incumbents
+    heuristics: Heuristics

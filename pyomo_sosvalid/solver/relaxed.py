@@ -33,7 +33,7 @@ from ..pyomo_io.write.writer import build_block
 from ..refinement import loaded_point, refine_block
 from ..report import Report
 from .best_known import BestKnown
-from .primal import Link, Primal
+from .primal import Primal
 
 _NAME = "sosvalid.relax"
 _WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
@@ -59,7 +59,6 @@ class Relaxed:
         start, copy = time.monotonic(), WorkingCopy(original)
         self.model, self.variables, self._objective = copy.model, copy.variables, copy.objective
         self._best_known, self._primal = best_known, primal
-        self._link: Link | None = None
         self.search: ObjectiveSearch | None = None
         self.why_no_objective = ""
         options = self._options_for(copy, given)
@@ -108,16 +107,14 @@ class Relaxed:
         if not self.has_objective:
             return find_rows(reading.problem, settings, budget)
         outcome = find_rows(reading.problem, settings, budget, partial(self._connect, reading))
-        assert self._link is not None and self._best_known.engine is not None
-        if settings.consumer is Consumer.MILP_ROUNDS and (search := self._best_known.engine.search) is not None:
-            self.search, self._link.heuristics = search, search.heuristics
+        assert self._best_known.engine is not None
+        if settings.consumer is Consumer.MILP_ROUNDS:
+            self.search = self._best_known.engine.search
         return outcome
 
     def _connect(self, reading: Reading, engine: Engine) -> None:
         """Share the run's points with an engine. After a contradiction a new one takes the place of the last."""
-        if self._link is not None:
-            self._link.close()
-        self._link = self._primal.link(engine.incumbents, reading, self.variables, self.is_whole)
+        self._primal.link(engine.heuristics, reading, self.variables, self.is_whole)
         self._best_known.engine = engine
 
     def _show(self, figures: Figures, step: str) -> None:

@@ -15,8 +15,8 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.rational import exact
 from ..checker.steps import Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import EliminateBinaries as Cost
 from .cliques import elimination_bags
 from .direct import DirectForm
 from .form import Result, record
@@ -49,7 +49,7 @@ class EliminateBinaries(DirectForm):
         return is_wanted and is_binary and not self.constraints and bool(self._groups) and self.is_boxed
 
     def cost(self) -> float:
-        return Cost.PER_PRODUCT * sum(3 ** len(group) for group in self._groups or ())
+        return costs.TERM * sum(3 ** len(group) for group in self._groups or ())
 
     def solve(self, budget: Budget) -> Result:
         buckets = self._eliminated()

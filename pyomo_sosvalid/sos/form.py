@@ -25,8 +25,10 @@ if TYPE_CHECKING:
 class Points(Protocol):
     """The best feasible point, as `heuristics.Incumbents` keeps it. It says when a bound is good enough."""
 
-    value: float
     hint: Mapping[int, float]
+
+    @property
+    def value(self) -> float: ...
 
     @property
     def point(self) -> dict[int, float] | None: ...

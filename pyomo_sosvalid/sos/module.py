@@ -15,8 +15,7 @@ import scipy.linalg
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..backends.conic.costs import solve_cost
-from ..core import limits
-from ..core.costs import Module as Cost
+from ..core import costs, limits
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
 from ..relaxation.blocks import Block
@@ -59,7 +58,7 @@ class Size(NamedTuple):
 
     @property
     def assembly_cost(self) -> float:
-        return Cost.PER_ENTRY * self.entries
+        return costs.TERM * self.entries
 
     def cost(self, other_entries: int = 0) -> float:
         """Estimated seconds to build the program and solve it once."""

@@ -181,7 +181,7 @@ class Planner:
     def _with_term_sparsity(self, plan: Plan, steps: int, budget: Budget) -> Plan | None:
         """The plan with its blocks split by some steps of term sparsity; None if even splitting costs too much."""
         entries = self._size(plan.cliques).entries
-        work = steps * costs.TermSparsity.PER_ENTRY * entries
+        work = steps * costs.ASSEMBLED_ENTRY * entries
         if plan.degree < _USUAL_DEGREE or entries > _MOST_ENTRIES_TO_SPLIT or work > budget.work / 4:
             return None
         budget.charge(work)

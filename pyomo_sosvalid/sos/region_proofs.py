@@ -10,8 +10,8 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..backends.conic.program import Solution
 from ..core.budget import Budget
-from ..presolve.cases import near_minimum
 from ..presolve.frame import Frame
+from ..presolve.sublevel import near_minimum
 from ..proof.minimum import Bound
 from ..relaxation.blocks import Block
 from .facial_reduction import reduced_program

@@ -12,8 +12,8 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly
 from ..backends.conic.choice import ConicSolver
 from ..backends.conic.program import FAILED, Solution
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import SosProgram as Cost
 from ..core.progress import room
 from ..proof.minimum import Bound
 from ..relaxation.lifted import Relaxation
@@ -80,7 +80,7 @@ class SparseProgram:
             self.program = reduced_program(frame, module, rows, relaxation.monomials)
         else:
             self.program = MomentProgram(frame, module, rows)
-        budget.charge(Cost.PER_SCALAR * len(module.scalars) + Cost.PER_ENTRY * self.program.conic.matrix.nnz)
+        budget.charge(costs.ROW * len(module.scalars) + costs.ASSEMBLED_ENTRY * self.program.conic.matrix.nnz)
 
     def _rows_that_matter(self) -> list[Row]:
         relaxation = self._relaxation
@@ -98,7 +98,7 @@ class SparseProgram:
         return plain_rows(rows) if self._plan.is_plain else rows
 
     def solver(self, program: MomentProgram, budget: Budget) -> ConicSolver:
-        budget.charge(Cost.PER_ASSEMBLY + Cost.PER_ENTRY * program.conic.matrix.nnz)
+        budget.charge(costs.SETUP + costs.ASSEMBLED_ENTRY * program.conic.matrix.nnz)
         tolerance = _WINDOW_TOLERANCE if self._options.is_window else TOLERANCE
         return ConicSolver(program.conic, self._options.choice, tolerance, budget)
 
@@ -143,7 +143,7 @@ class SparseProgram:
 
     def prove(self, optimum: Optimum, budget: Budget) -> Bound | None:
         """The bound on the objective."""
-        budget.charge(Cost.TO_PROVE_AN_ENTRY * optimum.program.conic.matrix.nnz)
+        budget.charge(costs.TERM * optimum.program.conic.matrix.nnz)
         terms = optimum.program.terms(optimum.solution.dual, PROOF_CUTOFF)
         with budget.log.timing("proofs"):
             return self._relaxation.prove_direct(terms)

@@ -16,8 +16,8 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..checker.steps import Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import CertificateSplitting as Cost
 from ..proof.bounds import Bounds
 from ..proof.minimum import gram_factor, squares_term
 from ..proof.rounding import TINY, prove_row
@@ -79,7 +79,7 @@ def split(
     scalars = [(row, w) for row, w in point.multipliers if row.terms and (abs(w) if row.equality else w) > noise]
     blocks = list(_factored(point.grams, bounds, noise))
     entries = sum(math.comb(len(b.basis) + 1, 2) * math.prod(len(ledger[fact]) for fact in b.facts) for b in blocks)
-    budget.charge(Cost.PER_ENTRY * entries + Cost.PER_BLOCK * len(blocks))
+    budget.charge(costs.TERM * entries + costs.PROOF * len(blocks))
     room = max(_FEW_ENTRIES, 2 * relaxation.termwise_entries)
     kept_degree = 1 if in_one else _highest_kept_degree(relaxation, point, cliques, entries, room)
     sums: list[Terms] = []

@@ -6,8 +6,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Branching as Cost
 from .bounding import Bounder
 from .candidates import NO_GAIN, Candidates, Split
 from .node import Node
@@ -67,7 +67,7 @@ class ReliabilityBranching(BranchingRule):
 
     def branch(self, node: Node, tree_size: int, budget: Budget) -> Branching | None:
         assert node.state is not None
-        budget.charge(Cost.PER_SPLIT)
+        budget.charge(costs.ITERATION)
         trying = budget.share(_MOST_TRIAL_WORK)
         may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * tree_size
         room = self.bounder.room_above(node.bound)

@@ -14,8 +14,8 @@ import numpy as np
 from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, ZERO, exact, round_up
 from ..checker.steps import Term
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import LeafRows as Cost
 from ..proof.bounds import Bounds
 from ..proof.indicator import IdempotentIndicator, multiples
 from ..proof.weights import Side, Weight, sides_of_a_split
@@ -110,7 +110,7 @@ class LeafHull:
         rows = list(filter(None, (make_row(self._ledger, bounds, terms, Role.TERMWISE, HULL) for terms in sums)))
         for row in rows:
             fold(row, bounds, _tiny_terms(row))
-        budget.charge(sum(Cost.PER_ROW + Cost.PER_ENTRY * len(row.coefficients) for row in rows))
+        budget.charge(sum(costs.WRITTEN_ENTRY + costs.EXACT_TERM * len(row.coefficients) for row in rows))
         return [row for row in rows if not _tiny_terms(row)]
 
     def _leaves(
@@ -137,7 +137,7 @@ class LeafHull:
         prover, place = Prover(self._rows, self._trail), 0
         for cell, other, side in path:
             if side is None:
-                denial = prover.denial(prover.assumption(other.decision), self._contradiction(prover, other))
+                denial = self._ledger.deny(prover.assumption(other.decision), self._contradiction(prover, other))
                 prover.replace_assumption(cell.decision, [Term(ONE, (denial,))])
             else:
                 prover.replace_assumption(cell.decision, weight.bound_in_case(self._ledger, case, place, side))
@@ -171,7 +171,7 @@ class LeafHull:
         ledger, case = self._ledger, weight.assume(self._ledger)
         prover = self._prover_in(case, weight, path)
         domain = self._on_the_grid(leaf.state.domain, prover)
-        budget.charge(Cost.PER_RESIDUAL_ENTRY * prover.entries)
+        budget.charge(costs.EXACT_TERM * prover.entries)
         rows, keys = self._rows_and_keys(domain, [np.rint(points / _GRID) * _GRID for points in leaf.state.contacts])
 
         def weighted(term: Term, holds_everywhere: bool) -> Terms:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Leaves as Cost
 from ..proof.minimum import Bound
 from .node import Node, top_down
 from .proof import Prover
@@ -64,7 +64,7 @@ class Leaves:
 
     def cost_to_finish(self, open_leaves: int, nodes: int) -> ProofCost:
         """Of the whole tree's proof, at the mean of the leaves so far."""
-        each, joining = open_leaves / max(self._proofs, 1), Cost.TO_JOIN_A_NODE * nodes
+        each, joining = open_leaves / max(self._proofs, 1), costs.PROOF * nodes
         return ProofCost(each * self._seconds + joining, each * self._work + joining)
 
     def prove(self, node: Node, cutoff: float, budget: Budget) -> float:
@@ -79,7 +79,7 @@ class Leaves:
                 if reaches(node.proven, min(node.bound, cutoff)):
                     break
             self._archive_if_due(budget)
-            work = Cost.PER_ENTRY * (self.prover.entries - entries)
+            work = costs.EXACT_TERM * (self.prover.entries - entries)
             budget.charge(work)
             seconds = budget.run.now() - start
             if node.depth:  # the root's proof has those of its tightened bounds too, which all leaves share
@@ -123,7 +123,9 @@ class Leaves:
             if node.children and node in done:
                 refuted, below, absurd = self._join(node, lowest := proven[node])
                 is_empty = lowest == math.inf
-                node.proof = Bound(lowest, absurd) if is_empty else Bound(refuted, self.prover.denial(below, absurd))
+                node.proof = (
+                    Bound(lowest, absurd) if is_empty else Bound(refuted, self._rows.program.ledger.deny(below, absurd))
+                )
                 node.children, node.state, node.has_tried_proof = [], None, True
 
     def _prove_all(self, pending: list[Node], target: float, nodes: int, budget: Budget) -> bool:

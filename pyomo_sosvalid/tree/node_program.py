@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends.linear.node_lp import NodeLP, NodeSolution
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import NodeProgram as Cost
 from ..core.limits import FEASIBILITY
 from .rows import NodeRows
 from .trail import Domain
@@ -98,7 +98,7 @@ class NodeProgram:
             self._sides[self._rows.cutoff_row] = math.inf
 
     def _solve(self, cost: np.ndarray, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:
-        budget.charge(Cost.PER_SOLVE)
+        budget.charge(costs.ITERATION)
         lower, upper = -domain.limits[::2], domain.limits[1::2].copy()
         with budget.log.timing("LP solver"):
             solution = self._lp.solve(cost, lower, upper, basis, cutoff, budget)

@@ -163,7 +163,7 @@ class Prover:
     def assumption(self, change: int) -> int:
         """The `assume` step of a branching decision."""
         if change not in self._assumptions:
-            self._assumptions[change] = self._ledger.record(Step("assume", self._decision(change)))
+            self._assumptions[change] = self._ledger.assume(self._decision(change))
         return self._assumptions[change]
 
     def replace_assumption(self, change: int, terms: Iterable[Term]) -> None:
@@ -310,25 +310,23 @@ class Prover:
 
     def below(self, cutoff: float) -> int:
         """The assumption that the objective is at most this cutoff."""
-        return self._ledger.record(Step("assume", P.subtract(P.constant(exact(cutoff)), self.objective_variable)))
+        return self._ledger.assume(P.subtract(P.constant(exact(cutoff)), self.objective_variable))
 
     def refute_leaf(self, leaf: Bound, below: int) -> int:
         return leaf.fact if leaf.value == math.inf else self._ledger.add_up(Term(ONE, (f,)) for f in (leaf.fact, below))
 
     def refute_split(self, branches: Iterable[tuple[int, int]]) -> int:
         """From the change and the contradiction of each of the two branches. They overlap, so both cannot fail."""
-        return self._ledger.add_up(Term(ONE, (self.denial(self.assumption(c), absurd),)) for c, absurd in branches)
-
-    def denial(self, assumption: int, absurd: int) -> int:
-        claim = P.scale(self._ledger[assumption], -ONE)
-        return self._ledger.record(Step("discharge", claim, premises=(assumption, absurd)))
+        return self._ledger.add_up(
+            Term(ONE, (self._ledger.deny(self.assumption(c), absurd),)) for c, absurd in branches
+        )
 
     def conclude(self, cutoff: float, below: int, absurd: int) -> Bound:
         """The bound on the objective, from a contradiction under `below` and the cutoffs, which are higher."""
         ledger = self._ledger
         for assumption in self._cutoffs.values():
-            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self.denial(assumption, absurd), below))
-        fact, bound = self.denial(below, absurd), P.constant(exact(cutoff))
+            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self._ledger.deny(assumption, absurd), below))
+        fact, bound = self._ledger.deny(below, absurd), P.constant(exact(cutoff))
         if self._definition:
             fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._epigraph_variable])
         return Bound(cutoff, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import NodePropagation as Cost
 from ..core.limits import FEASIBILITY
 from ..relaxation.rows import CONSTRAINT
 from .program import LARGEST_LIMIT, NARROWEST
@@ -63,7 +63,7 @@ class Propagator:
         """Tighten the domain. The rows are then those of its new bounds, unless it is empty."""
         for _ in range(_ROUNDS):
             self._rows.update(domain.limits, contacts)
-            budget.charge(Cost.OVERHEAD + Cost.PER_ENTRY * len(self._entries))
+            budget.charge(costs.ITERATION + costs.ARRAY_ENTRY * len(self._entries))
             time = self._trail.now
             conflict = self._round(domain)
             if conflict is not None or self._trail.now == time:

@@ -11,8 +11,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from ..algebra.polynomial import Poly
+from ..core import costs
 from ..core.budget import Budget
-from ..core.costs import Branching as Cost
 from ..proof.minimum import Bound
 from .bounding import Bounder
 from .branching import Branching, ReliabilityBranching
@@ -104,7 +104,7 @@ class ReusedSplits(ReliabilityBranching):
         assert node.state is not None
         if not cell.splits:
             return None
-        budget.charge(Cost.PER_SPLIT)
+        budget.charge(costs.ITERATION)
         candidates = list(self.candidates.best(node.state, _CANDIDATES))
         good = (split for split in candidates if split.score >= _NEARLY_AS_GOOD * candidates[0].score)
         return next((split for split in good if _name_of(split) in cell.splits), None)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ...core.costs import DenseSplitting as Cost
+from ...core import costs
 
 _STEPS_PER_ROUND = 40
 _PROJECTION_STEPS = 4  # onto the cuts, in each step
@@ -35,12 +35,7 @@ class DenseDual(NamedTuple):
 
 def round_cost(order: int, entries: int = 0) -> float:
     """Estimated seconds for a round, with this many entries in the cuts."""
-    step = (
-        Cost.STEP_OVERHEAD
-        + Cost.STEP_PER_SQUARE * order**2
-        + Cost.STEP_PER_CUBE * order**3
-        + Cost.STEP_PER_ENTRY * entries
-    )
+    step = costs.ITERATION + costs.INDEXED_ENTRY * order**2 + costs.DENSE_ENTRY * order**3 + costs.ARRAY_ENTRY * entries
     return _STEPS_PER_ROUND * step
 
 

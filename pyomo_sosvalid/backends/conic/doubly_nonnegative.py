@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import DoublyNonnegative as Cost
 
 _STEPS_BETWEEN_CHECKS = 20
 _MOST_STEPS = 3000
@@ -33,9 +33,7 @@ class DoublyNonnegativeDual(NamedTuple):
 
 def round_cost(order: int) -> float:
     """Estimated seconds for the steps between two checks."""
-    return _STEPS_BETWEEN_CHECKS * (
-        Cost.STEP_OVERHEAD + Cost.STEP_PER_SQUARE * order**2 + Cost.STEP_PER_CUBE * order**3
-    )
+    return _STEPS_BETWEEN_CHECKS * (costs.ITERATION + costs.INDEXED_ENTRY * order**2 + costs.DENSE_ENTRY * order**3)
 
 
 def solve_doubly_nonnegative(

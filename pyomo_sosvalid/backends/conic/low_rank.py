@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import LowRank as Cost
 
 _MOST_STEPS = 4000
 _STEPS_BETWEEN_CHECKS = 100
@@ -35,8 +35,8 @@ def _rank(order: int) -> int:
 
 def round_cost(order: int) -> float:
     """Estimated seconds for the steps between two checks, and one check."""
-    step = Cost.STEP_OVERHEAD + Cost.PER_MULTIPLICATION * order**2 * _rank(order)
-    return _STEPS_BETWEEN_CHECKS * step + Cost.PER_EIGENVALUE_CUBE * order**3
+    step = 3 * costs.ARRAY_STEP + costs.FLOP * order**2 * _rank(order)
+    return _STEPS_BETWEEN_CHECKS * step + costs.DENSE_ENTRY * order**3
 
 
 def solve_low_rank(cost: np.ndarray, on_sphere: np.ndarray, budget: Budget) -> LowRankSolution:

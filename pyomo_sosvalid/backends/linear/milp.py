@@ -10,19 +10,12 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import MilpSolver as Cost
 from ...core.interrupts import Interruption, watching_interrupts
 from ...core.limits import FEASIBILITY
 from ...core.linear import MixedIntegerProgram
-from .highs import STATUS_NAMES, new_highs, run_interruptibly, set_options
-
-_Status = highspy.HighsModelStatus
-_ENDINGS = STATUS_NAMES | {
-    _Status.kTimeLimit: "limit",
-    _Status.kInterrupt: "limit",
-    _Status.kSolutionLimit: "limit",
-}
+from .highs import Highs, Status
 
 _QUICK_POLLS = 30  # after so many, each costs its full work
 _HEURISTIC_GAP = 0.01
@@ -53,22 +46,19 @@ def solve_milp(
     """`gap` is the relative gap at which a MILP counts as solved. `options` are HiGHS's own."""
     if not len(program.cost):
         return _without_columns(program)
-    highs, is_discrete = new_highs(), bool(program.integer.any())
-    set_options(highs, {"time_limit": budget.real_seconds, "mip_rel_gap": gap, **options})
+    highs, is_discrete = Highs({"mip_rel_gap": gap, **options}), bool(program.integer.any())
     if highs.passModel(as_highs_model(program)) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
     with watching_interrupts(at_once=False) as interruption:
         if is_discrete:
             _subscribe(highs, watcher, _Meter(program, budget), interruption)
-        run_interruptibly(highs)
-    iterations = 0 if is_discrete else max(highs.getInfo().simplex_iteration_count, 0)
-    budget.charge(
-        Cost.TO_START + (Cost.TO_PRESOLVE_AN_ENTRY + Cost.PER_PIVOT_AND_ENTRY * iterations) * program.matrix.nnz
-    )
-    if highs.getModelStatus() == _Status.kUnboundedOrInfeasible and program.cost.any():
+        highs.run_within(budget)
+    iterations = 0 if is_discrete else highs.pivots or 0
+    budget.charge(costs.SETUP + (costs.ASSEMBLED_ENTRY + costs.SPARSE_ENTRY * iterations) * program.matrix.nnz)
+    if highs.getModelStatus() == Status.kUnboundedOrInfeasible and program.cost.any():
         ending = solve_milp(program._replace(cost=0 * program.cost), budget, gap, None, **options).ending
         return MilpSolution("infeasible", math.inf) if ending == "infeasible" else MilpSolution("unbounded")
-    ending, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    ending, info = "limit" if highs.has_hit_a_limit else highs.status, highs.getInfo()
     if ending not in ("optimal", "limit"):
         return MilpSolution(ending, math.inf if ending == "infeasible" else -math.inf)
     bound = info.mip_dual_bound if is_discrete else info.objective_function_value if ending == "optimal" else -math.inf
@@ -96,7 +86,7 @@ class _Meter:
     """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
 
     def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
-        self._budget, self._each = budget, Cost.PER_POLL + Cost.PER_POLL_AND_ENTRY * program.matrix.nnz
+        self._budget, self._each = budget, 4 * costs.SETUP + 2 * costs.ASSEMBLED_ENTRY * program.matrix.nnz
         self._polls = 0
 
     def is_spent_after_a_poll(self) -> bool:

@@ -10,32 +10,30 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from ...core import highs_threads
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import NodeLp as Cost
-from .highs import interior_cost, new_highs, run_interruptibly, set_options
+from .highs import MOST_INTERIOR_ITERATIONS, MOST_SIMPLEX_ITERATIONS, PRECISE, Highs, Status, interior_cost, pivot_cost
 
-_OPTIONS = {
-    "presolve": "off",
+_OPTIONS = PRECISE | {
     "solver": "simplex",
     "simplex_strategy": 0,  # the dual method after a change of bounds, and the primal after one of costs
-    "small_matrix_value": 1e-12,
-    "dual_feasibility_tolerance": 1e-9,
     "simplex_dual_edge_weight_strategy": 1,  # Devex; exact weights would be computed anew for each basis
 }
 _ROW_WISE, _MINIMISE = 2, 1  # HiGHS's names for them
 _WELL_SCALED = 1e-6  # the smallest entry, in rows whose largest is near 1
 _MOST_CHANGED_ENTRIES = 40  # with more, passing the whole matrix is quicker
-_QUICK_ENTRIES = 20_000  # a smaller LP is solved before anyone could press Ctrl-C
 # The simplex method is slow to solve a larger LP from scratch, so an interior-point method finds its first basis.
 _MOST_ENTRIES_FROM_SCRATCH = 8000
-_FROM_SCRATCH = {"solver": "ipx", "presolve": "on", "run_crossover": "on", "ipm_iteration_limit": 120}
+_FROM_SCRATCH = {
+    "solver": "ipx",
+    "presolve": "on",
+    "run_crossover": "on",
+    "ipm_iteration_limit": MOST_INTERIOR_ITERATIONS,
+}
 _SCALING = {"simplex_scale_strategy": 2}  # equilibration, as by default
-_MOST_ITERATIONS = 2000  # iterations, beside two for each row
 _USUAL_TOLERANCE = 1e-7  # HiGHS's own, on rows and bounds
 
-_Status = highspy.HighsModelStatus
-_BREAKDOWNS = (_Status.kSolveError, _Status.kUnknown, _Status.kNotset)
+_BREAKDOWNS = (Status.kSolveError, Status.kUnknown, Status.kNotset)
 _BASIS_STATUSES = {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
 _NOTHING = np.zeros(0)
 
@@ -75,11 +73,10 @@ class NodeLP:
     """Minimises subject to `matrix @ y + constants >= 0`, or `= 0` where marked. The caller changes both in place."""
 
     def __init__(self, matrix: sp.csr_matrix, constants: np.ndarray, is_equality: np.ndarray) -> None:
-        self._highs = new_highs()
-        set_options(self._highs, _OPTIONS | {"simplex_iteration_limit": _MOST_ITERATIONS + 2 * len(constants)})
+        self._highs = Highs(_OPTIONS | {"simplex_iteration_limit": MOST_SIMPLEX_ITERATIONS + 2 * len(constants)})
         sizes = np.abs(matrix.data[matrix.data != 0])
         if sizes.min(initial=1.0) > _WELL_SCALED:
-            set_options(self._highs, {"simplex_scale_strategy": 0})  # which would be computed anew for each node
+            self._highs.set_options({"simplex_scale_strategy": 0})  # which would be computed anew for each node
         self._matrix, self._constants, self._is_equality = matrix, constants, is_equality
         self._rows = np.repeat(np.arange(len(constants)), np.diff(matrix.indptr))
         self._all_columns = np.arange(matrix.shape[1], dtype=np.int32)
@@ -94,11 +91,11 @@ class NodeLP:
     @contextmanager
     def tolerating(self, violation: float) -> Iterator[None]:
         """Within this, rows and bounds may be missed by so much."""
-        set_options(self._highs, {"primal_feasibility_tolerance": violation})
+        self._highs.set_options({"primal_feasibility_tolerance": violation})
         try:
             yield
         finally:
-            set_options(self._highs, {"primal_feasibility_tolerance": _USUAL_TOLERANCE})
+            self._highs.set_options({"primal_feasibility_tolerance": _USUAL_TOLERANCE})
 
     def solve(
         self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget
@@ -110,7 +107,7 @@ class NodeLP:
             self._find_a_basis(budget)
         self._simplex(cutoff, budget)
         if self._highs.getModelStatus() in _BREAKDOWNS and not budget.expired:
-            set_options(self._highs, _SCALING)
+            self._highs.set_options(_SCALING)
             self._highs.clearSolver()
             self._find_a_basis(budget)
             self._simplex(cutoff, budget)
@@ -120,25 +117,18 @@ class NodeLP:
         return solution
 
     def _simplex(self, cutoff: float, budget: Budget) -> None:
-        highs = self._highs
-        set_options(highs, {"objective_bound": cutoff, "time_limit": highs.getRunTime() + budget.real_seconds})
-        if self._matrix.nnz < _QUICK_ENTRIES:
-            highs_threads.run(highs)
-        else:
-            run_interruptibly(highs)
+        highs, entries = self._highs, self._matrix.nnz
+        highs.set_options({"objective_bound": cutoff})
+        highs.run_within(budget, is_warm=True)
         self._basis = None
-        has_count, count = highs.getInfoValue("simplex_iteration_count")
-        iterations, entries = count if has_count == highspy.HighsStatus.kOk else 0, self._matrix.nnz
-        each = Cost.ITERATION_OVERHEAD + Cost.ITERATION_PER_ENTRY * entries
-        budget.charge(Cost.SOLVE_OVERHEAD + Cost.SOLVE_PER_ENTRY * entries + each * iterations)
+        budget.charge(costs.ITERATION + costs.INDEXED_ENTRY * entries + pivot_cost(entries) * (highs.pivots or 0))
 
     def _find_a_basis(self, budget: Budget) -> None:
         """By an interior-point method and crossover."""
         highs = self._highs
-        limits = {"objective_bound": np.inf, "time_limit": highs.getRunTime() + budget.real_seconds}
-        set_options(highs, _FROM_SCRATCH | limits)
-        run_interruptibly(highs)
-        set_options(highs, {"solver": "simplex", "presolve": "off"})
+        highs.set_options(_FROM_SCRATCH | {"objective_bound": np.inf})
+        highs.run_within(budget)
+        highs.set_options({"solver": "simplex", "presolve": "off"})
         budget.charge(interior_cost(self._matrix.nnz))
 
     def _pass(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any) -> None:
@@ -171,15 +161,15 @@ class NodeLP:
 
     def _solution(self) -> NodeSolution:
         status = self._highs.getModelStatus()
-        if status in (_Status.kOptimal, _Status.kObjectiveBound):
+        if status in (Status.kOptimal, Status.kObjectiveBound):
             solution = self._highs.getSolution()
             duals = np.array(solution.row_dual)
-            if status == _Status.kObjectiveBound:
+            if status == Status.kObjectiveBound:
                 return NodeSolution("cut off", duals=duals)
             return NodeSolution("optimal", np.array(solution.col_value), duals)
-        if status == _Status.kInfeasible:
+        if status == Status.kInfeasible:
             has_ray = self._highs.getDualRayExist()[1]  # without one, `getDualRay` would solve again
             return NodeSolution("infeasible", duals=np.array(self._highs.getDualRay()[2]) if has_ray else _NOTHING)
-        if status == _Status.kUnbounded and self._highs.getPrimalRayExist()[1]:
+        if status == Status.kUnbounded and self._highs.getPrimalRayExist()[1]:
             return NodeSolution("unbounded", np.array(self._highs.getPrimalRay()[2]))
         return NodeSolution("failed")

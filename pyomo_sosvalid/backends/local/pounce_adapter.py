@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Pounce as Cost
 from ...core.interrupts import Interruption, watching_interrupts
 from ...core.limits import NEGLIGIBLE_WORK
 from ..conic.choice import fill_of
@@ -67,7 +67,7 @@ class Effort(NamedTuple):
 
 
 def iteration_cost(factors: int, entries: int) -> float:
-    return Cost.ITERATION_OVERHEAD + Cost.PER_FACTOR * factors + Cost.PER_MATRIX_ENTRY * entries
+    return 2 * costs.ITERATION + costs.ARRAY_ENTRY * factors + costs.ASSEMBLED_ENTRY * entries
 
 
 def descend(
@@ -92,7 +92,7 @@ def descend(
         options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
         if len(reduced.free) + len(reduced.rows) > _MOST_FOR_DELAYED_PIVOTS:
             options |= _WITHOUT_DELAYED_PIVOTS
-        budget.charge(Cost.SETUP)
+        budget.charge(costs.SETUP)
         try:
             end = _solved(reduced, options, lb=low, ub=high, **sides)
         except BaseException as error:
@@ -107,7 +107,7 @@ def _has_time_to_factorise(reduced: _Reduced, budget: Budget) -> bool:
     """Nothing interrupts a factorisation, and where rows tie variables at random its factor is nearly dense."""
 
     def fits(fill: float) -> bool:
-        return bool(Cost.FIRST_ITERATION * fill**1.5 <= max(budget.seconds, NEGLIGIBLE_WORK))
+        return bool(costs.DENSE_ENTRY * fill**1.5 <= max(budget.seconds, NEGLIGIBLE_WORK))
 
     if fits((len(reduced.free) + len(reduced.rows)) ** 2 / 2):
         return True

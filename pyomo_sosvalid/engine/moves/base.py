@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -14,6 +15,7 @@ _MOST_OF_THE_WORK = 0.15  # of what is left, for a run that can be cut short
 _MOST_OVERRUN = 8.0  # times the expected work, after which a run is cut short
 _SHORTEST_TURN = 0.03  # estimated seconds
 _GROWTH = 0.4  # of an endless move's work so far, for its next turn
+_PRIOR_GAIN = 0.08  # of an endless move that leads
 _LONGEST_TURN = 0.5  # estimated seconds
 
 
@@ -81,15 +83,26 @@ class EndlessMove(Move):
     """A move that never stalls. It runs in turns, which grow with the work that it has had."""
 
     IS_LASTING = IS_NEEDED = True
+    FIRST_GAIN = 0.3
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self.work = 0.0
 
     @property
-    @abstractmethod
     def prior_gain(self) -> float:
         """The share of the gap that doubling its work is taken to close, whatever its record."""
+        return _PRIOR_GAIN * self.relevance
+
+    @property
+    def relevance(self) -> float:
+        """The search's gap as a share of its own."""
+        return 1.0
+
+    def gap_as_a_share(self, best: float, own: float) -> float:
+        """That of the best bound, as a share of that of its own. It is 1 unless its own is behind."""
+        target = self.search.target
+        return (target - best) / (target - own) if -math.inf < own < best < target < math.inf else 1.0
 
     @property
     def _turn(self) -> float:

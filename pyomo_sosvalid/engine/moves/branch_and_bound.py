@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import TreeStart as Cost
 from ...core.progress import BoundHistory, share_gained
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
@@ -19,7 +19,6 @@ from ..state import Search
 from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
 
-_PRIOR_GAIN = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _LEAST_WORK = 0.1
 _WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
@@ -38,8 +37,6 @@ class BranchAndBound(EndlessMove):
     Of two trees on different rows it keeps the one that is ahead for its work.
     """
 
-    FIRST_GAIN = 0.3
-
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._run: TreeRun | None = None
@@ -49,25 +46,18 @@ class BranchAndBound(EndlessMove):
         self._trial = TrialCutoff()
 
     @property
-    def prior_gain(self) -> float:
-        return _PRIOR_GAIN * self._relevance
-
-    @property
-    def _relevance(self) -> float:
-        """The search's gap as a share of the tree's. It is small where a dense program is far ahead of the LP."""
+    def relevance(self) -> float:
+        """It is small where a dense program is far ahead of the LP."""
         search = self.search
-        own = max(search.strongest.best.value, search.tree_bound)
-        if not -math.inf < own < search.bound < search.target < math.inf:
-            return 1.0
-        return (search.target - search.bound) / (search.target - own)
+        return self.gap_as_a_share(search.bound, max(search.strongest.best.value, search.record.tree_bound))
 
     def offer(self, budget: Budget) -> Offer | None:
         if self._run is not None and self._is_growing and self._run.tree.must_prove(budget):
             return None
         offer = super().offer(budget)
-        if self.search.sos_bound > -math.inf:
+        if self.search.record.sos_bound > -math.inf:
             return offer  # on wide ranges a few splits gain the LP orders of magnitude, so it gets a first turn
-        return None if offer is None else offer._replace(first_gain=self._relevance * offer.first_gain)
+        return None if offer is None else offer._replace(first_gain=self.relevance * offer.first_gain)
 
     def applies(self) -> bool:
         search = self.search
@@ -76,7 +66,7 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _best_bound(self) -> float:
-        return max(self.search.bound, self.search.tree_bound)
+        return max(self.search.bound, self.search.record.tree_bound)
 
     @property
     def _is_growing(self) -> bool:
@@ -85,10 +75,10 @@ class BranchAndBound(EndlessMove):
     @property
     def _has_better_rows(self) -> bool:
         root = self.search.strongest
-        if not root.can_solve_lp or not root.has_first_cuts:
+        if not root.can_solve_lp or not root.cuts.have_begun:
             return False
         is_better = share_gained(self._started_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
-        is_better |= self.search.tree_bound == -math.inf and root.relaxation is not self._started_on
+        is_better |= self.search.record.tree_bound == -math.inf and root.relaxation is not self._started_on
         return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
@@ -96,13 +86,13 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _work_to_start(self) -> float:
-        return max(Cost.PER_NONZERO * self.search.strongest.relaxation.entries, _LEAST_WORK)
+        return max(costs.WRITTEN_ENTRY * self.search.strongest.relaxation.entries, _LEAST_WORK)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, run = self.search, self._run
         has_time = run is None or run.tree.is_finished or whole.work > run.history.work + self._work_to_start
         if run is not None and self._trial.update(run.history, self._best_bound, search.target, whole.work):
-            before, self._run, search.is_tree_short = run.tree.bound, None, True
+            before, self._run, search.record.is_tree_short = run.tree.bound, None, True
             run.prove(whole)
             run = self._start_tree(whole)
         elif run is None or (has_time and self._has_better_rows):
@@ -113,13 +103,13 @@ class BranchAndBound(EndlessMove):
             run.grow(work, whole)
         self._lower_trial_cutoff_if_out_of_reach(run, whole.work)
         bound = run.tree.bound
-        search.tree_bound = max(search.tree_bound, bound)
+        search.record.tree_bound = max(search.record.tree_bound, bound)
         if run.tree.is_finished or bound >= search.goal:
             run.prove(whole)
         whole.announce("branch and bound")
         if bound == -math.inf and (run.tree.is_finished or run.tree.nodes < _NODES_FOR_A_FIRST_BOUND):
             return Gain(outlook=1.0)  # the next turn, or a tree on other rows, may find one
-        return Gain(own_gap=self._relevance * min(share_gained(before, bound, search.target), 1.0))
+        return Gain(own_gap=self.relevance * min(share_gained(before, bound, search.target), 1.0))
 
     def _lower_trial_cutoff_if_out_of_reach(self, run: TreeRun, work_left: float) -> None:
         earlier, tree = run.backlog, run.tree
@@ -182,7 +172,7 @@ class TreeRun:
         growing.grow(work, whole)
         growing.grow(min(self.points.work - descents, work), whole)  # what they took from the turn
         self.history.add(whole.run.work_done - before, self.tree.bound)
-        self._search.nodes += self.tree.nodes - nodes
+        self._search.record.nodes += self.tree.nodes - nodes
 
     @property
     def has_unproven_gain(self) -> bool:
@@ -200,7 +190,7 @@ class TreeRun:
         if found is not None and found.value == math.inf:
             if self._case is None:
                 raise Contradiction(found.fact)
-            self._search.offer_proof(self._case.refuted(Contradiction(found.fact)))
+            self._search.offer_proof(self._case.refuted(found.fact))
         else:
             self._search.offer_proof(found if self._case is None else self._case.discharge(found))
 

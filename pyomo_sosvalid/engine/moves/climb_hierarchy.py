@@ -66,7 +66,7 @@ class ClimbHierarchy(Move):
     def applies(self) -> bool:
         """A degree that the user asked for is used even where the gap is closed."""
         search = self.search
-        has_first_bound = search.has_first_cuts or search.bound > -math.inf or search.is_lp_slow
+        has_first_bound = search.cuts.have_begun or search.bound > -math.inf or search.is_lp_slow
         is_wanted = search.settings.degree is not None or super().applies()
         return search.relaxation.has_envelopes and has_first_bound and is_wanted
 
@@ -100,16 +100,16 @@ class ClimbHierarchy(Move):
     def _discounted(self, gain: float) -> float:
         search, misses = self.search, sum(work > _CHEAP for work in self._fruitless)
         prior = self._room * (_IF_BILINEAR if self._is_bilinear else 1.0)
-        if search.is_tree_short and self._room > _BY_INTEGRALITY:
+        if search.record.is_tree_short and self._room > _BY_INTEGRALITY:
             prior = max(prior, _IF_THE_TREE_IS_SHORT)
-        if search.scope.curves and not search.has_hierarchy_paid:
+        if search.scope.curves and not search.record.has_hierarchy_paid:
             prior *= _WITH_FUNCTIONS
         return gain * prior * _AFTER_A_MISS**misses
 
     def _make_plans(self, budget: Budget) -> None:
         search, incumbents = self.search, self.search.incumbents
         self._pending = self.planner.by_cost(search.settings.degree, _MOST_COST_TO_PLAN * budget.work)
-        self._solved = [plan for plan in search.plans if not plan.is_plain]
+        self._solved = [plan for plan in search.programs.plans if not plan.is_plain]
         if search.has_integers and incumbents.can_afford_a_descent(budget):
             # A program passes that value only through `x^2 = x` for binaries, whose products then show a gap too.
             found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))
@@ -181,6 +181,6 @@ class ClimbHierarchy(Move):
         work = budget.work
         solving = budget.share(min(max(solves * plan.cost, _LEAST_WORK), _LARGEST_PORTION * work))
         if solve_plan(self.search, plan, solving, budget) > _FRUITFUL:
-            self._fruitless, self.search.has_hierarchy_paid = [], True
+            self._fruitless, self.search.record.has_hierarchy_paid = [], True
         else:
             self._fruitless.append(work - budget.work)

@@ -12,12 +12,10 @@ from __future__ import annotations
 
 import math
 
-from ...algebra import polynomial as P
 from ...core.budget import Budget
 from ...core.progress import share_gained
-from ...presolve.cases import Sublevel
-from ...presolve.propagation import propagate
 from ...presolve.scope import Contradiction
+from ...presolve.sublevel import Sublevel
 from ..scheduler import Schedule, Scheduler
 from ..state import Search
 from .base import Gain, Move, Offer
@@ -69,9 +67,8 @@ class RelaxUnderCutoff(Move):
         try:
             self._work_on(budget)
         except Contradiction as contradiction:
-            assert search.sublevel is not None
-            search.offer_proof(search.sublevel.refuted(contradiction))
-            search.under_cutoff, self._scheduler = None, Scheduler(Schedule(), search)
+            search.refute_its_case(contradiction.fact)
+            self._scheduler = Scheduler(Schedule(), search)
         del budget.log.steps[steps:]  # their bounds hold only in the case
         if search.strongest.bound >= search.goal:
             self._prove(budget)
@@ -84,12 +81,9 @@ class RelaxUnderCutoff(Move):
         search, cutoff = self.search, self.search.incumbents.cutoff
         self._prove(budget)
         sublevel = Sublevel.within(search.scope, cutoff) if search.sublevel is None else search.sublevel.below(cutoff)
-        search.sublevel, search.under_cutoff = sublevel, None
-        sublevel.scope.typical = search.scope.typical
-        propagate(sublevel.scope, budget, P.support(sublevel.case.target))
-        inner = search.under_cutoff = search.within(sublevel, budget)
+        inner = search.enter(sublevel, budget)
         inner.relaxation.add_envelopes(budget)
-        moves = (*_LINEAR_MOVES, ClimbHierarchy) if search.has_hierarchy_paid else _LINEAR_MOVES
+        moves = (*_LINEAR_MOVES, ClimbHierarchy) if search.record.has_hierarchy_paid else _LINEAR_MOVES
         self._scheduler = Scheduler(Schedule(competing=moves), inner)
         for _ in range(_FIRST_STEPS):
             self._scheduler.step(budget)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ...algebra import polynomial as P
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Envelopes as Cost
 from ...relaxation.lifted import MANY_MONOMIALS
 from .base import Gain, Move
 
@@ -23,11 +23,11 @@ class AddEnvelopes(Move):
 
     def cost(self) -> float:
         monomials, curves = self.search.relaxation.monomials, self.search.scope.curves
-        if self.search.work_for_the_real_program and not self.search.has_integers:
-            return self.search.work_for_the_real_program  # nothing else would use them
+        if self.search.record.work_for_the_real_program and not self.search.has_integers:
+            return self.search.record.work_for_the_real_program  # nothing else would use them
         if len(monomials) + len(curves) <= MANY_MONOMIALS:
             return 0.0  # nothing else is of any use without them
-        return Cost.PER_MONOMIAL * len(monomials) + Cost.PER_CURVE * len(curves)
+        return costs.PROOF * len(monomials) + costs.SETUP * len(curves)
 
     def run(self, budget: Budget) -> Gain:
         self.search.relaxation.add_envelopes(budget, self.search.is_window)

@@ -44,7 +44,7 @@ class SolveForm(Move):
     def take(self, rows: Rows, budget: Budget) -> None:
         search = self.search
         if search.relaxation.has_envelopes and rows.value > search.best.value:
-            search.best = RootBound(rows.value, rows.add(Style(), budget), is_proven=True)
+            search.take_bound(RootBound(rows.value, rows.add(Style(), budget), is_proven=True))
 
 
 class DenseWithEquations(SolveForm):
@@ -83,6 +83,6 @@ class HermitianPrograms(SolveForm):
         search = self.search
         assert isinstance(self.form, HermitianForm)
         multipliers = rows.add(style_for_a_slow_lp(search), budget.with_grace())
-        search.best = RootBound(rows.value, multipliers, is_proven=search.proven is not None)
+        search.take_bound(RootBound(rows.value, multipliers, is_proven=search.proven is not None))
         search.skip_lp()
-        search.work_for_the_real_program = self.form.work_for_the_real_program
+        search.record.work_for_the_real_program = self.form.work_for_the_real_program

@@ -40,22 +40,22 @@ class RaiseDegree(Move):
 
     def applies(self) -> bool:
         search, rows = self.search, self.search.relaxation.constraints
-        has_guide = search.incumbents.point is not None and search.certificate is not None
+        has_guide = search.incumbents.point is not None and search.programs.certificate is not None
         if not has_guide or search.settings.degree is not None or search.is_nearly_closed or search.is_closed:
             return False
         equations = sum(row.equality and P.degree(row.coefficients) == 2 for row in rows)
         return equations >= _FEWEST_EQUATIONS and Planner(search.relaxation).degree == 2
 
     def cost(self) -> float:
-        assert self.search.best_plan is not None
-        return _SOLVES * self.search.best_plan.cost
+        assert self.search.programs.best_plan is not None
+        return _SOLVES * self.search.programs.best_plan.cost
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
         planner = Planner(relaxation)
         kept = {z for monomial in planner.monomials if len(set(monomial)) > 1 for z in monomial}
         elimination = Elimination(relaxation.ledger, planner.facts, relaxation.bounds, kept, _DEGREE)
-        budget.charge(costs.Elimination.PER_ENTRY * planner.constraint_entries)
+        budget.charge(costs.ROW * planner.constraint_entries)
         misses, count = 0, _FIRST_CLIQUES
         while misses < _MOST_MISSES and not budget.spent and not search.is_closed:
             plan = self._next_plan(planner, elimination, count, budget)
@@ -89,8 +89,8 @@ class RaiseDegree(Move):
     def _by_gap(self, elimination: Elimination) -> Iterator[Clique]:
         """The cliques that are not raised yet, the one with the most gap for each variable first."""
         search, ledger = self.search, self.search.scope.ledger
-        assert search.certificate is not None and search.incumbents.point is not None
-        gaps = elimination.passed_on(gap_by_variable(*search.certificate, search.incumbents.point))
+        assert search.programs.certificate is not None and search.incumbents.point is not None
+        gaps = elimination.passed_on(gap_by_variable(*search.programs.certificate, search.incumbents.point))
         supports = maximal([sorted(P.support(ledger[fact])) for fact in elimination.facts])
         scores = {Clique(tuple(s), _DEGREE): sum(gaps[z] for z in s) / len(s) for s in supports}
         least = _LEAST_GAP * max(scores.values(), default=0.0)
@@ -102,6 +102,6 @@ class RaiseDegree(Move):
         size, module = generators.size(clique), generators.module([clique])
         if max(size.blocks, default=0) <= _LARGEST_FULL_BLOCK:
             return module
-        budget.charge(_TERM_SPARSITY_STEPS * costs.TermSparsity.PER_ENTRY * size.entries)
+        budget.charge(_TERM_SPARSITY_STEPS * costs.ASSEMBLED_ENTRY * size.entries)
         terms = [m for fact in generators.constraints_within(clique.variables) for m in generators.ledger[fact]]
         return term_sparsity.sparsify(module, terms, _TERM_SPARSITY_STEPS, generators.ledger)

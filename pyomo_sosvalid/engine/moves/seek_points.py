@@ -25,8 +25,6 @@ _OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
 
 
 class SeekPoints(EndlessMove):
-    FIRST_GAIN = 0.3
-
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._heuristics = search.heuristics
@@ -40,11 +38,11 @@ class SeekPoints(EndlessMove):
     def offer(self, budget: Budget) -> Offer | None:
         """After many misses it runs only beside other moves, and does not keep a search going by itself."""
         incumbents = self.search.incumbents
-        is_needed = incumbents.referee is not None and incumbents.value == math.inf
+        is_needed = incumbents.store.IS_THE_RESULT and incumbents.value == math.inf
         is_under_stall_limit = self._heuristics.misses < (
             _STALL_ATTEMPTS_WITHOUT_A_POINT if is_needed else _STALL_ATTEMPTS
         )
-        share = _MOST_SHARE if incumbents.referee is None else _MOST_SHARE_FOR_A_SOLVER
+        share = _MOST_SHARE_FOR_A_SOLVER if incumbents.store.IS_THE_RESULT else _MOST_SHARE
         return super().offer(budget) if is_under_stall_limit or self.work < share * budget.run.work_done else None
 
     def cost(self) -> float:
@@ -54,13 +52,13 @@ class SeekPoints(EndlessMove):
     def prior_gain(self) -> float:
         incumbents = self.search.incumbents
         if incumbents.value == math.inf:
-            return _PRIOR_GAIN_OF_A_FIRST_GUIDE if incumbents.referee is None else _PRIOR_GAIN_WITHOUT_A_POINT
-        prior_gain = _PRIOR_GAIN_FOR_ROWS if incumbents.referee is None else _PRIOR_GAIN_FOR_A_SOLVER
+            return _PRIOR_GAIN_WITHOUT_A_POINT if incumbents.store.IS_THE_RESULT else _PRIOR_GAIN_OF_A_FIRST_GUIDE
+        prior_gain = _PRIOR_GAIN_FOR_A_SOLVER if incumbents.store.IS_THE_RESULT else _PRIOR_GAIN_FOR_ROWS
         return prior_gain / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
-        if len(relaxation.solution.point) and search.tree_bound == -math.inf:
+        if len(relaxation.solution.point) and search.record.tree_bound == -math.inf:
             search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
         first = whole.run.work_done
         budget = whole.for_work(_OVERDRAFT * work)

@@ -50,16 +50,16 @@ def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
 
 def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
     """The rows that are worth having before any point asks for them, and then the rounds."""
-    relaxation, search.has_first_cuts, search.tangents_at = search.relaxation, True, math.inf
+    relaxation, search.cuts.have_begun, search.cuts.tangents_at = search.relaxation, True, math.inf
     relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)
     _add_tangents_at_the_incumbent(search, budget)
     cut_rounds(search, budget, rounds)
 
 
 def _add_tangents_at_the_incumbent(search: Search, budget: Budget) -> None:
-    if search.incumbents.point is not None and search.incumbents.value < search.tangents_at:
+    if search.incumbents.point is not None and search.incumbents.value < search.cuts.tangents_at:
         search.relaxation.add_made(search.relaxation.tangents_near(search.incumbents.point), budget)
-    search.tangents_at = search.incumbents.value
+    search.cuts.tangents_at = search.incumbents.value
 
 
 class LinearMove(Move):
@@ -96,16 +96,16 @@ class Separate(LinearMove):
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
-        if search.has_first_cuts:
+        if search.cuts.have_begun:
             _add_tangents_at_the_incumbent(search, budget)
             cut_rounds(search, budget)
             self.record("more cuts", budget)
             return Gain()
         # With integers, a solver's own cuts make up for a chordal program that has gone before.
-        is_plain = search.best.value == -math.inf or (search.has_integers and bool(search.plans))
+        is_plain = search.best.value == -math.inf or (search.has_integers and bool(search.programs.plans))
         first_cuts(search, budget)
         if is_plain:
-            search.plain_bound = search.best.value
+            search.record.plain_bound = search.best.value
         self.record("termwise envelopes and products", budget)
         return Gain(outlook=None if search.best.value == -math.inf else _GAIN_OF_MORE_CUTS)
 
@@ -116,7 +116,7 @@ class CompleteProducts(LinearMove):
     LP_SOLVES = 2.5
 
     def applies(self) -> bool:
-        return self.search.has_first_cuts and super().applies()
+        return self.search.cuts.have_begun and super().applies()
 
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation

@@ -42,22 +42,24 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
     before, checkpoint = search.best.value, Checkpoint(search)
     program = SosRows(search, plan, solving)
     optimum = program.optimise(solving)
-    search.plans.append(plan)
+    search.programs.plans.append(plan)
     if optimum.solution.usable:
         if program.is_too_dense_for_simplex:
             search.skip_lp()
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         _seek_point(search, optimum, budget)
-        is_first = len(search.plans) == 1 and not search.has_integers  # its rows describe the set, whatever they gain
+        is_first = (
+            len(search.programs.plans) == 1 and not search.has_integers
+        )  # its rows describe the set, whatever they gain
         if (is_first or checkpoint.restore_unless_it_paid()) and plan.is_plain:
-            search.certificate = optimum.program, optimum.solution.dual
+            search.programs.certificate = optimum.program, optimum.solution.dual
         carrying = search.best.rows
         relaxation.remove(
             lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
         )
     gained = share_gained(before, search.best.value, search.target)
-    if search.best_plan not in search.plans or gained > _WORTH_REPEATING:
-        search.best_plan = plan
+    if search.programs.best_plan not in search.programs.plans or gained > _WORTH_REPEATING:
+        search.programs.best_plan = plan
     budget.record(
         f"sum of squares ({plan.name})",
         bound=search.bound,
@@ -94,11 +96,11 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
     # A window's multipliers are proven for the whole model. No proof reaches a value that rests on fixed variables.
     if search.is_window or relaxation.fixed_values:
         if optimum.value > search.best.value:
-            search.best = RootBound(optimum.value, multipliers, point)
+            search.take_bound(RootBound(optimum.value, multipliers, point))
         return
     bound = prove_by(relaxation.frame, search.objective, multipliers, budget)
     if bound is not None and bound.value > search.best.value:
-        search.best = RootBound(bound.value, multipliers, point, is_proven=True)
+        search.take_bound(RootBound(bound.value, multipliers, point, is_proven=True))
         search.offer_proof(bound)
 
 
@@ -155,4 +157,4 @@ class ChordalProgram(Move):
     def cost(self) -> float:
         """A part of one solve: the estimate is rough, and a solve that is cut short still proves a bound."""
         assert self.plan is not None
-        return max(self.plan.cost / 4, self.search.work_for_the_real_program)
+        return max(self.plan.cost / 4, self.search.record.work_for_the_real_program)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from ...backends.linear.highs import interior_cost
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Envelopes as Cost
 from ...core.progress import share_gained
 from ...presolve.infeasibility import refute_by_the_box
 from ...sos.plans import ENVELOPE_ENTRIES
@@ -16,7 +14,6 @@ from .base import EndlessMove, Gain, Move, Offer
 
 _LP_SOLVES = 10  # from scratch, which take as long as the LP's first rounds of cuts
 _QUICK_LP = 0.25  # estimated seconds for those. Such an LP goes first, since its rows say more about the set
-_PRIOR_GAIN = 0.08  # the share of the gap that doubling its work is taken to close, whatever its record
 _PROGRAMS_TO_JUDGE = 6  # the work of so many first programs, before its record counts
 _PAYS = 0.3  # the share of the gap that it must be forecast to close, for the LP to wait
 _MOST_FOR_THE_LP = 0.3  # of the work that is left
@@ -27,7 +24,7 @@ def _work_of_the_lp(search: Search) -> float:
     relaxation = search.relaxation
     entries = sum(len(row.coefficients) for row in relaxation.constraints)
     entries += ENVELOPE_ENTRIES * len(relaxation.monomials)
-    return Cost.PER_MONOMIAL * len(relaxation.monomials) + _LP_SOLVES * interior_cost(entries)
+    return costs.PROOF * len(relaxation.monomials) + _LP_SOLVES * interior_cost(entries)
 
 
 def is_lp_quick(search: Search) -> bool:
@@ -37,24 +34,14 @@ def is_lp_quick(search: Search) -> bool:
 class SosBranching(EndlessMove):
     """It works on the search's one `box_form`."""
 
-    FIRST_GAIN = 0.3
-
     @property
-    def prior_gain(self) -> float:
-        return _PRIOR_GAIN * self._relevance
-
-    @property
-    def _relevance(self) -> float:
-        """The search's gap as a share of its own."""
+    def relevance(self) -> float:
         search, form = self.search, self.search.box_form
-        best = max(search.bound, search.tree_bound)
-        if form is None or not -math.inf < form.bound < best < search.target < math.inf:
-            return 1.0
-        return (search.target - best) / (search.target - form.bound)
+        return 1.0 if form is None else self.gap_as_a_share(max(search.bound, search.record.tree_bound), form.bound)
 
     def applies(self) -> bool:
         search = self.search
-        return search.proven_value < search.goal and search.box_form is not None
+        return not search.is_proven and search.box_form is not None
 
     def cost(self) -> float:
         form = self.search.box_form
@@ -72,10 +59,10 @@ class SosBranching(EndlessMove):
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, form = self.search, self.search.box_form
         assert form is not None
-        before, end = max(form.bound, search.bound, search.tree_bound), whole.run.work_done + work
+        before, end = max(form.bound, search.bound, search.record.tree_bound), whole.run.work_done + work
         while form.can_go_on(whole) and whole.run.work_done < end:
             form.step(whole)
-        search.sos_bound = form.bound
+        search.record.sos_bound = form.bound
         whole.announce("sum of squares (box)")
         if not form.can_go_on(whole) or search.proven is None:
             self.conclude(whole)
@@ -84,7 +71,7 @@ class SosBranching(EndlessMove):
     @property
     def _has_unproven_gain(self) -> bool:
         search = self.search
-        return search.sos_bound > max(search.proven_value, search.sos_bound_at_last_proof)
+        return search.record.sos_bound > max(search.proven_value, search.record.sos_bound_at_last_proof)
 
     @property
     def cost_to_conclude(self) -> ProofCost:
@@ -97,7 +84,7 @@ class SosBranching(EndlessMove):
         if not self._has_unproven_gain:
             return
         assert search.box_form is not None
-        search.sos_bound_at_last_proof = search.sos_bound
+        search.record.sos_bound_at_last_proof = search.record.sos_bound
         search.offer_proof(search.box_form.prove(budget).bound)
         refute_by_the_box(search.scope, search.proven)
 

@@ -27,7 +27,7 @@ class TightenBounds(LinearMove):
     LP_SOLVES = 1.5
 
     def applies(self) -> bool:
-        return self.search.has_first_cuts and self._ranges > 0 and super().applies()
+        return self.search.cuts.have_begun and self._ranges > 0 and super().applies()
 
     @property
     def _ranges(self) -> int:
@@ -46,7 +46,7 @@ class TightenBounds(LinearMove):
         search = self.search
         shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(_PROGRAMS_SHARE))
         if shrinkage > 0 and not budget.expired:
-            can_solve_again = sum(plan.cost for plan in search.plans) <= budget.work
+            can_solve_again = sum(plan.cost for plan in search.programs.plans) <= budget.work
             if not (can_solve_again and self._start_anew(budget)):
                 _renew_envelopes(search, budget)
                 cut_rounds(search, budget)
@@ -59,9 +59,9 @@ class TightenBounds(LinearMove):
         fresh.relaxation.add_envelopes(budget)
         first_cuts(fresh, budget)
         value = search.best.value
-        if budget.expired or not (search.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
+        if budget.expired or not (search.programs.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
             return False
-        if search.plans:  # their rows are about to go
+        if search.programs.plans:  # their rows are about to go
             search.prove_best(budget)
         search.continue_as(fresh)
         return True
@@ -83,7 +83,7 @@ class FindBounds(LinearMove):
 
     def applies(self) -> bool:
         return (
-            self.search.has_first_cuts
+            self.search.cuts.have_begun
             and self.search.bound == -math.inf
             and bool(self.search.scope.switches)
             and super().applies()

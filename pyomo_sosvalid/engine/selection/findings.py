@@ -15,8 +15,8 @@ from ...checker.proof import Claims
 from ...core import limits
 from ...core.outcome import OBJECTIVE_BOUND, SET_BOUND, Consumer, Cut, Outcome
 from ...core.problem import Problem
-from ...presolve.cases import Sublevel
 from ...presolve.frame import Frame
+from ...presolve.sublevel import Sublevel
 from ...proof.bounds import Bounds
 from ...proof.extraction import LedgerProof
 from ...proof.ledger import Ledger

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Finishing as Cost
 from ...relaxation.cuts import work_to_finish
 from ..state import Search
 from .lifted_rows import rows_to_write
@@ -16,5 +16,5 @@ def set_aside_work_to_finish(search: Search, budget: Budget) -> None:
     if search.settings.may_lift and not search.is_window:
         work += trial_cost(search.relaxation.entries, budget.run.work_done)
     if not search.best.is_proven:
-        work += Cost.TO_PROVE_A_MULTIPLIER * len(search.best.multipliers)
+        work += costs.WRITTEN_ENTRY * len(search.best.multipliers)
     budget.set_aside(work)

@@ -120,7 +120,7 @@ def _global_solver_needs_the_bound(search: Search) -> bool:
 
     So it has to close the gap, or lie well above what the solver would get.
     """
-    return search.is_closed or search.bound - search.plain_bound > _DECISIVE * abs(search.bound)
+    return search.is_closed or search.bound - search.record.plain_bound > _DECISIVE * abs(search.bound)
 
 
 def _global_solver_needs_lifted_rows(search: Search) -> bool:

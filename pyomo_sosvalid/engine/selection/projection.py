@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Monomial
-from ...backends.linear.highs import LinearProgram
+from ...backends.linear.incremental import LinearProgram
 from ...checker.steps import Term
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Projection as Cost
 from ...core.linear import LinearSolution
 from ...core.outcome import Cut
 from ...presolve.frame import Frame
@@ -59,7 +59,7 @@ def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[
     used = [(row, w) for row, w in added if w > 0 or (w and row.equality)]
     if not used:
         return
-    budget.charge(Cost.PER_PROJECTION + Cost.PER_MULTIPLIER * len(used))
+    budget.charge(costs.SETUP + costs.ROW * len(used))
     labels = component_labels([m for m in row.coefficients if m not in own] for row, _ in used)
     groups = defaultdict(list)
     for (row, weight), label in zip(used, labels):

@@ -15,7 +15,8 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Monomial
 from ...algebra.rational import nearest
 from ...algebra.variables import INTEGER_KINDS
-from ...backends.linear.highs import LinearProgram, interior_cost
+from ...backends.linear.highs import interior_cost
+from ...backends.linear.incremental import LinearProgram
 from ...backends.linear.milp import Watcher, solve_milp
 from ...backends.linear.second_opinion import is_badly_scaled
 from ...core.budget import Budget

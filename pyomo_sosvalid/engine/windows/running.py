@@ -10,9 +10,8 @@ from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, exact
 from ...checker.definitions import as_bound
 from ...checker.steps import Step, Term
-from ...core import limits
+from ...core import costs, limits
 from ...core.budget import Budget, Log
-from ...core.costs import Windows as Cost
 from ...core.outcome import Cut
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
@@ -28,8 +27,8 @@ from .partition import Windows
 from .task import Orders, Packed, Result, pack
 
 # Estimated seconds for each variable.
-_WORK_OF_A_LATE_WINDOW = Cost.TO_START + Cost.FIRST_BOUND
-_WORK_FOR_FULL_STRENGTH = _WORK_OF_A_LATE_WINDOW + WINDOW_WORK_PER_VARIABLE + Cost.TO_FINISH
+_WORK_OF_A_LATE_WINDOW = 2 * costs.PROOF + costs.LONG_PROOF
+_WORK_FOR_FULL_STRENGTH = _WORK_OF_A_LATE_WINDOW + WINDOW_WORK_PER_VARIABLE + costs.PROOF
 _WORK_FOR_ASKED_DEGREE = 1e-2
 _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those that the clock allows do
 
@@ -73,8 +72,8 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     """For each window. The work does not depend on the number of workers, so neither do the rows."""
     count, variables = len(windows.parts), len(windows.places)
     most = WINDOW_WORK_PER_VARIABLE if (settings.degree or 2) <= 2 else _WORK_FOR_ASKED_DEGREE
-    per_variable = min(most, budget.allowance / variables - Cost.TO_FINISH - _WORK_OF_A_LATE_WINDOW)
-    seconds = budget.seconds - min(budget.seconds_for(Cost.TO_FINISH * variables), _MOST_TO_FINISH * budget.seconds)
+    per_variable = min(most, budget.allowance / variables - costs.PROOF - _WORK_OF_A_LATE_WINDOW)
+    seconds = budget.seconds - min(budget.seconds_for(costs.PROOF * variables), _MOST_TO_FINISH * budget.seconds)
     of_a_late_window = budget.seconds_for(_WORK_OF_A_LATE_WINDOW * variables / count)
     each = _SLOWEST_WINDOW * max(seconds / count, of_a_late_window)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)

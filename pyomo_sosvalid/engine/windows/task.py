@@ -11,8 +11,8 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
 from ...algebra.variables import Variable, Variables
 from ...checker.steps import Step, ancestry
+from ...core import costs
 from ...core.budget import Budget, Log
-from ...core.costs import Windows as Cost
 from ...core.limits import PRESOLVE_SHARE
 from ...core.outcome import Cut
 from ...core.threads import steady
@@ -128,7 +128,7 @@ def run_task(content: bytes, orders: Orders) -> Result:
     seconds_left = orders.deadline - time.time()
     task: Task = pickle.loads(content)
     is_late = time.time() > orders.due  # then it stops at its first bound, and keeps the rows that carry it
-    work = Cost.FIRST_BOUND * task.core + (0.0 if is_late else orders.work)
+    work = costs.LONG_PROOF * task.core + (0.0 if is_late else orders.work)
     if orders.is_counted and seconds_left > 0:
         budget = Budget.counted(orders.seconds, work, seconds_left)
     else:
@@ -180,7 +180,7 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budge
     propagate(scope, budget.portion(PRESOLVE_SHARE))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine, is_window=True)
     Scheduler(LATE_WINDOW if is_late else WINDOW, search).run(budget)
-    if not is_late and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.plans):
+    if not is_late and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.programs.plans):
         Scheduler(REST_OF_A_WINDOW, search).run(budget)
     relaxation, frame = search.relaxation, search.relaxation.frame
     owned = OwnedRows({z: task.places[x] for x, z in frame.scaled_of.items()}, task.core)
@@ -197,6 +197,6 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budge
     tightened = [
         fact for (x, _), fact in scope.bounds.facts.items() if fact >= given and 0 <= task.places[x] < task.core
     ]
-    degree = max((clique.degree for plan in search.plans for clique in plan.cliques), default=None)
+    degree = max((clique.degree for plan in search.programs.plans for clique in plan.cliques), default=None)
     bounds = [(fact, ledger[fact]) for fact in tightened]
     return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)

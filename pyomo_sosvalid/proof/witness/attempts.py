@@ -18,8 +18,8 @@ from ...checker.meter import Meter
 from ...checker.proof import Premise, Witness, is_equation
 from ...checker.refusal import BadPoint, BadProof
 from ...checker.work import allowance_for_point
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from .interior import inward
 from .linearisation import LinearisedCondition, OutOfTime, Point, active, around, linearised, pay, unit_of
 from .pivoting import square_system
@@ -136,7 +136,7 @@ class _Prover:
     def _completed(self, roots: Roots) -> tuple[Witness, list[Premise]]:
         """The witness without its value, and the conditions that it leaves unmet."""
         conditions, facts = self._conditions, self._conditions.facts
-        pay(self._budget, Cost.PER_TERM * sum(map(len, facts.values())))
+        pay(self._budget, costs.EXACT_TERM * sum(map(len, facts.values())))
         numbers = conditions.numbers
         enclosures = around(conditions, roots.point, (numbers[name] for b in roots.blocks for name in b.radii))
         equations = {name: enclosures.reduced(facts[name]) for block in roots.blocks for name in block.equations}
@@ -150,7 +150,7 @@ class _Prover:
         return Witness(values, {}, tuple(roots.blocks), found, ZERO), [name for name in open_facts if name not in found]
 
     def _checked(self, witness: Witness) -> Witness:
-        pay(self._budget, Cost.TO_CHECK_A_CUBED_EQUATION * sum(len(block.radii) ** 3 for block in witness.blocks))
+        pay(self._budget, costs.ARRAY_ENTRY * sum(len(block.radii) ** 3 for block in witness.blocks))
         attained = round_up(objective_at_most(self._conditions, witness, Meter(allowance_for_point(witness))))
         if not math.isfinite(attained):
             raise BadPoint("has an objective that is too large to state")

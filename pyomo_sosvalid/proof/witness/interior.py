@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
+from ...backends.linear.incremental import solve_lp
 from ...checker.existence import is_equality
 from ...checker.proof import Premise
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from .linearisation import LinearisedCondition, pay
 
 _LONGEST = 100.0  # the largest change of a variable, for a slack of 1
@@ -38,23 +38,17 @@ def inward(
     is_loose = np.array([not is_equality(name) for name in names], dtype=bool)
     if not is_loose.any():
         return {}, set()
-    pay(budget, Cost.PER_LP_ENTRY * len(entries))
+    pay(budget, costs.INTERIOR_ENTRY * len(entries))
     i, j, slopes = zip(*entries)
     jacobian = sp.csr_matrix((slopes, (i, j)), shape=(len(names), len(variables)))
     # The columns are the rises and the falls of the variables, and then the slacks.
     matrix = sp.hstack([-jacobian, jacobian, sp.identity(len(names), format="csr")[:, is_loose]], format="csr")
     counts = [2 * len(variables), int(is_loose.sum())]
-    found = linprog(
-        np.repeat([_PRICE_OF_LENGTH, -1.0], counts),
-        A_ub=matrix[is_loose],
-        b_ub=np.zeros(counts[1]),
-        A_eq=matrix[~is_loose],
-        b_eq=np.zeros(len(names) - counts[1]),
-        bounds=[(0, top) for top in np.repeat([_LONGEST, 1.0], counts)],
-        options={"time_limit": budget.real_seconds},
-    )
-    if not found.success:
+    sides = np.column_stack([np.where(is_loose, -np.inf, 0.0), np.zeros(len(names))])
+    box = np.repeat([[0.0, _LONGEST], [0.0, 1.0]], counts, axis=0)
+    found = solve_lp(np.repeat([_PRICE_OF_LENGTH, -1.0], counts), matrix, sides, box, budget)
+    if not found.is_optimal:
         return {}, set()
-    rises, falls, slacks = np.split(found.x, [len(variables), counts[0]])
+    rises, falls, slacks = np.split(found.point, [len(variables), counts[0]])
     loose = (name for name in names if not is_equality(name))
     return dict(zip(variables, (rises - falls).tolist())), {name for name, s in zip(loose, slacks) if s > _SLACK}

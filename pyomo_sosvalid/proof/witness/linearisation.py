@@ -14,8 +14,8 @@ from ...checker.enclosures import Enclosures, Value
 from ...checker.existence import Conditions, is_equality
 from ...checker.proof import Premise
 from ...checker.refusal import BadPoint
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 
 Point = dict[int, fmpq]  # the model's variables
 _BLUR = 2.0**-120  # the radius that marks a variable as free, relative to its size
@@ -54,7 +54,7 @@ def linearised(
     enclosures, rows = around(conditions, point, free), {}
     units = {v: unit_of(point[v]) for v in free}
     for name, poly in conditions.facts.items():
-        pay(budget, Cost.PER_TERM * len(poly))
+        pay(budget, costs.EXACT_TERM * len(poly))
         if slopes := enclosures.slopes(poly):
             reduced = enclosures.reduced(poly)
             is_linear = P.degree(reduced) == 1 and free.issuperset(P.support(reduced))

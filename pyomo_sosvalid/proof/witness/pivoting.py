@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 
 from ...checker.existence import is_equality
 from ...checker.proof import Premise
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from .linearisation import LinearisedCondition, pay
 
 _DEPENDENT = 1e-6  # a row is left out if elimination leaves no more than this share of it
@@ -58,7 +58,7 @@ def _reduced(
         weight, other = row.pop(v), eliminated[v][1]
         if abs(weight) < _NEGLIGIBLE:
             continue
-        pay(budget, Cost.PER_ELIMINATED_ENTRY * len(other))
+        pay(budget, costs.INDEXED_ENTRY * len(other))
         for u, entry in other.items():
             if u not in row and u in eliminated:
                 heapq.heappush(pending, (eliminated[u][0], u))

@@ -19,8 +19,8 @@ from ...algebra.rational import ONE, exact, nearest
 from ...algebra.variables import INTEGER_KINDS
 from ...checker.definitions import bound_claim
 from ...checker.enclosures import PRECISION
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from ...core.problem import Problem, Relation
 from . import asymptotics as A
 from .asymptotics import NotShown, Order, Series
@@ -128,7 +128,7 @@ class _Curve:
 
     def missed(self, budget: Budget) -> list[Relation]:
         """The equations first."""
-        budget.charge(Cost.PER_TERM * sum(len(relation.poly) for relation in self._problem.relations))
+        budget.charge(costs.EXACT_TERM * sum(len(relation.poly) for relation in self._problem.relations))
         self._known = {}
         found = [relation for relation in (*self._problem.relations, *self._bounds) if not self._holds(relation)]
         return sorted(found, key=lambda relation: not relation.is_equality)

@@ -10,8 +10,8 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE
 from ...checker.proof import Premise
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from .linearisation import pay
 
 Weights = dict[Premise, fmpq]
@@ -56,7 +56,7 @@ class _Echelon:
         rest, weights = dict(poly), Weights()
         for pivot, row, makeup in self._rows:
             if (weight := rest.get(pivot)) is not None:
-                pay(self._budget, Cost.PER_TERM * (len(row) + len(makeup)))
+                pay(self._budget, costs.EXACT_TERM * (len(row) + len(makeup)))
                 P.add_to(rest, row, -weight)
                 P.add_to(weights, makeup, weight)  # type: ignore[arg-type]
         return rest, weights

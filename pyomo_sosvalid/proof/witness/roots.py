@@ -15,8 +15,8 @@ from ...checker.enclosures import Enclosures, Value, settled
 from ...checker.existence import MAX_BLOCK, Conditions, describe
 from ...checker.proof import Block, Premise
 from ...checker.refusal import BadPoint
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Witness as Cost
 from .linearisation import Point, around, middle, pay
 from .pivoting import blocks_of
 
@@ -67,7 +67,7 @@ class Roots:
     def _exactly(self, polys: list[Poly], unknowns: list[int]) -> list[fmpq] | None:
         if len(polys) > _LARGEST_EXACT_BLOCK:
             return None
-        pay(self._budget, Cost.PER_TERM * sum(map(len, polys)))
+        pay(self._budget, costs.EXACT_TERM * sum(map(len, polys)))
         reduced, allowed = list(map(self.enclosures.reduced, polys)), {(), *((v,) for v in unknowns)}
         if not all(map(allowed.issuperset, reduced)):
             return None
@@ -82,7 +82,7 @@ class Roots:
         """Residuals are precise, and the linear algebra is in floats."""
         centre = {v: arb(self.point[v]).mid() for v in unknowns}
         for _ in range(_NEWTON_STEPS):
-            pay(self._budget, Cost.PER_TERM * sum(map(len, polys)) + Cost.PER_CUBED_EQUATION * len(polys) ** 3)
+            pay(self._budget, costs.EXACT_TERM * sum(map(len, polys)) + costs.FLOP * len(polys) ** 3)
             blurred = {v: value + arb(0, _ACCURACY**2 * _size(value)) for v, value in centre.items()}
             enclosures = Enclosures(self._conditions.variables, ChainMap(blurred, self._own))
             gradients = list(map(enclosures.slopes, polys))

@@ -13,9 +13,8 @@ from pyomo.gdp import Disjunction
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
 from ...algebra.variables import Variables
-from ...core import limits
+from ...core import costs, limits
 from ...core.budget import Budget
-from ...core.costs import Reader as Cost
 from ...core.problem import GUARDED, Problem, Relation
 from ...errors import InputError, SizeLimitError
 from ..audit.changes import Snapshot
@@ -78,9 +77,7 @@ def read(
     if with_objective:
         reader.read_objective(inventory, budget)
     extra = list(extra)
-    _check_affordable(
-        f"Model '{model.name}' has {len(extra):,} variables", Cost.LEAST_PER_VARIABLE * len(extra), budget
-    )
+    _check_affordable(f"Model '{model.name}' has {len(extra):,} variables", costs.PROOF * len(extra), budget)
     reader.read_constraints(unconditional, sorted_out)
     reader.read_logic([part for part in constraints if part.disjuncts])
     for kind in PREMISES[1:]:
@@ -109,7 +106,7 @@ class _ModelReader:
             return
         terms = getattr(objective.expr, "nargs", int)()
         size = f"Objective '{objective.name}' has {terms:,} terms"
-        _check_affordable(size, Cost.LEAST_PER_OBJECTIVE_TERM * terms, whole)
+        _check_affordable(size, costs.ROW * terms, whole)
         self.reading.objective = objective
         self._problem.objective_name = name = self._reader.names.of(objective)
         try:
@@ -122,7 +119,7 @@ class _ModelReader:
         self._problem.objective = poly
         self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
         self._problem.relations += [Relation(name, side, fact) for side, fact in domains.items()]
-        self._budget.charge(Cost.TO_READ_A_TERM * len(poly))
+        self._budget.charge(costs.TERM * len(poly))
         if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
             self._reader.walker.forget()
         else:
@@ -133,10 +130,10 @@ class _ModelReader:
 
     def read_constraints(self, constraints: list[Any], sorted_out: list[list[Any] | None]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
-        self._budget.charge(Cost.TO_SORT_A_ROW * len(constraints))
+        self._budget.charge(costs.TERM * len(constraints))
         relations = {i: self._relations(Part(constraints[i])) for i, row in enumerate(sorted_out) if row is None}
         linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
-        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / Cost.PER_LINEAR_ENTRY)
+        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / costs.WRITTEN_ENTRY)
         rows, seeds = [row for _, row in linear], self._seeds(relations.values())
         chosen = set() if self._budget.expired and len(rows) > most_entries else nearest_rows(rows, seeds, most_entries)
         for position in sorted(chosen):
@@ -176,7 +173,7 @@ class _ModelReader:
             if not (kind in _LINEAR_LOGIC or is_plain or (kind is pyo.Constraint and self._stays_linear(item))):
                 self.reading.nonlinear.append(item)
             return []
-        self._budget.charge(Cost.TO_READ_A_ROW + Cost.TO_READ_A_TERM * sum(map(len, sides.values())))
+        self._budget.charge(costs.ROW + costs.TERM * sum(map(len, sides.values())))
         self._premises.append(part)
         linear = kind is pyo.Constraint and (is_plain or self._is_linear(item, sides))
         if not (linear or kind in _LINEAR_LOGIC) or (kind is pyo.LogicalConstraint and _has_numbers(item)):

@@ -59,8 +59,6 @@ class CheckedPoints:
         self._kept: list[CheckedPoint] = []  # the best first
         self._floor = -math.inf
         self._best = NO_POINT
-        # From the value of the loaded point in floats, the one that counts. It may load another point in its place.
-        self.validate: Callable[[float], float] = lambda value: value
 
     @cached_property
     def copy(self) -> WorkingCopy:
@@ -106,11 +104,14 @@ class CheckedPoints:
             if not own.fixed:
                 yield own, bool(by_id[id(copied.get_associated_binary())])
 
-    def offer(self, values: Values) -> bool:
-        """Check a point, and keep it if it is among the best. Returns whether it passes and is not ruled out."""
+    def offer(self, values: Values, validate: Callable[[float], float]) -> bool:
+        """Check a point, and keep it if it is among the best. Returns whether it passes and is not ruled out.
+
+        From the value of the loaded point in floats, `validate` gives the one that counts. It may load another point.
+        """
         value = self.objective_at(values)
         if value < self.value and all(value != point.value for point in self._kept):
-            value = self.validate(value)
+            value = validate(value)
         if value < self.value and all(value != point.value for point in self._kept):
             kept = sorted([*self._kept, CheckedPoint(value, self.loaded)], key=lambda point: point.value)
             self._kept = kept if len(kept) <= _MOST_KEPT else self._thinned(kept)
@@ -153,12 +154,12 @@ class CheckedPoints:
             if not boolean.fixed:
                 boolean.set_value(bool(boolean.get_associated_binary().value))
 
-    def improve_with(self, solver: PyomoSolver, seconds: float) -> bool:
-        """Run the user's local solver from the last point with its integers fixed, and offer where it ends."""
+    def end_of(self, solver: PyomoSolver, seconds: float) -> Values:
+        """Where the user's local solver ends from the last point, with its integers fixed. Empty if it cannot run."""
         parts = [part for parts in self._inventory.premises.values() for part in parts]
         if any(disjuncts or item.ctype not in (pyo.Constraint, pyo.SOSConstraint) for item, disjuncts in parts):
             self.notes.append("An NLP solver takes no disjunction or complementarity, so the built-in one was used.")
-            return False
+            return ()
         self._load_into_the_copy()
         integers = [var for var in self.copy.variables if not (var.is_continuous() or var.fixed)]
         for var in integers:
@@ -171,7 +172,7 @@ class CheckedPoints:
                 var.unfix()
         if answer.failure:
             self.notes.append(f"The local solver failed: {answer.failure}")
-        return self.offer([var.value for var in self.copy.variables])
+        return [var.value for var in self.copy.variables]
 
 
 def _is_plain(original: Original) -> bool:

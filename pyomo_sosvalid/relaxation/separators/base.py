@@ -75,7 +75,7 @@ class Separator(ABC):
     """Finds the violated rows of one family. It is made anew whenever the space gains a column."""
 
     KIND: ClassVar[str]
-    WORK_PER_TERM: ClassVar[float] = costs.Separation.PER_PRODUCT_TERM  # of a row that it finds
+    WORK_PER_TERM: ClassVar[float] = costs.ROW  # of a row that it finds
     IS_IMPLIED_BY_BLOCKS: ClassVar[bool] = False  # whether a moment program has no need of it
 
     def __init__(self, space: Space) -> None:

@@ -18,7 +18,7 @@ _ABSOLUTE_VIOLATION = 1e-9
 
 class ConePlanes(Separator):
     KIND = TANGENT
-    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         space = self.space

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import costs
-from ...core.costs import CurveTangents as Cost
 from ..curves import OVER, UNDER, tangent, tangent_sides
 from ..rows import TANGENT, Row
 from .base import Separator
@@ -17,7 +16,7 @@ _OFF_THE_GRAPH = 1e-7  # in scaled coordinates
 
 class CurveTangents(Separator):
     KIND = TANGENT
-    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         frame = self.space.frame
@@ -37,4 +36,4 @@ class CurveTangents(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_CURVE * len(self.space.frame.scope.curves)
+        return costs.EXACT_TERM * len(self.space.frame.scope.curves)

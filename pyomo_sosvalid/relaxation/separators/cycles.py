@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from ...core.costs import Cycles as Cost
+from ...core import costs
 from ..rows import TRIANGLE, Row, Terms
 from .base import Separator, Space, most_negative
 from .triangles import LEAST_VIOLATION, CentredEdges
@@ -74,4 +74,4 @@ class OddCycles(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_PAIR * self._source_count * self._edges.node_count
+        return costs.ARRAY_ENTRY * self._source_count * self._edges.node_count

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...backends.conic.program import unpack
 from ...core import costs
-from ...core.costs import Eigenvectors as Cost
 from ...proof.minimum import squares_term
 from ..blocks import localising_matrices
 from ..rows import SQUARES, Row
@@ -20,7 +19,7 @@ _BITS = 22  # of a direction, so that the coefficients of its square are floats
 class Eigenvectors(Separator):
     KIND = SQUARES
     IS_IMPLIED_BY_BLOCKS = True
-    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -38,4 +37,4 @@ class Eigenvectors(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_BLOCK * len(self.space.blocks)
+        return costs.ARRAY_STEP * len(self.space.blocks)

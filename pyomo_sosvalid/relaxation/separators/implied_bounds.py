@@ -12,7 +12,6 @@ from ...algebra.polynomial import FloatPoly
 from ...algebra.rational import ONE
 from ...checker.steps import Term
 from ...core import costs
-from ...core.costs import ImpliedBounds as Cost
 from ...presolve.probing import bound_by_choice, choices, tighter_bound
 from ...presolve.scope import Switch
 from ...proof.bounds import End
@@ -25,7 +24,7 @@ _WIDEST = 1e6  # scaled, of a bound that becomes a coefficient
 
 class ImpliedBounds(Separator):
     KIND = PERSPECTIVE
-    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -63,4 +62,4 @@ class ImpliedBounds(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_CANDIDATE * len(self._candidates)
+        return costs.INDEXED_ENTRY * len(self._candidates)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import costs
-from ...core.costs import Means as Cost
 from ..perspectives import log_ratio, mean_plane
 from ..rows import PERSPECTIVE, Row
 from .base import Separator, Space
@@ -15,7 +14,7 @@ from .base import Separator, Space
 
 class Means(Separator):
     KIND = PERSPECTIVE
-    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -37,4 +36,4 @@ class Means(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_MEAN * len(self._means)
+        return costs.EXACT_TERM * len(self._means)

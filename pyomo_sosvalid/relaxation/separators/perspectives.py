@@ -10,7 +10,6 @@ import numpy as np
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly
 from ...core import costs
-from ...core.costs import Perspectives as Cost
 from ..curves import OVER, UNDER, tangent, tangent_sides
 from ..perspectives import scaled_curves, times_fact
 from ..rows import PERSPECTIVE, Role, Row, Terms
@@ -54,7 +53,7 @@ class ScaledTangents(Separator):
     """For a column `s f(x)` beside one for `s x`: a tangent of `f`, times a bound of `s`."""
 
     KIND = PERSPECTIVE
-    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -79,14 +78,14 @@ class ScaledTangents(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_TERM * len(self._products)
+        return costs.EXACT_TERM * len(self._products)
 
 
 class SwitchedTangents(Separator):
     """For a function or square whose argument a binary switches off: a tangent, lifted by that binary."""
 
     KIND = PERSPECTIVE
-    WORK_PER_TERM = costs.Separation.PER_SWITCHED_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
@@ -113,4 +112,4 @@ class SwitchedTangents(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_TERM * len(self._terms)
+        return costs.EXACT_TERM * len(self._terms)

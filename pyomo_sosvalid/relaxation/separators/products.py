@@ -11,7 +11,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
 from ...algebra.rational import ONE
 from ...checker.steps import Term
-from ...core.costs import RltCuts as Cost
+from ...core import costs
 from ..rows import PRODUCT, Row, Terms, stack
 from .base import Separator, Space, most_negative
 
@@ -78,7 +78,7 @@ class Products(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.OVERHEAD + Cost.PER_PAIR * len(self._left)
+        return costs.SETUP + costs.INDEXED_ENTRY * len(self._left)
 
 
 def equality_products(space: Space) -> Iterator[Terms]:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...algebra.polynomial import Monomial
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Separation as Cost
 from ...presolve.frame import Frame
 from ..blocks import Block
 from ..rows import Row
@@ -68,7 +68,7 @@ class Separation:
         space = self.space
         if not self._separators:
             self._separators = [family(space) for family in self._families]
-            budget.charge(Cost.TO_SET_UP + Cost.TO_SET_UP_A_COLUMN * len(point))
+            budget.charge(costs.SETUP + costs.TERM * len(point))
         values = dict(zip(space.columns, point.tolist())) | {(): 1.0}
         found = []
         for separator in self._separators:
@@ -77,5 +77,5 @@ class Separation:
             rows = [row for row in separator.violated(point, most, tolerance) if row is not None]
             found += [row for row in rows if row.value(values) < -_CONFIRMATION * tolerance]
             budget.charge(separator.work + separator.WORK_PER_TERM * sum(len(row.terms) for row in rows))
-        budget.charge(Cost.PER_COLUMN * len(values))
+        budget.charge(costs.INDEXED_ENTRY * len(values))
         return found

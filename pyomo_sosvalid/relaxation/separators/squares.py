@@ -41,7 +41,7 @@ class SquareTangents(Separator):
 class IntegerSecants(SquareTangents):
     IS_IMPLIED_BY_BLOCKS = False
     FOR_INTEGERS = True
-    WORK_PER_TERM = costs.Separation.PER_SQUARE_TERM
+    WORK_PER_TERM = costs.PROOF
 
     def _least_squares(self, roots: np.ndarray) -> np.ndarray:
         frame = self.space.frame

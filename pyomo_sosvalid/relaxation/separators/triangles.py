@@ -12,7 +12,7 @@ import numpy as np
 
 from ...algebra.rational import ONE
 from ...checker.steps import Term
-from ...core.costs import Triangles as Cost
+from ...core import costs
 from ..rows import TRIANGLE, TRIANGLE_SIGNS, Row, Terms
 from .base import Separator, Space, most_negative
 
@@ -81,7 +81,7 @@ class Triangles(Separator):
 
     @property
     def work(self) -> float:
-        return Cost.PER_TRIANGLE * self._triangles.shape[1]
+        return costs.INDEXED_ENTRY * self._triangles.shape[1]
 
 
 def _enumerate(edges: CentredEdges) -> np.ndarray:

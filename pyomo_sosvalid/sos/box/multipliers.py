@@ -19,8 +19,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
 from ...backends.conic.costs import TYPICAL_ITERATIONS, iteration_costs
 from ...backends.conic.normal_equations import SHORT_ROW, dense_order
-from ...core import limits
-from ...core.costs import BoxPrograms as Cost
+from ...core import costs, limits
 from ..cliques import chordal_cliques
 from ..symmetry import SignSymmetry
 from .arrays import ArrayPoly
@@ -186,23 +185,23 @@ class BoxPlanner:
         orders = [len(item.basis) for item in module if not item.generator.is_equality and len(item.basis) > 1]
         terms = self._box.problem.terms
         return Work(
-            to_assemble=Cost.TO_PLAN
-            + Cost.TO_SUBSTITUTE_A_TERM * terms
-            + Cost.TO_ASSEMBLE_A_BLOCK * len(module)
-            + Cost.TO_ASSEMBLE_AN_ENTRY * entries
-            + Cost.TO_FACTORISE * dense**3,
-            of_a_step=Cost.STEP_OVERHEAD
+            to_assemble=costs.SETUP
+            + costs.ASSEMBLED_ENTRY * terms
+            + costs.ITERATION * len(module)
+            + costs.INDEXED_ENTRY * entries
+            + costs.FLOP * dense**3,
+            of_a_step=3 * costs.ARRAY_STEP
             + _projection_cost(orders)
-            + Cost.STEP_PER_ENTRY * entries
-            + Cost.STEP_PER_DENSE_ENTRY * dense**2,
+            + costs.SPARSE_ENTRY * entries
+            + costs.DENSE_ENTRY * dense**2,
             by_interior_point=TYPICAL_ITERATIONS["clarabel"] * iteration_costs(orders, entries)["clarabel"],
-            to_prove=Cost.TO_PROVE_A_BLOCK * len(module) + Cost.TO_PROVE_A_ROW * rows + Cost.TO_PROVE_A_TERM * terms,
+            to_prove=costs.LONG_PROOF * len(module) + costs.ASSEMBLED_ENTRY * rows + costs.ROW * terms,
         )
 
 
 def _projection_cost(orders: Iterable[int]) -> float:
     return sum(
-        Cost.STEP_PER_BLOCK + Cost.STEP_PER_ROW * order**2 / 2 + Cost.STEP_PER_CUBE * order**3
+        costs.ARRAY_STEP + costs.INDEXED_ENTRY * order**2 / 2 + costs.FLOP * order**3
         if order <= limits.MAX_BLOCK
         else math.inf
         for order in orders

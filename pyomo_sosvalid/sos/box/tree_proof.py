@@ -7,8 +7,8 @@ import math
 from ...algebra.rational import ONE
 from ...checker.steps import Term
 from ...core.budget import Budget
-from ...presolve.cases import Case
-from ...presolve.scope import Contradiction, Scope
+from ...presolve.scope import Scope
+from ...proof.cases import Case
 from ...proof.minimum import Bound
 from .node import BoxNode
 from .problem import BoxProblem
@@ -40,7 +40,7 @@ def _joined(problem: BoxProblem, sides: list[tuple[Case, Bound]]) -> Bound | Non
     outside = []
     for case, found in sides:
         absurd = ledger.add_up([Term(ONE, (found.fact,)), Term(ONE, (below.fact,))])
-        if (refuted := case.refuted(Contradiction(absurd))) is None:
+        if (refuted := case.refuted(absurd)) is None:
             return None
         outside.append(Term(ONE, (refuted.fact,)))
-    return below.refuted(Contradiction(ledger.add_up(outside)))
+    return below.refuted(ledger.add_up(outside))

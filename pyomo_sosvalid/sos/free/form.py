@@ -15,8 +15,7 @@ from ...algebra.rational import ONE, exact
 from ...checker.definitions import is_absurd
 from ...checker.steps import Term
 from ...core.budget import Budget
-from ...presolve.cases import Case
-from ...presolve.scope import Contradiction
+from ...proof.cases import Case
 from ...proof.minimum import Bound, prove_minimum
 from ..box.problem import BoxProblem
 from ..form import Form, Result, record
@@ -118,4 +117,4 @@ class ReznickForm(Form):
         case = Case.assume(ledger, poly, claimed)
         products = [Term(weight, (case.fact,), (monomial[::2],), ((1,),)) for monomial, weight in multiplier.items()]
         absurd = ledger.add_up(products + squares)
-        return case.refuted(Contradiction(absurd)) if is_absurd(ledger[absurd]) else None
+        return case.refuted(absurd) if is_absurd(ledger[absurd]) else None

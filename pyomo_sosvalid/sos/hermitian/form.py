@@ -11,8 +11,8 @@ import numpy as np
 
 from ...backends.conic.choice import ConicSolver
 from ...backends.conic.costs import iteration_costs
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import Hermitian as Cost
 from ...relaxation.rows import Multipliers, Role
 from ..form import Form, Result, Rows
 from ..program import DualPoint, exact_terms
@@ -88,9 +88,9 @@ class HermitianForm(Form):
 
     def solve(self, budget: Budget) -> Result:
         covers = self._covers
-        budget.charge(Cost.TO_FIND_AN_ENTRY * self._entries)
+        budget.charge(costs.TERM * self._entries)
         results, last = [self._solve(covers[0], budget.with_grace())], covers[0]
-        budget.set_aside(Cost.TO_FINISH_AN_ENTRY * self._entries)
+        budget.set_aside(costs.WRITTEN_ENTRY * self._entries)
         for share in (_RISKY,) if covers[-1].work <= _SAFE * budget.work else (_FALLBACK, _RISKY):
             affordable = [cover for cover in covers if last.work < cover.work <= share * budget.work]
             if affordable:
@@ -114,7 +114,7 @@ class HermitianForm(Form):
             options = _CAREFUL if is_careful else {"iterative_refinement_enable": cover.work < _QUICK}
             choice = replace(choice, name="clarabel", options=options)
         program = HermitianProgram(self._problem, cover.cliques)
-        budget.charge(Cost.TO_ASSEMBLE_AN_ENTRY * program.conic.matrix.nnz)
+        budget.charge(costs.TERM * program.conic.matrix.nnz)
         solution = ConicSolver(program.conic, choice, TOLERANCE, budget).solve(program.cost, budget)
         value = program.safe_value(solution.dual) if solution.usable else -math.inf
         budget.record(
@@ -133,7 +133,7 @@ class HermitianForm(Form):
         rows = Rows(solved.value, partial(self._add_rows, point))
         if relaxation.fixed_values:  # no proof reaches a value that rests on those
             return Result(None, 2, rows)
-        budget.charge(Cost.TO_PROVE_AN_ENTRY * self._entries)
+        budget.charge(costs.EXACT_TERM * self._entries)
         with budget.log.timing("proofs"):
             multipliers = relaxation.with_objective_row(point.multipliers)
             terms = exact_terms(relaxation.ledger, multipliers, point.grams, _NOISE * point.size)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.costs import DenseCuts as Cost
+from ...core import costs
 from ...relaxation.rows import TRIANGLE_SIGNS
 
 _TOLERANCE = 1e-3  # the violation that is worth a cut
@@ -36,7 +36,7 @@ class DenseCuts:
 
     @property
     def work(self) -> float:
-        return Cost.PER_TRIANGLE * math.comb(self._order - 1, 3) + Cost.PER_PAIR * self.forms.shape[0] ** 2
+        return costs.ARRAY_ENTRY * math.comb(self._order - 1, 3) + costs.ARRAY_ENTRY * self.forms.shape[0] ** 2
 
     def violated(self, moments: np.ndarray, most: int) -> np.ndarray:
         """The keys of the worst cuts of each family."""

@@ -9,8 +9,8 @@ import numpy as np
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Monomial
 from ...backends.linear.milp import solve_milp
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import DenseQuadratic as Cost
 from ...core.linear import MixedIntegerProgram, relation_sides
 from ...relaxation.rows import stack
 from ..direct import DirectForm
@@ -47,7 +47,7 @@ class DenseForm(DirectForm):
     @property
     def gram_cost(self) -> float:
         """The work to prove one sum of squares in all the variables."""
-        return Cost.TO_PROVE_AN_ENTRY * len(self.variables) ** 2 / 2
+        return costs.EXACT_TERM * len(self.variables) ** 2 / 2
 
     @property
     def matrix(self) -> np.ndarray:

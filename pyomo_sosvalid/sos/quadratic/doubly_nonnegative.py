@@ -13,8 +13,8 @@ import numpy as np
 from ...algebra.rational import exact
 from ...backends.conic.doubly_nonnegative import round_cost, solve_doubly_nonnegative
 from ...checker.steps import Term
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import DenseWithEquations as Cost
 from ...proof.minimum import squares_term
 from ...relaxation.rows import Row, stack
 from ..form import Result, record
@@ -78,7 +78,7 @@ class DoublyNonnegative(DenseForm):
     def _proof_cost(self) -> float:
         products = len(self.variables) * sum(len(row.coefficients) for row in self._equations)
         products += sum(len(places) ** 2 for _, places in self._packings)
-        return self.gram_cost + Cost.TO_PROVE_A_PRODUCT * products
+        return self.gram_cost + costs.TERM * products
 
     def cost(self) -> float:
         return _FEWEST_ROUNDS * round_cost(len(self.variables)) + self._proof_cost

@@ -9,8 +9,8 @@ from typing import NamedTuple, final
 import numpy as np
 
 from ...backends.conic.dense_splitting import DenseDual, Splitting, round_cost
+from ...core import costs
 from ...core.budget import Budget
-from ...core.costs import DenseProof as Cost
 from ...core.progress import Progress, share_gained
 from ..tree import SosNode, SosTree
 from .cuts import DenseCuts, with_variable_fixed
@@ -71,7 +71,7 @@ class QuadraticNode(SosNode):
         """With the join to its sibling's."""
         order, cuts = len(self.places), np.count_nonzero(self.certificate.weights)
         products = order * np.count_nonzero(self.program.equations)
-        return float(Cost.PER_GRAM_ENTRY * order**2 / 2 + Cost.PER_CUT * cuts + Cost.PER_EQUATION_ENTRY * products)
+        return float(costs.EXACT_TERM * order**2 / 2 + costs.WRITTEN_ENTRY * cuts + costs.TERM * products)
 
     def has_stalled(self, goal: float) -> bool:
         """A node with nothing to branch on gets a second, longer solve."""

@@ -1,4 +1,4 @@
-"""Proof by cases: either a linear target is above some cutoff, or the point lies in its sublevel set."""
+"""The scope of the points at which a target is below a cutoff."""
 
 from __future__ import annotations
 
@@ -6,49 +6,14 @@ from typing import NamedTuple
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
-from ..algebra.rational import ONE, exact
-from ..checker.steps import Step, Term
 from ..core.budget import Budget
-from ..proof.ledger import Ledger
+from ..proof.cases import Case
 from ..proof.minimum import Bound
 from .frame import Frame
 from .propagation import propagate
 from .scope import Contradiction, Scope
 
 _NEAR = 1e-3  # how far above the minimum the cutoff lies, relative to the target's size
-
-
-class Case(NamedTuple):
-    """The assumption `target <= cutoff`."""
-
-    ledger: Ledger
-    target: Poly
-    cutoff: float
-    fact: int
-
-    @classmethod
-    def assume(cls, ledger: Ledger, target: Poly, cutoff: float) -> Case:
-        claim = P.add_to(P.constant(exact(cutoff)), target, -ONE)
-        return cls(ledger, target, cutoff, ledger.record(Step("assume", claim)))
-
-    def discharge(self, found: Bound) -> Bound | None:
-        """A bound that was proven in this case, made to hold without it. It is at most the cutoff."""
-        value, fact = found
-        if value > self.cutoff:
-            value = self.cutoff
-            fact = self.ledger.record(Step("sum", self._at_least(value), terms=(Term(ONE, (fact,)),)))
-        return self._discharge(value, fact)
-
-    def refuted(self, contradiction: Contradiction) -> Bound | None:
-        """The bound that follows when this case is empty."""
-        return self._discharge(self.cutoff, contradiction.fact)
-
-    def _at_least(self, value: float) -> Poly:
-        return P.subtract(self.target, P.constant(exact(value)))
-
-    def _discharge(self, value: float, conclusion: int) -> Bound | None:
-        fact = self.ledger.attempt(Step("discharge", self._at_least(value), premises=(self.fact, conclusion)))
-        return None if fact is None else Bound(value, fact)
 
 
 class Sublevel(NamedTuple):
@@ -72,8 +37,8 @@ class Sublevel(NamedTuple):
         """A bound that was proven in this case, made to hold without any."""
         return self._outside(None if found is None else self.case.discharge(found))
 
-    def refuted(self, contradiction: Contradiction) -> Bound | None:
-        return self._outside(self.case.refuted(contradiction))
+    def refuted(self, absurd: int) -> Bound | None:
+        return self._outside(self.case.refuted(absurd))
 
     def _outside(self, found: Bound | None) -> Bound | None:
         return found if self.outer is None else self.outer.discharge(found)
