@@ -15,6 +15,7 @@ from .certificate import Certificate
 from .core.budget import Budget, Log
 from .core.outcome import Consumer, Outcome
 from .core.problem import Problem
+from .core.strategy import STRATEGY
 from .pyomo_io.read.reader import Reading, read
 from .pyomo_io.write.provenance import provenance_of
 from .pyomo_io.write.writer import attach, build_block, feasible_start
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from .engine.settings import Settings
 
 logger = logging.getLogger("pyomo_sosvalid")
-_REFUTING_SHARE = 0.25  # of the time that is left, to show that a contradiction survives a solver's tolerance
 
 
 def settings_of(options: ConfigDict, consumer: Consumer) -> Settings:
@@ -77,7 +77,7 @@ def find_rows(
         return engine.run()
 
     def refute(suspects: Problem) -> None:
-        refuting = budget.apart(_REFUTING_SHARE * budget.seconds)
+        refuting = budget.apart(STRATEGY.step_share * budget.seconds)
         Engine(suspects, ledger, Settings(choice=settings.choice), refuting).run()
 
     return beyond_tolerance(run, problem, ledger, budget.log, Certificate, refute)

@@ -18,9 +18,10 @@ from .backends.conic.inner_cones import CONES
 from .certificate import Certificate
 from .checker.proof import Claims
 from .core.budget import Budget
-from .core.limits import DEFAULT_TIME_LIMIT, PRESOLVE_SHARE
+from .core.limits import DEFAULT_TIME_LIMIT
 from .core.outcome import Outcome
 from .core.runtime import running
+from .core.strategy import STRATEGY
 from .errors import InputError, NoInequalityError
 from .geometry.gauges import checked_gauge, named_gauge
 from .geometry.membership import check_inside
@@ -281,7 +282,7 @@ class FeasibleSet:
         problem, (strengthen, has_ball, options, cone) = self._reading.problem, self._settings
         self._ledger.forget_definitions()
         scope = state(problem, self._ledger, budget)
-        reformulate(scope, budget.portion(PRESOLVE_SHARE), expand_all=True)
+        reformulate(scope, budget.portion(STRATEGY.step_share), expand_all=True)
         if strengthen:
             from .engine.feasible_region import tighten
             from .relaxation.separators.separation import Separation

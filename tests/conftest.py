@@ -1,6 +1,9 @@
 import os
+from contextlib import ExitStack
 
 import pytest
+
+from pyomo_sosvalid.core.strategy import varied
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["PYOMO_SOSVALID_RAISE"] = "1"  # a fault in a move or a heuristic fails the test
@@ -20,3 +23,10 @@ def no_rounds(monkeypatch):
         run.relax(clock.seconds / 3, keep_exact=False)
 
     monkeypatch.setattr("pyomo_sosvalid.solver.api.solve_in_rounds", relax)
+
+
+@pytest.fixture
+def vary():
+    """Changes numbers of the strategy until the test ends."""
+    with ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(varied(**changes))

@@ -28,9 +28,8 @@ def archived_at_random(seed):
 
 
 @pytest.fixture(autouse=True)
-def little_memory(monkeypatch):
-    monkeypatch.setattr(archive, "_MOST_IN_MEMORY", 5000)
-    monkeypatch.setattr(archive, "_MOST_UNPACKED", 2)
+def little_memory(vary):
+    vary(archive_bytes=5000, unpacked_chunks=2)
 
 
 @pytest.mark.parametrize("seed", range(3))

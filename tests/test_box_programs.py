@@ -74,10 +74,10 @@ def test_a_shift_is_exact(seed):
 
 
 @pytest.fixture(params=["interior point", "ADMM"])
-def tree_alone(request, monkeypatch):
+def tree_alone(request, monkeypatch, vary):
     """The box form goes first and stays at its lowest degree, so it has to branch. No other move helps."""
     monkeypatch.setattr("pyomo_sosvalid.engine.moves.sos_branching._work_of_the_lp", lambda search: math.inf)
-    monkeypatch.setattr("pyomo_sosvalid.sos.binaries._LARGEST_GROUP", 0)
+    vary(largest_eliminated_group=0)
     monkeypatch.setattr("pyomo_sosvalid.engine.moves.branch_and_bound.BranchAndBound.applies", lambda move: False)
     monkeypatch.setattr("pyomo_sosvalid.engine.moves.climb_hierarchy.ClimbHierarchy.applies", lambda move: False)
     monkeypatch.setattr(form, "_without_needless", lambda plans: itertools.islice(plans, 1))

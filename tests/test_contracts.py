@@ -195,8 +195,8 @@ def test_a_global_solver_without_fork(make, monkeypatch):
 
 @needs_scip
 @needs_linux
-def test_a_daemon_may_use_a_global_solver_and_workers(monkeypatch):
-    monkeypatch.setattr("pyomo_sosvalid.engine.windows.partition._FEWEST_VARIABLES", 40)
+def test_a_daemon_may_use_a_global_solver_and_workers(vary):
+    vary(fewest_variables_for_windows=40)
 
     def work():
         result = sv.relax_and_solve(disc(), global_solver="scip_direct", time_limit=20)

@@ -12,16 +12,15 @@ from test_hierarchy import network
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra import polynomial as P
 from pyomo_sosvalid.proof import minimum
-from pyomo_sosvalid.sos import splitting
 from pyomo_sosvalid.sos.hermitian import form as hermitian
 from pyomo_sosvalid.sos.hermitian.phasors import MatrixEntry, Phasors
 
 
 @pytest.fixture(autouse=True)
-def every_network_is_large(monkeypatch):
-    monkeypatch.setattr(hermitian, "_FEWEST_PRODUCTS", 0)
+def every_network_is_large(monkeypatch, vary):
+    vary(fewest_products_for_phasors=0)
     monkeypatch.setattr(hermitian, "_REAL_PROGRAM", math.inf)
-    monkeypatch.setattr(splitting, "_MOST_BLOCK_ENTRIES", 0)
+    vary(most_entries_of_blocks=0)
 
 
 def line_flows(random, parts):

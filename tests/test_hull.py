@@ -10,7 +10,6 @@ from scipy.spatial import ConvexHull
 from support import blank, cuts, disc, plane, snapshot
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.tree import tree as search
 
 ENOUGH = {"work_limit": 60}
 
@@ -160,8 +159,8 @@ def test_a_direction_that_comes_again_adds_no_cell_to_the_tree():
     assert 0 < cells[0] == cells[-1]
 
 
-def test_the_proofs_survive_when_the_tree_frees_its_memory(monkeypatch):
-    monkeypatch.setattr(search, "_BYTES_BEFORE_FREEING", 0)
+def test_the_proofs_survive_when_the_tree_frees_its_memory(vary):
+    vary(tree_bytes_before_freeing=0)
     known = spiral(2, seed=15)
     polytope = sv.FeasibleSet(known.model, **ENOUGH).outer_approximation(known.variables, hull_tolerance=0.02, degree=2)
     assert_holds_the_set(polytope, known)

@@ -9,9 +9,7 @@ from known_hulls import disjunction_of_balls, lattice, spiral
 from support import blank, cuts, least_slack, linear_part, optimum, relax, steps
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.engine import sos_rows
 from pyomo_sosvalid.engine.selection import trial
-from pyomo_sosvalid.sos import splitting
 
 HULL = "hull of a tree"
 
@@ -149,11 +147,11 @@ def mesh(side):
     return model
 
 
-def test_a_meshed_network_keeps_its_cliques_apart(monkeypatch):
+def test_a_meshed_network_keeps_its_cliques_apart(vary):
     """The least cost has 1/2 everywhere. With their sum alone, one variable could make up for another."""
-    monkeypatch.setattr(splitting, "_MOST_BLOCK_ENTRIES", 100)
+    vary(most_entries_of_blocks=100)
     apart = relax(mesh(8), objective_bound=False)
-    monkeypatch.setattr(sos_rows, "_MOST_ENTRIES_APART", 0)
+    vary(most_entries_apart=0)
     summed = relax(mesh(8), objective_bound=False)
     sv.verify(apart)
     assert sv.get_report(apart).cuts["clique"] > 20 and "clique" not in sv.get_report(summed).cuts

@@ -10,7 +10,7 @@ import pytest
 from support import least_slack, optimum, relax, steps
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.sos.quadratic import node, triangles
+from pyomo_sosvalid.sos.quadratic import node
 from pyomo_sosvalid.sos.quadratic.cuts import DenseCuts, with_variable_fixed
 
 
@@ -31,9 +31,9 @@ def clique_with_noise(count, seed):
 
 
 @pytest.fixture
-def early_branching(monkeypatch):
+def early_branching(monkeypatch, vary):
     """Few variables, so that they can be enumerated, and one round for each node, so that the tree is deep."""
-    monkeypatch.setattr(triangles, "_FEWEST_VARIABLES", 5)
+    vary(fewest_variables_for_triangles=5)
     for name in "_ROOT_ROUNDS", "_CHILD_ROUNDS":
         monkeypatch.setattr(node, name, node.StallRule(2.0, 1))
 

@@ -352,9 +352,8 @@ def test_external_functions_in_a_disjunct_and_in_the_objective():
 
 
 @pytest.mark.parametrize("transform", [relax, cuts])
-def test_disjuncts_in_a_model_that_splits_into_windows(transform, monkeypatch):
-    monkeypatch.setattr("pyomo_sosvalid.engine.windows.partition._FEWEST_VARIABLES", 40)
-    monkeypatch.setattr("pyomo_sosvalid.engine.windows.partition._CORE", 15)
+def test_disjuncts_in_a_model_that_splits_into_windows(transform, vary):
+    vary(fewest_variables_for_windows=40, window_core=15)
     model, *x = blank(*[(0, 2)] * 60)
     for first, second in itertools.pairwise(x):
         model.c.add(first**2 + second**2 <= 2)

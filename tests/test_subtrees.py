@@ -39,10 +39,8 @@ class Inline:
 
 
 @pytest.fixture
-def early_and_short(monkeypatch):
-    for name, value in {"_FIRST_WORK": 0, "_FEWEST_OPEN_NODES": 2, "_TURN": 1e-3, "_TASK_TIMEOUT": 0.3}.items():
-        monkeypatch.setattr(parallel, name, value)
-    monkeypatch.setattr(parallel, "_LONGEST_TASK", 0.02)
+def early_and_short(vary):
+    vary(work_before_lending=0, fewest_open_nodes_to_lend=2, tiny_work=1e-3, task_timeout=0.3, longest_task=0.02)
 
 
 def four_points():
@@ -90,7 +88,7 @@ def test_a_lost_task_is_searched_again(fate, early_and_short):
     assert bound == pytest.approx(-1.05) and len(executor.fates) > 3 and "lost a subtree" in notes[0]
 
 
-def test_local_workers_take_tasks_and_end_with_the_run(monkeypatch):
+def test_local_workers_take_tasks_and_end_with_the_run(monkeypatch, vary):
     def lend_and_wait(self, *task):
         futures.append(submit(self, *task))
         processes.update(multiprocessing.active_children())
@@ -99,8 +97,7 @@ def test_local_workers_take_tasks_and_end_with_the_run(monkeypatch):
 
     futures, processes, submit = [], set(), Workers.submit
     monkeypatch.setattr(Workers, "submit", lend_and_wait)
-    monkeypatch.setattr(parallel, "_FIRST_WORK", 0)
-    monkeypatch.setattr(parallel, "_FEWEST_OPEN_NODES", 2)
+    vary(work_before_lending=0, fewest_open_nodes_to_lend=2)
     result = sv.relax_and_solve(four_points(), workers=2, gap=0.05, relax_options={"degree": 1})
     found = sv.verify(four_points(), result.certificate)
     assert found.bound <= -1 <= found.attained and result.status == "optimal" and not result.notes

@@ -13,20 +13,20 @@ from test_tree import FUNCTIONS, GRID, Cutoff, root_of, two_variables, verified
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.budget import Budget
-from pyomo_sosvalid.proof import archive
-from pyomo_sosvalid.tree import leaves
 from pyomo_sosvalid.tree import tree as search
 from pyomo_sosvalid.tree.node import Node
 from pyomo_sosvalid.tree.open_nodes import OpenNodes
 
 
 @pytest.fixture
-def no_memory(monkeypatch):
-    monkeypatch.setattr(search, "_BYTES_BEFORE_FREEING", -math.inf)
-    monkeypatch.setattr(search, "_MOST_BYTES", 10**5)
-    monkeypatch.setattr(leaves, "_STEPS_IN_MEMORY", 1500)
-    monkeypatch.setattr(leaves, "_TOO_LATE_TO_ARCHIVE", -math.inf)
-    monkeypatch.setattr(archive, "_MOST_IN_MEMORY", 0)
+def no_memory(vary):
+    vary(
+        tree_bytes_before_freeing=-math.inf,
+        tree_bytes=10**5,
+        steps_in_memory=1500,
+        too_late_to_archive=-math.inf,
+        archive_bytes=0,
+    )
 
 
 def grown_in_turns(program, cutoff):

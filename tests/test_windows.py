@@ -12,8 +12,6 @@ from pyomo.core.expr import identify_variables
 from support import ROOT, blank, chain, cuts, least_slack, linear_part, optimum, relax
 
 import pyomo_sosvalid as sv
-from pyomo_sosvalid.engine.windows import partition as windows
-from pyomo_sosvalid.engine.windows import running
 from pyomo_sosvalid.solver import primal
 
 LENGTH = 90
@@ -21,9 +19,8 @@ OPTIONS = {"time_limit": 600, "degree": 2}
 
 
 @pytest.fixture(autouse=True)
-def small_windows(monkeypatch):
-    monkeypatch.setattr(windows, "_FEWEST_VARIABLES", 50)
-    monkeypatch.setattr(windows, "_CORE", 15)
+def small_windows(vary):
+    vary(fewest_variables_for_windows=50, window_core=15)
 
 
 def rows(model):
@@ -31,12 +28,12 @@ def rows(model):
 
 
 @pytest.mark.parametrize("transform", [relax, cuts])
-def test_windows_are_proven_and_reach_the_bound_of_the_whole(monkeypatch, transform):
+def test_windows_are_proven_and_reach_the_bound_of_the_whole(vary, transform):
     result = transform(chain(LENGTH), **OPTIONS)
     assert "6 windows" in str(sv.get_report(result))
     sv.verify(result)
     assert least_slack(result, {f"x[{i}]": 0.59 for i in range(LENGTH)}) >= 0
-    monkeypatch.setattr(windows, "_FEWEST_VARIABLES", math.inf)
+    vary(fewest_variables_for_windows=math.inf)
     whole = sv.get_report(relax(chain(LENGTH), objective_bound=False, **OPTIONS)).bound
     assert optimum(linear_part(result)) == pytest.approx(whole, rel=2e-3 if transform is relax else 5e-2)
     assert sv.get_report(result).bound == pytest.approx(whole, rel=2e-2)
@@ -55,11 +52,11 @@ def test_in_a_hurry_every_window_still_gives_its_termwise_bound():
 
 
 @pytest.mark.parametrize("has_an_integer", [False, True])
-def test_a_long_model_gets_few_rows_unless_branching_needs_its_envelopes(monkeypatch, has_an_integer):
+def test_a_long_model_gets_few_rows_unless_branching_needs_its_envelopes(vary, has_an_integer):
     model = chain(LENGTH)
     model.x[5].domain = pyo.Integers if has_an_integer else pyo.Reals
     full = relax(model, **OPTIONS)
-    monkeypatch.setattr(running, "_MOST_WITH_ALL_ROWS", LENGTH - 1)
+    vary(most_variables_with_all_rows=LENGTH - 1)
     long = relax(model, **OPTIONS)
     assert rows(long) == rows(full) if has_an_integer else len(rows(long)) < len(rows(full)) / 4
     assert sv.verify(long).bound == pytest.approx(sv.get_report(full).bound, abs=1e-4)
@@ -86,8 +83,8 @@ def test_equal_windows_are_solved_once():
     sv.verify(lp)
 
 
-def test_functions_a_long_row_and_a_nonlinear_objective(monkeypatch):
-    monkeypatch.setattr(windows, "_WIDEST_ROW", 10)
+def test_functions_a_long_row_and_a_nonlinear_objective(vary):
+    vary(widest_row_in_a_window=10)
     model = chain(LENGTH)
     model.curve = pyo.Constraint(range(LENGTH - 1), rule=lambda m, i: pyo.exp(m.x[i]) + m.x[i + 1] <= 2)
     model.long = pyo.Constraint(

@@ -12,7 +12,6 @@ DEFAULT_TIME_LIMIT = DefaultSeconds(30)
 DEFAULT_TIME_TO_SOLVE = DefaultSeconds(60)
 LONGEST_RUN = 1e6  # seconds; shares of an infinite time are not numbers
 WORK_PER_SECOND = 0.65  # of the time limit; the rest lets a slower machine finish the same work
-PRESOLVE_SHARE = 0.25  # of the whole allowance, for one stage of the presolve
 NEGLIGIBLE_WORK = 0.5  # estimated seconds that no time limit refuses
 FEASIBILITY = 1e-6  # the violation that solvers tolerate, relative to a side above 1
 INFINITE_BOUND = 1e15  # a variable's bound from here on counts as none

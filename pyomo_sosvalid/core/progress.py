@@ -8,7 +8,8 @@ from __future__ import annotations
 import bisect
 import math
 
-_NEARLY_CLOSED = 1e-3  # a relative gap that is not worth a costly step
+from .numerics import NEARLY_CLOSED
+
 _SIZE_NEAR_ZERO = 0.1  # what that gap is relative to, where the objective is smaller
 _LEAST_ROOM = 1e-3  # for a bound near zero
 
@@ -22,6 +23,10 @@ class BoundHistory:
     @property
     def work(self) -> float:
         return self._work[-1]
+
+    @property
+    def bound(self) -> float:
+        return self._bounds[-1]
 
     def add(self, work: float, bound: float) -> None:
         self._work.append(self.work + work)
@@ -44,7 +49,7 @@ class BoundHistory:
 
 
 def is_nearly_closed(bound: float, incumbent: float) -> bool:
-    return incumbent - bound <= _NEARLY_CLOSED * max(abs(incumbent), _SIZE_NEAR_ZERO) < math.inf
+    return incumbent - bound <= NEARLY_CLOSED * max(abs(incumbent), _SIZE_NEAR_ZERO) < math.inf
 
 
 def room(bound: float, goal: float) -> float:

@@ -13,16 +13,15 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
 from ..core import costs
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..presolve.propagation import propagate
 from ..proof.minimum import Bound
 from ..relaxation.duality import product_errors, prove_solution
 from ..relaxation.lifted import Relaxation
 from .state import Search
 
-_WORTHWHILE = 5e-3  # the share of a range that a new bound has to remove
 _FIRST_TRIES = 24  # programs without any gain; the likeliest variables come first
 _MORE_TRIES_PER_GAIN = 8
-_LEAST_SHARE_OF_UNBOUNDED = 0.5  # of the work, for the variables that lack a bound
 
 
 class Minimum(NamedTuple):
@@ -53,7 +52,7 @@ def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
     scope, variables = search.scope, _by_importance(search)
     # A variable that has no bound to find must not use up the patience or the work for the others.
     unbounded = [x for x in variables if not scope.bounds.is_finite(x)]
-    share = max(len(unbounded) / max(len(variables), 1), _LEAST_SHARE_OF_UNBOUNDED)
+    share = max(len(unbounded) / max(len(variables), 1), STRATEGY.main_share)
     kept_shares = tighten_each(search, unbounded, minimise, budget.portion(share))
     kept_shares |= tighten_each(search, variables[len(unbounded) :], minimise, budget)
     if kept_shares:
@@ -72,7 +71,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
         x, upper = pending.pop(0)
         sign = -1 if upper else 1
         minimum = minimise({(x,): sign * ONE}, budget)
-        bound = minimum.prove() if scope.gain(x, sign * minimum.value, upper) > _WORTHWHILE else None
+        bound = minimum.prove() if scope.gain(x, sign * minimum.value, upper) > STRATEGY.least_gain else None
         gain = 0.0 if bound is None else scope.gain(x, sign * bound.value, upper)
         width = scope.bounds[x].width
         if bound is not None and gain > 0 and scope.tighten(bound.fact):
@@ -81,7 +80,7 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
             relaxation.refresh(x)
         if len(minimum.point):  # a bound that a point of the relaxation attains cannot be improved
             point = relaxation.frame.point(minimum.point[: len(relaxation.frame.scaled_of)].tolist())
-            pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > _WORTHWHILE]
+            pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > STRATEGY.least_gain]
             budget.charge(costs.ASSEMBLED_ENTRY * (len(pending) + len(point)))
     return kept_shares
 

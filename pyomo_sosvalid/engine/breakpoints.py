@@ -11,18 +11,16 @@ from typing import NamedTuple
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import shorten
+from ..core.numerics import SHORT_BITS, SOLVER_NOISE, STRICT
+from ..core.strategy import STRATEGY
 from ..presolve.frame import Frame
 from ..proof.bounds import Range
 from ..relaxation.curves import OVER, UNDER, tangent_sides
 
-_LEAST_VIOLATION = 1e-7  # of a scaled constraint
-_LEAST_SHARE = 1e-3  # of the worst variable's score, for another to be split
 _MIDDLE_PIECE = 0.25  # the share of its piece that the new one around the point takes
 _THINNEST_PIECE = 0.1  # of the piece, for what is left at either end
 _NARROWEST = 1e-5  # scaled, of a piece that is split further
-_BESIDE_ZERO = 2.0**-30  # scaled; the breakpoint that tells whether a factor of a complementarity is 0
 _BESIDE_A_JUMP = 2.0**-14
-_BITS = 26
 
 Breakpoints = Mapping[int, list[float]]  # sorted, for each variable of the problem
 
@@ -41,7 +39,7 @@ def complementarities(frame: Frame, known: Breakpoints) -> dict[int, list[float]
         factors = sorted(P.support(frame.ledger[fact]), key=lambda x: frame.scope.bounds[x].low >= 0)
         is_open = frame.scaled_of.keys() >= set(factors) and frame.ledger.variables.binaries.isdisjoint(factors)
         if is_open and (x := factors[0]) not in known:
-            step, (low, high) = _BESIDE_ZERO * frame.affine[x].scale, frame.scope.bounds[x]
+            step, (low, high) = STRICT * frame.affine[x].scale, frame.scope.bounds[x]
             if points := [point for point in (-step, step) if low < point < high]:
                 found[x] = points
     return found
@@ -66,7 +64,7 @@ def against(frame: Frame, point: Mapping[Monomial, float], known: Breakpoints, m
         x = max(sorted(scores), key=scores.__getitem__, default=-1)
         if not scores or scores[x] < least:
             break
-        least = max(least, _LEAST_SHARE * scores[x])
+        least = max(least, STRATEGY.least_score * scores[x])
         value = frame.unscaled(x, point[(frame.scaled_of[x],)])
         exact = [at for at in _kinks(kinds[x], value) if pieces[x].low < at < pieces[x].high]
         found[x] = exact or _around(frame, x, value, pieces[x])
@@ -115,7 +113,9 @@ def _around(frame: Frame, x: int, value: float, piece: Range) -> list[float]:
         ends = round(value) - math.floor(half) - 0.5, round(value) + math.floor(half) + 0.5
         return [end for end in ends if math.ceil(piece.low) < end < math.floor(piece.high)]
     return [
-        shorten(end, _BITS) for end in (value - half, value + half) if piece.low + margin < end < piece.high - margin
+        shorten(end, SHORT_BITS)
+        for end in (value - half, value + half)
+        if piece.low + margin < end < piece.high - margin
     ]
 
 
@@ -158,7 +158,7 @@ def _of_constraint(
     sign = -1 if equality and true_slack > 0 else 1
     violation = -sign * true_slack
     helping = [_Error(sign * part.size, part.variables) for part in parts if sign * part.size > 0]
-    if violation > _LEAST_VIOLATION:
+    if violation > SOLVER_NOISE:
         for part in helping:
             yield _Error(min(part.size, violation), part.variables)
 

@@ -8,9 +8,11 @@ from itertools import islice
 from ..algebra import polynomial as P
 from ..core.budget import Budget
 from ..core.failures import contained
+from ..core.numerics import NARROWEST
 from ..core.outcome import Consumer, Cut
 from ..core.problem import Problem
 from ..core.progress import Progress
+from ..core.strategy import STRATEGY
 from ..heuristics.extremes import farthest
 from ..heuristics.incumbents import Incumbents
 from ..presolve.scope import Scope
@@ -23,8 +25,6 @@ from .schedules import (
     ENVELOPES,
     MORE_DIRECTIONS,
     OBJECTIVE_OF_A_SET,
-    SET_SHARE,
-    SET_SHARE_BEFORE_OBJECTIVE,
     SET_SHARE_BEFORE_PROJECTION,
     SET_SHARE_BEFORE_TREES,
     WHOLE_SET,
@@ -34,32 +34,21 @@ from .selection.projection import Projection, project, without_added_columns
 from .settings import Settings
 from .state import Search
 
-# Of the work that is left, and of the time, so that a slow machine still gets to the estimate.
-_COPYING_SHARE = 0.3
-_CUTTING_SHARE = 0.8
-_DROPPING_SHARE = 0.5
-
-_ROUNDS_PER_DIRECTION = 2
-_WORTHWHILE = 2e-3  # the distance of a vertex from the relaxation, in scaled coordinates
-_STALL_DIRECTIONS = 24  # directions in a row without such a vertex
 # Then one small tree after another is projected with the relaxation. Its cuts are valid on every leaf.
 _LEAVES = 3
 _FOR_ONE_TREE = 0.03  # the share of the work that is left, to grow it
-_STALL_DIRECTIONS_WITH_A_TREE = 3
 _DIRECTIONS_WITH_A_TREE = 12
 
 _ESTIMATING_PAIRS = 3  # of opposite directions
-_LEAST_ESTIMATING_WORK = 0.2  # estimated seconds, even where the cuts have overdrawn the allowance
-_FLAT = 1e-6  # a width below which there is no slack to speak of
 
 
 def describe(scope: Scope, settings: Settings, budget: Budget) -> Search:
     """No incumbent is sought, since it would scale the variables to one corner."""
-    budget = budget.portion(SET_SHARE if settings.may_lift else SET_SHARE_BEFORE_PROJECTION)
+    budget = budget.portion(STRATEGY.last_share if settings.may_lift else SET_SHARE_BEFORE_PROJECTION)
     incumbents = Incumbents(None, scope)
     if settings.may_lift and scope.epigraph_variable is not None:
         bare = Search(_without_objective(scope), settings, incumbents, budget)
-        hulls = _rows_of_the_set(bare, budget.portion(SET_SHARE_BEFORE_OBJECTIVE))
+        hulls = _rows_of_the_set(bare, budget.portion(STRATEGY.last_share))
         scope.bounds = bare.scope.bounds
         search = Search(scope, settings, incumbents, budget, bare.relaxation.frame.affine)
         search.relaxation.add(row for row in bare.relaxation.rows if row.kind != CONSTRAINT)
@@ -115,10 +104,13 @@ def finish_description(problem: Problem, search: Search, budget: Budget) -> tupl
     if search.settings.may_lift:
         return [], _slack(problem, search, None, budget)
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
-    cuts += without_added_columns(relaxation, budget.portion(_COPYING_SHARE))
+    cuts += without_added_columns(relaxation, budget.portion(STRATEGY.step_share))
     projection = Projection(relaxation, cuts)
-    _cut_in_directions(search, projection, budget.share(_CUTTING_SHARE * budget.work, _CUTTING_SHARE * budget.seconds))
-    projection.drop_redundant(budget.share(_DROPPING_SHARE * budget.work, _DROPPING_SHARE * budget.seconds))
+    # Shares of the time too, so that a slow machine still gets to the estimate.
+    _cut_in_directions(
+        search, projection, budget.share(STRATEGY.last_share * budget.work, STRATEGY.last_share * budget.seconds)
+    )
+    projection.drop_redundant(budget.share(STRATEGY.main_share * budget.work, STRATEGY.main_share * budget.seconds))
     budget.record("projection", rows=len(cuts))
     return cuts, _slack(problem, search, projection, budget)
 
@@ -128,26 +120,26 @@ def _cut_in_directions(search: Search, projection: Projection, budget: Budget) -
     relaxation, stream = search.relaxation, directions(search.scope, seed=1)
 
     def cut_until_stalled(stall_rounds: int, most_directions: int | None) -> None:
-        progress = Progress(_WORTHWHILE, stall_rounds)
+        progress = Progress(STRATEGY.least_gain, stall_rounds)
         for direction in islice(stream, most_directions):
             if budget.spent or progress.has_stalled():
                 break
             cost = P.floats(relaxation.frame.image(direction))
-            progress.note(projection.separate(cost, _ROUNDS_PER_DIRECTION, budget))
+            progress.note(projection.separate(cost, STRATEGY.cut_rounds_per_direction, budget))
 
-    cut_until_stalled(_STALL_DIRECTIONS, None)
+    cut_until_stalled(STRATEGY.stall_directions, None)
     if budget.spent or not _can_have_trees(search, budget.work):
         return
     hulls = Hulls(relaxation, budget)
     while not hulls.has_stalled and not budget.spent:
         if rows := hulls.next_rows(_LEAVES, budget.portion(_FOR_ONE_TREE), budget):
             projection.project_with(rows)
-            cut_until_stalled(_STALL_DIRECTIONS_WITH_A_TREE, _DIRECTIONS_WITH_A_TREE)
+            cut_until_stalled(STRATEGY.stall_rounds, _DIRECTIONS_WITH_A_TREE)
 
 
 def _slack(problem: Problem, search: Search, projection: Projection | None, budget: Budget) -> float | None:
     """The mean share of the rows' width that lies outside the feasible points found, in directions not used before."""
-    budget = budget.by_the_clock().share(max(budget.work, _LEAST_ESTIMATING_WORK))
+    budget = budget.by_the_clock().share(max(budget.work, STRATEGY.quick_work))
     if not problem.is_whole or budget.spent:
         return None
     frame, points = search.relaxation.frame, Incumbents.after_propagation(problem, budget)
@@ -162,7 +154,7 @@ def _slack(problem: Problem, search: Search, projection: Projection | None, budg
         outer.append(rows.value)
         inner.append(None if found is None else -sum(a * found.coordinates[v] for v, a in normal.items()))
     shares = [
-        max(1 - (low + high) / (first + second), 0.0) if first + second < -_FLAT else 0.0
+        max(1 - (low + high) / (first + second), 0.0) if first + second < -NARROWEST else 0.0
         for first, second, low, high in zip(outer[::2], outer[1::2], inner[::2], inner[1::2])
         if low is not None and high is not None
     ]

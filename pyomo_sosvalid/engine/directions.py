@@ -10,19 +10,20 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import exact, shorten
+from ..core.numerics import NARROWEST
 from ..presolve.scope import Scope
 from ..proof.bounds import Range
 
 _BITS = 20
 # Joined to each seed. With a plain one, whoever tests the rows with NumPy's seed 0 would draw these very directions.
 _STREAM = 0x505
-_NARROWEST = 1e-6  # relative; a narrower range is a point but for rounding, and its weight would drown the others
 _SMALL_GROUP = 6  # variables of a constraint whose own projection gets directions
 _WHOLE_PER_GROUP = 3  # pairs of directions in all the variables, for each pair in one such group
 
 
 def _has_room(bounds: Range) -> bool:
-    return bounds.width > _NARROWEST * max(1.0, abs(bounds.clip(0.0)))
+    # The weight of a range that is a point but for rounding would drown the others.
+    return bounds.width > NARROWEST * max(1.0, abs(bounds.clip(0.0)))
 
 
 def directions(scope: Scope, seed: int, with_groups: bool = True) -> Iterator[Poly]:

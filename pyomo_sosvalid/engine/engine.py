@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ..algebra import polynomial as P
 from ..core.budget import Budget
-from ..core.limits import PRESOLVE_SHARE
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
+from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.table import Heuristics
 from ..presolve.cones import find_cones
@@ -20,7 +20,6 @@ from ..proof.minimum import prove_minimum
 from .description import describe, finish_description
 from .diagnosis import diagnose
 from .objective_search import ObjectiveSearch
-from .schedules import PROBING_SHARE, PROPAGATION_SHARE
 from .selection.findings import forget_unused_steps, outcome_of, plain_outcome
 from .selection.policies import outcome_for_the_objective, outcome_for_the_set
 from .settings import Settings
@@ -70,10 +69,10 @@ class Engine:
     def _relax_as_a_whole(self) -> Outcome:
         scope, whole = self._scope, self._budget
         searching = whole.until_finish()
-        projection_work = min(_PROJECTION_WORK, PRESOLVE_SHARE * whole.allowance)
+        projection_work = min(_PROJECTION_WORK, STRATEGY.step_share * whole.allowance)
         with searching.log.timing("presolve"):
-            probe_binaries(scope, searching.portion(PROBING_SHARE))
-            add_helpers(scope, searching.portion(PRESOLVE_SHARE))
+            probe_binaries(scope, searching.portion(STRATEGY.side_share))
+            add_helpers(scope, searching.portion(STRATEGY.step_share))
         if self._settings.describes_the_set(scope.objective is not None):
             return self._describe_the_set()
         self.search = search = ObjectiveSearch(self._problem, scope, self._settings, self.heuristics, searching)
@@ -99,5 +98,5 @@ def _presolve_for_windows(scope: Scope, budget: Budget) -> Windows | None:
         scope.cones = find_cones(scope)
         if (windows := split_into_windows(scope)) is not None:
             return windows
-    reformulate(scope, budget.portion(PROPAGATION_SHARE))
+    reformulate(scope, budget.portion(STRATEGY.side_share))
     return split_into_windows(scope)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from ..algebra import polynomial as P
 from ..core.budget import Budget
-from ..core.limits import PRESOLVE_SHARE
+from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from .moves.sos_branching import is_lp_quick
 from .scheduler import Scheduler
-from .schedules import BOUNDS_ONLY, PROBING_SHARE
+from .schedules import BOUNDS_ONLY
 from .settings import Settings
 from .state import Search
 
@@ -19,10 +19,12 @@ _MOST_TIGHTENING_WORK = 1.0  # estimated seconds, before the first question
 
 def tighten(scope: Scope, budget: Budget) -> None:
     """By probing and OBBT. The LP of a dense polynomial is slow, and too weak to tighten a box."""
-    probe_binaries(scope, budget.share(PROBING_SHARE * budget.work, PROBING_SHARE * budget.seconds))
+    probe_binaries(scope, budget.share(STRATEGY.side_share * budget.work, STRATEGY.side_share * budget.seconds))
     if not scope.nonlinear():
         return
-    share = budget.share(min(PRESOLVE_SHARE * budget.work, _MOST_TIGHTENING_WORK), PRESOLVE_SHARE * budget.seconds)
+    share = budget.share(
+        min(STRATEGY.step_share * budget.work, _MOST_TIGHTENING_WORK), STRATEGY.step_share * budget.seconds
+    )
     search = Search(scope, Settings(), Incumbents(None, scope), share)
     is_boxed = all(map(scope.bounds.is_finite, scope.nonlinear()))
     if not is_boxed or P.degree(search.relaxation.monomials) <= 2 or is_lp_quick(search):

@@ -20,6 +20,7 @@ from ..algebra.rational import ONE, exact
 from ..checker.steps import Step, Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import STRICT
 from ..presolve.frame import Frame
 from ..proof.cases import Case
 from ..proof.minimum import Bound, prove_minimum
@@ -32,7 +33,6 @@ _MOST_ENTRIES = 80  # of a cut
 _NOISE = 1e-10  # a coefficient of the tableau that counts as zero
 _WIDEST = 1e5  # the ratio of a cut's coefficients
 _LEAST_DEPTH = 1e-4  # in scaled coordinates
-_MARGIN = 2.0**-30  # by which the case `p < f (1 - s)` is strict
 
 
 class _Split(NamedTuple):
@@ -135,9 +135,9 @@ def _rounded(frame: Frame, whole: Poly, rest: int, least: Bound) -> int | None:
     fraction = exact(least.value) - floor
     minus_s = P.subtract(P.constant(floor), whole)
     one_minus_s = P.add_to(P.constant(ONE), minus_s)
-    case = Case.assume(ledger, P.add_to(dict(ledger[rest]), frame.image(one_minus_s), -fraction), -_MARGIN)
+    case = Case.assume(ledger, P.add_to(dict(ledger[rest]), frame.image(one_minus_s), -fraction), -STRICT)
     below_one = ledger.add_up(Term(1 / fraction, (fact,)) for fact in (case.fact, rest))
-    below_one = frame.restore(below_one, P.subtract(one_minus_s, P.constant(exact(_MARGIN) / fraction)))
+    below_one = frame.restore(below_one, P.subtract(one_minus_s, P.constant(exact(STRICT) / fraction)))
     at_most_zero = ledger.attempt(Step("round", minus_s, premises=(below_one,)))
     if at_most_zero is None:
         return None

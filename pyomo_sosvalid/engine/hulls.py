@@ -10,6 +10,7 @@ from ..algebra.polynomial import Poly
 from ..core import costs
 from ..core.budget import Budget
 from ..core.progress import share_gained
+from ..core.strategy import STRATEGY
 from ..relaxation.cuts import work_to_finish, worth_writing
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import Row
@@ -23,11 +24,7 @@ _MOST_ENTRIES = 24_000
 _LEAVES = 12  # of one tree. Several small trees describe a set better than one large one
 _FEWEST_LEAVES = 3
 _LEAVES_TO_BEGIN = 6  # where fewer fit in all, the model is too large for them to remove much
-_FOR_ROWS = 0.6  # the share of the work that making, proving and writing the rows may take
-_FOR_OBBT = 0.6  # of what is left of a tree's work, once it has grown
 _TESTS = 6  # directions in which each tree is tried, in opposite pairs
-_WORTHWHILE = 4e-3  # the share of the root's width there that a tree has to remove
-_STALL_TREES = 2  # trees in a row that do not
 
 # For the objective.
 _MOST_ENTRIES_FOR_A_BOUND = 6000
@@ -41,7 +38,7 @@ def _forest_on(relaxation: Relaxation) -> Forest:
 
 
 def _affordable_entries(work: float, most: float) -> float:
-    return min(most, _FOR_ROWS * work / costs.WRITTEN_ENTRY)
+    return min(most, STRATEGY.main_share * work / costs.WRITTEN_ENTRY)
 
 
 def has_room_for_a_tree(relaxation: Relaxation, work: float, most_entries: float = _MOST_ENTRIES) -> bool:
@@ -62,7 +59,7 @@ class Hulls:
 
     @property
     def has_stalled(self) -> bool:
-        return not 0 < self._root_width < math.inf or self._misses >= _STALL_TREES
+        return not 0 < self._root_width < math.inf or self._misses >= STRATEGY.stall_rounds
 
     def _width(self, budget: Budget) -> float:
         """Of the latest tree's hull, summed over the test directions."""
@@ -73,8 +70,8 @@ class Hulls:
         """Those of a new tree with up to so many leaves; none if it removes too little."""
         forest = self._forest
         forest.start_tree(self._directions, leaves, growing)
-        forest.tighten_leaves(next(self._directions), growing.portion(_FOR_OBBT))
-        has_paid = self._width(whole) < (1 - _WORTHWHILE) * self._root_width
+        forest.tighten_leaves(next(self._directions), growing.portion(STRATEGY.main_share))
+        has_paid = self._width(whole) < (1 - STRATEGY.least_gain) * self._root_width
         rows = forest.hull().rows(self._relaxation.bounds, self._relaxation.columns, whole) if has_paid else []
         self._misses = 0 if rows else self._misses + 1
         return rows
@@ -105,7 +102,7 @@ def add_hull_for_the_objective(search: Search, budget: Budget) -> None:
         return
     most_entries = _affordable_entries(budget.work, _MOST_ENTRIES_FOR_A_BOUND)
     forest, share = _forest_on(relaxation), 0.0
-    growing = budget.portion(1 - _FOR_ROWS)
+    growing = budget.portion(1 - STRATEGY.main_share)
     for bound in _rising_bounds(forest, search.objective, most_entries, growing):
         if (share := share_gained(before, bound, search.proven_value)) >= _NEARLY_ALL:
             break

@@ -11,13 +11,13 @@ from ..checker.proof import Claims
 from ..core.budget import Budget, Run
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
-from ..core.progress import share_gained
 from ..heuristics.table import Heuristics
 from ..presolve.infeasibility import refute_by_the_box
 from ..presolve.scope import Contradiction, Scope
 from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
 from ..relaxation.cuts import loosened
+from .moves.outside_solver import OutsideSolver
 from .moves.prove_bound import ProveBound
 from .scheduler import Scheduler
 from .schedules import OBJECTIVE
@@ -25,8 +25,6 @@ from .selection.findings import Findings, outcome_of
 from .selection.lifted_rows import lifted_cuts
 from .settings import Settings
 from .state import Search
-
-_FAR = 0.5  # as a share of the gap
 
 
 class ObjectiveSearch:
@@ -42,25 +40,31 @@ class ObjectiveSearch:
         self.state = Search(scope, settings, incumbents, budget, heuristics=heuristics)
         self._scheduler = Scheduler(OBJECTIVE, self.state)
         self._paused_at = 0.0
-        # As of the pause.
+        (self.solver,) = (record.move for record in self._scheduler.records if isinstance(record.move, OutsideSolver))
         self.value_of_written_rows = -math.inf
-        self.bound_exceeds_lp = False  # by so much that a MILP solver will not reach it, as with a dense program
 
     def run(self, budget: Budget) -> None:
-        """Until the gap is closed, the work is spent, or the settings' pause is due."""
+        """Until the gap is closed, the work is spent, or an outside solver's turn has come."""
         state = self.state
         budget.run.figures = state.figures
         budget.announce("presolve and local search")
-        self._scheduler.run(budget, state.settings.pause)
+        self._scheduler.run(budget)
         ProveBound(state).run(budget)
         if state.settings.consumer is not Consumer.MILP_ROUNDS:
             self._scheduler.conclude(budget)
         refute_by_the_box(state.scope, state.proven)
 
     def pause(self) -> None:
-        state, self._paused_at = self.state, self._run.now()
-        self.value_of_written_rows = state.best.value
-        self.bound_exceeds_lp = share_gained(state.best.value, state.bound, state.target) > _FAR
+        self._paused_at, self.value_of_written_rows = self._run.now(), self.state.best.value
+        self.solver.note_written_rows()
+
+    def note_solver(self, seconds: float, bound: float) -> bool:
+        """Of the outside solver, since the search last ran. Returns whether that makes a whole turn."""
+        work = seconds / self._run.pace(self._paused_at)
+        if work >= self.solver.turn:
+            self._scheduler.note_outside_turn(self.solver, work, bound)
+            return True
+        return False
 
     @property
     def fruitless_moves(self) -> frozenset[str]:
@@ -93,12 +97,15 @@ class ObjectiveSearch:
             self._paused_at = run.now()
 
     def step(self, clock: Budget) -> bool:
-        """Returns whether any move was left."""
+        """Returns False if no move is left, or if it is the outside solver's turn."""
         with self._resumed(clock) as budget:
-            has_stepped = self._scheduler.step(budget)
+            before = budget.run.work_done
+            if not self._scheduler.step(budget):
+                return False
             if self.state.is_closed:
                 self.state.prove_best(budget)
-            return has_stepped
+            self.solver.others.add(budget.run.work_done - before, self.bound)
+            return True
 
     def conclude(self, clock: Budget) -> None:
         with self._resumed(clock) as budget:

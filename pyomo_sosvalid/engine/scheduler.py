@@ -15,23 +15,16 @@ from typing import NamedTuple
 from ..core.budget import Budget
 from ..core.failures import contained
 from ..core.progress import share_gained
+from ..core.strategy import STRATEGY
 from ..presolve.infeasibility import refute_by_the_box
 from ..tree.leaves import ProofCost
 from .moves.base import EndlessMove, Gain, Move, Offer
+from .moves.outside_solver import OutsideSolver
 from .selection.finishing import set_aside_work_to_finish
-from .settings import NO_PAUSE, Pause
 from .state import Search
 
-_FRUITFUL = 5e-3  # the share of the gap that makes a move worth running on changed data
-_MEMORY = 0.3  # the weight of the old expectation, beside the gain of the latest run
-_MIN_CHANGE_TO_RERUN = 0.05  # the sum of the shares gained of the gap and of the ranges
-_WORTH_OF_RANGES = 0.5  # as a share of the gap, for each share of the ranges
-_WORTH_OF_POINTS = 0.3  # the same for a better incumbent, since a poor one is easy to beat
 _LEAST_WORK = 2e-3  # estimated seconds, of any run
 _LONGER = 2.0  # times the work of a run that was cut short, for the next
-_LONG_RUN = 0.3  # of the work that is left
-_WORTH_ANOTHER_PASS = 0.05  # the share of the ranges that a fixed move has to remove to be run again
-_LEAST_EXPECTED = 2e-3  # the share of the gap below which a move that ends by itself is given up
 
 
 class FixedMove(NamedTuple):
@@ -61,7 +54,7 @@ class _Values(NamedTuple):
 
     def gains_until(self, later: _Values) -> tuple[float, float]:
         """The share of the gap that was closed by the rows or a point, and the largest in any way."""
-        by_points = _WORTH_OF_POINTS * min(share_gained(-self.incumbent, -later.incumbent, -later.bound), 1.0)
+        by_points = STRATEGY.worth_of_points * min(share_gained(-self.incumbent, -later.incumbent, -later.bound), 1.0)
         change = max(share_gained(self.rows, later.rows, later.incumbent), by_points)
         return min(change, 1.0), min(max(change, share_gained(self.bound, later.bound, later.incumbent)), 1.0)
 
@@ -86,7 +79,7 @@ class MoveRecord:
     @property
     def rate(self) -> float:
         """The expected gain for each estimated second."""
-        if self.offer is None or (self.gain < _LEAST_EXPECTED and not self.move.IS_LASTING):
+        if self.offer is None or (self.gain < STRATEGY.least_gain and not self.move.IS_LASTING):
             return 0.0
         is_measured = self.last_work > 0 and not self.move.IS_LASTING
         return self.gain / max(self.last_work if is_measured else self.offer.work, self.least_allowance, _LEAST_WORK)
@@ -105,13 +98,13 @@ class Scheduler:
         self.records = [MoveRecord(kind(search)) for kind in schedule.competing if kind.__name__ not in skipped]
         self._change = 0.0
 
-    def run(self, budget: Budget, pause: Pause = NO_PAUSE) -> None:
-        """The whole schedule, or up to the pause. There is none while the search has no bound."""
+    def run(self, budget: Budget) -> None:
+        """The whole schedule, or up to the first turn of an `OutsideSolver`."""
         for fixed in self._in_order:
             with contained(f"The step {fixed.move.__name__}", budget.log):
                 self._run_passes(fixed, budget)
         search, relaxation, rows = self.search, None, 0
-        while self.records and self.step(budget, 0.0 if search.bound == -math.inf else pause.least_rate_at(budget)):
+        while self.records and self.step(budget):
             refute_by_the_box(search.scope, search.proven)
             if (search.relaxation, len(search.relaxation.rows)) != (relaxation, rows):
                 relaxation, rows = search.relaxation, len(search.relaxation.rows)
@@ -126,7 +119,7 @@ class Scheduler:
                 return
             gain = move.run(share)
             set_aside_work_to_finish(self.search, budget)
-            if gain.ranges < _WORTH_ANOTHER_PASS:
+            if gain.ranges < STRATEGY.rerun_gain:
                 return
 
     @property
@@ -145,10 +138,10 @@ class Scheduler:
         record = self._next(budget)
         return None if record is None else Offer(record.gain / record.rate, budget.work, record.gain)
 
-    def step(self, budget: Budget, least_rate: float = 0.0) -> bool:
-        """Run the most promising move, if it promises this much. Returns whether there was one."""
+    def step(self, budget: Budget) -> bool:
+        """Run the most promising move. Returns False if there is none, or if it is the caller's to run."""
         record = self._next(budget)
-        if record is None or record.offer is None or record.rate < least_rate:
+        if record is None or record.offer is None or isinstance(record.move, OutsideSolver):
             return False
         move, search = record.move, self.search
         others = self.cost_to_conclude.work - move.cost_to_conclude.work
@@ -161,6 +154,12 @@ class Scheduler:
             budget.charge(_LEAST_WORK)
             self._learn(record, before, gain, budget.run.work_done - work_done, share.spent)
         return True
+
+    def note_outside_turn(self, move: OutsideSolver, work: float, bound: float) -> None:
+        (record,) = (record for record in self.records if record.move is move)
+        gain = move.note_turn(work, bound)
+        record.expected_gain = _blended(record.expected_gain or 0.0, gain.own_gap)
+        record.work += work
 
     @contextmanager
     def _dropped_on_failure(self, record: MoveRecord, budget: Budget) -> Iterator[None]:
@@ -194,7 +193,7 @@ class Scheduler:
             return None
         for record in sorted(self.records, key=lambda record: -record.rate):
             if record.rate > 0 and record.offer is not None and not isinstance(record.move, EndlessMove):
-                is_long = record.offer.work > _LONG_RUN * budget.work
+                is_long = record.offer.work > STRATEGY.step_share * budget.work
                 if is_long and record.gain > best.gain_in(record.offer.work):
                     return record
         return None
@@ -203,7 +202,7 @@ class Scheduler:
         """Making an offer takes time, so one stands until the search changes. A move without one is asked again."""
         if record.move.IS_LASTING:
             record.offer = record.move.offer(budget)
-        elif self._change < record.ran_at + _MIN_CHANGE_TO_RERUN:
+        elif self._change < record.ran_at + STRATEGY.rerun_gain:
             record.offer = None
         elif record.asked_at != self._change:
             record.move, record.asked_at = type(record.move)(self.search), self._change
@@ -213,16 +212,20 @@ class Scheduler:
 
     def _learn(self, record: MoveRecord, before: _Values, gain: Gain, work: float, was_cut_short: bool) -> None:
         change, closed = before.gains_until(_Values.of(self.search))
-        closed = max(closed, gain.own_gap, _WORTH_OF_RANGES * gain.ranges)
+        closed = max(closed, gain.own_gap, STRATEGY.worth_of_ranges * gain.ranges)
         assert record.offer is not None
         earlier = record.offer.first_gain if record.expected_gain is None else record.expected_gain
-        record.expected_gain = _MEMORY * earlier + (1 - _MEMORY) * closed
+        record.expected_gain = _blended(earlier, closed)
         if gain.outlook is not None:
             record.expected_gain = gain.outlook
-        record.has_gained |= closed > _FRUITFUL
+        record.has_gained |= closed > STRATEGY.least_gain
         record.work, record.last_work = record.work + work, work
         was_cut_short &= not record.move.IS_LASTING
         record.least_allowance = _LONGER * work if was_cut_short else 0.0
         self._change += change
         record.asked_at, record.ran_at = -math.inf, -math.inf if was_cut_short else self._change
         self._change += gain.ranges  # narrower ranges are a change for the move itself too
+
+
+def _blended(expected_gain: float, latest_gain: float) -> float:
+    return STRATEGY.memory * expected_gain + (1 - STRATEGY.memory) * latest_gain

@@ -17,6 +17,7 @@ from .moves.forms import (
     HermitianPrograms,
     SolveForm,
 )
+from .moves.outside_solver import OutsideSolver
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
 from .moves.seek_points import SeekPoints
@@ -27,12 +28,8 @@ from .moves.tighten_bounds import FindBounds, TightenBounds
 from .scheduler import FixedMove, Schedule
 
 # Of the whole allowance, outside the tables.
-PROPAGATION_SHARE = 0.08  # past the first two sweeps, which only the clock stops
-PROBING_SHARE = 0.15
-SET_SHARE = 0.9
 SET_SHARE_BEFORE_PROJECTION = 0.45
 SET_SHARE_BEFORE_TREES = 0.4
-SET_SHARE_BEFORE_OBJECTIVE = 0.85
 # Estimated seconds, past a first bound. It keeps the time linear in a long model's length.
 WINDOW_WORK_PER_VARIABLE = 1.5e-3
 
@@ -68,6 +65,7 @@ OBJECTIVE = Schedule(
         SosBranching,
         FreePolynomial,
         StartTheLp,
+        OutsideSolver,
     ),
 )
 

@@ -8,23 +8,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..backends.conic.choice import SolverChoice
-from ..core.budget import Budget
 from ..core.outcome import Consumer
 from ..core.workers import Workers
 
 
-class Pause(NamedTuple):
-    """When the search stops to write its rows, for another solver to start on."""
+class Outside(NamedTuple):
+    """What is expected of a solver that will work on the rows. The search stops to write them when its turn comes."""
 
-    least_rate: float = 0.0  # the share of the gap that the other is expected to close in an estimated second
-    seconds: float = math.inf  # of the run, after which no move starts
-
-    def least_rate_at(self, budget: Budget) -> float:
-        """What a move has to promise now, to be run."""
-        return self.least_rate if budget.elapsed < self.seconds else math.inf
-
-
-NO_PAUSE = Pause()
+    rate: float  # the share of the gap that it closes in an estimated second
+    latest_start: float = math.inf  # seconds of the run
+    head_start: float = 0.0  # the work for which it leads whatever its record; twice that without a feasible point
 
 
 @dataclass(frozen=True)
@@ -38,7 +31,7 @@ class Settings:
     fixed_are_constants: bool = False
     focus: str | None = None
     skipped_moves: frozenset[str] = frozenset()  # those that gained nothing last time
-    pause: Pause = NO_PAUSE
+    outside: Outside | None = None
     subtree_workers: Workers | None = None
 
     @property

@@ -10,23 +10,24 @@ from ..backends.conic.choice import ConicSolver
 from ..backends.conic.program import Solution
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import EPSILON
 from ..core.outcome import Consumer
+from ..core.strategy import STRATEGY
 from ..proof.minimum import Bound
 from ..relaxation.rows import Multipliers, Role
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
-from ..sos.sparse import PROOF_CUTOFF, Optimum, solve
+from ..sos.sparse import Optimum, solve
 from ..sos.splitting import Style, is_too_dense_for_simplex, split
 from .bound_tightening import NO_MINIMUM, Minimiser, Minimum
 from .state import Search
 
 _WINDOW_STYLE = Style(most_groups=1, noise=1e-5)  # a long model has rows enough
-_MOST_ENTRIES_APART = 6000  # of blocks that defeat the simplex method: so many still become rows, beside the sum of all
 
 
 def style_for_a_slow_lp(search: Search) -> Style:
     is_the_user_s_lp = search.settings.consumer is Consumer.LP_SOLVER
-    return Style(in_one=True, entries_apart=_MOST_ENTRIES_APART if is_the_user_s_lp else 0)
+    return Style(in_one=True, entries_apart=STRATEGY.most_entries_apart if is_the_user_s_lp else 0)
 
 
 class SosRows:
@@ -87,7 +88,7 @@ class SosRows:
                 budget.charge(costs.SETUP + costs.TERM * program.conic.matrix.nnz)
                 if keep_rows:
                     add_rows()
-                return program.frame.prove_minimum(target, program.terms(solution.dual, PROOF_CUTOFF))
+                return program.frame.prove_minimum(target, program.terms(solution.dual, EPSILON))
 
             point = solution.primal if solution.status == "solved" else np.zeros(0)
             return Minimum(program.dual_value(cost, solution), point, prove, add_rows)

@@ -14,9 +14,10 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..core.budget import Budget
 from ..core.display import Figures
+from ..core.numerics import CLOSED, EPSILON
 from ..core.progress import is_nearly_closed, share_gained
+from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
-from ..heuristics.store import CLOSED
 from ..heuristics.table import Heuristics
 from ..presolve.frame import Affine, Frame
 from ..presolve.propagation import propagate
@@ -36,8 +37,6 @@ from .records import CutRecord, ProgramRecord, SearchRecord
 from .settings import Settings
 
 _LARGEST_SEPARATED_BLOCK = 30  # rows; a larger block's cuts are too dense for the LP
-_ROUNDING = 1e-9  # relative; an LP value that is lower by no more than this is as good
-_WORTH_KEEPING = 2e-3  # the share of the gap that rows have to close, to stay after a `Checkpoint`
 
 
 class LpUse(Enum):
@@ -266,7 +265,7 @@ class Search:
     def take_lp_bound(self, budget: Budget) -> None:
         """Take the LP's optimum as the best. With unbounded columns its value means nothing without a proof."""
         relaxation, solution = self.relaxation, self.relaxation.solution
-        if not solution.is_optimal or solution.value < self.best.value - _ROUNDING * abs(self.best.value):
+        if not solution.is_optimal or solution.value < self.best.value - EPSILON * abs(self.best.value):
             return
         point = dict(zip(relaxation.columns, solution.point.tolist()))
         self._best = RootBound(solution.value, relaxation.multipliers(solution.duals), point)
@@ -286,7 +285,7 @@ class Checkpoint:
     def restore_unless_it_paid(self) -> bool:
         """Returns whether the new rows stay."""
         search, relaxation = self._search, self._search.relaxation
-        if share_gained(self._best.value, search.best.value, search.target) > _WORTH_KEEPING:
+        if share_gained(self._best.value, search.best.value, search.target) > STRATEGY.least_gain:
             return True
         relaxation.remove(lambda row: row not in self._duals)
         search.take_bound(self._best)

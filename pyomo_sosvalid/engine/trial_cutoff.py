@@ -10,12 +10,10 @@ import math
 from typing import NamedTuple
 
 from ..core.progress import BoundHistory
+from ..core.strategy import STRATEGY
 
-_FIRST_TREE_SHARE = 0.25  # of the work left, which a tree gets before its history is taken as a forecast
 _WIDE_GAP = 0.1  # relative; below this a trial cutoff is too near the incumbent to pay for a new tree
 _FIRST_STEP = 0.25  # the share of the gap by which a cutoff lies above the bound that is expected without it
-_QUICK = 0.1  # of the work left; a cutoff that took less to refute doubles the step
-_SLOW = 0.35  # likewise; one that took more halves it
 _SPEEDING_UP = 3.0  # of the rate at which open nodes close, since those with the lowest bounds go first
 _GAP_WITHOUT_INCUMBENT = 2.0  # times the bound's size
 
@@ -40,14 +38,15 @@ class TrialCutoff:
     def update(self, history: BoundHistory, bound: float, target: float, work_left: float) -> bool:
         """From the latest tree's history and the best `bound` of any. Returns whether the cutoff has changed."""
         if self.is_reached_by(bound):
-            if history.work < _QUICK * work_left:
+            # A cutoff that was refuted quickly doubles the step, and a slow one halves it.
+            if history.work < STRATEGY.side_share * work_left:
                 self._step *= 2
-            elif history.work > _SLOW * work_left:
+            elif history.work > STRATEGY.step_share * work_left:
                 self._step /= 2
             self.value = bound + self._step * _gap(bound, target) if self._step < 1 else math.inf
             return True
         has_begun = self.value < math.inf or self._step >= 1
-        if has_begun or not _FIRST_TREE_SHARE * work_left < history.work < work_left:
+        if has_begun or not STRATEGY.step_share * work_left < history.work < work_left:
             return False
         expected = max(history.forecast(work_left), bound)
         if not _is_wide(expected, target):

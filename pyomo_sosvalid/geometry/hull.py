@@ -21,7 +21,6 @@ from .support import Support, support, tightest
 from .support_tree import SupportTree
 
 MOST_DOUBT = 0.05  # of the tolerance, for how far a checked point may lie outside the set
-FIRST_WORK = 0.1  # estimated seconds of the tree in one direction; a caller doubles it where it is too little
 _BENEFIT_OF_THE_DOUBT = 0.5  # successes that a way of proving is credited with from the start
 
 

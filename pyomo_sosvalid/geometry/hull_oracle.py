@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from .far_corners import LEAST_PROGRESS
-from .hull import FIRST_WORK, Hull
+from .hull import Hull
 from .outer_polytope import without_noise
 from .polytopes import project
 from .sandwich import SupportOracle
@@ -27,7 +28,7 @@ class HullOracle(SupportOracle):
     def __init__(self, hull: Hull, budget: Budget) -> None:
         super().__init__(len(hull.points.variables), batch=1, corners_per_round=None)
         self._hull, self._budget = hull, budget
-        self._work, self._wants_more_work = FIRST_WORK, False
+        self._work, self._wants_more_work = STRATEGY.least_work, False
 
     @property
     def points(self) -> np.ndarray:

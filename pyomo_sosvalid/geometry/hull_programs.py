@@ -15,7 +15,8 @@ import scipy.sparse as sp
 
 from ..backends.linear.incremental import LinearProgram
 from ..core.budget import Budget
-from .hull import FIRST_WORK, MOST_DOUBT, Hull
+from ..core.strategy import STRATEGY
+from .hull import MOST_DOUBT, Hull
 from .outer_polytope import without_noise
 from .polytopes import Polyhedron
 from .programs import Found
@@ -52,7 +53,7 @@ def nearest(
 
     `gauge` has the vertices of the unit ball. Only answers `below` a value are of interest.
     """
-    points, model, work = hull.points, _Model(anchor, gauge), FIRST_WORK
+    points, model, work = hull.points, _Model(anchor, gauge), STRATEGY.least_work
     if known is not None:
         points.seek(np.array(list(known.support.normal.values())), known.support.point or {}, budget)
     distance = math.inf

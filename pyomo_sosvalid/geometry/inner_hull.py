@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.numerics import NARROWEST
+from ..core.strategy import STRATEGY
 from .far_corners import FarCorners
 from .inner_points import InnerPoints
 from .outer_polytope import Approximation
@@ -12,8 +14,6 @@ from .outer_polytope import Approximation
 _MOST_FACETS = 32  # in whose normal a point is sought
 _MOST_TRIES = 32  # towards vertices, after that
 _MOST_CANDIDATES = 200  # vertices, of which the furthest from the hull is taken
-_PROGRESS = 0.1  # the share of its distance by which the hull has to approach a vertex, for another try
-_NEAR = 1e-6  # relative to the polytope's size; a vertex this near the hull is in it
 
 
 def fill(points: InnerPoints, outer: Approximation, budget: Budget) -> None:
@@ -30,13 +30,13 @@ def fill(points: InnerPoints, outer: Approximation, budget: Budget) -> None:
     if outer.vertices is None or not len(points.array):
         return
     vertices = _spread(outer.vertices, _MOST_CANDIDATES)
-    far, near = FarCorners(vertices), max(outer.distance, _NEAR * np.ptp(outer.vertices, axis=0).max())
+    far, near = FarCorners(vertices), max(outer.distance, NARROWEST * np.ptp(outer.vertices, axis=0).max())
     for _ in range(_MOST_TRIES):
         if budget.expired or (furthest := next(far.beyond(near, vertices, points.array), None)) is None:
             break
         vertex, distance = furthest
         seek(far.away(vertex, points.array) / distance)
-        if np.linalg.norm(far.away(vertex, points.array)) > (1 - _PROGRESS) * distance:
+        if np.linalg.norm(far.away(vertex, points.array)) > (1 - STRATEGY.large_gain) * distance:
             far.skip(vertex)
 
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..core import limits
 from ..core.budget import Budget
+from ..core.numerics import EPSILON, SUM_ERROR
 from .gauges import named_gauge
 from .polytopes import Polyhedron, vertices
 from .support import Support
 
 _WINDOW = 4.0  # how far an unbounded set is followed, in multiples of its known extent
-_NOISE = 1e-9  # relative to the length of a normal
 _DIRECTIONS = 8  # in which corners are sought when there are too many variables to list them all
-_ON_A_FACET = 1e-11  # relative to the polytope's size
 _TINY = np.finfo(float).tiny
 
 
@@ -42,7 +41,7 @@ def status_of(is_within_tolerance: bool, has_room: bool, budget: Budget) -> Stat
 
 def without_noise(direction: np.ndarray) -> np.ndarray:
     """A tiny entry may point along a ray of the set, and no solver could use it."""
-    return np.where(np.abs(direction) > _NOISE * np.linalg.norm(direction), direction, 0.0)
+    return np.where(np.abs(direction) > EPSILON * np.linalg.norm(direction), direction, 0.0)
 
 
 class OuterPolytope:
@@ -106,7 +105,7 @@ class OuterPolytope:
         room = sides - normals @ (points[0] if len(points) else np.zeros(self._dimension))
         size, is_a_facet = max(np.abs(room).max(), _TINY), np.zeros(count, dtype=bool)
         if corners is not None:
-            is_a_facet = (sides - corners @ normals.T < _ON_A_FACET * size).sum(axis=0) >= self._dimension
+            is_a_facet = (sides - corners @ normals.T < SUM_ERROR * size).sum(axis=0) >= self._dimension
         kept = Polyhedron(normals, room / size).irredundant(is_a_facet)
         self.supports = [self.supports[i] for i in kept]
 

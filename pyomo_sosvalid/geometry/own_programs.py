@@ -13,6 +13,7 @@ from ..algebra.rational import ONE
 from ..core.budget import Budget
 from ..core.limits import WORK_PER_SECOND
 from ..core.problem import Problem
+from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.store import ProblemStore
 from ..presolve.frame import Frame
@@ -23,8 +24,6 @@ from ..sos.core import Hierarchy
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .support import Support, target_of
-
-_SHARE_OF_ONE_DIRECTION = 0.25  # of the time that is left, where many will follow
 
 
 class OwnPrograms:
@@ -43,7 +42,7 @@ class OwnPrograms:
         return is_allowed and region.own_degree > 2 and box_problem(region.scope, target) is not None
 
     def one_of_many(self, normal: Mapping[int, float], slack: float, prove: bool, budget: Budget) -> Support | None:
-        return self.support(normal, slack, prove, budget.share(math.inf, _SHARE_OF_ONE_DIRECTION * budget.seconds))
+        return self.support(normal, slack, prove, budget.share(math.inf, STRATEGY.step_share * budget.seconds))
 
     def support(self, normal: Mapping[int, float], slack: float | None, prove: bool, budget: Budget) -> Support | None:
         """Its point is a feasible one. With a `slack` it branches until it is that near the point."""

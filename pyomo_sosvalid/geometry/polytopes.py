@@ -9,16 +9,14 @@ import scipy.sparse as sp
 
 from ..backends.linear.incremental import LinearProgram
 from ..core.budget import Budget
+from ..core.numerics import EPSILON, ROUNDING, SUM_ERROR
 from .gauges import named_gauge
 
 # Relative to the polytope's size.
-_REDUNDANT = 1e-9  # an inequality that cuts off no more than this
 _THICKNESS = 1e-7  # that a flat polytope is given
 _SAME_VERTEX = 1e-6  # vertices that are nearer are merged
-_ROUNDING = 1e-11  # of a vertex, relative to its coordinates
 _TINY = np.finfo(float).tiny
 _MOST_WOLFE_STEPS = 200  # wherever it stops, its point is in the hull, so the distance is an upper bound
-_WOLFE_TOLERANCE = 1e-12  # on the distance, relative to the size of the hull
 
 
 class Polyhedron:
@@ -55,7 +53,7 @@ class Polyhedron:
                 continue
             self._set_side(i, side + 1)
             point = self.farthest(normal)
-            needed = point is None or normal @ point > side + _REDUNDANT
+            needed = point is None or normal @ point > side + EPSILON
             self._set_side(i, side if needed else np.inf)
             if needed:
                 kept.append(i)
@@ -92,7 +90,7 @@ def merged(corners: np.ndarray) -> np.ndarray:
 def error_of(corners: np.ndarray, are_merged: bool) -> float:
     """How far a true vertex may lie from the nearest of these."""
     merging = _SAME_VERTEX * np.ptp(corners, axis=0).max() if are_merged else 0.0
-    return math.sqrt(corners.shape[1]) * float(merging + _ROUNDING * np.abs(corners).max())
+    return math.sqrt(corners.shape[1]) * float(merging + SUM_ERROR * np.abs(corners).max())
 
 
 def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
@@ -107,7 +105,7 @@ def project(point: np.ndarray, hull: np.ndarray) -> np.ndarray:
         nearest = weights @ arms[corral]
         heights = arms @ nearest
         entering = heights.argmin()
-        if entering in corral or nearest @ nearest - heights[entering] <= _WOLFE_TOLERANCE * np.linalg.norm(nearest):
+        if entering in corral or nearest @ nearest - heights[entering] <= ROUNDING * np.linalg.norm(nearest):
             break
         corral, weights = _nearest_in_corral(arms, np.append(corral, entering), np.append(weights, 0.0))
     return weights @ hull[corral]

@@ -16,15 +16,16 @@ import scipy.sparse as sp
 
 from ..backends.conic.program import ConicProgram, Solution
 from ..core.budget import Budget
+from ..core.numerics import CLOSED, SOLVER_NOISE
+from ..core.strategy import STRATEGY
 from ..proof.minimum import prove_minimum
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
-from ..sos.region import CUT_ROUNDS, Region
+from ..sos.region import Region
 from ..sos.region_plans import Limit
 from .gauges import named_gauge
-from .support import SHARP, Support, is_credible, support, target_of
+from .support import Support, is_credible, support, target_of
 
-_AS_GOOD = 1e-7  # relative; a candidate that beats the best proof by less is not proven
 _NOISES = (1e-7, 1e-4)  # relative sizes below which a normal's entries may be noise
 
 
@@ -102,12 +103,12 @@ class Programs:
             if ranked and is_complete and ranked[0].value >= below:
                 break
             for candidate in ranked:
-                if best is not None and candidate.value >= best.value - _AS_GOOD * max(1.0, abs(best.value)):
+                if best is not None and candidate.value >= best.value - SOLVER_NOISE * max(1.0, abs(best.value)):
                     break
                 found = self.settle(candidate.normal, anchor, plan, allowed)
                 if found is not None and (best is None or found.value < best.value):
                     best = found
-            goal = ranked[0].value + SHARP * max(1.0, abs(ranked[0].value)) if ranked else math.inf
+            goal = ranked[0].value + CLOSED * max(1.0, abs(ranked[0].value)) if ranked else math.inf
             if is_complete and best is not None and best.support.is_sharp and best.value <= goal:
                 break
         return best
@@ -135,7 +136,7 @@ class Programs:
         is_separation = max(gains) < 0
         is_bounded = is_separation or self._region.has_bounds_on(self.variables)
         region, built, best = self._region, self._region.build(plan, budget), None
-        for _ in range(CUT_ROUNDS + 1):
+        for _ in range(STRATEGY.cut_rounds_per_direction + 1):
             if built is None:
                 break
             conic, cost = self._extended(built.program, anchor, directions, gains)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.numerics import CLOSED, EPSILON
 from ..core.problem import Problem
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from . import shortfalls
-from .support import SHARP, Support, best_support, support, tightest
+from .support import Support, best_support, support, tightest
 
 # The search, the tree and the polytopes are imported on use: they take longer to load than a small set to bound.
 if TYPE_CHECKING:
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from .relaxation_oracle import PolytopeRequest
 
 T = TypeVar("T")
-_LEAST_DEPTH = 1e-9  # relative, for an inequality to count as cutting a point off
 
 
 class Request(NamedTuple):
@@ -130,7 +130,7 @@ class Questions:
             shortfalls.note_inequality(request.hull_tolerance, distance, budget.log)
         elif by_directions:
             within_bounds = np.clip(point, *np.transpose([self.region.scope.bounds[v] for v in programs.variables]))
-            tolerance = SHARP * max(1.0, float(np.abs(within_bounds).max()))
+            tolerance = CLOSED * max(1.0, float(np.abs(within_bounds).max()))
             found, left = self._on_the_hull(
                 programs, point, None, request._replace(hull_tolerance=tolerance), 0.0, budget
             )
@@ -189,4 +189,4 @@ class Questions:
 
 
 def _cuts_off(found: Found | None) -> bool:
-    return found is not None and found.value <= -_LEAST_DEPTH * max(1.0, abs(found.support.rhs))
+    return found is not None and found.value <= -EPSILON * max(1.0, abs(found.support.rhs))

@@ -13,13 +13,13 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import exact
 from ..backends.conic.program import Solution
 from ..core.budget import Budget
+from ..core.numerics import CLOSED
 from ..proof.minimum import prove_minimum
 from ..sos.module import Plan
 from ..sos.region import Region
 from ..sos.region_plans import Limit
 from ..sos.region_proofs import proofs
 
-SHARP = 1e-4  # the share of the solver's value that a proof may give up without a second attempt
 # Where no certificate exists, a solver may drift far out and still call that a solution.
 _FARTHEST_POINT = {"solved": 1e6, "inaccurate": 1e3}
 
@@ -38,7 +38,7 @@ class Support(NamedTuple):
     def is_sharp(self) -> bool:
         """Whether the proof gave up next to nothing of the solver's value."""
         size = max(abs(self.numeric), *map(abs, self.normal.values()))
-        return abs(self.rhs - self.numeric) <= SHARP * size
+        return abs(self.rhs - self.numeric) <= CLOSED * size
 
 
 def tightest(*supports: Support | None) -> Support | None:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction, Scope
 from ..proof.minimum import Bound
@@ -20,9 +21,6 @@ from ..tree.tree import Tree
 from .inner_points import InnerPoints
 from .support import target_of
 
-_TURN = 0.2  # estimated seconds, after which the tree sees to its memory
-_FOR_DESCENTS = 0.15  # the share of the tree's work that descents from its nodes may take
-_FOR_A_FIRST_POINT = 0.5  # the same while there is no point
 _WITHIN_SLACK = 0.99  # the share of the slack at which a node is closed, so that its proof may give up a little
 
 
@@ -62,9 +60,9 @@ class SupportTree:
         self._set_cutoff()
         tree, until = self._tree, budget.run.work_done + work
         tree.restart(self._rule.root_for(target_of(points.normal(direction))), OpenNodes())
-        tree.grow(min(work, _TURN), budget)
+        tree.grow(min(work, STRATEGY.quick_work), budget)
         while not tree.is_finished and budget.run.work_done < until and not tree.must_prove(budget):
-            tree.grow(min(until - budget.run.work_done, _TURN), budget)
+            tree.grow(min(until - budget.run.work_done, STRATEGY.quick_work), budget)
         found = tree.prove(budget.with_grace())
         self._work = budget.run.work_done - self._work_of_others
         if found is not None and found.value == math.inf:
@@ -75,7 +73,7 @@ class SupportTree:
         self.cutoff = -(self._points.support(self._direction) + _WITHIN_SLACK * self._slack)
 
     def wants(self, is_whole: bool) -> bool:
-        share = _FOR_DESCENTS if self.cutoff < math.inf else _FOR_A_FIRST_POINT
+        share = STRATEGY.side_share if self.cutoff < math.inf else STRATEGY.main_share
         return self._work_on_descents <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.budget import Budget
 from ..core.failures import contained
 from ..core.problem import Problem
+from ..core.strategy import STRATEGY
 from ..presolve.facts import state
 from ..presolve.propagation import propagate
 from ..presolve.scope import Contradiction, Scope
@@ -30,8 +31,6 @@ _BLIND_SCATTER = 0.2  # for a first start where the model has no values
 _CENTRED_SCATTER = 0.01  # with many variables, a random point is far from all their equations
 _WIDEST_SCATTER = 10.0  # times a variable's value; a wider range says nothing of where the variable lies
 _MANY_VARIABLES = 200
-_FIRST_DESCENT_SHARE = 0.12  # of the work
-_LEAST_WORK = 0.02  # estimated seconds that one descent may always take
 
 
 class Incumbents:
@@ -120,7 +119,7 @@ class Incumbents:
             self.consider(self.local.check(point, self.ranges, budget), budget)
 
     def can_afford_a_descent(self, budget: Budget) -> bool:
-        return self.can_exist and not budget.spent and self.local.descent_cost <= max(budget.work, _LEAST_WORK)
+        return self.can_exist and not budget.spent and self.local.descent_cost <= max(budget.work, STRATEGY.tiny_work)
 
     def descend(self, start: Mapping[int, float], budget: Budget, scatter: float = NUDGE) -> Point:
         """Run the local solver with the integers held at their rounded values. A flat start fills the gaps."""
@@ -144,12 +143,12 @@ class Incumbents:
     def descend_if_cheap(self, start: Mapping[int, float], budget: Budget, scatter: float = NUDGE) -> None:
         """For a move whose own job is another. It takes half of that move's work at most."""
         if self.can_afford_a_descent(budget):
-            self.descend(start, budget.share(budget.work / 2 + _LEAST_WORK), scatter)
+            self.descend(start, budget.share(budget.work / 2 + STRATEGY.tiny_work), scatter)
 
     def seek_a_first_point(self, budget: Budget) -> None:
         """With a share of the work. A fault costs only the point."""
         with contained("The first local search", budget.log):
-            self.descend_first(budget.portion(_FIRST_DESCENT_SHARE))
+            self.descend_first(budget.portion(STRATEGY.side_share))
 
     def descend_first(self, budget: Budget) -> None:
         """From the model's own values. Without any, from near the origin or, in a large model, from a flat start."""

@@ -18,6 +18,7 @@ from ..core import costs
 from ..core.budget import Budget
 from ..core.limits import FEASIBILITY, INFINITE_BOUND
 from ..core.linear import MixedIntegerProgram
+from ..core.numerics import EPSILON
 from ..core.problem import Problem
 from .linearisation import linearised
 
@@ -25,7 +26,6 @@ _ITERATIONS = 300
 _INACTIVE = 1e-4  # the slack of a product of one sign, from which neither factor has to be 0
 _AT_A_JUMP = 1e-5  # the distance from a step's threshold within which the other side is tried too
 _MOST_FLIPS = 50
-_ROUNDING = 1e-9  # of a row's tolerance; a violation up to this comes from evaluating it in floats
 
 _LP_SLACK = 10.0  # times the tolerance, by which an LP has to miss a row for a descent to be skipped
 
@@ -177,7 +177,7 @@ class LocalSearch:
         """An estimate: the longest Newton step that one violated row asks for."""
         x = np.array([point.get(v, 0.0) for v in self.program.order])
         violations = self._measures(x)[1]
-        rows = np.flatnonzero(violations > _ROUNDING * self._tolerances)
+        rows = np.flatnonzero(violations > EPSILON * self._tolerances)
         if not len(rows):
             return 0.0
         slopes = norm(self.program.jacobian(x)[rows + 1], axis=1)

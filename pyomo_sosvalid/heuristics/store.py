@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ..core.budget import Budget
+from ..core.numerics import CLOSED
 from .local_search import LocalSearch, Point
 from .validation import validated
 
-CLOSED = 1e-4  # a relative gap that is not worth more work
 _SIZE_NEAR_ZERO = 1e-2  # what that gap is relative to, where the objective is smaller
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from ..core.budget import Budget
 from ..core.failures import contained
+from ..core.strategy import STRATEGY
 from .base import Heuristic
 from .bifurcation import Bifurcation
 from .exchange_search import ExchangeSearch
@@ -32,7 +33,6 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
 )
 
 _LEAST_WORK = 5e-3  # estimated seconds, of an attempt
-_PRICE_OF_AN_ATTEMPT = 0.03  # the same, so that one which fails at once does not get all the turns
 _WORTH_OF_A_FIND = 3.0  # a heuristic gets this many more shares of the work for each better point
 
 
@@ -45,7 +45,8 @@ class _Record:
     @property
     def price(self) -> float:
         attempts = self.heuristic.attempts
-        work = self.work + _PRICE_OF_AN_ATTEMPT * attempts if attempts else self.heuristic.first_work
+        # Each attempt has a price, so that a heuristic which fails at once does not get all the turns.
+        work = self.work + STRATEGY.tiny_work * attempts if attempts else self.heuristic.first_work
         return work / (self.heuristic.share * (1 + _WORTH_OF_A_FIND * self.finds))
 
 

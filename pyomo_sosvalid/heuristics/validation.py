@@ -21,10 +21,10 @@ from ..checker.enclosures import PRECISION, Enclosures
 from ..core import costs
 from ..core.budget import Budget
 from ..core.limits import FEASIBILITY
+from ..core.numerics import EPSILON
 from .local_search import LocalSearch, Point
 
 _ROUNDING = 2.0**-50  # the error of a sum in floats, as a share of its terms' sizes
-SAME_VALUE = 1e-9  # relative; a float that is this near its enclosure stands
 _NEWTON_STEPS = 12  # at a double root, each removes three quarters of the violation
 _FAR = 1e7  # times the largest violation; a row or a bound with this much slack is left out of a step
 _TO_THE_BOUNDARY = 0.99  # of the distance to a bound, for a step where the objective has no value at that bound
@@ -76,7 +76,7 @@ class _Iterate:
         """The worse of the float and the enclosure. It is infinite where there is no value."""
         objective = self._local.problem.objective
         enclosed = in_floats if objective is None else self._enclosed([objective])[0]
-        is_same = abs(enclosed - in_floats) <= SAME_VALUE * abs(in_floats)
+        is_same = abs(enclosed - in_floats) <= EPSILON * abs(in_floats)
         value = in_floats if is_same else np.maximum(enclosed, in_floats)
         return float(value) if math.isfinite(value) else math.inf
 

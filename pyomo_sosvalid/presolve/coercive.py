@@ -16,6 +16,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE, ZERO, nearest
 from ..checker.steps import Term
+from ..core.numerics import FINE_BITS
 from ..proof.minimum import prove_minimum, squares_term
 from .scope import Scope
 
@@ -23,7 +24,6 @@ _MOST_TERMS = 300
 _MOST_VARIABLES = 8
 _HIGHEST_DEGREE = 16
 _MARGIN = 1e-7  # relative, that a factor's bound keeps from its minimum
-_BITS = 50  # of a square's coefficients
 
 
 def bound_by_factors(scope: Scope) -> None:
@@ -102,7 +102,7 @@ def _bound_below(scope: Scope, v: int, u: int, coefficients: list[fmpq]) -> None
         return
     root = Polynomial.fromroots(roots[roots.imag > 0]).coef * np.sqrt(lowered.coef[-1])
     basis, (target,) = [(u,) * k for k in range(half + 1)], ledger.variables[v].arguments
-    terms = [squares_term((), basis, np.array([root.real, root.imag]), _BITS)]
+    terms = [squares_term((), basis, np.array([root.real, root.imag]), FINE_BITS)]
     residual = P.subtract(target, ledger.expand(terms))
     for low, high in zip(basis, basis[1:]):
         if odd := residual.get(low + high):

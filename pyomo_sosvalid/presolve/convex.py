@@ -20,6 +20,7 @@ from ..algebra.rational import ONE, ZERO, exact, round_down, shorten
 from ..checker.steps import Step, Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import BITS, ROUNDING, SUM_ERROR
 from ..proof.minimum import squares_term
 from .scope import Scope
 
@@ -27,14 +28,11 @@ _LARGEST = 160  # variables of a part; its squares are dense
 _LARGEST_EXACT = 12  # of a singular part whose squares are completed in rationals, which grow quickly
 _DENSE = 30  # variables of a part whose products an inequality does without, once it has the squares
 _LARGEST_CONCAVE = 4  # of a part that is split though it bends the other way, as a distance between points does
-_BITS = 44  # of a square's coefficients
 
 # For a matrix with a unit diagonal.
 _NEGATIVE_EIGENVALUE = -1e-9  # below this the part is not convex,
 _ROUNDED_EIGENVALUE = -1e-4  # or below this on a box, which pays for what rounding the data did to a singular matrix
 _MARGIN_PER_VARIABLE = 1e-10  # kept back on the diagonal, to pay for rounding the squares
-_LEAST_PIVOT = 1e-11
-_LEAST_ENTRY = 1e-12  # of a square
 
 
 def split_convex_parts(scope: Scope, budget: Budget) -> None:
@@ -146,8 +144,8 @@ def _link(scope: Scope, part: Poly, group: list[int], matrix: np.ndarray) -> int
         part = {m: c for m, c in part.items() if len(m) == 2}
     squares = []
     for row, offset in zip(factor, offsets):
-        form = {(v,): exact(shorten(a, _BITS)) for v, a, size in zip(group, row, sizes) if abs(a) > _LEAST_ENTRY * size}
-        squares.append((ONE, form | P.constant(exact(shorten(offset, _BITS)))))
+        form = {(v,): exact(shorten(a, BITS)) for v, a, size in zip(group, row, sizes) if abs(a) > ROUNDING * size}
+        squares.append((ONE, form | P.constant(exact(shorten(offset, BITS)))))
     return _prove(scope, part, squares, definite)
 
 
@@ -158,16 +156,16 @@ def _link_of_low_rank(scope: Scope, part: Poly, group: list[int], unit: np.ndarr
     raised = P.add_to({m: c for m, c in part.items() if len(m) == 2}, {(v, v): part[v, v] for v in group}, exact(shift))
     factor, stands_out = (vectors * np.sqrt(values + shift)).T * sizes, values > shift
     forms: list[Poly] = [
-        {(v,): exact(shorten(a, _BITS)) for v, a in zip(group, row) if a} for row in factor[stands_out].tolist()
+        {(v,): exact(shorten(a, BITS)) for v, a in zip(group, row) if a} for row in factor[stands_out].tolist()
     ]
-    noise = squares_term((), [(v,) for v in group], factor[~stands_out], _BITS)
+    noise = squares_term((), [(v,) for v in group], factor[~stands_out], BITS)
     return _prove(scope, raised, [(ONE, form) for form in forms], False, [noise])
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:
     """Rows `F` with `F'F` near the matrix, the largest pivot first."""
     matrix, rows = matrix.copy(), []
-    while matrix.diagonal().max() > _LEAST_PIVOT:
+    while matrix.diagonal().max() > SUM_ERROR:
         pivot = int(matrix.diagonal().argmax())
         rows.append(matrix[pivot] / np.sqrt(matrix[pivot, pivot]))
         matrix -= np.outer(rows[-1], rows[-1])

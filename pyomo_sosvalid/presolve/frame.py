@@ -14,15 +14,14 @@ from ..algebra.polynomial import Poly
 from ..algebra.rational import exact, power_of_two, round_down, round_up, shorten_outward
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
+from ..core.numerics import SHORT_BITS, WIDE
 from ..proof.bounds import FREE, Bounds, End, Range
 from ..proof.minimum import Bound, prove_minimum
 from .scope import Scope
 from .shifting import shifted
 
-SHORT_BITS = 26  # the product of two floats this short is a float
 _SHORTENING_LOSS = 2.0**-22  # the share of a range by which a bound may move outward to become that short
 _MOST_SHIFTED_TERMS = 256  # that shifting may make of one monomial
-_WIDE = 2.0**6  # a range this many times the typical value is scaled by that value instead
 _WIDE_AROUND_ZERO = 2.0**12  # a value near zero, as of a unit that is switched off, says little of the size
 _SHIFT_STEPS = 16  # a shift is a multiple of the range's width over this
 _POINT_RELATIVE, _POINT_ABSOLUTE = 1e-7, 1e-9  # the widths up to which a range counts as a point
@@ -90,7 +89,7 @@ class Frame:
             return _IDENTITY
         low, high = bounds = self.scope.bounds[x]
         typical = max(abs(self.scope.typical.get(x, 0.0)), abs(bounds.clip(0.0)), 1.0)
-        is_wide = x in self.scope.typical and bounds.width > (_WIDE * typical if typical > 1 else _WIDE_AROUND_ZERO)
+        is_wide = x in self.scope.typical and bounds.width > (WIDE * typical if typical > 1 else _WIDE_AROUND_ZERO)
         if bounds.width == math.inf or is_wide:
             return Affine(0.0, min(power_of_two(typical), _MOST_SCALE))
         if bounds.width <= max(_POINT_RELATIVE * abs(low), _POINT_ABSOLUTE):

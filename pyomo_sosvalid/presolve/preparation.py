@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..core.budget import Budget
-from ..core.limits import PRESOLVE_SHARE
+from ..core.strategy import STRATEGY
 from .cones import find_cones
 from .expansion import expand_powers
 from .factoring import bound_named_sums
@@ -13,18 +13,16 @@ from .propagation import propagate
 from .scope import Scope
 from .trigonometry import use_trigonometry
 
-# Of the time, by when the polar form has to be rewritten. Propagation is useful wherever it stops, but a network that
-# is half rewritten has no cone relaxation. A later end would leave too little time to solve and prove one.
-_REWRITING_SHARE = 0.5
-
 
 def reformulate(scope: Scope, budget: Budget, expand_all: bool = False) -> None:
     """Propagate bounds through the constraints as written, then put them in the form that relaxes best.
 
     With `expand_all` the result is the plain polynomial problem, as the paper's programs take it.
     """
-    propagating = budget.share(math.inf, PRESOLVE_SHARE * budget.seconds)
-    rewriting = budget.share(math.inf, _REWRITING_SHARE * budget.seconds)
+    propagating = budget.share(math.inf, STRATEGY.step_share * budget.seconds)
+    # Propagation is useful wherever it stops, but a network whose polar form is half rewritten has no cone relaxation.
+    # A later end would leave too little time to solve and prove one.
+    rewriting = budget.share(math.inf, STRATEGY.main_share * budget.seconds)
     bound_named_sums(scope, list(scope.ledger.origins))
     propagate(scope, propagating)
     as_written = list(scope.constraints)

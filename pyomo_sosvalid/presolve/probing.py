@@ -14,6 +14,7 @@ from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..proof.bounds import End
 from ..proof.indicator import SLACK, Indicator, is_square
 from .propagation import ConstraintGraph, Reach, propagate
@@ -25,7 +26,6 @@ _FAR = Reach(visits=120, least_gain=0.5)
 _VISITS_PER_CONSTRAINT = 6  # more, for each constraint of a Disjunct
 _DISTANCE = 3  # constraints, between a binary that is probed and a nonlinear variable
 _ABOVE_ZERO = exact(2.0**-30)  # from here on, a factor of a complementarity counts as positive
-_WORTHWHILE = 0.01  # the share of a range that the cases together have to remove
 _PASSES = 2  # the second starts from the bounds that the first has found
 
 _Case = tuple[Poly, list[int]]  # an indicator, and the constraints that it switches on
@@ -200,7 +200,7 @@ def _tighten_to_hull(scope: Scope, alternatives: list[Switch], one: tuple[Term, 
     for v, upper in sorted(set.intersection(*(set(switch.bounds) for switch in alternatives))):
         sign = -1 if upper else 1
         loosest = min(sign * as_bound(ledger[switch.bounds[v, upper]])[1] for switch in alternatives) - SLACK
-        if scope.gain(v, sign * nearest(loosest), upper) <= _WORTHWHILE:
+        if scope.gain(v, sign * nearest(loosest), upper) <= STRATEGY.costly_gain:
             continue
         # Each indicator times `x - loosest` is nonnegative, and the indicators add up to 1.
         value = exact(round_down(loosest))

@@ -16,6 +16,8 @@ from ..checker.steps import Step, Term
 from ..core import costs
 from ..core.budget import Budget
 from ..core.limits import FEASIBILITY
+from ..core.numerics import BITS, CANCELLED
+from ..core.strategy import STRATEGY
 from ..proof.minimum import prove_empty
 from .leading_powers import bound_by_leading_power
 from .proposals import Activity, Proposal
@@ -24,20 +26,15 @@ from .scope import LARGEST_BOUND, Contradiction, Scope
 
 CURVE_MARGIN = 2**40  # a line keeps one part in this from a graph, so that any ball arithmetic can confirm it
 _SWEEPS = 12  # in a row that give no range its missing end
-_WORTHWHILE = 2e-3  # the share of a range that a new bound has to remove
 # Among many constraints, small steps are not worth their proofs, nor the visits that they cause.
 _MANY_SOURCES = 2000
-_WORTHWHILE_AMONG_MANY = 0.1
 
 # A proposed bound is first tried as a round number, and then ever further outward.
 _ROUND_BITS = 20
-_NOISE = 1e-13  # relative; a proposal this near to a round number is that number
 _MARGINS = (1e-12, 1e-8, 1e-5)  # relative to the bound, or to `_SMALL` if that is larger
 _SMALL = 1e-3
 _OFF_A_POLE = 1e-14  # relative; a function is evaluated this far inside a range, whose end may be a pole
-_BITS = 44
 _BISECTIONS = 100
-_SHORT_ROW_WORK = 0.3  # estimated seconds; a row up to this is never too long
 
 
 class _Source(NamedTuple):
@@ -52,7 +49,7 @@ class Reach(NamedTuple):
     """How far a local propagation goes."""
 
     visits: int  # of constraints and functions
-    least_gain: float = _WORTHWHILE_AMONG_MANY  # the share of a range that a new bound has to remove
+    least_gain: float | None = None  # the share of a range that a new bound has to remove, if not a large one
 
 
 class ConstraintGraph:
@@ -86,7 +83,7 @@ class ConstraintGraph:
         for _ in range(reach.visits):
             if queue:
                 *_, depth, i = heapq.heappop(queue)
-                wake(_visit(scope, self.sources[i], reach.least_gain, budget), depth + 1)
+                wake(_visit(scope, self.sources[i], reach.least_gain or STRATEGY.large_gain, budget), depth + 1)
                 waiting.remove(i)
 
 
@@ -96,7 +93,7 @@ def propagate(
     """Tighten the scope's bounds, starting from the `changed` variables, from `only` some facts, or from everything."""
     if only is not None and not only:
         return
-    graph = ConstraintGraph(scope, max(budget.work, _SHORT_ROW_WORK) / costs.PROOF)
+    graph = ConstraintGraph(scope, max(budget.work, STRATEGY.quick_work) / costs.PROOF)
     sources, watchers = graph.sources, graph.watchers
     if changed is not None:
         pending = {i for v in changed for i in watchers[v]}
@@ -105,7 +102,7 @@ def propagate(
         pending = {
             i for i, (number, curve, _) in enumerate(sources) if wanted is None or not curve and number in wanted
         }
-    least_gain = _WORTHWHILE if len(sources) < _MANY_SOURCES else _WORTHWHILE_AMONG_MANY
+    least_gain = STRATEGY.least_gain if len(sources) < _MANY_SOURCES else STRATEGY.large_gain
     runaways = Runaways(scope)
     unbounded = {v for v in watchers if not scope.bounds.is_finite(v)}
     last_sweep = _SWEEPS
@@ -181,13 +178,13 @@ def _adopt(scope: Scope, step: Step, proposal: Proposal, is_stated: bool = False
 
 
 def _edges(value: float, upper: bool) -> Iterator[float]:
-    if abs(value) < _NOISE:
+    if abs(value) < CANCELLED:
         yield 0.0
-    elif abs((round_number := shorten(value, _ROUND_BITS)) - value) <= _NOISE * abs(value):
+    elif abs((round_number := shorten(value, _ROUND_BITS)) - value) <= CANCELLED * abs(value):
         yield round_number
     outward = 1.0 if upper else -1.0
     for margin in _MARGINS:
-        yield shorten(value + outward * margin * max(abs(value), _SMALL), _BITS)
+        yield shorten(value + outward * margin * max(abs(value), _SMALL), BITS)
 
 
 def bound_function(scope: Scope, t: int) -> list[int]:
@@ -195,7 +192,7 @@ def bound_function(scope: Scope, t: int) -> list[int]:
     item, moved = scope.ledger.variables[t], []
     low, high = item.function.range(scope.bounds.box.range((item.operand,)))
     for upper, end in (False, low), (True, high):
-        if end is not None and scope.gain(t, nearest(end), upper) > _WORTHWHILE:
+        if end is not None and scope.gain(t, nearest(end), upper) > STRATEGY.least_gain:
             margin = ZERO if end.q == 1 else abs(end) / CURVE_MARGIN
             value = round_up(end + margin) if upper else round_down(end - margin)
             claim = bound_claim(t, exact(value), upper)
@@ -214,7 +211,7 @@ def _bound_operand(scope: Scope, t: int) -> list[int]:
         for is_ceiling, value in zip((False, True), scope.bounds[t]):
             proposal = Proposal(x, _preimage(scope, t, value, direction), is_ceiling == (direction > 0))
             step = Step("invert", {}, box=scope.bounds.cite([x, t]), data=(t,))
-            if scope.gain(*proposal) > _WORTHWHILE and _adopt(scope, step, proposal):
+            if scope.gain(*proposal) > STRATEGY.least_gain and _adopt(scope, step, proposal):
                 moved.append(x)
     return moved
 
@@ -235,6 +232,6 @@ def _preimage(scope: Scope, t: int, value: float, direction: int) -> float:
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if is_short_of_value(middle) else (low, middle)
-        if high - low <= _NOISE * abs(middle):
+        if high - low <= CANCELLED * abs(middle):
             break
     return high

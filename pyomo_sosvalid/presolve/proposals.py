@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.polynomial import FloatPoly, Monomial
+from ..core.numerics import CANCELLED
 from ..proof.bounds import Bounds, Range
 
-_ROUNDING = 1e-13  # relative; a value this far below zero may be zero
 _DOUBLE_ROOT = 1e-14  # relative; a discriminant this far below zero may be zero
 _LARGEST_QUICK_END = 1e4  # of a range, for no power of it to overflow
 _REAL_ROOT = 1e-7  # the relative imaginary part up to which a computed root counts as real
@@ -103,7 +103,7 @@ def _nonnegative_ends(coefficients: list[float], low: float, high: float) -> lis
     kept = list(roots)
     for end, neighbour in (low, [*roots, high][0]), (high, [low, *roots][-1]):
         inside = (end + neighbour) / 2 if max(end, neighbour) < math.inf else 2 * min(end, neighbour) + 1
-        holds_at_end = end < math.inf and _value(coefficients, end) >= -_ROUNDING * abs(coefficients[0])
+        holds_at_end = end < math.inf and _value(coefficients, end) >= -CANCELLED * abs(coefficients[0])
         if holds_at_end or _value(coefficients, inside) >= 0:
             kept.append(end)
     return kept

@@ -7,13 +7,12 @@ from typing import NamedTuple
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..core.budget import Budget
+from ..core.numerics import NEARLY_CLOSED
 from ..proof.cases import Case
 from ..proof.minimum import Bound
 from .frame import Frame
 from .propagation import propagate
 from .scope import Contradiction, Scope
-
-_NEAR = 1e-3  # how far above the minimum the cutoff lies, relative to the target's size
 
 
 class Sublevel(NamedTuple):
@@ -51,7 +50,7 @@ def near_minimum(frame: Frame, target: Poly, value: float, budget: Budget) -> tu
     """
     scope = frame.scope.copy()
     size = max([abs(value), *(abs(c) for c in P.floats(target).values())])
-    case = Case.assume(scope.ledger, target, value + _NEAR * size)
+    case = Case.assume(scope.ledger, target, value + NEARLY_CLOSED * size)
     scope.restatements.append(case.fact)
     try:
         propagate(scope, budget, P.support(target))

@@ -15,11 +15,10 @@ from collections.abc import Mapping
 from typing import IO, Any, NamedTuple
 
 from ..checker.steps import Step
+from ..core.strategy import STRATEGY
 from .packed_proof import pack_steps, unpack_steps
 
 FACTS_PER_CHUNK = 64  # few, since a whole chunk is unpacked for one step
-_MOST_UNPACKED = 256  # chunks
-_MOST_IN_MEMORY = 2**24  # compressed bytes; further chunks go to the file
 
 
 def chunk_of(fact: int) -> int:
@@ -61,7 +60,7 @@ class Archive:
         with self._lock:
             steps = self._unpacked.pop(chunk, None) or dict(unpack_steps(self._read(chunk)))
             self._unpacked[chunk] = steps
-            if len(self._unpacked) > _MOST_UNPACKED:
+            if len(self._unpacked) > STRATEGY.unpacked_chunks:
                 self._unpacked.popitem(last=False)
         return steps[fact]
 
@@ -69,7 +68,7 @@ class Archive:
         """Each chunk comes once, with all its steps."""
         with self._lock:
             for chunk, packed in chunks.items():
-                place = self._write(packed) if self._bytes_in_memory > _MOST_IN_MEMORY else None
+                place = self._write(packed) if self._bytes_in_memory > STRATEGY.archive_bytes else None
                 self._chunks[chunk] = place or packed
                 self._bytes_in_memory += 0 if place else len(packed)
 

@@ -15,6 +15,7 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ZERO, exact, nearest, power_of_two, round_down
 from ..checker.steps import Step, Term
 from ..core import limits
+from ..core.numerics import SUM_ERROR
 from .bounds import Bounds
 from .ledger import Ledger
 from .repair import repair
@@ -22,7 +23,6 @@ from .repair import repair
 _NEGLIGIBLE_EIGENVALUE = 1e-200  # its root would underflow in a product
 _LARGEST_BOUND = 1e300  # must be a float
 _LONG_RESIDUAL = 400  # terms
-_FLOAT_MARGIN = 1e-11  # relative
 _UNDERFLOW = 1e-100  # absolute
 _CLEARLY_NEGATIVE = fmpq(1, 10**7)  # relative to the multipliers of a contradiction
 
@@ -95,7 +95,7 @@ def _lowest_in_floats(residual: Poly, bounds: Bounds) -> fmpq | None:
     ends = coefficients[:, None] * ranges
     if not np.abs(ranges).max() < limits.INFINITE_BOUND or not np.abs(ends).max() < _LARGEST_BOUND / len(ends):
         return None
-    margin = _FLOAT_MARGIN * math.fsum(np.maximum(*np.abs(ends).T).tolist()) + _UNDERFLOW
+    margin = SUM_ERROR * math.fsum(np.maximum(*np.abs(ends).T).tolist()) + _UNDERFLOW
     return constant + exact(math.fsum(np.minimum(*ends.T).tolist())) - exact(margin)
 
 

@@ -19,13 +19,13 @@ from ..algebra.interval import Box
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, nearest
 from ..checker.steps import Term
+from ..core.numerics import CANCELLED
 from .ledger import Ledger
 
 _MOST_EQUATIONS = 320  # of the system that is solved exactly
 _MOST_ENTRIES = 3_000_000  # of the floating-point table of one block's changes
 _SAFE_MULTIPLE = 1e3  # a harmless residual this many times the largest harmful one survives the repair,
 _SAFE_SHARE = 1e-4  # as does one of this share of the terms that made it
-_RANK_TOLERANCE = 1e-13
 Change = tuple[int, int, int]  # a term, and two rows of its factor
 
 
@@ -54,7 +54,7 @@ def repair(ledger: Ledger, terms: Sequence[Term], residual: Poly, box: Box) -> l
         return None
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), np.finfo(float).tiny)
     triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
-    rank = int((np.abs(np.diag(triangle)) > _RANK_TOLERANCE * abs(triangle[0, 0])).sum())
+    rank = int((np.abs(np.diag(triangle)) > CANCELLED * abs(triangle[0, 0])).sum())
     chosen = [changes[j] for j in order[:rank]]
     equations = scipy.linalg.qr(matrix[:, order[:rank]].T, mode="r", pivoting=True)[1][:rank]
     listed = list(rows)

@@ -10,6 +10,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import ONE, exact, shorten
 from ..checker.steps import Step, Term
+from ..core.numerics import SOLVER_NOISE
 from ..presolve.frame import Frame
 from ..presolve.scope import Cone
 from ..proof.bounds import Range
@@ -19,7 +20,6 @@ _MOST_AXES = 50  # that get planes before any point asks for them
 _SPREAD = (1.0, 0.7, 1.4, 0.5, 2.0, 0.35, 2.8, 0.2, 5.0)  # of the balance, for a hyperbola `u v >= x^2`
 _BITS = 36  # of a plane's coefficients
 _SHRINK = 1 - 2.0**-30  # pays for rounding them
-_NEGLIGIBLE = 1e-7  # a share of the norm that is left out of a plane
 _LARGEST_NORM = 1e100
 _BALANCES = Range(1e-4, 1e4)  # between the two coefficients of `u` and `v`, as far as an LP solver can follow
 
@@ -55,7 +55,7 @@ def plane(frame: Frame, cone: Cone, point: FloatPoly, balance: float) -> Iterato
         balance = 1.0
     box, data = frame.scope.bounds.cite({cone.u, cone.v}), (cone.u, cone.v, cone.sign)
     slopes = {
-        m: d * point[m] / norm for m, d in cone.squares.items() if abs(point[m]) * math.sqrt(d) > _NEGLIGIBLE * norm
+        m: d * point[m] / norm for m, d in cone.squares.items() if abs(point[m]) * math.sqrt(d) > SOLVER_NOISE * norm
     }
     # Along an axis there may be nothing to round, and with unbounded variables no loss is small.
     for shrink in (1.0, _SHRINK) if len(slopes) == 1 else (_SHRINK,):

@@ -23,6 +23,7 @@ from ..algebra.rational import ONE, exact
 from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import BITS, ROUNDING
 from ..presolve.frame import Frame
 from ..proof.cases import Case
 from ..proof.minimum import prove_minimum, squares_term
@@ -33,8 +34,6 @@ _LEAST_VIOLATION = 1e-4  # at the corner, of a constraint whose largest coeffici
 _WIDEST = 1e5  # the ratio of a cut's coefficients
 _TEST_POINT = 0.9  # the share of the way from the corner to the cut, at which McCormick inequalities must still hold
 _MARGIN = 2.0**-10  # by which the cut's side stays below 1. Its square has to exceed the proof's rounding errors
-_FLAT = 1e-12  # relative to the largest, an eigenvalue or a coefficient that counts as zero
-_FACTOR_BITS = 44  # of the entries of `N`
 
 
 class _Quadratic(NamedTuple):
@@ -106,7 +105,7 @@ def _nonconvex_sides(frame: Frame, row: Row) -> Iterator[_Quadratic]:
     upper = np.array([[poly.get((y, z), 0.0) for z in variables] for y in variables])
     for sign in (1.0, -1.0) if row.equality else (1.0,):
         matrix = sign * (upper + upper.T) / 2
-        if np.isfinite(box).all() and np.linalg.eigvalsh(matrix)[-1] > _FLAT:
+        if np.isfinite(box).all() and np.linalg.eigvalsh(matrix)[-1] > ROUNDING:
             yield _Quadratic(row, sign, variables, box, sign * poly.get((), 0.0), sign * linear, matrix)
 
 
@@ -118,14 +117,14 @@ def _cut_at(quadratic: _Quadratic, inward: np.ndarray) -> _Cut | None:
     gradient = inward * (quadratic.linear + 2 * quadratic.matrix @ corner) / violation
     curvature = np.outer(inward, inward) * quadratic.matrix / violation
     eigenvalues, eigenvectors = np.linalg.eigh(curvature + np.outer(gradient, gradient) / 4)
-    factor, flat = (eigenvectors * np.sqrt(np.abs(eigenvalues))).T, _FLAT * np.abs(eigenvalues).max()
+    factor, flat = (eigenvectors * np.sqrt(np.abs(eigenvalues))).T, ROUNDING * np.abs(eigenvalues).max()
     return _Cut(corner, inward, violation, gradient, factor[eigenvalues > flat], factor[eigenvalues < -flat])
 
 
 def _is_worth_a_row(quadratic: _Quadratic, cut: _Cut) -> bool:
     """Whether it is well scaled, and cuts off a point on the way to its centre that McCormick inequalities allow."""
     normal, widths = cut.normal, quadratic.box[:, 1] - quadratic.box[:, 0]
-    rising = normal > _FLAT * np.abs(normal).max()
+    rising = normal > ROUNDING * np.abs(normal).max()
     if not rising.any() or normal.max() > _WIDEST * normal[rising].min():
         return False
     to_centre = np.divide(1 / rising.sum(), normal, out=np.zeros(len(normal)), where=rising)
@@ -154,7 +153,7 @@ def _proven(frame: Frame, quadratic: _Quadratic, cut: _Cut) -> int | None:
     if len(cut.negative):
         slopes = cut.negative * cut.inward
         basis = [(), *((z,) for z in quadratic.variables)]
-        terms.append(squares_term((), basis, np.column_stack([-slopes @ cut.corner, slopes]), _FACTOR_BITS))
+        terms.append(squares_term((), basis, np.column_stack([-slopes @ cut.corner, slopes]), BITS))
     absurd = prove_minimum(ledger, {}, terms, frame.bounds)
     found = case.refuted(absurd.fact) if absurd is not None and absurd.value > 0 else None
     return None if found is None else found.fact

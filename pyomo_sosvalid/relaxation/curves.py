@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from ..algebra import polynomial as P
 from ..algebra.rational import ONE, exact, round_down, shorten
 from ..checker.steps import Step, Term
+from ..core.numerics import BITS
 from ..presolve.frame import Frame
 from ..presolve.propagation import CURVE_MARGIN
 from ..presolve.scope import Scope
@@ -24,7 +25,6 @@ _WIDE_RATIO = 16  # a positive range whose ends are further apart than this also
 _GEOMETRIC_TANGENTS = 4
 _SECANT_INSET = 1e-12  # relative, since an end may be a pole
 _INSET = 1e-6  # relative, of a tangent from the ends of the range, where the slope may be infinite
-_SLOPE_BITS = 44
 _STEEPEST = 10**30  # for a slope or an intercept
 
 
@@ -85,7 +85,7 @@ def line_fact(scope: Scope, t: int, side: int, slope: float, near: float) -> int
     if not abs(slope) < _STEEPEST:
         return None
     item, bounds = scope.ledger.variables[t], scope.bounds
-    tilt, guess = exact(shorten(-side * slope, _SLOPE_BITS)), exact(near)
+    tilt, guess = exact(shorten(-side * slope, BITS)), exact(near)
     lowest = item.function.lowest(side * ONE, tilt, bounds.box.range((item.operand,)), guess)
     if lowest is None or not abs(lowest) < _STEEPEST:
         return None

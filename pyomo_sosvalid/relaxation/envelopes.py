@@ -14,13 +14,13 @@ from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import ONE, exact, power_of_two, round_down, round_up
 from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
+from ..core.numerics import WIDE
 from ..presolve.frame import Frame
 from ..proof.rounding import LARGEST_SIDE
 from .rows import ENVELOPE, Role, Row, Terms, make_row, scaled_row
 
 TANGENTS = 7  # under the square of a bounded variable
 TYPICAL_SIZES = (0.125, 0.5, 1, 2, 8)  # where tangents go on a wide range: in scaled coordinates, near 1
-_WIDE = 64  # a scaled range on which evenly spread tangents would miss the typical values
 _MOST_PRODUCTS = 16  # of bounds for one monomial; past this it is split into two factors
 _TANGENT_BITS = 24  # of a point of contact, so that its square is a float
 _FINEST_TANGENT_GRID = 2.0**-40
@@ -108,14 +108,14 @@ class Envelopes:
     def _contacts(self, root: Monomial) -> list[float]:
         """Where the first tangents of `root^2` touch."""
         low, high = self._bounds.range(root)
-        if high - low > _WIDE:
+        if high - low > WIDE:
             points = [sign * size for size in TYPICAL_SIZES for sign in (1, -1)]
         else:
             count = self._tangents if len(root) == 1 else 1
             points = [low + (high - low) * (i + 1) / (count + 1) for i in range(count)]
         if self.is_integer(root):
             half_step = 0.5 / self._frame.affine[self._frame.original[root[0]]].scale
-            points += [end for end in (low + half_step, high - half_step) if abs(end) < _WIDE]
+            points += [end for end in (low + half_step, high - half_step) if abs(end) < WIDE]
         return [point for point in points if low < point < high]
 
     def is_integer(self, root: Monomial) -> bool:

@@ -16,6 +16,7 @@ from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
 from ..core.linear import LinearSolution
+from ..core.numerics import LARGEST_BOX, ROUNDING, SOLVER_NOISE
 from ..presolve.facts import objective_definition
 from ..presolve.frame import Frame
 from ..presolve.scope import LARGEST_BOUND, Contradiction
@@ -47,8 +48,6 @@ if TYPE_CHECKING:
     from ..backends.linear.incremental import LinearProgram
 
 MANY_MONOMIALS = 20_000  # an LP with a column for each of more is near the limit of what its solver can do
-_SLACK = 1e-7  # a row with more, and no multiplier, is idle
-_TABLEAU_NOISE = 1e-12  # an entry of the basis's inverse that counts as zero
 _ROWS_BETWEEN_CLOCK_READINGS = 256
 _MANY_SQUARES = 200  # with more, each gets only a few tangents at first, and the rest where a point asks for them
 _FEW_TANGENTS = 3
@@ -56,7 +55,6 @@ _FEW_TANGENTS = 3
 _FIRST_REACH = 64.0
 _REACH_GROWTH = 64.0
 _LAST_REACH = 1e5
-_LARGEST_BOX = 1e9
 _PROVEN_AT_ONCE = (TANGENT, PERSPECTIVE, DISJUNCT)  # the kinds of row whose steps are made with the row
 
 
@@ -259,7 +257,7 @@ class Relaxation:
         ranges = self.ranges[loose]
         degrees = np.array([len(monomial) for monomial in self.columns])[loose]
         anchor = np.where(np.isfinite(ranges), np.abs(ranges), 0).max(axis=1, initial=0)
-        reach = (np.minimum((4 * self._reach) ** degrees / 4, _LARGEST_BOX) + anchor)[:, None]
+        reach = (np.minimum((4 * self._reach) ** degrees / 4, LARGEST_BOX) + anchor)[:, None]
         self._program.set_ranges(loose, np.clip(ranges, -reach, reach))
         point = self._program.solve(vector(cost, self.columns), budget).point
         self._program.set_ranges(loose, ranges)
@@ -286,7 +284,7 @@ class Relaxation:
         with self._at_fixed_values():
             solution = self.minimise(self.cost, budget)
         if solution.is_optimal:
-            idle = (self._matrix @ solution.point + self._constants > _SLACK) & (solution.duals == 0)
+            idle = (self._matrix @ solution.point + self._constants > SOLVER_NOISE) & (solution.duals == 0)
             for row, is_idle in zip(self.rows, idle.tolist()):
                 row.idle = row.idle + 1 if is_idle else 0
         if solution.is_optimal or not self.solution.is_optimal:
@@ -330,6 +328,6 @@ class Relaxation:
         """For those that were basic in the last solve, the rows that add up to the tableau's, where they are few."""
         wanted = {self.columns[monomial]: monomial for monomial in monomials}
         for column, weights in self._program.basis_inverse_rows(wanted):
-            weights[np.abs(weights) < _TABLEAU_NOISE] = 0.0
+            weights[np.abs(weights) < ROUNDING] = 0.0
             if np.count_nonzero(weights) <= most_rows:
                 yield wanted[column], self.multipliers(weights)

@@ -15,6 +15,7 @@ from ..algebra.polynomial import Monomial
 from ..algebra.rational import ONE, nearest
 from ..checker.definitions import as_bound
 from ..checker.steps import Step, Term
+from ..core.numerics import NARROWEST
 from ..presolve.frame import Frame
 from ..presolve.scope import Switch
 from ..proof.bounds import Range
@@ -27,7 +28,6 @@ _LONGEST_ROW = 20  # entries, of a row that is lifted
 _LIFTS = Range(1e-3, 1e4)  # the coefficients of a binary that are worth having in a scaled row
 _AS_GOOD = 0.99  # of the largest slack
 _MOST_SWITCHES = 12  # that are tried for each variable of a row
-_POINT = 1e-6  # a scaled range this narrow is a variable that is switched off
 _NARROWED = 0.9  # the share of a range that is left where a switch is on, for envelopes of its own to pay
 
 
@@ -85,8 +85,8 @@ class Switched:
 
     def fixing(self, z: int) -> int | None:
         """A switch that leaves a scaled variable only one value."""
-        is_free = self.frame.bounds[z].width > _POINT
-        return next((i for i in self._narrowing.get(z, ()) if is_free and self._ranges[i][z].width <= _POINT), None)
+        is_free = self.frame.bounds[z].width > NARROWEST
+        return next((i for i in self._narrowing.get(z, ()) if is_free and self._ranges[i][z].width <= NARROWEST), None)
 
     def view(self, i: int, scaled_variables: Iterable[int]) -> Frame:
         """The frame where a switch is on, with the bounds that at least these scaled variables have there."""
@@ -174,7 +174,7 @@ class Switched:
             if on is None:
                 continue
             widths = [(self.range(on, (z,)).width, self.frame.bounds[z].width) for z in scaled_variables]
-            if any(_POINT < narrow < _NARROWED * wide for narrow, wide in widths):
+            if any(NARROWEST < narrow < _NARROWED * wide for narrow, wide in widths):
                 return off, on
         return None
 

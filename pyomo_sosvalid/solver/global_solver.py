@@ -10,12 +10,14 @@ from typing import Any, Protocol
 
 from ..core.budget import Budget
 from ..core.progress import BoundHistory
-from ..engine.settings import Pause
+from ..core.strategy import STRATEGY
+from ..engine.settings import Outside
 from ..pyomo_io.solve.global_solver import Help, Reply, solve_apart
 from ..pyomo_io.solve.pyomo_solvers import PyomoSolver, SolverLimits
+from .paused_search import OnProgress
 from .relaxed import Relaxed
+from .rounds import LAST_STARTS, SOLVERS_RATE_WITH_INTEGERS
 from .run import SolverRun
-from .time_sharing import OnProgress
 from .verdict import Stop
 
 # Shares of the whole time limit.
@@ -26,20 +28,10 @@ _LAST_HANDOVER = 0.7  # after that the solver could do little
 _WINDING_UP_SHARE = 0.04  # for our search to end in, on top of the time for its proof
 _VERIFICATION_SHARE = 0.07  # kept back from the solver
 
-_RELAXATION_SHARE = 0.25  # of the time that is left, for the rows that go to the solver
 
-# Shares of the time in which a claim is challenged.
-_STARTS_SHARE = 0.25
-_SECOND_SOLVE_SHARE = 0.25
-
-_SOLVERS_RATE = 4.0  # on integers: the gaps that it is taken to close in the time limit
 _LEAST_VERIFICATION_SECONDS = 2.0  # seconds, if there are so many left
-_LEAST_SECONDS = 0.1
 _TO_HAND_OVER_A_VARIABLE = 4e-4  # seconds; a model is large if that would use up the first try
-_LEAD = 0.05  # the share of the solver's gap that our bound has to close, to count as ahead
-_STALLED = 0.02  # the share of our gap that the second half of our time has to close
 _SOLVER_GAP = 0.9  # of the requested one
-_LAST_STARTS = 12  # if the solver has failed
 _CONFIRMING_STARTS = 4
 
 
@@ -61,7 +53,7 @@ def solve_globally(run: SolverRun, name_or_solver: Any, in_rounds: InRounds) -> 
     if global_solver.claims.is_refuted and not best_known.is_closed and not run.clock.expired:
         in_rounds(run.clock)
     elif not best_known.is_closed:
-        run.primal.explore(run.clock.seconds, _LAST_STARTS)
+        run.primal.explore(run.clock.seconds, LAST_STARTS)
     run.stop = Stop.LIMIT if run.clock.elapsed > _LAST_HANDOVER * run.seconds else Stop.STALL
 
 
@@ -78,8 +70,10 @@ class _TakeoverRule:
         record.add(run.clock.elapsed - self._start - record.work, bound)
         share, incumbent = run.clock.elapsed / run.seconds, run.best_known.incumbent
         latest, earlier = record.bound_after(record.work), record.bound_after(record.work / 2)
-        is_behind = self._solvers_bound > -math.inf and not _has_gained(self._solvers_bound, latest, incumbent, _LEAD)
-        has_stalled = earlier > -math.inf and not _has_gained(earlier, latest, incumbent, _STALLED)
+        is_behind = self._solvers_bound > -math.inf and not _has_gained(
+            self._solvers_bound, latest, incumbent, STRATEGY.rerun_gain
+        )
+        has_stalled = earlier > -math.inf and not _has_gained(earlier, latest, incumbent, STRATEGY.costly_gain)
         is_due = (is_behind and share > _FIRST_COMPARISON) or (has_stalled and share > _FIRST_STALL)
         if is_due and share < _LAST_HANDOVER:
             self.clock.cut_short(seconds_to_prove + _WINDING_UP_SHARE * run.seconds)
@@ -117,11 +111,11 @@ class _GlobalSolver:
             return
         if not (relaxed := run.relaxations[-1]).has_objective:
             return
-        are_rows_ahead = _has_gained(self.claims.bound, best_known.proven, best_known.incumbent, _LEAD)
+        are_rows_ahead = _has_gained(self.claims.bound, best_known.proven, best_known.incumbent, STRATEGY.rerun_gain)
         needs_rows = are_rows_ahead and not self._is_large and self._seconds_for_the_solver > 0
         if needs_rows:
-            pause = Pause(_SOLVERS_RATE / run.seconds) if run.has_integers else None
-            relaxed = run.relax(_RELAXATION_SHARE * run.clock.seconds, keep_exact=True, pause=pause)
+            outside = Outside(SOLVERS_RATE_WITH_INTEGERS / run.seconds) if run.has_integers else None
+            relaxed = run.relax(STRATEGY.step_share * run.clock.seconds, keep_exact=True, outside=outside)
         if self._seconds_for_the_solver > 0 and not (best_known.is_closed or self.claims.is_refuted):
             source = relaxed if needs_rows else run.points.copy
             self._ask(source.model, source.variables, self._help(relaxed), self._seconds_for_the_solver)
@@ -136,17 +130,17 @@ class _GlobalSolver:
             else min(max(run.clock.elapsed, _LEAST_VERIFICATION_SECONDS), run.clock.seconds)
         )
         clock = run.clock.share(math.inf, seconds)
-        run.primal.explore(_STARTS_SHARE * seconds, _CONFIRMING_STARTS)
+        run.primal.explore(STRATEGY.step_share * seconds, _CONFIRMING_STARTS)
         second = Reply()
         if not (self.claims.is_refuted or clock.expired):
-            effort = self._effort(_SECOND_SOLVE_SHARE * seconds)._replace(without_presolve=True)
+            effort = self._effort(STRATEGY.step_share * seconds)._replace(without_presolve=True)
             second = self._solve(run.points.copy.model, run.points.copy.variables, Help(), effort)
             if second.has_crashed:
                 self.claims.discard(f"in a second solve, without presolve, it {second.failure}.")
         best_known.solvers.remove(self.claims)  # so that our own search does not stop at its word
         try:
             if not (run.relaxations and clock.expired):
-                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, _LEAST_SECONDS)))
+                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, STRATEGY.least_work)))
         finally:
             best_known.solvers.append(self.claims)
         best_known.update("global solver")

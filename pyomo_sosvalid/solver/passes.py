@@ -6,8 +6,7 @@ import math
 from enum import Enum
 
 from ..core.budget import Budget
-
-_NEGLIGIBLE_SECONDS = 0.3  # a pass this short is made however late it is
+from ..core.strategy import STRATEGY
 
 
 class Pass(Enum):
@@ -25,7 +24,7 @@ class Passes:
         self._has_refused = False
 
     def has_time_for(self, kind: Pass) -> bool:
-        fits = kind.value * self._unit <= self._clock.real_seconds + _NEGLIGIBLE_SECONDS
+        fits = kind.value * self._unit <= self._clock.real_seconds + STRATEGY.quick_work
         self._has_refused |= not fits and self._clock.seconds > 0
         return fits
 

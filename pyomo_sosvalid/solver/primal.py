@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 from ..core.budget import Budget
 from ..core.failures import contained
+from ..core.numerics import EPSILON
+from ..core.strategy import STRATEGY
 from ..heuristics.extremes import descend_within
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.local_search import LocalSearch, Point
 from ..heuristics.store import PointStore
 from ..heuristics.table import Heuristics
-from ..heuristics.validation import SAME_VALUE, Validated, validated
+from ..heuristics.validation import Validated, validated
 from ..proof.witness.ray import is_unbounded_along
 from ..pyomo_io.read.reader import Reading, read
 from ..pyomo_io.solve.points import CheckedPoint, Values
@@ -23,9 +25,6 @@ from .best_known import BestKnown
 from .kkt import Linearisation
 from .passes import Pass, Passes
 
-_DESCENT_SHARE = 0.3  # of the time that is left, for one descent
-_FIRST_DESCENT_SHARE = 0.5  # on a large model there may be time for only one
-_PROPAGATION_SHARE = 0.1
 _SCATTERS = (0.03, 0.1, 0.3, 1.0)  # the shares of each range by which the user's local solver's starts move, in turn
 
 
@@ -66,7 +65,7 @@ class Primal:
             needs_a_copy = self._latest is None or self._may_have_black_boxes
             source, clock = self._points.copy if needs_a_copy else self._points, self._clock
             reading = read(source.model, clock.with_grace(), fixed_are_constants=True, with_black_boxes=needs_a_copy)
-            budget = clock.share(math.inf, _PROPAGATION_SHARE * clock.seconds)
+            budget = clock.share(math.inf, STRATEGY.side_share * clock.seconds)
             incumbents = Incumbents.after_propagation(reading.problem, budget)
             self._whole = self.link(Heuristics(incumbents), reading, source.variables, is_whole=True)
         return self._whole
@@ -112,7 +111,7 @@ class Primal:
         if values != points.loaded:
             value = points.objective_at(values)
         has_the_objective = link.incumbents.local.problem.objective is not None
-        return valid.value if has_the_objective and valid.value > value + SAME_VALUE * abs(value) else value
+        return valid.value if has_the_objective and valid.value > value + EPSILON * abs(value) else value
 
     def is_unbounded_along(self, trail: Sequence[Values], budget: Budget) -> bool:
         link = self._built_in
@@ -127,8 +126,9 @@ class Primal:
         start = self._clock.elapsed
         self.offer(values)
         values = [None if value is None else allowed for value, allowed in zip(values, self._points.loaded)]
+        # On a large model there may be time for only one descent.
         is_first = not self.seconds and self._best_known.incumbent == math.inf
-        seconds = (_FIRST_DESCENT_SHARE if is_first else _DESCENT_SHARE) * self._clock.seconds
+        seconds = (STRATEGY.main_share if is_first else STRATEGY.step_share) * self._clock.seconds
         if self._local_solver is not None and seconds > 0:
             # The built-in solver also mends a point that the user's has left just outside the tolerance.
             with self._clock.uncounted():

@@ -17,11 +17,12 @@ from ..core.display import Figures
 from ..core.outcome import Consumer, Outcome
 from ..core.progress import share_gained
 from ..core.runtime import running
+from ..core.strategy import STRATEGY
 from ..core.workers import Workers
 from ..engine.engine import Engine
 from ..engine.objective_search import ObjectiveSearch
 from ..engine.refinement import RefinementRequest
-from ..engine.settings import NO_PAUSE, Pause, Settings
+from ..engine.settings import Outside, Settings
 from ..proof.extraction import LedgerProof
 from ..proof.minimum import Bound
 from ..pyomo_io import options as opts
@@ -36,8 +37,6 @@ from .best_known import BestKnown
 from .primal import Primal
 
 _NAME = "sosvalid.relax"
-_WORTH_NEW_ROWS = 0.1  # the share of the gap that they have to close, to take the place of those that the solver has
-_FEWEST_CUTS = 200  # allowed in a round; more for a large relaxation
 
 
 class Relaxed:
@@ -52,7 +51,7 @@ class Relaxed:
         given: dict[str, Any],
         best_known: BestKnown,
         primal: Primal,
-        pause: Pause | None,
+        outside: Outside | None,
         workers: Workers | None,
     ) -> None:
         """`given` are options of `sosvalid.relax`. A search that pauses for a MILP solver is kept as `search`."""
@@ -71,7 +70,7 @@ class Relaxed:
                 self._objective = copy.constant_objective()
                 reading = read_model(self.model, self._options_for(copy, given), budget)
             self.is_whole = options.targets is None and reading.problem.is_whole
-            settings = self._settings(options, pause, workers)
+            settings = self._settings(options, outside, workers)
             outcome = self._find_rows(reading, settings, budget)
             new = NewBlock.build(reading, outcome, settings.consumer, options.targets is None, budget.log)
         self.work, self.log = budget.run.work_done, budget.log
@@ -94,13 +93,13 @@ class Relaxed:
             options["targets"] = [*opts.listed(options["targets"]), self._objective]
         return opts.parse(opts.RELAX_CONFIG, options)
 
-    def _settings(self, options: ConfigDict, pause: Pause | None, workers: Workers | None) -> Settings:
+    def _settings(self, options: ConfigDict, outside: Outside | None, workers: Workers | None) -> Settings:
         consumer = Consumer.LP_SOLVER
         if options.keep_exact:
             consumer = Consumer.GLOBAL_SOLVER
-        elif pause is not None and self.has_objective:
+        elif outside is not None and self.has_objective:
             consumer = Consumer.MILP_ROUNDS
-        return dataclasses.replace(settings_of(options, consumer), pause=pause or NO_PAUSE, subtree_workers=workers)
+        return dataclasses.replace(settings_of(options, consumer), outside=outside, subtree_workers=workers)
 
     def _find_rows(self, reading: Reading, settings: Settings, budget: Budget) -> Outcome:
         """With a constant in place of the objective, the engine's points and bounds are of no use to the run."""
@@ -177,7 +176,7 @@ class Relaxed:
     def refine(self, most_splits: int, budget: Budget, against_solution: bool = True) -> int:
         """Rows against the solution that is loaded, and tangents at the incumbent."""
         provenance = provenance_of(self.block)
-        request = RefinementRequest(most_cuts=max(_FEWEST_CUTS, len(self.block.lifted)))
+        request = RefinementRequest(most_cuts=max(STRATEGY.cuts_per_round, len(self.block.lifted)))
         if self._best_known.incumbent < self._tangents_at - self._best_known.tolerance:
             request.near, self._tangents_at = self._incumbent_by_number(), self._best_known.incumbent
         if against_solution:
@@ -188,7 +187,7 @@ class Relaxed:
     def has_better_rows(self) -> bool:
         """Whether the search has got well past those of the block in use."""
         value = -math.inf if self.search is None else self.search.value_of_rows
-        return share_gained(self._value_of_rows, value, self._best_known.incumbent) > _WORTH_NEW_ROWS
+        return share_gained(self._value_of_rows, value, self._best_known.incumbent) > STRATEGY.large_gain
 
     def take_better_rows(self, clock: Budget) -> None:
         assert self.search is not None and self.state is not None

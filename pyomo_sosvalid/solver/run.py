@@ -15,10 +15,11 @@ from ..certificate import Certificate
 from ..core.budget import Budget, Limits
 from ..core.display import displaying
 from ..core.limits import LONGEST_RUN, WORK_PER_SECOND
+from ..core.strategy import STRATEGY
 from ..core.text import listing
 from ..core.threads import steady
 from ..core.workers import Workers
-from ..engine.settings import Pause
+from ..engine.settings import Outside
 from ..errors import InputError
 from ..presolve.facts import state
 from ..presolve.infeasibility import beyond_tolerance
@@ -44,7 +45,6 @@ from .verdict import Stop, Tolerance, advice, verdict
 _LEAST_SECONDS = 0.05  # for a relaxation, however late it is
 # The time for the proof of the point: past the limit, and out of what a run that ends early has left.
 _POINT_OVERTIME_SECONDS, _POINT_OVERTIME_SHARE = 0.9, 0.06
-_POINT_SHARE = 0.3
 _POINT_MARGIN = 2.0  # its whole time, over the part that cannot be cut short
 _SECONDS_AFTER_CTRL_C = 0.4  # for the proof of the bound, and again for that of the point
 
@@ -89,7 +89,7 @@ class SolverRun(ExitStack):
     def _reserve_time_for_the_point(self) -> None:
         """On a large model its proof takes longer than the overtime."""
         needed = _POINT_MARGIN * work_to_prove_a_point(self.points) - _POINT_OVERTIME_SECONDS / 2
-        if 0 < needed <= _POINT_SHARE * self.seconds and not self.clock.is_counted:
+        if 0 < needed <= STRATEGY.step_share * self.seconds and not self.clock.is_counted:
             self.clock.cut_short(self.clock.seconds - needed)
 
     def _start_workers(self) -> Workers | None:
@@ -117,7 +117,7 @@ class SolverRun(ExitStack):
         self.best_known.solvers.append(SolverClaims(who, self.best_known.sense))
         return self.best_known.solvers[-1]
 
-    def relax(self, seconds: float, keep_exact: bool, pause: Pause | None = None) -> Relaxed:
+    def relax(self, seconds: float, keep_exact: bool, outside: Outside | None = None) -> Relaxed:
         """Relax a clone, and take the bound and the point that this finds."""
         seconds = max(seconds, _LEAST_SECONDS)
         options: dict[str, Any] = {"time_limit": seconds, "assume_fixed_vars_permanent": True}
@@ -131,7 +131,7 @@ class SolverRun(ExitStack):
             options | {"keep_exact": keep_exact},
             self.best_known,
             self.primal,
-            pause,
+            outside,
             self._workers,
         )
         self.relaxations.append(relaxed)
@@ -152,7 +152,7 @@ class SolverRun(ExitStack):
         overtime = _POINT_OVERTIME_SECONDS + _POINT_OVERTIME_SHARE * self.seconds
         if not self.clock.is_counted:
             overtime -= max(self.clock.elapsed - self.seconds, 0.0)
-        return Budget(overtime + min(self.clock.seconds, _POINT_SHARE * self.seconds), math.inf, self.clock.run)
+        return Budget(overtime + min(self.clock.seconds, STRATEGY.step_share * self.seconds), math.inf, self.clock.run)
 
     def duals(self) -> Duals | None:
         """Those of the reported point, in the sense of the model's objective."""

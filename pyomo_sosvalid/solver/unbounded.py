@@ -14,6 +14,8 @@ import numpy as np
 
 from ..core.budget import Budget
 from ..core.failures import contained
+from ..core.numerics import SOLVER_NOISE
+from ..core.strategy import STRATEGY
 from ..proof.witness.ray import STAGE
 from ..pyomo_io.read.components import interval
 from ..pyomo_io.solve.points import NO_POINT, CheckedPoint, Values
@@ -24,11 +26,8 @@ _RADII = [float(STAGE) ** k for k in range(1, 9)]  # the last is past what count
 _DISTANCES = [1e-3 / STAGE**k for k in range(5)]  # from a bound, relative to it or to 1
 _NEAR_A_BOUND = 1e-4
 _SLOWEST_FALL = 0.9  # of the fall at the stage before
-_STILL = 1e-7  # relative; a variable that moves less between stages does so by the solver's noise
 _FAR = 1e12  # a point with a variable this large, on a side without a bound, has run off
 _OVERHANG = 2.0  # a continued point may pass a stage's limits by this factor
-_SHARE = 0.15  # of the time that is left
-_LEAST_SECONDS = 0.3
 
 Limits = Sequence[tuple[float, float]]  # for each variable
 
@@ -67,7 +66,7 @@ def leave_out_a_runaway(run: SolverRun) -> None:
 
 
 def _clock(run: SolverRun) -> Budget:
-    return run.clock.with_grace().share(math.inf, max(_SHARE * run.clock.seconds, _LEAST_SECONDS))
+    return run.clock.with_grace().share(math.inf, max(STRATEGY.side_share * run.clock.seconds, STRATEGY.quick_work))
 
 
 def _ranges(run: SolverRun) -> np.ndarray:
@@ -137,7 +136,7 @@ def _continuation(last: list[Values]) -> Values:
     *earlier, second, third = np.array(last, dtype=float)
     first = earlier[0] if earlier else np.nan_to_num(second * second / third, posinf=0.0, neginf=0.0)
     growth = np.nan_to_num((third - second) / (second - first), posinf=0.0, neginf=0.0)
-    is_moving = np.abs(second - first) > _STILL * np.maximum(np.abs(second), _STILL)
+    is_moving = np.abs(second - first) > SOLVER_NOISE * np.maximum(np.abs(second), SOLVER_NOISE)
     return np.where(is_moving, third + growth * (third - second), third).tolist()
 
 

@@ -17,11 +17,10 @@ from ..algebra.rational import exact
 from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from .cliques import elimination_bags
 from .direct import DirectForm
 from .form import Result, record
-
-_LARGEST_GROUP = 10  # its proof already takes over half of the work that the checker allows
 
 
 class _Bucket(NamedTuple):
@@ -37,7 +36,7 @@ class EliminateBinaries(DirectForm):
     @cached_property
     def _groups(self) -> list[list[int]] | None:
         """In the order of elimination, and each sorted in that order."""
-        bags = elimination_bags(filter(None, self.objective), _LARGEST_GROUP)
+        bags = elimination_bags(filter(None, self.objective), STRATEGY.largest_eliminated_group)
         if bags is None:
             return None
         turn = {z: i for i, z in enumerate(bags)}

@@ -16,6 +16,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..backends.conic.costs import solve_cost
 from ..core import costs, limits
+from ..core.numerics import RANK_TOLERANCE
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
 from ..relaxation.blocks import Block
@@ -24,7 +25,6 @@ WORTH_SPARSITY = 5.0  # estimated seconds of a program, above which smaller cliq
 # Products of two inequalities in one clique. Past either number they are left to separation.
 _MOST_PRODUCTS = 2500
 _MOST_PRODUCT_ENTRIES = 20_000
-_RANK_TOLERANCE = 1e-6
 _BYTES_PER_ENTRY = 200  # of a conic program, with its assembly and the solver's copy
 
 
@@ -176,7 +176,7 @@ class Generators:
         matrix = np.array([[row.get((v,), 0.0) for v in variables] for row in rows])
         matrix /= np.abs(matrix).max(axis=1, keepdims=True)
         triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
-        return {variables[j] for j in order[: int((np.abs(np.diag(triangle)) > _RANK_TOLERANCE).sum())]}
+        return {variables[j] for j in order[: int((np.abs(np.diag(triangle)) > RANK_TOLERANCE).sum())]}
 
     def _products(self, inequalities: list[int], degree: int) -> list[tuple[int, int]]:
         if not self._with_products or len(inequalities) ** 2 > _MOST_PRODUCT_ENTRIES:

@@ -12,6 +12,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..core import costs, limits
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ENVELOPE, Row
 from . import term_sparsity
@@ -19,7 +20,6 @@ from .cliques import TERMS, Family, clique_families, term_cliques
 from .module import Clique, Generators, Module, Plan, Size
 from .symmetry import SignSymmetry
 
-TRIVIAL_COST = 0.04  # estimated seconds; no program that costs less is worth replacing by a smaller one
 _DEGREES = (2, 3, 4, 6, 8)
 _USUAL_DEGREE = 4  # the highest that is tried first, or on the cliques of terms alone
 ENVELOPE_ENTRIES = 8  # for each monomial
@@ -31,7 +31,6 @@ _MOST_PLAIN_ENVELOPES = 4000
 _MANY_VARIABLES = 500
 _FEW_TERMS = 0.05  # as a share of the monomials of a clique's program
 _TERM_SPARSITY_STEPS = (2, 1)  # the strongest first
-_LEAST_SCORE = 1e-4  # relative to the best clique's, for a clique to be raised
 
 
 def plain_rows(rows: list[Row]) -> list[Row]:
@@ -122,7 +121,7 @@ class Planner:
         size = self._size(cliques)
         plan = Plan(family, rank, degree, cliques, size.cost(self.row_entries), lambda: self.generators.module(cliques))
         # At an odd degree the bounds have the largest multipliers, and a bound is not symmetric.
-        is_worth_splitting = degree > 2 and degree % 2 == 0 and plan.cost > TRIVIAL_COST
+        is_worth_splitting = degree > 2 and degree % 2 == 0 and plan.cost > STRATEGY.tiny_work
         is_worth_splitting &= size.entries <= _MOST_ENTRIES_TO_SPLIT
         if is_worth_splitting and self.symmetry.exists:
             return self.reduced(plan, self.symmetry.split(plan.module(), self._ledger), "sign symmetry")
@@ -151,13 +150,15 @@ class Planner:
             for each in self._degrees(family, degree):
                 plan = self.plan(family, each, adapt=degree is None)
                 is_mostly_above = 2 * sum(len(m) > plan.degree for m in self.monomials) > len(self.monomials)
-                if degree is None and is_mostly_above and plan.cost > TRIVIAL_COST:
+                if degree is None and is_mostly_above and plan.cost > STRATEGY.tiny_work:
                     continue
                 if all(plan.cliques != other.cliques for other in plans):
                     plans.append(plan)
                 if plan.cost > most_cost:
                     break
-        trivial = [plan for plan in plans if plan.cost < TRIVIAL_COST and plan.degree <= (degree or _USUAL_DEGREE)]
+        trivial = [
+            plan for plan in plans if plan.cost < STRATEGY.tiny_work and plan.degree <= (degree or _USUAL_DEGREE)
+        ]
         plans = [plan for plan in plans if not any(other is not plan and other.covers(plan) for other in trivial)]
         return sorted(plans, key=lambda plan: plan.cost)
 
@@ -197,7 +198,7 @@ class Planner:
         if self._size(base).cost(self.row_entries) >= work / 3:
             base = []
         left, raised = work - self._size(base).cost(self.row_entries), {}
-        least_score = _LEAST_SCORE * max(scores.values())
+        least_score = STRATEGY.least_score * max(scores.values())
         for clique in sorted(scores, key=lambda clique: -scores[clique]):
             if scores[clique] > least_score and costs[clique] <= left:
                 left -= costs[clique]

@@ -15,6 +15,7 @@ from ..algebra.polynomial import FloatPoly, Monomial
 from ..algebra.rational import ONE
 from ..backends.conic.program import ConicProgram, Solution, unpack
 from ..checker.steps import Term
+from ..core.numerics import BITS, FARTHEST
 from ..presolve.frame import Frame
 from ..presolve.scope import Contradiction
 from ..proof.bounds import Bounds, Range
@@ -28,11 +29,9 @@ CUTOFFS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)  # relative sizes below which a dual's e
 _SHORT_PROOF_CUTOFFS = (1e-1, 1e-3)  # tried first on a ray, so that an error names few constraints
 _ROUNDING_NOISE = 1e-14
 _SPARE_BITS = 8  # of a Gram factor, past the accuracy of its solve
-_BITS = 44  # of each entry of a Gram factor
 # An inequality that is this far from the origin of the scaled coordinates would only spoil the solver's accuracy.
 _FARTHEST_SLACK_ROW = 16  # for one that the box implies
 _FARTHEST_BOUND = 1e4
-_FARTHEST_ROW = 1e7
 
 
 class Gram(NamedTuple):
@@ -63,7 +62,7 @@ def exact_terms(ledger: Ledger, multipliers: Multipliers, grams: Iterable[Gram],
         used = np.flatnonzero(gram.diagonal() > least)
         if len(used):
             factor = gram_factor(gram[used][:, used] / unit, least / gram.diagonal().max() / len(used))
-            terms.append(squares_term(facts, [basis[i] for i in used], factor, _BITS))
+            terms.append(squares_term(facts, [basis[i] for i in used], factor, BITS))
     return terms
 
 
@@ -153,7 +152,7 @@ class MomentProgram:
 
     def short_terms(self, dual: np.ndarray, error: float) -> list[Term]:
         """The same with no more digits than a solver's relative `error` warrants, for a quicker and smaller proof."""
-        bits = min(_SPARE_BITS - math.floor(math.log2(max(error, _ROUNDING_NOISE))), _BITS)
+        bits = min(_SPARE_BITS - math.floor(math.log2(max(error, _ROUNDING_NOISE))), BITS)
         least = _ROUNDING_NOISE * float(np.abs(dual).max(initial=0.0))
         factors = ((block, cholesky_factor(gram / unit, least / unit)) for block, gram, unit in self.grams(dual))
         squares = [squares_term(*block, factor, bits) for block, factor in factors if len(factor)]
@@ -175,4 +174,4 @@ def _is_far(row: Row, bounds: Bounds) -> bool:
     if row.equality or distance < _FARTHEST_SLACK_ROW:
         return False
     is_slack = sum(c * bounds.range(m)[c < 0] for m, c in row.coefficients.items()) > 0
-    return is_slack or distance >= (_FARTHEST_BOUND if row.is_bound else _FARTHEST_ROW)
+    return is_slack or distance >= (_FARTHEST_BOUND if row.is_bound else FARTHEST)

@@ -19,6 +19,8 @@ from ..backends.conic.inner_cones import InnerConeSolver
 from ..backends.conic.program import ConicProgram, Solution
 from ..core import limits
 from ..core.budget import Budget
+from ..core.numerics import LEAST_DEPTH, NEARLY_CLOSED
+from ..core.strategy import STRATEGY
 from ..core.threads import steady
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
@@ -28,14 +30,10 @@ from .program import MomentProgram
 from .region_plans import Limit, RegionPlanner
 
 TOLERANCE = 2e-6
-CUT_ROUNDS = 4  # for one question
-_MOST_CUTS = 200  # of each family, in a round
-_CUT_TOLERANCE = 1e-5
 _QUICK = 0.1  # estimated seconds of a program; past this, one for the target at hand may be worth building
 _SOLVES_FOR_AN_ANSWER = 10  # with rounds of cuts, and an estimate that may be far too low
 BEFORE_A_FALLBACK = 0.7  # of the time, for programs that may be too slow to finish
 _LEAST_SOLVE = 0.25  # the share of a solve that the time left must allow; one that is cut short still proves something
-_RELIABLE = 1e-3  # the relative error up to which a solve that ended early still locates the optimum
 
 
 class Built(NamedTuple):
@@ -142,7 +140,7 @@ class Region:
         self, plan: Plan, conic: ConicProgram, cost: np.ndarray, solution: Solution, is_bounded: bool, budget: Budget
     ) -> bool:
         """Whether a solve located the optimum. If there `is_bounded` one and time was left, a miss is noted."""
-        if solution.status == "solved" or (solution.usable and conic.error_of(cost, solution) <= _RELIABLE):
+        if solution.status == "solved" or (solution.usable and conic.error_of(cost, solution) <= NEARLY_CLOSED):
             self._successes[plan.key] += 1
             return True
         if budget.expired:
@@ -176,7 +174,7 @@ class Region:
         if (known := self._solved_ahead.pop(repr((plan.key, cost)), None)) is not None:
             return known
         solution = built.minimise(cost, budget)
-        for _ in range(CUT_ROUNDS):
+        for _ in range(STRATEGY.cut_rounds_per_direction):
             if solution.status != "solved" or not (stronger := self.with_cuts(plan, solution.primal, budget)):
                 break
             again = stronger.minimise(cost, budget)
@@ -195,7 +193,7 @@ class Region:
         if plan.key not in self._cuts:
             facts = self.planner.facts
             self._cuts[plan.key] = self.options.make_cuts(self.frame, facts, program.columns, plan.degree > 1)
-        cuts = self._cuts[plan.key].cuts(point, budget, _MOST_CUTS, _CUT_TOLERANCE)
+        cuts = self._cuts[plan.key].cuts(point, budget, STRATEGY.cuts_per_round, LEAST_DEPTH)
         return self.with_solver(program.with_rows(program.rows + cuts), budget) if cuts else None
 
     def keep(self, plan: Plan, built: Built) -> None:

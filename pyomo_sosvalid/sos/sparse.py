@@ -14,7 +14,9 @@ from ..backends.conic.choice import ConicSolver
 from ..backends.conic.program import FAILED, Solution
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import EPSILON, SOLVER_NOISE
 from ..core.progress import room
+from ..core.strategy import STRATEGY
 from ..proof.minimum import Bound
 from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import CLIQUE, SQUARES, Role, Row
@@ -27,14 +29,9 @@ from .program import MomentProgram
 TOLERANCE = 1e-5
 _WINDOW_TOLERANCE = 1e-3  # far more than that is lost where windows meet
 _ROUNDS = 8
-_LEAST_SHARE = 0.01  # of the room, for another round to follow
 _COSTLY = 0.15  # estimated seconds; above this, even the first round has to beat the LP for a second to follow
-_FIRST_ORDER_PORTION = 0.25  # a first-order solve is cut short at first, so that the cuts come in early
-_FEWEST_CUTS = 200  # allowed in a round; more for a large program
 _CUT_TOLERANCE = {"solved": 1e-5, "inaccurate": 1e-3}
 _SLACK = 1e-2  # an optional row with more, and a multiplier below the next number, is dropped between rounds
-_IDLE_MULTIPLIER = 1e-7
-PROOF_CUTOFF = 1e-9
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 
@@ -114,7 +111,8 @@ class SparseProgram:
         for _ in range(_ROUNDS):
             work, solver = budget.work, self.solver(program, budget)
             to_the_end |= solver.name != "scs"
-            share = budget if to_the_end else budget.share(_FIRST_ORDER_PORTION * max(work, self._plan.cost))
+            # A first-order solve is cut short at first, so that the cuts come in early.
+            share = budget if to_the_end else budget.share(STRATEGY.step_share * max(work, self._plan.cost))
             solution = solve(program, solver, cost, share, start)
             if not solution.usable:
                 return best if best.solution.usable else best._replace(status=solution.status)
@@ -123,7 +121,7 @@ class SparseProgram:
             can_afford_another = not to_the_end or work - budget.work <= budget.work
             if budget.spent or not can_afford_another or _has_converged(latest, before, goal):
                 break
-            most = max(_FEWEST_CUTS, len(solution.primal) // 3)
+            most = max(STRATEGY.cuts_per_round, len(solution.primal) // 3)
             cuts = separation.cuts(solution.primal, budget, most, _CUT_TOLERANCE[solution.status])
             if not cuts and (solution.status == "solved" or to_the_end):
                 break
@@ -144,7 +142,7 @@ class SparseProgram:
     def prove(self, optimum: Optimum, budget: Budget) -> Bound | None:
         """The bound on the objective."""
         budget.charge(costs.TERM * optimum.program.conic.matrix.nnz)
-        terms = optimum.program.terms(optimum.solution.dual, PROOF_CUTOFF)
+        terms = optimum.program.terms(optimum.solution.dual, EPSILON)
         with budget.log.timing("proofs"):
             return self._relaxation.prove_direct(terms)
 
@@ -162,14 +160,14 @@ def solve(
 
 def _has_converged(optimum: Optimum, before: float, goal: float) -> bool:
     left = room(optimum.value, goal)
-    return optimum.status == "solved" and (left <= 0 or abs(optimum.value - before) < _LEAST_SHARE * left)
+    return optimum.status == "solved" and (left <= 0 or abs(optimum.value - before) < STRATEGY.costly_gain * left)
 
 
 def _with_cuts(program: MomentProgram, solution: Solution, cuts: list[Row]) -> tuple[MomentProgram, Solution]:
     """The program without idle cuts and with the new ones, and the solution carried over to it."""
     count, conic = len(program.rows), program.conic
     slack, multipliers = (conic.matrix @ solution.primal + conic.offset)[:count], solution.dual[:count]
-    is_idle = (slack > _SLACK) & (multipliers < _IDLE_MULTIPLIER * np.abs(solution.dual).max())
+    is_idle = (slack > _SLACK) & (multipliers < SOLVER_NOISE * np.abs(solution.dual).max())
     stays = np.array([row.role is not Role.OPTIONAL or row.is_bound for row in program.rows], dtype=bool) | ~is_idle
     dual = np.concatenate([multipliers[stays], np.zeros(len(cuts)), solution.dual[count:]])
     rows = [row for row, stay in zip(program.rows, stays) if stay]

@@ -18,6 +18,7 @@ from ..algebra.polynomial import Monomial
 from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..proof.bounds import Bounds
 from ..proof.minimum import gram_factor, squares_term
 from ..proof.rounding import TINY, prove_row
@@ -44,7 +45,6 @@ _UNBOUNDED_NOISE = 100  # times the usual: noise beside an unbounded monomial wo
 _FEW_ENTRIES = 1500  # a certificate with no more is never merged
 _ROOM_IF_UNBOUNDED = 20  # what is left of a cancellation cannot be bounded away, so there merging waits this long
 _LEAST_APART = 1e-4  # a smaller coefficient in a single block's row gains nothing, and can make HiGHS fail
-_MOST_BLOCK_ENTRIES = 3000  # of a plain program whose blocks become rows of their own
 _MOST_NEW_COLUMNS = 1500  # rows that are tied by more stall the simplex method
 
 
@@ -59,7 +59,7 @@ class Style(NamedTuple):
 
 def is_too_dense_for_simplex(orders: Iterable[int]) -> bool:
     """Whether a row for each block would make an LP on which the simplex method stalls, as on a meshed network."""
-    return sum(order * (order + 1) // 2 for order in orders if order > 2) > _MOST_BLOCK_ENTRIES
+    return sum(order * (order + 1) // 2 for order in orders if order > 2) > STRATEGY.most_entries_of_blocks
 
 
 class _Squares(NamedTuple):

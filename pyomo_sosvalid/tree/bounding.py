@@ -10,8 +10,10 @@ import numpy as np
 from ..algebra.polynomial import Poly
 from ..backends.linear.node_lp import NodeSolution
 from ..core.budget import Budget
+from ..core.numerics import FARTHEST
+from ..core.strategy import STRATEGY
 from ..relaxation.rows import CONSTRAINT
-from .envelopes import SIGNS, WIDEST
+from .envelopes import SIGNS
 from .node import Node, State
 from .node_program import NodeProgram
 from .program import RootProgram
@@ -26,9 +28,7 @@ _MOST_CUTOFF_ROWS = 40
 
 _SOLVES = 6  # the most for one node, with new tangents between them
 _SOLVES_AT_THE_ROOT = 40
-_MOST_WORK = 0.2  # estimated seconds for one node, after which it gets no more tangents
 _SOLVES_BEFORE_STALLING = 2
-_WORTH_A_TANGENT = 0.1  # the share of the way to the cutoff that the convex terms' errors must hold
 _LEAST_ERROR = 1e-8  # of a scaled term
 _BASE_WEIGHT = 1e-4  # of a term's error where no multiplier reaches it
 
@@ -104,7 +104,7 @@ class Bounder:
             node.bound, state.evidence = math.inf, conflict
             return
         basis, most = state.basis, _SOLVES if node.depth else _SOLVES_AT_THE_ROOT
-        budget = budget.share(_MOST_WORK)
+        budget = budget.share(STRATEGY.quick_work)
         for count in range(1, most + 1):
             before, solution = node.bound, self._solve(node, basis, budget)
             if solution.status != "optimal" and node.bound == -math.inf:
@@ -113,8 +113,10 @@ class Bounder:
                 return
             state.point, basis = solution.point, None
             held_by_tangents = self._measure_errors(state, solution)
-            has_stalled = count > _SOLVES_BEFORE_STALLING and node.bound - before < _WORTH_A_TANGENT * held_by_tangents
-            if has_stalled or held_by_tangents < _WORTH_A_TANGENT * self.room_above(node.bound) or budget.spent:
+            has_stalled = (
+                count > _SOLVES_BEFORE_STALLING and node.bound - before < STRATEGY.large_gain * held_by_tangents
+            )
+            if has_stalled or held_by_tangents < STRATEGY.large_gain * self.room_above(node.bound) or budget.spent:
                 break
             self.rows.update(state.domain.limits, state.contacts)
         state.basis = self._lp.basis()
@@ -141,7 +143,7 @@ class Bounder:
         lower, upper = -state.domain.limits[::2], state.domain.limits[1::2]
         state.point = np.clip(0.0, lower, upper)
         is_endless = np.where(cost > 0, lower == -math.inf, upper == math.inf)
-        state.errors = state.nonconvex_errors = (np.abs(cost) * is_endless * (np.abs(state.point) < WIDEST))[:count]
+        state.errors = state.nonconvex_errors = (np.abs(cost) * is_endless * (np.abs(state.point) < FARTHEST))[:count]
 
     def _measure_errors(self, state: State, solution: NodeSolution) -> float:
         """Set the variables' errors and the next points of contact.

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 from ..core import costs
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from .bounding import Bounder
 from .candidates import NO_GAIN, Candidates, Split
 from .node import Node
 from .trail import Domain
 
 _CANDIDATES = 8  # whose branches may be tried at one node
-_LOOKAHEAD = 3  # tried candidates in a row that are no better, after which the best is taken
 _FREE_TRIALS = 300  # branches that are tried and not taken
 _TRIALS_PER_NODE = 0.5  # the same, past those
-_MOST_TRIAL_WORK = 0.1  # estimated seconds at one node, after which no more candidates are tried
 
 
 class Branching(NamedTuple):
@@ -68,7 +67,7 @@ class ReliabilityBranching(BranchingRule):
     def branch(self, node: Node, tree_size: int, budget: Budget) -> Branching | None:
         assert node.state is not None
         budget.charge(costs.ITERATION)
-        trying = budget.share(_MOST_TRIAL_WORK)
+        trying = budget.share(STRATEGY.least_work)
         may_try = self._trials < _FREE_TRIALS + _TRIALS_PER_NODE * tree_size
         room = self.bounder.room_above(node.bound)
         best, best_score, misses = None, -1.0, 0
@@ -86,6 +85,6 @@ class ReliabilityBranching(BranchingRule):
             if best is None or score > best_score:
                 best, best_score, misses = tried, score, 0
             closes_a_branch = max(child.bound for child in best.children) >= self.bounder.cutoff
-            if split.is_reliable or misses >= _LOOKAHEAD or closes_a_branch or trying.spent:
+            if split.is_reliable or misses >= STRATEGY.stall_rounds or closes_a_branch or trying.spent:
                 break
         return best

@@ -11,14 +11,14 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.variables import Variable
 from ..core.limits import FEASIBILITY
+from ..core.numerics import NARROWEST, WIDE
 from .node import State
-from .program import NARROWEST, RootProgram
+from .program import RootProgram
 
 NO_GAIN = 1e-6  # relative; it stands for a smaller gain in the product of the two branches' gains
 _TOWARDS_THE_MIDDLE = 0.8  # how far a continuous range's point of splitting is pulled from the LP's value
 _LEAST_PART = 0.2  # of the range, on either side of that point
 _GROWTH = 4.0  # of the distance at which a range without an end is split
-_WIDE = 64.0  # times the scaled value; such a range is split at the geometric mean of the two
 _BESIDE_ZERO = 2.0**-10  # of the range; the split that tells whether a factor of a complementarity is 0
 _WEIGHT_OF_WIDTH = 1.25  # the exponent of the share of its range that a variable has left, in its error
 _RELIABLE = 2  # observations, from which a pseudocost is trusted without trying the branches
@@ -127,7 +127,7 @@ class Candidates:
             return max(value, low + max(1.0, _GROWTH * abs(low)))
         if low == -math.inf:
             return min(value, high - max(1.0, _GROWTH * abs(high)))
-        if high - low > _WIDE * (near := max(abs(value), 1.0)):
+        if high - low > WIDE * (near := max(abs(value), 1.0)):
             # Halving would take many levels to get to the size of the values.
             reach = math.sqrt((high - low) * near)
             return value + reach if high - value > value - low else value - reach

@@ -20,13 +20,13 @@ from ..algebra.variables import Variable
 from ..backends.local.derivatives import jet
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
+from ..core.numerics import FARTHEST, SUM_ERROR
 from ..presolve.propagation import CURVE_MARGIN
-from .envelopes import CONTACTS, SIGNS, WIDEST, Family
+from .envelopes import CONTACTS, SIGNS, Family
 from .program import RootProgram
 
 _PIECES = 64  # of a range on which a function is neither convex nor concave; the checker's finest division
 _INSET = 1e-6  # of the range, for a tangent at an end, where the slope may be infinite
-_MARGIN = 1e-11  # relative, of an estimated intercept
 _SMALLEST = 1e-10  # a coefficient that is smaller beside the other one is lost on the LP solver
 _GRID = np.linspace(0.0, 1.0, _PIECES + 1)
 _SECANT = 0  # the place of that row among those of a term
@@ -88,7 +88,7 @@ class Curves(Family):
         sides = np.repeat(curvatures[:, None], self.ROWS_PER_TERM, axis=1)
         sides[:, _SECANT] *= -1
         rises = slopes * near
-        intercepts = sides * (heights - rises) - _MARGIN * (np.abs(heights) + np.abs(rises))
+        intercepts = sides * (heights - rises) - SUM_ERROR * (np.abs(heights) + np.abs(rises))
         is_mixed = (curvatures == 0) & self._shapes.is_smooth_on(ends[:, 0], ends[:, 1])
         if is_mixed.any():
             self._without_a_shape(is_mixed, ends, sides, slopes, intercepts)
@@ -113,7 +113,7 @@ class Curves(Family):
         tilts = slopes * self._x_scale
         units = np.maximum(np.abs(tilts), self._t_scale)
         constants = (sides * (self._t_shift - slopes * self._x_shift) - intercepts) / units
-        is_usable = (np.abs(constants) < WIDEST) & (sides != 0) & (self._t_scale > _SMALLEST * units)
+        is_usable = (np.abs(constants) < FARTHEST) & (sides != 0) & (self._t_scale > _SMALLEST * units)
         weights = np.where(is_usable, sides / units, 0.0)
         self.values[:, 0] = (weights * self._t_scale).ravel()
         self.values[:, 1] = np.where(is_usable, -weights * tilts, 0.0).ravel()
@@ -125,7 +125,7 @@ class Curves(Family):
         ends = self._ends(limits)
         x = np.minimum(np.maximum(self._x_shift + self._x_scale * point[self.operands], ends[:, :1]), ends[:, 1:])
         excess = point[self.term_columns] - ((self._jets(x)[0] - self._t_shift) / self._t_scale)[:, 0]
-        errors = np.where(np.abs(excess) < WIDEST, np.abs(excess), 1.0)  # at a pole there is no true value
+        errors = np.where(np.abs(excess) < FARTHEST, np.abs(excess), 1.0)  # at a pole there is no true value
         return errors, excess * self._shapes.curvatures(ends[:, 0], ends[:, 1]) < 0
 
     def keys_of(self, row: int, parameters: Sequence[float]) -> list[int]:

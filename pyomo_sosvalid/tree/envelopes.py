@@ -13,12 +13,12 @@ from flint import fmpq
 
 from ..algebra.rational import exact
 from ..checker.steps import Term
+from ..core.numerics import FARTHEST
 from .program import RootProgram
 
 CONTACTS = 3  # the tangents of each convex term that follow the LP's solutions
 PARAMETERS = 4  # the numbers that a row's proof needs; the first is the unit that the row was divided by
 NO_KEY = -1
-WIDEST = 1e7  # a row is not made from a larger bound
 SIGNS = np.array([1.0, -1.0])  # of a column in the bound with an even key, and with an odd one
 
 
@@ -73,8 +73,8 @@ class Products(Family):
         sizes = np.abs(ends)
         units = np.maximum(np.maximum(sizes[:, 0], sizes[:, 1]), 1.0)
         inverse = 1 / units
-        if units.max() >= WIDEST:
-            ends[units >= WIDEST], inverse[units >= WIDEST] = 0.0, 0.0
+        if units.max() >= FARTHEST:
+            ends[units >= FARTHEST], inverse[units >= FARTHEST] = 0.0, 0.0
         self.values[:, 0] = inverse
         np.multiply(ends, inverse[:, None], out=self.values[:, 1:])
         np.multiply(self.values[:, 1], ends[:, 1], out=self.constants)
@@ -109,8 +109,8 @@ class Squares(Family):
         second[:, 0] = ends[:, 1]
         units = np.maximum(np.maximum(np.abs(first), np.abs(second)), 1.0)
         inverse = self._signs / units
-        if units.max() >= WIDEST:
-            first[units >= WIDEST] = second[units >= WIDEST] = inverse[units >= WIDEST] = 0.0
+        if units.max() >= FARTHEST:
+            first[units >= FARTHEST] = second[units >= FARTHEST] = inverse[units >= FARTHEST] = 0.0
         self.values[:, 0] = inverse.ravel()
         self.values[:, 1] = (-(first + second) * inverse).ravel()
         self.constants[:] = (first * second * inverse).ravel()

@@ -16,6 +16,7 @@ from ..algebra.rational import ONE, ZERO, exact, round_up
 from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.numerics import EPSILON, LEAST_COEFFICIENT
 from ..proof.bounds import Bounds
 from ..proof.indicator import IdempotentIndicator, multiples
 from ..proof.weights import Side, Weight, sides_of_a_split
@@ -26,10 +27,8 @@ from .reused import Cell
 from .rows import NodeRows
 from .trail import AT_THE_ROOT, Domain, Trail
 
-_IMPLIED = 1e-9  # a row that a leaf's box violates by no more than this is left out
 # HiGHS calls the LP infeasible where leaves are very thin, or their rows have tiny entries.
 _GRID = 2.0**-9  # in scaled coordinates, of a leaf's bounds and points of contact
-_LEAST_COEFFICIENT = 1e-5  # in a scaled row
 
 
 class _Turn(NamedTuple):
@@ -45,7 +44,7 @@ class _Unproven(Exception):
 
 
 def _tiny_terms(row: Row) -> list[Monomial]:
-    return [m for m, c in row.coefficients.items() if m and abs(c) < _LEAST_COEFFICIENT]
+    return [m for m, c in row.coefficients.items() if m and abs(c) < LEAST_COEFFICIENT]
 
 
 class LeafHull:
@@ -76,7 +75,7 @@ class LeafHull:
             rows.update(limits, contacts)
             values, columns = rows.matrix.data, rows.matrix.indices
             lowest_terms = np.where(values, -np.abs(values) * limits[2 * columns + (values < 0)], 0.0)
-        can_be_violated = rows.is_equality | (rows.constants + rows.sum_by_row(lowest_terms) < -_IMPLIED)
+        can_be_violated = rows.is_equality | (rows.constants + rows.sum_by_row(lowest_terms) < -EPSILON)
         is_of_its_column = (limits == 0) & (self._program.limits == 0)  # a copy's column has that bound itself
         is_bound = ((limits < np.inf) & ~is_of_its_column)[: 2 * len(self._program.variables)]
         return np.flatnonzero(self._is_wanted & can_be_violated).tolist(), np.flatnonzero(is_bound).tolist()

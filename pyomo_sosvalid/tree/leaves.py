@@ -7,18 +7,17 @@ from typing import NamedTuple
 
 from ..core import costs
 from ..core.budget import Budget
+from ..core.limits import FEASIBILITY
+from ..core.strategy import STRATEGY
 from ..proof.minimum import Bound
 from .node import Node, top_down
 from .proof import Prover
 from .rows import NodeRows
 from .trail import Trail
 
-_SHORTFALL = 1e-6  # relative; a proof that is further below the bound in floats has failed
 _FIRST_SAMPLES = 2
 _NODES_PER_SAMPLE = 40
 _SMALLER_TREE = 0.75  # the share of the splits that are kept, each time that there is no time to prove them all
-_STEPS_IN_MEMORY = 80_000  # about 100 MB; then they move to the archive
-_TOO_LATE_TO_ARCHIVE = 15.0  # seconds left, in which the proofs will not grow by much more
 
 
 class ProofCost(NamedTuple):
@@ -89,7 +88,7 @@ class Leaves:
 
     def _archive_if_due(self, budget: Budget) -> None:
         ledger = self._rows.program.ledger
-        if len(ledger.steps) > _STEPS_IN_MEMORY and budget.seconds > _TOO_LATE_TO_ARCHIVE:
+        if len(ledger.steps) > STRATEGY.steps_in_memory and budget.seconds > STRATEGY.too_late_to_archive:
             ledger.archive()
 
     def close(self, node: Node, cutoff: float, budget: Budget) -> None:
@@ -176,4 +175,4 @@ def _lowered(target: float, nodes: list[Node]) -> float:
 
 
 def reaches(proven: float, wanted: float) -> bool:
-    return proven >= wanted or (proven > -math.inf and wanted - proven <= _SHORTFALL * max(1.0, abs(proven)))
+    return proven >= wanted or (proven > -math.inf and wanted - proven <= FEASIBILITY * max(1.0, abs(proven)))

@@ -8,25 +8,19 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..core.workers import Workers
 from .node import Node
 from .sharing import graft, lend
 from .subtrees import Result, Task, packed_program, run_task
 from .tree import Tree
 
-_FIRST_WORK = 0.3  # estimated seconds for which a tree grows alone
-_TURN = 0.03  # the same, between looks at the tasks
 _TASKS_PER_WORKER = 2  # so that none is idle while this process is in another solver
-_FEWEST_OPEN_NODES = 8  # for any to be lent
 # A node's history costs about as much to send as to split, so a task gets few nodes and goes deep.
 _FEWEST_LENT = 4
 _NEW_NODES_PER_LENT = 10  # going by the last task
 _MORE_LENT = 2  # times as many, after a task that ran out of nodes
-# Seconds.
-_SHORTEST_TASK, _LONGEST_TASK = 0.5, 2.0
-_TASK_SHARE = 0.15  # of the time that the tree has had
-_TASK_TIMEOUT = 20.0  # after which a task counts as lost
-_LAST_WAIT = 0.3  # for the tasks that are still out when the tree is to be proven
+_LAST_WAIT = 0.3  # seconds, for the tasks that are still out when the tree is to be proven
 
 
 class _Loan(NamedTuple):
@@ -47,13 +41,13 @@ class ParallelTree:
         tree, until = self._tree, whole.run.work_done + work
         while True:
             before, start = whole.run.work_done, time.monotonic()
-            tree.grow(min(work, _TURN) if tree.nodes else work, whole)
-            self._collect(0.0 if tree.has_a_node_to_split else _TURN, whole)
+            tree.grow(min(work, STRATEGY.tiny_work) if tree.nodes else work, whole)
+            self._collect(0.0 if tree.has_a_node_to_split else STRATEGY.tiny_work, whole)
             self._work += whole.run.work_done - before
             self._seconds += time.monotonic() - start
             if tree.is_finished or tree.must_prove(whole):
                 return
-            if self._work > _FIRST_WORK:
+            if self._work > STRATEGY.work_before_lending:
                 self._lend(whole)
             if whole.run.work_done >= until:
                 return
@@ -67,10 +61,13 @@ class ParallelTree:
 
     def _lend(self, whole: Budget) -> None:
         tree, ledger = self._tree, self._tree.program.ledger
-        while len(self._loans) < _TASKS_PER_WORKER * self._workers.count and len(tree.queue) >= _FEWEST_OPEN_NODES:
+        while (
+            len(self._loans) < _TASKS_PER_WORKER * self._workers.count
+            and len(tree.queue) >= STRATEGY.fewest_open_nodes_to_lend
+        ):
             seconds_left = whole.seconds - tree.cost_to_prove.seconds
-            seconds = min(max(_TASK_SHARE * self._seconds, _SHORTEST_TASK), _LONGEST_TASK)
-            if seconds_left < _SHORTEST_TASK:
+            seconds = min(max(STRATEGY.side_share * self._seconds, STRATEGY.longest_turn), STRATEGY.longest_task)
+            if seconds_left < STRATEGY.longest_turn:
                 return
             self._program = self._program or packed_program(tree.program)
             nodes, batch = lend(tree, self._most_lent, one_in=1 + self._workers.count)
@@ -91,7 +88,7 @@ class ParallelTree:
             else:
                 self._workers.note_a_loss(type(error).__name__)
                 self._give_up(future)
-        for future in [future for future, loan in self._loans.items() if start > loan.since + _TASK_TIMEOUT]:
+        for future in [future for future, loan in self._loans.items() if start > loan.since + STRATEGY.task_timeout]:
             self._workers.note_a_loss("no answer")
             self._give_up(future)
         whole.charge(time.monotonic() - start)

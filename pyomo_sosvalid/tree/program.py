@@ -21,8 +21,6 @@ from ..relaxation.envelopes import Envelopes
 from ..relaxation.rows import CONSTRAINT, ENVELOPE, Role, Row, fact_row, stack, vector
 
 MOST_NONZEROS = 150_000  # of the root's rows; with more, a tree would have few nodes
-NARROWEST = 1e-6  # a scaled range that is not narrowed further
-LARGEST_LIMIT = 1e9  # a new one past this is of no use
 
 
 class RootProgram:

@@ -19,6 +19,8 @@ from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO, exact, nearest, round_down
 from ..checker.definitions import as_bound, bound_claim
 from ..checker.steps import Step, Term
+from ..core.limits import FEASIBILITY
+from ..core.numerics import CANCELLED
 from ..proof.minimum import Bound
 from ..proof.repair import repair
 from .program import RootProgram
@@ -29,9 +31,6 @@ from .trail import AT_THE_ROOT, Change, Domain, Reason, Trail
 Result = TypeVar("Result")
 # It yields the changes whose facts it needs, so that a long chain of them does not overflow Python's stack.
 Proving = Generator[int, int | None, Result]
-
-_NEGLIGIBLE = 1e-13  # what a residual's term would gain from a node's bound, where the root's will do
-_ROUNDING = 1e-6  # of a cost; a residual up to this comes from the LP solver's tolerances
 
 
 class _NodeBox(Box):
@@ -277,14 +276,14 @@ class Prover:
     def _is_worth_citing(self, change: int, coefficient: fmpq) -> bool:
         key, limit, *_ = self._trail[change]
         step = self._root_limits[key] - limit + self._program.is_integer[key // 2]
-        return step == math.inf or abs(nearest(coefficient)) * step > _NEGLIGIBLE
+        return step == math.inf or abs(nearest(coefficient)) * step > CANCELLED
 
     def _objective_bound(self, domain: Domain, reason: Reason) -> Proving[Bound | None]:
         terms = (yield from self._terms(domain, reason)) + self._definition
         residual = P.subtract(self.objective_variable, self._ledger.expand(terms))
         objective = self._program.objective
         shares = [residual[m] / objective[m] for m in objective if m and self._is_endless(m, residual)]
-        if len(shares) == 1 and abs(nearest(shares[0])) < _ROUNDING:
+        if len(shares) == 1 and abs(nearest(shares[0])) < FEASIBILITY:
             # One variable of the objective has no bound, so the rows are scaled until they cancel it exactly.
             own = len(terms) - len(self._definition)
             terms[:own] = [term._replace(weight=term.weight / (1 - shares[0])) for term in terms[:own]]

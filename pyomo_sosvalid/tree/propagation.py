@@ -13,16 +13,14 @@ import numpy as np
 from ..core import costs
 from ..core.budget import Budget
 from ..core.limits import FEASIBILITY
+from ..core.numerics import LARGEST_BOX, NARROWEST, ROUNDING, SOLVER_NOISE
+from ..core.strategy import STRATEGY
 from ..relaxation.rows import CONSTRAINT
-from .program import LARGEST_LIMIT, NARROWEST
 from .rows import NodeRows
 from .trail import Domain, Reason, Trail
 
 _ROUNDS = 4  # the most in one node
-_WORTHWHILE = 0.12  # the share of a range that a new bound has to remove
 _MARGIN = 1e-10  # on a row's activity, so that exact arithmetic confirms what floats find
-_RELATIVE_MARGIN = 1e-12  # the same, for large terms
-_LEAST_COEFFICIENT = 1e-7  # a row gives no bound on a column with a smaller one
 _LONGEST_CUT = 8  # entries; a longer cut implies little, and its proofs are long
 
 
@@ -56,8 +54,8 @@ class Propagator:
         """For each key, the limit below which a new one is worth having."""
         widths = np.repeat(limits[::2] + limits[1::2], 2)
         room = np.where(widths < np.inf, widths, np.maximum(np.abs(limits), 1.0))
-        steps = np.where(self._program.is_whole, self._integer_steps, np.maximum(_WORTHWHILE * room, NARROWEST))
-        return np.where(limits < np.inf, limits - steps, LARGEST_LIMIT)
+        steps = np.where(self._program.is_whole, self._integer_steps, np.maximum(STRATEGY.large_gain * room, NARROWEST))
+        return np.where(limits < np.inf, limits - steps, LARGEST_BOX)
 
     def propagate(self, domain: Domain, contacts: list[np.ndarray], budget: Budget) -> Conflict | None:
         """Tighten the domain. The rows are then those of its new bounds, unless it is empty."""
@@ -92,10 +90,10 @@ class Propagator:
         if activities[worst := activities.argmin()] < -FEASIBILITY:
             return Conflict(Reason(time, self._table(np.array([worst])).tobytes()))
         keys ^= 1
-        found = np.flatnonzero((rests < sizes * self._worthwhile(limits)[keys]) & (sizes > _LEAST_COEFFICIENT))
+        found = np.flatnonzero((rests < sizes * self._worthwhile(limits)[keys]) & (sizes > SOLVER_NOISE))
         if not len(found):
             return None
-        margins = _MARGIN + _RELATIVE_MARGIN * (np.abs(tops[found]) + np.abs(rests[found]))
+        margins = _MARGIN + ROUNDING * (np.abs(tops[found]) + np.abs(rests[found]))
         return self._tighten(domain, keys[found], (rests[found] + margins) / sizes[found], self._line[found])
 
     def _tighten(self, domain: Domain, keys: np.ndarray, limits: np.ndarray, lines: np.ndarray) -> Conflict | None:

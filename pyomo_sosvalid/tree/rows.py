@@ -8,12 +8,11 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.numerics import SUM_ERROR
 from .curves import Curves
 from .envelopes import CONTACTS, PARAMETERS, Family, Products, Squares
 from .program import RootProgram
 from .trail import Reason
-
-_NOISE = 1e-11  # relative to the largest weight
 
 
 class NodeRows:
@@ -93,7 +92,7 @@ class NodeRows:
 
     def cleaned(self, duals: np.ndarray) -> np.ndarray:
         """Without noise, and without the weights that have the wrong sign."""
-        least = _NOISE * np.abs(duals).max(initial=0.0)
+        least = SUM_ERROR * np.abs(duals).max(initial=0.0)
         return np.where((duals > least) | (self.is_equality & (duals < -least)), duals, 0.0)
 
     def reason(self, weights: np.ndarray, time: int) -> Reason:

@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.numerics import LARGEST_BOX, NARROWEST
+from ..core.strategy import STRATEGY
 from .envelopes import SIGNS
 from .node import State
 from .node_program import MARGIN, NO_COST, NodeProgram
-from .program import LARGEST_LIMIT, NARROWEST
 from .rows import NodeRows
 from .trail import Domain, Trail
 
 _WORTH_A_PROOF = 0.2  # the share of a range that reduced costs have to remove, since their proof is long
-_WORTH_AN_LP = 0.02  # the same for OBBT
 
 
 class Tightener:
@@ -36,7 +36,7 @@ class Tightener:
         found = gap / np.abs(reduced[columns]) - limits[keys ^ 1]
         rounded = self._program.rounded(keys, found)
         widths, new_widths = limits[keys] + limits[keys ^ 1], rounded + limits[keys ^ 1]
-        is_tighter = (new_widths < (1 - _WORTH_A_PROOF) * widths) & (widths > NARROWEST) & (found < LARGEST_LIMIT)
+        is_tighter = (new_widths < (1 - _WORTH_A_PROOF) * widths) & (widths > NARROWEST) & (found < LARGEST_BOX)
         if not is_tighter.any():
             return
         weights = duals.copy()
@@ -53,7 +53,7 @@ class Tightener:
         columns = columns[np.argsort(-state.errors[columns], kind="stable")]
         keys: np.ndarray = np.add.outer(2 * columns, [0, 1]).ravel()
         widths = limits[keys] + limits[keys ^ 1]
-        wanted = np.minimum(limits[keys] - _WORTH_AN_LP * np.where(widths < np.inf, widths, 1.0), LARGEST_LIMIT)
+        wanted = np.minimum(limits[keys] - STRATEGY.costly_gain * np.where(widths < np.inf, widths, 1.0), LARGEST_BOX)
 
         def may_gain(point: np.ndarray) -> np.ndarray:
             """A bound that a point of the LP attains cannot be improved."""

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..core.budget import Budget
+from ..core.strategy import STRATEGY
 from ..proof.minimum import Bound
 from .bounding import Bounder
 from .branching import BranchingRule, ReliabilityBranching
@@ -20,15 +21,10 @@ from .trail import Change
 
 _MOST_REOPENED = 30  # leaves; where more proofs fail, splitting does not help them
 _PLUNGE = 0.05  # the share of the gap by which a child may be worse than the best node, and still go next
-_ROOT_SHARE = 0.5  # of the whole time; if the first LP takes longer, there is no use in a tree
-_OBBT_SHARE = 0.4  # of the first turn
-_STILL_SHRINKING = 0.1  # the share of the ranges that a round of OBBT has to remove, to be repeated
 
 # Memory is estimated and not measured, so that a result is the same on any machine.
 _BYTES_PER_CHANGE = 450
 _BYTES_PER_COLUMN = 150  # in one node: its bounds, its point, its basis and its multipliers
-_BYTES_BEFORE_FREEING = 2**26  # of growth
-_MOST_BYTES = 2**28  # past these, the tree goes depth first for good
 
 
 class PointSink(Protocol):
@@ -108,9 +104,10 @@ class Tree:
         with np.errstate(all="ignore"):  # infinite bounds are computed with
             self.bounder.set_cutoff(self.points.cutoff)
             if not self.nodes:
-                self._start(work, whole.share(whole.allowance, _ROOT_SHARE * whole.seconds))
+                # If the first LP takes longer, there is no use in a tree.
+                self._start(work, whole.share(whole.allowance, STRATEGY.main_share * whole.seconds))
             self.split_while(lambda: whole.run.work_done < until and not self.must_prove(whole), whole)
-        if self._bytes > self._kept_bytes + _BYTES_BEFORE_FREEING:
+        if self._bytes > self._kept_bytes + STRATEGY.tree_bytes_before_freeing:
             self._free_memory()
 
     def split_while(self, goes_on: Callable[[], bool], whole: Budget) -> None:
@@ -135,7 +132,7 @@ class Tree:
         self._seek_point(root)
         if not self._has_had_obbt and self.bounder.can_split(root):
             self._has_had_obbt = True
-            self._tighten_the_root(whole.share(_OBBT_SHARE * work), whole)
+            self._tighten_the_root(whole.share(STRATEGY.main_share * work), whole)
         self.rule.note_root(root)
         self.nodes = 1
         self.queue.push(root)
@@ -144,7 +141,7 @@ class Tree:
         root, bounder = self._root, self.bounder
         assert root.state is not None
         shrinkage = 1.0
-        while shrinkage >= _STILL_SHRINKING and bounder.can_split(root) and not obbt.spent:
+        while shrinkage >= STRATEGY.large_gain and bounder.can_split(root) and not obbt.spent:
             shrinkage = bounder.tightener.by_obbt(root.state, obbt)
             bounder.bound(root, whole)
         self.leaves.prove(root, bounder.cutoff, whole)  # so that no leaf's proof pays for OBBT
@@ -207,7 +204,7 @@ class Tree:
         self.leaves.prover.forget_lost_changes()
         self.collapsed = self.nodes - len(nodes)
         self._kept_bytes = self._bytes
-        self.queue.is_depth_first |= self._kept_bytes > _MOST_BYTES
+        self.queue.is_depth_first |= self._kept_bytes > STRATEGY.tree_bytes
 
     def changes_behind(self, nodes: list[Node]) -> dict[int, Change]:
         """Those of their bounds, and their branching decisions."""

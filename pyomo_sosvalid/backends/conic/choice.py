@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ...core.budget import Budget
 from ...core.interrupts import watching_interrupts
+from ...core.strategy import STRATEGY
 from ...errors import InputError
 from . import admm
 from .costs import SETUP_ITERATIONS, TYPICAL_ITERATIONS, iteration_costs, scs_factorisation
@@ -20,13 +21,10 @@ _DIRECT = ("scs", "clarabel")  # the others go through cvxpy
 _ADMM = "our ADMM"  # no solver of cvxpy has such a name
 
 # Estimated seconds for one solve by Clarabel.
-_NOT_WORTH_ANALYSING = 0.02  # below this, the estimate from the sizes alone will do
-_ALWAYS_CLARABEL = 0.2  # its accuracy is worth this much, however quick SCS is
 _SLOWEST_SPARE = 6.0  # no solver is tried as a second choice above this
 _ACCURACY_PREMIUM = 2.0  # Clarabel is chosen up to this many times the time of SCS
 
 _FEW_COLUMNS = 1500  # up to here, SCS's factorisation is never slow
-_QUICK_SETUP = 0.3  # estimated seconds for it that are spent without a look at the allowance
 _ORDER_FOR_THREADS = 80  # of the largest block. On a power network's smaller ones, a second thread costs half again
 _MOST_ITERATIONS = 1_000_000
 _LARGEST_VALUE = 1e100  # a solution past this has diverged
@@ -115,11 +113,12 @@ class ConicSolver:
         return self._iteration_cost[name] * TYPICAL_ITERATIONS[name]
 
     def _prefers_clarabel(self, budget: Budget) -> bool:
-        worth = max(_ALWAYS_CLARABEL, _ACCURACY_PREMIUM * self._solve_cost("scs"))
+        # Clarabel's accuracy is worth a quick solve, however much quicker SCS is.
+        worth = max(STRATEGY.quick_work, _ACCURACY_PREMIUM * self._solve_cost("scs"))
         return self._solve_cost("clarabel") <= min(worth, max(budget.work, _SLOWEST_SPARE), 2 * budget.seconds)
 
     def _choose(self, budget: Budget) -> str:
-        is_crowded = len(self.program.blocks) > 1 and self._solve_cost("clarabel") > _NOT_WORTH_ANALYSING
+        is_crowded = len(self.program.blocks) > 1 and self._solve_cost("clarabel") > STRATEGY.tiny_work
         if is_crowded and self._prefers_clarabel(budget):
             # With many blocks on the same monomials, the factorisation can be far denser than the blocks are.
             self._workspaces["clarabel"] = workspace = self._new_workspace("clarabel")
@@ -139,7 +138,7 @@ class ConicSolver:
                 return solution
             self._tries_admm = False
         solution = self._run(self.name, cost, budget, start)
-        clarabel_is_quick = self._spare == "clarabel" and self._solve_cost("clarabel") < _ALWAYS_CLARABEL
+        clarabel_is_quick = self._spare == "clarabel" and self._solve_cost("clarabel") < STRATEGY.quick_work
         stalled = solution.status == "inaccurate" and clarabel_is_quick
         affordable = self._solve_cost(self._spare) <= min(max(budget.work, 1.0), _SLOWEST_SPARE)
         if (solution.status == "failed" or stalled) and affordable and not budget.expired:
@@ -152,7 +151,7 @@ class ConicSolver:
 
     def _run(self, name: str, cost: np.ndarray, budget: Budget, start: Solution | None) -> Solution:
         setup = self._scs_setup if name == "scs" and name not in self._workspaces else 0.0
-        if budget.expired or setup > max(min(budget.work, budget.seconds / 2), _QUICK_SETUP):
+        if budget.expired or setup > max(min(budget.work, budget.seconds / 2), STRATEGY.quick_work):
             return FAILED
         budget.charge(setup)
         like = "scs" if name in ("scs", _ADMM) else "clarabel"  # most of cvxpy's solvers are interior-point methods

@@ -14,6 +14,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ...core import costs
+from ...core.numerics import EPSILON
 
 _STEPS_PER_ROUND = 40
 _PROJECTION_STEPS = 4  # onto the cuts, in each step
@@ -21,7 +22,6 @@ _OVERRELAXATION = 1.6  # the method converges for any below 2
 _BALANCE = 0.7  # the penalty, over the ratio of the sizes of the dual and the primal matrix
 _MOST_PENALTY_CHANGE = 2.0  # as a factor, in one round
 _DRIFT = 5.0  # a step this many times the distance between the two projections is a drift
-_MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
 
 
 class DenseDual(NamedTuple):
@@ -102,7 +102,7 @@ class Splitting:
         is_free = np.ones(self._cuts.shape[1])
         is_free[self._diagonal[self._on_sphere]] = 0.0
         sizes = abs(self._cuts)
-        return 1 / np.maximum(sizes @ (is_free * (sizes.T @ np.ones(sizes.shape[0]))), _MARGIN)
+        return 1 / np.maximum(sizes @ (is_free * (sizes.T @ np.ones(sizes.shape[0]))), EPSILON)
 
     def _project(
         self, target: np.ndarray, cuts: sp.csr_matrix, transposed: sp.csr_matrix, steps: np.ndarray
@@ -138,7 +138,7 @@ class Splitting:
         order = len(self._cost)
         lagrangian = self._cost - (self._unpack @ (self._cuts.T @ self._weights)).reshape(order, order)
         least = np.linalg.eigvalsh(self._on_null_space(lagrangian + np.diag(self._diagonal_weights))).min(initial=0.0)
-        diagonal = self._size * (self._diagonal_weights - least + _MARGIN)
+        diagonal = self._size * (self._diagonal_weights - least + EPSILON)
         slack = self._size * lagrangian + np.diag(diagonal)
         return DenseDual(float(self._constant - diagonal.sum()), self._size * self._weights, diagonal, slack)
 

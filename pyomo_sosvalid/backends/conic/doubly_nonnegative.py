@@ -14,12 +14,12 @@ import scipy.linalg
 
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import CLOSED
 
 _STEPS_BETWEEN_CHECKS = 20
 _MOST_STEPS = 3000
 _DUAL_STEP = 1.618  # the longest for which the method converges
 _IMBALANCE = 5.0  # between the two residuals, at which the penalty is doubled or halved
-_GAP = 1e-4  # relative
 
 
 class DoublyNonnegativeDual(NamedTuple):
@@ -62,7 +62,7 @@ def solve_doubly_nonnegative(
         dual_error = penalty * np.linalg.norm(moments - before) / max(np.linalg.norm(dual), np.finfo(float).tiny)
         if max(primal_error, dual_error) > _IMBALANCE * min(primal_error, dual_error):
             penalty *= 2 if primal_error > dual_error else 0.5
-        if budget.spent or max(primal_error, abs(np.vdot(cost, moments) / (best_bound or 1.0) - 1)) < _GAP:
+        if budget.spent or max(primal_error, abs(np.vdot(cost, moments) / (best_bound or 1.0) - 1)) < CLOSED:
             break
     slack = -size * best_dual
     outside = slack - slack @ (np.eye(order) - basis @ basis.T) / 2

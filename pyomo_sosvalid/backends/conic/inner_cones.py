@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.budget import Budget
+from ...core.strategy import STRATEGY
 from .choice import ConicSolver, SolverChoice
 from .program import ConicProgram, Solution, triangle, unpack
 
 CONES = ("sos", "sdsos", "dsos")
 _MOST_BASES = 8
-_LEAST_GAIN = 1e-3  # relative to the cost or the value, for another change of basis to follow
 _LARGEST_CHANGED_BLOCK = 28  # a changed basis makes a block's rows dense, with its order to the fourth entries
 _REGULARISATION = 1e-3  # of a Gram matrix's largest eigenvalue, so that its factor is a basis
 
@@ -41,7 +41,7 @@ class InnerConeSolver:
             if again.status != "solved" or gain <= 0:
                 break
             best = again
-            if gain < _LEAST_GAIN * max(np.abs(cost).max(), abs(program.offset @ best.dual)):
+            if gain < STRATEGY.least_gain * max(np.abs(cost).max(), abs(program.offset @ best.dual)):
                 break
         return best
 

@@ -14,11 +14,11 @@ import scipy.linalg
 
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import EPSILON
 
 _MOST_STEPS = 4000
 _STEPS_BETWEEN_CHECKS = 100
 _GAP = 1e-5  # relative, between the primal value and the dual bound
-_MARGIN = 1e-9  # relative to the cost, by which the dual matrix is positive definite
 
 
 class LowRankSolution(NamedTuple):
@@ -70,4 +70,4 @@ def _multipliers(cost: np.ndarray, vectors: np.ndarray, on_sphere: np.ndarray) -
     estimate = -np.einsum("ij,ij->i", vectors, cost @ vectors)
     estimate = np.where(on_sphere, estimate, np.maximum(estimate, 0.0))
     least = scipy.linalg.eigvalsh(cost + np.diag(estimate), subset_by_index=[0, 0])[0]
-    return estimate + max(-least, 0.0) + _MARGIN * np.abs(cost).max() * len(cost)
+    return estimate + max(-least, 0.0) + EPSILON * np.abs(cost).max() * len(cost)

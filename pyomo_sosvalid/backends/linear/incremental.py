@@ -11,12 +11,11 @@ import scipy.sparse as sp
 from ...core import costs
 from ...core.budget import Budget
 from ...core.linear import LinearSolution, relation_sides
+from ...core.numerics import CLOSED, EPSILON
 from .highs import MOST_INTERIOR_ITERATIONS, MOST_SIMPLEX_ITERATIONS, PRECISE, Highs, interior_cost, pivot_cost
 
 # Rows from sums of squares make an LP degenerate, and the simplex method can then stall for good.
-_MOST_SIMPLEX_ITERATIONS_PER_ROW = 0.25
-_NEARLY_OPTIMAL = 1e-4  # the proof judges the duals, so a point with errors up to this will do
-_DUAL_NOISE = 1e-9  # an interior point leaves such a multiplier on every row
+_MOST_SIMPLEX_ITERATIONS_PER_ROW = 0.25  # on top of `MOST_SIMPLEX_ITERATIONS`
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4  # HiGHS's names for them
 
 
@@ -70,7 +69,8 @@ class LinearProgram:
             solution = self._highs.getSolution()
             point, duals = np.array(solution.col_value), np.array(solution.row_dual)
             if self._needs_interior_point and not simplex_only:
-                duals[np.abs(duals) < _DUAL_NOISE] = 0.0
+                # An interior point leaves a tiny multiplier on every row.
+                duals[np.abs(duals) < EPSILON] = 0.0
             return LinearSolution(status, float(cost @ point), point, duals * size)
         if status == "infeasible" and not budget.expired:
             return LinearSolution(status, np.inf, duals=self._ray(budget))
@@ -126,7 +126,8 @@ class LinearProgram:
             return status
         info = self._highs.getInfo()
         error = max(info.max_primal_infeasibility, info.max_dual_infeasibility, info.primal_dual_objective_error)
-        if error < _NEARLY_OPTIMAL and self._highs.getSolution().dual_valid:
+        # The proof judges the duals, so a nearly optimal point will do.
+        if error < CLOSED and self._highs.getSolution().dual_valid:
             return "optimal"
         self._highs.clearSolver()
         return self._simplex(budget)

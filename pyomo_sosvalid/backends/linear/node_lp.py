@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import SOLVER_NOISE
 from .highs import MOST_INTERIOR_ITERATIONS, MOST_SIMPLEX_ITERATIONS, PRECISE, Highs, Status, interior_cost, pivot_cost
 
 _OPTIONS = PRECISE | {
@@ -31,7 +32,6 @@ _FROM_SCRATCH = {
     "ipm_iteration_limit": MOST_INTERIOR_ITERATIONS,
 }
 _SCALING = {"simplex_scale_strategy": 2}  # equilibration, as by default
-_USUAL_TOLERANCE = 1e-7  # HiGHS's own, on rows and bounds
 
 _BREAKDOWNS = (Status.kSolveError, Status.kUnknown, Status.kNotset)
 _BASIS_STATUSES = {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
@@ -95,7 +95,7 @@ class NodeLP:
         try:
             yield
         finally:
-            self._highs.set_options({"primal_feasibility_tolerance": _USUAL_TOLERANCE})
+            self._highs.set_options({"primal_feasibility_tolerance": SOLVER_NOISE})
 
     def solve(
         self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, basis: Any, cutoff: float, budget: Budget

@@ -12,6 +12,7 @@ from ...core import costs
 from ...core.budget import Budget
 from ...core.interrupts import Interruption, watching_interrupts
 from ...core.limits import NEGLIGIBLE_WORK
+from ...core.numerics import SOLVER_INFINITY
 from ..conic.choice import fill_of
 from .derivatives import Pattern
 from .nonlinear_program import NonlinearProgram
@@ -26,7 +27,6 @@ import pounce  # noqa: E402
 if not _is_log_chosen:
     del os.environ["RUST_LOG"]
 
-_INFINITY = 1e20
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -85,8 +85,8 @@ def descend(
             return start
         equal = reduced.is_equality
         slack = _EQUALITY_SLACK if equal.sum() >= len(reduced.free) else 0.0
-        low, high = np.clip(reduced.box, -_INFINITY, _INFINITY).T.copy()
-        sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, _INFINITY)}
+        low, high = np.clip(reduced.box, -SOLVER_INFINITY, SOLVER_INFINITY).T.copy()
+        sides = {"cl": np.where(equal, -slack, 0.0), "cu": np.where(equal, slack, SOLVER_INFINITY)}
         options = _OPTIONS | _STRATEGIES[effort.is_cautious]
         options |= {"max_iter": effort.iterations, "obj_scaling_factor": effort.magnification}
         options |= {} if program.has_curvatures else _WITHOUT_CURVATURES
@@ -167,7 +167,11 @@ def _restored(end: np.ndarray, reduced: _Reduced, budget: Budget) -> np.ndarray:
 
 def _finite(entries: np.ndarray) -> np.ndarray:
     """A derivative can be infinite at the end of a domain, as that of a root is at 0."""
-    return entries if np.isfinite(entries).all() else np.nan_to_num(entries, posinf=_INFINITY, neginf=-_INFINITY)
+    return (
+        entries
+        if np.isfinite(entries).all()
+        else np.nan_to_num(entries, posinf=SOLVER_INFINITY, neginf=-SOLVER_INFINITY)
+    )
 
 
 class _Reduced:

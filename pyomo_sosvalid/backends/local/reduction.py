@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.numerics import EPSILON
 from .nonlinear_program import NonlinearProgram
 
 _SWEEPS = 20
-_PINNED = 1e-9  # a range that is narrower, relative to its ends, is a point
 
 
 class Reduction(NamedTuple):
@@ -58,5 +58,5 @@ def _narrow(box: np.ndarray, columns: np.ndarray, roots: np.ndarray, slopes: np.
     from_below, from_above = equal | (slopes > 0), equal | (slopes < 0)
     np.maximum.at(box[:, 0], columns[from_below], roots[from_below])
     np.minimum.at(box[:, 1], columns[from_above], roots[from_above])
-    is_pinned = np.isfinite(box).all(axis=1) & (box[:, 1] - box[:, 0] <= _PINNED * np.maximum(1.0, np.abs(box[:, 0])))
+    is_pinned = np.isfinite(box).all(axis=1) & (box[:, 1] - box[:, 0] <= EPSILON * np.maximum(1.0, np.abs(box[:, 0])))
     box[is_pinned, 1] = box[is_pinned, 0]

@@ -8,15 +8,11 @@ from typing import ClassVar, NamedTuple
 
 from ...backends.linear.highs import interior_cost
 from ...core.budget import Budget
+from ...core.strategy import STRATEGY
 from ...tree.leaves import ProofCost
 from ..state import Search
 
-_MOST_OF_THE_WORK = 0.15  # of what is left, for a run that can be cut short
 _MOST_OVERRUN = 8.0  # times the expected work, after which a run is cut short
-_SHORTEST_TURN = 0.03  # estimated seconds
-_GROWTH = 0.4  # of an endless move's work so far, for its next turn
-_PRIOR_GAIN = 0.08  # of an endless move that leads
-_LONGEST_TURN = 0.5  # estimated seconds
 
 
 class Gain(NamedTuple):
@@ -61,7 +57,7 @@ class Move(ABC):
         if not self.applies() or self.cost() > max(budget.work, 0.0):
             return None
         work = self.usual_work()
-        return Offer(work, max(min(_MOST_OVERRUN * work, _MOST_OF_THE_WORK * budget.work), work), self.FIRST_GAIN)
+        return Offer(work, max(min(_MOST_OVERRUN * work, STRATEGY.side_share * budget.work), work), self.FIRST_GAIN)
 
     @abstractmethod
     def run(self, budget: Budget) -> Gain:
@@ -92,7 +88,7 @@ class EndlessMove(Move):
     @property
     def prior_gain(self) -> float:
         """The share of the gap that doubling its work is taken to close, whatever its record."""
-        return _PRIOR_GAIN * self.relevance
+        return STRATEGY.prior_gain * self.relevance
 
     @property
     def relevance(self) -> float:
@@ -105,18 +101,18 @@ class EndlessMove(Move):
         return (target - best) / (target - own) if -math.inf < own < best < target < math.inf else 1.0
 
     @property
-    def _turn(self) -> float:
-        return max(min(_GROWTH * self.work, _LONGEST_TURN), self.cost(), _SHORTEST_TURN)
+    def turn(self) -> float:
+        return max(min(STRATEGY.turn_growth * self.work, STRATEGY.longest_turn), self.cost(), STRATEGY.tiny_work)
 
     def offer(self, budget: Budget) -> Offer | None:
         if not self.applies() or self.cost() > max(budget.work, 0.0):
             return None
-        turn = self._turn
+        turn = self.turn
         return Offer(turn, budget.work, self.FIRST_GAIN, self.prior_gain * turn / (self.work + turn))
 
     def run(self, budget: Budget) -> Gain:
         before = budget.run.work_done
-        gain = self.work_on(self._turn, budget)
+        gain = self.work_on(self.turn, budget)
         self.work += budget.run.work_done - before
         return gain
 

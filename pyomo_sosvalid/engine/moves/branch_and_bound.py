@@ -7,6 +7,7 @@ import math
 from ...core import costs
 from ...core.budget import Budget
 from ...core.progress import BoundHistory, share_gained
+from ...core.strategy import STRATEGY
 from ...heuristics.incumbents import Incumbents
 from ...presolve.scope import Contradiction
 from ...relaxation.cuts import worth_writing
@@ -20,15 +21,9 @@ from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
 
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
-_LEAST_WORK = 0.1
-_WORTH_A_NEW_TREE = 0.15  # the share of the gap of a tree's root that better rows have to close
 _BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
 
-# The shares of a tree's work that descents from its nodes may take.
-_FOR_WHOLE_POINTS = 0.15
-_FOR_FRACTIONAL_POINTS = 0.03
-_FOR_A_FIRST_POINT = 0.2  # on top of those
-_MISSES_THAT_HALVE = 20  # misses, at which the shares are halved
+_FOR_FRACTIONAL_POINTS = 0.03  # the share of a tree's work that descents from such points may take
 
 
 class BranchAndBound(EndlessMove):
@@ -77,7 +72,7 @@ class BranchAndBound(EndlessMove):
         root = self.search.strongest
         if not root.can_solve_lp or not root.cuts.have_begun:
             return False
-        is_better = share_gained(self._started_at, root.best.value, self.search.target) > _WORTH_A_NEW_TREE
+        is_better = share_gained(self._started_at, root.best.value, self.search.target) > STRATEGY.large_gain
         is_better |= self.search.record.tree_bound == -math.inf and root.relaxation is not self._started_on
         return is_better and root.relaxation.entries <= MOST_NONZEROS
 
@@ -86,7 +81,7 @@ class BranchAndBound(EndlessMove):
 
     @property
     def _work_to_start(self) -> float:
-        return max(costs.WRITTEN_ENTRY * self.search.strongest.relaxation.entries, _LEAST_WORK)
+        return max(costs.WRITTEN_ENTRY * self.search.strongest.relaxation.entries, STRATEGY.least_work)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, run = self.search, self._run
@@ -117,7 +112,7 @@ class BranchAndBound(EndlessMove):
             return
         if earlier is None:
             run.backlog = Backlog(run.history.work, tree.nodes_below_the_cutoff)
-        elif run.history.work - earlier.work > max(_BETWEEN_LOOKS * work_left, _LEAST_WORK):
+        elif run.history.work - earlier.work > max(_BETWEEN_LOOKS * work_left, STRATEGY.least_work):
             now = Backlog(run.history.work, tree.nodes_below_the_cutoff)
             self._trial.lower_if_out_of_reach(earlier, now, self._best_bound, self.search.target, work_left)
             run.points.trial_cutoff, run.backlog = self._trial.value, None
@@ -211,9 +206,9 @@ class _Descents:
         return min(self._incumbents.cutoff, self.trial_cutoff)
 
     def wants(self, is_whole: bool) -> bool:
-        share = _FOR_WHOLE_POINTS if is_whole else _FOR_FRACTIONAL_POINTS
-        share += _FOR_A_FIRST_POINT * (self._incumbents.value == math.inf)
-        share /= 1 + self._misses / _MISSES_THAT_HALVE
+        share = STRATEGY.side_share if is_whole else _FOR_FRACTIONAL_POINTS
+        share += STRATEGY.step_share * (self._incumbents.value == math.inf)
+        share /= 1 + self._misses / STRATEGY.misses_that_halve
         return self.work <= share * (self._budget.run.work_done - self._work_of_others)
 
     def take(self, point: dict[int, float]) -> None:

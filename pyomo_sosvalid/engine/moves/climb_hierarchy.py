@@ -6,6 +6,7 @@ import math
 
 from ...core.budget import Budget
 from ...core.progress import share_gained
+from ...core.strategy import STRATEGY
 from ...relaxation.duality import product_errors
 from ...sos.module import Plan
 from ...sos.plans import Planner
@@ -13,10 +14,7 @@ from ..state import Search
 from .base import Gain, Move, Offer
 from .solve_sos import is_mostly_bilinear, solve_plan
 
-_CHEAP = 0.25  # estimated seconds that are spent without asking whether they pay
 _LEFT_TO_THE_BOX_FORM = 1.0  # estimated seconds. It solves such a program several times as fast, though without rows
-_FRUITFUL = 0.02  # the share of the gap that a program has to close
-_FRUITLESS_SHARE = 1 / 2  # of the work that is left, for programs that do not
 
 # The share of the gap that a program is taken to close, whatever the record of those before it.
 _GAIN_OF_A_NEW_DEGREE = 0.7
@@ -35,17 +33,12 @@ _REDUCED_PLANS = 2  # the most that are run in place of plans that cost too much
 
 # The most that a plan may cost, as a multiple of the work at hand. One that is cut short still proves a bound.
 _MOST_COST_IF_NEEDED = 3.0
-_MOST_COST = 0.6
-_REDUCED_COST = 0.5
 _MOST_COST_TO_PLAN = 10  # past this, not even a reduced plan of a higher degree will fit
 
 # The work for a plan's rounds of cuts, in solves.
 _SOLVES_IF_NEEDED = 6
 _SOLVES = 3
 _SOLVES_AFTER_A_MISS = 2
-_LEAST_WORK = 0.3
-_LARGEST_PORTION = 0.85
-_CONTINUOUS_OPTIMUM_SHARE = 0.1
 
 
 class ClimbHierarchy(Move):
@@ -84,21 +77,23 @@ class ClimbHierarchy(Move):
         if pending is None:
             is_asked = self.search.settings.degree is not None and self.search.ceiling == math.inf
             gain = _GAIN_IF_ASKED if is_asked else self._discounted(_GAIN_OF_A_NEW_DEGREE)
-            work = min(_LP_SOLVES_TO_PLAN * self.usual_work(), _CHEAP)  # a large model's plans must not come too late
+            work = min(
+                _LP_SOLVES_TO_PLAN * self.usual_work(), STRATEGY.quick_work
+            )  # a large model's plans must not come too late
             return Offer(work, budget.work, min(gain, 1.0), gain)
-        while pending and not self._is_worth_trying(pending[0], planner, _FRUITLESS_SHARE * budget.work):
+        while pending and not self._is_worth_trying(pending[0], planner, STRATEGY.main_share * budget.work):
             del pending[0]
         if not pending:
             return None
         plan = pending[0]
         gain = self._discounted(_GAIN_OF_A_NEW_DEGREE if self._is_promising(plan, planner) else _GAIN_OF_OTHERS)
         gain = _GAIN_IF_ASKED if any(map(self._is_asked, pending)) else gain
-        cost = _CHEAP if self._is_left_to_the_box_form(plan) else plan.cost
-        work = min(_SOLVES * cost, _MOST_COST * budget.work) + self.usual_work()
+        cost = STRATEGY.quick_work if self._is_left_to_the_box_form(plan) else plan.cost
+        work = min(_SOLVES * cost, STRATEGY.main_share * budget.work) + self.usual_work()
         return Offer(work, budget.work, min(gain, 1.0), gain)
 
     def _discounted(self, gain: float) -> float:
-        search, misses = self.search, sum(work > _CHEAP for work in self._fruitless)
+        search, misses = self.search, sum(work > STRATEGY.quick_work for work in self._fruitless)
         prior = self._room * (_IF_BILINEAR if self._is_bilinear else 1.0)
         if search.record.is_tree_short and self._room > _BY_INTEGRALITY:
             prior = max(prior, _IF_THE_TREE_IS_SHORT)
@@ -112,7 +107,7 @@ class ClimbHierarchy(Move):
         self._solved = [plan for plan in search.programs.plans if not plan.is_plain]
         if search.has_integers and incumbents.can_afford_a_descent(budget):
             # A program passes that value only through `x^2 = x` for binaries, whose products then show a gap too.
-            found = incumbents.continuous_optimum(budget.portion(_CONTINUOUS_OPTIMUM_SHARE))
+            found = incumbents.continuous_optimum(budget.portion(STRATEGY.side_share))
             if found.is_feasible:
                 self._room = min(max(share_gained(search.best.value, found.value, search.target), _BY_INTEGRALITY), 1.0)
 
@@ -127,7 +122,7 @@ class ClimbHierarchy(Move):
             self._reduced_plans_left -= 1
             if (smaller := planner.sparser(plan, _LEFT_TO_THE_BOX_FORM, budget)) is not None:
                 self._solve(smaller, is_needed, budget)
-        elif plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else _MOST_COST) * budget.work:
+        elif plan.cost <= (_MOST_COST_IF_NEEDED if is_needed else STRATEGY.main_share) * budget.work:
             self._solved.append(plan)
             self._solve(plan, is_needed, budget)
         elif (smaller := self._reduced(plan, planner, budget)) is not None:
@@ -148,7 +143,7 @@ class ClimbHierarchy(Move):
     def _is_worth_trying(self, plan: Plan, planner: Planner, most_fruitless_work: float) -> bool:
         if any(other.covers(plan) for other in self._solved):
             return False
-        if self._is_asked(plan) or plan.cost <= _CHEAP:
+        if self._is_asked(plan) or plan.cost <= STRATEGY.quick_work:
             return True
         if self._is_left_to_the_box_form(plan) and not (self._reduced_plans_left and planner.has_few_terms(plan)):
             return False
@@ -165,7 +160,7 @@ class ClimbHierarchy(Move):
         """The plan with sparser blocks or, failing that, on the cliques that hold the gap."""
         if not self._reduced_plans_left:
             return None
-        search, work = self.search, _REDUCED_COST * budget.work
+        search, work = self.search, STRATEGY.main_share * budget.work
         found = planner.sparser(plan, work, budget)
         if found is None and len(plan.cliques) > 1:
             errors = product_errors(search.relaxation, search.best.point, search.best.multipliers)
@@ -179,8 +174,8 @@ class ClimbHierarchy(Move):
         if self._fruitless:
             solves = _SOLVES_AFTER_A_MISS
         work = budget.work
-        solving = budget.share(min(max(solves * plan.cost, _LEAST_WORK), _LARGEST_PORTION * work))
-        if solve_plan(self.search, plan, solving, budget) > _FRUITFUL:
+        solving = budget.share(min(max(solves * plan.cost, STRATEGY.quick_work), STRATEGY.last_share * work))
+        if solve_plan(self.search, plan, solving, budget) > STRATEGY.costly_gain:
             self._fruitless, self.search.record.has_hierarchy_paid = [], True
         else:
             self._fruitless.append(work - budget.work)

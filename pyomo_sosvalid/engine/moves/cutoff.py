@@ -14,6 +14,7 @@ import math
 
 from ...core.budget import Budget
 from ...core.progress import share_gained
+from ...core.strategy import STRATEGY
 from ...presolve.scope import Contradiction
 from ...presolve.sublevel import Sublevel
 from ..scheduler import Schedule, Scheduler
@@ -25,7 +26,6 @@ from .tighten_bounds import TightenBounds
 
 _LINEAR_MOVES = (Separate, TightenBounds, CompleteProducts)
 
-_WORTH_A_NEW_CASE = 0.15  # the share of the gap by which the incumbent has to improve
 _FIRST_STEPS = 2  # the cuts and a pass of OBBT, before which it has nothing to show
 _FIRST_LP_SOLVES = 5.0  # the work of those
 
@@ -50,7 +50,7 @@ class RelaxUnderCutoff(Move):
         if search.sublevel is None:
             return True
         cutoff, new_cutoff = search.sublevel.case.cutoff, search.incumbents.cutoff
-        return share_gained(-cutoff, -new_cutoff, -search.bound) > _WORTH_A_NEW_CASE
+        return share_gained(-cutoff, -new_cutoff, -search.bound) > STRATEGY.large_gain
 
     def offer(self, budget: Budget) -> Offer | None:
         if not self.applies():

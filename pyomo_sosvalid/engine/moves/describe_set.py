@@ -11,6 +11,7 @@ from ...algebra.polynomial import FloatPoly, Poly
 from ...core.budget import Budget
 from ...core.linear import LinearSolution
 from ...core.progress import Progress
+from ...core.strategy import STRATEGY
 from ...relaxation.corners import corner_cuts
 from ...relaxation.envelopes import Envelopes
 from ...relaxation.lifted import Relaxation
@@ -28,11 +29,7 @@ from .solve_sos import ChordalProgram
 
 _FEWEST_SOLVES = 25  # that the work must pay for, for a program to be used
 _SOLVES_PER_RANGE = 2
-_CUT_ROUNDS = 3  # in one direction
-_MOST_CUTS = 200  # of a family, in a round
-_WORTHWHILE = 1e-3  # the gain in a direction, in which each variable's range has a width of about 1
 _MESHED = 4  # variables in the largest clique of a network
-_STALL_DIRECTIONS = 48  # directions in a row without such a gain, each with a program if there is one
 _DIRECTIONS_BETWEEN_CLEANINGS = 4
 _MOST_ENTRIES = 40_000  # of the rows that are kept
 
@@ -115,7 +112,7 @@ class DescribeCliques(LinearMove):
 class _Yield:
     """What a way of cutting has gained in all directions so far, and the work that it took."""
 
-    gain: float = _WORTHWHILE  # so that one which has gained nothing is tried again in its turn
+    gain: float = 0.0
     work: float = 0.0
 
     def note(self, before: LinearSolution, after: LinearSolution, work: float) -> None:
@@ -124,8 +121,11 @@ class _Yield:
 
     @property
     def price(self) -> float:
-        """The cheapest goes next, so each one's share of the work follows the root of its gain."""
-        return self.work / math.sqrt(self.gain)
+        """The cheapest goes next, so each one's share of the work follows the root of its gain.
+
+        One that has gained nothing is still tried again in its turn.
+        """
+        return self.work / math.sqrt(self.gain + STRATEGY.least_gain)
 
 
 class _Program(_Yield):
@@ -147,11 +147,11 @@ class DescribeSet(_WithProgram):
     def run(self, budget: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation
         self._programs = [_Program(plan) for plan in self.plans_within(budget.work / _FEWEST_SOLVES)]
-        progress, looked = Progress(_WORTHWHILE, _STALL_DIRECTIONS), 0
+        progress, looked = Progress(STRATEGY.least_gain, STRATEGY.stall_directions), 0
         for looked, direction in enumerate(search.directions, 1):
             program = self._next_program()
             gain = self._look(direction, program, budget)
-            if gain > _WORTHWHILE or program is not None or not self._programs:
+            if gain > STRATEGY.least_gain or program is not None or not self._programs:
                 progress.note(gain)
             if looked % _DIRECTIONS_BETWEEN_CLEANINGS == 0:
                 relaxation.remove(lambda row: row not in self._needed and not row.equality)  # no separator has those
@@ -180,7 +180,9 @@ class DescribeSet(_WithProgram):
         self._by_lp.note(first, separated, budget.run.work_done - work)
         if program is not None:
             work = budget.run.work_done
-            if (minimum := self._minimiser(program, budget)(direction, budget)).value > separated.value + _WORTHWHILE:
+            if (
+                minimum := self._minimiser(program, budget)(direction, budget)
+            ).value > separated.value + STRATEGY.least_gain:
                 minimum.add_rows()
                 last = relaxation.minimise(cost, budget)
             program.note(separated, last, budget.run.work_done - work)
@@ -198,14 +200,16 @@ class DescribeSet(_WithProgram):
 
     def _separated(self, cost: FloatPoly, solution: LinearSolution, budget: Budget) -> LinearSolution:
         search = self.search
-        for _ in range(_CUT_ROUNDS):
-            cuts = search.separation.cuts(solution.point, budget, _MOST_CUTS) if len(solution.point) else []
+        for _ in range(STRATEGY.cut_rounds_per_direction):
+            cuts = (
+                search.separation.cuts(solution.point, budget, STRATEGY.cuts_per_round) if len(solution.point) else []
+            )
             if solution.is_optimal and search.has_integers:
-                cuts += gomory_cuts(search.relaxation, solution.point, _MOST_CUTS, budget)
+                cuts += gomory_cuts(search.relaxation, solution.point, STRATEGY.cuts_per_round, budget)
             if budget.spent or not search.relaxation.add(cuts):
                 break
             before, solution = solution.value, search.relaxation.minimise(cost, budget)
-            if solution.is_optimal and solution.value < before + _WORTHWHILE:
+            if solution.is_optimal and solution.value < before + STRATEGY.least_gain:
                 break
         return solution
 

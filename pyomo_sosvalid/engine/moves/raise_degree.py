@@ -11,6 +11,7 @@ from dataclasses import replace
 from ...algebra import polynomial as P
 from ...core import costs
 from ...core.budget import Budget
+from ...core.strategy import STRATEGY
 from ...sos import term_sparsity
 from ...sos.cliques import maximal
 from ...sos.elimination import Elimination
@@ -24,11 +25,8 @@ from .solve_sos import solve_plan
 _DEGREE = 4
 _FEWEST_EQUATIONS = 4  # nonlinear ones; with fewer, the plain families of cliques do as well
 _FIRST_CLIQUES = 3  # the number doubles with each round
-_ROUND_PORTION = 0.5  # of the work at hand, for one round's program
 _SOLVES = 2  # for a round, with its cuts
-_FRUITFUL = 0.02  # the share of the gap that a round has to close
 _MOST_MISSES = 2
-_LEAST_GAP = 1e-3  # relative to the worst clique's, for a clique to be raised
 _TERM_SPARSITY_STEPS = 1
 _LARGEST_FULL_BLOCK = 30  # a clique with no larger block is raised without term sparsity
 
@@ -62,7 +60,7 @@ class RaiseDegree(Move):
             if plan is None:
                 break
             gained = solve_plan(search, plan, budget.share(_SOLVES * plan.cost), budget)
-            misses = 0 if gained > _FRUITFUL else misses + 1
+            misses = 0 if gained > STRATEGY.costly_gain else misses + 1
             count *= 2
         return Gain()
 
@@ -80,7 +78,7 @@ class RaiseDegree(Move):
                 break
             part = self._module(generators, clique, budget)
             larger = planner.reduced(replace(base, family="raised"), module | part, f"{len(self._raised) + 1} cliques")
-            if larger.cost <= _ROUND_PORTION * budget.work:
+            if larger.cost <= STRATEGY.main_share * budget.work:
                 self._raised[clique], module = part, module | part
                 plan = replace(larger, degree=_DEGREE, cliques=[*self._raised, *base.cliques])
             count -= 1
@@ -93,7 +91,7 @@ class RaiseDegree(Move):
         gaps = elimination.passed_on(gap_by_variable(*search.programs.certificate, search.incumbents.point))
         supports = maximal([sorted(P.support(ledger[fact])) for fact in elimination.facts])
         scores = {Clique(tuple(s), _DEGREE): sum(gaps[z] for z in s) / len(s) for s in supports}
-        least = _LEAST_GAP * max(scores.values(), default=0.0)
+        least = STRATEGY.least_score * max(scores.values(), default=0.0)
         ranked = sorted(scores, key=lambda clique: -scores[clique])
         return (clique for clique in ranked if scores[clique] > least and clique not in self._raised)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...core.budget import Budget
+from ...core.strategy import STRATEGY
 from ..state import Search
 from .base import EndlessMove, Gain, Offer
 
@@ -14,13 +15,8 @@ _PRIOR_GAIN_FOR_A_SOLVER = 0.06
 _PRIOR_GAIN_OF_A_FIRST_GUIDE = 0.02
 _PRIOR_GAIN_FOR_ROWS = 0.004  # there a point only guides the search
 
-_MISSES_THAT_HALVE = 12  # in a row
-_STALL_ATTEMPTS = 4  # attempts in a row that find nothing better
 _STALL_ATTEMPTS_WITHOUT_A_POINT = 40
-_MOST_SHARE = 0.25  # of all the work, past those
-_MOST_SHARE_FOR_A_SOLVER = 0.5
 _DESCENTS = 2  # that the first turn pays for
-_LONGEST_FIRST_TURN = 0.3  # estimated seconds
 _OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
 
 
@@ -40,13 +36,13 @@ class SeekPoints(EndlessMove):
         incumbents = self.search.incumbents
         is_needed = incumbents.store.IS_THE_RESULT and incumbents.value == math.inf
         is_under_stall_limit = self._heuristics.misses < (
-            _STALL_ATTEMPTS_WITHOUT_A_POINT if is_needed else _STALL_ATTEMPTS
+            _STALL_ATTEMPTS_WITHOUT_A_POINT if is_needed else STRATEGY.stall_rounds
         )
-        share = _MOST_SHARE_FOR_A_SOLVER if incumbents.store.IS_THE_RESULT else _MOST_SHARE
+        share = STRATEGY.main_share if incumbents.store.IS_THE_RESULT else STRATEGY.step_share
         return super().offer(budget) if is_under_stall_limit or self.work < share * budget.run.work_done else None
 
     def cost(self) -> float:
-        return min(_DESCENTS * self.search.incumbents.local.descent_cost, _LONGEST_FIRST_TURN)
+        return min(_DESCENTS * self.search.incumbents.local.descent_cost, STRATEGY.quick_work)
 
     @property
     def prior_gain(self) -> float:
@@ -54,7 +50,7 @@ class SeekPoints(EndlessMove):
         if incumbents.value == math.inf:
             return _PRIOR_GAIN_WITHOUT_A_POINT if incumbents.store.IS_THE_RESULT else _PRIOR_GAIN_OF_A_FIRST_GUIDE
         prior_gain = _PRIOR_GAIN_FOR_A_SOLVER if incumbents.store.IS_THE_RESULT else _PRIOR_GAIN_FOR_ROWS
-        return prior_gain / (1 + self._heuristics.misses / _MISSES_THAT_HALVE)
+        return prior_gain / (1 + self._heuristics.misses / STRATEGY.misses_that_halve)
 
     def work_on(self, work: float, whole: Budget) -> Gain:
         search, relaxation = self.search, self.search.relaxation

@@ -7,17 +7,12 @@ import math
 from ...backends.linear.highs import interior_cost
 from ...core.budget import Budget
 from ...core.progress import Progress, room
+from ...core.strategy import STRATEGY
 from ...relaxation.rows import PRODUCT, Role
 from ...relaxation.separators.products import equality_products, missing_monomials
 from ..state import Checkpoint, Search
 from .base import Gain, Move
 
-_ROUNDS = 20
-_LEAST_SHARE = 2e-3  # of the room, for a round to count as progress;
-_LEAST_SHARE_OF_GAIN = 0.04  # or of what all rounds so far have gained, if that is less
-_STALL_ROUNDS = 3
-_FEWEST_CUTS = 100  # allowed in a round; more for a large LP
-_MOST_IDLE_SOLVES = 3
 _GAIN_OF_MORE_CUTS = 0.15  # the share of the gap that is expected of a second run
 
 # New monomials for products of linear rows: twice as many as there are, within these limits.
@@ -25,30 +20,33 @@ _FEWEST_NEW_MONOMIALS = 400
 _MOST_NEW_MONOMIALS = 4000
 
 
-def cut_rounds(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
+def cut_rounds(search: Search, budget: Budget, rounds: int | None = None) -> None:
     """Solve and separate, until that stalls or the gap is closed. The rows that give the best bound stay."""
     relaxation, carrying = search.relaxation, search.best.rows
-    progress = Progress(_LEAST_SHARE, _STALL_ROUNDS)
+    progress = Progress(STRATEGY.least_gain, STRATEGY.stall_rounds)
     solution = relaxation.solve(budget)
     first_value = solution.value
-    for _ in range(rounds):
+    for _ in range(STRATEGY.cut_rounds if rounds is None else rounds):
         if not len(solution.point) or solution.value >= search.goal or progress.has_stalled() or budget.spent:
             break
-        cuts = search.separation.cuts(solution.point, budget, max(_FEWEST_CUTS, len(relaxation.columns) // 2))
+        cuts = search.separation.cuts(
+            solution.point, budget, max(STRATEGY.cuts_per_round, len(relaxation.columns) // 2)
+        )
         if solution.is_optimal:
-            relaxation.remove(lambda row: row.idle > _MOST_IDLE_SOLVES and row not in carrying)
+            relaxation.remove(lambda row: row.idle > STRATEGY.stall_rounds and row not in carrying)
         if not relaxation.add(cuts) and (solution.is_optimal or not relaxation.widen_box()):
             break
         before, solution = solution.value, relaxation.solve(budget)
         first_value = solution.value if first_value == -math.inf else first_value
         if solution.is_optimal and before > -math.inf:
-            gained = _LEAST_SHARE_OF_GAIN / _LEAST_SHARE * (solution.value - first_value)
+            # A round progresses if it gains `least_gain` of the room, or `rerun_gain` of what all rounds have gained.
+            gained = STRATEGY.rerun_gain / STRATEGY.least_gain * (solution.value - first_value)
             scale = min(room(before, search.goal), gained)
             progress.note((solution.value - before) / scale if scale > 0 else 0.0)
     search.take_lp_bound(budget)
 
 
-def first_cuts(search: Search, budget: Budget, rounds: int = _ROUNDS) -> None:
+def first_cuts(search: Search, budget: Budget, rounds: int | None = None) -> None:
     """The rows that are worth having before any point asks for them, and then the rounds."""
     relaxation, search.cuts.have_begun, search.cuts.tangents_at = search.relaxation, True, math.inf
     relaxation.add_sums(equality_products(search.separation.space), Role.OPTIONAL, PRODUCT, budget)

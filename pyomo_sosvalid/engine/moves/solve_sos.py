@@ -7,7 +7,9 @@ from functools import cached_property
 
 from ...algebra import polynomial as P
 from ...core.budget import Budget
+from ...core.numerics import CLOSED, SOLVER_NOISE
 from ...core.progress import share_gained
+from ...core.strategy import STRATEGY
 from ...relaxation.duality import prove_by
 from ...relaxation.rows import Multipliers
 from ...sos.module import Plan
@@ -18,11 +20,6 @@ from ..state import Checkpoint, RootBound, Search
 from .base import Gain, Move
 from .separate import cut_rounds
 
-_WORTH_REPEATING = 0.1  # the share of the gap that a plan has to close, to replace a cheaper one in bound tightening
-_SOLVER_NOISE = 1e-7  # relative
-_SHORTFALL = 1e-4  # relative, of the LP against the solver's value
-_RESCUE_WORK = 0.5  # for cuts that make an unbounded LP reach the solver's value
-_RESCUE_ROUNDS = 30
 _SCATTER = 0.01
 _FEWEST_SQUARED = 0.5  # the share of the nonlinear variables whose squares a quadratic needs, for an early program
 _LARGE = 300  # entries of the constraints; a smaller model affords the products of inequalities too
@@ -58,7 +55,7 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
             lambda row: row not in carrying and (row.idle > 0 or relaxation.needs_new_column_above(row, 2))
         )
     gained = share_gained(before, search.best.value, search.target)
-    if search.programs.best_plan not in search.programs.plans or gained > _WORTH_REPEATING:
+    if search.programs.best_plan not in search.programs.plans or gained > STRATEGY.large_gain:
         search.programs.best_plan = plan
     budget.record(
         f"sum of squares ({plan.name})",
@@ -88,7 +85,7 @@ def _take_certificate(search: Search, plan: Plan, optimum: Optimum, multipliers:
     """The bound with the certificate's rows: from the LP or, if that is not solved, from the certificate as it is."""
     relaxation, known = search.relaxation, search.best.value
     search.separate_blocks_of(optimum.program, plan.degree)
-    if optimum.status == "solved" and known > -math.inf and optimum.value <= known + _SOLVER_NOISE * abs(known):
+    if optimum.status == "solved" and known > -math.inf and optimum.value <= known + SOLVER_NOISE * abs(known):
         return
     if not search.is_lp_slow and not search.is_window and _solve_lp(search, optimum, budget):
         return
@@ -108,11 +105,11 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
     """Whether the LP with the new rows has been solved, or has reached the solver's value anyway."""
     relaxation = search.relaxation
     solution = relaxation.solve(budget)
-    target = optimum.value - _SHORTFALL * abs(optimum.value)
+    target = optimum.value - CLOSED * abs(optimum.value)
     if solution.status == "unbounded" or (not relaxation.is_boxed and relaxation.solution.value < target):
         mean = relaxation.frame.point(optimum.solution.primal.tolist())
         relaxation.add_made(relaxation.tangents_near(mean), budget)
-        cut_rounds(search, budget.share(_RESCUE_WORK), _RESCUE_ROUNDS)
+        cut_rounds(search, budget.share(STRATEGY.longest_turn))
     search.take_lp_bound(budget)
     return solution.is_optimal or search.best.value >= target
 

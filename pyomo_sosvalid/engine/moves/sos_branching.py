@@ -6,6 +6,7 @@ from ...backends.linear.highs import interior_cost
 from ...core import costs
 from ...core.budget import Budget
 from ...core.progress import share_gained
+from ...core.strategy import STRATEGY
 from ...presolve.infeasibility import refute_by_the_box
 from ...sos.plans import ENVELOPE_ENTRIES
 from ...tree.leaves import ProofCost
@@ -13,10 +14,8 @@ from ..state import Search
 from .base import EndlessMove, Gain, Move, Offer
 
 _LP_SOLVES = 10  # from scratch, which take as long as the LP's first rounds of cuts
-_QUICK_LP = 0.25  # estimated seconds for those. Such an LP goes first, since its rows say more about the set
 _PROGRAMS_TO_JUDGE = 6  # the work of so many first programs, before its record counts
 _PAYS = 0.3  # the share of the gap that it must be forecast to close, for the LP to wait
-_MOST_FOR_THE_LP = 0.3  # of the work that is left
 
 
 def _work_of_the_lp(search: Search) -> float:
@@ -28,7 +27,8 @@ def _work_of_the_lp(search: Search) -> float:
 
 
 def is_lp_quick(search: Search) -> bool:
-    return _work_of_the_lp(search) <= _QUICK_LP
+    """Such an LP goes first, since its rows say more about the set."""
+    return _work_of_the_lp(search) <= STRATEGY.quick_work
 
 
 class SosBranching(EndlessMove):
@@ -116,7 +116,7 @@ class StartTheLp(Move):
         return self.search.is_lp_deferred and super().applies()
 
     def offer(self, budget: Budget) -> Offer | None:
-        if not self.applies() or _work_of_the_lp(self.search) > _MOST_FOR_THE_LP * budget.work:
+        if not self.applies() or _work_of_the_lp(self.search) > STRATEGY.step_share * budget.work:
             return None
         form = self.search.box_form
         assert form is not None and form.stage is not None
@@ -124,7 +124,7 @@ class StartTheLp(Move):
         pays = share_gained(form.bound, form.history.forecast(budget.work), self.search.target) >= _PAYS
         if form.can_go_on(budget) and (is_young or pays):
             return None
-        return Offer(_QUICK_LP, budget.work, self.FIRST_GAIN)
+        return Offer(STRATEGY.quick_work, budget.work, self.FIRST_GAIN)
 
     def run(self, budget: Budget) -> Gain:
         self.search.start_lp(budget)

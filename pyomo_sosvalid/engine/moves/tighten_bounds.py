@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 
 from ...core.budget import Budget
+from ...core.limits import FEASIBILITY
+from ...core.strategy import STRATEGY
 from ...presolve.probing import bounded_by_cases, probe_unbounded_products
 from ...presolve.propagation import propagate
 from ...relaxation.envelopes import Envelopes
@@ -14,9 +16,6 @@ from ..state import Search
 from .base import Gain, Offer
 from .separate import LinearMove, cut_rounds, first_cuts
 
-_PROGRAMS_SHARE = 0.6  # of the work; the rest is for the new relaxation
-_MOST_FOR_FINDING = 0.8  # of the work that is left, for the search for missing bounds
-_ROUNDING = 1e-6  # relative; a new relaxation whose bound is lower by no more than this is taken
 _LP_SOLVES_PER_RANGE = 0.04  # the two of a range start from a basis, and many are not needed
 
 
@@ -44,7 +43,7 @@ class TightenBounds(LinearMove):
 
     def run(self, budget: Budget) -> Gain:
         search = self.search
-        shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(_PROGRAMS_SHARE))
+        shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(STRATEGY.main_share))
         if shrinkage > 0 and not budget.expired:
             can_solve_again = sum(plan.cost for plan in search.programs.plans) <= budget.work
             if not (can_solve_again and self._start_anew(budget)):
@@ -59,7 +58,7 @@ class TightenBounds(LinearMove):
         fresh.relaxation.add_envelopes(budget)
         first_cuts(fresh, budget)
         value = search.best.value
-        if budget.expired or not (search.programs.plans or fresh.best.value >= value - _ROUNDING * abs(value)):
+        if budget.expired or not (search.programs.plans or fresh.best.value >= value - FEASIBILITY * abs(value)):
             return False
         if search.programs.plans:  # their rows are about to go
             search.prove_best(budget)
@@ -92,7 +91,7 @@ class FindBounds(LinearMove):
     def offer(self, budget: Budget) -> Offer | None:
         """Only its last bound shows a gain, so it is not cut short."""
         offer = super().offer(budget)
-        return None if offer is None else offer._replace(most_work=_MOST_FOR_FINDING * budget.work)
+        return None if offer is None else offer._replace(most_work=STRATEGY.last_share * budget.work)
 
     def run(self, budget: Budget) -> Gain:
         search, scope = self.search, self.search.scope

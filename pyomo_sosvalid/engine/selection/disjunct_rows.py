@@ -11,6 +11,7 @@ from ...algebra.interval import Box
 from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE, ZERO, exact, power_of_two, round_down, round_up
 from ...checker.steps import Step, Term
+from ...core.numerics import SOLVER_NOISE
 from ...core.outcome import SET_BOUND, Cut
 from ...core.problem import Problem
 from ...presolve.frame import Frame
@@ -20,8 +21,6 @@ from ...proof.ledger import Ledger
 from ...relaxation.cuts import fact_cut
 from ...relaxation.disjuncts import condition_of, without
 from ...relaxation.rows import BOUND, CONSTRAINT, DISJUNCT
-
-_LEAST_COEFFICIENT = 1e-7  # of a scaled row; solvers drop far smaller ones, so such a row is left out
 
 
 def disjunct_cuts(frame: Frame, problem: Problem, cuts: list[Cut], lifted: bool) -> Iterator[Cut]:
@@ -65,7 +64,8 @@ def with_big_ms(ledger: Ledger, cuts: list[Cut], box: Box) -> Iterator[Cut]:
         violation = max(-low, high if cut.equality else ZERO, ONE)
         scale = 1 / exact(power_of_two(round_up(violation)))
         coefficients = P.floats(P.scale(slack, scale))
-        if scale == 1 or min(abs(c) for monomial, c in coefficients.items() if monomial) >= _LEAST_COEFFICIENT:
+        # Solvers drop tiny coefficients, so a scaled row with one is left out.
+        if scale == 1 or min(abs(c) for monomial, c in coefficients.items() if monomial) >= SOLVER_NOISE:
             fact = cut.fact if scale == 1 else ledger.add_up([Term(scale, (cut.fact,))])
             ends = min(round_down(low * scale), 0.0), max(round_up(high * scale), 0.0)
             yield cut._replace(fact=fact, coefficients=coefficients, big_m=ends)

@@ -7,8 +7,11 @@ from functools import cache
 
 from ...core.budget import Budget
 from ...core.failures import contained
+from ...core.limits import FEASIBILITY
+from ...core.numerics import NEARLY_CLOSED
 from ...core.outcome import Consumer, Cut, Outcome
 from ...core.problem import Problem
+from ...core.strategy import STRATEGY
 from ...relaxation.cuts import worth_writing
 from ..hulls import add_hull_for_the_objective
 from ..state import Search
@@ -19,12 +22,8 @@ from .projection import project, projected_cuts
 from .thinning import Thinning
 from .trial import Trial
 
-_PROJECTION_CLOCK_SHARE = 0.9
 # Relative, over the LP's value. The row hides from a MILP solver what its cuts gain, so there it has to be worth more.
-_OBJECTIVE_ROW_GAIN = 1e-6
 _OBJECTIVE_ROW_GAIN_WITH_INTEGERS = 5e-4
-_WORTH_A_HULL = 1e-3  # relative, by which the LP falls short of the proven bound
-_LEAST_WORK_FOR_A_HULL = 0.3  # on top of as much again as the search has had
 
 # For a global solver. Each was measured on SCIP, and `benchmarks/global_solver.py` measures them together.
 _DECISIVE = 0.05  # relative; a gain over the plain LP that a solver's own root is unlikely to match
@@ -38,9 +37,9 @@ def outcome_for_the_objective(
     consumer = search.settings.consumer
     if consumer in (Consumer.LP_SOLVER, Consumer.ANY_SOLVER) and _needs_a_hull(search):
         with contained("The hull of a tree", searching.log):
-            add_hull_for_the_objective(search, searching.share(searching.run.work_done + _LEAST_WORK_FOR_A_HULL))
+            add_hull_for_the_objective(search, searching.share(searching.run.work_done + STRATEGY.quick_work))
     finishing = whole.for_finishing()
-    projecting = finishing.share(projection_work, _PROJECTION_CLOCK_SHARE * finishing.seconds)
+    projecting = finishing.share(projection_work, STRATEGY.last_share * finishing.seconds)
     if consumer is Consumer.ANY_SOLVER:
         return _for_any_solver(problem, search, projecting)
     if consumer is Consumer.GLOBAL_SOLVER and not _global_solver_needs_lifted_rows(search):
@@ -104,7 +103,7 @@ def _bound_exceeds_lp(search: Search) -> bool:
     """Whether the proven bound is above the LP's value by enough to be worth a row."""
     if search.proven is None:
         return False
-    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if search.has_integers else _OBJECTIVE_ROW_GAIN
+    least_gain = _OBJECTIVE_ROW_GAIN_WITH_INTEGERS if search.has_integers else FEASIBILITY
     return search.proven.value > search.best.value + least_gain * abs(search.proven.value)
 
 
@@ -112,7 +111,7 @@ def _needs_a_hull(search: Search) -> bool:
     """Whether only the objective's row would carry the bound, and the solver has no integers to branch on."""
     if search.has_integers or search.relaxation.fixed_values or not search.can_solve_lp:
         return False
-    return -math.inf < search.best.value < search.proven_value - _WORTH_A_HULL * abs(search.proven_value)
+    return -math.inf < search.best.value < search.proven_value - NEARLY_CLOSED * abs(search.proven_value)
 
 
 def _global_solver_needs_the_bound(search: Search) -> bool:

@@ -16,7 +16,9 @@ from ...checker.steps import Term
 from ...core import costs
 from ...core.budget import Budget
 from ...core.linear import LinearSolution
+from ...core.numerics import LEAST_DEPTH
 from ...core.outcome import Cut
+from ...core.strategy import STRATEGY
 from ...presolve.frame import Frame
 from ...proof.minimum import prove_minimum
 from ...relaxation.cuts import fact_cut
@@ -25,8 +27,6 @@ from ...relaxation.rows import Multipliers, Role, Row, component_labels, stack, 
 from ..state import Search
 from .spread import sparse_and_spread
 
-_ROUNDS = 25  # against the objective
-_LEAST_DEPTH = 1e-5  # of a cut, in scaled coordinates
 _BOX = 1e3  # keeps the point to cut off finite; no cut rests on it
 
 
@@ -36,7 +36,7 @@ def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
     cuts = list(project(relaxation.frame, search.best.multipliers, budget))
     if relaxation.has_envelopes and not budget.spent:
         projection = Projection(relaxation, cuts)
-        projection.separate(relaxation.cost, _ROUNDS, budget)
+        projection.separate(relaxation.cost, STRATEGY.cut_rounds, budget)
         carrying = projection.carrying(relaxation.cost, budget)
         spread = sparse_and_spread(relaxation.frame, [*carrying, *reversed(cuts)])
         cuts = list({cut.fact: cut for cut in carrying + spread}.values())
@@ -146,13 +146,13 @@ class Projection:
                 return
             self._distance_program.set_ranges(anchors, np.column_stack([optimum.point] * 2))
             nearest = self._distance_program.solve(distance, budget)
-            if not nearest.is_optimal or nearest.value < _LEAST_DEPTH:
+            if not nearest.is_optimal or nearest.value < LEAST_DEPTH:
                 return
             values = dict(zip(self._columns, optimum.point.tolist())) | {(): 1.0}
             candidates = project(self._frame, list(zip(self._rows, nearest.duals.tolist())), budget)
             images = [(cut, self._scaled(cut)) for cut in candidates]
             deep = [
-                (cut, image) for cut, image in images if sum(c * values[m] for m, c in image.items()) < -_LEAST_DEPTH
+                (cut, image) for cut, image in images if sum(c * values[m] for m, c in image.items()) < -LEAST_DEPTH
             ]
             if not deep:
                 return
@@ -180,7 +180,7 @@ class Projection:
             if not budget.spent:
                 self._linear_part.set_sides(i, -image.get((), 0.0) - 1)
                 least = self.minimum(image, budget)
-                if least.is_optimal and least.value > -_LEAST_DEPTH:
+                if least.is_optimal and least.value > -LEAST_DEPTH:
                     continue
                 self._linear_part.set_sides(i, -image.get((), 0.0))
             kept.append(cut)

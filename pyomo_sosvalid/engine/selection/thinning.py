@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from ...core.budget import Budget
+from ...core.numerics import LEAST_COEFFICIENT
 from ...core.outcome import Cut, Outcome
 from ...core.progress import is_nearly_closed, share_gained
 from ...relaxation.cuts import loosened
@@ -16,7 +17,6 @@ from .trial import Trial, TrialResult
 
 _SLOW_KINDS = (HULL, CLIQUE)  # they describe the set, and can cost the simplex method a hundred times its time
 _NEGLIGIBLE = 0.01  # the share of the gap that may be lost for a quicker LP
-_LEAST_COEFFICIENT = 1e-5  # relative to its row's largest, that any solver handles
 
 
 class Thinning:
@@ -111,4 +111,4 @@ def _constraints(cuts: list[Cut]) -> list[Cut]:
 
 def _is_well_scaled(cut: Cut) -> bool:
     sizes = [abs(c) for monomial, c in cut.coefficients.items() if monomial]
-    return min(sizes) >= _LEAST_COEFFICIENT * max(sizes)
+    return min(sizes) >= LEAST_COEFFICIENT * max(sizes)

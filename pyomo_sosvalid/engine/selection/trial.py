@@ -20,22 +20,19 @@ from ...backends.linear.incremental import LinearProgram
 from ...backends.linear.milp import Watcher, solve_milp
 from ...backends.linear.second_opinion import is_badly_scaled
 from ...core.budget import Budget
+from ...core.limits import FEASIBILITY
 from ...core.linear import LinearSolution, MixedIntegerProgram, relation_sides
+from ...core.numerics import CLOSED
 from ...core.outcome import Consumer, Outcome
 from ...core.problem import Problem
+from ...core.strategy import STRATEGY
 from ...relaxation.rows import stack, vector
 from ..state import Search
 
-_BRIEF_WORK = 0.5  # estimated seconds, for rows that the MILP rounds are about to solve anyway
 _LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
-_RESERVED_SHARE = 0.15  # of the search's work, the most that is kept back for the trial
 _FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
 _COUNTED_PER_SECOND = 2.5  # the work that is counted for a second of the simplex method on a large, sparse LP
-_MILP_SECONDS = 0.3  # for presolve and the start of the root node
-_ROOT_SHARE = 0.2  # of the search's work and time, for a whole root node
 _CLEAR_LEAD = 0.25  # of a root node over the proof, as a share of the proof's lead over the LP
-_SHORTFALL = 1e-4  # relative, by which the solver's value may miss the bound, or pass a feasible point
-_SHORTFALL_NEAR_ZERO = 1e-6
 
 
 class TrialResult(Enum):
@@ -47,7 +44,7 @@ class TrialResult(Enum):
 
 def trial_cost(entries: int, work_done: float) -> float:
     """The work to keep back, so that a large LP gets a fair trial."""
-    return min(interior_cost(entries), max(_BRIEF_WORK, _RESERVED_SHARE * work_done))
+    return min(interior_cost(entries), max(STRATEGY.longest_turn, STRATEGY.side_share * work_done))
 
 
 class Trial:
@@ -80,10 +77,10 @@ class Trial:
     def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> TrialResult:
         budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
         is_brief = self._search.settings.consumer is Consumer.MILP_ROUNDS
-        if is_brief and interior_cost(program.matrix.nnz) > 2 * _BRIEF_WORK:
+        if is_brief and interior_cost(program.matrix.nnz) > 2 * STRATEGY.longest_turn:
             return TrialResult.UNDECIDED
         if is_brief:
-            solving = budget.share(_BRIEF_WORK)
+            solving = budget.share(STRATEGY.longest_turn)
         elif budget.is_counted:
             solving = budget.by_the_clock().share(min(_COUNTED_PER_SECOND * seconds, budget.seconds))
         else:
@@ -104,8 +101,8 @@ class Trial:
         if not goal < search.goal < math.inf or budget.expired:
             return False
         watcher = Watcher(on_point=lambda point: None, has_enough=lambda value, bound: bound >= goal)
-        seconds = min(_ROOT_SHARE * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
-        solving = budget.share(_ROOT_SHARE * budget.run.work_done, seconds)
+        seconds = min(STRATEGY.step_share * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
+        solving = budget.share(STRATEGY.step_share * budget.run.work_done, seconds)
         with budget.log.timing("LP solver"):
             bound = solve_milp(_as_written(self._problem, outcome), solving, 0.0, watcher, mip_max_nodes=1).bound
         return goal <= bound <= self._most + _tolerance(self._most)
@@ -133,7 +130,7 @@ def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget
     def root_bound(presolve: str) -> float:
         with budget.log.timing("LP solver"):
             return solve_milp(
-                program, budget.share(math.inf, _MILP_SECONDS), 0.0, mip_max_nodes=1, presolve=presolve
+                program, budget.share(math.inf, STRATEGY.quick_work), 0.0, mip_max_nodes=1, presolve=presolve
             ).bound
 
     bound = root_bound("on")
@@ -144,7 +141,7 @@ def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget
 
 
 def _tolerance(value: float) -> float:
-    return _SHORTFALL * abs(value) + _SHORTFALL_NEAR_ZERO
+    return CLOSED * abs(value) + FEASIBILITY
 
 
 def _as_written(problem: Problem, outcome: Outcome) -> MixedIntegerProgram:

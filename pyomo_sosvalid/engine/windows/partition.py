@@ -11,12 +11,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
 from ...checker.steps import Term
+from ...core.strategy import STRATEGY
 from ...presolve.facts import objective_definition
 from ...presolve.scope import Cone, Scope
 
-_FEWEST_VARIABLES = 900  # nonlinear ones; a smaller model is relaxed whole
-_CORE = 250  # variables
-_WIDEST_ROW = 40  # places between a constraint's first and last variable
 _MOST_WIDE_ENTRIES = 0.02  # the share of all entries that may lie in wider constraints
 _HALO_PER_WIDTH = 4
 _NARROWEST_HALO = 8
@@ -55,12 +53,16 @@ def can_skip_propagation(scope: Scope) -> bool:
     """Whether the problem as written can go to the windows, which then propagate bounds in parallel."""
     nonlinear = scope.nonlinear()
     is_plain = all(map(scope.ledger.variables.is_own, nonlinear))
-    return len(nonlinear) >= _FEWEST_VARIABLES and is_plain and all(map(scope.bounds.is_finite, nonlinear))
+    return (
+        len(nonlinear) >= STRATEGY.fewest_variables_for_windows
+        and is_plain
+        and all(map(scope.bounds.is_finite, nonlinear))
+    )
 
 
 def split_into_windows(scope: Scope) -> Windows | None:
     """None unless the model is large, and nearly all its constraints are short in some order of the variables."""
-    if len(scope.nonlinear()) < _FEWEST_VARIABLES:
+    if len(scope.nonlinear()) < STRATEGY.fewest_variables_for_windows:
         return None
     ledger, objective_row = scope.ledger, objective_definition(scope)
     cost, outside = scope.objective or {}, []
@@ -69,11 +71,13 @@ def split_into_windows(scope: Scope) -> Windows | None:
     supports = {fact: P.support(ledger[fact]) for fact in scope.constraints if fact not in outside}
     curves = {t: {t, ledger.variables[t].operand} for t in scope.curves}
     groups = [*supports.values(), *curves.values(), *(set(monomial) for monomial in cost if len(monomial) > 1)]
-    places = _order([group for group in groups if len(group) <= _WIDEST_ROW], scope.variables())
+    places = _order([group for group in groups if len(group) <= STRATEGY.widest_row_in_a_window], scope.variables())
     halo = _halo(places, groups)
     if halo is None:
         return None
-    parts = [Window(range(start, start + _CORE)) for start in range(0, len(places), _CORE)]
+    parts = [
+        Window(range(start, start + STRATEGY.window_core)) for start in range(0, len(places), STRATEGY.window_core)
+    ]
     windows = Windows(parts, places, halo, objective_row, outside)
     for fact, support in supports.items():
         holders = windows.holders(support)
@@ -102,11 +106,11 @@ def _span(places: dict[int, int], variables: set[int]) -> tuple[int, int]:
 def _halo(places: dict[int, int], groups: list[set[int]]) -> int | None:
     """How far a window has to look past its core; None if the model is not thin."""
     widths = [last - first for first, last in (_span(places, group) for group in groups)]
-    wide_entries = sum(len(group) for group, width in zip(groups, widths) if width > _WIDEST_ROW)
+    wide_entries = sum(len(group) for group, width in zip(groups, widths) if width > STRATEGY.widest_row_in_a_window)
     if wide_entries > _MOST_WIDE_ENTRIES * sum(map(len, groups)):
         return None
-    widest = max(width for width in widths if width <= _WIDEST_ROW)
-    return min(max(_HALO_PER_WIDTH * widest, _NARROWEST_HALO), _WIDEST_ROW)
+    widest = max(width for width in widths if width <= STRATEGY.widest_row_in_a_window)
+    return min(max(_HALO_PER_WIDTH * widest, _NARROWEST_HALO), STRATEGY.widest_row_in_a_window)
 
 
 def _order(groups: list[set[int]], variables: list[int]) -> dict[int, int]:

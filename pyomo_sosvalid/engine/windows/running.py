@@ -13,6 +13,7 @@ from ...checker.steps import Step, Term
 from ...core import costs, limits
 from ...core.budget import Budget, Log
 from ...core.outcome import Cut
+from ...core.strategy import STRATEGY
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
 from ...proof.packed_proof import PackedProof, rename
@@ -32,8 +33,6 @@ _WORK_FOR_FULL_STRENGTH = _WORK_OF_A_LATE_WINDOW + WINDOW_WORK_PER_VARIABLE + co
 _WORK_FOR_ASKED_DEGREE = 1e-2
 _LEAST_WORK = 3e-4  # that is of any use. If not every window can have it, those that the clock allows do
 
-# Variables. The simplex method's time grows with the square of the rows, and past this it would exceed ours.
-_MOST_WITH_ALL_ROWS = 3000
 
 _MOST_TO_FINISH = 0.15  # of the time that is left
 _LATE_WINDOWS_MARGIN = 1.3  # on the time that is kept for later windows, since the pace was measured only briefly
@@ -65,7 +64,7 @@ def _writes_few_rows(scope: Scope, windows: Windows, settings: Settings) -> bool
     """Whether the slack envelopes would only slow a solver: no branching and no other objective moves its optimum."""
     has_one_optimum = not any(map(scope.is_integer, windows.places)) and not scope.fixed_values
     is_for_the_objective = not settings.describes_the_set(scope.objective is not None)
-    return len(windows.places) > _MOST_WITH_ALL_ROWS and has_one_optimum and is_for_the_objective
+    return len(windows.places) > STRATEGY.most_variables_with_all_rows and has_one_optimum and is_for_the_objective
 
 
 def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) -> list[Orders]:

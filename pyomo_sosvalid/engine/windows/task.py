@@ -13,8 +13,8 @@ from ...algebra.variables import Variable, Variables
 from ...checker.steps import Step, ancestry
 from ...core import costs
 from ...core.budget import Budget, Log
-from ...core.limits import PRESOLVE_SHARE
 from ...core.outcome import Cut
+from ...core.strategy import STRATEGY
 from ...core.threads import steady
 from ...heuristics.incumbents import Incumbents
 from ...presolve.frame import Affine, Frame
@@ -177,7 +177,7 @@ def _scope_of(task: Task) -> Scope:
 
 def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budget) -> Result:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
-    propagate(scope, budget.portion(PRESOLVE_SHARE))
+    propagate(scope, budget.portion(STRATEGY.step_share))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine, is_window=True)
     Scheduler(LATE_WINDOW if is_late else WINDOW, search).run(budget)
     if not is_late and all(budget.work >= _NEXT_PROGRAM * plan.cost for plan in search.programs.plans):

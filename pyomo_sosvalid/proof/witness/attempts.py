@@ -20,6 +20,7 @@ from ...checker.refusal import BadPoint, BadProof
 from ...checker.work import allowance_for_point
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import EPSILON
 from .interior import inward
 from .linearisation import LinearisedCondition, OutOfTime, Point, active, around, linearised, pay, unit_of
 from .pivoting import square_system
@@ -29,7 +30,6 @@ from .roots import Roots
 # Distances are relative to a variable's size, or to 1 if that is more.
 _NEAR = (1e-6, 1e-9, 1e-14)  # within which a bound or an inequality counts as active; each is tried
 _STEPS = (1e-8, 1e-5, 1e-12)  # into the interior
-_ZERO = 1e-9  # below which a value is taken as 0
 _REPAIRS = 3  # times that violated inequalities join the active set
 
 
@@ -93,7 +93,7 @@ class _Prover:
 
     def _snapped(self, near: float) -> tuple[Point, set[int]]:
         """The point with values near a bound moved to the nearest, and those variables."""
-        point = {v: ZERO if abs(nearest(x)) < min(near, _ZERO) else x for v, x in self._point.items()}
+        point = {v: ZERO if abs(nearest(x)) < min(near, EPSILON) else x for v, x in self._point.items()}
         pinned = set()
         for v, end, _ in sorted(self._bounds, key=lambda bound: -abs(self._point[bound[0]] - bound[1])):
             if v in self._continuous and abs(nearest(self._point[v] - end)) <= near * unit_of(end):
@@ -158,4 +158,4 @@ class _Prover:
 
 
 def _is_blind(row: LinearisedCondition, slope: float) -> bool:
-    return not math.isfinite(slope) or row.size < _ZERO
+    return not math.isfinite(slope) or row.size < EPSILON

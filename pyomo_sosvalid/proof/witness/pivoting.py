@@ -15,11 +15,9 @@ from ...checker.existence import is_equality
 from ...checker.proof import Premise
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import CANCELLED, RANK_TOLERANCE, ROUNDING
 from .linearisation import LinearisedCondition, pay
 
-_DEPENDENT = 1e-6  # a row is left out if elimination leaves no more than this share of it
-_NEGLIGIBLE = 1e-13  # an entry, on the same scale
-_FLAT = 1e-12  # a row with no larger slope has none
 _THRESHOLD = 0.02  # of a row's largest entry, for a pivot
 
 
@@ -37,11 +35,11 @@ def square_system(
     eliminated: dict[int, tuple[int, dict[int, float]]] = {}  # by pivot: its turn, and its row without it
     for name in sorted(names, key=lambda name: (not is_equality(name), len(rows[name].slopes))):
         size = rows[name].size
-        if not _FLAT < size < np.inf or np.isnan(sum(rows[name].slopes.values())):
+        if not ROUNDING < size < np.inf or np.isnan(sum(rows[name].slopes.values())):
             continue
         rest = _reduced({v: slope / size for v, slope in rows[name].slopes.items()}, eliminated, budget)
         largest = max(map(abs, rest.values()), default=0.0)
-        if largest > _DEPENDENT:
+        if largest > RANK_TOLERANCE:
             candidates = (v for v, entry in rest.items() if abs(entry) >= _THRESHOLD * largest)
             v = pivots[name] = min(candidates, key=lambda v: (nonlinear_counts[v], counts[v], -abs(rest[v])))
             pivot = rest.pop(v)
@@ -56,14 +54,14 @@ def _reduced(
     while pending:
         v = heapq.heappop(pending)[1]
         weight, other = row.pop(v), eliminated[v][1]
-        if abs(weight) < _NEGLIGIBLE:
+        if abs(weight) < CANCELLED:
             continue
         pay(budget, costs.INDEXED_ENTRY * len(other))
         for u, entry in other.items():
             if u not in row and u in eliminated:
                 heapq.heappush(pending, (eliminated[u][0], u))
             row[u] = row.get(u, 0.0) - weight * entry
-    return {v: entry for v, entry in row.items() if abs(entry) >= _NEGLIGIBLE}
+    return {v: entry for v, entry in row.items() if abs(entry) >= CANCELLED}
 
 
 def blocks_of(

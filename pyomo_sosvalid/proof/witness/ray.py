@@ -21,14 +21,14 @@ from ...checker.definitions import bound_claim
 from ...checker.enclosures import PRECISION
 from ...core import costs
 from ...core.budget import Budget
+from ...core.limits import FEASIBILITY
+from ...core.numerics import SOLVER_NOISE
 from ...core.problem import Problem, Relation
 from . import asymptotics as A
 from .asymptotics import NotShown, Order, Series
 
 STAGE = 100  # the ratio of `t` from one point to the next
-_STILL = 1e-7  # relative; a variable that moves less between points does so by the solver's noise
 _LARGEST_DENOMINATOR = 6  # of an exponent
-_AT_A_BOUND = 1e-6  # relative to the variable's movement, or to 1
 _ROUNDS = 5  # of solving the constraints that are missed
 
 
@@ -56,7 +56,7 @@ def _is_shown(curve: _Curve, budget: Budget) -> bool:
 
 def _guess(problem: Problem, v: int, values: list[float]) -> Series:
     first, second, third = values
-    if abs(third - second) <= _STILL * abs(second) or not (third - second) * (second - first) > 0:
+    if abs(third - second) <= SOLVER_NOISE * abs(second) or not (third - second) * (second - first) > 0:
         return A.constant(_snapped(problem, v, third, 0.0))
     growth = math.log((third - second) / (second - first), STAGE)
     power = Fraction(growth).limit_denominator(_LARGEST_DENOMINATOR)
@@ -76,7 +76,7 @@ def _snapped(problem: Problem, v: int, value: float, movement: float) -> fmpq:
     """A bound or 0, if the value is nearly that."""
     ends = [end for end in (*problem.bounds[v], fmpq(0)) if end is not None]
     closest = min(ends, key=lambda end: abs(nearest(end) - value))
-    is_near = abs(nearest(closest) - value) <= max(_AT_A_BOUND * movement, _STILL**2)
+    is_near = abs(nearest(closest) - value) <= max(FEASIBILITY * movement, SOLVER_NOISE**2)
     return closest if is_near else exact(value)
 
 

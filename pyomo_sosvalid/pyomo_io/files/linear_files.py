@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ...core.numerics import SOLVER_INFINITY
+
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_()]*")
 # Some LP reader takes these for keywords or numbers, in any case. CPLEX reads `e9`, and `eels` too, as an exponent.
@@ -19,7 +21,6 @@ RESERVED = re.compile(
     re.IGNORECASE,
 )
 _RELATIONS = {">=": "G", "<=": "L", "=": "E"}
-_INFINITE = 1e20  # as solvers read a bound
 
 
 class Unreadable(Exception):
@@ -67,7 +68,7 @@ def _number(token: str) -> float:
 
 def _bound(token: str) -> float:
     value = _number(token)
-    return math.copysign(math.inf, value) if abs(value) >= _INFINITE else value
+    return math.copysign(math.inf, value) if abs(value) >= SOLVER_INFINITY else value
 
 
 def read_lp(text: str) -> LinearFile:

@@ -16,6 +16,7 @@ from ...algebra.variables import Variables
 from ...core import costs, limits
 from ...core.budget import Budget
 from ...core.problem import GUARDED, Problem, Relation
+from ...core.strategy import STRATEGY
 from ...errors import InputError, SizeLimitError
 from ..audit.changes import Snapshot
 from .black_boxes import black_box
@@ -28,9 +29,7 @@ from .logic import guarded_sides, in_disjuncts, sides_of
 from .nodes import Unsupported, variables_of
 from .targets import nearest_rows, plain_variables
 
-_LINEAR_SHARE = 0.3  # of the allowance, for linear rows
 _FEWEST_LINEAR_ENTRIES = 2000  # read whatever the allowance
-_CLOCK_SHARE = 0.25  # of the time limit, after which nothing more is read
 _TOO_LATE = "the time limit passed before it was read"
 _LINEAR_LOGIC = (Disjunction, pyo.LogicalConstraint)  # these stay in a relaxation, which is then a linear GDP
 
@@ -73,7 +72,7 @@ def read(
     constraints = inventory.premises[pyo.Constraint]
     unconditional = [item for item, disjuncts in constraints if not disjuncts]
     sorted_out = list(map(plain_variables, unconditional))  # before the clock for the reading starts
-    reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=_CLOCK_SHARE * budget.seconds))
+    reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=STRATEGY.step_share * budget.seconds))
     if with_objective:
         reader.read_objective(inventory, budget)
     extra = list(extra)
@@ -133,7 +132,7 @@ class _ModelReader:
         self._budget.charge(costs.TERM * len(constraints))
         relations = {i: self._relations(Part(constraints[i])) for i, row in enumerate(sorted_out) if row is None}
         linear = [(i, row) for i, row in enumerate(sorted_out) if row is not None]
-        most_entries = max(_FEWEST_LINEAR_ENTRIES, _LINEAR_SHARE * self._budget.work / costs.WRITTEN_ENTRY)
+        most_entries = max(_FEWEST_LINEAR_ENTRIES, STRATEGY.step_share * self._budget.work / costs.WRITTEN_ENTRY)
         rows, seeds = [row for _, row in linear], self._seeds(relations.values())
         chosen = set() if self._budget.expired and len(rows) > most_entries else nearest_rows(rows, seeds, most_entries)
         for position in sorted(chosen):

@@ -14,6 +14,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity
 
 from ...core.limits import FEASIBILITY
+from ...core.numerics import ROUNDING
 from ..read.components import interval
 from ..read.grey_boxes import GreyBox
 from ..read.inventory import Part, complementary_pair, is_grey_box, premise_type
@@ -22,7 +23,6 @@ from .evaluation import Evaluator
 
 _INEQUALITIES = (expr.InequalityExpression, expr.RangedExpression)
 _LINEAR_OPERATORS = (expr.SumExpression, expr.NegationExpression)
-_ROUNDING = 1e-12  # relative to a constraint's largest term; floats cannot hold a far point's equations more closely
 
 
 class Feasibility(Evaluator):
@@ -48,7 +48,8 @@ class Feasibility(Evaluator):
     def _constraint_holds(self, constraint: Any, is_far: bool) -> bool:
         body, (low, high) = constraint.body, interval(constraint)
         value = self.value(body)
-        rounding = _ROUNDING * self._largest_term(body) if is_far else 0.0
+        # Floats cannot hold a far point's equations more closely.
+        rounding = ROUNDING * self._largest_term(body) if is_far else 0.0
         below, above = (FEASIBILITY * max(1.0, abs(end)) + rounding for end in (low, high))
         return math.isfinite(value) and low - below <= value <= high + above
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from ...core.numerics import SOLVER_NOISE
 from ...core.processes import CannotSend, Crashed, NoAnswer, call_apart
 from ..cloning import clone
 from ..quiet import quiet_pyomo
@@ -18,8 +19,6 @@ from ..read.inventory import variables_in
 from .algebraic_form import restate
 from .pyomo_solvers import PyomoSolver, SolverLimits
 from .solver_view import showing_only
-
-_MARGIN = 1e-7  # relative, around a derived bound, so that a solver's rounding loses no point at its edge
 
 
 class Help(NamedTuple):
@@ -73,7 +72,8 @@ def _prepare(model: Any, variables: list[Any], known: Help) -> list[Any]:
     """Returns the objective, minimised, and the constraints."""
     for var, ends in zip(variables, known.bounds):
         if ends is not None and not var.fixed:
-            below, above = (0.0 if var.is_integer() else _MARGIN * max(1.0, abs(end)) for end in ends)
+            # A margin, so that the solver's rounding loses no point at the edge.
+            below, above = (0.0 if var.is_integer() else SOLVER_NOISE * max(1.0, abs(end)) for end in ends)
             low, high = interval(var)
             var.bounds = max(low, ends[0] - below), min(high, ends[1] + above)
     for var, value in zip(variables, known.start):

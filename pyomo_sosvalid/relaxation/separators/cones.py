@@ -8,12 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import costs
+from ...core.limits import FEASIBILITY
+from ...core.numerics import EPSILON
 from ..cones import norm_at, plane_against
 from ..rows import TANGENT, Row
 from .base import Separator
-
-_RELATIVE_VIOLATION = 1e-6
-_ABSOLUTE_VIOLATION = 1e-9
 
 
 class ConePlanes(Separator):
@@ -26,5 +25,5 @@ class ConePlanes(Separator):
             values = {x: space.unscaled(x, point) for x in cone.variables}
             norm = norm_at(cone, {m: values[m[0]] if m else 1.0 for m in cone.squares})
             limit = math.sqrt(max(values[cone.u], 0.0) * max(values[cone.v], 0.0))
-            if norm > limit * (1 + _RELATIVE_VIOLATION) + _ABSOLUTE_VIOLATION:
+            if norm > limit * (1 + FEASIBILITY) + EPSILON:
                 yield from self.rows(plane_against(space.frame, cone, values))

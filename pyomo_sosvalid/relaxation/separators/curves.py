@@ -7,11 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import costs
+from ...core.numerics import SOLVER_NOISE
 from ..curves import OVER, UNDER, tangent, tangent_sides
 from ..rows import TANGENT, Row
 from .base import Separator
-
-_OFF_THE_GRAPH = 1e-7  # in scaled coordinates
 
 
 class CurveTangents(Separator):
@@ -27,7 +26,7 @@ class CurveTangents(Separator):
                 continue
             height = item.function.at(frame.scope.bounds[item.operand].clip(argument))[0]
             side = OVER if value > height else UNDER
-            is_on_the_graph = abs(height - value) <= _OFF_THE_GRAPH * frame.affine[t].scale
+            is_on_the_graph = abs(height - value) <= SOLVER_NOISE * frame.affine[t].scale
             sides = tangent_sides(frame, t)
             if np.isnan(height):  # at a pole
                 yield from self.rows(tangent(frame, t, argument, sides))

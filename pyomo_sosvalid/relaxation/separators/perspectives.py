@@ -10,12 +10,11 @@ import numpy as np
 from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly
 from ...core import costs
+from ...core.numerics import LEAST_COEFFICIENT
 from ..curves import OVER, UNDER, tangent, tangent_sides
 from ..perspectives import scaled_curves, times_fact
 from ..rows import PERSPECTIVE, Role, Row, Terms
 from .base import Separator, Space
-
-_LEAST_WEIGHT = 1e-5  # below this, the point of contact is noise
 
 
 class _Graph(NamedTuple):
@@ -72,7 +71,7 @@ class ScaledTangents(Separator):
     def violated(self, point: np.ndarray, most: int, tolerance: float) -> Iterator[Row | None]:
         for fact, graph, forms in self._products:
             weight, argument, height = (self.space.value(form, point) for form in forms)
-            if weight > _LEAST_WEIGHT:
+            if weight > LEAST_COEFFICIENT:
                 tangents = graph.tangents(self.space, argument / weight, height / weight, tolerance / weight)
                 yield from self.rows(times_fact(terms, fact) for terms in tangents)
 
@@ -105,7 +104,7 @@ class SwitchedTangents(Separator):
         space = self.space
         for graph, off, indicator, forms in self._terms:
             on = 1 - space.value(indicator, point)
-            if on > _LEAST_WEIGHT:
+            if on > LEAST_COEFFICIENT:
                 argument, height = (rest + (space.value(form, point) - rest) / on for form, rest in forms)
                 for row in self.rows(graph.tangents(space, argument, height, tolerance / on)):
                     yield space.switched.lifted(row, off)

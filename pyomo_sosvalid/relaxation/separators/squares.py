@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import costs
+from ...core.numerics import FARTHEST
 from ..rows import TANGENT, Role, Row
 from .base import Separator, Space
 
-_FARTHEST_CONTACT = 1e7  # beyond this, a tangent's constant swamps its other coefficients
 _SENSITIVITY = 10  # a tangent is cheap, so it is added at this many times less than the tolerance
 
 
@@ -34,7 +34,7 @@ class SquareTangents(Separator):
         roots = point[self._root_columns]
         shortfall = self._least_squares(roots) - point[self._square_columns]
         is_violated = shortfall > tolerance / _SENSITIVITY * np.maximum(1.0, roots**2)
-        for i in np.flatnonzero(is_violated & (np.abs(roots) < _FARTHEST_CONTACT)).tolist():
+        for i in np.flatnonzero(is_violated & (np.abs(roots) < FARTHEST)).tolist():
             yield self.space.envelopes.under_square(self._roots[i], float(roots[i]), Role.OPTIONAL, self.KIND)
 
 

@@ -14,6 +14,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
 from ...algebra.rational import ONE, exact
 from ...checker.steps import Step, Term
+from ...core.numerics import ROUNDING
 from ...presolve.shifting import shifted
 from ...proof.bounds import Bounds
 from ...proof.minimum import Bound, cholesky_factor, prove_minimum, squares_term
@@ -22,7 +23,6 @@ from .multipliers import Multiplier
 from .unit_box import Generator, UnitBox
 
 _BITS = 34  # of each entry of a Gram factor
-_NEGLIGIBLE = 1e-12  # relative to the size of the cost, for a pivot of a Gram matrix or a term of a multiplier
 
 
 class BoxProver:
@@ -30,7 +30,7 @@ class BoxProver:
 
     def __init__(self, box: UnitBox, bounds: Bounds) -> None:
         self._box, self._problem, self._ledger = box, box.problem, box.problem.ledger
-        self._least = _NEGLIGIBLE * box.cost.spread
+        self._least = ROUNDING * box.cost.spread
         self._scaled: list[int] = []  # for each variable, its `t`
         self._images: dict[int, Poly] = {}
         self._defined: dict[int, int] = {}  # for each variable that is not its own `t`, that

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...algebra import polynomial as P
 from ...core.budget import Budget
 from ...core.progress import BoundHistory
+from ...core.strategy import STRATEGY
 from ...relaxation.lifted import Relaxation
 from ..form import Form, Options, Points, Result, record
 from ..tree import SosTree
@@ -23,7 +24,6 @@ from .unit_box import UnitBox
 
 _AS_CHEAP = 1.3  # a stronger program takes a plan's place if it costs at most this many times as much
 _BEFORE_A_HIGHER_DEGREE = 1.0  # the work that branching gets first, as a multiple of that degree's program
-_MOST_OF_THE_WORK = 0.6  # that is left, for the program of a higher degree
 
 
 class Stage(NamedTuple):
@@ -111,7 +111,7 @@ class BoxForm(Form):
         if self.next_plan is None:
             return False
         work = self.next_plan.work
-        needed = work.least + work.to_prove if self.stage is None else work.total / _MOST_OF_THE_WORK
+        needed = work.least + work.to_prove if self.stage is None else work.total / STRATEGY.main_share
         return needed + self.work_to_prove <= min(budget.work, budget.seconds / budget.seconds_for(1.0))
 
     def step(self, budget: Budget) -> None:

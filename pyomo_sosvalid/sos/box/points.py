@@ -7,11 +7,10 @@ import math
 import numpy as np
 
 from ...core.budget import Budget
+from ...core.strategy import STRATEGY
 from ..form import Points
 from .problem import BoxProblem
 from .solve import Solve
-
-_SHARE = 0.1  # of all the work, up to which descents are made once there is a point
 
 
 class MomentPoints:
@@ -35,7 +34,7 @@ class MomentPoints:
         step = math.sqrt(max(variances[-1], 0.0)) * axes[:, -1]
         for sign in 1, -1:
             before = budget.run.work_done
-            if self._work <= _SHARE * before or self._points.point is None:
+            if self._work <= STRATEGY.side_share * before or self._points.point is None:
                 start = solve.box.centres + solve.box.radii * np.clip(solve.mean + sign * step, -1, 1)
                 self._points.hint = dict(zip(self._variables, start[1:].tolist()))
                 self._points.descend_if_cheap(self._points.hint, budget)

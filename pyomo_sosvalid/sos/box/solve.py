@@ -11,6 +11,7 @@ import numpy as np
 from ...backends.conic import admm
 from ...backends.conic.choice import ConicSolver, SolverChoice
 from ...core.budget import Budget
+from ...core.limits import FEASIBILITY
 from ...proof.bounds import Bounds
 from ...proof.minimum import Bound
 from .certificate import BoxProver
@@ -24,7 +25,6 @@ _ROUNDS_BACK = 2  # over which progress is measured
 _LEAST_PROGRESS = 0.15  # the share of the way to the goal that those have to gain
 _SETTLED = 0.3  # the share of that way by which the primal value may still differ from the bound
 _WITHOUT_BRANCHING = 0.03  # the factor on both shares, where a branch cannot follow or is unlikely to help
-_FEASIBLE = 1e-6  # the largest primal residual at which such a solve may end
 _POINT_VARIANCE = 0.02  # of each variable in [-1, 1]
 _TOLERANCE = 1e-6  # as for a first-order solver; an interior-point one goes three digits further
 _FIRST_DUAL = 0.01  # from a definite dual, the slack has a low rank from the first step on
@@ -122,7 +122,7 @@ class Solve:
         if len(self._bounds) <= _ROUNDS_BACK:
             return False
         is_without_branching = self.is_last or self._is_near_a_point
-        if is_without_branching and self._infeasibility > _FEASIBLE:
+        if is_without_branching and self._infeasibility > FEASIBILITY:
             return False  # ADMM can rest on a plateau, with a primal value that agrees with the bound
         way = (goal - self.bound) * (_WITHOUT_BRANCHING if is_without_branching else 1.0)
         is_slow = self.bound - self._bounds[-1 - _ROUNDS_BACK] < _LEAST_PROGRESS * way

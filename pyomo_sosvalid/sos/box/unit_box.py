@@ -14,12 +14,11 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ...algebra.rational import power_of_two
+from ...core.numerics import CANCELLED, RANK_TOLERANCE
 from .arrays import ArrayPoly, rows_of
 from .problem import BoxProblem
 
 _GRID = 2.0**-26  # of a range, for its centre and radius: short numbers keep the exact proof quick
-_NOISE = 1e-13  # relative to a polynomial's largest term, of what a substitution has cancelled
-_RANK_TOLERANCE = 1e-6  # of a pivot in the linear equations
 _SIGN_AS_A_PIVOT = 1e-3  # the weight of its column: a sign that is substituted needs an equation for its square
 
 
@@ -72,27 +71,27 @@ class UnitBox:
         units = np.maximum(np.abs(rows[:, 1:]).max(axis=1, keepdims=True), np.finfo(float).tiny)
         weighted = rows[:, 1:] / units * np.where(self.is_sign[1:], _SIGN_AS_A_PIVOT, 1.0)
         triangle, order = scipy.linalg.qr(weighted, mode="r", pivoting=True)
-        pivots = (order[: (np.abs(triangle.diagonal()) > _RANK_TOLERANCE).sum()] + 1).tolist()
+        pivots = (order[: (np.abs(triangle.diagonal()) > RANK_TOLERANCE).sum()] + 1).tolist()
         is_used = rows[:, 1:].any(axis=1, keepdims=True)
         units = np.where(is_used, units, 1.0)
         combinations = np.linalg.pinv(rows[:, pivots] / units) / units.T
         reduction = np.identity(count)
         reduction[pivots] -= combinations @ rows
-        reduction[np.abs(reduction) < _NOISE] = reduction[:, pivots] = 0.0
+        reduction[np.abs(reduction) < CANCELLED] = reduction[:, pivots] = 0.0
         return pivots, combinations, reduction
 
     def _image(self, poly: ArrayPoly) -> ArrayPoly:
         return self._simplified(poly.substituted(self.images))
 
     def _simplified(self, poly: ArrayPoly) -> ArrayPoly:
-        return (poly.with_squares_removed(self.is_sign) if self.is_sign.any() else poly).without_noise(_NOISE)
+        return (poly.with_squares_removed(self.is_sign) if self.is_sign.any() else poly).without_noise(CANCELLED)
 
     def _constraints(self) -> Iterator[Generator]:
         """The problem's, and the ranges of the pivots. An equation that was solved stays only if it cannot hold."""
         for fact, poly in self.problem.constraints.items():
             image = self._image(poly)
             size = np.abs(poly.coefficients) @ np.abs(self.ranges).max(axis=1)[poly.monomials].prod(axis=1)
-            if fact not in self.equations or np.abs(image.coefficients).sum() > _RANK_TOLERANCE * size:
+            if fact not in self.equations or np.abs(image.coefficients).sum() > RANK_TOLERANCE * size:
                 yield Generator(image, fact, is_equality=self.problem.ledger.steps[fact].equality)
         for v in self.pivots:
             parabola = parabola_of(v)

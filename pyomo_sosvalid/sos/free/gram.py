@@ -24,13 +24,13 @@ from ...backends.conic.choice import ConicSolver, SolverChoice
 from ...backends.conic.program import ConicProgram, triangle, unpack
 from ...checker.steps import Term
 from ...core.budget import Budget
+from ...core.numerics import RANK_TOLERANCE
 from ..module import monomials
 from .rounding import Squares, exact_squares, independent_columns
 
 _MOST_MONOMIALS = 130  # of half the degree
 _LARGEST_BASIS = 60  # of those that can occur, which an interior-point method still takes in a few seconds
 _SOLVER, _TOLERANCE = SolverChoice("clarabel"), 1e-7  # a first-order method could not tell a kernel
-_KERNEL = 1e-6  # relative to the largest, an eigenvalue that counts as zero
 _DENOMINATORS = (1, 4, 16, 64, 256, 4096)  # the largest in a kernel's vectors; the least that fits is taken
 _FIT = 2e-3  # of such a fraction. A solver gets a kernel only to the root of its tolerance
 _MOST_REDUCTIONS = 4
@@ -97,7 +97,7 @@ class GramSpace:
         kept = independent_columns(table.T)
         program = ConicProgram(sp.csc_matrix(table[kept].T), -np.eye(1, table.shape[1])[0], 1, 0, [len(self.face)])
         solution = ConicSolver(program, _SOLVER, _TOLERANCE, budget).solve(target[kept], budget)
-        if not solution.usable or np.abs(table @ solution.dual - target).max() > _KERNEL * np.abs(target).max():
+        if not solution.usable or np.abs(table @ solution.dual - target).max() > RANK_TOLERANCE * np.abs(target).max():
             return None
         self._moments = np.bincount(kept, solution.primal, len(self._places))
         return float(solution.dual[0]), unpack(solution.dual[1:], len(self.face))
@@ -117,11 +117,11 @@ class GramSpace:
             if (gram := self._most_definite(self._product - low * self._multiplier, budget)) is None:
                 return False
             values, vectors = np.linalg.eigh(gram)
-            is_zero = values < _KERNEL * values[-1]
+            is_zero = values < RANK_TOLERANCE * values[-1]
             if not is_zero.any():
                 return True
             combinations_of_rows = _integer_rows(vectors[:, ~is_zero].T / self._lengths)
-            if values[0] < -_KERNEL * values[-1] or combinations_of_rows is None:
+            if values[0] < -RANK_TOLERANCE * values[-1] or combinations_of_rows is None:
                 return values[0] > 0
             self.face = combinations_of_rows @ self.face
         return True

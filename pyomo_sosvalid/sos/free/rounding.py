@@ -13,9 +13,7 @@ import scipy.linalg
 from flint import fmpq, fmpq_mat, fmpz_mat
 
 from ...algebra.rational import exact, nearest, power_of_two
-
-_BITS = 50  # of each entry of a Gram factor
-_RANK_TOLERANCE = 1e-9
+from ...core.numerics import EPSILON, FINE_BITS
 
 
 class Squares(NamedTuple):
@@ -27,7 +25,7 @@ class Squares(NamedTuple):
 
 def independent_columns(matrix: np.ndarray) -> np.ndarray:
     triangular, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
-    return np.asarray(order[: (np.abs(triangular.diagonal()) > _RANK_TOLERANCE).sum()])
+    return np.asarray(order[: (np.abs(triangular.diagonal()) > EPSILON).sum()])
 
 
 def exact_squares(gram: np.ndarray, products: np.ndarray, target: list[fmpq]) -> list[Squares] | None:
@@ -45,7 +43,7 @@ def exact_squares(gram: np.ndarray, products: np.ndarray, target: list[fmpq]) ->
         return None
     reserve = power_of_two(values[0]) / 4
     factor = (vectors * np.sqrt(values - reserve)).T[::-1]
-    grid = power_of_two(float(np.abs(factor).max())) / 2**_BITS
+    grid = power_of_two(float(np.abs(factor).max())) / 2**FINE_BITS
     rows = np.rint(factor / grid).astype(np.int64).tolist()
     rounded = fmpz_mat(rows).transpose() * fmpz_mat(rows)
     pairs = list(zip(first.tolist(), second.tolist()))

@@ -13,6 +13,8 @@ from ...backends.conic.choice import ConicSolver
 from ...backends.conic.costs import iteration_costs
 from ...core import costs
 from ...core.budget import Budget
+from ...core.numerics import ROUNDING
+from ...core.strategy import STRATEGY
 from ...relaxation.rows import Multipliers, Role
 from ..form import Form, Result, Rows
 from ..program import DualPoint, exact_terms
@@ -21,7 +23,6 @@ from ..splitting import Style, is_too_dense_for_simplex, split
 from .problem import HermitianProblem, PhasorClique, hermitian_problem
 from .program import HermitianProgram
 
-_FEWEST_PRODUCTS = 400  # of two different variables, which is 100 lines. With fewer, no phasors are sought
 _ITERATIONS = 55  # of Clarabel, on such a program
 _QUICK = 2.0  # estimated seconds of a solve. A longer one does without iterative refinement, which halves its time
 # A solve that ends in numerical trouble can lose much of its bound. It is repeated with these, if there is time.
@@ -31,7 +32,6 @@ _CAREFUL_WORK = 1.5  # times that of the first solve
 # may not finish, a cheaper one is solved first, as a fallback.
 _SAFE, _FALLBACK, _RISKY = 0.55, 0.15, 0.85
 _REAL_PROGRAM = 6.0  # times the work of the full Hermitian one, for the same in real variables and what may follow it
-_NOISE = 1e-12  # relative to the cost, a multiplier that counts as zero
 
 
 class _Cover(NamedTuple):
@@ -54,7 +54,10 @@ class HermitianForm(Form):
 
     def applies(self) -> bool:
         """Where the LP can be solved, the real program goes first, since cuts and branching build on its rows."""
-        is_large = sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials) >= _FEWEST_PRODUCTS
+        is_large = (
+            sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials)
+            >= STRATEGY.fewest_products_for_phasors
+        )
         if not is_large or (self.options.degree or 2) < 2:
             return False
         return self._found is not None and is_too_dense_for_simplex(
@@ -136,7 +139,7 @@ class HermitianForm(Form):
         budget.charge(costs.EXACT_TERM * self._entries)
         with budget.log.timing("proofs"):
             multipliers = relaxation.with_objective_row(point.multipliers)
-            terms = exact_terms(relaxation.ledger, multipliers, point.grams, _NOISE * point.size)
+            terms = exact_terms(relaxation.ledger, multipliers, point.grams, ROUNDING * point.size)
             return Result(relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms), 2, rows)
 
     def _add_rows(self, point: DualPoint, style: Style, budget: Budget) -> Multipliers:

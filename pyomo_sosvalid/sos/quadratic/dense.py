@@ -12,13 +12,13 @@ from ...backends.linear.milp import solve_milp
 from ...core import costs
 from ...core.budget import Budget
 from ...core.linear import MixedIntegerProgram, relation_sides
+from ...core.strategy import STRATEGY
 from ...relaxation.rows import stack
 from ..direct import DirectForm
 
 _FEWEST_VARIABLES = 110  # a smaller block is quick for a conic solver, which takes the other constraints too
 BITS = 30  # of each entry of the Gram factor
 _ROUNDING_GAP = 0.05  # relative, at which a MILP solver's rounding is near enough
-_WORK_FOR_A_POINT = 0.5  # estimated seconds
 
 
 class DenseForm(DirectForm):
@@ -78,8 +78,8 @@ class DenseForm(DirectForm):
             sides = relation_sides(constants, [row.equality for row in rows])
             box = np.array([self.relaxation.bounds[z] for z in self.variables])
             nearest = MixedIntegerProgram((1 - 2 * mean[1:]) * is_binary, 0.0, matrix, sides, box, is_binary)
-            share = budget.by_the_clock().share(_WORK_FOR_A_POINT)
+            share = budget.by_the_clock().share(STRATEGY.longest_turn)
             if (found := solve_milp(nearest, share, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
                 mean = np.where(self.is_binary, np.r_[1.0, found], mean)
                 self.points.check(self.point_at(mean), budget)
-        self.points.descend_if_cheap(self.point_at(mean), budget.with_grace().share(_WORK_FOR_A_POINT), 0.0)
+        self.points.descend_if_cheap(self.point_at(mean), budget.with_grace().share(STRATEGY.longest_turn), 0.0)

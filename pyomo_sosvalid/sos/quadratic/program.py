@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.numerics import EPSILON
+
 _ROUNDINGS = 30  # random hyperplanes
 _SWEEPS = 4  # of coordinate descent
-_FEASIBLE = 1e-9  # the violation of a scaled constraint that passes
 
 
 class QuadraticProgram(NamedTuple):
@@ -55,7 +56,7 @@ class QuadraticProgram(NamedTuple):
         points = np.where(samples * samples[0] < 0, -1.0, 1.0)
         self._descend(points)
         violations = np.vstack([np.abs(self.equations @ points), -self.inequalities @ points]).max(axis=0, initial=0.0)
-        costs = np.where(violations < _FEASIBLE, np.einsum("ij,ij->j", points, self.cost @ points), np.inf)
+        costs = np.where(violations < EPSILON, np.einsum("ij,ij->j", points, self.cost @ points), np.inf)
         return float(costs.min()), points[:, costs.argmin()]
 
     def _descend(self, points: np.ndarray) -> None:

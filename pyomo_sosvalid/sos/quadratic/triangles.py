@@ -16,6 +16,7 @@ from ...backends.conic.dense_splitting import round_cost
 from ...checker.steps import Term
 from ...core.budget import Budget
 from ...core.progress import Progress
+from ...core.strategy import STRATEGY
 from ...relaxation.rows import Multipliers, Row, stack
 from ..form import Result, Rows, record
 from ..splitting import Style
@@ -26,7 +27,6 @@ from .node import QuadraticNode, StallRule, share_of_the_gap
 from .program import QuadraticProgram
 from .proof import TreeProof
 
-_FEWEST_VARIABLES = 20  # a general conic solver is as quick on fewer
 _MOST_VARIABLES = 260  # their triples have to fit in memory
 _MOST_INEQUALITIES = 3000  # and so do the products of these
 _FEWEST_ROUNDS = 12  # that the work must pay for
@@ -51,7 +51,7 @@ class TriangleForm(DenseForm):
         if len(self.constraints) > _MOST_INEQUALITIES or any(P.degree(r.coefficients) != 1 for r in self.constraints):
             return False
         count = len(self.variables)
-        if not _FEWEST_VARIABLES <= count <= _MOST_VARIABLES or not self.is_boxed:
+        if not STRATEGY.fewest_variables_for_triangles <= count <= _MOST_VARIABLES or not self.is_boxed:
             return False
         density = sum(len(set(monomial)) == 2 for monomial in self.objective) / math.comb(count, 2)
         if density < _LEAST_PRODUCTS:
