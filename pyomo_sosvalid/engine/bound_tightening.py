@@ -11,13 +11,15 @@ import numpy as np
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
-from ..core import costs
 from ..core.budget import Budget
+from ..core.limits import FEASIBILITY
 from ..core.strategy import STRATEGY
+from ..presolve.frame import Frame
 from ..presolve.propagation import propagate
 from ..proof.minimum import Bound
 from ..relaxation.duality import product_errors, prove_solution
 from ..relaxation.lifted import Relaxation
+from ..relaxation.obbt import PendingBounds
 from .state import Search
 
 _FIRST_TRIES = 24  # programs without any gain; the likeliest variables come first
@@ -63,12 +65,13 @@ def tighten(search: Search, minimise: Minimiser, budget: Budget) -> float:
 def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budget: Budget) -> dict[int, float]:
     """The share of its range that each variable which moved has kept."""
     scope, relaxation = search.scope, search.relaxation
-    pending = [(x, upper) for x in variables for upper in (False, True) if scope.bounds[x].width > 0]
+    ends = [(x, upper) for x in variables for upper in (False, True) if scope.bounds[x].width > 0]
+    pending = _pending(relaxation.frame, ends, budget)
     kept_shares: dict[int, float] = {}
-    tries = 0
-    while pending and not budget.spent and tries < _FIRST_TRIES + _MORE_TRIES_PER_GAIN * len(kept_shares):
-        tries += 1
-        x, upper = pending.pop(0)
+    for tries, i in enumerate(pending):
+        if tries >= _FIRST_TRIES + _MORE_TRIES_PER_GAIN * len(kept_shares):
+            break
+        x, upper = ends[i]
         sign = -1 if upper else 1
         minimum = minimise({(x,): sign * ONE}, budget)
         bound = minimum.prove() if scope.gain(x, sign * minimum.value, upper) > STRATEGY.least_gain else None
@@ -78,11 +81,24 @@ def tighten_each(search: Search, variables: list[int], minimise: Minimiser, budg
             kept = scope.bounds[x].width / width if width < math.inf else 1 - min(gain, 1.0)
             kept_shares[x] = kept_shares.get(x, 1.0) * kept
             relaxation.refresh(x)
-        if len(minimum.point):  # a bound that a point of the relaxation attains cannot be improved
-            point = relaxation.frame.point(minimum.point[: len(relaxation.frame.scaled_of)].tolist())
-            pending = [(v, side) for v, side in pending if scope.gain(v, point[v], side) > STRATEGY.least_gain]
-            budget.charge(costs.ASSEMBLED_ENTRY * (len(pending) + len(point)))
+        if len(minimum.point):
+            pending.filter_by(minimum.point)
     return kept_shares
+
+
+def _pending(frame: Frame, ends: list[tuple[int, bool]], budget: Budget) -> PendingBounds:
+    """In the frame's coordinates."""
+
+    def wanted(x: int, upper: bool) -> float:
+        bounds, (shift, scale) = frame.scope.bounds[x], frame.affine[x]
+        room = bounds.width if bounds.width < math.inf else max(1.0, min(map(abs, bounds)))
+        step = FEASIBILITY if frame.scope.is_integer(x) or room == math.inf else STRATEGY.least_gain * room
+        return ((bounds.high - step if upper else bounds.low + step) - shift) / scale
+
+    places = {x: place for place, x in enumerate(frame.scaled_of)}
+    columns = np.array([places[x] for x, _ in ends], dtype=int)
+    is_upper = np.array([upper for _, upper in ends], dtype=bool)
+    return PendingBounds(columns, is_upper, np.array([wanted(*end) for end in ends]), budget)
 
 
 def _by_importance(search: Search) -> list[int]:

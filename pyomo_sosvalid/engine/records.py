@@ -35,6 +35,7 @@ class SearchRecord:
     plain_bound: float = -math.inf  # of the envelopes and the first rounds of cuts, as at a global solver's root
     has_hierarchy_paid: bool = False
     work_for_the_real_program: float = 0.0  # to improve on a Hermitian program, if one has been solved
+    ranges_removed: float = 0.0  # the sum of the shares that OBBT has removed
     sos_bound: float = -math.inf  # of the sums of squares on the box
     sos_bound_at_last_proof: float = -math.inf
     tree_bound: float = -math.inf

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
 
+from ..backends.local import pounce_adapter  # noqa: F401 - every run descends, so no time limit should pay to load it
 from ..core.budget import Budget
 from ..core.failures import contained
 from ..core.numerics import EPSILON

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.budget import Budget
 from ..core.numerics import LARGEST_BOX, NARROWEST
 from ..core.strategy import STRATEGY
-from .envelopes import SIGNS
+from ..relaxation.obbt import PendingBounds
 from .node import State
 from .node_program import MARGIN, NO_COST, NodeProgram
 from .rows import NodeRows
@@ -54,26 +54,21 @@ class Tightener:
         keys: np.ndarray = np.add.outer(2 * columns, [0, 1]).ravel()
         widths = limits[keys] + limits[keys ^ 1]
         wanted = np.minimum(limits[keys] - STRATEGY.costly_gain * np.where(widths < np.inf, widths, 1.0), LARGEST_BOX)
-
-        def may_gain(point: np.ndarray) -> np.ndarray:
-            """A bound that a point of the LP attains cannot be improved."""
-            return -SIGNS[keys % 2] * point[keys // 2] < wanted
-
+        is_upper = keys % 2 == 1
+        pending = PendingBounds(keys // 2, is_upper, np.where(is_upper, wanted, -wanted), budget)
         assert state.point is not None
-        is_pending, removed, basis = may_gain(state.point), 0.0, state.basis
+        pending.filter_by(state.point)
+        removed, basis = 0.0, state.basis
         rows.update(limits, state.contacts)
-        for i, key in enumerate(map(int, keys)):
-            if budget.spent:
-                break
-            if not is_pending[i]:
-                continue
+        for i in pending:
+            key = int(keys[i])
             solution, limit = self._lp.minimise_column(key, domain, basis, budget)
             basis = None
             if solution.status == "infeasible":
                 break  # no point is below the cutoff, as the next bound on the objective will show
             if solution.status != "optimal":
                 continue
-            is_pending &= may_gain(solution.point)
+            pending.filter_by(solution.point)
             rounded = self._program.rounded_one(key, limit)
             if -limits[key ^ 1] <= rounded < wanted[i]:
                 removed += (limits[key] - rounded) / widths[i] if widths[i] < np.inf else 1.0

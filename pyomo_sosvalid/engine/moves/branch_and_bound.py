@@ -6,6 +6,7 @@ import math
 
 from ...core import costs
 from ...core.budget import Budget
+from ...core.outcome import Consumer
 from ...core.progress import BoundHistory, share_gained
 from ...core.strategy import STRATEGY
 from ...heuristics.incumbents import Incumbents
@@ -20,6 +21,7 @@ from ..state import Search
 from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
 
+_GAIN_FOR_A_SOLVER = 2.0  # in place of `FIRST_GAIN`, which puts its first turn before the other moves
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
 
@@ -27,7 +29,7 @@ _FOR_FRACTIONAL_POINTS = 0.03  # the share of a tree's work that descents from s
 
 
 class BranchAndBound(EndlessMove):
-    """It starts a new tree for each trial cutoff, and when the rows have become much better.
+    """It starts a new tree for each trial cutoff, and when the rows or the ranges have become much better.
 
     Of two trees on different rows it keeps the one that is ahead for its work.
     """
@@ -38,6 +40,7 @@ class BranchAndBound(EndlessMove):
         # The relaxation of the latest tree, and its value then.
         self._started_on: Relaxation | None = None
         self._started_at = -math.inf
+        self._ranges_removed = 0.0  # by then
         self._trial = TrialCutoff()
 
     @property
@@ -50,9 +53,18 @@ class BranchAndBound(EndlessMove):
         if self._run is not None and self._is_growing and self._run.tree.must_prove(budget):
             return None
         offer = super().offer(budget)
+        if offer is not None and self._goes_first:
+            return offer._replace(first_gain=_GAIN_FOR_A_SOLVER * self.relevance)
         if self.search.record.sos_bound > -math.inf:
             return offer  # on wide ranges a few splits gain the LP orders of magnitude, so it gets a first turn
         return None if offer is None else offer._replace(first_gain=self.relevance * offer.first_gain)
+
+    @property
+    def _goes_first(self) -> bool:
+        """Where only the bound counts, a first turn closes most small models. Missing bounds need OBBT before that."""
+        scope = self.search.scope
+        is_for_a_solver = self.search.settings.consumer is Consumer.MILP_ROUNDS
+        return is_for_a_solver and not self.work and all(map(scope.bounds.is_finite, scope.nonlinear()))
 
     def applies(self) -> bool:
         search = self.search
@@ -74,6 +86,7 @@ class BranchAndBound(EndlessMove):
             return False
         is_better = share_gained(self._started_at, root.best.value, self.search.target) > STRATEGY.large_gain
         is_better |= self.search.record.tree_bound == -math.inf and root.relaxation is not self._started_on
+        is_better |= self.search.record.ranges_removed - self._ranges_removed > STRATEGY.large_gain
         return is_better and root.relaxation.entries <= MOST_NONZEROS
 
     def cost(self) -> float:
@@ -121,6 +134,7 @@ class BranchAndBound(EndlessMove):
         self.search.prove_best(whole)
         earlier, self._started_at = self._run, self.search.strongest.best.value
         self._started_on = self.search.strongest.relaxation
+        self._ranges_removed = self.search.record.ranges_removed
         new = TreeRun(self.search, self._trial.value)
         new.grow(self._work_to_start, whole)
         is_behind = earlier is not None and new.tree.bound < earlier.history.bound_after(new.history.work)

@@ -34,6 +34,7 @@ class RelaxUnderCutoff(Move):
     """Each run is one move on that relaxation, which has a scheduler of its own."""
 
     IS_LASTING = True
+    FIRST_GAIN = 0.02  # so that the tree has its turns first
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)

@@ -44,6 +44,7 @@ class TightenBounds(LinearMove):
     def run(self, budget: Budget) -> Gain:
         search = self.search
         shrinkage = tighten(search, over_the_lp(search.relaxation), budget.portion(STRATEGY.main_share))
+        search.record.ranges_removed += shrinkage
         if shrinkage > 0 and not budget.expired:
             can_solve_again = sum(plan.cost for plan in search.programs.plans) <= budget.work
             if not (can_solve_again and self._start_anew(budget)):
