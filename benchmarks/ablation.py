@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.limits import WORK_PER_SECOND
+from pyomo_sosvalid.core.progress import share_gained
 from pyomo_sosvalid.engine.schedules import OBJECTIVE
 from pyomo_sosvalid.engine.trial_cutoff import TrialCutoff
 from pyomo_sosvalid.heuristics.table import HEURISTICS
@@ -23,7 +24,7 @@ from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS
 from pyomo_sosvalid.solver.rounds import _Rounds
 
 NOTICEABLE_GAP = 0.01
-NEEDED = {"AddEnvelopes", "Separate"}  # without which there is no LP
+NEEDED = {"AddEnvelopes", "Separate", "OutsideSolver"}  # the LP itself, and the turns of the MILP rounds
 MOVES = [
     move
     for move in [*(fixed.move for fixed in OBJECTIVE.in_order), *OBJECTIVE.competing]
@@ -34,6 +35,15 @@ MOVES = [
 def by_time(method, part, *arguments):
     start, found = time.process_time(), method(part, *arguments)
     return found, time.process_time() - start
+
+
+def by_gain(method, move, budget):
+    """The share of the gap that it closes. Its time breaks ties."""
+    search = move.search
+    bound, incumbent = search.bound_in_floats, search.target
+    found, seconds = by_time(method, move, budget)
+    gains = share_gained(bound, search.bound_in_floats, search.target), search.target < incumbent, found.ranges
+    return found, 100 * min(max(gains), 1.0) + seconds
 
 
 def by_rows(method, separator, *arguments):
@@ -59,7 +69,7 @@ def part(kind, used_in, measure_use, switch="applies", answer=False):
 
 
 PARTS = {
-    "rows": {move.__name__: part(move, "run", by_time) for move in MOVES}
+    "rows": {move.__name__: part(move, "run", by_gain) for move in MOVES}
     | {kind.__name__: part(kind, "violated", by_rows, "violated", ()) for kind in SEPARATORS}
     | {"trial cutoffs": part(TrialCutoff, "update", by_answer, "update")},
     "solver": {kind.__name__: part(kind, "attempt", by_better_points) for kind in HEURISTICS}

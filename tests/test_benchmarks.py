@@ -56,6 +56,11 @@ def test_ablation_on_a_folder(tmp_path, capfd):
     assert result["gap"] < 1e-3 and "| `Products` | 1 |" in capfd.readouterr().out
 
 
+def test_other_values_of_the_strategy_on_a_folder(tmp_path, capfd):
+    result = run("strategy.py", tmp_path, POOLING, 400, "--time-limit", "0.5", "--vary", "cut_rounds=1,memory=0.5")
+    assert result["gap"] < 1e-3 and "| `cut_rounds=1,memory=0.5` | 1 |" in capfd.readouterr().out
+
+
 def test_digests_are_repeatable_and_show_a_change(tmp_path):
     options = "--work-limit", "0.1", "--uses", "relax"
     (before := tmp_path / "before.json").write_text(

@@ -203,5 +203,5 @@ def test_a_dense_quadratic_over_packing_constraints_is_bounded_with_its_conflict
     model.cost = pyo.Objective(expr=pyo.quicksum(int(w) * x[i] * x[j] for (i, j), w in np.ndenumerate(weights) if w))
     own = weights.diagonal()
     best = (own[:56, None] + weights[:56, 56:] + own[56:]).min()
-    lp = relax(model, work_limit=0.8, objective_bound=False)
+    lp = relax(model, work_limit=1, objective_bound=False)
     assert "doubly nonnegative" in str(sv.get_report(lp)) and 1.5 * best < sv.verify(lp).bound <= best

@@ -62,7 +62,7 @@ class LinearProgram:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / size)
         status = self._simplex(budget) if simplex_only or not self._needs_interior_point else "failed"
         self._is_basis_feasible = status in ("optimal", "unbounded")
-        if status == "failed" and not simplex_only:
+        if status == "failed" and not simplex_only and not budget.expired:
             status = self._interior(budget)
             self._needs_interior_point = status == "optimal"
         if status == "optimal":
