@@ -111,6 +111,8 @@ class LinearProgram:
         return pivot_cost(2 * self._highs.getNumNz())
 
     def _simplex(self, budget: Budget) -> str:
+        if budget.expired:
+            return "failed"
         strategy = _PRIMAL_SIMPLEX if self._is_basis_feasible else _DUAL_SIMPLEX
         limit = int(MOST_SIMPLEX_ITERATIONS + _MOST_SIMPLEX_ITERATIONS_PER_ROW * self._highs.getNumRow())
         status = self._run(budget, solver="simplex", simplex_strategy=strategy, simplex_iteration_limit=limit)

@@ -15,9 +15,10 @@ from ...core.budget import Budget
 from ...core.interrupts import Interruption, watching_interrupts
 from ...core.limits import FEASIBILITY
 from ...core.linear import MixedIntegerProgram
-from .highs import Highs, Status
+from .highs import Highs, Status, pivot_cost
 
 _QUICK_POLLS = 30  # after so many, each costs its full work
+_PIVOTS_PER_POLL = 30  # in the tree; measured on layout and service design models of 600 to 2,000 entries
 _HEURISTIC_GAP = 0.01
 # HiGHS's heuristics that solve further MILPs take much of a short run, and no callback comes during them.
 WITHOUT_SUB_MIPS: dict[str, Any] = {
@@ -51,7 +52,7 @@ def solve_milp(
         return MilpSolution("failed")
     with watching_interrupts(at_once=False) as interruption:
         if is_discrete:
-            _subscribe(highs, watcher, _Meter(program, budget), interruption)
+            _subscribe(highs, watcher, _PollCounter(program, budget), interruption)
         highs.run_within(budget)
     iterations = 0 if is_discrete else highs.pivots or 0
     budget.charge(costs.SETUP + (costs.ASSEMBLED_ENTRY + costs.SPARSE_ENTRY * iterations) * program.matrix.nnz)
@@ -82,25 +83,31 @@ def _without_columns(program: MixedIntegerProgram) -> MilpSolution:
     return MilpSolution("optimal", program.offset, program.offset, np.zeros(0))
 
 
-class _Meter:
-    """Charges a budget for a running solve. HiGHS tells only of its polls, which come ever more slowly at first."""
+class _PollCounter:
+    """Charges a budget for a running solve. HiGHS tells only of its polls and its nodes.
+
+    At the root a poll follows a round of cuts, and those come ever more slowly at first.
+    """
 
     def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
-        self._budget, self._each = budget, 4 * costs.SETUP + 2 * costs.ASSEMBLED_ENTRY * program.matrix.nnz
-        self._polls = 0
+        entries, self._budget, self._polls = program.matrix.nnz, budget, 0
+        self._at_the_root = 4 * costs.SETUP + 2 * costs.ASSEMBLED_ENTRY * entries
+        self._in_the_tree = _PIVOTS_PER_POLL * pivot_cost(entries)
 
-    def is_spent_after_a_poll(self) -> bool:
+    def is_spent_after_a_poll(self, nodes: int) -> bool:
         self._polls += 1
-        self._budget.charge(self._each * min(self._polls / _QUICK_POLLS, 1.0))
+        self._budget.charge(self._in_the_tree if nodes else self._at_the_root * min(self._polls / _QUICK_POLLS, 1.0))
         return self._budget.spent
 
 
-def _subscribe(highs: highspy.Highs, watcher: Watcher | None, meter: _Meter, interruption: Interruption) -> None:
+def _subscribe(
+    highs: highspy.Highs, watcher: Watcher | None, counter: _PollCounter, interruption: Interruption
+) -> None:
     def poll(event: Any) -> None:
         has_enough = True
         with interruption.keeping_errors():
             values = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            is_over = interruption.is_set() or meter.is_spent_after_a_poll()
+            is_over = interruption.is_set() or counter.is_spent_after_a_poll(event.data_out.mip_node_count)
             has_enough = is_over or (watcher is not None and watcher.has_enough(*values))
         if has_enough:
             event.interrupt()

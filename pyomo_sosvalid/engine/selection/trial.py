@@ -103,8 +103,11 @@ class Trial:
         watcher = Watcher(on_point=lambda point: None, has_enough=lambda value, bound: bound >= goal)
         seconds = min(STRATEGY.step_share * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
         solving = budget.share(STRATEGY.step_share * budget.run.work_done, seconds)
+        program = _as_written(self._problem, outcome)
+        if interior_cost(program.matrix.nnz) > solving.work:
+            return False
         with budget.log.timing("LP solver"):
-            bound = solve_milp(_as_written(self._problem, outcome), solving, 0.0, watcher, mip_max_nodes=1).bound
+            bound = solve_milp(program, solving, 0.0, watcher, mip_max_nodes=1).bound
         return goal <= bound <= self._most + _tolerance(self._most)
 
     def could_pass_a_false_bound(self, outcome: Outcome) -> bool:
@@ -126,12 +129,16 @@ def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
 
 def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:
     """A MILP solver's presolve is bolder than an LP solver's, and what it gets wrong shows at once."""
+    lp_work = interior_cost(program.matrix.nnz)
+
+    def has_enough(value: float, bound: float) -> bool:
+        """A large root's LP and cuts take long between two polls, and under a `work_limit` no clock stops them."""
+        return lp_work > STRATEGY.quick_work or (lp_work > STRATEGY.least_work and bound > -math.inf)
 
     def root_bound(presolve: str) -> float:
+        solving, watcher = budget.share(math.inf, STRATEGY.quick_work), Watcher(lambda point: None, has_enough)
         with budget.log.timing("LP solver"):
-            return solve_milp(
-                program, budget.share(math.inf, STRATEGY.quick_work), 0.0, mip_max_nodes=1, presolve=presolve
-            ).bound
+            return solve_milp(program, solving, 0.0, watcher, mip_max_nodes=1, presolve=presolve).bound
 
     bound = root_bound("on")
     if most < math.inf:
