@@ -18,6 +18,7 @@ from .trail import Domain
 MARGIN = 1e-9  # on a bound that comes from multipliers, so that exact arithmetic confirms it
 NO_COST = 3e-9  # a reduced cost up to this, towards an infinite bound, is noise that a proof repairs
 _PERTURBATION = 1e-8  # of the cost of a column with one bound, so that a proof's residual has the harmless sign
+_MOST_RAYS = 10  # along which that is undone, each with a solve from scratch. A network can have hundreds
 _ORDINARY_WEIGHT = 1e3  # a multiplier past this may be magnifying a violation that solvers tolerate
 _LOOSE_TOLERANCE = 10 * FEASIBILITY  # a ray of an LP that misses even this is clear enough to count
 
@@ -62,7 +63,9 @@ class NodeProgram:
 
     def _minimise_objective(self, domain: Domain, basis: Any, cutoff: float, budget: Budget) -> NodeSolution:
         solution = self._solve(self._perturbed_cost, domain, basis, cutoff + MARGIN * (1 + abs(cutoff)), budget)
-        while solution.status == "unbounded" and self._perturbation[solution.point != 0].any():
+        for _ in range(_MOST_RAYS):
+            if solution.status != "unbounded" or not self._perturbation[solution.point != 0].any():
+                break
             # These columns can run off at no cost, so they cannot be rewarded for it.
             self._perturbation[solution.point != 0] = 0.0
             self._perturbed_cost = self.cost + self._perturbation

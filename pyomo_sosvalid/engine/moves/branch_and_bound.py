@@ -64,7 +64,8 @@ class BranchAndBound(EndlessMove):
         """Where only the bound counts, a first turn closes most small models. Missing bounds need OBBT before that."""
         scope = self.search.scope
         is_for_a_solver = self.search.settings.consumer is Consumer.MILP_ROUNDS
-        return is_for_a_solver and not self.work and all(map(scope.bounds.is_finite, scope.nonlinear()))
+        is_quick = not self.work and self._work_to_start <= STRATEGY.quick_work
+        return is_for_a_solver and is_quick and all(map(scope.bounds.is_finite, scope.nonlinear()))
 
     def applies(self) -> bool:
         search = self.search
