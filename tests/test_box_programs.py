@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 from flint import fmpq
 from scipy.optimize import minimize
-from support import blank, dense_polynomial, optimum, relax, steps
+from support import blank, dense_polynomial, optimum, points_in_a_square, relax, steps
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra.variables import Variables
@@ -187,3 +187,13 @@ def test_a_point_past_a_bound_is_cut_off_however_short_the_time():
     model.c.add(dense_polynomial(4, 8, 5)(*x) <= 0)
     cut = sv.FeasibleSet(model, work_limit=0.3).separate(pyo.ComponentMap([(x[0], 0.5), (x[1], 9)]))
     assert cut.distance >= 8 - 1e-6
+
+
+def test_the_lp_starts_once_the_sums_of_squares_that_went_first_have_stopped(monkeypatch):
+    """They stop after one program. Five points in the unit square are at best sqrt(2) / 2 apart."""
+    monkeypatch.setattr("pyomo_sosvalid.engine.moves.sos_branching.SosFirst.applies", lambda move: True)
+    monkeypatch.setattr(form.BoxForm, "can_go_on", lambda self, budget: self.stage is None)
+    lp = relax(points_in_a_square(5), work_limit=1.5)
+    names = [step["step"] for step in sv.get_report(lp).steps]
+    assert names.index("sum of squares (box)") < names.index("termwise envelopes and products")
+    assert sv.verify(lp).bound <= -0.5

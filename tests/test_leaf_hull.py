@@ -130,7 +130,7 @@ def test_refine_goes_on_after_a_hull():
 
 
 def test_hulls_that_highs_cannot_solve_are_left_out(monkeypatch):
-    monkeypatch.setattr(trial, "_solve_lp", lambda *_: trial.LinearSolution("unfinished"))
+    monkeypatch.setattr(trial.LinearProgram, "try_as_a_user", lambda *_: trial.LinearSolution("unfinished"))
     result = relax(haverly(), degree=2)
     report = sv.get_report(result)
     assert HULL not in report.cuts and any("did not solve the LP with them in time" in note for note in report.notes)

@@ -32,7 +32,7 @@ def test_rows_that_highs_fails_on_are_left_out_and_the_bound_stays(monkeypatch, 
 
 @pytest.mark.parametrize("is_integer", [False, True])
 def test_an_lp_that_never_finishes_loses_its_envelopes_unless_branching_needs_them(monkeypatch, is_integer):
-    monkeypatch.setattr(trial, "_solve_lp", lambda program, budget: LinearSolution("unfinished"))
+    monkeypatch.setattr(trial.LinearProgram, "try_as_a_user", lambda *_: LinearSolution("unfinished"))
     model, x, y = blank((0, 3), (0, 3))
     y.domain = pyo.Integers if is_integer else pyo.Reals
     model.c.add(x * y >= 4)
@@ -76,7 +76,7 @@ def test_rows_that_a_milp_presolve_misreads_are_not_written(monkeypatch):
 
 def test_a_milp_whose_lp_is_too_slow_keeps_the_tangents_of_its_functions(monkeypatch):
     """No other row ties `y` to `exp(x)`. At `x = 1`, the tangents leave it a few percent below `e` at most."""
-    monkeypatch.setattr(trial, "_solve_lp", lambda *_: trial.LinearSolution("unfinished"))
+    monkeypatch.setattr(trial.LinearProgram, "try_as_a_user", lambda *_: LinearSolution("unfinished"))
     model, x, y, n = blank((0, 2), (0, 10), (0, 3))
     n.domain = pyo.Integers
     model.c.add(y >= pyo.exp(x))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from lifted_points import by_monomial, least_value, termwise
 
-from pyomo_sosvalid.relaxation.blocks import Block
+from pyomo_sosvalid.relaxation.blocks import GramBlock
 from pyomo_sosvalid.relaxation.separators import separation
 from pyomo_sosvalid.relaxation.separators.base import Space
 from pyomo_sosvalid.relaxation.separators.separation import SEPARATORS, TOLERANCE, Separation
@@ -30,7 +30,7 @@ def moment_block(relaxation):
     """Of degree 2, in the model's own variables."""
     frame = relaxation.frame
     own = [z for x, z in frame.scaled_of.items() if frame.ledger.variables.is_own(x)]
-    return Block((), ((), *((z,) for z in own)))
+    return GramBlock((), ((), *((z,) for z in own)))
 
 
 @pytest.mark.parametrize("family", SEPARATORS, ids=lambda family: family.__name__)

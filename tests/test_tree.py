@@ -15,8 +15,9 @@ from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.frame import Frame
 from pyomo_sosvalid.proof.extraction import LedgerProof
+from pyomo_sosvalid.tree.bounding import Bounder
 from pyomo_sosvalid.tree.candidates import Candidates
-from pyomo_sosvalid.tree.node import State
+from pyomo_sosvalid.tree.node import NodeState
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.proof import Prover
 from pyomo_sosvalid.tree.propagation import Propagator
@@ -160,8 +161,10 @@ def test_a_tree_on_an_unbounded_lp_splits_the_objective_until_it_has_a_bound(see
     model.c.add(sum(vector) == 1)
     model.cost = pyo.Objective(expr=-value)
     program, best = root_of(model), -np.linalg.eigvals(matrix).real.max()
-    tree = grown(program, best - 0.01)
-    assert tree.root_bound == -math.inf and verified(model, program, tree) == pytest.approx(best - 0.01, abs=1e-6)
+    bounder, tree = Bounder(program), grown(program, best - 0.01)
+    with np.errstate(all="ignore"):
+        bounder.bound(root := bounder.new_root(), Budget(60, math.inf))
+    assert root.bound == -math.inf and verified(model, program, tree) == pytest.approx(best - 0.01, abs=1e-6)
 
 
 def test_an_unfinished_tree_proves_its_weakest_open_node_and_can_grow_on():
@@ -223,7 +226,7 @@ def test_a_range_that_gained_nothing_is_split_again_once_it_holds_the_error():
     model.cost = pyo.Objective(expr=x * y - x)
     program = root_of(model)
     brancher, domain = Candidates(program), Domain(program.limits.copy(), np.full(len(program.limits), AT_THE_ROOT))
-    state = State(domain, [], point=np.zeros(len(program.columns)), errors=np.array([1.0, 1.0, 0.0]))
+    state = NodeState(domain, [], point=np.zeros(len(program.columns)), errors=np.array([1.0, 1.0, 0.0]))
     for split in list(brancher.best(state, 2)):
         brancher.observe(split, [split.column] * 2)
     assert next(brancher.best(state, 1)).column == 1

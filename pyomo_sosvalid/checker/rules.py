@@ -1,6 +1,6 @@
 """The rules of proof, one function for each. They call no solver and do no search.
 
-A "given" step is taken as it stands here; `boundary.audit` compares it with the model.
+A "given" step is taken as it stands here; `pyomo_io.audit` compares it with the model.
 """
 
 from __future__ import annotations

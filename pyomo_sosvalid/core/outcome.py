@@ -29,7 +29,7 @@ class ProofSource(Protocol):
     def extract(self) -> Proof: ...
 
 
-# Two kinds of cut that the boundary treats apart.
+# Two kinds of cut that `pyomo_io` treats apart.
 OBJECTIVE_BOUND = "objective bound"
 SET_BOUND = "bound for a disjunct"  # it is set on the variable too
 

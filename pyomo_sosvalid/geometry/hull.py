@@ -40,7 +40,7 @@ class HullTools:
         return self._trees[0]
 
 
-class Answer(NamedTuple):
+class HullAnswer(NamedTuple):
     support: Support | None
     wants_more_work: bool  # whether more branching could tighten it
 
@@ -74,14 +74,14 @@ class Hull:
         """Try to move the inner hull outward, from its furthest point."""
         self.points.seek(direction, self.points.best(direction), budget)
 
-    def support(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> Answer:
+    def support(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> HullAnswer:
         """It aims to be within `slack` of the furthest point, and gives the tree about this much work at most.
 
         Before the tree, each SOS program is solved whose record is better than the tree's.
         """
         best = None
         if self._own_programs.are_quicker(first := next(iter(self._by_squares))):  # they branch by themselves
-            return Answer(self._solve(direction, slack, first, budget), wants_more_work=False)
+            return HullAnswer(self._solve(direction, slack, first, budget), wants_more_work=False)
         for limit, record in self._by_squares.items():
             if record.work_per_success <= self._by_tree.work_per_success or self._tools.tree(budget) is None:
                 before = budget.run.work_done
@@ -89,9 +89,9 @@ class Hull:
                 is_tight = best is not None and best.rhs <= self.points.support(direction) + slack
                 record.note(budget.run.work_done - before, is_tight)
                 if is_tight:
-                    return Answer(best, wants_more_work=False)
+                    return HullAnswer(best, wants_more_work=False)
         by_tree, wants_more_work = self.branch(direction, slack, work, budget)
-        return Answer(tightest(best, by_tree), wants_more_work)
+        return HullAnswer(tightest(best, by_tree), wants_more_work)
 
     def _solve(self, direction: np.ndarray, slack: float, limit: Limit, budget: Budget) -> Support | None:
         """If the SOS program's maximiser lies beyond the points, a local search starts there."""
@@ -104,13 +104,13 @@ class Hull:
             self.points.seek(direction, found.point, budget)
         return found
 
-    def branch(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> Answer:
+    def branch(self, direction: np.ndarray, slack: float, work: float, budget: Budget) -> HullAnswer:
         """As `support`, by the tree alone."""
         if budget.expired or (tree := self._tools.tree(budget)) is None:
-            return Answer(None, wants_more_work=False)
+            return HullAnswer(None, wants_more_work=False)
         before = budget.run.work_done
         bound = tree.bound(self.points, direction, slack, work, budget)
         self._by_tree.note(budget.run.work_done - before, tree.is_finished)
         normal = self.points.normal(direction)
         found = None if bound is None else Support(normal, 0.0 - bound.value, bound.fact, self._degree)
-        return Answer(found, wants_more_work=not tree.is_finished)
+        return HullAnswer(found, wants_more_work=not tree.is_finished)

@@ -136,7 +136,7 @@ class LocalSearch:
         return self._descended(x, box, budget, cost)
 
     def _descended(self, x: np.ndarray, box: np.ndarray, budget: Budget, cost: np.ndarray | None = None) -> np.ndarray:
-        from ..backends.local.pounce_adapter import Effort, descend
+        from ..backends.local.pounce_adapter import DescentEffort, descend
 
         box, defined = box.copy(), self._on_the_better_sides(self.completed(x, budget), budget)
         is_held = self.program.is_jump & np.isfinite(defined)
@@ -145,7 +145,7 @@ class LocalSearch:
         box[self.program.needs_no_range & (box[:, 0] < box[:, 1])] = -math.inf, math.inf
         x = np.clip(np.where(np.isfinite(defined), defined, x), *box.T)
         with budget.log.timing("local solver"):
-            effort = Effort(_ITERATIONS, self._is_cautious, self._magnification)
+            effort = DescentEffort(_ITERATIONS, self._is_cautious, self._magnification)
             return descend(self.program, reduced(self.program, x, box), cost, effort, budget)
 
     def _on_the_better_sides(self, x: np.ndarray, budget: Budget) -> np.ndarray:

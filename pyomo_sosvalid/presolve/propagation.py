@@ -20,7 +20,7 @@ from ..core.numerics import BITS, CANCELLED
 from ..core.strategy import STRATEGY
 from ..proof.minimum import prove_empty
 from .leading_powers import bound_by_leading_power
-from .proposals import Activity, Proposal
+from .proposals import FloatActivity, Proposal
 from .runaways import Runaways
 from .scope import LARGEST_BOUND, Contradiction, Scope
 
@@ -146,7 +146,7 @@ def _visit(scope: Scope, source: _Source, least_gain: float, budget: Budget) -> 
 def _through_constraint(scope: Scope, source: _Source, sign: int, least_gain: float) -> list[int]:
     ledger, fact = scope.ledger, source.number
     poly = ledger.floats(fact) if sign == 1 else P.scale(ledger.floats(fact), -1.0)
-    activity = Activity(poly, scope.bounds)
+    activity = FloatActivity(poly, scope.bounds)
     if activity.highest < -FEASIBILITY * max(1.0, abs(poly.get((), 0.0))):
         absurd = prove_empty(ledger, [Term(sign * ONE, (fact,))], scope.bounds)
         if absurd is not None:

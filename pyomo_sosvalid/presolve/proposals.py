@@ -24,7 +24,7 @@ class Proposal(NamedTuple):
     upper: bool
 
 
-class Activity:
+class FloatActivity:
     """The largest value of each term of a polynomial on the box."""
 
     def __init__(self, poly: FloatPoly, bounds: Bounds) -> None:

@@ -17,7 +17,7 @@ from ..proof.ledger import Ledger
 from .rows import float_product
 
 
-class Block(NamedTuple):
+class GramBlock(NamedTuple):
     """A sum-of-squares multiplier over `basis`, times the product of `facts`."""
 
     facts: tuple[int, ...]
@@ -33,7 +33,9 @@ class LocalisingMatrices(NamedTuple):
     starts: list[int]
 
 
-def localising_matrices(ledger: Ledger, blocks: Sequence[Block], columns: dict[Monomial, int]) -> LocalisingMatrices:
+def localising_matrices(
+    ledger: Ledger, blocks: Sequence[GramBlock], columns: dict[Monomial, int]
+) -> LocalisingMatrices:
     """New monomials are added to `columns`."""
     binaries, end = ledger.variables.binaries, 0
     units, starts = [], []

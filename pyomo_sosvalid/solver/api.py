@@ -1,4 +1,4 @@
-"""`relax_and_solve`: the one place where the boundary, the search and the user's solvers take turns."""
+"""`relax_and_solve`: the one place where the search and the user's solvers take turns."""
 
 from __future__ import annotations
 

@@ -37,7 +37,7 @@ def seek_unboundedness(run: SolverRun) -> None:
     best_known, points = run.best_known, run.points
     if best_known.bound > -math.inf or best_known.is_unbounded or not (points.can_pass and run.primal.can_descend):
         return
-    ranges, outward = _ranges(run), _Trail([])
+    ranges, outward = _ranges(run), _Path([])
     with contained("The search for an unbounded curve", run.clock.log):
         best_known.is_unbounded = bool(points.best) and _has_a_pole(run, ranges, _clock(run))
         if not best_known.is_unbounded:
@@ -73,25 +73,25 @@ def _ranges(run: SolverRun) -> np.ndarray:
     return np.array([interval(var) for var in run.points.variables]).reshape(-1, 2)
 
 
-class _Trail(NamedTuple):
+class _Path(NamedTuple):
     points: list[CheckedPoint]
     is_unbounded: bool = False
 
 
-def _follow(run: SolverRun, stages: list[Limits], clock: Budget) -> _Trail:
+def _follow(run: SolverRun, stages: list[Limits], clock: Budget) -> _Path:
     """A point within each stage's limits, for as long as the objective falls. The first stages may have none."""
     trail: list[CheckedPoint] = []
     for limits in stages:
         found = _point_within(run, limits, trail, clock)
         if found.value == math.inf and (trail or clock.expired):
-            return _Trail(trail)
+            return _Path(trail)
         if trail and found.value >= trail[-1].value - noise_at(trail[-1].value):
-            return _Trail(trail)
+            return _Path(trail)
         if found.value < math.inf:
             trail.append(found)
         if len(trail) >= 3 and run.primal.is_unbounded_along([point.values for point in trail], clock.with_grace()):
-            return _Trail(trail, is_unbounded=True)
-    return _Trail(trail)
+            return _Path(trail, is_unbounded=True)
+    return _Path(trail)
 
 
 def _point_within(run: SolverRun, limits: Limits, trail: list[CheckedPoint], clock: Budget) -> CheckedPoint:

@@ -20,7 +20,7 @@ from ..core.budget import Budget
 from ..core.strategy import STRATEGY
 from .cliques import elimination_bags
 from .direct import DirectForm
-from .form import Result, record
+from .form import FormResult, record
 
 
 class _Bucket(NamedTuple):
@@ -50,13 +50,13 @@ class EliminateBinaries(DirectForm):
     def cost(self) -> float:
         return costs.TERM * sum(3 ** len(group) for group in self._groups or ())
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         buckets = self._eliminated()
         self.points.check(self.point(_minimiser(buckets)), budget)
         bound = self.prove([term for bucket in buckets for term in self._corner_terms(bucket)], self.cost(), budget)
         largest = max(len(bucket.group) for bucket in buckets)
         record("elimination of binaries", bound, budget, degree=largest, cliques=len(buckets))
-        return Result(bound, largest)
+        return FormResult(bound, largest)
 
     def _eliminated(self) -> list[_Bucket]:
         buckets = {group[0]: _Bucket(group, np.zeros((2,) * len(group))) for group in self._groups or ()}

@@ -16,7 +16,7 @@ from ..core.failures import contained
 from ..relaxation.lifted import Relaxation
 from .binaries import EliminateBinaries
 from .box.form import BoxForm
-from .form import Form, Options, Points, Result
+from .form import Form, FormResult, Options, Points
 from .free.form import ReznickForm
 from .hermitian.form import HermitianForm
 from .module import WORTH_SPARSITY, Plan
@@ -47,7 +47,7 @@ class Hierarchy:
 
     def __init__(self, relaxation: Relaxation, points: Points, options: Options) -> None:
         self.relaxation, self.points, self.options = relaxation, points, options
-        self.best = Result(None, degree=0)
+        self.best = FormResult(None, degree=0)
         self.has_dense_bound = False  # whether the doubly nonnegative program has proven one
 
     def form(self, kind: type[F]) -> F | None:
@@ -57,7 +57,7 @@ class Hierarchy:
         form = kind(self.relaxation, self.points, self.options)
         return form if form.applies() else None
 
-    def solve(self, form: Form, budget: Budget) -> Result:
+    def solve(self, form: Form, budget: Budget) -> FormResult:
         result = form.solve(budget)
         self.has_dense_bound |= isinstance(form, DoublyNonnegative) and result.bound is not None
         self._keep(result)
@@ -74,11 +74,11 @@ class Hierarchy:
     def is_closed(self) -> bool:
         return self.bound >= self.points.cutoff
 
-    def _keep(self, result: Result) -> None:
+    def _keep(self, result: FormResult) -> None:
         if result.bound is not None and result.bound.value > self.bound:
             self.best = result
 
-    def minimise(self, budget: Budget) -> Result:
+    def minimise(self, budget: Budget) -> FormResult:
         """It ends once the gap is closed, or a program of the highest degree has been solved."""
         self.solve_forms(budget)
         if not self.is_closed and self.best.degree < self.options.highest_degree:
@@ -101,7 +101,7 @@ class Hierarchy:
             program = self.program(plan, budget)
             optimum = program.optimise(self.bound, self.points.cutoff, budget)
             if optimum.solution.usable:
-                self._keep(Result(program.prove(optimum, budget), plan.degree))
+                self._keep(FormResult(program.prove(optimum, budget), plan.degree))
                 for start in optimum.starting_points():
                     self.points.descend_if_cheap(start, budget)
 

@@ -17,7 +17,7 @@ from ..algebra.polynomial import Monomial
 from ..presolve.frame import Frame
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
-from ..relaxation.blocks import Block
+from ..relaxation.blocks import GramBlock
 from ..relaxation.rows import Row, float_product
 from .module import Module
 from .program import MomentProgram
@@ -42,7 +42,7 @@ def facially_reduced(module: Module, terms: Iterable[Monomial], ledger: Ledger, 
     cancelled.update(P.join(m, own) for facts, own in module.scalars for m in float_product(ledger, facts))
     blocks = list(module.blocks)
     while useless := _useless_members(blocks, cancelled, ledger, bounds):
-        blocks = [Block(f, tuple(m for m in basis if (i, m) not in useless)) for i, (f, basis) in enumerate(blocks)]
+        blocks = [GramBlock(f, tuple(m for m in basis if (i, m) not in useless)) for i, (f, basis) in enumerate(blocks)]
     reduced = Module(dict(module.scalars))
     for facts, basis in blocks:
         if basis:
@@ -50,7 +50,7 @@ def facially_reduced(module: Module, terms: Iterable[Monomial], ledger: Ledger, 
     return reduced
 
 
-def _useless_members(blocks: list[Block], cancelled: set[Monomial], ledger: Ledger, bounds: Bounds) -> set[Member]:
+def _useless_members(blocks: list[GramBlock], cancelled: set[Monomial], ledger: Ledger, bounds: Bounds) -> set[Member]:
     binaries = ledger.variables.binaries
     cancelled = {P.reduce_monomial(monomial, binaries) for monomial in cancelled}
     on_diagonals: dict[tuple[Monomial, bool], list[Member]] = defaultdict(list)  # by whether the entry is positive

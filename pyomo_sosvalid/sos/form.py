@@ -42,14 +42,14 @@ class Points(Protocol):
     def descend_if_cheap(self, start: Mapping[int, float], budget: Budget, scatter: float = ...) -> None: ...
 
 
-class Cuts(Protocol):
+class CutSource(Protocol):
     """Linear rows that a point of a moment program violates."""
 
     def cuts(self, point: np.ndarray, budget: Budget, most: int, tolerance: float) -> list[Row]: ...
 
 
 # From a frame, its constraints and the columns of a program, and whether that program has semidefinite blocks.
-MakeCuts = Callable[[Frame, list[int], dict[Monomial, int], bool], Cuts]
+MakeCuts = Callable[[Frame, list[int], dict[Monomial, int], bool], CutSource]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Rows(NamedTuple):
     add: Callable[[Style, Budget], Multipliers]
 
 
-class Result(NamedTuple):
+class FormResult(NamedTuple):
     """A proven bound on the target, and the degree of the program that gave it."""
 
     bound: Bound | None
@@ -92,7 +92,7 @@ class Form(ABC):
         return 0.0
 
     @abstractmethod
-    def solve(self, budget: Budget) -> Result: ...
+    def solve(self, budget: Budget) -> FormResult: ...
 
 
 def record(name: str, bound: Bound | None, budget: Budget, **facts: object) -> None:

@@ -19,7 +19,7 @@ from ..core import costs, limits
 from ..core.numerics import RANK_TOLERANCE
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
-from ..relaxation.blocks import Block
+from ..relaxation.blocks import GramBlock
 
 WORTH_SPARSITY = 5.0  # estimated seconds of a program, above which smaller cliques are taken where there are any
 # Products of two inequalities in one clique. Past either number they are left to separation.
@@ -40,14 +40,14 @@ class Clique(NamedTuple):
     degree: int
 
 
-class Size(NamedTuple):
+class ModuleSize(NamedTuple):
     """The orders of a module's blocks, and the nonzeros of its moment program."""
 
     blocks: list[int]
     entries: int
 
     @classmethod
-    def total(cls, sizes: Sequence[Size]) -> Size:
+    def total(cls, sizes: Sequence[ModuleSize]) -> ModuleSize:
         return cls([block for size in sizes for block in size.blocks], sum(size.entries for size in sizes))
 
     @property
@@ -72,24 +72,24 @@ class Module:
     """Dictionaries keep each multiplier once and in order."""
 
     scalars: dict[Scalar, None] = field(default_factory=dict)
-    blocks: dict[Block, None] = field(default_factory=dict)
+    blocks: dict[GramBlock, None] = field(default_factory=dict)
 
     def add(self, facts: tuple[int, ...], basis: Sequence[Monomial]) -> None:
         if list(basis) != [()]:
-            self.blocks[Block(facts, tuple(basis))] = None
+            self.blocks[GramBlock(facts, tuple(basis))] = None
         elif facts:
             self.scalars[Scalar(facts)] = None
 
     def __or__(self, other: Module) -> Module:
         return Module(self.scalars | other.scalars, self.blocks | other.blocks)
 
-    def size(self, ledger: Ledger) -> Size:
+    def size(self, ledger: Ledger) -> ModuleSize:
         def terms(facts: tuple[int, ...]) -> int:
             return math.prod(len(ledger[fact]) for fact in facts)
 
         entries = sum(terms(scalar.facts) for scalar in self.scalars)
         entries += sum(terms(facts) * len(basis) * (len(basis) + 1) // 2 for facts, basis in self.blocks)
-        return Size([len(block.basis) for block in self.blocks], entries)
+        return ModuleSize([len(block.basis) for block in self.blocks], entries)
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Generators:
         self._binaries = set() if bounds is None else ledger.variables.binaries
         self._by_first: dict[int, list[tuple[int, set[int]]]] = defaultdict(list)
         self._contents: dict[tuple[int, ...], _Contents] = {}
-        self._sizes: dict[Clique, Size] = {}
+        self._sizes: dict[Clique, ModuleSize] = {}
         self._degrees: dict[int, int] = defaultdict(lambda: 1)  # which is that of any bound
         for fact in facts:
             if variables := P.support(ledger[fact]):
@@ -188,13 +188,13 @@ class Generators:
     def _entries_of(self, pairs: list[tuple[int, int]]) -> int:
         return sum(len(self.ledger[f]) * len(self.ledger[g]) for f, g in pairs)
 
-    def size(self, clique: Clique) -> Size:
+    def size(self, clique: Clique) -> ModuleSize:
         """The size of a clique's module, without building it."""
         if clique not in self._sizes:
             self._sizes[clique] = self._count(*clique)
         return self._sizes[clique]
 
-    def _count(self, variables: tuple[int, ...], degree: int) -> Size:
+    def _count(self, variables: tuple[int, ...], degree: int) -> ModuleSize:
         ledger, (inequalities, equalities, free) = self.ledger, self._contents_of(variables)
         binary = sum(v in self._binaries for v in free)
         continuous = len(free) - binary
@@ -212,7 +212,7 @@ class Generators:
         for fact in equalities:
             if (room := degree - self._degrees[fact]) >= 0:
                 entries += len(ledger[fact]) * math.comb(len(variables) + room, room)
-        return Size([order for order, _ in blocks if order > 1], entries)
+        return ModuleSize([order for order, _ in blocks if order > 1], entries)
 
     def module(self, cliques: Iterable[Clique]) -> Module:
         """For each clique, the terms in its variables up to its degree."""

@@ -17,7 +17,7 @@ from ..relaxation.lifted import Relaxation
 from ..relaxation.rows import ENVELOPE, Row
 from . import term_sparsity
 from .cliques import TERMS, Family, clique_families, term_cliques
-from .module import Clique, Generators, Module, Plan, Size
+from .module import Clique, Generators, Module, ModuleSize, Plan
 from .symmetry import SignSymmetry
 
 _DEGREES = (2, 3, 4, 6, 8)
@@ -95,8 +95,8 @@ class Planner:
         members = set(variables)
         return [m for v in variables for m in self._monomials_by_first[v] if members.issuperset(m)]
 
-    def _size(self, cliques: Sequence[Clique]) -> Size:
-        return Size.total([self.generators.size(clique) for clique in cliques])
+    def _size(self, cliques: Sequence[Clique]) -> ModuleSize:
+        return ModuleSize.total([self.generators.size(clique) for clique in cliques])
 
     def _fitting_degree(self, variables: tuple[int, ...], degree: int) -> int:
         """At least `degree`, and the even degree of the clique's own monomials if that is cheap."""
@@ -137,7 +137,7 @@ class Planner:
         equations = [fact for fact in self.facts if steps[fact].equality and P.degree(steps[fact].claim) == 1]
         generators = Generators(self._ledger, equations, self.relaxation.bounds, with_products=False)
         cliques = [Clique(c, 2) for c in term_cliques((m for m in self.monomials if len(m) == 2), merge=False)]
-        cost = Size.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
+        cost = ModuleSize.total([generators.size(clique) for clique in cliques]).cost(self.constraint_entries)
         return Plan("chordal", 0, 2, cliques, cost, lambda: generators.module(cliques), is_plain=True)
 
     def by_cost(self, degree: int | None, most_cost: float) -> list[Plan]:

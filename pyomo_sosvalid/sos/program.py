@@ -21,7 +21,7 @@ from ..presolve.scope import Contradiction
 from ..proof.bounds import Bounds, Range
 from ..proof.ledger import Ledger
 from ..proof.minimum import cholesky_factor, gram_factor, prove_empty, squares_term
-from ..relaxation.blocks import Block, localising_matrices
+from ..relaxation.blocks import GramBlock, localising_matrices
 from ..relaxation.rows import PRODUCT, Multipliers, Role, Row, make_row, signature, stack
 from .module import Module
 
@@ -37,7 +37,7 @@ _FARTHEST_BOUND = 1e4
 class Gram(NamedTuple):
     """A block's Gram matrix, for its generator divided by `unit`."""
 
-    block: Block
+    block: GramBlock
     matrix: np.ndarray
     unit: float
 

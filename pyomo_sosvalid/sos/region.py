@@ -24,7 +24,7 @@ from ..core.strategy import STRATEGY
 from ..core.threads import steady
 from ..presolve.frame import Frame
 from ..presolve.scope import Scope
-from .form import Cuts, Options
+from .form import CutSource, Options
 from .module import Plan
 from .program import MomentProgram
 from .region_plans import Limit, RegionPlanner
@@ -66,7 +66,7 @@ class Region:
         self.scope, self.ledger, self.options = scope, scope.ledger, options
         self.strengthen, self.cone, self._own = strengthen, cone, own
         self._built: dict[tuple[str, int], Built] = {}
-        self._cuts: dict[tuple[str, int], Cuts] = {}
+        self._cuts: dict[tuple[str, int], CutSource] = {}
         self._solved_ahead: dict[str, tuple[Built, Solution]] = {}
         self.failures, self._successes = Counter[tuple[str, int]](), Counter[tuple[str, int]]()  # by a plan's key
 

@@ -14,7 +14,7 @@ from ..errors import SizeLimitError
 from ..presolve.frame import Frame
 from .cliques import Family
 from .form import Options
-from .module import WORTH_SPARSITY, Clique, Generators, Plan, Size
+from .module import WORTH_SPARSITY, Clique, Generators, ModuleSize, Plan
 from .program import MomentProgram
 
 _USUAL_DEGREE = 4
@@ -74,7 +74,7 @@ class RegionPlanner:
     def _on(self, name: str, rank: int, degree: int) -> Plan:
         cliques, cost = [Clique(variables, degree) for variables in self._families[name]], math.inf
         if degree == 1 or all(len(clique.variables) <= limits.MAX_BLOCK for clique in cliques):
-            cost = Size.total([self._generators.size(clique) for clique in cliques]).cost()
+            cost = ModuleSize.total([self._generators.size(clique) for clique in cliques]).cost()
         return Plan(name, rank, degree, cliques, cost, lambda: self._generators.module(cliques))
 
     def default_degrees(self, own: int) -> list[int]:

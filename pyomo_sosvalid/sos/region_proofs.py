@@ -13,7 +13,7 @@ from ..core.budget import Budget
 from ..presolve.frame import Frame
 from ..presolve.sublevel import near_minimum
 from ..proof.minimum import Bound
-from ..relaxation.blocks import Block
+from ..relaxation.blocks import GramBlock
 from .facial_reduction import reduced_program
 from .module import Module
 from .program import CUTOFFS, MomentProgram
@@ -73,7 +73,7 @@ def _pruned(program: MomentProgram, dual: np.ndarray, threshold: float) -> Momen
     least, module = threshold * np.abs(dual).max(initial=0.0), Module()
     for (facts, basis), gram, _ in program.grams(dual):
         if kept := tuple(m for m, weight in zip(basis, gram.diagonal()) if weight > least or not (m or facts)):
-            module.blocks[Block(facts, kept)] = None
+            module.blocks[GramBlock(facts, kept)] = None
     rows = [row for row, weight in zip(program.rows, dual.tolist()) if row.equality or weight > least]
     return MomentProgram(program.frame, module, rows)
 

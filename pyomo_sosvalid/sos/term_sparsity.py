@@ -13,7 +13,7 @@ from itertools import combinations, combinations_with_replacement
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial
 from ..proof.ledger import Ledger
-from ..relaxation.blocks import Block
+from ..relaxation.blocks import GramBlock
 from ..relaxation.rows import float_product
 from .cliques import chordal_cliques
 from .module import Module
@@ -38,7 +38,7 @@ def sparsify(module: Module, terms: Iterable[Monomial], steps: int, ledger: Ledg
     return sparse
 
 
-def _is_single_bound(block: Block, ledger: Ledger) -> bool:
+def _is_single_bound(block: GramBlock, ledger: Ledger) -> bool:
     return len(block.facts) == 1 and sum(map(len, ledger[block.facts[0]])) == 1
 
 
@@ -47,7 +47,7 @@ def _product(ledger: Ledger, left: Monomial, right: Monomial) -> Monomial:
     return P.reduce_monomial(P.join(left, right), binaries) if binaries else P.join(left, right)
 
 
-def _cliques(block: Block, support: set[Monomial], ledger: Ledger) -> list[list[Monomial]]:
+def _cliques(block: GramBlock, support: set[Monomial], ledger: Ledger) -> list[list[Monomial]]:
     generator = list(float_product(ledger, block.facts))
     groups: list[tuple[Monomial, ...]] = [(monomial,) for monomial in block.basis]
     for pair in combinations(block.basis, 2):

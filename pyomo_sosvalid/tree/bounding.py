@@ -14,7 +14,7 @@ from ..core.numerics import FARTHEST
 from ..core.strategy import STRATEGY
 from ..relaxation.rows import CONSTRAINT
 from .envelopes import SIGNS
-from .node import Node, State
+from .node import Node, NodeState
 from .node_program import NodeProgram
 from .program import RootProgram
 from .propagation import Conflict, Propagator
@@ -62,7 +62,7 @@ class Bounder:
     def new_root(self) -> Node:
         limits = self.program.limits
         domain = Domain(limits.copy(), np.full(len(limits), AT_THE_ROOT, dtype=np.int64))
-        return Node(State(domain, self.rows.first_contacts()))
+        return Node(NodeState(domain, self.rows.first_contacts()))
 
     def can_split(self, node: Node) -> bool:
         has_point = node.state is not None and node.state.point is not None
@@ -137,7 +137,7 @@ class Bounder:
                 self.tightener.by_reduced_costs(state.domain, solution.duals, lowest, reduced_costs)
         return solution
 
-    def _aim_at_the_objective(self, state: State) -> None:
+    def _aim_at_the_objective(self, state: NodeState) -> None:
         """Have the objective's variables split on the sides without an end. Far out, a branch may be empty."""
         count, cost = len(self.program.variables), self.program.cost
         lower, upper = -state.domain.limits[::2], state.domain.limits[1::2]
@@ -145,7 +145,7 @@ class Bounder:
         is_endless = np.where(cost > 0, lower == -math.inf, upper == math.inf)
         state.errors = state.nonconvex_errors = (np.abs(cost) * is_endless * (np.abs(state.point) < FARTHEST))[:count]
 
-    def _measure_errors(self, state: State, solution: NodeSolution) -> float:
+    def _measure_errors(self, state: NodeState, solution: NodeSolution) -> float:
         """Set the variables' errors and the next points of contact.
 
         A term's error is weighted by its multipliers. Returns the sum of those that new tangents would remove.

@@ -12,7 +12,7 @@ from ..algebra import polynomial as P
 from ..algebra.variables import Variable
 from ..core.limits import FEASIBILITY
 from ..core.numerics import NARROWEST, WIDE
-from .node import State
+from .node import NodeState
 from .program import RootProgram
 
 NO_GAIN = 1e-6  # relative; it stands for a smaller gain in the product of the two branches' gains
@@ -72,7 +72,7 @@ class Candidates:
         for own, other in zip(self.pseudocosts, others):
             own += other
 
-    def best(self, state: State, most: int) -> Iterator[Split]:
+    def best(self, state: NodeState, most: int) -> Iterator[Split]:
         """The most promising splits, the best first."""
         assert state.point is not None
         count, limits = len(self._is_integer), state.domain.limits

@@ -32,7 +32,7 @@ _GRID = np.linspace(0.0, 1.0, _PIECES + 1)
 _SECANT = 0  # the place of that row among those of a term
 
 
-class Curves(Family):
+class CurveRows(Family):
     """`t = f(x)`. Where `f` is convex or concave, the rows are the secant and some tangents.
 
     Elsewhere they are the two tightest lines with the secant's slope, and the two horizontal ones.

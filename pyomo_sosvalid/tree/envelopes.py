@@ -55,7 +55,7 @@ class Family(ABC):
         return [key for key in self.keys[row].tolist() if key != NO_KEY]
 
 
-class Products(Family):
+class McCormickRows(Family):
     """`w = a b`. Each row is the product of a bound of `a` and one of `b`."""
 
     ROWS_PER_TERM = 4
@@ -89,7 +89,7 @@ class Products(Family):
         return Term(weight, tuple(facts))
 
 
-class Squares(Family):
+class SquareRows(Family):
     """`w = a^2`. The rows are the secant, the tangents at both ends, and those at the contacts."""
 
     ROWS_PER_TERM = 3 + CONTACTS

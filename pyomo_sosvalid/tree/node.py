@@ -15,7 +15,7 @@ from .trail import AT_THE_ROOT, Domain, Reason
 
 
 @dataclass(slots=True)
-class State:
+class NodeState:
     """What an open node needs. A node that is split keeps only what its proof needs, and a closed one nothing."""
 
     domain: Domain
@@ -30,7 +30,7 @@ class State:
 
 @dataclass(slots=True, eq=False)
 class Node:
-    state: State | None
+    state: NodeState | None
     bound: float = -math.inf  # in floats; infinite if it is empty
     depth: int = 0
     decision: int = AT_THE_ROOT  # the change that makes it a branch of its parent
@@ -56,7 +56,7 @@ class Node:
     def split_into(self, children: list[Node]) -> None:
         state = self.state
         assert state is not None
-        self.children, self.state = children, State(state.domain, [], None, state.evidence, state.inherited)
+        self.children, self.state = children, NodeState(state.domain, [], None, state.evidence, state.inherited)
 
     def child(self) -> Node:
         """The same node again, one level down."""

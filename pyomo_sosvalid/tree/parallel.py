@@ -12,7 +12,7 @@ from ..core.strategy import STRATEGY
 from ..core.workers import Workers
 from .node import Node
 from .sharing import graft, lend
-from .subtrees import Result, Task, packed_program, run_task
+from .subtrees import SubtreeResult, SubtreeTask, packed_program, run_task
 from .tree import Tree
 
 _TASKS_PER_WORKER = 2  # so that none is idle while this process is in another solver
@@ -71,7 +71,9 @@ class ParallelTree:
                 return
             self._program = self._program or packed_program(tree.program)
             nodes, batch = lend(tree, self._most_lent, one_in=1 + self._workers.count)
-            task = Task(batch, tree.bounder.cutoff, ledger.set_numbers_aside(), seconds, time.time() + seconds_left)
+            task = SubtreeTask(
+                batch, tree.bounder.cutoff, ledger.set_numbers_aside(), seconds, time.time() + seconds_left
+            )
             future = self._workers.submit(run_task, self._program, pickle.dumps(task))
             if future is None:
                 tree.queue.take_back(nodes)
@@ -93,7 +95,7 @@ class ParallelTree:
             self._give_up(future)
         whole.charge(time.monotonic() - start)
 
-    def _graft(self, nodes: list[Node], result: Result) -> None:
+    def _graft(self, nodes: list[Node], result: SubtreeResult) -> None:
         self._tree.program.ledger.steps.archive.add(result.chunks)
         has_run_out = not any(node.is_open for _, node in result.batch.nodes)
         most = _MORE_LENT * len(nodes) if has_run_out else result.batch.new_nodes // _NEW_NODES_PER_LENT

@@ -17,7 +17,7 @@ from ..proof.minimum import Bound
 from .bounding import Bounder
 from .branching import Branching, ReliabilityBranching
 from .candidates import Split
-from .node import Node, State
+from .node import Node, NodeState
 from .program import RootProgram
 from .trail import Domain
 
@@ -30,7 +30,7 @@ _BYTES_PER_COLUMN = 100  # in one cell: its bounds and its basis
 class Cell:
     """What is left of a node when the objective changes."""
 
-    state: State
+    state: NodeState
     decision: int
     emptiness: Bound | None = None  # the proof that it has no point
     splits: dict[Hashable, list[Cell]] = field(default_factory=dict)
@@ -57,13 +57,13 @@ class Cell:
     def node(self, depth: int) -> Node:
         if self.emptiness is not None:
             return Node(None, math.inf, depth, self.decision, proof=self.emptiness, has_tried_proof=True)
-        state = State(self.state.domain.copy(), self.state.contacts, self.state.basis)
+        state = NodeState(self.state.domain.copy(), self.state.contacts, self.state.basis)
         return Node(state, depth=depth, decision=self.decision)
 
 
-def _lasting_part(node: Node) -> State:
+def _lasting_part(node: Node) -> NodeState:
     assert node.state is not None
-    return State(node.state.domain, node.state.contacts, node.state.basis)
+    return NodeState(node.state.domain, node.state.contacts, node.state.basis)
 
 
 def _name_of(split: Split) -> Hashable:

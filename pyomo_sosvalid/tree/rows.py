@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.numerics import SUM_ERROR
-from .curves import Curves
-from .envelopes import CONTACTS, PARAMETERS, Family, Products, Squares
+from .curves import CurveRows
+from .envelopes import CONTACTS, PARAMETERS, Family, McCormickRows, SquareRows
 from .program import RootProgram
 from .trail import Reason
 
@@ -20,7 +20,9 @@ class NodeRows:
 
     def __init__(self, program: RootProgram) -> None:
         self.program = program
-        self.families = [family for kind in (Products, Squares, Curves) if len((family := kind(program)).term_columns)]
+        self.families = [
+            family for kind in (McCormickRows, SquareRows, CurveRows) if len((family := kind(program)).term_columns)
+        ]
         width = len(program.columns)
         parts = [program.matrix, *(_pattern(family, width) for family in self.families)]
         parts.append(sp.csr_matrix(-program.cost[None, :] / self.cost_unit))

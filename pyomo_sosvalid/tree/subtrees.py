@@ -28,7 +28,7 @@ _MOST_POINTS = 6  # that go back, for the search to descend from
 _NODES_PER_FRACTIONAL_POINT = 100
 
 
-class Task(NamedTuple):
+class SubtreeTask(NamedTuple):
     batch: NodeBatch
     cutoff: float
     first_fact: int
@@ -36,7 +36,7 @@ class Task(NamedTuple):
     deadline: float  # by `time.time`
 
 
-class Result(NamedTuple):
+class SubtreeResult(NamedTuple):
     batch: NodeBatch
     chunks: dict[int, bytes]  # of the steps that it has made
     points: list[dict[int, float]]  # the best first
@@ -77,7 +77,7 @@ def run_task(program_content: bytes, task_content: bytes) -> bytes:
             raise RuntimeError("a subtree has defined a variable that the search does not know")
         objective = P.floats(program.frame.scope.objective)
         best = sorted(points.found, key=lambda point: P.evaluate(objective, point))[:_MOST_POINTS]
-        return pickle.dumps(Result(batch, _packed(ledger, batch.claims, task.first_fact), best))
+        return pickle.dumps(SubtreeResult(batch, _packed(ledger, batch.claims, task.first_fact), best))
 
 
 def _packed(ledger: Ledger, roots: Iterable[int], first: int) -> dict[int, bytes]:

@@ -10,7 +10,7 @@ from ..core.budget import Budget
 from ..core.numerics import LARGEST_BOX, NARROWEST
 from ..core.strategy import STRATEGY
 from ..relaxation.obbt import PendingBounds
-from .node import State
+from .node import NodeState
 from .node_program import MARGIN, NO_COST, NodeProgram
 from .rows import NodeRows
 from .trail import Domain, Trail
@@ -45,7 +45,7 @@ class Tightener:
         for key, limit, whole in zip(*(part[is_tighter].tolist() for part in (keys, found, rounded))):
             self._trail.note(domain, key, limit, whole, reason)
 
-    def by_obbt(self, state: State, budget: Budget) -> float:
+    def by_obbt(self, state: NodeState, budget: Budget) -> float:
         """Minimise and maximise each nonlinear variable. Returns the mean share of their ranges that this removes."""
         assert state.errors is not None
         rows, domain, limits = self._rows, state.domain, state.domain.limits

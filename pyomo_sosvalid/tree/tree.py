@@ -72,10 +72,6 @@ class Tree:
         )
 
     @property
-    def root_bound(self) -> float:
-        return self._root.bound
-
-    @property
     def has_a_node_to_split(self) -> bool:
         return self.queue.lowest < self.leaves.lowest
 

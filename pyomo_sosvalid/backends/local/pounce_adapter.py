@@ -60,7 +60,7 @@ _FEWEST_ITERATIONS = 30  # allowed whatever the allowance
 _TRIAL_POINT = 0.6  # of an iteration; many trial points go with many factorisations, which no callback shows
 
 
-class Effort(NamedTuple):
+class DescentEffort(NamedTuple):
     iterations: int
     is_cautious: bool  # which of the two strategies
     magnification: float  # of the objective
@@ -74,7 +74,7 @@ def descend(
     program: NonlinearProgram,
     reduction: Reduction,
     cost: np.ndarray | None,
-    effort: Effort,
+    effort: DescentEffort,
     budget: Budget,
 ) -> np.ndarray:
     """The point at which a descent ends. It need not be feasible. A linear `cost` takes the objective's place."""

@@ -1,4 +1,4 @@
-"""What a search has found, and its packing into the plain `Outcome` that the boundary writes."""
+"""What a search has found, and its packing into the plain `Outcome` that `pyomo_io` writes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from ...proof.bounds import Bounds
 from ...proof.extraction import LedgerProof
 from ...proof.ledger import Ledger
 from ...proof.minimum import Bound
-from ...relaxation.blocks import Block
+from ...relaxation.blocks import GramBlock
 from ...relaxation.cuts import derived_bounds, distinct, fact_cut, linked_variables, links
 from ..settings import Settings
 from .disjunct_rows import disjunct_cuts, empty_conditions, with_big_ms
@@ -32,7 +32,7 @@ class RefinementState(NamedTuple):
 
     problem: Problem
     frame: Frame
-    blocks: Sequence[Block]
+    blocks: Sequence[GramBlock]
     sublevel: Sublevel | None
 
 
@@ -42,7 +42,7 @@ class Findings:
     cuts: list[Cut] = field(default_factory=list)
     bound: Bound | None = None
     point: dict[int, float] | None = None
-    blocks: Sequence[Block] = ()
+    blocks: Sequence[GramBlock] = ()
     sublevel: Sublevel | None = None
     value: float = -math.inf  # of the LP, in floats, with the fixed variables at their values
     are_distinct: bool = False  # whether no two cuts have the same coefficients

@@ -152,7 +152,7 @@ def _tolerance(value: float) -> float:
 
 
 def _as_written(problem: Problem, outcome: Outcome) -> MixedIntegerProgram:
-    """The program that the boundary will write."""
+    """The program that `pyomo_io` will write."""
     ends: dict[Monomial, tuple[float | None, float | None]] = {
         (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
         for v, (low, high) in sorted(problem.bounds.items())

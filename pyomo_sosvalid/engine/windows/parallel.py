@@ -10,7 +10,7 @@ from itertools import takewhile
 
 from ...core.budget import Budget, Log
 from ...core.workers import local_processes
-from .task import Orders, Packed, Result, result_of, run_task, run_task_elsewhere
+from .task import Orders, Packed, WindowResult, result_of, run_task, run_task_elsewhere
 
 _GRACE_SECONDS = 0.5  # for a result that is on its way when the time is up
 _RECENT_RESULTS = 16  # that are kept for equal tasks; a periodic model repeats within so many windows
@@ -38,13 +38,13 @@ def _load_package() -> None:
 
 def run_each(
     tasks: Iterable[tuple[Packed, Orders]], executor: Executor | None, budget: Budget
-) -> Iterator[tuple[Packed, Result, bool]]:
+) -> Iterator[tuple[Packed, WindowResult, bool]]:
     """Each task that there is time for, with its result and whether that was computed: equal tasks share one result.
 
     A task that the executor loses is run here instead.
     """
     futures: dict[bytes, Future[bytes] | None] = {}
-    recent: dict[bytes, Result] = {}
+    recent: dict[bytes, WindowResult] = {}
     in_time: Iterable[tuple[Packed, Orders]] = takewhile(lambda pair: time.time() < pair[1].deadline, tasks)
     try:
         if executor is not None:
@@ -84,7 +84,7 @@ def _submit(executor: Executor, content: bytes, orders: Orders, budget: Budget) 
         return None
 
 
-def _collect(future: Future[bytes] | None, budget: Budget) -> Result | None:
+def _collect(future: Future[bytes] | None, budget: Budget) -> WindowResult | None:
     try:
         patience = 0.0 if budget.expired else min(budget.real_seconds + _GRACE_SECONDS, _LONGEST_WAIT)
         return None if future is None else result_of(future.result(patience))

@@ -25,7 +25,7 @@ from ..selection.findings import Findings
 from ..settings import Settings
 from .parallel import pool, run_each
 from .partition import Windows
-from .task import Orders, Packed, Result, pack
+from .task import Orders, Packed, WindowResult, pack
 
 # Estimated seconds for each variable.
 _WORK_OF_A_LATE_WINDOW = 2 * costs.PROOF + costs.LONG_PROOF
@@ -100,7 +100,7 @@ class _Gathering:
         self.distinct = 0
         self.degree: int | None = None
 
-    def add(self, task: Packed, result: Result, is_fresh: bool) -> None:
+    def add(self, task: Packed, result: WindowResult, is_fresh: bool) -> None:
         ledger = self._ledger
         self._merge_log(result.log, is_fresh)
         if not result.steps:

@@ -34,7 +34,7 @@ from .rows import OwnedRows, share_terms
 _NEXT_PROGRAM = 2.0  # times the chordal program's cost. With less work left, no stronger one is even planned
 
 
-class Task(NamedTuple):
+class WindowTask(NamedTuple):
     """Variables and facts are numbered from 0, so that equal parts of a model give equal tasks."""
 
     variables: list[Variable]
@@ -71,7 +71,7 @@ class Orders(NamedTuple):
     due: float = math.inf  # a window that starts later is in a hurry, or those after it would get no bound
 
 
-class Result(NamedTuple):
+class WindowResult(NamedTuple):
     """Each `Poly` stands beside the fact that claims it."""
 
     log: Log
@@ -104,7 +104,7 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
         return Step("given", rename(ledger[fact], names), ledger.steps[fact].equality)
 
     first_cone = len(window.constraints) + len(bounds)
-    task = Task(
+    task = WindowTask(
         variables=list(map(local, variables)),
         constraints=list(map(given, window.constraints)),
         is_stated=[fact in scope.stated for fact in window.constraints],
@@ -124,9 +124,9 @@ def pack(frame: Frame, window: Window, places: dict[int, int]) -> Packed:
     return Packed(plain_pickle(task), variables, [*window.constraints, *bounds, *cone_facts])
 
 
-def run_task(content: bytes, orders: Orders) -> Result:
+def run_task(content: bytes, orders: Orders) -> WindowResult:
     seconds_left = orders.deadline - time.time()
-    task: Task = pickle.loads(content)
+    task: WindowTask = pickle.loads(content)
     is_late = time.time() > orders.due  # then it stops at its first bound, and keeps the rows that carry it
     work = costs.LONG_PROOF * task.core + (0.0 if is_late else orders.work)
     if orders.is_counted and seconds_left > 0:
@@ -135,14 +135,14 @@ def run_task(content: bytes, orders: Orders) -> Result:
         budget = Budget(min(orders.seconds, seconds_left), work)
     budget.log.timed_out = is_late and not orders.is_counted
     if budget.expired:
-        return Result(budget.log)
+        return WindowResult(budget.log)
     with steady():
         scope = _scope_of(task)
         given = scope.ledger.next
         try:
             result = _relax(task, scope, orders, is_late, budget)
         except Contradiction as contradiction:
-            result = Result(budget.log, absurd=contradiction.fact)
+            result = WindowResult(budget.log, absurd=contradiction.fact)
         roots = [cut.fact for cut in result.cuts] + [fact for fact, _ in result.bounds]
         roots += [] if result.share is None else [result.share[0]]
         roots += [] if result.absurd is None else [result.absurd]
@@ -156,12 +156,12 @@ def run_task_elsewhere(content: bytes, orders: Orders) -> bytes:
     return plain_pickle(result._replace(cuts=list(map(tuple, result.cuts))))  # type: ignore[arg-type]
 
 
-def result_of(content: bytes) -> Result:
+def result_of(content: bytes) -> WindowResult:
     result = pickle.loads(content)
     return result._replace(cuts=list(map(Cut._make, result.cuts)))
 
 
-def _scope_of(task: Task) -> Scope:
+def _scope_of(task: WindowTask) -> Scope:
     ledger = Ledger(Variables(enumerate(task.variables)))
     scope = Scope(ledger)
     scope.constraints = list(map(ledger.record, task.constraints))
@@ -175,7 +175,7 @@ def _scope_of(task: Task) -> Scope:
     return scope
 
 
-def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budget) -> Result:
+def _relax(task: WindowTask, scope: Scope, orders: Orders, is_late: bool, whole: Budget) -> WindowResult:
     ledger, budget, given = scope.ledger, whole.until_finish(), scope.ledger.next
     propagate(scope, budget.portion(STRATEGY.step_share))
     search = Search(scope, orders.settings, Incumbents(None, scope), budget, task.affine, is_window=True)
@@ -199,4 +199,4 @@ def _relax(task: Task, scope: Scope, orders: Orders, is_late: bool, whole: Budge
     ]
     degree = max((clique.degree for plan in search.programs.plans for clique in plan.cliques), default=None)
     bounds = [(fact, ledger[fact]) for fact in tightened]
-    return Result(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)
+    return WindowResult(budget.log, cuts=cuts, bounds=bounds, share=(share, ledger[share]), degree=degree)

@@ -14,7 +14,7 @@ from ...algebra import polynomial as P
 from ...algebra.polynomial import FloatPoly, Monomial, Poly
 from ...core import costs
 from ...presolve.frame import Frame
-from ..blocks import Block
+from ..blocks import GramBlock
 from ..envelopes import Envelopes
 from ..rows import Role, Row, Terms, make_row
 from ..switched import Switched
@@ -41,7 +41,7 @@ class Space:
     """The columns that a point has values for, with the scaled constraints and the blocks of a moment program."""
 
     def __init__(
-        self, frame: Frame, facts: Sequence[int], columns: dict[Monomial, int], blocks: Sequence[Block] = ()
+        self, frame: Frame, facts: Sequence[int], columns: dict[Monomial, int], blocks: Sequence[GramBlock] = ()
     ) -> None:
         self.frame, self.ledger, self.bounds = frame, frame.ledger, frame.bounds
         self.facts, self.columns, self.blocks = facts, dict(columns), blocks

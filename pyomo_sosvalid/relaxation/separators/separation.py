@@ -10,7 +10,7 @@ from ...algebra.polynomial import Monomial
 from ...core import costs
 from ...core.budget import Budget
 from ...presolve.frame import Frame
-from ..blocks import Block
+from ..blocks import GramBlock
 from ..rows import Row
 from .base import Separator, Space
 from .cones import ConePlanes
@@ -52,7 +52,7 @@ class Separation:
         """With `has_blocks` the points come from a moment program, which satisfies some families by itself."""
         self._frame, self._facts, self._columns = frame, facts, columns
         self._families = [family for family in SEPARATORS if not (has_blocks and family.IS_IMPLIED_BY_BLOCKS)]
-        self.blocks: Sequence[Block] = ()
+        self.blocks: Sequence[GramBlock] = ()
         self._space = Space(frame, facts, {})
         self._separators: list[Separator] = []
 

@@ -12,7 +12,7 @@ from ...core.budget import Budget
 from ...core.progress import BoundHistory
 from ...core.strategy import STRATEGY
 from ...relaxation.lifted import Relaxation
-from ..form import Form, Options, Points, Result, record
+from ..form import Form, FormResult, Options, Points, record
 from ..tree import SosTree
 from .multipliers import BoxPlanner, Truncation
 from .node import BoxNode
@@ -79,7 +79,7 @@ class BoxForm(Form):
         plan = self.next_plan if self.stage is None else self.stage.plan
         return math.inf if plan is None else plan.work.least
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         while self.can_go_on(budget):
             self.step(budget)
         return self.prove(budget)
@@ -139,15 +139,15 @@ class BoxForm(Form):
         if tree.bound > self.bound:
             self.stage = Stage(tree, plan)
 
-    def prove(self, budget: Budget) -> Result:
+    def prove(self, budget: Budget) -> FormResult:
         if self.stage is None:
-            return Result(None, degree=0)
+            return FormResult(None, degree=0)
         (tree, plan), problem = self.stage, self._box.problem
         bound = prove_node(problem, tree.root, problem.scope, tree.bound_to_prove, budget.with_grace())
         largest = max((len(item.basis) for item in plan.module if not item.generator.is_equality), default=0)
         degree, nodes = plan.truncation.degree, f"nodes: {tree.nodes}"
         record("sum of squares (box)", bound, budget, degree=degree, largest_block=largest, outcome=nodes)
-        return Result(bound, degree)
+        return FormResult(bound, degree)
 
 
 def _plans(box: UnitBox, highest_degree: int) -> Iterator[BoxPlan]:

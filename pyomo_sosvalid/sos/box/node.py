@@ -46,7 +46,7 @@ class BoxNode(SosNode):
         start: np.ndarray,
         depth: int,
     ) -> None:
-        self._problem, self._level, self._points = problem, truncation, points
+        self._problem, self._truncation, self._points = problem, truncation, points
         self._ranges, self._start, self._depth = ranges, start, depth
         self.solve: Solve | None = None
         self.branch: Branch | None = None
@@ -75,7 +75,7 @@ class BoxNode(SosNode):
     def improve(self, tree: SosTree[BoxNode], budget: Budget) -> None:
         if self.solve is None:
             box = UnitBox(self._problem, self._ranges)
-            if (plan := plan_of(BoxPlanner(box), self._level)) is None:
+            if (plan := plan_of(BoxPlanner(box), self._truncation)) is None:
                 self.is_final = True
                 return
             self._set_up(box, plan, budget)
@@ -116,7 +116,7 @@ class BoxNode(SosNode):
         if self._ranges[v, 0] < bottom < top < self._ranges[v, 1]:
             self.branch = Branch(v, float(top), float(bottom))
             self.children = tuple(
-                BoxNode(self._problem, self._level, self._points, ranges, mean, self._depth + 1)
+                BoxNode(self._problem, self._truncation, self._points, ranges, mean, self._depth + 1)
                 for ranges in (low, high)
             )
 

@@ -18,7 +18,7 @@ from ...core.budget import Budget
 from ...proof.cases import Case
 from ...proof.minimum import Bound, prove_minimum
 from ..box.problem import BoxProblem
-from ..form import Form, Result, record
+from ..form import Form, FormResult, record
 from .coordinates import Rewritten, centred, multiplied_out, scalings, separable_parts
 from .gram import GramSpace
 
@@ -58,7 +58,7 @@ class ReznickForm(Form):
         degree = P.degree(self._expanded.poly)
         return degree > 2 and degree % 2 == 0 and not all(map(scope.bounds.is_finite, P.support(self._expanded.poly)))
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         """Parts that share no variable are bounded apart, since no power of one multiplier may serve their sum."""
         ledger, problem, (poly, replaced, _) = self.relaxation.ledger, self._problem, self._objective
         parts, terms, degree = separable_parts(poly), [], 0
@@ -68,22 +68,22 @@ class ReznickForm(Form):
             degree = max(degree, found.degree)
         total = prove_minimum(ledger, poly, terms, problem.scope.bounds) if terms else None
         if total is None:
-            return Result(None, degree=0)
+            return FormResult(None, degree=0)
         fact = ledger.rewrite(total.fact, P.subtract(problem.objective, P.constant(exact(total.value))), replaced)
         bound = Bound(total.value, ledger.add_up([Term(ONE, (fact,)), *problem.definitions]))
         record("sum of squares (multiplier)", bound, budget, degree=degree, cliques=len(parts))
-        return Result(bound, degree)
+        return FormResult(bound, degree)
 
-    def _of_a_part(self, poly: Poly, share: float, budget: Budget) -> Result:
+    def _of_a_part(self, poly: Poly, share: float, budget: Budget) -> FormResult:
         """The power rises until the part's own gap is within this share of the tolerance."""
-        best = Result(None, degree=0)
+        best = FormResult(None, degree=0)
         for power in range(_HIGHEST_POWER + 1) if P.degree(poly) % 2 == 0 else ():
             for scales in scalings(poly, self._best_point):
                 if budget.spent or (best.bound is not None and best.bound.value >= self._goal(poly, share)):
                     return best
                 bound = self._with_power(poly, power, scales, budget)
                 if bound is not None and (best.bound is None or bound.value > best.bound.value):
-                    best = Result(bound, P.degree(poly) + 2 * power)
+                    best = FormResult(bound, P.degree(poly) + 2 * power)
         return best
 
     def _goal(self, poly: Poly, share: float) -> float:

@@ -16,7 +16,7 @@ from ...core.budget import Budget
 from ...core.numerics import ROUNDING
 from ...core.strategy import STRATEGY
 from ...relaxation.rows import Multipliers, Role
-from ..form import Form, Result, Rows
+from ..form import Form, FormResult, Rows
 from ..program import DualPoint, exact_terms
 from ..sparse import TOLERANCE
 from ..splitting import Style, is_too_dense_for_simplex, split
@@ -89,7 +89,7 @@ class HermitianForm(Form):
             )
         return covers
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         covers = self._covers
         budget.charge(costs.TERM * self._entries)
         results, last = [self._solve(covers[0], budget.with_grace())], covers[0]
@@ -104,7 +104,7 @@ class HermitianForm(Form):
             results.append(self._solve(last, budget, is_careful=True))
         budget.set_aside(0.0)
         best = max(filter(None, results), key=lambda solved: solved.value, default=None)
-        return Result(None, degree=2) if best is None else self._result(best, budget)
+        return FormResult(None, degree=2) if best is None else self._result(best, budget)
 
     @property
     def work_for_the_real_program(self) -> float:
@@ -130,17 +130,17 @@ class HermitianForm(Form):
         )
         return _Solved(solution.status, value, program, solution.dual) if solution.usable else None
 
-    def _result(self, solved: _Solved, budget: Budget) -> Result:
+    def _result(self, solved: _Solved, budget: Budget) -> FormResult:
         """Rows lose their tiny coefficients, of which there are thousands. So the proof does without them."""
         relaxation, point = self.relaxation, solved.program.dual_point(solved.dual)
         rows = Rows(solved.value, partial(self._add_rows, point))
         if relaxation.fixed_values:  # no proof reaches a value that rests on those
-            return Result(None, 2, rows)
+            return FormResult(None, 2, rows)
         budget.charge(costs.EXACT_TERM * self._entries)
         with budget.log.timing("proofs"):
             multipliers = relaxation.with_objective_row(point.multipliers)
             terms = exact_terms(relaxation.ledger, multipliers, point.grams, ROUNDING * point.size)
-            return Result(relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms), 2, rows)
+            return FormResult(relaxation.frame.prove_minimum(relaxation.scope.objective or {}, terms), 2, rows)
 
     def _add_rows(self, point: DualPoint, style: Style, budget: Budget) -> Multipliers:
         relaxation = self.relaxation

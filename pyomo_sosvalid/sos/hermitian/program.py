@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from ...algebra.rational import power_of_two
 from ...backends.conic.program import ConicProgram, triangle
-from ...relaxation.blocks import Block
+from ...relaxation.blocks import GramBlock
 from ...relaxation.rows import stack
 from ..cliques import LARGEST_CLIQUE
 from ..program import DualPoint, Gram
@@ -141,7 +141,7 @@ class HermitianProgram:
         scaled = [self._frame.scaled_of[x] for x in variables]
         order = [0, *(1 + place for place in sorted(range(len(scaled)), key=scaled.__getitem__))]
         change = change[:, order]
-        return Gram(Block((), ((), *((z,) for z in sorted(scaled)))), change.T @ gram @ change, 1.0)
+        return Gram(GramBlock((), ((), *((z,) for z in sorted(scaled)))), change.T @ gram @ change, 1.0)
 
 
 def _picking(places: list[int], count: int) -> sp.csr_matrix:

@@ -17,7 +17,7 @@ from ...core import costs
 from ...core.budget import Budget
 from ...proof.minimum import squares_term
 from ...relaxation.rows import Row, stack
-from ..form import Result, record
+from ..form import FormResult, record
 from .dense import BITS, DenseForm
 
 _LEAST_CONFLICTS = 0.2  # the share of all products that packing constraints have to rule out, without equations
@@ -83,7 +83,7 @@ class DoublyNonnegative(DenseForm):
     def cost(self) -> float:
         return _FEWEST_ROUNDS * round_cost(len(self.variables)) + self._proof_cost
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         relaxation, basis = self.relaxation, [(), *((z,) for z in self.variables)]
         tops = np.array([relaxation.bounds.range(monomial).high for monomial in basis])
         matrix, constants = stack((row.coefficients for row in self._equations), self.columns)
@@ -99,4 +99,4 @@ class DoublyNonnegative(DenseForm):
         bound = self.prove([*terms, *self._packing_terms(found.entries)], self._proof_cost, budget)
         self.descend_from(found.mean * tops, budget)
         record("sum of squares (doubly nonnegative)", bound, budget, degree=2, cliques=1, largest_block=len(basis))
-        return Result(bound, degree=2)
+        return FormResult(bound, degree=2)

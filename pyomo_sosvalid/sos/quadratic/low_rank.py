@@ -10,7 +10,7 @@ from ...backends.conic.low_rank import LowRankSolution, round_cost, solve_low_ra
 from ...checker.steps import Term
 from ...core.budget import Budget
 from ...proof.minimum import squares_term
-from ..form import Result, record
+from ..form import FormResult, record
 from .dense import BITS, DenseForm
 
 _ROUNDINGS = 50  # random hyperplanes that are tried for a feasible point
@@ -30,7 +30,7 @@ class LowRank(DenseForm):
     def cost(self) -> float:
         return round_cost(len(self.variables)) + self.gram_cost
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         matrix = self.to_box.T @ self.matrix @ self.to_box
         solving = budget.share(budget.work - self.gram_cost, budget.seconds - 2 * self.gram_cost)
         with budget.log.timing("conic solver"):
@@ -38,7 +38,7 @@ class LowRank(DenseForm):
         bound = self.prove(self._terms(matrix, solution), self.gram_cost, budget)
         self._round(matrix, solution, budget)
         record("sum of squares (low rank)", bound, budget, degree=2, cliques=1, largest_block=len(matrix))
-        return Result(bound, degree=2)
+        return FormResult(bound, degree=2)
 
     def _terms(self, matrix: np.ndarray, solution: LowRankSolution) -> list[Term]:
         factor = np.linalg.cholesky(matrix + np.diag(solution.multipliers)).T @ np.linalg.inv(self.to_box)

@@ -18,7 +18,7 @@ from ...core.budget import Budget
 from ...core.progress import Progress
 from ...core.strategy import STRATEGY
 from ...relaxation.rows import Multipliers, Row, stack
-from ..form import Result, Rows, record
+from ..form import FormResult, Rows, record
 from ..splitting import Style
 from ..tree import SosTree
 from .dense import DenseForm
@@ -72,7 +72,7 @@ class TriangleForm(DenseForm):
         equations, inequalities = (self._on_box(self._rows(equality)) for equality in (True, False))
         return QuadraticProgram(self.to_box.T @ cost @ self.to_box, equations, inequalities, self.is_binary)
 
-    def solve(self, budget: Budget) -> Result:
+    def solve(self, budget: Budget) -> FormResult:
         basis = [(), *self.columns]
         root = QuadraticNode(self._program, np.arange(len(basis)), {}, self._take_point)
         tree = SosTree(root, self.points, ceiling=float(np.abs(self._program.cost).sum()))
@@ -89,7 +89,7 @@ class TriangleForm(DenseForm):
         record("sum of squares (dense)", bound, budget, degree=2, cliques=1, largest_block=len(basis), outcome=outcome)
         cuts = np.count_nonzero(root.certificate.weights)
         are_few = cuts <= _MOST_KEPT_CUTS and len(self.variables) <= _MOST_KEPT_VARIABLES
-        return Result(bound, 2, Rows(root.own_bound, partial(self._add_rows, root, proof)) if are_few else None)
+        return FormResult(bound, 2, Rows(root.own_bound, partial(self._add_rows, root, proof)) if are_few else None)
 
     def _take_point(self, point: np.ndarray, budget: Budget) -> None:
         self.points.check(self.point_at(self.to_box @ point), budget)
