@@ -41,6 +41,7 @@ def main():
             runs = pool.map(lambda name, text=text: harness.figures_of(name, "--values", text), results)
             pairs = [(before, after) for before, after in zip(results.values(), runs) if "error" not in after]
         lines.append(ablation.line(text, *zip(*pairs)))
+        print(*lines[-1], flush=True)
     harness.table(["change", "instances", "mean gap", "with it", "worse by 0.01", "better by 0.01", "time"], lines)
 
 

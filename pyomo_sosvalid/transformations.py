@@ -25,7 +25,7 @@ from .pyomo_io.audit.staleness import stale_data
 from .pyomo_io.cloning import clone, translated
 from .pyomo_io.read.components import check_model
 from .pyomo_io.read.reader import Reading
-from .pyomo_io.write.provenance import added_blocks, latest_block, pop_moves_to_skip, provenance_of, store_moves_to_skip
+from .pyomo_io.write.provenance import added_blocks, latest_block, provenance_of
 from .pyomo_io.write.writer import detach
 from .report import Report
 
@@ -69,7 +69,6 @@ class _Base(Transformation):
             new = NewBlock.build(reading, outcome, self._consumer(options), options.targets is None, budget.log)
         new.add_report(self.NAME, budget.log)
         provenance, sense = provenance_of(new.block), budget.run.sense
-        provenance.setting = self._setting(options)
         bound = -math.inf if provenance.report.bound is None else sense * provenance.report.bound
         display.finish(budget.run.figures()._replace(bound=bound, proven=bound, sense=sense), provenance.report)
         new.attach_to(model, self.NAME)
@@ -79,17 +78,10 @@ class _Base(Transformation):
         settings = settings_of(options, self._consumer(options))
         reading = read_model(model, options, budget)
         self._settle_objective(reading, options)
-        if skipped := pop_moves_to_skip(model, self._setting(options), reading.snapshot):
-            settings = dataclasses.replace(settings, skipped_moves=skipped)
-            budget.log.note(f"{len(skipped)} steps were left out, which gained nothing before the data changed.")
         return reading, find_rows(reading.problem, settings, budget)
 
     def _consumer(self, options: ConfigDict) -> Consumer:
         raise NotImplementedError
-
-    def _setting(self, options: ConfigDict) -> tuple[object, ...]:
-        """The options that decide which steps of the search pay."""
-        return self.NAME, options.time_limit, options.work_limit, options.degree, options.objective_bound, options.focus
 
     def _settle_objective(self, reading: Reading, options: ConfigDict) -> None:
         """Deal with an objective that is not linear."""
@@ -110,7 +102,6 @@ class _Base(Transformation):
         if (last := [b for b in added_blocks(model) if b.parent_block() is model][-1]) is not block:
             raise InputError(f"'{last.name}' was added after '{block.name}' and may rest on it. Undo that one first.")
         detach(block)
-        store_moves_to_skip(model, block)
 
 
 @pyo.TransformationFactory.register("sosvalid.relax", doc="Relax to an LP or MILP of proven sum-of-squares cuts.")

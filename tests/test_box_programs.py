@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 from flint import fmpq
 from scipy.optimize import minimize
-from support import blank, dense_polynomial, optimum, points_in_a_square, relax, steps
+from support import blank, dense_polynomial, optimum, relax, steps
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.algebra.variables import Variables
@@ -189,11 +189,20 @@ def test_a_point_past_a_bound_is_cut_off_however_short_the_time():
     assert cut.distance >= 8 - 1e-6
 
 
-def test_the_lp_starts_once_the_sums_of_squares_that_went_first_have_stopped(monkeypatch):
-    """They stop after one program. Five points in the unit square are at best sqrt(2) / 2 apart."""
+def test_the_lp_starts_once_the_sums_of_squares_that_went_first_have_stopped(monkeypatch, vary):
+    """They stop after one program, which leaves a gap on a multilinear cubic. Its minimum is at a corner."""
     monkeypatch.setattr("pyomo_sosvalid.engine.moves.sos_branching.SosFirst.applies", lambda move: True)
     monkeypatch.setattr(form.BoxForm, "can_go_on", lambda self, budget: self.stage is None)
-    lp = relax(points_in_a_square(5), work_limit=1.5)
+    monkeypatch.setattr(multipliers.Work, "is_small", False)
+    vary(largest_eliminated_group=0)
+    rng, (model, *x) = random.Random(0), blank(*[(-1, 1)] * 7)
+    terms = {triple: rng.randint(-9, 9) for triple in itertools.combinations(range(7), 3)}
+
+    def cubic(point):
+        return sum(weight * math.prod(point[i] for i in triple) for triple, weight in terms.items())
+
+    model.cost = pyo.Objective(expr=cubic(x))
+    lp = relax(model, work_limit=1.5)
     names = [step["step"] for step in sv.get_report(lp).steps]
     assert names.index("sum of squares (box)") < names.index("termwise envelopes and products")
-    assert sv.verify(lp).bound <= -0.5
+    assert sv.verify(lp).bound <= min(map(cubic, itertools.product((-1, 1), repeat=7)))

@@ -14,8 +14,8 @@ class Gap:
 
     target, is_closed = 0.0, False
 
-    def __init__(self, skipped=()):
-        self.best, self.settings = SimpleNamespace(value=-1.0), SimpleNamespace(skipped_moves=skipped)
+    def __init__(self):
+        self.best = SimpleNamespace(value=-1.0)
         self.runs, self.cuts = [], CutRecord()
 
     @property
@@ -47,35 +47,29 @@ def run_to_the_end(moves, gap, work):
     scheduler, budget = Scheduler(Schedule(competing=tuple(moves)), gap), Budget.counted(600, work, 600)
     while scheduler.step(budget):
         pass
-    return scheduler
 
 
-def work_by_move(moves, work=10.0, skipped=()):
-    gap = Gap(skipped)
-    scheduler = run_to_the_end(moves, gap, work)
-    return {move.__name__: sum(w for name, w in gap.runs if name == move.__name__) for move in moves}, scheduler
+def work_by_move(moves, work=10.0):
+    gap = Gap()
+    run_to_the_end(moves, gap, work)
+    return {move.__name__: sum(w for name, w in gap.runs if name == move.__name__) for move in moves}
 
 
 def test_the_move_that_gains_gets_the_work_wherever_it_stands_in_the_table():
     moves = [endless("idle", 0.0), endless("useful", 0.3)]
     for table in moves, moves[::-1]:
-        work, _ = work_by_move(table)
+        work = work_by_move(table)
         assert 0 < work["idle"] < work["useful"] / 10 and 9 < sum(work.values()) < 10.6
 
 
 def test_a_move_that_has_run_to_its_end_waits_for_news():
-    work, _ = work_by_move([finite("once", 0.5)])
+    work = work_by_move([finite("once", 0.5)])
     assert work == {"once": 0.1}
 
 
-def test_a_move_that_gains_nothing_is_given_up_and_named():
-    work, scheduler = work_by_move([finite("barren", 0.0), endless("useful", 0.5)])
-    assert 0 < work["barren"] < 0.5 and scheduler.fruitless == {"barren"}
-
-
-def test_a_move_that_was_fruitless_before_is_skipped():
-    work, _ = work_by_move([finite("barren", 0.0), finite("once", 0.5)], skipped={"barren"})
-    assert work == {"barren": 0, "once": 0.1}
+def test_a_move_that_gains_nothing_is_given_up():
+    work = work_by_move([finite("barren", 0.0), endless("useful", 0.5)])
+    assert 0 < work["barren"] < 0.5
 
 
 def test_a_move_that_waits_for_the_first_cuts_runs_even_if_they_gain_nothing():
@@ -86,7 +80,7 @@ def test_a_move_that_waits_for_the_first_cuts_runs_even_if_they_gain_nothing():
 
     waiting = finite("waiting", 0.5)
     waiting.applies = lambda self: self.search.cuts.have_begun
-    assert work_by_move([waiting, First])[0]["waiting"] == 0.1
+    assert work_by_move([waiting, First])["waiting"] == 0.1
 
 
 def test_a_long_run_goes_before_an_endless_move_whose_returns_diminish():

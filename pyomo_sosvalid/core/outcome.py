@@ -75,6 +75,5 @@ class Outcome:
     bound_at_fixed_values: float | None = None  # in floats, with the fixed variables at their values
     empty: list[Monomial] = field(default_factory=list)  # the indicators above each Disjunct that cannot be selected
     slack: float | None = None  # the estimated share of the rows' width that lies outside the set
-    fruitless_moves: frozenset[str] = frozenset()  # for `Settings.skipped_moves`
     point: dict[int, float] | None = None  # the best feasible point that the search came across
     state: Any = None  # what refinement goes on from; only the search looks inside

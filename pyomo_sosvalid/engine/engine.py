@@ -79,7 +79,6 @@ class Engine:
         search.run(searching)
         diagnose(search.state, searching.log)
         outcome = outcome_for_the_objective(self._problem, search.state, projection_work, searching, whole)
-        outcome.fruitless_moves = search.fruitless_moves
         search.pause()
         return outcome
 

@@ -67,10 +67,6 @@ class ObjectiveSearch:
         return False
 
     @property
-    def fruitless_moves(self) -> frozenset[str]:
-        return self._scheduler.fruitless
-
-    @property
     def bound(self) -> float:
         """In floats."""
         return self.state.bound_in_floats

@@ -69,7 +69,6 @@ class MoveRecord:
     last_work: float = 0.0
     least_allowance: float = 0.0  # for the next run
     work: float = 0.0  # of all its runs
-    has_gained: bool = False
 
     @property
     def gain(self) -> float:
@@ -94,8 +93,7 @@ class Scheduler:
 
     def __init__(self, schedule: Schedule, search: Search) -> None:
         self.search, self._in_order = search, schedule.in_order
-        skipped = search.settings.skipped_moves
-        self.records = [MoveRecord(kind(search)) for kind in schedule.competing if kind.__name__ not in skipped]
+        self.records = [MoveRecord(kind(search)) for kind in schedule.competing]
         self._change = 0.0
 
     def run(self, budget: Budget) -> None:
@@ -121,13 +119,6 @@ class Scheduler:
             set_aside_work_to_finish(self.search, budget)
             if gain.ranges < STRATEGY.rerun_gain:
                 return
-
-    @property
-    def fruitless(self) -> frozenset[str]:
-        """The moves that have run and gained nothing. Those that every search needs are never among them."""
-        tried = (record for record in self.records if record.expected_gain is not None)
-        missed = (record.move for record in tried if not record.has_gained)
-        return frozenset(type(move).__name__ for move in missed if not move.IS_NEEDED)
 
     @property
     def cost_to_conclude(self) -> ProofCost:
@@ -218,7 +209,6 @@ class Scheduler:
         record.expected_gain = _blended(earlier, closed)
         if gain.outlook is not None:
             record.expected_gain = gain.outlook
-        record.has_gained |= closed > STRATEGY.least_gain
         record.work, record.last_work = record.work + work, work
         was_cut_short &= not record.move.IS_LASTING
         record.least_allowance = _LONGER * work if was_cut_short else 0.0

@@ -30,7 +30,6 @@ class Settings:
     executor: Executor | None = None
     fixed_are_constants: bool = False
     focus: str | None = None
-    skipped_moves: frozenset[str] = frozenset()  # those that gained nothing last time
     outside: Outside | None = None
     subtree_workers: Workers | None = None
 

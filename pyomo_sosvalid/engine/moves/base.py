@@ -38,7 +38,6 @@ class Move(ABC):
     FIRST_GAIN: ClassVar[float] = 0.15
     LP_SOLVES: ClassVar[float] = 1.0  # a usual run takes as long as this many from scratch
     IS_LASTING: ClassVar[bool] = False  # whether one object serves all its runs, and runs again on an unchanged search
-    IS_NEEDED: ClassVar[bool] = False  # whether it runs on new data though it gained nothing on the old
 
     def __init__(self, search: Search) -> None:
         self.search = search
@@ -78,7 +77,7 @@ class Move(ABC):
 class EndlessMove(Move):
     """A move that never stalls. It runs in turns, which grow with the work that it has had."""
 
-    IS_LASTING = IS_NEEDED = True
+    IS_LASTING = True
     FIRST_GAIN = 0.3
 
     def __init__(self, search: Search) -> None:

@@ -90,7 +90,6 @@ class Separate(LinearMove):
 
     FIRST_GAIN = 1.0
     LP_SOLVES = 2.0
-    IS_NEEDED = True
 
     def run(self, budget: Budget) -> Gain:
         search = self.search

@@ -109,7 +109,7 @@ class SosFirst(SosBranching):
 class StartTheLp(Move):
     """Once the sums of squares that went first are not forecast to close much of the gap."""
 
-    IS_LASTING = IS_NEEDED = True
+    IS_LASTING = True
     FIRST_GAIN = 1.0
 
     def applies(self) -> bool:

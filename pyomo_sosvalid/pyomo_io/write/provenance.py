@@ -48,8 +48,6 @@ class Provenance:
     point: dict[int, float] | None = None  # a feasible point that the search met, by the numbers of `components`
     state: Shared | None = None  # what `refine` goes on from
     snapshot: Snapshot = field(default_factory=Snapshot)
-    setting: object = None  # what the search was asked
-    fruitless_moves: frozenset[str] = frozenset()
     in_disjuncts: list[Any] = field(default_factory=list)  # the blocks that hold its rows inside Disjuncts
     disjuncts: list[Any] = field(default_factory=list)  # where each of those belongs
     set_bounds: list[SetBound] = field(default_factory=list)
@@ -117,22 +115,6 @@ def _has_the_hull(var: Any, domain: Any) -> bool:
 def written_of(block: Any) -> list[Any]:
     """The expression of each added row, which is another object once the row is edited."""
     return [row.expr for part in (block, *provenance_of(block).in_disjuncts) for row in part.cuts.values()]
-
-
-def store_moves_to_skip(model: Any, block: Any) -> None:
-    """Keep with the model the moves that gained nothing for its undone block."""
-    provenance = provenance_of(block)
-    model.private_data(_SCOPE)["moves_to_skip"] = provenance.setting, provenance.snapshot, provenance.fruitless_moves
-
-
-def pop_moves_to_skip(model: Any, setting: object, snapshot: Snapshot) -> frozenset[str]:
-    """The moves to skip, if the same is asked again of the same constraints with other data."""
-    stored = model.private_data(_SCOPE).pop("moves_to_skip", None) if model._private_data else None
-    if stored is None:
-        return frozenset()
-    asked, before, moves = stored
-    is_same_model = [id(old.item) for old in before.statements] == [id(new.item) for new in snapshot.statements]
-    return moves if asked == setting and is_same_model and any(before.changes(model, (), {})) else frozenset()
 
 
 def replaced_objective(block: Any) -> Any:

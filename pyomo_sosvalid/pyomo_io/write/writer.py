@@ -58,7 +58,6 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
         point=outcome.point,
         state=None if outcome.state is None else Shared(outcome.state),
         snapshot=reading.snapshot,
-        fruitless_moves=outcome.fruitless_moves,
         in_disjuncts=list(writer.in_disjuncts.values()),
         disjuncts=[disjunct_of(condition, reading.components) for condition in writer.in_disjuncts],
         set_bounds=[_set_bound(cut, reading.components) for cut in outcome.cuts if cut.kind == SET_BOUND],
