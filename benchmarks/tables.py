@@ -12,6 +12,7 @@ HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "benchmarks.md"
 DRAWN = 40  # instances of the group "pool" or "polynomial", for each table anew
 WIDE = {"pool": 84, "qplib": 8, "polynomial": 10, "opf": 4, "boxqp": 3}  # for the ablation
+RARE = {"QPLIB_5725", "nvs01", "opf_73_ieee_rts_sad_rect", "opf_300_ieee_typ_rect", "sporttournament40"}  # in it too
 POLAR = [f"{size}{load}" for size in ("200_activ", "240_pserc", "588_sdet") for load in ("", "__api", "__sad")]
 
 # Each table's script and arguments. The words in capitals are explained in `command`.
@@ -51,7 +52,7 @@ def command(name, args):
     meanings = {
         "DRAW": [args.folder, args.solu, *drawn("pool")],
         "POLYNOMIALS": [args.folder, args.solu, *drawn("polynomial")],
-        "WIDE": [args.folder, args.solu, *(instance for item in WIDE.items() for instance in drawn(*item))],
+        "WIDE": [args.folder, args.solu, *sorted({one for item in WIDE.items() for one in drawn(*item)} | RARE)],
         "LARGE": [args.folder, args.solu, *large],
         "SEED": [args.seed],
         "PEERS": [args.python],

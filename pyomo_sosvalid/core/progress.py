@@ -10,7 +10,7 @@ import math
 
 from .numerics import NEARLY_CLOSED
 
-_SIZE_NEAR_ZERO = 0.1  # what that gap is relative to, where the objective is smaller
+_SIZE_NEAR_ZERO = 0.1  # what a nearly closed gap is relative to, where the objective is smaller
 _LEAST_ROOM = 1e-3  # for a bound near zero
 
 

@@ -27,11 +27,11 @@ class Strategy:
     cut_rounds_per_direction: int = 3
     cuts_per_round: int = 200  # of a family; a large relaxation may get more
 
-    # The share of the work or the time that is left, for a step that
-    side_share: float = 0.12  # only serves others, such as probing or descents
-    step_share: float = 0.25  # is one of several
-    main_share: float = 0.55  # is the main one, and has others after it
-    last_share: float = 0.85  # has only the finishing after it
+    # The share of the work or the time that is left, for each kind of step.
+    side_share: float = 0.12  # one that only serves others, such as probing or descents
+    step_share: float = 0.25  # one of several
+    main_share: float = 0.55  # the main one, with others after it
+    last_share: float = 0.85  # one with only the finishing after it
 
     # Estimated seconds.
     tiny_work: float = 0.03  # too little to be worth a choice; the shortest turn of a move

@@ -61,10 +61,10 @@ class ObjectiveSearch:
     def note_solver(self, seconds: float, bound: float) -> bool:
         """Of the outside solver, since the search last ran. Returns whether that makes a whole turn."""
         work = seconds / self._run.pace(self._paused_at)
-        if work >= self.solver.turn:
-            self._scheduler.note_outside_turn(self.solver, work, bound)
-            return True
-        return False
+        if work < self.solver.turn:
+            return False
+        self._scheduler.note_outside_turn(self.solver, work, bound)
+        return True
 
     @property
     def bound(self) -> float:

@@ -11,7 +11,7 @@ from ..core.numerics import CLOSED
 from .local_search import LocalSearch, Point
 from .validation import validated
 
-_SIZE_NEAR_ZERO = 1e-2  # what that gap is relative to, where the objective is smaller
+_SIZE_NEAR_ZERO = 1e-2  # what a closed gap is relative to, where the objective is smaller
 
 
 class PointStore(ABC):

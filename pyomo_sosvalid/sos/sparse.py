@@ -31,7 +31,7 @@ _WINDOW_TOLERANCE = 1e-3  # far more than that is lost where windows meet
 _ROUNDS = 8
 _COSTLY = 0.15  # estimated seconds; above this, even the first round has to beat the LP for a second to follow
 _CUT_TOLERANCE = {"solved": 1e-5, "inaccurate": 1e-3}
-_SLACK = 1e-2  # an optional row with more, and a multiplier below the next number, is dropped between rounds
+_SLACK = 1e-2  # an optional row with more, and next to no multiplier, is dropped between rounds
 _MOST_SPREAD = 500  # variables whose covariance is decomposed for a starting point
 _OWN_VARIANCE = 0.01  # the weight of the diagonal in that decomposition
 

@@ -77,9 +77,8 @@ class ClimbHierarchy(Move):
         if pending is None:
             is_asked = self.search.settings.degree is not None and self.search.ceiling == math.inf
             gain = _GAIN_IF_ASKED if is_asked else self._discounted(_GAIN_OF_A_NEW_DEGREE)
-            work = min(
-                _LP_SOLVES_TO_PLAN * self.usual_work(), STRATEGY.quick_work
-            )  # a large model's plans must not come too late
+            # A large model's plans must not come too late.
+            work = min(_LP_SOLVES_TO_PLAN * self.usual_work(), STRATEGY.quick_work)
             return Offer(work, budget.work, min(gain, 1.0), gain)
         while pending and not self._is_worth_trying(pending[0], planner, STRATEGY.main_share * budget.work):
             del pending[0]

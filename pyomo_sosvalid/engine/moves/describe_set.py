@@ -180,9 +180,8 @@ class DescribeSet(_WithProgram):
         self._by_lp.note(first, separated, budget.run.work_done - work)
         if program is not None:
             work = budget.run.work_done
-            if (
-                minimum := self._minimiser(program, budget)(direction, budget)
-            ).value > separated.value + STRATEGY.least_gain:
+            minimum = self._minimiser(program, budget)(direction, budget)
+            if minimum.value > separated.value + STRATEGY.least_gain:
                 minimum.add_rows()
                 last = relaxation.minimise(cost, budget)
             program.note(separated, last, budget.run.work_done - work)

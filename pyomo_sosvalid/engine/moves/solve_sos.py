@@ -45,9 +45,8 @@ def solve_plan(search: Search, plan: Plan, solving: Budget, budget: Budget) -> f
             search.skip_lp()
         _take_certificate(search, plan, optimum, program.add_rows(optimum, budget), budget)
         _seek_point(search, optimum, budget)
-        is_first = (
-            len(search.programs.plans) == 1 and not search.has_integers
-        )  # its rows describe the set, whatever they gain
+        # The rows of the first program describe the set, whatever they gain.
+        is_first = len(search.programs.plans) == 1 and not search.has_integers
         if (is_first or checkpoint.restore_unless_it_paid()) and plan.is_plain:
             search.programs.certificate = optimum.program, optimum.solution.dual
         carrying = search.best.rows
