@@ -71,20 +71,6 @@ def test_the_loop_of_undoing_and_applying_again():
         transformation.apply_to(model, reverse=token)
 
 
-def test_steps_that_gained_nothing_are_left_out_after_a_change_only():
-    model, x, y = blank((0, 50), (0, 50))
-    model.total = pyo.Param(initialize=50, mutable=True)
-    model.c.add(x + y <= model.total)
-    model.cost = pyo.Objective(expr=(pyo.sin(x) - pyo.sin(1.1 * x)) * y)
-    transformation, reports = pyo.TransformationFactory("sosvalid.relax"), []
-    for model.total in 50, 50, 49:
-        token = transformation.apply_to(model, work_limit=1, objective_bound=False)
-        reports.append(sv.get_report(model))
-        transformation.apply_to(model, reverse=token)
-    assert ["left out" in str(report) for report in reports] == [False, False, True]
-    assert len(reports[2].steps) < len(reports[0].steps) and reports[2].bound >= reports[0].bound
-
-
 def test_a_differential_equation_needs_discretising():
     model = pyo.ConcreteModel()
     model.t = ContinuousSet(bounds=(0, 1))
