@@ -30,14 +30,14 @@ class BoundHistory:
 
     def add(self, work: float, bound: float) -> None:
         self._work.append(self.work + work)
-        self._bounds.append(max(bound, self._bounds[-1]))
+        self._bounds.append(max(bound, self.bound))
 
     def bound_after(self, work: float) -> float:
         return self._bounds[bisect.bisect(self._work, work) - 1]
 
     def forecast(self, work: float) -> float:
         """The bound after this much more, if each doubling of the work gains as much as the last one did."""
-        latest, earlier = self._bounds[-1], self.bound_after(self.work / 2)
+        latest, earlier = self.bound, self.bound_after(self.work / 2)
         if earlier == -math.inf:
             return latest
         return latest + (latest - earlier) * math.log2(1 + max(work, 0.0) / self.work)

@@ -69,7 +69,7 @@ class _TakeoverRule:
         run, record = self._run, self._record
         record.add(run.clock.elapsed - self._start - record.work, bound)
         share, incumbent = run.clock.elapsed / run.seconds, run.best_known.incumbent
-        latest, earlier = record.bound_after(record.work), record.bound_after(record.work / 2)
+        latest, earlier = record.bound, record.bound_after(record.work / 2)
         is_behind = self._solvers_bound > -math.inf and not _has_gained(
             self._solvers_bound, latest, incumbent, STRATEGY.rerun_gain
         )

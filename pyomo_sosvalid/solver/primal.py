@@ -53,7 +53,7 @@ class Primal:
         places = {id(var): i for i, var in enumerate(variables)}
         by_number = {v: places[id(var)] for v, var in reading.components.items()}
         heuristics.incumbents.store = store = ModelStore(self, self._best_known, by_number, is_whole)
-        link = Link(store, heuristics.incumbents, heuristics)
+        link = Link(store, heuristics)
         self._may_have_black_boxes |= reading.has_unreadable_parts or reading.problem.is_whole != is_whole
         self._latest, self._whole = link, link if is_whole else self._whole
         return link
@@ -213,5 +213,8 @@ class Link(NamedTuple):
     """The descents and the heuristics on one reading of the model, and the store that they share with the run."""
 
     store: ModelStore
-    incumbents: Incumbents
     heuristics: Heuristics
+
+    @property
+    def incumbents(self) -> Incumbents:
+        return self.heuristics.incumbents

@@ -136,10 +136,11 @@ class _Rounds:
         if self._best_known.incumbent == math.inf and not run.has_integers:  # a MILP will give better starts
             run.primal.start_from(self._relaxed.point_of_the_search())
         if self._best_known.incumbent < math.inf and not self._best_known.is_proven:
-            self._relaxed.refine(0, self._share(STRATEGY.step_share), against_solution=False)
+            self._relaxed.refine(0, self._for_refining(), against_solution=False)
 
-    def _share(self, share: float) -> Budget:
-        return self._clock.by_the_clock().share(math.inf, max(share * self._clock.seconds, STRATEGY.least_work))
+    def _for_refining(self) -> Budget:
+        seconds = max(STRATEGY.step_share * self._clock.seconds, STRATEGY.least_work)
+        return self._clock.by_the_clock().share(math.inf, seconds)
 
     def repeat(self, most_rounds: int) -> None:
         """A round ends with a solve that hardly narrows the gap."""
@@ -211,10 +212,8 @@ class _Rounds:
             can_descend = run.primal.seconds < STRATEGY.step_share * self._clock.elapsed
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
-        watcher, seconds = (
-            Watcher(on_point, self._has_enough),
-            max(self._search.seconds_for_a_solve, STRATEGY.least_work),
-        )
+        watcher = Watcher(on_point, self._has_enough)
+        seconds = max(self._search.seconds_for_a_solve, STRATEGY.least_work)
         if best_known.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - STRATEGY.step_share
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * best_known.gaps.absolute}
@@ -249,9 +248,9 @@ class _Rounds:
         relaxed = self._relaxed
         if relaxed.has_better_rows:
             relaxed.take_better_rows(self._clock)
-            relaxed.refine(0, self._share(STRATEGY.step_share), against_solution=False)
+            relaxed.refine(0, self._for_refining(), against_solution=False)
             return True
-        return self._has_solution and relaxed.refine(self._splits, self._share(STRATEGY.step_share)) > 0
+        return self._has_solution and relaxed.refine(self._splits, self._for_refining()) > 0
 
     def cross_check(self) -> None:
         """A second solve, where the result would rest on the solver's word."""

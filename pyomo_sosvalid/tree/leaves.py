@@ -121,10 +121,10 @@ class Leaves:
         for node in top_down(root, lambda node: node not in done):
             if node.children and node in done:
                 refuted, below, absurd = self._join(node, lowest := proven[node])
-                is_empty = lowest == math.inf
-                node.proof = (
-                    Bound(lowest, absurd) if is_empty else Bound(refuted, self._rows.program.ledger.deny(below, absurd))
-                )
+                if lowest == math.inf:
+                    node.proof = Bound(lowest, absurd)
+                else:
+                    node.proof = Bound(refuted, self._rows.program.ledger.deny(below, absurd))
                 node.children, node.state, node.has_tried_proof = [], None, True
 
     def _prove_all(self, pending: list[Node], target: float, nodes: int, budget: Budget) -> bool:

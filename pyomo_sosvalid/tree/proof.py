@@ -324,8 +324,8 @@ class Prover:
         """The bound on the objective, from a contradiction under `below` and the cutoffs, which are higher."""
         ledger = self._ledger
         for assumption in self._cutoffs.values():
-            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (self._ledger.deny(assumption, absurd), below))
-        fact, bound = self._ledger.deny(below, absurd), P.constant(exact(cutoff))
+            absurd = ledger.add_up(Term(ONE, (fact,)) for fact in (ledger.deny(assumption, absurd), below))
+        fact, bound = ledger.deny(below, absurd), P.constant(exact(cutoff))
         if self._definition:
             fact = ledger.rewrite(fact, P.subtract(self._program.objective, bound), [self._epigraph_variable])
         return Bound(cutoff, self._frame.restore(fact, P.subtract(self._frame.scope.objective or {}, bound)))

@@ -167,11 +167,9 @@ def _restored(end: np.ndarray, reduced: _Reduced, budget: Budget) -> np.ndarray:
 
 def _finite(entries: np.ndarray) -> np.ndarray:
     """A derivative can be infinite at the end of a domain, as that of a root is at 0."""
-    return (
-        entries
-        if np.isfinite(entries).all()
-        else np.nan_to_num(entries, posinf=SOLVER_INFINITY, neginf=-SOLVER_INFINITY)
-    )
+    if np.isfinite(entries).all():
+        return entries
+    return np.nan_to_num(entries, posinf=SOLVER_INFINITY, neginf=-SOLVER_INFINITY)
 
 
 class _Reduced:

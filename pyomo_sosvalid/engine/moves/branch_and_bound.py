@@ -25,7 +25,7 @@ _GAIN_FOR_A_SOLVER = 2.0  # in place of `FIRST_GAIN`. It saves a fifth of the ti
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
 
-_FOR_FRACTIONAL_POINTS = 0.03  # the share of a tree's work that descents from such points may take
+_FOR_FRACTIONAL_POINTS = 0.03  # the share of a tree's work that descents from fractional LP points may take
 
 
 class BranchAndBound(EndlessMove):

@@ -54,10 +54,8 @@ class HermitianForm(Form):
 
     def applies(self) -> bool:
         """Where the LP can be solved, the real program goes first, since cuts and branching build on its rows."""
-        is_large = (
-            sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials)
-            >= STRATEGY.fewest_products_for_phasors
-        )
+        products = sum(monomial[0] != monomial[-1] for monomial in self.relaxation.monomials)
+        is_large = products >= STRATEGY.fewest_products_for_phasors
         if not is_large or (self.options.degree or 2) < 2:
             return False
         return self._found is not None and is_too_dense_for_simplex(
