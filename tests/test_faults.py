@@ -16,7 +16,7 @@ from pyomo_sosvalid.backends.conic import clarabel_adapter, scs_adapter
 from pyomo_sosvalid.backends.conic.program import FAILED, Solution
 from pyomo_sosvalid.backends.linear import incremental
 from pyomo_sosvalid.core import display
-from pyomo_sosvalid.engine.moves.branch_and_bound import BranchAndBound
+from pyomo_sosvalid.engine.moves.branch_and_bound import EarlyBranchAndBound
 from pyomo_sosvalid.pyomo_io.write import writer
 
 
@@ -121,7 +121,7 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
 )
 def test_a_fault_in_a_move_or_a_heuristic_costs_only_that(part, monkeypatch):
     monkeypatch.setattr(f"pyomo_sosvalid.{part}", crash)
-    monkeypatch.setattr(BranchAndBound, "goes_first", False)  # or it would close the gap alone
+    monkeypatch.setattr(EarlyBranchAndBound, "goes_first", False)  # or it would close the gap alone
     with pytest.raises(RuntimeError, match="out of order"):
         sv.relax_and_solve(ripples()[0], work_limit=2)
     monkeypatch.delenv("PYOMO_SOSVALID_RAISE")

@@ -72,14 +72,14 @@ def test_sos_constraints_count_for_the_incumbent():
 
 
 def test_refinement_closes_in_on_a_new_objective():
-    lp = relax(disc(objective=False))
+    lp = relax(disc(objective=False), work_limit=0.1)
     with pytest.raises(sv.InputError, match="Solve the relaxed model"):
         sv.refine(lp)
     lp.cost = pyo.Objective(expr=5 * lp.x + 12 * lp.y)
     bounds = [optimum(lp)]
     while sv.refine(lp) and len(bounds) < 30:
         bounds.append(optimum(lp))
-    assert bounds[0] < -13.0002 and bounds[-1] == pytest.approx(-13, abs=1e-4) and len(bounds) < 30
+    assert bounds[0] < -13.001 and bounds[-1] == pytest.approx(-13, abs=1e-4) and len(bounds) < 30
     assert sum(sv.get_report(lp).cuts.values()) == len(lp.sosvalid.cuts) == len(sv.get_certificate(lp))
     sv.verify(lp)
     with pytest.raises(sv.InputError, match="apply it again"):

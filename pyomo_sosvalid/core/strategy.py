@@ -35,9 +35,12 @@ class Strategy:
 
     # Estimated seconds.
     tiny_work: float = 0.03  # too little to be worth a choice; the shortest turn of a move
-    least_work: float = 0.1  # with less, a tree or a solver achieves nothing
+    least_work: float = 0.1  # with less, a tree achieves nothing
     quick_work: float = 0.25  # it is spent without asking whether it pays
+    brief_work: float = 0.5  # for a step on the side, such as a descent or a trial of the rows
     longest_turn: float = 0.5  # of a move that never stalls
+
+    least_seconds: float = 0.1  # by the clock, for a call of the user's solver
 
     # The scheduler.
     memory: float = 0.3  # the weight of a move's old expected gain, beside the gain of its latest run
@@ -61,6 +64,7 @@ class Strategy:
     # A tree's tasks in other processes.
     work_before_lending: float = 0.3
     fewest_open_nodes_to_lend: int = 8
+    shortest_task: float = 0.5  # seconds
     longest_task: float = 2.0  # seconds
     task_timeout: float = 20.0  # seconds, after which one counts as lost
 

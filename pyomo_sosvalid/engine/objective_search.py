@@ -20,7 +20,7 @@ from ..relaxation.cuts import loosened
 from .moves.outside_solver import OutsideSolver
 from .moves.prove_bound import ProveBound
 from .scheduler import Scheduler
-from .schedules import OBJECTIVE
+from .schedules import OBJECTIVE, SOLVER
 from .selection.findings import Findings, outcome_of
 from .selection.lifted_rows import lifted_cuts
 from .settings import Settings
@@ -38,7 +38,7 @@ class ObjectiveSearch:
             incumbents.seek_a_first_point(budget)
         self._problem, self._run = problem, budget.run
         self.state = Search(scope, settings, incumbents, budget, heuristics=heuristics)
-        self._scheduler = Scheduler(OBJECTIVE, self.state)
+        self._scheduler = Scheduler(SOLVER if settings.consumer is Consumer.MILP_ROUNDS else OBJECTIVE, self.state)
         self._paused_at = 0.0
         (self.solver,) = (record.move for record in self._scheduler.records if isinstance(record.move, OutsideSolver))
         self.value_of_written_rows = -math.inf

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..sos.core import FORMS
-from .moves.branch_and_bound import BranchAndBound
+from .moves.base import Move
+from .moves.branch_and_bound import BranchAndBound, EarlyBranchAndBound
 from .moves.climb_hierarchy import ClimbHierarchy
-from .moves.cutoff import RelaxUnderCutoff
+from .moves.cutoff import LateRelaxUnderCutoff, RelaxUnderCutoff
 from .moves.describe_set import AddTangents, BoundBySquares, CutCorners, DescribeCliques, DescribeSet
 from .moves.envelopes import AddEnvelopes
 from .moves.forms import (
@@ -68,6 +69,13 @@ OBJECTIVE = Schedule(
         OutsideSolver,
     ),
 )
+
+# For `relax_and_solve`, which needs the bound and not the rows.
+_FOR_A_SOLVER: dict[type[Move], type[Move]] = {
+    BranchAndBound: EarlyBranchAndBound,
+    RelaxUnderCutoff: LateRelaxUnderCutoff,
+}
+SOLVER = OBJECTIVE._replace(competing=tuple(_FOR_A_SOLVER.get(move, move) for move in OBJECTIVE.competing))
 
 # With `focus="set"`. A linear objective is bounded, but does not guide the choice of cuts.
 ENVELOPES = Schedule(

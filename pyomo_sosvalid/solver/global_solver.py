@@ -28,7 +28,6 @@ _LAST_HANDOVER = 0.7  # after that the solver could do little
 _WINDING_UP_SHARE = 0.04  # for our search to end in, on top of the time for its proof
 _VERIFICATION_SHARE = 0.07  # kept back from the solver
 
-
 _LEAST_VERIFICATION_SECONDS = 2.0  # seconds, if there are so many left
 _TO_HAND_OVER_A_VARIABLE = 4e-4  # seconds; a model is large if that would use up the first try
 _SOLVER_GAP = 0.9  # of the requested one
@@ -140,7 +139,7 @@ class _GlobalSolver:
         best_known.solvers.remove(self.claims)  # so that our own search does not stop at its word
         try:
             if not (run.relaxations and clock.expired):
-                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, STRATEGY.least_work)))
+                in_rounds(run.clock.with_grace().share(math.inf, max(clock.seconds, STRATEGY.least_seconds)))
         finally:
             best_known.solvers.append(self.claims)
         best_known.update("global solver")

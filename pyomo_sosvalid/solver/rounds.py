@@ -31,7 +31,6 @@ _SOLVERS_START = 0.5  # from then on it starts no move, until the solver has had
 _SOLVERS_START_WITH_INTEGERS = 0.2  # or with complementarities, which one breakpoint makes exact
 _HEAVY_LP = 0.02  # to solve from scratch
 
-
 # The gaps that the solver is taken to close in the time limit. It starts when no move of the search promises as much.
 _SOLVERS_RATE = 1.0
 SOLVERS_RATE_WITH_INTEGERS = 4.0
@@ -139,7 +138,7 @@ class _Rounds:
             self._relaxed.refine(0, self._for_refining(), against_solution=False)
 
     def _for_refining(self) -> Budget:
-        seconds = max(STRATEGY.step_share * self._clock.seconds, STRATEGY.least_work)
+        seconds = max(STRATEGY.step_share * self._clock.seconds, STRATEGY.least_seconds)
         return self._clock.by_the_clock().share(math.inf, seconds)
 
     def repeat(self, most_rounds: int) -> None:
@@ -180,7 +179,7 @@ class _Rounds:
         if self._downstream is None or not columns:
             answer = self._solve_watched(program, columns)
         else:
-            seconds = max(STRATEGY.main_share * self._clock.seconds, STRATEGY.least_work)
+            seconds = max(STRATEGY.main_share * self._clock.seconds, STRATEGY.least_seconds)
             with self._clock.uncounted():
                 answer = self._downstream.solve(part, SolverLimits(seconds))
         if self._clock.elapsed - start < _QUICK * self._clock.seconds:
@@ -213,7 +212,7 @@ class _Rounds:
             (run.primal.start_from if can_descend else run.primal.offer)(self._relaxed.values)
 
         watcher = Watcher(on_point, self._has_enough)
-        seconds = max(self._search.seconds_for_a_solve, STRATEGY.least_work)
+        seconds = max(self._search.seconds_for_a_solve, STRATEGY.least_seconds)
         if best_known.incumbent == math.inf and not self._solves and self._needs_points:
             seconds *= 1 - STRATEGY.step_share
         options = self._highs_options(program) | {"mip_abs_gap": _SOLVER_GAP * best_known.gaps.absolute}
@@ -256,7 +255,7 @@ class _Rounds:
         """A second solve, where the result would rest on the solver's word."""
         claims, best_known = self._claims, self._best_known
         if best_known.adds_to_the_proof(claims) and not best_known.is_proven:
-            seconds = max(STRATEGY.main_share * self._clock.seconds, STRATEGY.least_work)
+            seconds = max(STRATEGY.main_share * self._clock.seconds, STRATEGY.least_seconds)
             enough = best_known.incumbent - _CONFIRMING * best_known.tolerance
             point = claims.cross_check(self._clock.with_grace().share(math.inf, seconds), enough, best_known.tolerance)
             if point is not None:

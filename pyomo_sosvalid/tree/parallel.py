@@ -66,8 +66,8 @@ class ParallelTree:
             and len(tree.queue) >= STRATEGY.fewest_open_nodes_to_lend
         ):
             seconds_left = whole.seconds - tree.cost_to_prove.seconds
-            seconds = min(max(STRATEGY.side_share * self._seconds, STRATEGY.longest_turn), STRATEGY.longest_task)
-            if seconds_left < STRATEGY.longest_turn:
+            seconds = min(max(STRATEGY.side_share * self._seconds, STRATEGY.shortest_task), STRATEGY.longest_task)
+            if seconds_left < STRATEGY.shortest_task:
                 return
             self._program = self._program or packed_program(tree.program)
             nodes, batch = lend(tree, self._most_lent, one_in=1 + self._workers.count)

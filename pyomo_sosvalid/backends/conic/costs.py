@@ -22,7 +22,7 @@ def iteration_costs(blocks: Sequence[int], entries: int, fill: float | None = No
     cones = np.where(orders > 2, decompositions, costs.ASSEMBLED_ENTRY)
     return {
         "scs": costs.PIVOT + costs.ARRAY_ENTRY * entries + float(cones.sum()),
-        "clarabel": 2 * costs.ARRAY_STEP + costs.ASSEMBLED_ENTRY * entries + costs.FILL * fill,
+        "clarabel": 2 * costs.ARRAY_STEP + costs.ASSEMBLED_ENTRY * entries / 2 + costs.FILL * fill,
     }
 
 

@@ -6,7 +6,6 @@ import math
 
 from ...core import costs
 from ...core.budget import Budget
-from ...core.outcome import Consumer
 from ...core.progress import BoundHistory, share_gained
 from ...core.strategy import STRATEGY
 from ...heuristics.incumbents import Incumbents
@@ -21,7 +20,6 @@ from ..state import Search
 from ..trial_cutoff import Backlog, TrialCutoff
 from .base import EndlessMove, Gain, Offer
 
-_GAIN_FOR_A_SOLVER = 2.0  # in place of `FIRST_GAIN`. It saves a fifth of the time on models that close in a second
 _NODES_FOR_A_FIRST_BOUND = 40  # enough to follow one variable of the objective all the way out
 _BETWEEN_LOOKS = 0.04  # of the work left, over which the progress of a full tree is measured
 
@@ -53,19 +51,9 @@ class BranchAndBound(EndlessMove):
         if self._run is not None and self._is_growing and self._run.tree.must_prove(budget):
             return None
         offer = super().offer(budget)
-        if offer is not None and self.goes_first:
-            return offer._replace(first_gain=_GAIN_FOR_A_SOLVER * self.relevance)
         if self.search.record.sos_bound > -math.inf:
             return offer  # on wide ranges a few splits gain the LP orders of magnitude, so it gets a first turn
         return None if offer is None else offer._replace(first_gain=self.relevance * offer.first_gain)
-
-    @property
-    def goes_first(self) -> bool:
-        """Where only the bound counts, a first turn closes most small models. Missing bounds need OBBT before that."""
-        scope = self.search.scope
-        is_for_a_solver = self.search.settings.consumer is Consumer.MILP_ROUNDS
-        is_quick = not self.work and self._work_to_start <= STRATEGY.quick_work
-        return is_for_a_solver and is_quick and all(map(scope.bounds.is_finite, scope.nonlinear()))
 
     def applies(self) -> bool:
         search = self.search
@@ -158,6 +146,25 @@ class BranchAndBound(EndlessMove):
         if self._run is not None:
             self._run.prove(budget)
             budget.record("branch and bound", bound=self.search.proven_value, nodes=self._run.tree.nodes)
+
+
+class EarlyBranchAndBound(BranchAndBound):
+    """Where only the bound counts, a first turn before the other moves closes most small models."""
+
+    EARLY_GAIN = 2.0  # in place of `FIRST_GAIN`. It saves a fifth of the time on models that close in a second
+
+    def offer(self, budget: Budget) -> Offer | None:
+        offer = super().offer(budget)
+        if offer is None or not self.goes_first:
+            return offer
+        return offer._replace(first_gain=self.EARLY_GAIN * self.relevance)
+
+    @property
+    def goes_first(self) -> bool:
+        """Missing bounds need OBBT before a tree."""
+        scope = self.search.scope
+        is_quick = not self.work and self._work_to_start <= STRATEGY.quick_work
+        return is_quick and all(map(scope.bounds.is_finite, scope.nonlinear()))
 
 
 class TreeRun:

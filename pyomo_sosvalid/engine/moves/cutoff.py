@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 
 from ...core.budget import Budget
-from ...core.outcome import Consumer
 from ...core.progress import share_gained
 from ...core.strategy import STRATEGY
 from ...presolve.scope import Contradiction
@@ -27,7 +26,6 @@ from .tighten_bounds import TightenBounds
 
 _LINEAR_MOVES = (Separate, TightenBounds, CompleteProducts)
 
-_GAIN_FOR_A_SOLVER = 0.04  # in place of `FIRST_GAIN`. It saves 6% of the time on models that close in a second
 _FIRST_STEPS = 2  # the cuts and a pass of OBBT, before which it has nothing to show
 _FIRST_LP_SOLVES = 5.0  # the work of those
 
@@ -59,8 +57,7 @@ class RelaxUnderCutoff(Move):
             return None
         if self._scheduler is None or self._needs_a_new_case:
             work = _FIRST_LP_SOLVES * self.usual_work()
-            gain = _GAIN_FOR_A_SOLVER if self.search.settings.consumer is Consumer.MILP_ROUNDS else self.FIRST_GAIN
-            return Offer(work, budget.work, gain, gain / 2) if work <= budget.work else None
+            return Offer(work, budget.work, self.FIRST_GAIN, self.FIRST_GAIN / 2) if work <= budget.work else None
         inner = self._scheduler.next_offer(budget)
         return None if inner is None else inner._replace(most_work=budget.work, least_gain=inner.first_gain / 2)
 
@@ -101,3 +98,9 @@ class RelaxUnderCutoff(Move):
         if self._scheduler is not None:
             self._prove(budget)
             budget.record("relaxation under the cutoff", bound=self.search.proven_value)
+
+
+class LateRelaxUnderCutoff(RelaxUnderCutoff):
+    """Where only the bound counts, the tree usually gains as much for less work."""
+
+    FIRST_GAIN = 0.04  # it saves 6% of the time on models that close in a second

@@ -108,7 +108,7 @@ def _solve_lp(search: Search, optimum: Optimum, budget: Budget) -> bool:
     if solution.status == "unbounded" or (not relaxation.is_boxed and relaxation.solution.value < target):
         mean = relaxation.frame.point(optimum.solution.primal.tolist())
         relaxation.add_made(relaxation.tangents_near(mean), budget)
-        cut_rounds(search, budget.share(STRATEGY.longest_turn))
+        cut_rounds(search, budget.share(STRATEGY.brief_work))
     search.take_lp_bound(budget)
     return solution.is_optimal or search.best.value >= target
 

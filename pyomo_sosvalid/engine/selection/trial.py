@@ -44,7 +44,7 @@ class TrialResult(Enum):
 
 def trial_cost(entries: int, work_done: float) -> float:
     """The work to keep back, so that a large LP gets a fair trial."""
-    return min(interior_cost(entries), max(STRATEGY.longest_turn, STRATEGY.side_share * work_done))
+    return min(interior_cost(entries), max(STRATEGY.brief_work, STRATEGY.side_share * work_done))
 
 
 class Trial:
@@ -77,10 +77,10 @@ class Trial:
     def _of_the_lp(self, program: MixedIntegerProgram, least: float, most: float) -> TrialResult:
         budget, seconds = self._budget, min(self._seconds, self._budget.seconds)
         is_brief = self._search.settings.consumer is Consumer.MILP_ROUNDS
-        if is_brief and interior_cost(program.matrix.nnz) > 2 * STRATEGY.longest_turn:
+        if is_brief and interior_cost(program.matrix.nnz) > 2 * STRATEGY.brief_work:
             return TrialResult.UNDECIDED
         if is_brief:
-            solving = budget.share(STRATEGY.longest_turn)
+            solving = budget.share(STRATEGY.brief_work)
         elif budget.is_counted:
             solving = budget.by_the_clock().share(min(_COUNTED_PER_SECOND * seconds, budget.seconds))
         else:

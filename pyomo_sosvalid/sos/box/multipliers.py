@@ -70,7 +70,8 @@ class Work(NamedTuple):
 
     @property
     def total(self) -> float:
-        return self.to_assemble + _USUAL_STEPS * self.of_a_step + self.to_prove
+        """For a usual solve by the quicker method, and its proof."""
+        return self.to_assemble + min(_USUAL_STEPS * self.of_a_step, self.by_interior_point) + self.to_prove
 
 
 class BoxPlanner:

@@ -78,8 +78,8 @@ class DenseForm(DirectForm):
             sides = relation_sides(constants, [row.equality for row in rows])
             box = np.array([self.relaxation.bounds[z] for z in self.variables])
             nearest = MixedIntegerProgram((1 - 2 * mean[1:]) * is_binary, 0.0, matrix, sides, box, is_binary)
-            share = budget.by_the_clock().share(STRATEGY.longest_turn)
+            share = budget.by_the_clock().share(STRATEGY.brief_work)
             if (found := solve_milp(nearest, share, _ROUNDING_GAP, mip_max_nodes=1).point) is not None:
                 mean = np.where(self.is_binary, np.r_[1.0, found], mean)
                 self.points.check(self.point_at(mean), budget)
-        self.points.descend_if_cheap(self.point_at(mean), budget.with_grace().share(STRATEGY.longest_turn), 0.0)
+        self.points.descend_if_cheap(self.point_at(mean), budget.with_grace().share(STRATEGY.brief_work), 0.0)
