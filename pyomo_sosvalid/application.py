@@ -7,15 +7,18 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.common.config import ConfigDict
 
+from .algebra.rational import exact
 from .certificate import Certificate
 from .core.budget import Budget, Log
 from .core.outcome import Consumer, Outcome
 from .core.problem import Problem
 from .core.strategy import STRATEGY
+from .pyomo_io.read.parameters import check_all_are_used, parameters_of
 from .pyomo_io.read.reader import Reading, read
 from .pyomo_io.write.provenance import provenance_of
 from .pyomo_io.write.writer import attach, build_block, feasible_start
@@ -37,6 +40,8 @@ def settings_of(options: ConfigDict, consumer: Consumer) -> Settings:
         choice=SolverChoice.checked(options.solver, options.solver_options, options.workers),
         degree=options.degree,
         objective_bound=options.objective_bound,
+        objective_row=options.objective_row,
+        max_rows=options.max_rows,
         workers=options.workers,
         executor=options.executor,
         fixed_are_constants=options.assume_fixed_vars_permanent,
@@ -44,9 +49,13 @@ def settings_of(options: ConfigDict, consumer: Consumer) -> Settings:
     )
 
 
-def read_model(model: Any, options: ConfigDict, budget: Budget) -> Reading:
+def read_model(model: Any, options: ConfigDict, budget: Budget, may_change: bool = False) -> Reading:
+    """`may_change` says that the user will keep the model, and may set its Params."""
     with budget.log.timing("reading"):
-        reading = read(model, budget, options.targets, options.assume_fixed_vars_permanent)
+        ranges = options.parameters or []
+        parameters = parameters_of(model, ranges) if may_change else None
+        reading = read(model, budget, options.targets, options.assume_fixed_vars_permanent, parameters=parameters)
+        check_all_are_used(model, ranges, set(map(id, reading.components.values())))
     budget.run.sense = 1 if reading.objective is None else int(reading.objective.sense)
     return reading
 
@@ -83,6 +92,17 @@ def find_rows(
     return beyond_tolerance(run, problem, ledger, budget.log, Certificate, refute)
 
 
+def _with_parameters(outcome: Outcome, reading: Reading) -> Outcome:
+    """Its proof names them, so that they are read in the same way when it is checked."""
+    from .proof.extraction import LedgerProof
+
+    if not reading.parameters:
+        return outcome
+    assert isinstance(outcome.proof, LedgerProof)
+    ranges = tuple((name, exact(item.low), exact(item.high)) for name, item in reading.parameters)
+    return replace(outcome, proof=outcome.proof.claiming(outcome.proof.claims._replace(parameters=ranges)))
+
+
 class NewBlock(NamedTuple):
     """A block that is built but not yet part of the model, with the values that its variables will start from."""
 
@@ -92,13 +112,13 @@ class NewBlock(NamedTuple):
     outcome: Outcome
 
     @classmethod
-    def build(cls, reading: Reading, outcome: Outcome, consumer: Consumer, is_whole: bool, log: Log) -> NewBlock:
-        """`is_whole` says that no `targets` were given."""
+    def build(cls, reading: Reading, outcome: Outcome, consumer: Consumer, options: ConfigDict, log: Log) -> NewBlock:
+        outcome = _with_parameters(outcome, reading)
         keeps_exact = consumer is Consumer.GLOBAL_SOLVER
         replaces = consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
         with log.timing("writing"):
-            block = build_block(reading, outcome, replace=replaces, define=keeps_exact)
-            start = feasible_start(reading, outcome, block) if keeps_exact and is_whole else []
+            block = build_block(reading, outcome, replace=replaces, define=keeps_exact, most_rows=options.max_rows)
+            start = feasible_start(reading, outcome, block) if keeps_exact and options.targets is None else []
         return cls(block, start, reading, outcome)
 
     def add_report(self, transformation: str, log: Log) -> None:

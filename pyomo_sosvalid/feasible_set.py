@@ -227,7 +227,7 @@ class FeasibleSet:
         `workers` directions are solved at a time, on local processes or on the `executor`.
         With `hull_tolerance` in place of those three, it branches until the polytope is that near the convex hull.
         """
-        from .engine.windows.parallel import pool
+        from .engine.tasks import pool
         from .geometry.relaxation_oracle import PolytopeRequest
         from .outer_approximation import OuterApproximation
 

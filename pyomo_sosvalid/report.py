@@ -121,15 +121,17 @@ def report_of(transformation: str, reading: Reading, outcome: Outcome, log: Log)
         steps=[step | {key: in_own_sense(step.get(key)) for key in ("bound", "solver_bound")} for step in log.steps],
         seconds=dict(log.seconds),
         timed_out=log.timed_out,
-        notes=[*reading.notes, *_on_fixed_variables(reading, in_own_sense(outcome.bound_at_fixed_values)), *log.notes],
+        notes=[*reading.notes, *_on_fixed_values(reading, in_own_sense(outcome.bound_at_fixed_values)), *log.notes],
         slack=outcome.slack,
         empty_disjuncts=[disjunct_of(condition, reading.components).name for condition in outcome.empty],
     )
 
 
-def _on_fixed_variables(reading: Reading, bound_at_fixed_values: float | None) -> Iterator[str]:
-    if reading.problem.fixed:
-        names = listing(reading.components[v].name for v in reading.problem.fixed)
+def _on_fixed_values(reading: Reading, bound_at_fixed_values: float | None) -> Iterator[str]:
+    if reading.problem.parameters:
+        yield "The proven bound holds for all values of the parameters. A solver gets that for their present values."
+    if fixed := [v for v in reading.problem.fixed if v not in reading.problem.parameters]:
+        names = listing(reading.components[v].name for v in fixed)
         there = (
             ""
             if bound_at_fixed_values is None

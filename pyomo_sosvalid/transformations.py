@@ -19,6 +19,7 @@ from .core.budget import Budget
 from .core.display import Display, displaying
 from .core.outcome import Consumer, Outcome
 from .core.runtime import running
+from .core.text import listing
 from .errors import InputError
 from .pyomo_io import options as opts
 from .pyomo_io.audit.staleness import stale_data
@@ -30,6 +31,14 @@ from .pyomo_io.write.writer import detach
 from .report import Report
 
 _REMEDY_FOR_AN_OBJECTIVE = "Rewrite or deactivate it, or use sosvalid.cuts without epigraph, which leaves it alone."
+
+
+def _on_frozen_params(reading: Reading) -> Iterator[str]:
+    if params := reading.snapshot.frozen_params():
+        yield (
+            f"The rows rest on the present values of the mutable Params {listing(param.name for param in params)}. "
+            "To change those later, give their ranges with parameters=."
+        )
 
 
 class _Base(Transformation):
@@ -66,7 +75,8 @@ class _Base(Transformation):
         limits = opts.run_limits(options.time_limit, options.work_limit)
         with running(self.NAME, limits, seconds_used, display.show) as budget:
             reading, outcome = self._find_rows(model, options, budget)
-            new = NewBlock.build(reading, outcome, self._consumer(options), options.targets is None, budget.log)
+            reading.notes[:0] = _on_frozen_params(reading)
+            new = NewBlock.build(reading, outcome, self._consumer(options), options, budget.log)
         new.add_report(self.NAME, budget.log)
         provenance, sense = provenance_of(new.block), budget.run.sense
         bound = -math.inf if provenance.report.bound is None else sense * provenance.report.bound
@@ -76,7 +86,7 @@ class _Base(Transformation):
 
     def _find_rows(self, model: Any, options: ConfigDict, budget: Budget) -> tuple[Reading, Outcome]:
         settings = settings_of(options, self._consumer(options))
-        reading = read_model(model, options, budget)
+        reading = read_model(model, options, budget, may_change=True)
         self._settle_objective(reading, options)
         return reading, find_rows(reading.problem, settings, budget)
 
@@ -134,6 +144,7 @@ class Cuts(_Base):
             super()._settle_objective(reading, options)
         elif not problem.objective_is_linear:
             problem.objective, problem.objective_is_linear, problem.is_whole = None, True, False
+            problem.priced = {}
             problem.relations = [relation for relation in problem.relations if relation.name != problem.objective_name]
             reading.notes.append(
                 f"Objective '{reading.objective.name}' is nonlinear, so no row in the model's own variables bounds it. "
@@ -145,6 +156,9 @@ class Cuts(_Base):
             return super()._find_rows(model, options, budget)
         if options.epigraph:
             raise InputError("epigraph=True does not go with the cuts that you ask for. Apply those separately.")
+        for key in ("parameters", "max_rows"):
+            if options[key] is not None:
+                raise InputError(f"{key} does not go with the cuts that you ask for. Apply those separately.")
         from .requested_cuts import requested_cuts
 
         return requested_cuts(model, options, budget)

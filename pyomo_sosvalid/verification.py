@@ -10,7 +10,7 @@ from .core.text import html_page
 from .errors import InputError, VerificationError
 from .pyomo_io import options as opts
 from .pyomo_io.audit.block_audit import BlockAudit
-from .pyomo_io.audit.model_audit import Audit
+from .pyomo_io.audit.model_audit import Audit, CheckedLemmas
 from .pyomo_io.audit.optimum_audit import as_solved, check_optimum
 from .pyomo_io.read.components import check_model
 from .pyomo_io.read.in_force import ancestors
@@ -76,10 +76,10 @@ def verify(model: Any, certificate: Certificate | None = None, *, radius: float 
     if certificate is not None:
         return verified(model, certificate, radius)[0]
     latest_block(model)
-    audits, rows = [], 0
+    audits, rows, checked = [], 0, CheckedLemmas()
     for block in added_blocks(model):
         audit = Audit.of_block(block, radius)
-        audit.check_proof()
+        audit.check_proof(checked=checked)
         BlockAudit(audit, block).check()
         audits.append(audit)
         rows += sum(len(part.cuts) for part in (block, *provenance_of(block).in_disjuncts))

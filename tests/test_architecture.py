@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "sos": LOWER | {"relaxation"},
     "heuristics": LOWER,
     "tree": LOWER | {"relaxation"},
-    "engine": LOWER | {"relaxation", "sos", "heuristics", "tree"},
+    "engine": LOWER | {"relaxation", "sos", "heuristics", "tree", "geometry"},
     "geometry": LOWER | {"relaxation", "sos", "heuristics", "tree"},
     "pyomo_io": PLAIN,
     "solver": {module[0] for module in MODULES},

@@ -8,7 +8,7 @@ for every variable in every term, which is quadratic in the size of a sparse mod
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -90,6 +90,11 @@ def substitute(poly: Poly, images: Mapping[int, Poly], times: Operation = multip
                     term = times(term, images[v])
         add(total, term)
     return total
+
+
+def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int]) -> AnyPoly:
+    """The polynomial in other variables. No two may get the same."""
+    return {tuple(sorted([names[v] for v in monomial])): coefficient for monomial, coefficient in poly.items()}
 
 
 def reduce_monomial(monomial: Monomial, binaries: Container[int]) -> Monomial:

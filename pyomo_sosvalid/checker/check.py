@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..algebra import polynomial as P
 from ..algebra.variables import Variables
 from .domains import Domains
+from .lemmas import Instance, Lemma
 from .meter import Meter
 from .proof import Claims, Entry, Proof, Stream
 from .refusal import BadProof
@@ -17,11 +20,12 @@ MAX_OPEN_CASES = 256  # that one step may rest on
 class Checker:
     """Takes a proof step by step, and holds only the claims that may still be cited. Its methods raise `BadProof`."""
 
-    def __init__(self, variables: Variables, work: float) -> None:
+    def __init__(self, variables: Variables, meter: Meter, lemmas: Sequence[Lemma] = ()) -> None:
         _check_variables(variables)
-        self.meter = Meter(work)
-        self._rules, self._domains = MeteredRules(variables, self.meter), Domains(variables, self.meter)
+        self._variables, self._meter, self._lemmas = variables, meter, lemmas
+        self._rules, self._domains = MeteredRules(variables, meter), Domains(variables, meter)
         self._open_cases: dict[int, frozenset[int]] = {}
+        self._instances: dict[int, Instance] = {}
         self.steps = self._rules.steps
 
     def take(self, entry: Entry) -> None:
@@ -31,7 +35,9 @@ class Checker:
             self._open_cases[number] = open_cases(number, step, self._open_cases)
             if len(self._open_cases[number]) > MAX_OPEN_CASES:
                 raise BadProof(f"rests on more than {MAX_OPEN_CASES} open assumptions")
-            if not self._rules.holds(step):
+            if step.rule == "copy":
+                step = self._instances[step.premises[0]].row(step)
+            elif not (self._is_instance(number, step) if step.rule == "instance" else self._rules.holds(step)):
                 raise BadProof("does not follow")
             self._domains.note(step, is_outright=not self._open_cases[number])
         except BadProof as reason:
@@ -41,7 +47,13 @@ class Checker:
         self._rules.remember(number, step)
         for fact in set(forgotten):
             self._rules.forget(fact)
+            self._instances.pop(fact, None)
             del self._open_cases[fact]
+
+    def _is_instance(self, number: int, step: Step) -> bool:
+        *images, lemma = step.data
+        self._instances[number] = instance = Instance(self._lemmas[lemma], images, self._meter)
+        return not step.claim and instance.holds(self._variables, [self.steps[fact] for fact in step.premises])
 
     def conclude(self, claims: Claims) -> set[int]:
         """Once it returns, every conclusion follows from the "given" steps.
@@ -59,9 +71,23 @@ class Checker:
             raise BadProof("The certificate's box cites a step that is no bound of a variable.") from None
 
 
+def checked_lemma(proof: Proof, meter: Meter) -> Lemma:
+    """Raises `BadProof`."""
+    try:
+        checker = Checker(proof.variables, meter)
+        for number, step in proof.steps.items():
+            checker.take(Entry(number, step))
+        trusted = checker.conclude(proof.claims)
+    except BadProof as reason:
+        raise BadProof(f"In the proof of a repeated part: {reason}") from None
+    hypotheses = [step for step in checker.steps.values() if step.rule == "given"]
+    return Lemma(proof.variables, hypotheses, [checker.steps[fact] for fact in proof.claims.rows], trusted)
+
+
 def stream_of(proof: Proof) -> Stream:
     """The steps of a proof that is in memory."""
-    return Stream((Entry(number, step) for number, step in proof.steps.items()), len(proof.steps), allowance(proof))
+    entries = (Entry(number, step) for number, step in proof.steps.items())
+    return Stream(entries, len(proof.steps), sum(map(allowance, [proof, *proof.lemmas])), proof.lemmas)
 
 
 def _check_variables(variables: Variables) -> None:

@@ -70,6 +70,8 @@ class Domains:
 def _values_used(step: Step) -> Iterable[int]:
     if step.rule == "logarithm":
         return step.data
+    if step.rule == "instance":
+        return step.data[:-1]
     return step.data[:1] if step.rule in _RULES_ABOUT_A_VALUE else ()
 
 

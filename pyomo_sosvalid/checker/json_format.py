@@ -1,26 +1,20 @@
-"""The certificate files of formats 1 and 2: one JSON object, as docs/certificates.md specifies it."""
+"""The certificate files of formats 1, 2 and 4 that are one JSON object, as docs/certificates.md specifies it."""
 
 from __future__ import annotations
 
 import json
 
 from .proof import Proof
-from .records import FORMAT, Parser, check_header, damaged, dump_claims, dump_step, dump_variable, fresh_id, typed
+from .records import FORMAT, check_header, damaged, dump_proof, parse_proof, typed
 from .refusal import BadFile
-from .steps import Step
-
-_NEWEST_VERSION = 2
+from .stream_format import NEWEST_VERSION, VERSION
 
 
 def dumps(proof: Proof) -> str:
-    document = {
-        "format": FORMAT,
-        "version": proof.json_version,
-        **dump_claims(proof.claims),
-        "variables": [dump_variable(v, item) for v, item in proof.variables.items()],
-        "steps": [{"id": number, **dump_step(step)} for number, step in proof.steps.items()],
-    }
-    return json.dumps(document, separators=(",", ":")) + "\n"
+    head: dict[str, object] = {"format": FORMAT, "version": proof.json_version}
+    if proof.needs_format_4:
+        head |= {"version": NEWEST_VERSION, "lemmas": list(map(dump_proof, proof.lemmas))}
+    return json.dumps(head | dump_proof(proof), separators=(",", ":")) + "\n"
 
 
 def loads(content: bytes) -> Proof:
@@ -30,9 +24,8 @@ def loads(content: bytes) -> Proof:
     except (ValueError, RecursionError) as error:
         raise BadFile(f"is damaged or is not JSON ({error}). Save the certificate again.") from None
     with damaged():
-        version = check_header(document, _NEWEST_VERSION)
-        parser = Parser(version, document["variables"])
-        steps: dict[int, Step] = {}
-        for record in typed(document["steps"], list):
-            steps[fresh_id(record, steps)] = parser.step(record, steps)
-        return Proof(parser.variables, steps, parser.claims(document, steps), version)
+        version = check_header(document, NEWEST_VERSION)
+        if version == VERSION:
+            raise BadFile(f"has format version {VERSION}, which is never one JSON object. Save the certificate again.")
+        lemmas = typed(document["lemmas"], list) if version == NEWEST_VERSION else []
+        return parse_proof(document, version)._replace(lemmas=tuple(parse_proof(item, version) for item in lemmas))

@@ -46,6 +46,7 @@ class Claims(NamedTuple):
     fixed_are_constants: bool = False
     least: fmpq | None = None  # what that fact has to prove of the minimised objective
     witness: Witness | None = None
+    parameters: tuple[tuple[str, fmpq, fmpq], ...] = ()  # the Params that are read as variables, with their ranges
 
     @property
     def facts(self) -> list[int]:
@@ -65,11 +66,15 @@ class Entry(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """A proof's steps, to be read once. `allowance` is the work that checking them may take."""
+    """A proof's steps, to be read once. `allowance` is the work that checking them may take.
+
+    The `lemmas` have to be read first.
+    """
 
     entries: Iterable[Entry]
     length: int
     allowance: float
+    lemmas: Iterable[Proof] = ()
 
 
 class Proof(NamedTuple):
@@ -77,7 +82,12 @@ class Proof(NamedTuple):
     steps: Mapping[int, Step]
     claims: Claims
     json_version: int = 2  # the format in which it is written as plain JSON
+    lemmas: tuple[Proof, ...] = ()  # see `lemmas.py`
+
+    @property
+    def needs_format_4(self) -> bool:
+        return bool(self.lemmas or self.claims.parameters)
 
     def extract(self) -> Proof:
-        """A proof is its own source; see `common.outcome.ProofSource`."""
+        """A proof is its own source; see `core.outcome.ProofSource`."""
         return self

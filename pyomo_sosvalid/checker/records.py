@@ -13,7 +13,7 @@ from ..algebra import functions
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.variables import MODEL_KINDS, OPERATIONS, Variable, Variables
 from .meter import MAX_BITS, MAX_DEGREE
-from .proof import Claims
+from .proof import Claims, Proof
 from .refusal import BadFile
 from .steps import Step, Term
 from .work import MAX_PARAMETER_BITS
@@ -23,14 +23,17 @@ _RATIONAL = re.compile(r"-?[0-9]+(/[1-9][0-9]*)?")
 _LONGEST_RATIONAL = MAX_BITS * 3 // 10  # characters; a decimal digit holds 3.3 bits
 _WITH_PARAMETER = functions.KINDS.keys() - functions.WITHOUT_PARAMETER.keys()
 _ARGUMENTS = {**dict.fromkeys(MODEL_KINDS, 0), **dict.fromkeys(functions.KINDS, 1), **OPERATIONS}
-_FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2, "logarithm": 2}
+_FIRST_VERSION_OF_RULE = {"circle": 2, "addition": 2, "logarithm": 2, "instance": 4, "copy": 4}
 _FIRST_VERSION_OF_KIND = {"general_power": 2, "step": 2}
+_FIRST_VERSION_OF_PARAMETERS = 4
 _ONLY_INTEGERS = frozenset({int})
 _SOURCES = ("constraint", "bound", "objective", "radius")
 
 
 def dump_claims(claims: Claims) -> dict[str, Any]:
-    return {key: getattr(claims, key) for key in ("fixed_are_constants", "rows", "columns", "box", "bound")}
+    found = {key: getattr(claims, key) for key in ("fixed_are_constants", "rows", "columns", "box", "bound")}
+    ranges = [[name, str(low), str(high)] for name, low, high in claims.parameters]
+    return found | ({"parameters": ranges} if ranges else {})
 
 
 def _dump_poly(poly: Poly) -> list[Any]:
@@ -52,7 +55,25 @@ def dump_step(step: Step) -> dict[str, Any]:
         "terms": [[str(term.weight), term.facts, term.basis, term.factor] for term in step.terms],
         "data": [str(item) if isinstance(item, fmpq) else item for item in step.data],
     }
-    return {"rule": step.rule, "claim": _dump_poly(step.claim), **{k: v for k, v in optional.items() if v}}
+    claim = {} if step.rule == "copy" else step.claim  # the checker takes that from the lemma
+    return {"rule": step.rule, "claim": _dump_poly(claim), **{k: v for k, v in optional.items() if v}}
+
+
+def dump_proof(proof: Proof) -> dict[str, Any]:
+    """Without its lemmas."""
+    return {
+        **dump_claims(proof.claims),
+        "variables": [dump_variable(v, item) for v, item in proof.variables.items()],
+        "steps": [{"id": number, **dump_step(step)} for number, step in proof.steps.items()],
+    }
+
+
+def parse_proof(document: dict[str, Any], version: int) -> Proof:
+    parser = Parser(version, document["variables"])
+    steps: dict[int, Step] = {}
+    for record in typed(document["steps"], list):
+        steps[fresh_id(record, steps)] = parser.step(record, steps)
+    return Proof(parser.variables, steps, parser.claims(document, steps), min(version, 2))
 
 
 @contextmanager
@@ -123,12 +144,14 @@ class Parser:
         self.variables = Variables(self._variables.items())
 
     def claims(self, document: dict[str, Any], known: Container[int]) -> Claims:
+        ranges = document.get("parameters", []) if self._version >= _FIRST_VERSION_OF_PARAMETERS else []
         return Claims(
             self.facts(document["rows"], known),
             tuple(map(self._monomial, document["columns"])),
             self.facts(document["box"], known),
             None if document["bound"] is None else self.facts([document["bound"]], known)[0],
             typed(document["fixed_are_constants"], bool),
+            parameters=tuple((typed(name, str), rational(low), rational(high)) for name, low, high in ranges),
         )
 
     @staticmethod
@@ -174,6 +197,8 @@ class Parser:
             data = source, name, side
         else:
             data = (typed(data[0], int), rational(data[1])) if rule == "curve" else _integers(data)
+            if rule in ("instance", "copy") and min(data) < 0:
+                raise ValueError(f"a step with the rule '{rule}' has a negative number")
         terms = tuple(self._term(known, *term) for term in entry.get("terms", []))
         premises, box = (self.facts(entry.get(key, []), known) for key in ("premises", "box"))
         equality = typed(entry.get("equality", False), bool)

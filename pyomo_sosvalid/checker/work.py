@@ -20,6 +20,7 @@ WORK_PER_NUMBER = 40  # and what it may add for each number that it holds
 # A compressed file is measured by its own size, whatever it unpacks to.
 WORK_PER_BYTE = 100
 MAX_EXPANSION = 32  # bytes that each of its own may unpack to
+MAX_EXPANSION_OF_FORMAT_4 = 128  # the steps of equal parts repeat each other
 FREE_BYTES = 2**18  # on top of those
 
 _PRODUCTS_PER_UNIT = 50  # FLINT multiplies integer matrices this much faster than Python multiplies terms

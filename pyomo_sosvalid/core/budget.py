@@ -49,6 +49,14 @@ class Log:
         self.note(message)
         self.failures.append(message)
 
+    def add_task(self, log: Log, with_notes: bool = True) -> None:
+        """Take on the log of a task. Its failures are always noted."""
+        self.timed_out |= log.timed_out
+        for note in log.notes if with_notes else log.failures:
+            self.note(note)
+        for name, seconds in log.seconds.items():
+            self.seconds[name] += seconds
+
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
         start = perf_counter()

@@ -71,6 +71,8 @@ class Outcome:
     is_lifted: bool = False  # if not, the only column is that of a nonlinear objective
     linked: frozenset[int] = frozenset()  # the added variables whose definitions are among the cuts
     objective: FloatPoly | None = None  # the linear stand-in for a nonlinear objective, minimised
+    priced: dict[int, FloatPoly] = field(default_factory=dict)  # and those for the problem's priced terms
+    is_exact: bool = False  # whether each column is to get its definition, from other columns
     bound: float | None = None  # proven, on the minimised objective
     bound_at_fixed_values: float | None = None  # in floats, with the fixed variables at their values
     empty: list[Monomial] = field(default_factory=list)  # the indicators above each Disjunct that cannot be selected

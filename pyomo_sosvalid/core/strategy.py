@@ -51,6 +51,7 @@ class Strategy:
 
     # The sizes from which another method takes over.
     fewest_variables_for_windows: int = 900  # nonlinear ones; a smaller model is relaxed whole
+    fewest_parts_without_a_tree: int = 16  # a tree on the whole would have to branch in each of them
     window_core: int = 250  # variables
     widest_row_in_a_window: int = 40  # places between a constraint's first and last variable
     # A longer model gets only the rows that its bound needs, since the simplex method's time grows with their square.

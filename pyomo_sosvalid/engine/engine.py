@@ -6,6 +6,7 @@ from ..algebra import polynomial as P
 from ..core.budget import Budget
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
+from ..core.progress import is_nearly_closed
 from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.table import Heuristics
@@ -16,13 +17,19 @@ from ..presolve.preparation import reformulate
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from ..proof.ledger import Ledger
-from ..proof.minimum import prove_minimum
+from ..proof.minimum import Bound, prove_minimum
 from .description import describe, finish_description
 from .diagnosis import diagnose
 from .objective_search import ObjectiveSearch
+from .parts.decomposition import Decomposition
+from .parts.rows import cuts_alone, in_the_scope, with_lifted_rows
+from .scheduler import Scheduler
+from .schedules import ROOT_OF_PARTS
+from .selection.final_rows import final_rows
 from .selection.findings import forget_unused_steps, outcome_of, plain_outcome
 from .selection.policies import outcome_for_the_objective, outcome_for_the_set
 from .settings import Settings
+from .state import Search
 from .windows.partition import Windows, can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
@@ -40,7 +47,8 @@ class Engine:
         self._problem, self._settings, self._budget = problem, settings, budget
         with budget.log.timing("presolve"):
             self._scope = state(problem, ledger, budget)
-            self._windows = _presolve_for_windows(self._scope, budget)
+            self._parts = Decomposition.of(problem, self._scope, budget)
+            self._windows = None if self._parts is not None else _presolve_for_windows(self._scope, budget)
         self.heuristics = Heuristics(Incumbents(problem, self._scope))
         self.search: ObjectiveSearch | None = None
 
@@ -48,12 +56,16 @@ class Engine:
         problem, scope, settings = self._problem, self._scope, self._settings
         if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
             return self._without_rows()
-        if self._windows is None:
+        if self._parts is not None:
+            outcome = self._relax_in_parts(self._parts)
+        elif self._windows is None:
+            self._add_helpers()
             outcome = self._relax_as_a_whole()
         else:
             findings = relax_in_windows(scope, self._windows, settings, self._budget)
             outcome = outcome_of(findings, problem, settings, is_lifted=settings.may_lift)
         if settings.consumer is not Consumer.MILP_ROUNDS:
+            outcome = final_rows(problem, outcome, settings, self._budget.with_grace())
             forget_unused_steps(scope.ledger, outcome)
         return outcome
 
@@ -66,16 +78,40 @@ class Engine:
         bound = prove_minimum(scope.ledger, scope.objective or {}, [], scope.bounds) if is_constant else None
         return plain_outcome(scope.ledger, [], self._settings.fixed_are_constants, bound)
 
-    def _relax_as_a_whole(self) -> Outcome:
+    def _relax_in_parts(self, parts: Decomposition) -> Outcome:
+        """A few parts, or those of a solver's model, only give their cuts to a search of the whole."""
+        problem, scope, settings, whole = self._problem, self._scope, self._settings, self._budget
+        is_huge = parts.size > STRATEGY.most_variables_with_all_rows
+        are_many = parts.count >= STRATEGY.fewest_parts_without_a_tree and settings.consumer is not Consumer.MILP_ROUNDS
+        found = parts.cuts(settings, whole.portion(STRATEGY.last_share if are_many or is_huge else STRATEGY.main_share))
+        is_lp = settings.consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
+        if (is_huge or (are_many and not is_lp)) and (is_lp or scope.epigraph_variable is None):
+            return cuts_alone(problem, scope, found)
+        with whole.log.timing("presolve"):
+            reformulate(scope, whole.portion(STRATEGY.side_share))
+        self._add_helpers()
+        if are_many and is_lp:
+            root = Search(scope, settings, Incumbents(None, scope), whole)
+            Scheduler(ROOT_OF_PARTS, root).run(whole.until_finish())
+            if whole.spent or not is_nearly_closed(root.bound, found.value):
+                return with_lifted_rows(problem, root, found, whole.with_grace())
+        scope.cuts = list(in_the_scope(scope, found.cuts))
+        return self._relax_as_a_whole(found.bound)
+
+    def _add_helpers(self) -> None:
+        searching = self._budget.until_finish()
+        with searching.log.timing("presolve"):
+            probe_binaries(self._scope, searching.portion(STRATEGY.side_share))
+            add_helpers(self._scope, searching.portion(STRATEGY.step_share))
+
+    def _relax_as_a_whole(self, known: Bound | None = None) -> Outcome:
         scope, whole = self._scope, self._budget
         searching = whole.until_finish()
         projection_work = min(_PROJECTION_WORK, STRATEGY.step_share * whole.allowance)
-        with searching.log.timing("presolve"):
-            probe_binaries(scope, searching.portion(STRATEGY.side_share))
-            add_helpers(scope, searching.portion(STRATEGY.step_share))
         if self._settings.describes_the_set(scope.objective is not None):
             return self._describe_the_set()
         self.search = search = ObjectiveSearch(self._problem, scope, self._settings, self.heuristics, searching)
+        search.state.offer_proof(known)
         search.run(searching)
         diagnose(search.state, searching.log)
         outcome = outcome_for_the_objective(self._problem, search.state, projection_work, searching, whole)

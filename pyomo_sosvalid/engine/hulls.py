@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from ..algebra.polynomial import Poly
+from ..algebra.rational import ONE
+from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.outcome import Consumer, Cut
 from ..core.progress import share_gained
 from ..core.strategy import STRATEGY
 from ..relaxation.cuts import work_to_finish, worth_writing
 from ..relaxation.lifted import Relaxation
-from ..relaxation.rows import Row
+from ..relaxation.rows import PROJECTION, Role, Row
 from ..tree.forest import Forest
 from ..tree.program import RootProgram
 from .directions import directions
+from .selection.projection import Projection
 from .state import Search
 
 # For the set. The simplex method takes a few seconds on this many entries, and 5 to 20 on twice as many.
@@ -30,6 +34,8 @@ _TESTS = 6  # directions in which each tree is tried, in opposite pairs
 _MOST_ENTRIES_FOR_A_BOUND = 6000
 _WORTH_WRITING = 0.5  # the share of the way from the LP's value to the proven bound that the hull has to go
 _NEARLY_ALL = 0.999  # the share at which its tree stops
+_MATCHES_THE_HULL = 0.999  # the share of its gain with which projected cuts take its place
+_CUTS_PER_ROW_OF_A_HULL = 0.1  # at most
 _SPLITS_BETWEEN_LOOKS = 2
 
 
@@ -106,10 +112,49 @@ def add_hull_for_the_objective(search: Search, budget: Budget) -> None:
     for bound in _rising_bounds(forest, search.objective, most_entries, growing):
         if (share := share_gained(before, bound, search.proven_value)) >= _NEARLY_ALL:
             break
-    if share >= _WORTH_WRITING and relaxation.add(forest.hull().rows(relaxation.bounds, relaxation.columns, budget)):
+    if share < _WORTH_WRITING or not (rows := forest.hull().rows(relaxation.bounds, relaxation.columns, budget)):
+        return
+    goal = before + _MATCHES_THE_HULL * (bound - before)
+    if search.settings.consumer is not Consumer.LP_SOLVER or not _add_projected_cuts(relaxation, rows, goal, budget):
+        relaxation.add(rows)
         relaxation.solve(budget)
-        search.take_lp_bound(budget)
-        budget.record("hull of a tree", bound=search.best.value, rows=len(relaxation.rows))
+    search.take_lp_bound(budget)
+    budget.record("hull of a tree", bound=search.best.value, rows=len(relaxation.rows))
+
+
+def _add_projected_cuts(relaxation: Relaxation, hull: list[Row], goal: float, budget: Budget) -> bool:
+    """Cut the LP's optimum off from the hull, round after round. Returns whether a few cuts reach the goal."""
+    cuts, frame, budget = (
+        list[Cut](),
+        relaxation.frame,
+        budget.by_the_clock().share(max(budget.work, STRATEGY.brief_work)),
+    )
+    projection = Projection(relaxation, cuts)
+    projection.project_with(hull)
+    solution, most = relaxation.solve(budget), _CUTS_PER_ROW_OF_A_HULL * len(hull)
+    while solution.is_optimal and solution.value < goal and len(cuts) < most and not budget.spent:
+        known = len(cuts)
+        if not projection.cut_off(frame.point(solution.point.tolist()), budget):
+            break
+        sums = ((Term(ONE, (frame.restate(cut.fact),)),) for cut in cuts[known:])
+        relaxation.add_sums(sums, Role.TERMWISE, PROJECTION, budget)
+        solution = relaxation.solve(budget)
+    return solution.value >= goal
+
+
+def hull_for_objectives(relaxation: Relaxation, objectives: Iterable[Poly], budget: Budget) -> list[Row]:
+    """Of one tree that the objectives grow in turn. None if the budget has no room for one."""
+    if not has_room_for_a_tree(relaxation, budget.work):
+        return []
+    most_entries = _affordable_entries(budget.work, _MOST_ENTRIES)
+    forest, growing, misses = _forest_on(relaxation), budget.portion(1 - STRATEGY.main_share), 0
+    for objective in objectives:
+        if growing.spent or misses >= STRATEGY.stall_directions or forest.hull().entries >= most_entries:
+            break
+        splits = forest.splits
+        forest.deepen(objective, _SPLITS_BETWEEN_LOOKS, growing)
+        misses = misses + 1 if forest.splits == splits else 0
+    return forest.hull().rows(relaxation.bounds, relaxation.columns, budget)
 
 
 def _rising_bounds(forest: Forest, objective: Poly, most_entries: float, budget: Budget) -> Iterator[float]:

@@ -111,6 +111,27 @@ OBJECTIVE_OF_A_SET = Schedule(
     )
 )
 
+# Of one part, for its cuts and its tree.
+ROOT_OF_A_PART = Schedule(
+    in_order=(
+        FixedMove(AddEnvelopes, 1.0, is_mandatory=True),
+        FixedMove(Separate, 0.3, is_mandatory=True),
+        FixedMove(TightenBounds, 0.4),
+        FixedMove(CompleteProducts, 0.8),
+        FixedMove(Separate, 1.0),
+        FixedMove(ProveBound, 1.0, is_mandatory=True),
+    )
+)
+
+# Of the whole model, beside the cuts of many parts.
+ROOT_OF_PARTS = Schedule(
+    in_order=(
+        FixedMove(AddEnvelopes, 1.0, is_mandatory=True),
+        FixedMove(Separate, 0.03),
+        FixedMove(ProveBound, 1.0, is_mandatory=True),
+    )
+)
+
 # A window sees only a part of the objective, so it neither seeks a point nor proves a bound.
 WINDOW = Schedule(
     in_order=(

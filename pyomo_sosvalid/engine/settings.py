@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..backends.conic.choice import SolverChoice
@@ -26,7 +26,9 @@ class Settings:
     choice: SolverChoice = SolverChoice()
     degree: int | None = None
     objective_bound: bool = True
-    workers: int = 1  # for windows
+    objective_row: bool = True
+    max_rows: int | None = None
+    workers: int = 1  # for parts and windows
     executor: Executor | None = None
     fixed_are_constants: bool = False
     focus: str | None = None
@@ -37,6 +39,10 @@ class Settings:
     def may_lift(self) -> bool:
         """Whether the result may have variables of its own."""
         return self.consumer is not Consumer.ANY_SOLVER
+
+    def for_a_task(self) -> Settings:
+        """On one thread, and without workers of its own."""
+        return replace(self, choice=replace(self.choice, threads=1), executor=None, subtree_workers=None)
 
     def describes_the_set(self, has_objective: bool) -> bool:
         return self.focus == "set" or not has_objective

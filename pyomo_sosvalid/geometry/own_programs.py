@@ -22,7 +22,7 @@ from ..relaxation.lifted import Relaxation
 from ..sos.box.problem import box_problem
 from ..sos.core import Hierarchy
 from ..sos.region import Region
-from ..sos.region_plans import Limit
+from ..sos.region_plans import QUICK, Limit
 from .support import Support, target_of
 
 
@@ -31,8 +31,11 @@ class OwnPrograms:
         self._region, self._problem = region, problem
 
     def are_quicker(self, limit: Limit) -> bool:
-        """Whether they beat the programs that serve any normal even for many directions, as the box form does."""
-        return not limit.is_asked and not self._region.is_quick(limit) and self._is_on_a_box
+        """Whether they beat the programs that serve any normal even for many directions, as the box form does.
+
+        Each of these has its own presolve and local search, so it cannot beat a program that is quick.
+        """
+        return not limit.is_asked and not self._region.is_quick(limit, QUICK) and self._is_on_a_box
 
     @cached_property
     def _is_on_a_box(self) -> bool:

@@ -16,13 +16,14 @@ import scipy.sparse as sp
 
 from ..backends.conic.program import ConicProgram, Solution
 from ..core.budget import Budget
-from ..core.numerics import CLOSED, SOLVER_NOISE
+from ..core.numerics import CLOSED, LEAST_DEPTH, SOLVER_NOISE
 from ..core.strategy import STRATEGY
-from ..proof.minimum import prove_minimum
+from ..proof.minimum import Bound, prove_minimum
 from ..sos.module import Plan
 from ..sos.program import MomentProgram
 from ..sos.region import Region
 from ..sos.region_plans import Limit
+from ..sos.region_proofs import proofs
 from .gauges import named_gauge
 from .support import Support, is_credible, support, target_of
 
@@ -74,6 +75,26 @@ class Programs:
             return [self.nearest(point, plan, allowed)]
 
         return self._best(point, limit, candidates, budget, below=0.0)
+
+    def cut_off(self, point: np.ndarray, plan: Plan, budget: Budget) -> Bound | None:
+        """The deepest cut, from one solve. Its own multipliers prove it, which suits a bounded set and many cuts."""
+        region, count, extra = self._region, len(self.variables), len(self.vertices)
+        if (built := region.build(plan, budget)) is None:
+            return None
+        conic, cost = self._extended(built.program, point, -self.vertices, [-1.0] * extra)
+        solution = region.solver_for(conic, budget).solve(cost, budget)
+        if not solution.usable:
+            return None
+        value, normal, _ = self._candidate(built.program, conic, solution)
+        if value > -LEAST_DEPTH:
+            return None
+        own_rows = np.r_[count : conic.zeros, conic.zeros + extra : len(solution.dual)]
+        solution = solution._replace(
+            primal=solution.primal[:-extra], dual=self._affine[1].min() * solution.dual[own_rows]
+        )
+        target = target_of(dict(zip(self.variables, normal.tolist())))
+        with budget.log.timing("proofs"):
+            return next(proofs(region, built, target, solution, -value - float(normal @ point), budget), None)
 
     def by_the_bounds(self, point: np.ndarray) -> Found | None:
         """The bound of a variable that the point passes furthest. It needs no solve."""

@@ -43,6 +43,7 @@ def state(problem: Problem, ledger: Ledger, budget: Budget) -> Scope:
         scope.constraints.append(ledger.record(Step("given", claim, data=("radius", "", ""))))
     if problem.objective is not None and not problem.objective_is_linear:
         _lift_objective(scope, problem.objective, problem.objective_name)
+        _state_unpriced_terms(scope, problem)
     _state_disjuncts(scope, problem, budget)
     budget.charge(costs.EXACT_TERM * (ledger.next - first_fact))
     return scope
@@ -72,7 +73,7 @@ def _state_relation(scope: Scope, relation: Relation, loosened: Container[Premis
     if relation.linear:
         scope.stated.update(fact for fact in facts if P.support(scope.ledger[fact]) <= P.support(relation.poly))
     else:
-        _state_definitions(scope, relation.poly, given)
+        state_definitions(scope, relation.poly, given)
 
 
 def _with_tolerance(scope: Scope, given: int, relation: Relation) -> list[int]:
@@ -122,7 +123,7 @@ def _state_by_bounds(scope: Scope, v: int, budget: Budget) -> bool:
         return False
     first = len(scope.constraints)
     box = scope.bounds.cite(set().union(*map(P.support, item.arguments)))
-    _state_definitions(scope, P.variable(v), ledger.record(Step("sum", {}, box=box)))
+    state_definitions(scope, P.variable(v), ledger.record(Step("sum", {}, box=box)))
     visit_once(scope, scope.constraints[first:], budget)
     if item.kind not in OPERATIONS:
         bound_function(scope, v)
@@ -152,7 +153,7 @@ def _lift_objective(scope: Scope, objective: Poly, name: str) -> None:
     scope.objective, scope.epigraph_variable = P.variable(epigraph_variable), epigraph_variable
     is_new = epigraph_variable not in ledger.origins and ledger.variables[epigraph_variable].kind == "polynomial"
     # This step claims nothing. It shows the checker that the objective's functions are defined.
-    _state_definitions(scope, scope.objective, ledger.record(Step("given", {}, data=("objective", name, ""))))
+    state_definitions(scope, scope.objective, ledger.record(Step("given", {}, data=("objective", name, ""))))
     if is_new:
         # Minimising needs only the epigraph, `epigraph_variable >= objective`.
         definition = scope.constraints.pop()
@@ -160,7 +161,16 @@ def _lift_objective(scope: Scope, objective: Poly, name: str) -> None:
         scope.constraints.append(ledger.record(Step("sum", ledger[definition], terms=(Term(ONE, (definition,)),))))
 
 
-def _state_definitions(scope: Scope, poly: Poly, origin: int) -> None:
+def _state_unpriced_terms(scope: Scope, problem: Problem) -> None:
+    """Terms that the objective lacks, since their price is 0 now. They need rows for when it is not."""
+    ledger, objective = scope.ledger, problem.objective or {}
+    for term in problem.priced.values():
+        if not objective.keys() >= term.keys() - {()}:
+            origin = ledger.record(Step("given", {}, data=("objective", problem.objective_name, "")))
+            state_definitions(scope, P.variable(ledger.variables.define(term)), origin)
+
+
+def state_definitions(scope: Scope, poly: Poly, origin: int) -> None:
     ledger, variables = scope.ledger, scope.ledger.variables
     for v in sorted(variables.closure(P.support(poly))):
         if not variables.is_own(v) and v not in ledger.origins:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from flint import fmpq
@@ -97,6 +97,8 @@ class Scope:
         self.compact: dict[int, int] = {}  # for a constraint with sums of squares, the form that has their variables
         self.objective: Poly | None = None  # linear, except in a window
         self.epigraph_variable: int | None = None  # it stands for a nonlinear objective
+        self.objective_terms: list[int] = []  # in a part, they stand for its nonlinear terms of the whole objective
+        self.cuts: list[int] = []  # from the model's parts. Every relaxation starts with them
         self.left_out: frozenset[int] = frozenset()  # constraints that a relaxation does without
         self.restatements: list[int] = []  # constraints in another form, which only propagation uses
         self.stated: set[int] = set()  # facts that the model's linear part states or implies
@@ -147,7 +149,7 @@ class Scope:
     def facts(self) -> list[int]:
         """All that the scope holds."""
         facts = [*self.constraints, *self.restatements, *self.bounds.facts.values(), *self.compact.values()]
-        facts += [cone.fact for cone in self.cones] + self.pairs
+        facts += [cone.fact for cone in self.cones] + self.pairs + self.cuts
         for mean in self.means:
             facts += [mean.sign, mean.fact, *(part.fact for part in mean.parts)]
         for indicator, bounds in self.switches:
@@ -241,3 +243,12 @@ def _tolerance(value: float) -> float:
 
 def _narrowest(value: float) -> float:
     return max(_NARROWEST_RELATIVE * abs(value), _NARROWEST_ABSOLUTE)
+
+
+def in_known_variables(ledger: Ledger, fact: int, known: Container[int]) -> int:
+    """The fact, with each other `polynomial` variable replaced by what it stands for."""
+    claim, replaced = ledger[fact], set[int]()
+    while named := {v for v in P.support(claim) if v not in known and ledger.variables[v].kind == "polynomial"}:
+        claim = P.substitute(claim, {v: ledger.variables[v].arguments[0] for v in named})
+        replaced |= named
+    return ledger.rewrite(fact, claim, replaced)

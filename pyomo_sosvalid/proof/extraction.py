@@ -16,6 +16,8 @@ from .archive import Archive
 from .ledger import Ledger
 from .packed_proof import variables_in_data
 
+_NO_LEMMA = Proof(Variables(), {}, Claims(()))  # it holds the place of one that no step uses
+
 
 class LedgerProof:
     """A `ProofSource` over a ledger, which it lets go of once the proof is gathered."""
@@ -62,19 +64,22 @@ def _extract(ledger: Ledger, claims: Claims) -> Proof:
     loose = {fact: step for fact, step in ledger.steps.items() if not archive.covers(fact)}
     for packed in ledger.packed_proofs:
         loose.update(packed.unpack())
-    facts, used = set[int](), P.support(claims.columns)
+    facts, used, cited_lemmas = set[int](), P.support(claims.columns), set[int]()
 
     def gather(roots: Iterable[int]) -> set[int]:
         """Returns all the variables so far."""
         for fact, step in _latest_first(lambda fact: loose.get(fact) or archive[fact], roots):
             facts.add(fact)
             used.update(_variables(step))
+            cited_lemmas.update(step.data[-1:] if step.rule == "instance" else ())
         return ledger.variables.closure(used)
 
     partial = [v for v in gather(claims.facts) if ledger.variables[v].kind not in TOTAL_KINDS]
     variables = Variables((v, ledger.variables[v]) for v in sorted(gather(ledger.origins[v] for v in partial)))
     steps = {fact: loose[fact] for fact in sorted(facts.intersection(loose))}
-    return Proof(variables, ArchivedSteps(sorted(facts), steps, archive) if archive else steps, claims)
+    lemmas = tuple(lemma.extract() if k in cited_lemmas else _NO_LEMMA for k, lemma in enumerate(ledger.lemmas))
+    all_steps = ArchivedSteps(sorted(facts), steps, archive) if archive else steps
+    return Proof(variables, all_steps, claims, lemmas=lemmas if cited_lemmas else ())
 
 
 def _latest_first(step_of: Callable[[int], Step], roots: Iterable[int]) -> Iterator[tuple[int, Step]]:

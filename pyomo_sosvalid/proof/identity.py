@@ -10,7 +10,7 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Poly
 from ..algebra.rational import ONE
-from ..algebra.variables import MODEL_KINDS
+from ..algebra.variables import MODEL_KINDS, Variables
 from ..checker.proof import Proof
 from ..checker.rules import Rules
 from ..checker.steps import Term
@@ -18,6 +18,8 @@ from ..checker.steps import Term
 
 def identity(proof: Proof, fact: int) -> sympy.Eq:
     """`claim = terms + remainder`, looking through the steps that only rescale or restate a fact."""
+    if (copied := _copy_behind(proof, fact)) is not None:
+        return identity(*copied)
     symbols, steps = _Symbols(proof), proof.steps
     claim, weight, step = steps[fact].claim, ONE, steps[fact]
     while True:
@@ -34,6 +36,20 @@ def identity(proof: Proof, fact: int) -> sympy.Eq:
     remainder = sympy.expand(symbols.poly(P.subtract(claim, plain))) if parts else symbols.poly(claim)
     right = sympy.Add(*parts, *[remainder] * (remainder != 0), evaluate=False)
     return sympy.Eq(symbols.poly(claim), right, evaluate=False)
+
+
+def _copy_behind(proof: Proof, fact: int) -> tuple[Proof, int] | None:
+    """For a copy of a lemma's row: that lemma under the names of the copy's variables, and the row's step."""
+    step = proof.steps[fact]
+    if step.rule != "copy":
+        return None
+    *images, number = proof.steps[step.premises[0]].data
+    lemma = proof.lemmas[number]
+    named = (
+        (v, item._replace(name=proof.variables[images[v]].name) if item.name else item)
+        for v, item in lemma.variables.items()
+    )
+    return lemma._replace(variables=Variables(named)), lemma.claims.rows[step.data[0]]
 
 
 def _is_restatement(terms: tuple[Term, ...]) -> bool:

@@ -10,6 +10,7 @@ from ..algebra.variables import Variables
 from ..checker.definitions import identities
 from ..checker.rules import Rules
 from ..checker.steps import Step, Term, ancestry
+from ..core.outcome import ProofSource
 from .archive import FACTS_PER_CHUNK, Steps, chunk_of
 from .packed_proof import FACTS_PER_PACKED_PROOF, PackedProof
 from .squares import multiplied_out
@@ -26,6 +27,7 @@ class Ledger(Rules):
         # A quotient or function has a value only because a constraint or the objective contains it.
         self.origins: dict[int, int] = {}
         self.packed_proofs: list[PackedProof] = []
+        self.lemmas: list[ProofSource] = []  # those that "instance" steps name
         self._floats: dict[int, FloatPoly] = {}
 
     def __getitem__(self, fact: int) -> Poly:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import io
 import pickle
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from ..algebra.polynomial import AnyPoly
+from ..algebra.polynomial import rename
 from ..checker.steps import Step, Term
 
 FACTS_PER_PACKED_PROOF = 2**24  # the numbers that are set aside for one
@@ -20,12 +20,9 @@ _VARIABLES_IN_DATA = {"define": 1, "split": 1, "curve": 1, "invert": 1, "cone": 
 
 def variables_in_data(step: Step) -> int:
     """How many of the first entries of a step's data are numbers of variables."""
+    if step.rule == "instance":
+        return len(step.data) - 1
     return len(step.data) if step.rule in ("rewrite", "logarithm") else _VARIABLES_IN_DATA.get(step.rule, 0)
-
-
-def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int]) -> AnyPoly:
-    """The polynomial in other variable numbers, which must be in the same order as the old ones."""
-    return {tuple([names[v] for v in monomial]): coefficient for monomial, coefficient in poly.items()}
 
 
 def plain_pickle(data: Any) -> bytes:
@@ -85,7 +82,9 @@ class PackedProof(NamedTuple):
         count = variables_in_data(step)
         data: tuple[Any, ...] = (*(names[v] for v in step.data[:count]), *step.data[count:])
         terms = tuple(
-            Term(weight, tuple(map(self.number, facts)), tuple(tuple(names[v] for v in m) for m in basis), factor)
+            Term(
+                weight, tuple(map(self.number, facts)), tuple(tuple(sorted(names[v] for v in m)) for m in basis), factor
+            )
             for weight, facts, basis, factor in step.terms
         )
         premises, box = (tuple(map(self.number, facts)) for facts in (step.premises, step.box))

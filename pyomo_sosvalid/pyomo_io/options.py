@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import TextIO_or_Logger
+from pyomo.core import Param
 
 from ..core import limits
 from ..core.budget import Limits
@@ -106,6 +107,30 @@ def _solver_options(value: Any) -> dict[str, Any]:
     return dict(value)
 
 
+def _parameters(value: Any) -> list[tuple[Any, float, float]]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"parameters must be a ComponentMap from mutable Params to (low, high), not {value!r}.")
+    return [(_mutable_param(key), *_range(key, ends)) for key, ends in value.items()]
+
+
+def _mutable_param(key: Any) -> Any:
+    if getattr(key, "ctype", None) is not Param:
+        what = f"'{key.name}'" if hasattr(key, "name") else repr(key)
+        raise InputError(f"parameters has {what}, which is no mutable Param. Declare the Param with mutable=True.")
+    if not key.parent_component().mutable:
+        raise InputError(f"Param '{key.name}' is not mutable. Declare it with mutable=True.")
+    return key
+
+
+def _range(param: Any, ends: Any) -> tuple[float, float]:
+    pair = list(ends) if isinstance(ends, Iterable) else []
+    if len(pair) != 2 or not all(is_finite(end) and abs(end) < limits.INFINITE_BOUND for end in pair):
+        raise InputError(f"The range of Param '{param.name}' is {ends!r}. Give two finite numbers, (low, high).")
+    if pair[0] > pair[1]:
+        raise InputError(f"The range of Param '{param.name}' is empty: {pair[0]} is above {pair[1]}. Give (low, high).")
+    return float(pair[0]), float(pair[1])
+
+
 _Table = list[tuple[str, Any, Any, str]]
 _COMMON: _Table = [
     ("targets", None, listed, "Blocks, constraints and objectives to use. The default is the whole model."),
@@ -126,12 +151,15 @@ _COMMON: _Table = [
     ),
     ("assume_fixed_vars_permanent", False, Bool, "Use the values of fixed variables. The cuts then need them fixed."),
     ("objective_bound", True, Bool, "Also seek a bound on the objective by branching, and add it as one row."),
+    ("objective_row", True, Bool, "False leaves out the row `objective >= bound`, and nothing else."),
+    ("max_rows", None, lambda value: whole("max_rows", value), "The most rows in the added block. It keeps the best."),
+    ("parameters", None, _parameters, "Mutable Params, each with a (low, high) for which the rows are to hold."),
     ("focus", None, _focus, "What the rows are tight for: 'objective', or 'set', the default without an objective."),
     (
         "workers",
         1,
         lambda value: whole("workers", value),
-        "Local processes for the windows of a long model, and threads for Clarabel on a large block.",
+        "Local processes for the parts or windows of a model, and threads for Clarabel on a large block.",
     ),
     ("executor", None, executor, "A concurrent.futures.Executor to use in place of local workers."),
     ("tee", False, streams, "Print the progress and the report. It also takes a stream or a logger, or a list."),

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from ..algebra import polynomial as P
 from ..algebra.polynomial import FloatPoly, Monomial
+from ..algebra.rational import ONE
 from ..checker.steps import Term
 from ..core import costs
 from ..core.budget import Budget
@@ -29,6 +30,7 @@ from .perspectives import mean_envelopes, scaled_curve_envelopes
 from .rows import (
     CONSTRAINT,
     DISJUNCT,
+    PART,
     PERSPECTIVE,
     TANGENT,
     Multipliers,
@@ -125,6 +127,7 @@ class Relaxation:
         self.add_made(self.envelopes.rows(list(self.columns)[known:], Role.TERMWISE), budget)
         self.has_envelopes = True
         self.termwise_columns, self.termwise_entries = len(self.columns), self.entries
+        self.add_sums(((Term(ONE, (frame.restate(cut),)),) for cut in self.scope.cuts), Role.OPTIONAL, PART, budget)
 
     def tangents_near(self, point: Mapping[int, float]) -> Iterator[Row | None]:
         return tangents_near(self.switched, self.envelopes, self.monomials, point)

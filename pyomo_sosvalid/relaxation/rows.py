@@ -36,6 +36,8 @@ DISJUNCT = "disjunct"
 PIECE = "piecewise"
 CLIQUE = "clique"
 HULL = "hull of a tree"
+PART = "hull of a part"
+PROJECTION = "projection"
 ROUNDING = "integer rounding"
 INTERSECTION = "intersection"
 

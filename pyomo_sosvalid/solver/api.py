@@ -159,6 +159,8 @@ def _checked(relax_options: Any, workers: Any, executor: Any) -> dict[str, Any]:
     options = {key: value for key, value in given if value is not None}
     if "targets" in options:
         options["targets"] = opts.listed(options["targets"])
+    for key in options.keys() & {"parameters", "max_rows", "objective_row"}:
+        raise InputError(f"relax_options cannot have '{key}', which is for rows that you keep. Use sosvalid.relax.")
     opts.parse(opts.RELAX_CONFIG, options)
     return options
 

@@ -72,7 +72,7 @@ class Relaxed:
             self.is_whole = options.targets is None and reading.problem.is_whole
             settings = self._settings(options, outside, workers)
             outcome = self._find_rows(reading, settings, budget)
-            new = NewBlock.build(reading, outcome, settings.consumer, options.targets is None, budget.log)
+            new = NewBlock.build(reading, outcome, settings.consumer, options, budget.log)
         self.work, self.log = budget.run.work_done, budget.log
         new.add_report(_NAME, budget.log)
         new.attach_to(self.model, _NAME)

@@ -17,7 +17,7 @@ from ..core.failures import contained
 from ..core.numerics import SOLVER_NOISE
 from ..core.strategy import STRATEGY
 from ..proof.witness.ray import STAGE
-from ..pyomo_io.read.components import interval
+from ..pyomo_io.read.domains import interval
 from ..pyomo_io.solve.points import NO_POINT, CheckedPoint, Values
 from .claims import noise_at
 from .run import SolverRun

@@ -113,8 +113,8 @@ class Region:
             if not strong.expired:
                 yield plan, strong
 
-    def is_quick(self, limit: Limit) -> bool:
-        return next((plan.cost for plan in self.plans(limit)), 0.0) <= _QUICK
+    def is_quick(self, limit: Limit, most_work: float = _QUICK) -> bool:
+        return next((plan.cost for plan in self.plans(limit)), 0.0) <= most_work
 
     def build(self, plan: Plan, budget: Budget) -> Built | None:
         """None, with a note, if the time that is left would not do to build and solve it."""

@@ -53,6 +53,12 @@ class LinearProgram:
         self._highs.changeRowBounds(row, lower, np.inf)
         self._is_basis_feasible = False
 
+    def set_first_sides(self, sides: np.ndarray) -> None:
+        """Both ends of each of the first rows."""
+        for row, (lower, upper) in enumerate(sides.tolist()):
+            self._highs.changeRowBounds(row, lower, upper)
+        self._is_basis_feasible = False
+
     def delete_rows(self, rows: Sequence[int]) -> None:
         self._highs.deleteRows(len(rows), np.array(rows, dtype=np.int32))
 
@@ -75,6 +81,10 @@ class LinearProgram:
         if status == "infeasible" and not budget.expired:
             return LinearSolution(status, np.inf, duals=self._ray(budget))
         return LinearSolution(status)
+
+    def reduced_costs(self, cost: np.ndarray) -> np.ndarray:
+        """Of the last solve, which had this cost."""
+        return np.array(self._highs.getSolution().col_dual) * (float(np.abs(cost).max(initial=0.0)) or 1.0)
 
     def basis_inverse_rows(self, columns: Container[int]) -> Iterator[tuple[int, np.ndarray]]:
         """For each of these columns that is basic, the weights of the rows that add up to its row of the tableau."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
@@ -25,6 +25,7 @@ from ...relaxation.blocks import GramBlock
 from ...relaxation.cuts import derived_bounds, distinct, fact_cut, linked_variables, links
 from ..settings import Settings
 from .disjunct_rows import disjunct_cuts, empty_conditions, with_big_ms
+from .priced_rows import priced_rows
 
 
 class RefinementState(NamedTuple):
@@ -63,8 +64,12 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
     ranges = _bounds_of_rows(in_disjuncts, frame.bounds if is_lifted else frame.scope.bounds, frame.scope.bounds)
     in_disjuncts = list(with_big_ms(ledger, in_disjuncts, ledger.box(ranges)))
     is_exact = settings.consumer is Consumer.GLOBAL_SOLVER
+    priced: dict[int, FloatPoly] = {}
+    if is_lifted and problem.priced and not is_exact:
+        priced, rows = priced_rows(problem, frame, findings.cuts)
+        findings = replace(findings, cuts=findings.cuts + rows, are_distinct=False)
     if is_lifted:
-        layout = _lifted_layout(findings, in_disjuncts, is_exact)
+        layout = _lifted_layout(findings, in_disjuncts, is_exact, priced.values())
     else:
         layout = _own_layout(findings, bounds_the_objective=not is_exact)
     cuts = [*layout.cuts, *findings.cuts]
@@ -89,6 +94,8 @@ def outcome_of(findings: Findings, problem: Problem, settings: Settings, is_lift
         is_lifted=is_lifted,
         linked=linked_variables(frame),
         objective=None if problem.objective_is_linear else layout.objective,
+        priced=priced,
+        is_exact=is_exact,
         bound=None if bound is None else bound.value,
         bound_at_fixed_values=findings.value,
         empty=empty_conditions(frame.scope, problem),
@@ -112,11 +119,11 @@ class _Layout(NamedTuple):
     cuts: list[Cut]
 
 
-def _lifted_layout(findings: Findings, in_disjuncts: list[Cut], is_exact: bool) -> _Layout:
+def _lifted_layout(findings: Findings, in_disjuncts: list[Cut], is_exact: bool, priced: Iterable[FloatPoly]) -> _Layout:
     frame = findings.frame
     objective = P.floats(frame.image(frame.scope.objective or {}))
     monomials = set().union(*(cut.coefficients for cut in findings.cuts + in_disjuncts if cut.kind != SET_BOUND))
-    monomials.update(() if frame.scope.epigraph_variable is None else objective)
+    monomials.update(() if frame.scope.epigraph_variable is None else objective, *priced)
     variables = P.support(monomials)
     if is_exact:  # each definition is in terms of other columns
         variables = frame.ledger.variables.closure(variables)

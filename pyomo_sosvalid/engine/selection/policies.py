@@ -12,7 +12,7 @@ from ...core.numerics import NEARLY_CLOSED
 from ...core.outcome import Consumer, Cut, Outcome
 from ...core.problem import Problem
 from ...core.strategy import STRATEGY
-from ...relaxation.cuts import worth_writing
+from ...relaxation.cuts import fact_cut, worth_writing
 from ..hulls import add_hull_for_the_objective
 from ..state import Search
 from .findings import Findings, outcome_of
@@ -44,7 +44,20 @@ def outcome_for_the_objective(
         return _for_any_solver(problem, search, projecting)
     if consumer is Consumer.GLOBAL_SOLVER and not _global_solver_needs_lifted_rows(search):
         return _projected_for_a_global_solver(problem, search, projecting)
-    return _lifted(problem, search, finishing)
+    outcome, most = _lifted(problem, search, finishing), search.settings.max_rows
+    if most is None or len(outcome.cuts) <= most:
+        return outcome
+    # A few projected cuts carry the same bound, so the best rows are likely to be among those.
+    projected = [_for_lifted_columns(search, cut) for cut in projected_cuts(search, finishing.share(projection_work))]
+    return _outcome(problem, search, [*outcome.cuts, *filter(None, projected)], is_lifted=True)
+
+
+def _for_lifted_columns(search: Search, cut: Cut) -> Cut | None:
+    """The objective's variable has a column only in scaled form."""
+    frame = search.relaxation.frame
+    if (search.scope.epigraph_variable,) not in cut.coefficients:
+        return cut
+    return fact_cut(frame.ledger, frame.bounds, frame.restate(cut.fact), cut.kind)
 
 
 def outcome_for_the_set(problem: Problem, search: Search, projected: list[Cut], budget: Budget) -> Outcome:
@@ -129,6 +142,6 @@ def _global_solver_needs_lifted_rows(search: Search) -> bool:
     where nothing else may carry the bound.
     """
     entries = sum(len(row.coefficients) for row in worth_writing([], search.best.multipliers))
-    if not (search.has_lifted_rows and entries):
+    if not (search.has_lifted_rows and entries) or search.settings.max_rows is not None:
         return False
     return not search.settings.objective_bound or (entries <= _FEW_ENTRIES and _global_solver_needs_the_bound(search))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -23,7 +23,7 @@ from ...presolve.frame import Frame
 from ...proof.minimum import prove_minimum
 from ...relaxation.cuts import fact_cut
 from ...relaxation.lifted import Relaxation
-from ...relaxation.rows import Multipliers, Role, Row, component_labels, stack, vector
+from ...relaxation.rows import PROJECTION, Multipliers, Role, Row, component_labels, stack, vector
 from ..state import Search
 from .spread import sparse_and_spread
 
@@ -45,11 +45,8 @@ def projected_cuts(search: Search, budget: Budget) -> list[Cut]:
 
 
 def _own_columns(frame: Frame) -> set[Monomial]:
-    return {
-        (z,)
-        for x, z in frame.scaled_of.items()
-        if frame.ledger.variables.is_own(x) or x == frame.scope.epigraph_variable
-    }
+    added = {frame.scope.epigraph_variable, *frame.scope.objective_terms}
+    return {(z,) for x, z in frame.scaled_of.items() if frame.ledger.variables.is_own(x) or x in added}
 
 
 def project(frame: Frame, multipliers: Multipliers, budget: Budget) -> Iterator[Cut]:
@@ -89,7 +86,7 @@ def _project_sum(frame: Frame, terms: Sequence[Term], own: set[Monomial], budget
         return None
     definitions = {z: ledger.variables[z].arguments[0] for (z,) in target if frame.original[z] != z}
     claim = P.substitute(ledger[bound.fact], definitions)
-    return fact_cut(ledger, frame.scope.bounds, frame.restore(bound.fact, claim), "projection")
+    return fact_cut(ledger, frame.scope.bounds, frame.restore(bound.fact, claim), PROJECTION)
 
 
 class Projection:
@@ -137,28 +134,32 @@ class Projection:
         return distances[0] if distances else 0.0
 
     def _separating(self, cost: FloatPoly, budget: Budget) -> Iterator[float]:
-        width, count = self._width, len(self._columns)
-        distance = np.concatenate([np.zeros(width), np.ones(2 * count), np.zeros(count)])
-        anchors = width + 2 * count + np.arange(count)
         while True:
             optimum = self._linear_part.solve(vector(cost, self._columns), budget)
-            if not optimum.is_optimal or budget.spent:
+            if not optimum.is_optimal or budget.spent or not (distance := self._cut_off(optimum.point, budget)):
                 return
-            self._distance_program.set_ranges(anchors, np.column_stack([optimum.point] * 2))
-            nearest = self._distance_program.solve(distance, budget)
-            if not nearest.is_optimal or nearest.value < LEAST_DEPTH:
-                return
-            values = dict(zip(self._columns, optimum.point.tolist())) | {(): 1.0}
-            candidates = project(self._frame, list(zip(self._rows, nearest.duals.tolist())), budget)
-            images = [(cut, self._scaled(cut)) for cut in candidates]
-            deep = [
-                (cut, image) for cut, image in images if sum(c * values[m] for m, c in image.items()) < -LEAST_DEPTH
-            ]
-            if not deep:
-                return
-            self._cuts += [cut for cut, _ in deep]
-            self._add([image for _, image in deep], [False] * len(deep))
-            yield nearest.value
+            yield distance
+
+    def cut_off(self, point: Mapping[int, float], budget: Budget) -> float:
+        """The same for one point, in the model's variables."""
+        originals = (self._frame.original[z] for (z,) in self._columns)
+        return self._cut_off(np.array([self._frame.scaled(x, point[x]) for x in originals]), budget)
+
+    def _cut_off(self, point: np.ndarray, budget: Budget) -> float:
+        """Returns its distance to the relaxation, or 0 if that gives no cut."""
+        width, count = self._width, len(self._columns)
+        distance = np.concatenate([np.zeros(width), np.ones(2 * count), np.zeros(count)])
+        self._distance_program.set_ranges(width + 2 * count + np.arange(count), np.column_stack([point] * 2))
+        nearest = self._distance_program.solve(distance, budget)
+        if not nearest.is_optimal or nearest.value < LEAST_DEPTH:
+            return 0.0
+        values = dict(zip(self._columns, point.tolist())) | {(): 1.0}
+        candidates = project(self._frame, list(zip(self._rows, nearest.duals.tolist())), budget)
+        images = [(cut, self._scaled(cut)) for cut in candidates]
+        deep = [(cut, image) for cut, image in images if sum(c * values[m] for m, c in image.items()) < -LEAST_DEPTH]
+        self._cuts += [cut for cut, _ in deep]
+        self._add([image for _, image in deep], [False] * len(deep))
+        return nearest.value if deep else 0.0
 
     def minimum(self, cost: FloatPoly, budget: Budget) -> LinearSolution:
         """Over the model's linear part and the cuts."""

@@ -11,23 +11,19 @@ from enum import Enum
 
 import numpy as np
 
-from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly, Monomial
-from ...algebra.rational import nearest
-from ...algebra.variables import INTEGER_KINDS
 from ...backends.linear.highs import interior_cost
 from ...backends.linear.incremental import LinearProgram
 from ...backends.linear.milp import Watcher, solve_milp
 from ...backends.linear.second_opinion import is_badly_scaled
 from ...core.budget import Budget
 from ...core.limits import FEASIBILITY
-from ...core.linear import LinearSolution, MixedIntegerProgram, relation_sides
+from ...core.linear import LinearSolution, MixedIntegerProgram
 from ...core.numerics import CLOSED
 from ...core.outcome import Consumer, Outcome
 from ...core.problem import Problem
 from ...core.strategy import STRATEGY
-from ...relaxation.rows import stack, vector
 from ..state import Search
+from .written import as_written, seeded_cost
 
 _LEAST_SECONDS = 2.0  # that HiGHS may take, however quick the search was
 _FAIR_SHARE = 0.05  # of the search's time. An LP that is unfinished after less has not been shown to be slow
@@ -64,10 +60,10 @@ class Trial:
         """The LP's optimum has to lie between `least` and the incumbent."""
         if self._budget.expired:
             return TrialResult.UNDECIDED
-        program = _as_written(self._problem, outcome)
+        program = as_written(self._problem, outcome)
         verdict = self._of_the_lp(program, least, self._most)
         if verdict is TrialResult.SOLVED and self._search.describes_the_set:
-            turned = program._replace(cost=_seeded_cost(program, len(self._problem.bounds)))
+            turned = program._replace(cost=seeded_cost(program, len(self._problem.bounds), np.random.default_rng(0)))
             verdict = self._of_the_lp(turned, -math.inf, math.inf)
         needs_presolve = verdict in (TrialResult.SOLVED, TrialResult.UNDECIDED) and program.integer.any()
         if needs_presolve and not self.may_be_infeasible and not _survives_presolve(program, self._most, self._budget):
@@ -103,7 +99,7 @@ class Trial:
         watcher = Watcher(on_point=lambda point: None, has_enough=lambda value, bound: bound >= goal)
         seconds = min(STRATEGY.step_share * self._seconds, budget.seconds / 2)  # the LP's own trial is still to come
         solving = budget.share(STRATEGY.step_share * budget.run.work_done, seconds)
-        program = _as_written(self._problem, outcome)
+        program = as_written(self._problem, outcome)
         if interior_cost(program.matrix.nnz) > solving.work:
             return False
         with budget.log.timing("LP solver"):
@@ -114,17 +110,8 @@ class Trial:
         """Without a point to contradict it, a false bound on a badly scaled MILP would pass."""
         if self._most < math.inf or not outcome.cuts:
             return False
-        program = _as_written(self._problem, outcome)
+        program = as_written(self._problem, outcome)
         return bool(program.integer.any()) and is_badly_scaled(program)
-
-
-def _seeded_cost(program: MixedIntegerProgram, variables: int) -> np.ndarray:
-    """On those of the first columns that are bounded, each by the width of its range."""
-    widths = program.box[:, 1] - program.box[:, 0]
-    is_weighted = (np.arange(len(widths)) < variables) & (widths > 0)
-    weights = np.random.default_rng(0).normal(size=len(widths))
-    cost = np.divide(weights, widths, out=np.zeros(len(widths)), where=is_weighted)
-    return cost / (np.abs(cost).max(initial=0.0) or 1.0)
 
 
 def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget) -> bool:
@@ -149,30 +136,6 @@ def _survives_presolve(program: MixedIntegerProgram, most: float, budget: Budget
 
 def _tolerance(value: float) -> float:
     return CLOSED * abs(value) + FEASIBILITY
-
-
-def _as_written(problem: Problem, outcome: Outcome) -> MixedIntegerProgram:
-    """The program that `pyomo_io` will write."""
-    ends: dict[Monomial, tuple[float | None, float | None]] = {
-        (v,): (None if low is None else nearest(low), None if high is None else nearest(high))
-        for v, (low, high) in sorted(problem.bounds.items())
-    }
-    ends |= outcome.columns | {(v,): (value, value) for v, value in problem.fixed.items()}
-    ranges = [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in ends.values()]
-    columns = {monomial: j for j, monomial in enumerate(ends)}
-    rows = [(P.floats(relation.poly), relation.is_equality) for relation in problem.relations if relation.linear]
-    rows += [(cut.coefficients, cut.equality) for cut in outcome.cuts if not cut.condition]
-    matrix, constants = stack((coefficients for coefficients, _ in rows), columns)
-    cost: FloatPoly = P.floats(problem.objective or {}) if outcome.objective is None else outcome.objective
-    integers = {(v,) for v in problem.bounds if problem.variables[v].kind in INTEGER_KINDS}
-    return MixedIntegerProgram(
-        cost=vector(cost, columns),
-        offset=cost.get((), 0.0),
-        matrix=matrix,
-        sides=relation_sides(constants, [equality for _, equality in rows]),
-        box=np.array(ranges).reshape(-1, 2),
-        integer=np.array([monomial in integers for monomial in columns]),
-    )
 
 
 def _solve_lp(program: MixedIntegerProgram, budget: Budget) -> LinearSolution:

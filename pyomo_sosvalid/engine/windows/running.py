@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import replace
 
-from ...algebra.polynomial import Poly
+from ...algebra.polynomial import Poly, rename
 from ...algebra.rational import ONE, exact
 from ...checker.definitions import as_bound
 from ...checker.steps import Step, Term
@@ -16,14 +15,15 @@ from ...core.outcome import Cut
 from ...core.strategy import STRATEGY
 from ...presolve.frame import Frame
 from ...presolve.scope import Contradiction, Scope
-from ...proof.packed_proof import PackedProof, rename
+from ...proof.packed_proof import PackedProof
 from ...relaxation.cuts import prove_rows
 from ...relaxation.envelopes import Envelopes, sides_of
 from ...relaxation.rows import CONSTRAINT, ENVELOPE, Role, fact_row
 from ..schedules import WINDOW_WORK_PER_VARIABLE
 from ..selection.findings import Findings
 from ..settings import Settings
-from .parallel import pool, run_each
+from ..tasks import pool
+from .parallel import run_each
 from .partition import Windows
 from .task import Orders, Packed, WindowResult, pack
 
@@ -77,8 +77,9 @@ def _orders(scope: Scope, windows: Windows, settings: Settings, budget: Budget) 
     each = _SLOWEST_WINDOW * max(seconds / count, of_a_late_window)
     work = max(per_variable, _LEAST_WORK) * len(windows.parts[0].core)
     deadline = time.time() + (budget.real_seconds if budget.is_counted else seconds)
-    own_settings = replace(settings, choice=replace(settings.choice, threads=1), executor=None, subtree_workers=None)
-    orders = Orders(own_settings, work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings))
+    orders = Orders(
+        settings.for_a_task(), work, each, deadline, budget.is_counted, _writes_few_rows(scope, windows, settings)
+    )
     if budget.is_counted:
         return [orders._replace(due=math.inf if per_variable > 0 else -math.inf)] * count
     # A window without any rows costs far more than one without strong ones. So the last may use the run's grace.
@@ -102,7 +103,8 @@ class _Gathering:
 
     def add(self, task: Packed, result: WindowResult, is_fresh: bool) -> None:
         ledger = self._ledger
-        self._merge_log(result.log, is_fresh)
+        self._budget.log.add_task(result.log if is_fresh else Log(timed_out=result.log.timed_out))
+        self.distinct += is_fresh
         if not result.steps:
             return
         self._missed -= 1
@@ -128,16 +130,6 @@ class _Gathering:
     def _stand_in(self, packed: PackedProof, fact: int, claim: Poly, equality: bool = False) -> int:
         self._ledger.steps[packed.number(fact)] = Step("packed", rename(claim, packed.variables), equality)
         return packed.number(fact)
-
-    def _merge_log(self, log: Log, is_fresh: bool) -> None:
-        own = self._budget.log
-        own.timed_out |= log.timed_out
-        for note in log.notes:
-            own.note(note)
-        if is_fresh:
-            self.distinct += 1
-            for name, seconds in log.seconds.items():
-                own.seconds[name] += seconds
 
     def finish(self, windows: Windows, settings: Settings, budget: Budget) -> Findings:
         frame, scope = self._frame, self._frame.scope

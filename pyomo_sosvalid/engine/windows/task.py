@@ -8,7 +8,7 @@ import time
 from typing import NamedTuple
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import Poly
+from ...algebra.polynomial import Poly, rename
 from ...algebra.variables import Variable, Variables
 from ...checker.steps import Step, ancestry
 from ...core import costs
@@ -21,7 +21,7 @@ from ...presolve.frame import Affine, Frame
 from ...presolve.propagation import propagate
 from ...presolve.scope import Cone, Contradiction, Scope
 from ...proof.ledger import Ledger
-from ...proof.packed_proof import pack_steps, plain_pickle, rename
+from ...proof.packed_proof import pack_steps, plain_pickle
 from ...relaxation.cuts import distinct, proven_rows
 from ..scheduler import Scheduler
 from ..schedules import LATE_WINDOW, REST_OF_A_WINDOW, WINDOW

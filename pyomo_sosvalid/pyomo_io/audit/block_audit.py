@@ -24,7 +24,7 @@ from ..read.nodes import Unsupported
 from ..write.provenance import provenance_of, replaced_objective
 from .model_audit import AGAIN, Audit
 
-_PARTS = ("cuts", "lifted", "objective", "definitions")
+_PARTS = ("cuts", "lifted", "objective", "definitions", "nominal")
 
 
 def is_step(monomial: Monomial, variables: Variables) -> bool:
@@ -54,8 +54,12 @@ class BlockAudit:
         self._columns = list(zip(block.lifted.values(), columns))
         # The block is read as written, whatever is fixed now. A column of one variable is read as that variable.
         self._singles = {id(var): monomial[0] for var, monomial in self._columns if len(monomial) == 1}
-        self._reader = Reader(Variables(audit.reader.variables.items()), False, self._singles, audit.reader.names)
+        self._reader = self._new_reader(fixed_are_constants=False)
         self._products = {self._reader.number(var): {m: ONE} for var, m in self._columns if len(m) != 1}
+
+    def _new_reader(self, fixed_are_constants: bool) -> Reader:
+        known = self._audit.reader
+        return Reader(known.variables, fixed_are_constants, self._singles, known.names, known.parameters)
 
     def check(self) -> None:
         _check_parts(self._block, _PARTS)
@@ -131,7 +135,7 @@ class BlockAudit:
         if original is None:
             raise VerificationError(f"'{stand_in.name}' has no certificate. Move it out of '{self._block.name}'.")
         try:
-            written = self._meaning(self._reader.objective(stand_in))
+            written = self._meaning(self._new_reader(self._proof.claims.fixed_are_constants).objective(stand_in))
         except (Unsupported, InputError) as reason:
             raise VerificationError(f"'{stand_in.name}' can no longer be read: {reason}") from None
         if stand_in.sense != original.sense or self._audit.offset_from(written, self._audit.objective(original)) != 0:
@@ -141,7 +145,7 @@ class BlockAudit:
         """The objective's is the user's own expression, whose fixed variables the proof may take as constants."""
         readers = [self._reader]
         if self._proof.claims.fixed_are_constants:
-            readers.append(Reader(self._reader.variables, True, self._singles, self._reader.names))
+            readers.append(self._new_reader(fixed_are_constants=True))
         for row in getattr(self._block.component("definitions"), "values", list)():
             if not any(self._is_definition(self._sides(row, reader)) for reader in readers):
                 raise VerificationError(f"'{row.name}' is not the definition of its column. {AGAIN}")
@@ -155,4 +159,18 @@ class BlockAudit:
         poly = sides.get("equal", sides.get("upper") if len(sides) == 1 else None)
         newest = max(P.support(poly or {}), default=-1)
         is_polynomial = newest in variables and variables[newest].kind == "polynomial"
-        return poly == {} or (is_polynomial and identities(newest, variables) == [(poly, True)])
+        return (poly is not None and not self._in_parameters(poly)) or (
+            is_polynomial and identities(newest, variables) == [(poly, True)]
+        )
+
+    def _in_parameters(self, poly: Poly) -> Poly:
+        """With the polynomials of parameters multiplied out."""
+        while named := P.support(poly) & self._polynomials_of_parameters.keys():
+            poly = P.substitute(poly, {v: self._polynomials_of_parameters[v] for v in named})
+        return poly
+
+    @cached_property
+    def _polynomials_of_parameters(self) -> dict[int, Poly]:
+        variables, reader = self._proof.variables, self._audit.reader
+        known = variables.determined_by(reader.number(item.param) for item in reader.parameters.values())
+        return {v: variables[v].arguments[0] for v in known if v in variables and variables[v].kind == "polynomial"}

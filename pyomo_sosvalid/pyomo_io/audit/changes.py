@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,9 +11,11 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity
 
-from ..read.domains import Stretch, stretches_of
+from ..read.domains import Stretch, interval, stretches_of
 from ..read.inventory import CONTAINERS, Part, disjuncts_around, expressions_of
 from ..read.logic import is_counted_out
+from ..read.nodes import nodes_of
+from ..read.parameters import Parameter, ends_of
 
 # How the blocks start that Pyomo's transformations of logical constraints add.
 _RESTATED_LOGIC = ("logic_to_linear", "_logical_to_disjunctive")
@@ -36,10 +38,26 @@ class Snapshot:
     domains: list[tuple[Any, list[Stretch]]] = field(default_factory=list)  # the irregular ones that were read
     statements: list[_Statement] = field(default_factory=list)
     restated_logic: int = 0
+    parameters: list[Parameter] = field(default_factory=list)
+    moving_bounds: list[tuple[Any, bool, tuple[Any, ...]]] = field(default_factory=list)  # a variable, a side, its ends
 
     @classmethod
-    def of(cls, model: Any, data: Iterable[Any], variables: Iterable[Any], parts: Iterable[Part]) -> Snapshot:
-        snapshot = cls([(item, item.value) for item in data], [(var, *_range(var)) for var in variables])
+    def of(
+        cls,
+        model: Any,
+        data: Iterable[Any],
+        variables: Iterable[Any],
+        parts: Iterable[Part],
+        moving_sides: Callable[[Any], list[bool]],
+    ) -> Snapshot:
+        """`moving_sides` gives the bounds of a variable that follow a parameter."""
+        snapshot = cls([(item, item.value) for item in data])
+        for var in variables:
+            *ends, is_integer = _range(var)
+            for upper in moving_sides(var):
+                ends[upper] = math.inf if upper else -math.inf
+                snapshot.moving_bounds.append((var, upper, tuple(ends_of(var, upper))))
+            snapshot.ranges.append((var, ends[0], ends[1], bool(is_integer)))
         for item, disjuncts in parts:
             if item.ctype is pyo.Var:
                 snapshot.domains.append((item, stretches_of(item.domain)))
@@ -47,6 +65,21 @@ class Snapshot:
                 snapshot.statements.append(_Statement(item, _content(item), disjuncts))
         snapshot.restated_logic = _restated_logic(model)
         return snapshot
+
+    def frozen_params(self) -> list[Any]:
+        """The mutable Params whose present values the rows may rest on."""
+        moving = {(id(var), upper) for var, upper, _ in self.moving_bounds}
+        ends = (
+            end
+            for var, *_ in self.ranges
+            for upper, end in enumerate((var.lower, var.upper))
+            if (id(var), upper) not in moving
+        )
+        in_bounds = (
+            node for node in nodes_of(ends) if getattr(node, "is_parameter_type", bool)() and not node.is_constant()
+        )
+        params = [*(item for item, _ in self.values if not item.is_variable_type()), *in_bounds]
+        return list({id(param): param for param in params}.values())
 
     def changes(self, model: Any, replaced: Container[int], domains: Mapping[int, Any]) -> Iterator[str]:
         """`replaced` has the `id` of what was deactivated for a block, and `domains` those that a block relaxed."""
@@ -61,6 +94,10 @@ class Snapshot:
                 yield f"'{var.name}' was deleted"
             elif new_low < low or new_high > high or is_integer < was_integer:
                 yield f"the bounds or the domain of '{var.name}' are wider"
+        yield from (parameter.outside() for parameter in self.parameters if not parameter.is_in_range)
+        for var, upper, ends in self.moving_bounds:
+            if not _is_same(tuple(ends_of(var, upper)), ends) or (var.fixed and not _is_within_its_bounds(var)):
+                yield f"the bounds of '{var.name}' were replaced, or no longer hold it"
         for var, stretches in self.domains:
             if stretches_of(domains.get(id(var), var.domain)) != stretches:
                 yield f"the domain of '{var.name}' has changed"
@@ -105,6 +142,10 @@ def _range(var: Any) -> tuple[float, float, bool]:
     if var.fixed and var.value is not None:
         return min(low, var.value), max(high, var.value), var.is_integer() and not var.value % 1
     return low, high, var.is_integer()
+
+
+def _is_within_its_bounds(var: Any) -> bool:
+    return _range(var)[:2] == interval(var)
 
 
 def _restated_logic(model: Any) -> int:

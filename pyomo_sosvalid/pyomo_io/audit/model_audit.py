@@ -13,30 +13,45 @@ import pyomo.environ as pyo
 
 from ...algebra import polynomial as P
 from ...algebra.polynomial import Poly
-from ...algebra.rational import ONE, ZERO, exact, round_down
+from ...algebra.rational import ONE, ZERO, exact, round_down, round_up
 from ...algebra.variables import MODEL_KINDS, Variables
-from ...checker.check import Checker, first_row_resting_on, stream_of
+from ...checker.check import Checker, checked_lemma, first_row_resting_on, stream_of
 from ...checker.definitions import bound_claim, is_absurd
 from ...checker.domains import defined_with
+from ...checker.lemmas import Lemma
+from ...checker.meter import Meter
 from ...checker.proof import Proof, Stream, is_equation
 from ...checker.refusal import BadProof
 from ...checker.steps import Step
 from ...core.display import progress_line
 from ...core.problem import GUARDED
 from ...errors import InputError, VerificationError
-from ..read.components import Reader, bounds_of, kind_of
+from ..read.components import Reader
 from ..read.domains import domain_facts, restricted_values
 from ..read.expressions import Form
 from ..read.in_force import InForce, ancestors
-from ..read.inventory import PREMISES, Part, every_block
+from ..read.inventory import CONTAINERS, PREMISES, Part, every_block
 from ..read.logic import Sides, guarded_sides, in_disjuncts, sides_of
 from ..read.nodes import Unsupported
+from ..read.parameters import Parameter
+from ..read.prices import priced_terms
 from ..write.provenance import Alterations, provenance_of
 
 AGAIN = "Undo the transformation, or rebuild the model, and apply it again."
-_STAND_IN_DEPTH = 2  # definitions from a scaled variable to the objective's variable, and from that to the objective
+_STAND_IN_DEPTH = 3  # definitions from a scaled variable, through the objective's, to the sums that a term of it names
 _WORK_PER_TERM = 20  # a file has at least this allowance for each of its terms, so no longer form can be in it
 _STEPS_PER_UPDATE = 200  # on the progress line
+
+CheckedLemmas = dict[int, tuple[Proof, Lemma]]  # by the `id` of each proof, which stays in use while it is held here
+
+
+def _once(proof: Proof, meter: Meter, checked: CheckedLemmas | None) -> Lemma:
+    """The blocks of one polytope share their lemma."""
+    if checked is None:
+        return checked_lemma(proof, meter)
+    if id(proof) not in checked:
+        checked[id(proof)] = proof, checked_lemma(proof, meter)
+    return checked[id(proof)][1]
 
 
 class Audit:
@@ -51,7 +66,9 @@ class Audit:
         self._altered = Alterations(model.model())
         self.in_force = InForce(model, root, [*self._altered.replaced, *self._altered.stood_for.values()])
         variables, fixed_are_constants = Variables(proof.variables.items()), proof.claims.fixed_are_constants
-        self._readers = [Reader(variables, fixed_are_constants, names=self.in_force.names) for _ in Form]
+        self._named_parameters = dict(self._parameters())
+        parameters = {id(item.param): item for item in self._named_parameters.values()}
+        self._readers = [Reader(variables, fixed_are_constants, None, self.in_force.names, parameters) for _ in Form]
         for reader, form in zip(self._readers, Form):
             reader.walker.form = form
         self.reader = self._readers[0]
@@ -61,6 +78,16 @@ class Audit:
         self._assumptions: list[str] = []
         self._named_objectives: set[str] = set()  # whose domains the proof uses
 
+    def _parameters(self) -> Iterator[tuple[str, Parameter]]:
+        """The Params that the proof reads as variables, by their names."""
+        ranges = self.proof.claims.parameters
+        components = self.model.model().component_objects(pyo.Param, descend_into=CONTAINERS) if ranges else ()
+        known = {self.in_force.names.of(param): param for item in components if item.mutable for param in item.values()}
+        for name, low, high in ranges:
+            if name not in known:
+                raise VerificationError(f"The proof uses the mutable Param '{name}', which this model lacks. {AGAIN}")
+            yield name, Parameter(known[name], round_up(low), round_down(high))
+
     @classmethod
     def of_block(cls, block: Any, radius: float | None = None) -> Audit:
         """Of the proof of an added block, whose model may have been nested in others since."""
@@ -68,14 +95,15 @@ class Audit:
         root = ancestors(model)[: provenance.depth + 1][-1]
         return cls(model, root, provenance.proof.extract(), radius or provenance.radius, block.cuts.name)
 
-    def check_proof(self, stream: Stream | None = None) -> None:
+    def check_proof(self, stream: Stream | None = None, checked: CheckedLemmas | None = None) -> None:
         """With a `stream`, the proof has no steps of its own. Afterwards it has those that its claims name."""
         self._check_variables()
-        entries, length, work = stream or stream_of(self.proof)
+        entries, length, work, lemmas = stream or stream_of(self.proof)
         for reader in self._readers[1:]:
             reader.walker.most_terms = min(reader.walker.most_terms, work / _WORK_PER_TERM)
         try:
-            checker = Checker(self.proof.variables, work)
+            self.meter = Meter(work)
+            checker = Checker(self.proof.variables, self.meter, [_once(item, self.meter, checked) for item in lemmas])
             with progress_line("verify") as show:
                 for count, entry in enumerate(entries):
                     if entry.step.rule == "given":
@@ -87,7 +115,6 @@ class Audit:
         except BadProof as refusal:
             raise VerificationError(f"{refusal}{self._blame(refusal.step)}") from None
         self.proof = self.proof._replace(steps=checker.steps)
-        self.meter = checker.meter
         self._check_domains(trusted_to_be_defined)
 
     def _check_given(self, step: Step) -> None:
@@ -100,11 +127,15 @@ class Audit:
             self._named_objectives.add(name)
 
     def _check_variables(self) -> None:
+        for parameter in self._named_parameters.values():
+            if not parameter.is_in_range:
+                raise VerificationError(f"Param {parameter.outside()}. {AGAIN}")
+            self._assumptions.append(f"Param '{parameter.param.name}' in [{parameter.low}, {parameter.high}]")
         for item in self.proof.variables.values():
             if item.kind in MODEL_KINDS:
                 var = self._variable(item.name)
                 self.reader.number(var)
-                if MODEL_KINDS.index(kind_of(var)) < MODEL_KINDS.index(item.kind):
+                if MODEL_KINDS.index(self.reader.kind(var)) < MODEL_KINDS.index(item.kind):
                     raise VerificationError(f"Variable '{item.name}' is no longer {item.kind}. {AGAIN}")
 
     def _check_domains(self, unexplained: set[int]) -> None:
@@ -115,7 +146,10 @@ class Audit:
         if unexplained:
             for name in sorted(self._named_objectives):
                 where = f"the objective '{name}'"
-                unexplained -= closure(P.support(self.objective(self._objective_named(name))))
+                objective = self._objective_named(name)
+                unexplained -= closure(P.support(self.objective(objective)))
+                for term in priced_terms(objective.expr) if unexplained else ():  # its price may be 0 now
+                    unexplained -= closure(P.support(self.reader.expression(term.body, objective)))
                 self._assumptions.append(f"objective '{name}' is defined at every feasible point")
         if unexplained:
             kind = self.proof.variables[min(unexplained)].kind
@@ -128,6 +162,8 @@ class Audit:
         return f" '{self._rows_name}[{row}]' rests on it." if self._rows_name else f" Row {row} rests on it."
 
     def _variable(self, name: str) -> Any:
+        if name in self._named_parameters:
+            return self._named_parameters[name].param
         if name not in self.in_force.variables:
             raise self._not_in_force(name, "Var")
         return self.in_force.variables[name]
@@ -162,7 +198,8 @@ class Audit:
         if step.equality != is_equation(side):
             return False
         if name not in self.in_force.parts and name in self.in_force.variables:
-            return self._read_once(self._variable(name), self._domain, self.reader).get(side) == step.claim
+            read = Reader.moving_bounds if " bound " in side else self._domain
+            return self._read_once(self._variable(name), read, self.reader).get(side) == step.claim
         item, disjuncts = self._part(name, "Constraint")
         if item.ctype is pyo.Objective:
             self._assumptions.append(f"objective '{name}' is defined at every feasible point")
@@ -181,7 +218,7 @@ class Audit:
 
     def _bounds(self, var: Any, upper: bool) -> Iterator[Poly]:
         """The bound that a variable has. If a block has set that, the one that it had before counts too."""
-        ends = [bounds_of(var)[upper]]
+        ends = [self.reader.bounds(var)[upper]]
         ours = self._altered.bounds.get((id(var), upper))
         if ours is not None and ours.declared is not None and ends[0] == exact(ours.value):
             ends.append(exact(ours.declared))
@@ -240,16 +277,13 @@ class Audit:
 
     def offset_from(self, stand_in: Poly, objective: Poly) -> Any:
         """The constant `stand_in - objective`, once definitions are put in; None if they differ by more."""
-        variables = self.proof.variables
-        for _ in range(_STAND_IN_DEPTH + 1):
-            difference = P.subtract(stand_in, objective)
-            if not P.degree(difference):
-                return difference.get((), ZERO)
-            if P.degree(stand_in) > 1:
-                return None
-            inner = [v for v in P.support(stand_in) if v in variables and variables[v].kind == "polynomial"]
-            stand_in = P.substitute(stand_in, {v: variables[v].arguments[0] for v in inner})
-        return None
+        variables, difference, kept = self.proof.variables, P.subtract(stand_in, objective), P.support(objective)
+        for _ in range(_STAND_IN_DEPTH):
+            linear = (monomial[0] for monomial in difference if len(monomial) == 1)
+            for v in [v for v in linear if v not in kept and v in variables and variables[v].kind == "polynomial"]:
+                if (weight := difference.pop((v,), None)) is not None:
+                    P.add_to(difference, variables[v].arguments[0], weight)
+        return None if P.degree(difference) else difference.get((), ZERO)
 
     def least(self) -> Any:
         """The proof's exact bound on the minimised objective as it is now; None if it has none.

@@ -16,9 +16,9 @@ from ...checker.existence import Conditions
 from ...checker.proof import Premise
 from ...checker.refusal import BadPoint
 from ...errors import InputError
-from ..read.components import Reader, fixed_value, interval
+from ..read.components import Reader, fixed_value
 from ..read.constants import BadData, number
-from ..read.domains import domain_facts, is_regular, restricted_values
+from ..read.domains import domain_facts, interval, is_regular, restricted_values
 from ..read.in_force import InForce
 from ..read.inventory import Part
 from ..read.logic import Sides, alternatives_of

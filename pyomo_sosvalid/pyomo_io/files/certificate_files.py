@@ -24,13 +24,13 @@ from ...errors import CertificateFileError
 from .step_order import for_a_stream
 
 _GZIP = 16 + zlib.MAX_WBITS  # zlib's name for that container
-_LEVEL = 4  # of compression; higher ones take far longer, and save little here
+_LEVEL = 4  # of compression; higher ones take far longer, and save little but on the steps of equal parts
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOENT)  # the last says that no folder is usable
 _MOST_IN_MEMORY = 2**18  # bytes of a loaded file; a larger one is kept in a temporary file
 
 
 def save(proof: Proof, path: Path) -> None:
-    """Format 3, unless the name asks for JSON and format 2 can hold the proof."""
+    """Compressed, unless the name asks for JSON and the proof is of rows alone."""
     with replacing(path) as draft:
         if path.suffix.lower() == ".json" and not proof.claims.is_about_the_optimum:
             draft.write_text(json_format.dumps(proof), encoding="ascii")
@@ -41,15 +41,16 @@ def save(proof: Proof, path: Path) -> None:
 
 def _write_compressed(proof: Proof, path: Path) -> None:
     """A proof that repeats itself so much that a reader would refuse it is packed again, without using repeats."""
+    level = zlib.Z_BEST_COMPRESSION if proof.lemmas else _LEVEL
     for strategy in zlib.Z_DEFAULT_STRATEGY, zlib.Z_HUFFMAN_ONLY:
-        unpacked = _pack(stream_format.lines_of(proof.variables, *for_a_stream(proof)), path, strategy)
-        if unpacked <= stream_format.most_unpacked(path.stat().st_size):
+        unpacked = _pack(stream_format.lines_of(proof.variables, *for_a_stream(proof)), path, level, strategy)
+        if unpacked <= stream_format.most_unpacked(path.stat().st_size, proof.needs_format_4):
             return
 
 
-def _pack(lines: Iterable[bytes], path: Path, strategy: int) -> int:
+def _pack(lines: Iterable[bytes], path: Path, level: int, strategy: int) -> int:
     """Returns the size before compression."""
-    packer, size = zlib.compressobj(_LEVEL, wbits=_GZIP, strategy=strategy), 0
+    packer, size = zlib.compressobj(level, wbits=_GZIP, strategy=strategy), 0
     with path.open("wb") as file:
         for line in lines:
             size += len(line)
@@ -61,7 +62,7 @@ def _pack(lines: Iterable[bytes], path: Path, strategy: int) -> int:
 def load(path: Path) -> Proof | StoredProof:
     with _blaming(path), path.open("rb") as file:
         _check_size(path.stat().st_size, path)
-        if file.peek().startswith((stream_format.MAGIC, stream_format.FIRST_BYTES)):
+        if file.peek().startswith((stream_format.MAGIC, *stream_format.FIRST_BYTES)):
             return StoredProof(file, path)
         return json_format.loads(file.read())
 
@@ -112,14 +113,16 @@ class StoredProof:
         """Reading it raises `CertificateFileError` at a step that is damaged."""
         stream = self._file.stream()
 
-        def entries() -> Iterator[Any]:
+        def blamed(items: Iterable[Any]) -> Iterator[Any]:
             with _blaming(self._path):
-                yield from stream.entries
+                yield from items
 
-        return stream._replace(entries=entries())
+        return stream._replace(entries=blamed(stream.entries), lemmas=blamed(stream.lemmas))
 
     def extract(self) -> Proof:
-        return self.head._replace(steps={number: step for number, step, _ in self.stream().entries})
+        stream = self.stream()
+        lemmas = tuple(stream.lemmas)
+        return self.head._replace(steps={number: step for number, step, _ in stream.entries}, lemmas=lemmas)
 
 
 def _discard(copy: IO[bytes]) -> None:

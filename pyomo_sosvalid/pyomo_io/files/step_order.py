@@ -38,7 +38,7 @@ def for_a_stream(proof: Proof) -> tuple[Claims, Stream]:
     moved = dict(zip(claims.facts, places[conclusions].tolist()))
     rows, box = (tuple(moved[fact] for fact in facts) for facts in (claims.rows, claims.box))
     bound = None if claims.bound is None else moved[claims.bound]
-    return claims._replace(rows=rows, box=box, bound=bound), Stream(entries(), len(order), math.inf)
+    return claims._replace(rows=rows, box=box, bound=bound), Stream(entries(), len(order), math.inf, proof.lemmas)
 
 
 class _Citations:
@@ -54,7 +54,7 @@ class _Citations:
             cited.extend(dict.fromkeys(step.cites()))
             self._starts.append(len(cited))
             self._rules.append(step.rule)
-            self._may_show_a_domain.append(step.rule == "given" or is_bound(step.claim))
+            self._may_show_a_domain.append(step.rule in ("given", "copy") or is_bound(step.claim))
         self._cited = self.index_of(cited)
 
     def index_of(self, facts: Iterable[int]) -> np.ndarray:

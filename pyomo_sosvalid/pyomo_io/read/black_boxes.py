@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from ...core.problem import BlackBox
 from ..solve.evaluation import Evaluator
-from .components import interval
+from .domains import interval
 from .grey_boxes import GreyBox
 from .inventory import Part, is_grey_box, premise_type
 from .nodes import variables_of

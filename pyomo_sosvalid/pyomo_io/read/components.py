@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -20,9 +20,12 @@ from ...algebra.variables import Variable, Variables
 from ...core import limits
 from ...errors import InputError
 from .constants import BadData, number
+from .domains import is_regular
 from .expressions import Walker
 from .inventory import CONTAINERS
 from .names import Names
+from .parameters import Parameters, ends_of, first_among
+from .prices import PricedTerm, priced_terms
 
 
 class Reader:
@@ -34,30 +37,75 @@ class Reader:
         fixed_are_constants: bool,
         known: Mapping[int, int] | None = None,
         names: Names | None = None,
+        parameters: Parameters | None = None,
     ) -> None:
+        self.parameters = parameters or {}
         self.variables, self.names = variables, names or Names()
         self.components: dict[int, Any] = {}
         self._numbers = dict(known or {})
-        self.walker = Walker(variables, self.number, fixed_are_constants)
+        self.walker = Walker(variables, self.number, fixed_are_constants, self.parameters)
+        self._price_walker = Walker(variables, self.number, fixed_are_constants, {})
 
     def number(self, var: Any) -> int:
         v = self._numbers.get(id(var))
         if v is None:
-            v = self._numbers[id(var)] = self.variables.number(Variable(kind_of(var), self.names.of(var)))
+            v = self._numbers[id(var)] = self.variables.number(Variable(self.kind(var), self.names.of(var)))
             if self.components.setdefault(v, var) is not var:
                 raise InputError(f"Two variables are named '{var.name}'. Declare all variables on the one model.")
         return v
 
-    def expression(self, expression: Any, owner: Any) -> Poly:
+    def kind(self, var: Any) -> str:
+        """An integer is no binary by a bound that a parameter moves."""
+        if id(var) in self.parameters:
+            return "continuous"
+        kind = kind_of(var)
+        return "integer" if kind == "binary" and self.moving_sides(var) and not var.is_binary() else kind
+
+    def moving_sides(self, var: Any) -> list[bool]:
+        """Those of its bounds that a parameter stands in: False for the lower, and True for the upper."""
+        if not self.parameters or id(var) in self.parameters or var.fixed or not is_regular(var):
+            return []
+        return [upper for upper in (False, True) if first_among(self.parameters, ends_of(var, upper)) is not None]
+
+    def bounds(self, var: Any) -> Interval:
+        """Those that hold for all values of the parameters. A parameter's are its range."""
+        if id(var) in self.parameters:
+            return number(self.parameters[id(var)].low), number(self.parameters[id(var)].high)
+        ends = list(bounds_of(var))
+        for upper in self.moving_sides(var):
+            of_its_domain = var.domain.bounds()[upper]
+            ends[upper] = None if of_its_domain is None else number(of_its_domain)
+        return ends[0], ends[1]
+
+    def moving_bounds(self, var: Any) -> dict[str, Poly]:
+        """The others, as the sides of a constraint."""
+        found = {}
+        for upper in self.moving_sides(var):
+            for k, end in enumerate(ends_of(var, upper)):
+                slack = P.subtract(P.variable(self.number(var)), self.expression(end, var))
+                found[f"{'upper' if upper else 'lower'} bound {k}"] = P.scale(slack, -ONE) if upper else slack
+        return found
+
+    def expression(self, expression: Any, owner: Any, walker: Walker | None = None) -> Poly:
         try:
-            return self.walker.read(expression)
+            return (walker or self.walker).read(expression)
         except BadData as error:
             raise InputError(f"'{owner.name}' contains {error}. Give it finite real data, or deactivate it.") from None
 
     def objective(self, objective: Any) -> Poly:
-        """The objective to minimise."""
-        poly = self.expression(objective.expr, objective)
+        """The objective to minimise. A parameter that multiplies one of its terms is read as its value."""
+        if first_among(self.parameters, [objective.expr]) is None:
+            poly = self.expression(objective.expr, objective)
+        else:
+            terms = priced_terms(objective.expr)
+            poly = self.sum_of(terms, [self.expression(term.body, objective) for term in terms], objective)
         return poly if objective.sense == pyo.minimize else P.scale(poly, -ONE)
+
+    def sum_of(self, terms: Sequence[PricedTerm], bodies: Sequence[Poly], owner: Any) -> Poly:
+        total: Poly = {}
+        for term, body in zip(terms, bodies):
+            P.add_to(total, P.multiply(self.expression(term.coefficient, owner, self._price_walker), body))
+        return total
 
     def sides(self, constraint: Any) -> dict[str, Poly]:
         """The constraint as polynomials that are nonnegative ("lower", "upper") or zero ("equal")."""
@@ -92,12 +140,6 @@ def _is_absent(end: Any, sign: int, constraint: Any) -> bool:
     except (ArithmeticError, ValueError):
         return False  # reading it will name the fault
     return isinstance(size, numbers.Real) and sign * float(size) == math.inf and not constraint.equality
-
-
-def interval(item: Any) -> tuple[float, float]:
-    """The bounds of a variable or constraint, as floats."""
-    low, high = item.lb, item.ub
-    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 def fixed_value(var: Any) -> fmpq:

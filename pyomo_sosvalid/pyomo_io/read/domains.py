@@ -16,7 +16,6 @@ from ...algebra.rational import ONE, exact
 from ...algebra.variables import Variables
 from ...core.limits import FEASIBILITY
 from .branches import step
-from .components import interval
 from .nodes import Unsupported
 
 _ROOM = exact(2.0**-20)
@@ -160,3 +159,9 @@ def _lattice_facts(variables: Variables, x: Poly, stretches: list[Stretch]) -> d
     multiple = P.scale(P.subtract(x, P.constant(exact(stretches[0].anchor))), 1 / exact(stretches[0].spacing))
     rounded = variables.apply("floor", variables.define(P.add_to({(): _ROOM}, multiple)))
     return {"equal": P.subtract(multiple, P.variable(rounded))}
+
+
+def interval(item: Any) -> tuple[float, float]:
+    """The bounds of a variable or constraint, as floats."""
+    low, high = item.lb, item.ub
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)

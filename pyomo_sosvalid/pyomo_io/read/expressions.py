@@ -20,10 +20,12 @@ from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE, ZERO, nearest
 from ...algebra.variables import Variable, Variables
 from ...core import limits
+from ...errors import InputError
 from . import branches
 from .branches import TRUE, Cases, FunctionDomains
 from .constants import BadData, Constant, evaluated, fold, number
 from .nodes import COMPARISONS, EXTREMA, VARIABLE_TYPES, Unsupported, describe, is_operator, is_piecewise, nodes_of
+from .parameters import Parameters, first_among
 
 # A product of two sums with more terms than this is not multiplied out. Stored proofs depend on both numbers.
 _MOST_PRODUCT_TERMS = 1000
@@ -61,7 +63,10 @@ class Walker:
     `domains` gathers the facts without which what was read has no value.
     """
 
-    def __init__(self, variables: Variables, number_of: Callable[[Any], int], fixed_are_constants: bool) -> None:
+    def __init__(
+        self, variables: Variables, number_of: Callable[[Any], int], fixed_are_constants: bool, parameters: Parameters
+    ) -> None:
+        self._parameters = parameters
         self._variables = variables
         self._number_of = number_of
         self._fixed_are_constants = fixed_are_constants
@@ -73,9 +78,13 @@ class Walker:
         self.form, self.most_terms = Form.CURRENT, float(limits.MAX_TERMS)
         self.has_met_several_forms = False
 
+    def forget_data(self) -> None:
+        self._named, self.data = {}, {}
+
     def forget(self) -> None:
         """Start `data` and `named` afresh."""
-        self._named, self.data, self.named = {}, {}, {}
+        self.forget_data()
+        self.named = {}
 
     def read(self, root: Any) -> Poly:
         poly = _as_poly(self._walk(root))
@@ -119,6 +128,8 @@ class Walker:
         return done[key(first)]
 
     def is_constant(self, node: Any) -> bool:
+        if first_among(self._parameters, [node]) is not None:
+            return False
         if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             return True
         if self._fixed_are_constants:
@@ -136,6 +147,8 @@ class Walker:
                 return operand if self._guard is TRUE or not self._has_used_guard else None
             if is_operator(node) or isinstance(node, expr.Expr_ifExpression):
                 return None
+            if isinstance(node, expr.GetItemExpression):
+                self._refuse_parameters(node.args[1:], "an index")
             if not self.is_constant(node):
                 if isinstance(node, EXTREMA) or is_piecewise(node):
                     return None
@@ -146,13 +159,20 @@ class Walker:
         if node.is_variable_type() and not node.is_numeric_type():
             raise Unsupported(f"it contains the logical variable '{node.name}'")
         if not self.is_constant(node):
-            if not node.is_variable_type():
+            if not node.is_variable_type() and id(node) not in self._parameters:
                 raise Unsupported(f"it contains {describe(node)}")
             return P.variable(self._number_of(node))
         try:
             return Constant.of(self._value_of(node))
         except BadData as error:
             raise BadData(f"{error} in '{getattr(node, 'name', node)}'") from None
+
+    def _refuse_parameters(self, nodes: Sequence[Any], place: str) -> None:
+        if (param := first_among(self._parameters, nodes)) is not None:
+            raise InputError(
+                f"Param '{param.name}' stands in {place}, so no linear rows can follow its value. "
+                "Leave it out of parameters, and apply the transformation again when it changes."
+            )
 
     def _value_of(self, node: Any) -> Any:
         """Pyomo's value of a constant node, whose Params and fixed variables are noted."""
@@ -165,6 +185,8 @@ class Walker:
     def _first_children(self, visit: _Visit) -> list[_Visit]:
         """The plain terms of a sum are added up at once, and the branches of an `Expr_if` wait for its condition."""
         node = visit.node
+        if isinstance(node, expr.PowExpression):
+            self._refuse_parameters(node.args[1:], "an exponent")
         if isinstance(node, expr.Expr_ifExpression):
             children = self._start_of_branching(node)
         elif isinstance(node, expr.SumExpression):
@@ -189,7 +211,8 @@ class Walker:
     def _has_a_variable(self, root: Any) -> bool:
         """Pyomo's own walks visit a shared subtree once for each use, which can double with each level."""
         variables = (node for node in nodes_of([root]) if getattr(node, "is_variable_type", bool)())
-        return any(not (var.fixed and self._fixed_are_constants) for var in variables)
+        has_one = any(not (var.fixed and self._fixed_are_constants) for var in variables)
+        return has_one or first_among(self._parameters, [root]) is not None
 
     def _branches_to_read(self, visit: _Visit, operands: list[Operand]) -> list[_Visit]:
         """Those of an `Expr_if` whose condition has just been read."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
+from flint import fmpq
 from pyomo.gdp import Disjunction
 
 from ...algebra import polynomial as P
@@ -21,12 +22,14 @@ from ...errors import InputError, SizeLimitError
 from ..audit.changes import Snapshot
 from .black_boxes import black_box
 from .branches import is_partial
-from .components import Reader, bounds_of, check_model, parts_of
+from .components import Reader, check_model, parts_of
 from .domains import domain_facts, is_regular, restricted_values
 from .in_force import ancestors
 from .inventory import PREMISES, Inventory, Part, is_grey_box, premise_type, take_inventory
 from .logic import guarded_sides, in_disjuncts, sides_of
 from .nodes import Unsupported, variables_of
+from .parameters import Parameter, Parameters, first_among
+from .prices import PricedTerm, priced_terms
 from .targets import nearest_rows, plain_variables
 
 _FEWEST_LINEAR_ENTRIES = 2000  # read whatever the allowance
@@ -46,6 +49,8 @@ class Reading:
     irregular: list[Any] = field(default_factory=list)  # the variables whose domains it cannot take
     domain_steps: set[int] = field(default_factory=set)  # the steps that tell the pieces of those domains apart
     objective: Any = None
+    priced_terms: list[PricedTerm] = field(default_factory=list)  # of a nonlinear objective that keeps its Params
+    parameters: list[tuple[str, Parameter]] = field(default_factory=list)  # with their names
     depth: int = 0  # the number of blocks above the model
     has_partial_objective: bool = False  # whether it lacks a value somewhere, and so restricts the points
     has_unreadable_parts: bool = False  # as opposed to those that there was no time for
@@ -61,10 +66,12 @@ def read(
     with_objective: bool = True,
     extra: Iterable[Any] = (),
     with_black_boxes: bool = False,
+    parameters: Parameters | None = None,
 ) -> Reading:
     """Read the active parts of `targets`. `extra` lists variables to include even if nothing uses them.
 
     `with_black_boxes` is for a local search on a working copy, which then sees the parts that are skipped too.
+    With `parameters`, even none, the model's data may change later. Then the objective keeps its prices.
     """
     check_model(model)
     inventory = take_inventory(model, targets)
@@ -72,7 +79,8 @@ def read(
     constraints = inventory.premises[pyo.Constraint]
     unconditional = [item for item, disjuncts in constraints if not disjuncts]
     sorted_out = list(map(plain_variables, unconditional))  # before the clock for the reading starts
-    reader = _ModelReader(fixed_are_constants, budget.share(budget.work, seconds=STRATEGY.step_share * budget.seconds))
+    reading = budget.share(budget.work, seconds=STRATEGY.step_share * budget.seconds)
+    reader = _ModelReader(fixed_are_constants, parameters, reading)
     if with_objective:
         reader.read_objective(inventory, budget)
     extra = list(extra)
@@ -90,10 +98,10 @@ def read(
 
 
 class _ModelReader:
-    def __init__(self, fixed_are_constants: bool, budget: Budget) -> None:
-        self._fixed_are_constants = fixed_are_constants
+    def __init__(self, fixed_are_constants: bool, parameters: Parameters | None, budget: Budget) -> None:
+        self._fixed_are_constants, self._keeps_prices = fixed_are_constants, parameters is not None
         self._budget = budget
-        self._reader = Reader(Variables(), fixed_are_constants)
+        self._reader = Reader(Variables(), fixed_are_constants, parameters=parameters)
         self._problem = Problem(self._reader.variables, fixed_are_constants=fixed_are_constants)
         self._premises: list[Part] = []
         self._unread: list[Part] = []
@@ -126,6 +134,29 @@ class _ModelReader:
             variables = self._reader.variables
             functions = (variables[v] for v in variables.closure(P.support(poly)))
             self.reading.has_partial_objective = bool(domains) or any(map(is_partial, functions))
+            if self._keeps_prices:
+                self._keep_prices(objective)
+
+    def _keep_prices(self, objective: Any) -> None:
+        """No row rests on a Param that only multiplies terms of the objective."""
+        reader, known = self._reader, dict(self._reader.walker.data)
+        terms = priced_terms(objective.expr) if known or reader.parameters else []
+        if not any(term.has_a_price for term in terms):
+            return
+        reader.walker.forget_data()
+        bodies = [reader.expression(term.body, objective) for term in terms]
+        total = reader.sum_of(terms, bodies, objective)
+        if (
+            P.scale(total, fmpq(int(objective.sense))) != self._problem.objective
+        ):  # a product of long sums is not multiplied out
+            reader.walker.data |= known
+            return
+        self.reading.priced_terms = terms
+        is_kept = (
+            term.has_a_price and not (reader.is_linear(body) and _looks_linear(term.body))
+            for term, body in zip(terms, bodies)
+        )
+        self._problem.priced = {place: bodies[place] for place, keep in enumerate(is_kept) if keep}
 
     def read_constraints(self, constraints: list[Any], sorted_out: list[list[Any] | None]) -> None:
         """The nonlinear constraints first, so that no number of linear rows can crowd them out."""
@@ -174,8 +205,10 @@ class _ModelReader:
             return []
         self._budget.charge(costs.ROW + costs.TERM * sum(map(len, sides.values())))
         self._premises.append(part)
-        linear = kind is pyo.Constraint and (is_plain or self._is_linear(item, sides))
-        if not (linear or kind in _LINEAR_LOGIC) or (kind is pyo.LogicalConstraint and _has_numbers(item)):
+        has_parameters = kind is pyo.Constraint and first_among(self._reader.parameters, [item.expr]) is not None
+        linear = kind is pyo.Constraint and ((is_plain and not has_parameters) or self._is_linear(item, sides))
+        stays = linear or kind in _LINEAR_LOGIC or (has_parameters and self._stays_linear(item))
+        if not stays or (kind is pyo.LogicalConstraint and _has_numbers(item)):
             self.reading.nonlinear.append(item)
         name = self._reader.names.of(item)
         if not disjuncts:
@@ -214,8 +247,17 @@ class _ModelReader:
     def read_variables(self, extra: Iterable[Any]) -> None:
         for var in extra:
             self._reader.number(var)
+        for var in list(self.reading.components.values()) if self._reader.parameters else ():
+            for side, poly in self._reader.moving_bounds(var).items():
+                self._problem.relations.append(
+                    Relation(self._reader.names.of(var), side, poly, self._reader.is_linear(poly))
+                )
         for v, var in self.reading.components.items():
-            self._problem.bounds[v] = bounds_of(var)
+            self._problem.bounds[v] = self._reader.bounds(var)
+            if id(var) in self._reader.parameters:
+                self._problem.start[v] = self._problem.fixed[v] = float(var.value)
+                self._problem.parameters.add(v)
+                continue
             if var.value is not None and math.isfinite(var.value):
                 self._problem.start[v] = float(var.value)
                 if var.fixed:
@@ -244,7 +286,11 @@ class _ModelReader:
         reading.used = list(dict.fromkeys(relation.name for relation in self._problem.relations))
         self._problem.is_whole &= not reading.skipped
         parts = self._premises + [Part(expression) for expression in walker.named.values()]
-        reading.snapshot = Snapshot.of(model, walker.data.values(), reading.components.values(), parts)
+        parameters = self._reader.parameters
+        variables = [var for var in reading.components.values() if id(var) not in parameters]
+        reading.snapshot = Snapshot.of(model, walker.data.values(), variables, parts, self._reader.moving_sides)
+        reading.snapshot.parameters = list(parameters.values())
+        reading.parameters = [(self._reader.names.of(item.param), item) for item in parameters.values()]
         return reading
 
 

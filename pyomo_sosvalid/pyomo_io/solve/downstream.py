@@ -15,7 +15,8 @@ import scipy.sparse as sp
 from ...algebra import polynomial as P
 from ...algebra.variables import Variables
 from ...core.linear import MixedIntegerProgram
-from ..read.components import Reader, interval
+from ..read.components import Reader
+from ..read.domains import interval
 from ..read.inventory import take_inventory, unconditional_constraints
 from ..read.nodes import VARIABLE_TYPES, Unsupported
 from .evaluation import Evaluator

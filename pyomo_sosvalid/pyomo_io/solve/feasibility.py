@@ -15,7 +15,7 @@ from pyomo.mpec import Complementarity
 
 from ...core.limits import FEASIBILITY
 from ...core.numerics import ROUNDING
-from ..read.components import interval
+from ..read.domains import interval
 from ..read.grey_boxes import GreyBox
 from ..read.inventory import Part, complementary_pair, is_grey_box, premise_type
 from ..read.nodes import is_expression

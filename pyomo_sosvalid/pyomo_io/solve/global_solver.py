@@ -14,7 +14,7 @@ from ...core.numerics import SOLVER_NOISE
 from ...core.processes import CannotSend, Crashed, NoAnswer, call_apart
 from ..cloning import clone
 from ..quiet import quiet_pyomo
-from ..read.components import interval
+from ..read.domains import interval
 from ..read.inventory import variables_in
 from .algebraic_form import restate
 from .pyomo_solvers import PyomoSolver, SolverLimits

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, NPV_ProductExpression
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
 from ...algebra import polynomial as P
@@ -19,11 +19,14 @@ from ...core.outcome import OBJECTIVE_BOUND, SET_BOUND, Addition, Cut, Outcome
 from ..audit.block_audit import is_step
 from ..read.domains import hull_of
 from ..read.reader import Reading
+from .changing_data import Prices, parameter_definitions
 from .formulas import Formulas
 from .provenance import Provenance, SetBound, Shared, provenance_of, remember, written_of
 
 
-def build_block(reading: Reading, outcome: Outcome, replace: bool = False, define: bool = False) -> Any:
+def build_block(
+    reading: Reading, outcome: Outcome, replace: bool = False, define: bool = False, most_rows: int | None = None
+) -> Any:
     """With `replace` the block stands in for the nonlinear constraints; with `define` it defines its columns."""
     block = pyo.Block(concrete=True)
     block.lifted = pyo.VarList(starting_index=0, doc="Each stands for a monomial, in scaled coordinates")
@@ -36,18 +39,25 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     writer = Writer(block, reading.components, outcome.columns)
     writer.add_rows(outcome.cuts, 0)
     replaced = list(reading.nonlinear) if replace else []
+    prices = Prices(block, reading.priced_terms) if reading.priced_terms and outcome.objective is not None else None
     if outcome.objective is not None:
         sense = reading.objective.sense
-        objective = P.scale(outcome.objective, float(int(sense)))
-        block.objective = pyo.Objective(expr=writer.linear(objective) + objective.get((), 0.0), sense=sense)
+        stand_in = writer.affine(P.scale(outcome.objective, float(int(sense))))
+        if prices is not None:
+            stand_in += prices.change({place: writer.affine(poly) for place, poly in outcome.priced.items()})
+        block.objective = pyo.Objective(expr=stand_in, sense=sense)
         replaced.append(reading.objective)
-    if define or (outcome.columns and not outcome.is_lifted):
+    if outcome.is_lifted and not define:
+        definitions = writer.definitions_of_parameters(outcome.variables, outcome.linked, reading.problem.parameters)
+        definitions = definitions[: None if most_rows is None else most_rows - len(outcome.cuts)]
+    elif outcome.is_lifted:
+        definitions = writer.definitions(outcome.variables, outcome.linked)
+    else:
+        definitions = [_objective_definition(column, reading.objective, prices) for column in block.lifted.values()]
+    if define or definitions:
         block.definitions = pyo.ConstraintList(starting_index=0, doc="What each added variable stands for")
-        if outcome.is_lifted:
-            for definition in writer.definitions(outcome.variables, outcome.linked):
-                block.definitions.add(definition)
-        elif outcome.columns:
-            block.definitions.add(_objective_definition(block.lifted[0], reading.objective))
+        for definition in definitions:
+            block.definitions.add(definition)
     provenance = Provenance(
         outcome.proof,
         replaced=replaced,
@@ -70,13 +80,13 @@ def build_block(reading: Reading, outcome: Outcome, replace: bool = False, defin
     return block
 
 
-def _objective_definition(epigraph_variable: Any, objective: Any) -> Any:
+def _objective_definition(epigraph_variable: Any, objective: Any, prices: Prices | None) -> Any:
     """With the user's own expression, so that a solver finds the same structure in it as before.
 
     An equality would be one more nonconvex constraint, and would lock the objective's integers both ways.
     """
-    minimised = objective.expr if objective.sense == pyo.minimize else -objective.expr
-    return minimised <= epigraph_variable
+    value = objective.expr if prices is None else prices.nominal_objective()
+    return (value if objective.sense == pyo.minimize else -value) <= epigraph_variable
 
 
 def _set_bound(cut: Cut, components: Mapping[int, Any]) -> SetBound:
@@ -99,13 +109,24 @@ class Writer:
         self.in_disjuncts: dict[Monomial, Any] = {}
         self._added = dict(zip(columns, block.lifted.values()))
         self._vars = {(v,): var for v, var in components.items()} | self._added
-        self._units = {(v,): units for v, var in components.items() if (units := var.get_units()) is not None}
+        self._units = {
+            (v,): units for v, var in components.items() if (units := var.parent_component().get_units()) is not None
+        }
+        self._parameters = {(v,) for v, var in components.items() if not var.is_variable_type()}
 
     def linear(self, poly: FloatPoly) -> Any:
         """The non-constant terms. Dividing by a variable's units makes every row dimensionless."""
         units, columns = self._units, self._vars
-        terms = [MonomialTermExpression((c / units[m] if m in units else c, columns[m])) for m, c in poly.items() if m]
-        return LinearExpression(terms)
+        pairs = ((m, (c / units[m] if m in units else c, columns[m])) for m, c in poly.items() if m)
+        return LinearExpression(
+            [
+                NPV_ProductExpression(pair) if m in self._parameters else MonomialTermExpression(pair)
+                for m, pair in pairs
+            ]
+        )
+
+    def affine(self, poly: FloatPoly) -> Any:
+        return self.linear(poly) + poly.get((), 0.0)
 
     def add_rows(self, cuts: Iterable[Cut], first_index: int) -> None:
         """A row with a condition goes to a block for its Disjunct, under the index that it has among all rows."""
@@ -139,6 +160,11 @@ class Writer:
             elif monomial[0] not in linked and variables[monomial[0]].kind != "step":
                 found.append(EqualityExpression((var, formulas.definition(variables[monomial[0]]))))
         return found
+
+    def definitions_of_parameters(
+        self, variables: Variables, linked: Container[int], parameters: set[int]
+    ) -> list[Any]:
+        return list(parameter_definitions(variables, parameters, linked, self._added, self._value))
 
     def _value(self, v: int) -> Any:
         var = self._vars[(v,)]
