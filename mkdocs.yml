@@ -39,9 +39,12 @@ nav:
       - examples/design.md
       - examples/parameter-fit.md
       - examples/feasible-region.md
+      - examples/two-stage.md
+      - examples/rolling-horizon.md
   - Guides:
       - solver.md
       - relax-and-solve.md
+      - repeated-parts.md
       - disjunctions.md
       - outer-approximation.md
       - command-line.md

@@ -7,12 +7,10 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.common.config import ConfigDict
 
-from .algebra.rational import exact
 from .certificate import Certificate
 from .core.budget import Budget, Log
 from .core.outcome import Consumer, Outcome
@@ -92,17 +90,6 @@ def find_rows(
     return beyond_tolerance(run, problem, ledger, budget.log, Certificate, refute)
 
 
-def _with_parameters(outcome: Outcome, reading: Reading) -> Outcome:
-    """Its proof names them, so that they are read in the same way when it is checked."""
-    from .proof.extraction import LedgerProof
-
-    if not reading.parameters:
-        return outcome
-    assert isinstance(outcome.proof, LedgerProof)
-    ranges = tuple((name, exact(item.low), exact(item.high)) for name, item in reading.parameters)
-    return replace(outcome, proof=outcome.proof.claiming(outcome.proof.claims._replace(parameters=ranges)))
-
-
 class NewBlock(NamedTuple):
     """A block that is built but not yet part of the model, with the values that its variables will start from."""
 
@@ -113,7 +100,6 @@ class NewBlock(NamedTuple):
 
     @classmethod
     def build(cls, reading: Reading, outcome: Outcome, consumer: Consumer, options: ConfigDict, log: Log) -> NewBlock:
-        outcome = _with_parameters(outcome, reading)
         keeps_exact = consumer is Consumer.GLOBAL_SOLVER
         replaces = consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
         with log.timing("writing"):

@@ -111,6 +111,9 @@ def _add_search_flags(command: argparse.ArgumentParser, solver_flag: str) -> Non
 def _add_transformation_flags(command: argparse.ArgumentParser) -> None:
     _add_run_flags(command, "the model, as .lp, .mps or .nl", limits.DEFAULT_TIME_LIMIT)
     _add_search_flags(command, "--solver")
+    add = command.add_argument
+    add("--max-rows", type=int, metavar="N", help="the most rows to add; the best are kept")
+    add("--no-objective-row", dest="objective_row", action="store_false", help="leave out the row objective >= bound")
 
 
 def _add_relax_flags(command: argparse.ArgumentParser) -> None:

@@ -230,6 +230,7 @@ class FeasibleSet:
         from .engine.tasks import pool
         from .geometry.relaxation_oracle import PolytopeRequest
         from .outer_approximation import OuterApproximation
+        from .polytope_source import PolytopeSource
 
         numbers = self._coordinates.order if variables is None else self._coordinates.listed(variables)
         if not numbers or len(set(numbers)) < len(numbers):
@@ -249,9 +250,19 @@ class FeasibleSet:
         found, points = self._answer(polytope)
         rows = [self._inequality(item, None) for item in found.supports]
         outcome = self._outcome([("support", item) for item in rows]) if self._prove else None
-        return OuterApproximation(
-            self.model, self._reading, self._coordinates, numbers, found, rows, outcome, self._limits, points
+        source = PolytopeSource(
+            self.model,
+            self._reading,
+            self._coordinates,
+            numbers,
+            found,
+            rows,
+            outcome,
+            self._ledger,
+            self._limits,
+            points,
         )
+        return OuterApproximation(source.polytope(), source)
 
     def _answer(self, question: Callable[[Budget], T]) -> T:
         """The user chose each program, so only the clock limits them."""

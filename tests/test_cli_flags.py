@@ -9,7 +9,7 @@ from pyomo_sosvalid.cli import main
 from pyomo_sosvalid.cli_flags import options_of, parser
 from pyomo_sosvalid.pyomo_io.options import CUTS_CONFIG, RELAX_CONFIG
 
-PYTHON_ONLY = {"executor", "reverse"}
+PYTHON_ONLY = {"executor", "reverse", "parameters"}
 LATTICE = """\
 import pyomo.environ as pyo
 model = pyo.ConcreteModel()
@@ -30,7 +30,7 @@ def flags_of(command):
 
 def test_each_option_has_a_flag():
     assert set(RELAX_CONFIG) - flags_of("relax") == set(CUTS_CONFIG) - flags_of("cuts") == PYTHON_ONLY
-    assert set(RELAX_CONFIG) - flags_of("solve") == PYTHON_ONLY | {"keep_exact"}
+    assert set(RELAX_CONFIG) - flags_of("solve") == PYTHON_ONLY | {"keep_exact", "max_rows", "objective_row"}
     assert inspect.signature(sv.relax_and_solve).parameters.keys() - flags_of("solve") == {
         "executor",
         "load",

@@ -16,6 +16,7 @@ import pytest
 from mutants import read_lines
 from pyomo.contrib.solver.common.factory import SolverFactory
 from released_models import BOUNDS, COMPRESSED, STORED
+from repeated_models import blend, units
 from support import ROOT, disc
 
 import pyomo_sosvalid as sv
@@ -218,6 +219,26 @@ def test_a_compressed_certificate_verifies_as_it_is_unpacked_and_saved_again(nam
     for file in path, tmp_path / "unpacked", tmp_path / "again":
         found = sv.verify(build(), sv.Certificate.load(file), **options)
         assert [found.rows, found.bound, found.attained] == released
+
+
+@pytest.mark.parametrize(
+    ("name", "build", "rows", "bound"),
+    [
+        ("parts.gz", units, 342, 13.601489059841521),
+        ("parts.json", units, 342, 13.601489059841521),
+        ("parameters.gz", blend, 104, -4.963382595085526),
+    ],
+)
+def test_a_certificate_of_format_4_verifies_as_it_is_unpacked_and_saved_again(name, build, rows, bound, tmp_path):
+    path = ROOT / "tests" / "data" / f"certificate-4-{name}"
+    (tmp_path / "unpacked").write_bytes(
+        gzip.decompress(path.read_bytes()) if name.endswith(".gz") else path.read_bytes()
+    )
+    assert b'"version":4' in (tmp_path / "unpacked").read_bytes()[:60]
+    sv.Certificate.load(path).save(tmp_path / "again")
+    for file in path, tmp_path / "unpacked", tmp_path / "again":
+        found = sv.verify(build(), sv.Certificate.load(file))
+        assert (found.rows, found.bound) == (rows, bound)
 
 
 RULES = "given define sum rewrite shave round split curve invert cone assume discharge"

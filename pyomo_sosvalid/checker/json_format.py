@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from typing import Any
 
 from .proof import Proof
 from .records import FORMAT, check_header, damaged, dump_proof, parse_proof, typed
@@ -10,11 +11,15 @@ from .refusal import BadFile
 from .stream_format import NEWEST_VERSION, VERSION
 
 
-def dumps(proof: Proof) -> str:
+def document_of(proof: Proof) -> dict[str, object]:
     head: dict[str, object] = {"format": FORMAT, "version": proof.json_version}
     if proof.needs_format_4:
         head |= {"version": NEWEST_VERSION, "lemmas": list(map(dump_proof, proof.lemmas))}
-    return json.dumps(head | dump_proof(proof), separators=(",", ":")) + "\n"
+    return head | dump_proof(proof)
+
+
+def dumps(proof: Proof) -> str:
+    return json.dumps(document_of(proof), separators=(",", ":")) + "\n"
 
 
 def loads(content: bytes) -> Proof:
@@ -23,6 +28,11 @@ def loads(content: bytes) -> Proof:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise BadFile(f"is damaged or is not JSON ({error}). Save the certificate again.") from None
+    return proof_of(document)
+
+
+def proof_of(document: Any) -> Proof:
+    """Raises `BadFile`."""
     with damaged():
         version = check_header(document, NEWEST_VERSION)
         if version == VERSION:

@@ -24,3 +24,5 @@ MAX_PROGRAM_BYTES = 2**31  # estimated memory of one conic program
 MAX_INFINITY_NORM_VARIABLES = 10  # the gauge has two vertices to this power
 MAX_POLYTOPE_VARIABLES = 6  # up to which vertices are enumerated
 MAX_CERTIFICATE_BYTES = 2**30
+MAX_POLYTOPE_BYTES = 2**28
+MAX_STORED_VARIABLES = 10_000  # of a polytope in a file

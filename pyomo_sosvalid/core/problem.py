@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from ..algebra import polynomial as P
 from ..algebra.interval import Interval
 from ..algebra.polynomial import Monomial, Poly
-from ..algebra.rational import nearest
+from ..algebra.rational import exact, nearest
 from ..algebra.variables import Variables
 from ..checker.proof import Premise, is_equation
 from .limits import FEASIBILITY
@@ -93,6 +94,12 @@ class Problem:
     radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set
     black_boxes: list[BlackBox] = field(default_factory=list)  # for a local search; no proof uses them
     loosened: set[Premise] = field(default_factory=set)  # those to be moved outward by a solver's tolerance
+
+    @property
+    def ranges_of_parameters(self) -> tuple[tuple[str, fmpq, fmpq], ...]:
+        """As a proof names them."""
+        ranges = ((v, *self.range_of_fixed(v)) for v in sorted(self.parameters))
+        return tuple((self.variables[v].name, exact(low), exact(high)) for v, low, high in ranges)
 
     def range_of_fixed(self, v: int) -> tuple[float, float]:
         """The values that a fixed variable is likely to get: any within its bounds, if it has both."""

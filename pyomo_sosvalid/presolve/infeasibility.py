@@ -51,7 +51,8 @@ def beyond_tolerance(
                 ledger.forget_definitions()
             return search()
         except Contradiction as contradiction:
-            proof = LedgerProof(ledger, Claims((contradiction.fact,), fixed_are_constants=problem.fixed_are_constants))
+            claims = Claims((contradiction.fact,), fixed_are_constants=problem.fixed_are_constants)
+            proof = LedgerProof(ledger, claims._replace(parameters=problem.ranges_of_parameters))
             steps = ancestry(proof.extract().steps, [contradiction.fact]).values()
             premises = [step.data for step in steps if step.rule == "given"]
         still_exact = premises_with_tolerance(problem) - problem.loosened

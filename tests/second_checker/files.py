@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from .functions import FUNCTIONS
 from .polynomials import need, single
 
+FORMAT = "pyomo-sosvalid certificate"
 OWN = ("continuous", "integer", "binary")
 ARGUMENTS = dict.fromkeys(OWN, 0) | dict.fromkeys(FUNCTIONS, 1) | {"polynomial": 1, "quotient": 2, "general_power": 2}
 FROM_VERSION_2 = ("circle", "addition", "logarithm", "general_power", "step")
@@ -26,18 +27,65 @@ def integers(items):
 
 def load(path):
     content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        head, *records = map(json.loads, gzip.decompress(content).splitlines())
-        need(head["version"] == 3 and integers([head["steps"]]) == (len(records),), "a wrong first line")
-        records = [record | {"id": number} for number, record in enumerate(records)]
-    else:
-        head = json.loads(content) | {"least": None, "point": None}
-        records = [record | {"forget": []} for record in head["steps"]]
-        need(head["version"] in (1, 2), "an unknown version")
-    need(head["format"] == "pyomo-sosvalid certificate" and type(head["fixed_are_constants"]) is bool, "foreign")
+    if not content.startswith(b"\x1f\x8b"):
+        head = json.loads(content)
+        need(head["version"] in (1, 2, 4) and head["format"] == FORMAT, "an unknown format")
+        return _of_one_object(head, head["lemmas"] if head["version"] == 4 else [])
+    head, *records = map(json.loads, gzip.decompress(content).splitlines())
+    need(head["version"] in (3, 4) and head["format"] == FORMAT, "an unknown format")
+    (count,) = integers([head["lemmas"]]) if head["version"] == 4 else (0,)
+    lemmas, records = records[:count], records[count:]
+    need(integers([head["steps"]]) == (len(records),), "a wrong first line")
+    if head["version"] == 4:
+        _add_up_differences(head, records)
+    return _proof(head, [record | {"id": number} for number, record in enumerate(records)], lemmas)
+
+
+def _of_one_object(head, lemmas):
+    return _proof(head | {"least": None, "point": None}, [record | {"forget": []} for record in head["steps"]], lemmas)
+
+
+def _add_up_differences(head, records):
+    last = {}
+
+    def ids(kind, differences):
+        found = []
+        for difference in integers(differences):
+            last[kind] = last.get(kind, 0) + difference
+            found.append(last[kind])
+        return found
+
+    def name(pair):
+        last["name"] = last.get("name", "")[: pair[0]] + pair[1]
+        return last["name"]
+
+    def poly(terms):
+        return [[ids("variable", monomial), coefficient] for monomial, coefficient in terms]
+
+    for item in head["variables"]:
+        (item["id"],) = ids("variable", [item["id"]])
+        item |= {"name": name(item["name"])} if "name" in item else {"arguments": list(map(poly, item["arguments"]))}
+    head["columns"] = [ids("variable", column) for column in head["columns"]]
+    head["rows"], head["box"] = ids("step", head["rows"]), ids("step", head["box"])
+    last.clear()
+    for step in records:
+        step["claim"] = poly(step["claim"])
+        if step["rule"] == "instance":
+            step["data"][:-1] = ids("variable", step["data"][:-1])
+        if step["rule"] == "given":
+            step["data"][1] = name(step["data"][1])
+        for term in step.get("terms", []):
+            term[1] = ids("step", term[1])
+        for key in "premises", "box", "forget":
+            step[key] = ids("step", step.get(key, []))
+
+
+def _proof(head, records, lemmas):
+    need(type(head["fixed_are_constants"]) is bool, "foreign")
     (version,) = integers([head["version"]])
     need(type(head["variables"]) is list, "no list of variables")
     proof = SimpleNamespace(head=head, version=version, variables={}, steps={})
+    proof.lemmas = [_of_one_object(lemma | {"version": version}, []) for lemma in lemmas]
     for record in head["variables"]:
         _add_variable(proof, record)
     known = set()

@@ -52,6 +52,8 @@ def objective(atoms, model):
 
 
 def check_against(proof, trusted, model):
+    if proof.head.get("parameters"):
+        raise NotImplementedError("parameters")
     least = _check_bound(proof, trusted, model)
     if proof.head["least"] is not None:
         need(least is not None and least >= rational(proof.head["least"]), "a weaker bound")

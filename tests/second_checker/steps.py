@@ -30,11 +30,17 @@ def check_steps(proof):
     rules, cases, outright = Rules(proof), {}, Box()
     unused, trusted = {v for v, item in proof.variables.items() if item.kind not in OWN}, set()
     for key, step in proof.steps.items():
-        is_allowed = not step.equality or step.rule in MAY_BE_EQUALITIES
-        need(is_allowed and (step.rule in ("given", "assume") or getattr(rules, f"by_{step.rule}")(step)), step.rule)
+        if step.rule == "copy":
+            rules.fill_in(step)
+        is_allowed = step.rule == "copy" or not step.equality or step.rule in MAY_BE_EQUALITIES
+        need(
+            is_allowed and (step.rule in ("given", "assume", "copy") or getattr(rules, f"by_{step.rule}")(step)),
+            step.rule,
+        )
         cases[key] = set().union(*(cases[fact] for fact in step.cited), [key] * (step.rule == "assume"))
         cases[key] -= set(step.premises[:1] if step.rule == "discharge" else ())
         about = step.data[:1] if step.rule in ("define", "curve", "invert") else ()
+        about = step.data[:-1] if step.rule == "instance" else about
         for v in unused.intersection(step.data if step.rule == "logarithm" else about):
             unused.remove(v)
             trusted |= set() if _is_defined(proof.variables[v], outright) else {v}
@@ -45,6 +51,10 @@ def check_steps(proof):
     need(not any(cases[fact] for fact in proof.conclusions), "an open case")
     rules.box(proof.box)
     return trusted | {v for v in unused if not _is_defined(proof.variables[v], outright)}
+
+
+def _renamed(poly, images):
+    return {tuple(sorted(images[v] for v in monomial)): c for monomial, c in poly.items()}
 
 
 def _is_defined(item, box):
@@ -84,6 +94,7 @@ def identities(t, item):
 class Rules:
     def __init__(self, proof):
         self.variables, self.steps = proof.variables, proof.steps
+        self.lemmas = [(lemma, check_steps(lemma)) for lemma in proof.lemmas]
         self.binaries = {v for v, item in self.variables.items() if item.kind in ("binary", "step")}
         self.integers = self.binaries | {v for v, item in self.variables.items() if item.kind == "integer"}
 
@@ -100,6 +111,43 @@ class Rules:
 
     def has_an_equality(self, step):
         return self.steps[step.premises[0]].equality
+
+    def by_instance(self, step):
+        *images, (lemma, trusted) = *step.data[:-1], self.lemmas[step.data[-1]]
+        names = dict(enumerate(map(single, images)))
+        need(min(step.data) >= 0 and len(set(images)) == len(images) and not step.claim, "a wrong instance")
+        denominators = []
+        for v in names.keys() & lemma.variables.keys():
+            item, image = lemma.variables[v], self.variables[images[v]]
+            if item.kind in OWN:
+                need(
+                    images[v] in {"continuous": images, "integer": self.integers, "binary": self.binaries}[item.kind],
+                    "a kind",
+                )
+            else:
+                arguments = [_renamed(argument, images) for argument in item.arguments]
+                need(
+                    (image.kind, image.parameter, image.arguments) == (item.kind, item.parameter, arguments),
+                    "a meaning",
+                )
+                denominators += item.arguments[1:] * (item.kind == "quotient")
+        for item in (lemma.variables[v] for v in trusted - names.keys()):
+            forms = item.arguments + lemma.variables[item.x].arguments * (lemma.variables[item.x].kind == "polynomial")
+            need(
+                (item.kind, item.parameter) == ("power", -1) and any(form in denominators for form in forms), "no value"
+            )
+        hypotheses = [hypothesis for hypothesis in lemma.steps.values() if hypothesis.rule == "given"]
+        for hypothesis, fact in zip(hypotheses, step.premises, strict=True):
+            slack = constant_of(minus(_renamed(hypothesis.claim, images), self.steps[fact].claim))
+            need(slack == 0 and self.steps[fact].equality if hypothesis.equality else slack >= 0, "a hypothesis")
+        return True
+
+    def fill_in(self, step):
+        instance = self.steps[step.premises[0]]
+        need(instance.rule == "instance" and step.data[0] >= 0, "a wrong copy")
+        lemma, _ = self.lemmas[instance.data[-1]]
+        row = lemma.steps[lemma.head["rows"][step.data[0]]]
+        step.claim, step.equality = _renamed(row.claim, instance.data[:-1]), row.equality
 
     def by_define(self, step):
         equalities, inequalities = identities(step.data[0], self.variables[step.data[0]])

@@ -17,7 +17,7 @@ from ...algebra.rational import ONE, exact, shorten
 from ...checker.definitions import as_bound, is_absurd, is_bound
 from ...checker.proof import Premise
 from ...checker.steps import Term
-from ...core import costs
+from ...core import costs, limits
 from ...core.budget import Budget
 from ...core.linear import LinearSolution
 from ...core.numerics import SHORT_BITS
@@ -85,13 +85,19 @@ class Decomposition:
             return None
         budget.charge(costs.EXACT_TERM * sum(len(item.poly) for item in stated.relations))
         found = cls(stated, scope, given, parts)
-        return found if least_work(len(found._lemmas)) <= STRATEGY.main_share * budget.allowance else None
+        needed = least_work(len(found._lemmas)) / STRATEGY.main_share
+        if needed <= budget.allowance:
+            return found
+        if found.count > 1:
+            seconds = math.ceil((needed + budget.run.work_done) / limits.WORK_PER_SECOND)
+            budget.log.note(f"The model has {found.count} parts. Cuts for each take a time_limit of {seconds} or more.")
+        return None
 
     def cuts(self, settings: Settings, budget: Budget) -> PartCuts:
         """Raises `Contradiction` if a part is empty."""
         problem, found = self._problem, PartCuts([], self._terms, self._objective)
         with pool(settings.workers, settings.executor, budget.log) as executor:
-            excerpt = master_of_an_excerpt(problem, found.objective, list(self._lemmas), budget)
+            excerpt = master_of_an_excerpt(problem, found.objective, list(self._lemmas), self._shared, budget)
             master = excerpt or Master(problem, found.objective, found.terms, budget)
             common = list(self._lemmas)
             apart = [] if excerpt else [lemma for others in self._lemmas.values() for lemma in others]
@@ -198,10 +204,8 @@ def _solved_in_two_steps(
     master.add(_for_every_copy(popular, STRATEGY.step_share * budget.allowance / costs.TERM), budget)
     master.keep_only_the_rows_of(lemmas)
     apart = master.solve(present, lemmas, budget.share(math.inf, STRATEGY.main_share * budget.seconds))
-    __import__("os").environ.get("TR") and print("apart", apart.value, len(master.cuts), budget.elapsed)
     master.restore_all_rows()
     linked = master.solve(present, lemmas, budget.share(math.inf, STRATEGY.main_share * budget.seconds))
-    __import__("os").environ.get("TR") and print("linked", linked.value, len(master.cuts), budget.elapsed)
     if not linked.is_optimal:
         budget.log.note("The proven bound does without the rows that link the parts. A solver gets a better one.")
     return linked if linked.is_optimal else apart

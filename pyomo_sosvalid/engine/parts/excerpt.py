@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from flint import fmpq
@@ -16,34 +16,40 @@ from .lemma import PartLemma
 from .master import Master
 
 # Of the master's basis, in which a copy has the square of its coordinates. Then a round's LPs take a tenth of its work.
-_ENTRIES_PER_WORK = 3500
+ENTRIES_PER_WORK = 3500
 
 
 def master_of_an_excerpt(
-    problem: Problem, objective: Poly, lemmas: Sequence[PartLemma], budget: Budget
+    problem: Problem, objective: Poly, lemmas: Sequence[PartLemma], shared: Container[int], budget: Budget
 ) -> Master | None:
-    """None if the whole will do. Each copy's cost also counts for those that are left out."""
+    """None if the whole will do. In the cost and in sums over many copies, each also counts for those left out."""
     entries = sum(len(lemma.copies) * len(lemma.pattern.coordinates) ** 2 for lemma in lemmas)
-    share = _ENTRIES_PER_WORK * max(budget.allowance, 1.0) / entries
+    share = ENTRIES_PER_WORK * max(budget.allowance, 1.0) / entries
     counts = {lemma: min(math.ceil(share * len(lemma.copies)), len(lemma.copies)) for lemma in lemmas}
     if all(count == len(lemma.copies) for lemma, count in counts.items()):
         return None
     weights: dict[int, fmpq] = {}
-    left_out: set[int] = set()
+    copy_of: dict[int, object] = {}  # for the variables that are left out
     for lemma, count in counts.items():
         for k, copy in enumerate(lemma.copies):
-            variables = [copy.variables[v] for v in lemma.pattern.coordinates]
+            variables = [copy.variables[v] for v in lemma.pattern.coordinates if copy.variables[v] not in shared]
             if k < count:
                 weights |= dict.fromkeys(variables, fmpq(len(lemma.copies), count))
             else:
-                left_out.update(variables)
-    shared = left_out & weights.keys()
-    left_out -= shared
+                copy_of |= dict.fromkeys(variables, (lemma, k))
+
+    def weighted(poly: Poly) -> Poly:
+        return {m: c * weights.get(m[0], 1) if m else c for m, c in poly.items() if copy_of.keys().isdisjoint(m)}
+
+    relations = []
+    for relation in problem.relations:
+        support = P.support(relation.poly)
+        left_out = {copy_of[v] for v in support if v in copy_of}
+        if not left_out:
+            relations.append(relation)
+        elif len(left_out) > 1 and not weights.keys().isdisjoint(support):  # a sum over many copies, such as a budget
+            relations.append(relation._replace(poly=weighted(relation.poly)))
     excerpt = replace(
-        problem,
-        bounds={v: ends for v, ends in problem.bounds.items() if v not in left_out},
-        relations=[item for item in problem.relations if left_out.isdisjoint(P.support(item.poly))],
-        fixed={v: value for v, value in problem.fixed.items() if v not in left_out},
+        problem, bounds={v: ends for v, ends in problem.bounds.items() if v not in copy_of}, relations=relations
     )
-    scaled = {m: c * weights.get(m[0], 1) if m and m[0] not in shared else c for m, c in objective.items()}
-    return Master(excerpt, scaled, weights, budget)
+    return Master(excerpt, weighted(objective), weights, budget)

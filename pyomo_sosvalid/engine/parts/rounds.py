@@ -125,16 +125,6 @@ class Rounds:
             solved = self.solved(self._tests, budget.by_the_clock())
             work_of_the_master = budget.run.work_done - work_done
             values.append(_mean_value(solved))
-            __import__("os").environ.get("TR") and print(
-                "round",
-                len(lemmas),
-                lemmas[0].method.name,
-                _mean_value(solved),
-                sum(len(x.cuts) for x in self._lemmas),
-                len(self._master.cuts),
-                round(budget.elapsed, 1),
-                round(budget.run.work_done, 1),
-            )
             if _has_stalled(values, min(_LEAST_GAIN[lemma.method] for lemma in lemmas)):
                 return
 

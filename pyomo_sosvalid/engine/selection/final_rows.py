@@ -1,12 +1,15 @@
-"""What the options `objective_row` and `max_rows` leave of an outcome, whichever search gave it."""
+"""What the options `objective_row`, `max_rows` and `parameters` leave of an outcome, whichever search gave it."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from ...algebra import polynomial as P
 from ...core.budget import Budget
 from ...core.outcome import OBJECTIVE_BOUND, Outcome
 from ...core.problem import Problem
 from ...core.progress import is_nearly_closed
+from ...proof.extraction import LedgerProof
 from ..settings import Settings
 from .limit import best_rows, with_rows
 
@@ -21,6 +24,10 @@ def final_rows(problem: Problem, outcome: Outcome, settings: Settings, budget: B
     if not settings.objective_row:
         cuts = [cut for cut in cuts if cut.kind != OBJECTIVE_BOUND]
     outcome = with_rows(outcome, cuts)
+    if problem.parameters:
+        assert isinstance(outcome.proof, LedgerProof)
+        claims = outcome.proof.claims._replace(parameters=problem.ranges_of_parameters)
+        outcome = replace(outcome, proof=outcome.proof.claiming(claims))
     if settings.max_rows is None:
         return outcome
     most = settings.max_rows - (not outcome.is_lifted and bool(outcome.columns))  # the objective's definition

@@ -28,7 +28,7 @@ from .in_force import ancestors
 from .inventory import PREMISES, Inventory, Part, is_grey_box, premise_type, take_inventory
 from .logic import guarded_sides, in_disjuncts, sides_of
 from .nodes import Unsupported, variables_of
-from .parameters import Parameter, Parameters, first_among
+from .parameters import Parameters, first_among
 from .prices import PricedTerm, priced_terms
 from .targets import nearest_rows, plain_variables
 
@@ -50,7 +50,6 @@ class Reading:
     domain_steps: set[int] = field(default_factory=set)  # the steps that tell the pieces of those domains apart
     objective: Any = None
     priced_terms: list[PricedTerm] = field(default_factory=list)  # of a nonlinear objective that keeps its Params
-    parameters: list[tuple[str, Parameter]] = field(default_factory=list)  # with their names
     depth: int = 0  # the number of blocks above the model
     has_partial_objective: bool = False  # whether it lacks a value somewhere, and so restricts the points
     has_unreadable_parts: bool = False  # as opposed to those that there was no time for
@@ -124,7 +123,7 @@ class _ModelReader:
             self._problem.objective_is_linear = False
             return
         self._problem.objective = poly
-        self._problem.objective_is_linear = self._reader.is_linear(poly) and _looks_linear(objective.expr)
+        self._problem.objective_is_linear = self._reader.is_linear(poly) and self._is_linear_at_any_prices(objective)
         self._problem.relations += [Relation(name, side, fact) for side, fact in domains.items()]
         self._budget.charge(costs.TERM * len(poly))
         if self._problem.objective_is_linear:  # it stays in the model, and no row rests on its data
@@ -136,6 +135,13 @@ class _ModelReader:
             self.reading.has_partial_objective = bool(domains) or any(map(is_partial, functions))
             if self._keeps_prices:
                 self._keep_prices(objective)
+
+    def _is_linear_at_any_prices(self, objective: Any) -> bool:
+        """Pyomo takes a product with a Param that is 0 now for a constant."""
+        if not _looks_linear(objective.expr):
+            return False
+        has_prices = self._keeps_prices and (self._reader.walker.data or self._reader.parameters)
+        return not has_prices or all(_looks_linear(term.body) for term in priced_terms(objective.expr))
 
     def _keep_prices(self, objective: Any) -> None:
         """No row rests on a Param that only multiplies terms of the objective."""
@@ -207,7 +213,7 @@ class _ModelReader:
         self._premises.append(part)
         has_parameters = kind is pyo.Constraint and first_among(self._reader.parameters, [item.expr]) is not None
         linear = kind is pyo.Constraint and ((is_plain and not has_parameters) or self._is_linear(item, sides))
-        stays = linear or kind in _LINEAR_LOGIC or (has_parameters and self._stays_linear(item))
+        stays = linear or kind in _LINEAR_LOGIC or (has_parameters and self._is_linear_for_each_value(item, sides))
         if not stays or (kind is pyo.LogicalConstraint and _has_numbers(item)):
             self.reading.nonlinear.append(item)
         name = self._reader.names.of(item)
@@ -238,6 +244,14 @@ class _ModelReader:
 
     def _is_linear(self, constraint: Any, sides: dict[str, Poly]) -> bool:
         return all(map(self._reader.is_linear, sides.values())) and _looks_linear(parts_of(constraint)[1])
+
+    def _is_linear_for_each_value(self, constraint: Any, sides: dict[str, Poly]) -> bool:
+        """Of the parameters."""
+        components, parameters = self.reading.components, self._reader.parameters
+        rests = ([v for v in m if id(components.get(v)) not in parameters] for poly in sides.values() for m in poly)
+        return all(len(rest) < 2 and components.keys() >= set(rest) for rest in rests) and self._stays_linear(
+            constraint
+        )
 
     def _stays_linear(self, constraint: Any) -> bool:
         """Whether an unread constraint is linear, even after its fixed variables are freed."""
@@ -290,7 +304,6 @@ class _ModelReader:
         variables = [var for var in reading.components.values() if id(var) not in parameters]
         reading.snapshot = Snapshot.of(model, walker.data.values(), variables, parts, self._reader.moving_sides)
         reading.snapshot.parameters = list(parameters.values())
-        reading.parameters = [(self._reader.names.of(item.param), item) for item in parameters.values()]
         return reading
 
 

@@ -52,7 +52,7 @@ class Prices:
         return _sum([_times(self._at_nominal_prices(term), term.body) for term in self._terms])
 
     def change(self, stand_ins: Mapping[int, Any]) -> Any:
-        """Of the objective. `stand_ins` has linear forms for some terms, by their places. The others stay as written."""
+        """`stand_ins` has linear forms for some terms, by their places. The others stay as written."""
         parts = []
         for place, term in enumerate(self._terms):
             if term.has_a_price:
