@@ -91,6 +91,11 @@ class OuterApproximation:
 
         It is a list of numbers, or a mapping from the variables or their names.
         """
+        if isinstance(point, dict):
+            names = dict(zip(self._polytope.names, self.variables)) | {var.name: var for var in self.variables}
+            point = pyo.ComponentMap(
+                (names.get(key, key) if isinstance(key, str) else key, x) for key, x in point.items()
+            )
         x = self._coordinates.vector(point, self._numbers, "point")
         return bool((self.A @ x <= self.b + FEASIBILITY * np.maximum(np.abs(self.b), 1.0)).all())
 

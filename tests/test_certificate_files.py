@@ -80,7 +80,7 @@ def test_damaged_bytes_are_refused_on_loading(tmp_path):
         (b"[]\n", "is not a"),
         (b"\xff\xfe\x00", "damaged"),
         (b"[" * 100_000, "damaged"),
-        (b'{"format": "pyomo-sosvalid certificate", "version": 4}\n', "Upgrade"),
+        (b'{"format": "pyomo-sosvalid certificate", "version": 5}\n', "Upgrade"),
         ((DATA / "certificate-2.json").read_bytes(), "Unpack it"),
         (b" " * 2**26, "unpacks to over"),
     ],

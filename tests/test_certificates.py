@@ -163,7 +163,7 @@ def test_solvers_that_lie_cost_strength_only(monkeypatch, transform):
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: '{"name": "other"}', "not a pyomo-sosvalid"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "Upgrade"),
         (lambda text: text.replace('"steps"', '"stops"'), "'steps' is missing"),
         (lambda text: text.replace('"-1"', '"1/0"', 1), "rational"),
         (lambda text: text.replace('"-1"', "-1.0", 1), "damaged"),

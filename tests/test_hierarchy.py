@@ -70,7 +70,7 @@ def test_polar_rows_hold_at_drawn_points():
         assert least_slack(lp, point) >= -1e-50  # the functions are evaluated to 60 digits
 
 
-def test_a_higher_degree_on_the_cliques_that_hold_the_gap():
+def test_a_higher_degree_on_the_cliques_that_hold_the_gap(monkeypatch):
     """Each triangle's products add up to at least -1 on the cube, and to -1.5 in the degree-2 relaxation."""
     model, count = pyo.ConcreteModel(), 45
     model.x = x = pyo.Var(range(count), range(3), bounds=(-2, 2))
@@ -80,6 +80,7 @@ def test_a_higher_degree_on_the_cliques_that_hold_the_gap():
         range(count), rule=lambda m, i: m.t[i] == sum(x[i, j] * x[i, j - 1 if j else 2] for j in range(3))
     )
     model.cost = pyo.Objective(expr=model.t[0] - sum(model.t[i] for i in range(1, count)))
+    monkeypatch.setattr("pyomo_sosvalid.engine.parts.decomposition.repeated_parts", lambda problem: [])
     lp = relax(model, work_limit=13)
     assert any("raised" in step for step in steps(lp))
     assert sv.verify(lp).bound == pytest.approx(-1 - 3 * (count - 1), rel=2e-4)

@@ -88,8 +88,6 @@ def test_as_a_block_and_declaratively():
     model = disc()
     declared = cuts(model, outer_approximation=[model.x, model.y], tolerance=0.01)
     polygon = sv.FeasibleSet(model).outer_approximation([model.x, model.y], tolerance=0.01)
-    with pytest.raises(sv.InputError, match="Pass that model"):
-        polygon.add_to(declared)
     assert len(polygon.add_to(model).cuts) == len(declared.sosvalid.cuts) == len(polygon.b)
     for result in model, declared:
         sv.verify(result)

@@ -89,7 +89,10 @@ class Problem:
     fixed_are_constants: bool = False
     start: dict[int, float] = field(default_factory=dict)
     fixed: dict[int, float] = field(default_factory=dict)  # the values of fixed variables that are read as free
-    parameters: set[int] = field(default_factory=set)  # those of them that are Params, with their ranges as bounds
+    may_change: bool = False  # whether the rows are to serve other values of those too
+    parameters: set[int] = field(
+        default_factory=set
+    )  # the fixed variables that are Params, with their ranges as bounds
     priced: dict[int, Poly] = field(default_factory=dict)  # nonlinear terms whose prices may change, by their places
     radius: float | None = None  # of a ball around the origin that, on the user's word, holds the set
     black_boxes: list[BlackBox] = field(default_factory=list)  # for a local search; no proof uses them
@@ -104,7 +107,11 @@ class Problem:
     def range_of_fixed(self, v: int) -> tuple[float, float]:
         """The values that a fixed variable is likely to get: any within its bounds, if it has both."""
         low, high = self.bounds[v]
-        return (self.fixed[v],) * 2 if low is None or high is None else (nearest(low), nearest(high))
+        return (
+            (self.fixed[v],) * 2
+            if low is None or high is None or not self.may_change
+            else (nearest(low), nearest(high))
+        )
 
     def constrained_variables(self) -> set[int]:
         """The model's variables that some relation depends on."""

@@ -54,7 +54,7 @@ class Strategy:
     fewest_parts_without_a_tree: int = 16  # a tree on the whole would have to branch in each of them
     window_core: int = 250  # variables
     widest_row_in_a_window: int = 40  # places between a constraint's first and last variable
-    # A longer model gets only the rows that its bound needs, since the simplex method's time grows with their square.
+    # A larger model gets only the rows that its bound needs, since the simplex method's time grows with their square.
     most_variables_with_all_rows: int = 3000
     fewest_products_for_phasors: int = 400  # of two different variables, which is 100 lines of a network
     fewest_variables_for_triangles: int = 20  # a general conic solver is as quick on fewer

@@ -6,7 +6,6 @@ from ..algebra import polynomial as P
 from ..core.budget import Budget
 from ..core.outcome import Consumer, Outcome
 from ..core.problem import Problem
-from ..core.progress import is_nearly_closed
 from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
 from ..heuristics.table import Heuristics
@@ -85,16 +84,21 @@ class Engine:
         are_many = parts.count >= STRATEGY.fewest_parts_without_a_tree and settings.consumer is not Consumer.MILP_ROUNDS
         found = parts.cuts(settings, whole.portion(STRATEGY.last_share if are_many or is_huge else STRATEGY.main_share))
         is_lp = settings.consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
-        if (is_huge or (are_many and not is_lp)) and (is_lp or scope.epigraph_variable is None):
+        can_write_them = is_lp or scope.epigraph_variable is None  # or else the objective's terms have no columns
+        if is_huge and can_write_them:
             return cuts_alone(problem, scope, found)
         with whole.log.timing("presolve"):
             reformulate(scope, whole.portion(STRATEGY.side_share))
         self._add_helpers()
-        if are_many and is_lp:
+        if are_many and can_write_them:
             root = Search(scope, settings, Incumbents(None, scope), whole)
             Scheduler(ROOT_OF_PARTS, root).run(whole.until_finish())
-            if whole.spent or not is_nearly_closed(root.bound, found.value):
-                return with_lifted_rows(problem, root, found, whole.with_grace())
+            if whole.spent or found.beats(root.bound) or settings.describes_the_set(scope.objective is not None):
+                return (
+                    with_lifted_rows(problem, root, found, whole.with_grace())
+                    if is_lp
+                    else cuts_alone(problem, scope, found)
+                )
         scope.cuts = list(in_the_scope(scope, found.cuts))
         return self._relax_as_a_whole(found.bound)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from ..core.budget import Budget, Log
@@ -31,7 +32,7 @@ def pool(workers: int, executor: Executor | None, log: Log) -> Iterator[Executor
 
 def _load_package() -> None:
     """A task that only makes a new process import the engine, while the first real ones are still being packed."""
-    from . import engine  # noqa: F401
+    import_module(f"{__package__}.engine")
 
 
 def results_of(

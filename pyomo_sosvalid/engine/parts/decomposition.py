@@ -23,6 +23,7 @@ from ...core.linear import LinearSolution
 from ...core.numerics import SHORT_BITS
 from ...core.outcome import Cut
 from ...core.problem import Problem
+from ...core.progress import is_nearly_closed
 from ...core.strategy import STRATEGY
 from ...presolve.scope import Contradiction, Scope
 from ...proof.minimum import Bound, prove_minimum
@@ -50,9 +51,8 @@ class PartCuts(NamedTuple):
     objective: Poly
     bound: Bound | None = None
 
-    @property
-    def value(self) -> float:
-        return math.inf if self.bound is None else self.bound.value
+    def beats(self, other: float) -> bool:
+        return self.bound is not None and not is_nearly_closed(other, self.bound.value)
 
 
 class Decomposition:

@@ -14,6 +14,7 @@ from ...algebra.polynomial import Monomial, Poly
 from ...backends.linear.incremental import LinearProgram
 from ...core import costs
 from ...core.budget import Budget
+from ...core.limits import FEASIBILITY
 from ...core.linear import LinearSolution, relation_sides
 from ...core.numerics import SOLVER_NOISE
 from ...core.problem import Problem
@@ -102,7 +103,7 @@ class Master:
         sizes = np.abs(lemma.matrix * np.abs(points).max(axis=0, initial=1.0)).max(axis=1, initial=SOLVER_NOISE)
         slacks = (points @ lemma.matrix.T + lemma.constants) / sizes
         deepest = np.argsort(slacks, axis=1, kind="stable")[:, :_CUTS_PER_COPY]
-        copies, ranks = np.nonzero(np.take_along_axis(slacks, deepest, axis=1) < -10 * SOLVER_NOISE)
+        copies, ranks = np.nonzero(np.take_along_axis(slacks, deepest, axis=1) < -FEASIBILITY)
         return [CopiedCut(lemma, copy, cut) for copy, cut in zip(copies.tolist(), deepest[copies, ranks].tolist())]
 
     def add(self, cuts: Iterable[CopiedCut], budget: Budget) -> int:

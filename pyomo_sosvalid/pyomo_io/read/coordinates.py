@@ -13,7 +13,7 @@ from .. import options as opts
 
 
 class Coordinates:
-    """`order` is that of a plain list of numbers. `symbols` maps SymPy symbols. Those and names are keys too."""
+    """`order` is that of a plain list of numbers. `symbols` maps SymPy symbols, which may serve as keys too."""
 
     def __init__(self, components: Mapping[int, Any], first: Iterable[Any]) -> None:
         self.components = components
@@ -23,8 +23,6 @@ class Coordinates:
 
     def number(self, key: Any, what: str) -> int:
         var = self.symbols.get(key, key) if getattr(key, "is_Symbol", False) else key
-        if isinstance(key, str):
-            var = next((var for var in self.components.values() if var.name == key), key)
         if id(var) not in self._numbers:
             raise InputError(
                 f"The {what} names '{key}', which is not a single free variable of this set. Use the model's own."

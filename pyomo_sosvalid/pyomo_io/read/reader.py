@@ -98,10 +98,12 @@ def read(
 
 class _ModelReader:
     def __init__(self, fixed_are_constants: bool, parameters: Parameters | None, budget: Budget) -> None:
-        self._fixed_are_constants, self._keeps_prices = fixed_are_constants, parameters is not None
+        self._fixed_are_constants = fixed_are_constants
         self._budget = budget
         self._reader = Reader(Variables(), fixed_are_constants, parameters=parameters)
-        self._problem = Problem(self._reader.variables, fixed_are_constants=fixed_are_constants)
+        self._problem = Problem(
+            self._reader.variables, fixed_are_constants=fixed_are_constants, may_change=parameters is not None
+        )
         self._premises: list[Part] = []
         self._unread: list[Part] = []
         self.reading = Reading(self._problem, self._reader.components)
@@ -133,14 +135,14 @@ class _ModelReader:
             variables = self._reader.variables
             functions = (variables[v] for v in variables.closure(P.support(poly)))
             self.reading.has_partial_objective = bool(domains) or any(map(is_partial, functions))
-            if self._keeps_prices:
+            if self._problem.may_change:
                 self._keep_prices(objective)
 
     def _is_linear_at_any_prices(self, objective: Any) -> bool:
         """Pyomo takes a product with a Param that is 0 now for a constant."""
         if not _looks_linear(objective.expr):
             return False
-        has_prices = self._keeps_prices and (self._reader.walker.data or self._reader.parameters)
+        has_prices = self._problem.may_change and (self._reader.walker.data or self._reader.parameters)
         return not has_prices or all(_looks_linear(term.body) for term in priced_terms(objective.expr))
 
     def _keep_prices(self, objective: Any) -> None:
