@@ -32,6 +32,7 @@ TABLES = {
     "1354-buses": "grids.py 1354_pegase --time-limits 30 60 --verify --jobs 2",
     "largest-grids": "grids.py 2869_pegase 6515_rte --time-limits 300 --verify --jobs 2",
     "dense": "dense.py",
+    "repeated": "repeated.py",
     "chain-forms": "chain.py 10000:1 --time-limit 30 --forms seeded drifting cubic control functions",
     "chain-in-a-hurry": "chain.py 20000:1 --time-limit 20",
     "chain-growth": "chain.py",

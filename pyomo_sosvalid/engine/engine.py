@@ -81,8 +81,11 @@ class Engine:
         """A few parts, or those of a solver's model, only give their cuts to a search of the whole."""
         problem, scope, settings, whole = self._problem, self._scope, self._settings, self._budget
         is_huge = parts.size > STRATEGY.most_variables_with_all_rows
-        are_many = parts.count >= STRATEGY.fewest_parts_without_a_tree and settings.consumer is not Consumer.MILP_ROUNDS
-        found = parts.cuts(settings, whole.portion(STRATEGY.last_share if are_many or is_huge else STRATEGY.main_share))
+        are_many = parts.usual_copies >= STRATEGY.fewest_parts_without_a_tree
+        are_many &= settings.consumer is not Consumer.MILP_ROUNDS
+        # Parts of several shapes are more often the pieces of one network than scenarios, and gain less.
+        share = STRATEGY.main_share if 2 * parts.usual_copies > parts.count else STRATEGY.step_share
+        found = parts.cuts(settings, whole.portion(STRATEGY.last_share if are_many or is_huge else share))
         is_lp = settings.consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
         can_write_them = is_lp or scope.epigraph_variable is None  # or else the objective's terms have no columns
         if is_huge and can_write_them:

@@ -31,7 +31,7 @@ from ...relaxation.rows import PART
 from ..settings import Settings
 from ..tasks import pool
 from .excerpt import master_of_an_excerpt
-from .finding import Part, is_linear, nonlinear_variables, repeated_parts, whole_as_a_part
+from .finding import Part, is_linear, nonlinear_variables, repeated_parts, usual_copies, whole_as_a_part
 from .lemma import CopiedCut, Copier, PartLemma
 from .master import Master
 from .objective import equation, share_of
@@ -56,11 +56,12 @@ class PartCuts(NamedTuple):
 
 
 class Decomposition:
-    """`size` counts the variables in the parts' nonlinear terms."""
+    """`size` counts the variables in the parts' nonlinear terms. `usual_copies` is as in `finding.py`."""
 
     def __init__(self, problem: Problem, scope: Scope, given: dict[Premise, int], parts: list[Part]) -> None:
         self._problem, self._scope, self._given, self._shared = problem, scope, given, parts[0].shared
         self.count, self.size = len(parts), sum(len(nonlinear_variables(problem, part)) for part in parts)
+        self.usual_copies = max(usual_copies(problem, parts), 1)
         shares = [share_of(problem, part.objective) for part in parts]
         self._terms = [t for share in shares for (t,) in share]
         self._objective = {m: c for m, c in (problem.objective or {}).items() if is_linear(problem, {m: c})}

@@ -55,16 +55,25 @@ def nonlinear_variables(problem: Problem, part: Part) -> set[int]:
 
 
 def repeated_parts(problem: Problem) -> list[Part]:
-    """Empty unless most nonlinear variables lie in parts of a shape that recurs."""
+    """Empty unless the model repeats its parts."""
     parts = find_parts(problem)
+    size = sum(len(nonlinear_variables(problem, part)) for part in parts)
+    return parts if size >= _FEWEST_IN_ALL and usual_copies(problem, parts) >= _FEWEST_COPIES else []
+
+
+def usual_copies(problem: Problem, parts: Sequence[Part]) -> int:
+    """The largest count such that most nonlinear variables lie in parts whose shape occurs so often."""
     supports = [nonlinear_variables(problem, part) for part in parts]
     shapes = Counter(
         (len(support), part.nonlinear_count)
         for part, support in zip(parts, supports)
         if len(support) >= _SMALLEST_PART and not support <= problem.variables.binaries
     )
-    repeated = sum(size * count for (size, _), count in shapes.items() if count >= _FEWEST_COPIES)
-    return parts if repeated >= max(_REPEATED_SHARE * sum(map(len, supports)), _FEWEST_IN_ALL) else []
+    missing = _REPEATED_SHARE * sum(map(len, supports))
+    for (size, _), count in shapes.most_common():
+        if (missing := missing - size * count) <= 0:
+            return count
+    return 0
 
 
 def whole_as_a_part(problem: Problem) -> list[Part]:
