@@ -54,6 +54,17 @@ def test_a_linear_constraint_with_a_parameter_stays_in_the_model(lp):
     sv.verify(lp)
 
 
+def test_functions_of_parameters_are_written_as_they_are():
+    model = blend()
+    total = (model.rate + model.demand) ** 2
+    model.more = pyo.Constraint(expr=pyo.exp(model.rate) * model.x + model.y / model.demand + total * model.y <= 5)
+    model.cost.set_value(-model.x - 3 * model.y)
+    lp = relax(model, parameters=ranges_of_a_blend(model), work_limit=0.5)
+    lp.rate, lp.demand = 0.875, 0.625
+    optimum(lp)
+    assert sv.verify(lp).rows and pyo.value(lp.more.body) == pytest.approx(5, abs=1e-5)
+
+
 def test_a_value_that_leaves_its_range_is_stale(lp):
     lp.demand = 1.6
     assert sv.get_report(lp).stale == ["'demand' is 1.6, outside its range [0.5, 1.5]"]

@@ -9,13 +9,14 @@ import pyomo.environ as pyo
 import pytest
 import second_checker
 from repeated_models import best_of_periods, over_the_hulls, periods, point_of_units, unit, units
-from support import cuts, least_claim, linear_part, optimum, relax, snapshot
+from support import ROOT, cuts, least_claim, linear_part, optimum, relax, snapshot
 
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.engine.parts.finding import find_parts
 from pyomo_sosvalid.pyomo_io.read.reader import read
 
+STORED = ROOT / "tests" / "data" / "certificate-4-parts.json"
 LIMITS = (1.5, 0.875)
 
 
@@ -32,11 +33,6 @@ def names_in_parts(model):
 @pytest.fixture(scope="module")
 def equal_units():
     return cuts(units(), work_limit=3)
-
-
-@pytest.fixture(scope="module")
-def at_their_roots():
-    return cuts(units(), work_limit=1.5, objective_bound=False)
 
 
 def test_parts_are_found_without_blocks():
@@ -81,6 +77,27 @@ def test_a_nonlinear_objective_keeps_its_prices(most_variables, vary):
     assert not sv.get_report(model).stale and sv.verify(model).bound is None
 
 
+def test_parts_that_all_differ_share_cuts_that_follow_their_sides_and_bounds(tmp_path):
+    """There is no time for a task on each. An equation's side, a limit and a bound differ, and some are equal."""
+    limits = [0.875 + i / 64 for i in range(20)]
+    model = units(limits=limits)
+    for i, block in model.unit.items():
+        block.x.setub(limits[i] if i < 8 else 1)
+        block.rest = pyo.Var(bounds=(-2, 2))
+        block.balance = pyo.Constraint(expr=block.x + block.rest == limits[i])
+    lp, draw = cuts(model, work_limit=3), random.Random(0)
+    assert parts_line(lp) == "20 parts, 20 of them distinct"
+    assert 0.95 * over_the_hulls(limits=limits) < sv.verify(lp).bound <= over_the_hulls(limits=limits)
+    for _ in range(10):
+        point = point_of_units(lp, draw, limits)
+        for i, block in lp.unit.items():
+            block.x.value, block.y.value, block.z.value = (point[var.name] for var in (block.x, block.y, block.z))
+            block.rest.value = limits[i] - block.x.value
+        assert min(row.slack() for row in lp.sosvalid.cuts.values()) >= -1e-12
+    sv.get_certificate(lp).save(tmp_path / "proof")
+    assert sv.verify(model, sv.Certificate.load(tmp_path / "proof")).rows == len(lp.sosvalid.cuts)
+
+
 def test_many_copies_take_the_cuts_of_the_first_ones(monkeypatch):
     monkeypatch.setattr("pyomo_sosvalid.engine.parts.excerpt.ENTRIES_PER_WORK", 50)
     model = cuts(units(40), work_limit=3)
@@ -99,11 +116,10 @@ def test_the_solver_proves_the_bound_of_the_hulls():
 
 
 @pytest.mark.parametrize("name", ["proof.gz", "proof.json"])
-def test_the_certificate_fails_once_one_copy_is_changed(name, at_their_roots, tmp_path):
-    sv.get_certificate(at_their_roots).save(path := tmp_path / name)
+def test_the_certificate_fails_once_one_copy_is_changed(name, tmp_path):
+    sv.Certificate.load(STORED).save(path := tmp_path / name)
     stored = sv.Certificate.load(path)
-    assert sv.verify(units(), stored).bound == sv.verify(at_their_roots).bound
-    assert float(second_checker.check(path, units())[0]) == sv.verify(at_their_roots).bound
+    assert float(second_checker.check(path, units())[0]) == sv.verify(units(), stored).bound < over_the_hulls()
     assert "unit[0]" in str(stored.to_sympy(0))
     changed = units()
     changed.unit[13].outside.set_value(changed.unit[13].outside.body >= 0.4)
@@ -132,9 +148,8 @@ def _forgeries(document):
     }
 
 
-def test_both_checkers_refuse_a_forged_lemma_or_instance(at_their_roots, tmp_path):
-    sv.get_certificate(at_their_roots).save(path := tmp_path / "proof.json")
-    sound = json.loads(path.read_text())
+def test_both_checkers_refuse_a_forged_lemma_or_instance(tmp_path):
+    sound, path = json.loads(STORED.read_text()), tmp_path / "proof.json"
     for name in _forgeries(sound):
         _forgeries(document := copy.deepcopy(sound))[name]()
         path.write_text(json.dumps(document))

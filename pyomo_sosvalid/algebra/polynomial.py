@@ -92,9 +92,15 @@ def substitute(poly: Poly, images: Mapping[int, Poly], times: Operation = multip
     return total
 
 
-def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int]) -> AnyPoly:
-    """The polynomial in other variables. No two may get the same."""
-    return {tuple(sorted([names[v] for v in monomial])): coefficient for monomial, coefficient in poly.items()}
+def rename(poly: AnyPoly, names: Sequence[int] | Mapping[int, int], add: Operation = add_to) -> AnyPoly:
+    """The polynomial in other variables. Terms that become alike are added up."""
+    monomials = [tuple(sorted([names[v] for v in monomial])) for monomial in poly]
+    renamed = dict(zip(monomials, poly.values()))
+    if len(renamed) < len(poly):
+        renamed.clear()
+        for monomial, coefficient in zip(monomials, poly.values()):
+            add(renamed, {monomial: coefficient})
+    return renamed
 
 
 def reduce_monomial(monomial: Monomial, binaries: Container[int]) -> Monomial:

@@ -106,14 +106,6 @@ class Variables(dict[int, Variable]):
                 stack += fresh
         return seen
 
-    def determined_by(self, start: Iterable[int]) -> set[int]:
-        """These variables and those that are defined from them alone. A step has no formula, and is left out."""
-        found = set(start)
-        for v, item in sorted(self.items()) if found else ():
-            if item.arguments and item.kind != "step" and all(found >= support(poly) for poly in item.arguments):
-                found.add(v)
-        return found
-
     def complete(self, point: Mapping[int, float], wanted: Iterable[int]) -> dict[int, float]:
         """The point, with the `wanted` variables computed in floats from their definitions; NaN where undefined."""
         values = dict(point)

@@ -37,15 +37,14 @@ class Instance:
 
     def _renamed(self, poly: Poly) -> Poly:
         self._meter.pay(Size.of(poly))
-        return P.rename(poly, self._images)
+        return P.rename(poly, self._images, self._meter.add_to)
 
     def holds(self, variables: Variables, premises: Sequence[Step]) -> bool:
         lemma, images = self._lemma, self._images
         self._meter.pay(Size(len(images) + len(lemma.variables) * bool(lemma.trusted), 0, 0))
         with_images = [v for v in range(len(images)) if v in lemma.variables]
         return (
-            len(set(images)) == len(images)
-            and all(self._means_the_same(v, variables) for v in with_images)
+            all(self._means_the_same(v, variables) for v in with_images)
             and (not lemma.trusted or lemma.trusted <= defined_with(lemma.variables, with_images))
             and len(premises) == len(lemma.hypotheses)
             and all(map(self._implies, premises, lemma.hypotheses))

@@ -54,7 +54,7 @@ def check_steps(proof):
 
 
 def _renamed(poly, images):
-    return {tuple(sorted(images[v] for v in monomial)): c for monomial, c in poly.items()}
+    return gathered((tuple(sorted(images[v] for v in monomial)), c) for monomial, c in poly.items())
 
 
 def _is_defined(item, box):
@@ -115,7 +115,7 @@ class Rules:
     def by_instance(self, step):
         *images, (lemma, trusted) = *step.data[:-1], self.lemmas[step.data[-1]]
         names = dict(enumerate(map(single, images)))
-        need(min(step.data) >= 0 and len(set(images)) == len(images) and not step.claim, "a wrong instance")
+        need(min(step.data) >= 0 and not step.claim, "a wrong instance")
         denominators = []
         for v in names.keys() & lemma.variables.keys():
             item, image = lemma.variables[v], self.variables[images[v]]

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra import polynomial as P
-from ...algebra.polynomial import FloatPoly
-from ...algebra.rational import exact
+from ...algebra.rational import ONE, ZERO, exact, round_up
 from ...algebra.variables import Variables
 from ...checker.proof import Claims, Premise
-from ...checker.steps import Step
+from ...checker.steps import Step, Term
 from ...core.outcome import Cut
 from ...proof.extraction import LedgerProof
 from ...proof.ledger import Ledger
 from ...proof.packed_proof import PackedProof
-from ...relaxation.rows import stack
+from ...relaxation.rows import PART, stack
 from .patterns import EqualParts
 from .separation import Method
 from .task import PartResult
@@ -63,11 +62,6 @@ class CopiedCut(NamedTuple):
     copy: int
     cut: int
 
-    @property
-    def row(self) -> FloatPoly:
-        """In the model's variables."""
-        return P.rename(self.lemma.cuts[self.cut].coefficients, self.lemma.copies[self.copy].variables)
-
 
 class Copier:
     """Records copies of some cuts of a lemma in the model's ledger. `given` has the facts that the model states."""
@@ -79,16 +73,35 @@ class Copier:
         self._rows = {k: row for row, k in enumerate(cuts)}
         self._claims = {k: {m: exact(c) for m, c in lemma.cuts[k].coefficients.items() if c} for k in cuts}
         self._instances: dict[int, int] = {}
+        self._definitions: dict[int, int] = {}
 
-    def fact(self, copy: int, cut: int) -> int:
-        claim = P.rename(self._claims[cut], self._lemma.copies[copy].variables)
-        return self._ledger.record(Step("copy", claim, premises=(self._instance(copy),), data=(self._rows[cut],)))
+    def cut(self, copy: int, cut: int) -> Cut:
+        """With the copy's own values in place of the pattern's sides."""
+        ledger, instance, variables = self._ledger, self._instance(copy), self._lemma.copies[copy].variables
+        claim = P.rename(self._claims[cut], variables)
+        fact = ledger.record(Step("copy", claim, premises=(instance,), data=(self._rows[cut],)))
+        sides = [v for (v,) in filter(None, claim) if v in self._definitions]
+        if not sides:
+            return Cut(fact, P.rename(self._lemma.cuts[cut].coefficients, variables), False, PART)
+        terms = (Term(ONE, (fact,)), *(Term(-claim[(v,)], (self._definitions[v],)) for v in sides))
+        claim = ledger.expand(terms)
+        P.add_to(claim, P.constant(exact(round_up(constant := claim.get((), ZERO))) - constant))
+        return Cut(ledger.record(Step("sum", claim, terms=terms)), P.floats(claim), False, PART)
 
     def _instance(self, copy: int) -> int:
         if copy not in self._instances:
-            ledger, part = self._ledger, self._lemma.copies[copy]
-            premises = tuple(self._given[premise] for premise in part.premises(self._lemma.pattern, ledger.variables))
-            self._instances[copy] = ledger.record(
-                Step("instance", {}, premises=premises, data=(*part.variables, self._number))
-            )
+            ledger, pattern, part = self._ledger, self._lemma.pattern, self._lemma.copies[copy]
+            premises = [self._given[premise] for premise in part.premises(pattern, ledger.variables)]
+            for place, side in pattern.sides.items():
+                definition = self._definition(part.variables[side])
+                premises[place] = ledger.add_up([Term(ONE, (premises[place],)), Term(ONE, (definition,))])
+                premises += [definition, ledger.add_up([Term(-ONE, (definition,))])]
+            step = Step("instance", {}, premises=tuple(premises), data=(*part.variables, self._number))
+            self._instances[copy] = ledger.record(step)
         return self._instances[copy]
+
+    def _definition(self, constant: int) -> int:
+        """The fact `constant - its value = 0`."""
+        if constant not in self._definitions:
+            (self._definitions[constant],) = self._ledger.define(constant)
+        return self._definitions[constant]

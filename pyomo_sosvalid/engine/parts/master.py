@@ -114,6 +114,7 @@ class Master:
             columns = [self.coordinates(lemma)[copy] for lemma, copy, _ in new]
             starts, shape = np.cumsum([0, *map(len, values)]), (len(new), len(self._columns))
             matrix = sp.csr_matrix((np.concatenate(values), np.concatenate(columns), starts), shape)
+            matrix.sum_duplicates()
             matrix.eliminate_zeros()
             constants = np.array([lemma.constants[cut] for lemma, _, cut in new])
             self._program.add_relations(matrix, constants, [False] * len(new))

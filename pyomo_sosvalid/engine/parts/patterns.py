@@ -6,11 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from flint import fmpq
-
 from ...algebra.interval import Interval
 from ...algebra.polynomial import Poly
-from ...algebra.rational import ZERO
 from ...algebra.variables import Variable, Variables
 from ...checker.definitions import bound_claim
 from ...checker.proof import Premise
@@ -28,6 +25,8 @@ class Pattern(NamedTuple):
     relations: list[Relation]  # the nonlinear ones first
     nonlinear_count: int
     objective_terms: list[int]  # the variables that stand for its nonlinear terms of the objective
+    sides: dict[int, int]  # for some relations, by their places, the variable that stands for their side
+    bounds_as_rows: list[tuple[int, bool]]  # the last relations are these bounds: a variable, and whether the upper
 
     @property
     def coordinates(self) -> list[int]:
@@ -55,11 +54,15 @@ class Copy(NamedTuple):
     relations: list[Relation]
 
     def premises(self, pattern: Pattern, variables: Variables) -> list[Premise]:
-        """In the order of the pattern's hypotheses."""
-        found = [relation.premise for relation in self.relations]
+        """In the order of the pattern's hypotheses. The bounds of its sides are the last, and have none."""
+
+        def bound(v: int, upper: bool) -> Premise:
+            return "bound", variables[self.variables[v]].name, "upper" if upper else "lower"
+
+        found = [*(relation.premise for relation in self.relations), *(bound(*end) for end in pattern.bounds_as_rows)]
         for v, ends in pattern.bounds.items():
-            name = variables[self.variables[v]].name
-            found += [("bound", name, side) for side, end in zip(("lower", "upper"), ends) if end is not None]
+            if v not in pattern.sides.values():
+                found += [bound(v, upper) for upper, end in zip((False, True), ends) if end is not None]
         return found
 
 
@@ -68,7 +71,7 @@ class EqualParts(NamedTuple):
     copies: list[Copy]
 
 
-class _Numbering:
+class Numbering:
     """In the order of first use, and each defined variable after its arguments."""
 
     def __init__(self, variables: Sequence[Variable] | Variables) -> None:
@@ -95,7 +98,7 @@ class _Numbering:
         own_terms = list(map(self.of, terms))
         renumbered += [self._relation(k, item) for k, item in enumerate(relations[count:], count)]
         own_bounds = {number: bounds[v] for v, number in self.numbers.items() if v in bounds}
-        return Pattern(self.variables, own_bounds, renumbered, count, own_terms)
+        return Pattern(self.variables, own_bounds, renumbered, count, own_terms, {}, [])
 
     def _relation(self, index: int, relation: Relation) -> Relation:
         poly, side = self.poly(relation.poly), "equal" if relation.is_equality else "lower"
@@ -106,7 +109,7 @@ def equal_parts(problem: Problem, parts: Iterable[Part], terms: Iterable[Poly]) 
     """`terms` has each part's share of the objective, in the variables for its terms."""
     found: dict[bytes, EqualParts] = {}
     for part, own_terms in zip(parts, terms):
-        numbering = _Numbering(problem.variables)
+        numbering = Numbering(problem.variables)
         pattern = numbering.pattern(part.relations, part.nonlinear_count, (t for (t,) in own_terms), problem.bounds)
         group = found.setdefault(_bytes_of(pattern), EqualParts(pattern, []))
         group.copies.append(Copy(list(numbering.numbers), part.relations))
@@ -123,45 +126,7 @@ def families(groups: Iterable[EqualParts]) -> list[list[EqualParts]]:
     """The groups that differ only in their linear rows and their bounds."""
     found = defaultdict(list)
     for group in groups:
-        pattern, numbering = group.pattern, _Numbering(group.pattern.variables)
+        pattern, numbering = group.pattern, Numbering(group.pattern.variables)
         nonlinear = pattern.relations[: pattern.nonlinear_count]
         found[_bytes_of(numbering.pattern(nonlinear, len(nonlinear), pattern.objective_terms, {}))].append(group)
     return list(found.values())
-
-
-def common_part(family: Sequence[EqualParts]) -> EqualParts:
-    """The rows that all have, each with its loosest side, within the loosest bounds. Its cuts hold for them all."""
-    first, places = family[0].pattern, [_places_of_rows(group.pattern) for group in family]
-    keys = [key for key in places[0] if all(key in others for others in places)]
-    relations = first.relations[: first.nonlinear_count]
-    for key in keys:
-        versions = (group.pattern.relations[own[key]] for group, own in zip(family, places))
-        relations.append(max(versions, key=lambda relation: relation.poly.get((), ZERO)))
-    numbering = _Numbering(first.variables)
-    pattern = numbering.pattern(relations, first.nonlinear_count, first.objective_terms, first.bounds)
-    for v, number in numbering.numbers.items():
-        if number in pattern.bounds:
-            lows, highs = zip(*(group.pattern.bounds[v] for group in family))
-            pattern.bounds[number] = _loosest(lows, upper=False), _loosest(highs, upper=True)
-    copies = []
-    for group, own in zip(family, places):
-        rows = [*range(first.nonlinear_count), *(own[key] for key in keys)]
-        for variables, its_relations in group.copies:
-            copies.append(Copy([variables[v] for v in numbering.numbers], [its_relations[k] for k in rows]))
-    return EqualParts(pattern, copies)
-
-
-def _places_of_rows(pattern: Pattern) -> dict[bytes, int]:
-    """Of each linear row, by all that it says but for the side of an inequality."""
-    places: dict[bytes, int] = {}
-    for place, relation in enumerate(pattern.relations[pattern.nonlinear_count :], pattern.nonlinear_count):
-        terms = [
-            (m, c, m and pattern.variables[m[0]].kind) for m, c in relation.poly.items() if m or relation.is_equality
-        ]
-        places.setdefault(plain_pickle((terms, relation.side, relation.condition)), place)
-    return places
-
-
-def _loosest(ends: Sequence[fmpq | None], upper: bool) -> fmpq | None:
-    known = [end for end in ends if end is not None]
-    return (max if upper else min)(known) if len(known) == len(ends) else None

@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import accumulate
 from statistics import fmean
 from typing import NamedTuple
 
@@ -28,10 +29,10 @@ from .task import PartResult, PartTask, run_part
 
 # Estimated seconds of one task.
 _WORK = {Method.ROOT: 0.1, Method.SEARCH: 1.0, Method.SQUARES: 0.5, Method.TREE: 0.8}
+_LEAST_SCALE = 0.7  # of that work, with which a task still has room for a tree
 # The share of the master's value that a round has to gain. A tree's cuts cost several times as much as the others.
-_LEAST_GAIN = {Method.ROOT: 4e-4, Method.SEARCH: 6e-3, Method.SQUARES: 4e-4, Method.TREE: 6e-3}
+_LEAST_GAIN = {Method.ROOT: 0.05, Method.SEARCH: 6e-3, Method.SQUARES: 4e-4, Method.TREE: 6e-3}
 
-_LEAST_GAIN_BEFORE_A_SEARCH = 0.05  # of a round on the roots
 _FASTEST_FALL = 0.25  # the least share of its gain that a round is taken to leave for the next
 
 _TASKS_PER_ROUND = 2  # at least, so that one pattern gets different trees, and keeps two workers busy
@@ -43,6 +44,10 @@ _PRICE_SPREAD = 0.2  # the share by which a sample's costs differ from the objec
 def least_work(families: int) -> float:
     """For the rounds on their roots."""
     return STRATEGY.stall_rounds * _WORK[Method.ROOT] * max(families, _TASKS_PER_ROUND)
+
+
+def least_work_for_trees(lemmas: int) -> float:
+    return _LEAST_SCALE * _WORK[Method.TREE] * lemmas
 
 
 class Solved(NamedTuple):
@@ -102,14 +107,24 @@ class Rounds:
 
     def run(self, lemmas: Sequence[PartLemma], budget: Budget) -> None:
         """Until they stall, first on the parts' roots and then with the method that suits each."""
-        if self._settings.objective_bound:
-            at_their_roots = [lemma for lemma in lemmas if lemma.method is Method.ROOT]
-            self._run_until_stalled(at_their_roots, budget.portion(STRATEGY.main_share), _LEAST_GAIN_BEFORE_A_SEARCH)
-            for lemma in at_their_roots:
-                lemma.method = Method.SEARCH
+        self._run_until_stalled(lemmas, budget.portion(STRATEGY.main_share))
+        for lemma in lemmas:
+            lemma.method = Method.SEARCH
         self._run_until_stalled(lemmas, budget)
 
-    def _run_until_stalled(self, lemmas: Sequence[PartLemma], budget: Budget, least_gain: float | None = None) -> None:
+    def run_once_for_each(self, lemmas: Sequence[PartLemma], budget: Budget) -> None:
+        """As far as the work goes. Then rounds, if any is left."""
+        solved = self.solved(self._tests, budget)
+        works = accumulate(_LEAST_SCALE * _WORK[lemma.method] for lemma in lemmas)
+        affordable = [lemma for lemma, work in zip(lemmas, works) if work <= budget.work]
+        if len(affordable) == len(lemmas):
+            self._run_until_stalled(lemmas, budget)
+        elif solved and affordable:
+            self._run_round(
+                [order for lemma in affordable for order in self._orders(lemma, solved, 1)], _LEAST_SCALE, budget
+            )
+
+    def _run_until_stalled(self, lemmas: Sequence[PartLemma], budget: Budget) -> None:
         solved, work_of_the_master = self.solved(self._tests, budget), 0.0
         values = [_mean_value(solved)]
         while lemmas and solved and not budget.expired:
@@ -125,7 +140,7 @@ class Rounds:
             solved = self.solved(self._tests, budget.by_the_clock())
             work_of_the_master = budget.run.work_done - work_done
             values.append(_mean_value(solved))
-            if _has_stalled(values, least_gain or min(_LEAST_GAIN[lemma.method] for lemma in lemmas)):
+            if _has_stalled(values, min(_LEAST_GAIN[lemma.method] for lemma in lemmas)):
                 return
 
     def _orders(self, lemma: PartLemma, solved: Sequence[Solved], tasks: int) -> list[Order]:

@@ -19,7 +19,7 @@ from ..selection.findings import Findings, column_bounds, outcome_of, plain_outc
 from ..selection.lifted_rows import rows_to_write
 from ..selection.priced_rows import proven
 from ..state import Search
-from .decomposition import PartCuts
+from .copying import PartCuts
 from .objective import equation, linear_in_terms
 
 

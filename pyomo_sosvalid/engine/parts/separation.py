@@ -69,7 +69,8 @@ class PartSeparation:
                 self.method = Method.SQUARES
                 self._cut_by_squares(squares, budget)
             else:
-                self.method = Method.SEARCH if search.record.sos_bound > search.record.tree_bound else Method.TREE
+                needs_squares = search.record.has_hierarchy_paid or search.record.sos_bound > search.record.tree_bound
+                self.method = Method.TREE if self._settings.objective_bound and not needs_squares else Method.SEARCH
                 self._cut_by_rows(search, budget)
         else:
             self._cut_by_rows(self._root(budget.portion(STRATEGY.step_share)), budget)
@@ -123,9 +124,8 @@ class PartSeparation:
         for aim in self._aims:
             if not budget.spent and not self._program.is_cut_off(aim.point):
                 self.cuts += squares.cut_off(aim.point, budget)
-        aims = self._aims
         for _ in range(STRATEGY.cut_rounds_per_direction):
-            for aim in aims:
+            for aim in self._aims:
                 if not budget.spent:
                     self.cuts += squares.cut_off(self._program.optimum(aim, budget), budget)
 
@@ -136,7 +136,7 @@ class PartSeparation:
         least_work = STRATEGY.step_share * (budget.run.work_done + budget.work)
         self.cuts += without_added_columns(relaxation, budget.by_the_clock().share(least_work))
         projection = Projection(relaxation, self.cuts)
-        if self.method is not Method.ROOT and search.can_solve_lp:
+        if self.method is not Method.ROOT and search.can_solve_lp and self._settings.objective_bound:
             self._cut_by_projection(projection, budget.portion(STRATEGY.side_share))
             directions = (self._program.direction(aim, budget) for aim in cycle(self._aims))
             if rows := hull_for_objectives(relaxation, directions, budget.portion(STRATEGY.main_share)):

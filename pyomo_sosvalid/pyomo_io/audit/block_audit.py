@@ -56,6 +56,7 @@ class BlockAudit:
         self._singles = {id(var): monomial[0] for var, monomial in self._columns if len(monomial) == 1}
         self._reader = self._new_reader(fixed_are_constants=False)
         self._products = {self._reader.number(var): {m: ONE} for var, m in self._columns if len(m) != 1}
+        self._parameters = {self._reader.number(item.param) for item in audit.reader.parameters.values()}
 
     def _new_reader(self, fixed_are_constants: bool) -> Reader:
         known = self._audit.reader
@@ -165,12 +166,13 @@ class BlockAudit:
 
     def _in_parameters(self, poly: Poly) -> Poly:
         """With the polynomials of parameters multiplied out."""
-        while named := P.support(poly) & self._polynomials_of_parameters.keys():
-            poly = P.substitute(poly, {v: self._polynomials_of_parameters[v] for v in named})
-        return poly
+        variables, parameters = self._reader.variables, self._parameters
 
-    @cached_property
-    def _polynomials_of_parameters(self) -> dict[int, Poly]:
-        variables, reader = self._proof.variables, self._audit.reader
-        known = variables.determined_by(reader.number(item.param) for item in reader.parameters.values())
-        return {v: variables[v].arguments[0] for v in known if v in variables and variables[v].kind == "polynomial"}
+        def is_of_parameters(v: int) -> bool:
+            return variables[v].kind == "polynomial" and parameters >= set(
+                filter(variables.is_own, variables.closure([v]))
+            )
+
+        while parameters and (named := list(filter(is_of_parameters, P.support(poly)))):
+            poly = P.substitute(poly, {v: variables[v].arguments[0] for v in named})
+        return poly

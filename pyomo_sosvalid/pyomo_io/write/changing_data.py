@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters, numeric_expr
 from pyomo.core.expr.relational_expr import EqualityExpression
 
-from ...algebra.polynomial import Monomial
-from ...algebra.variables import Variables
+from ...algebra import polynomial as P
+from ...algebra.polynomial import Monomial, Poly
+from ...algebra.variables import OPERATIONS, Variables
 from ..read.prices import PricedTerm
 from .formulas import Formulas
 
@@ -78,7 +79,7 @@ def parameter_definitions(
     value_of: Callable[[int], Any],
 ) -> Iterator[Any]:
     """A column that is a function of parameters, or that times another column, is so exactly. Those rows are linear."""
-    known = variables.determined_by(parameters)
+    known = _with_formulas(variables, parameters)
     formulas = Formulas(lambda v: value_of(v) if v in parameters else formulas.definition(variables[v]))
     for monomial, column in columns.items():
         factor, rest = (tuple(v for v in monomial if (v in known) == is_known) for is_known in (True, False))
@@ -87,3 +88,23 @@ def parameter_definitions(
         if factor and has_a_column and not is_linked:
             other = 1 if not rest else columns[rest] if rest in columns else value_of(rest[0])
             yield EqualityExpression((column, _times(formulas.monomial(factor), other)))
+
+
+def _with_formulas(variables: Variables, parameters: set[int]) -> set[int]:
+    """The parameters, and the variables that have a formula in them which is read back as the same variable.
+
+    A step has no formula, and a sum within a sum would be multiplied out in a function's argument.
+    """
+
+    def are_plain(polys: Iterable[Poly]) -> bool:
+        return all(variables[v].kind != "polynomial" for poly in polys for v in P.support(poly))
+
+    found = set(parameters)
+    for v, item in sorted(variables.items()) if found else ():
+        if item.arguments and item.kind != "step" and all(found >= P.support(poly) for poly in item.arguments):
+            is_of_a_sum = item.kind not in OPERATIONS and variables[item.operand].kind == "polynomial"
+            if item.kind == "polynomial" or are_plain(
+                variables[item.operand].arguments if is_of_a_sum else item.arguments
+            ):
+                found.add(v)
+    return found
