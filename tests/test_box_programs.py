@@ -206,3 +206,12 @@ def test_the_lp_starts_once_the_sums_of_squares_that_went_first_have_stopped(mon
     names = [step["step"] for step in sv.get_report(lp).steps]
     assert names.index("sum of squares (box)") < names.index("termwise envelopes and products")
     assert sv.verify(lp).bound <= min(map(cubic, itertools.product((-1, 1), repeat=7)))
+
+
+def test_the_small_programs_of_a_symmetric_sextic_close_its_gap_in_little_work():
+    """Schur's inequality says that it is nonnegative, and it is 0 at (1, 1)."""
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(-3, 3)), pyo.Var(bounds=(-3, 3))
+    a, b = model.x**2, model.y**2
+    model.cost = pyo.Objective(expr=a * (a - b) * (a - 1) + b * (b - a) * (b - 1) + (1 - a) * (1 - b))
+    assert -1e-4 <= sv.relax_and_solve(model, work_limit=2, abs_gap=1e-4).proven_bound <= 0

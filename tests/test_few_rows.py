@@ -29,12 +29,14 @@ def test_a_few_rows_carry_the_bound(transform, most):
     assert 0.99 * math.sqrt(0.5) < optimum(linear_part(model)) <= math.sqrt(0.5) + 1e-6
 
 
-@pytest.mark.parametrize("options", [{}, {"keep_exact": True}, {"focus": "set"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"keep_exact": True}, {"focus": "set"}, {"keep_exact": True, "focus": "set"}], ids=str
+)
 def test_the_limit_holds_with_a_nonlinear_objective(options):
     model = disc(objective=False)
     model.cost = pyo.Objective(expr=model.x * model.y)
-    model = relax(model, max_rows=4, work_limit=0.3, **options)
-    assert 0 < sv.verify(model).rows <= rows_of(model) <= 4
+    model = relax(model, max_rows=8, work_limit=0.3, **options)
+    assert 0 < sv.verify(model).rows <= rows_of(model) <= 8
 
 
 def test_only_the_objective_s_row_is_left_out():

@@ -122,3 +122,16 @@ def test_a_window_that_holds_none_of_the_points_has_its_corners():
     outer.open_window(np.zeros(2))
     corners = outer.corners(np.array([[-100.0, 0.0], [100.0, 0.0]]))
     assert sorted(corners.round(9).tolist()) == [[-4, -4], [-4, 4], [4, -4], [4, 4]]
+
+
+def test_a_quick_program_serves_every_direction_of_a_quartic_set(monkeypatch):
+    """A program for each direction would take several times as long."""
+    model = pyo.ConcreteModel()
+    model.on = pyo.Var(domain=pyo.Binary)
+    model.flow, model.level, model.head, model.power = (pyo.Var(bounds=(0, 2)) for _ in range(4))
+    model.most = pyo.Constraint(expr=model.flow <= 2 * model.on)
+    model.drop = pyo.Constraint(expr=model.head == model.level - 0.1 * model.level**2 - 0.1 * model.flow**2)
+    model.output = pyo.Constraint(expr=model.power == model.head * model.flow * (1 - 0.1 * (model.flow - 1) ** 2))
+    monkeypatch.delattr("pyomo_sosvalid.geometry.own_programs.OwnPrograms.support")
+    polygon = sv.FeasibleSet(model).outer_approximation([model.flow, model.power], tolerance=0.2)
+    assert polygon.degree == 4 and polygon.contains([1, 1.5]) and not polygon.contains([0.2, 1.5])

@@ -9,6 +9,7 @@ from ...core.budget import Budget
 from ...core.outcome import OBJECTIVE_BOUND, Outcome
 from ...core.problem import Problem
 from ...core.progress import is_nearly_closed
+from ...errors import InputError
 from ...proof.extraction import LedgerProof
 from ..settings import Settings
 from .limit import best_rows, with_rows
@@ -28,16 +29,30 @@ def final_rows(problem: Problem, outcome: Outcome, settings: Settings, budget: B
         assert isinstance(outcome.proof, LedgerProof)
         claims = outcome.proof.claims._replace(parameters=problem.ranges_of_parameters)
         outcome = replace(outcome, proof=outcome.proof.claiming(claims))
-    if settings.max_rows is None:
+    if settings.max_rows is None or _rows_in(outcome) <= settings.max_rows:
         return outcome
-    most = settings.max_rows - (not outcome.is_lifted and bool(outcome.columns))  # the objective's definition
-    if len(cuts) <= most:
-        return outcome
-    choices = [best_rows(problem, outcome, most, budget)]
-    in_own_variables = [cut for cut in cuts if outcome.columns.keys().isdisjoint(cut.coefficients)]
-    if outcome.objective is None and 0 < len(in_own_variables) < len(cuts):
-        choices.append(best_rows(problem, with_rows(outcome, in_own_variables), most, budget))
-    best = choices[0] if is_nearly_closed(choices[0].value, choices[-1].value) else choices[-1]
-    left_out = len(cuts) - len(best.outcome.cuts)
+    most = settings.max_rows
+    while _rows_in(best := _best(problem, outcome, most, budget)) > settings.max_rows:
+        if not most:
+            raise InputError(f"The objective needs {_rows_in(best)} rows to stay exact. Raise max_rows.")
+        most = max(most - (_rows_in(best) - settings.max_rows), most // 2)
+    left_out = len(cuts) - len(best.cuts)
     budget.log.note(f"max_rows left out {left_out:,} rows, so a solver may get less than the proven bound.")
-    return best.outcome
+    return best
+
+
+def _rows_in(outcome: Outcome) -> int:
+    """With the definitions of its columns, if the model is to stay exact."""
+    if outcome.is_lifted and not outcome.is_exact:
+        return len(outcome.cuts)
+    return len(outcome.cuts) + sum(len(m) > 1 or m[0] not in outcome.linked for m in outcome.columns)
+
+
+def _best(problem: Problem, outcome: Outcome, most: int, budget: Budget) -> Outcome:
+    """Of all the rows or, if those alone give more, of the ones in the model's own variables."""
+    first = best_rows(problem, outcome, most, budget)
+    own = [cut for cut in outcome.cuts if outcome.columns.keys().isdisjoint(cut.coefficients)]
+    if outcome.objective is not None or len(own) in (0, len(outcome.cuts)):
+        return first.outcome
+    second = best_rows(problem, with_rows(outcome, own), most, budget)
+    return first.outcome if is_nearly_closed(first.value, second.value) else second.outcome
