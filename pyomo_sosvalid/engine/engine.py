@@ -29,10 +29,12 @@ from .selection.findings import forget_unused_steps, outcome_of, plain_outcome
 from .selection.policies import outcome_for_the_objective, outcome_for_the_set
 from .settings import Settings
 from .state import Search
+from .tasks import pool
 from .windows.partition import Windows, can_skip_propagation, split_into_windows
 from .windows.running import relax_in_windows
 
 _PROJECTION_WORK = 2.0  # estimated seconds
+_PARTS_SHARE = 0.95  # of the work, where only the writing of their rows follows
 
 
 class Engine:
@@ -80,30 +82,33 @@ class Engine:
     def _relax_in_parts(self, parts: Decomposition) -> Outcome:
         """A few parts, or those of a solver's model, only give their cuts to a search of the whole."""
         problem, scope, settings, whole = self._problem, self._scope, self._settings, self._budget
-        is_huge = parts.size > STRATEGY.most_variables_with_all_rows
-        are_many = parts.usual_copies >= STRATEGY.fewest_parts_without_a_tree
-        are_many &= settings.consumer is not Consumer.MILP_ROUNDS
-        # Parts of several shapes are more often the pieces of one network than scenarios, and gain less.
-        share = STRATEGY.main_share if 2 * parts.usual_copies > parts.count else STRATEGY.step_share
-        found = parts.cuts(settings, whole.portion(STRATEGY.last_share if are_many or is_huge else share))
         is_lp = settings.consumer in (Consumer.LP_SOLVER, Consumer.MILP_ROUNDS)
-        can_write_them = is_lp or scope.epigraph_variable is None  # or else the objective's terms have no columns
-        if is_huge and can_write_them:
-            return cuts_alone(problem, scope, found)
-        with whole.log.timing("presolve"):
-            reformulate(scope, whole.portion(STRATEGY.side_share))
-        self._add_helpers()
-        if are_many and can_write_them:
-            root = Search(scope, settings, Incumbents(None, scope), whole)
-            Scheduler(ROOT_OF_PARTS, root).run(whole.until_finish())
-            if whole.spent or found.beats(root.bound) or settings.describes_the_set(scope.objective is not None):
-                return (
-                    with_lifted_rows(problem, root, found, whole.with_grace())
-                    if is_lp
-                    else cuts_alone(problem, scope, found)
-                )
+        can_stand_alone = is_lp or scope.epigraph_variable is None  # or else the objective's terms have no columns
+        with pool(settings.workers, settings.executor, whole.log) as executor:  # it starts during the presolve
+            if can_stand_alone and parts.size > STRATEGY.most_variables_with_all_rows:
+                return cuts_alone(problem, scope, parts.cuts(settings, executor, whole.portion(STRATEGY.last_share)))
+            with whole.log.timing("presolve"):
+                reformulate(scope, whole.portion(STRATEGY.side_share))
+            self._add_helpers()
+            root = self._root_beside(parts) if can_stand_alone else None
+            share = parts.share_before_a_search if root is None else _PARTS_SHARE
+            found = parts.cuts(settings, executor, whole.portion(share))
+        if root is not None and (whole.spent or found.beats(root.bound) or root.describes_the_set):
+            return (
+                with_lifted_rows(problem, root, found, whole.with_grace())
+                if is_lp
+                else cuts_alone(problem, scope, found)
+            )
         scope.cuts = list(in_the_scope(scope, found.cuts))
         return self._relax_as_a_whole(found.bound)
+
+    def _root_beside(self, parts: Decomposition) -> Search | None:
+        """The whole model's first LP, if the parts are so many that no tree on it would follow."""
+        if parts.usual_copies < STRATEGY.fewest_parts_without_a_tree or self._settings.consumer is Consumer.MILP_ROUNDS:
+            return None
+        root = Search(self._scope, self._settings, Incumbents(None, self._scope), self._budget)
+        Scheduler(ROOT_OF_PARTS, root).run(self._budget.until_finish())
+        return root
 
     def _add_helpers(self) -> None:
         searching = self._budget.until_finish()

@@ -36,6 +36,7 @@ _WORTH_WRITING = 0.5  # the share of the way from the LP's value to the proven b
 _NEARLY_ALL = 0.999  # the share at which its tree stops
 _MATCHES_THE_HULL = 0.999  # the share of its gain with which projected cuts take its place
 _CUTS_PER_ROW_OF_A_HULL = 0.1  # at most
+_ENTRIES_PER_WORK = 18_000  # of a hull that is only projected. With half as many again, too few cuts fit in the work
 _SPLITS_BETWEEN_LOOKS = 2
 
 
@@ -106,7 +107,10 @@ def add_hull_for_the_objective(search: Search, budget: Budget) -> None:
     relaxation, before = search.relaxation, search.best.value
     if not has_room_for_a_tree(relaxation, budget.work, _MOST_ENTRIES_FOR_A_BOUND):
         return
-    most_entries = _affordable_entries(budget.work, _MOST_ENTRIES_FOR_A_BOUND)
+    is_only_projected = search.settings.max_rows is not None
+    most_entries = _affordable_entries(
+        budget.work, _MOST_ENTRIES / 2 if is_only_projected else _MOST_ENTRIES_FOR_A_BOUND
+    )
     forest, share = _forest_on(relaxation), 0.0
     growing = budget.portion(1 - STRATEGY.main_share)
     for bound in _rising_bounds(forest, search.objective, most_entries, growing):
@@ -142,11 +146,11 @@ def _add_projected_cuts(relaxation: Relaxation, hull: list[Row], goal: float, bu
     return solution.value >= goal
 
 
-def hull_for_objectives(relaxation: Relaxation, objectives: Iterable[Poly], budget: Budget) -> list[Row]:
-    """Of one tree that the objectives grow in turn. None if the budget has no room for one."""
+def tree_for_objectives(relaxation: Relaxation, objectives: Iterable[Poly], budget: Budget) -> Forest | None:
+    """One that the objectives grow in turn. None if the budget has no room for one."""
     if not has_room_for_a_tree(relaxation, budget.work):
-        return []
-    most_entries = _affordable_entries(budget.work, _MOST_ENTRIES)
+        return None
+    most_entries = min(_ENTRIES_PER_WORK * budget.work, _MOST_ENTRIES)
     forest, growing, misses = _forest_on(relaxation), budget.portion(1 - STRATEGY.main_share), 0
     for objective in objectives:
         if growing.spent or misses >= STRATEGY.stall_directions or forest.hull().entries >= most_entries:
@@ -154,7 +158,7 @@ def hull_for_objectives(relaxation: Relaxation, objectives: Iterable[Poly], budg
         splits = forest.splits
         forest.deepen(objective, _SPLITS_BETWEEN_LOOKS, growing)
         misses = misses + 1 if forest.splits == splits else 0
-    return forest.hull().rows(relaxation.bounds, relaxation.columns, budget)
+    return forest
 
 
 def _rising_bounds(forest: Forest, objective: Poly, most_entries: float, budget: Budget) -> Iterator[float]:

@@ -34,6 +34,7 @@ class Forest:
         self._bounder = self._rule.bounder
         self._leaves = Leaves(self._bounder.rows, self._bounder.trail)
         self._has_mattered = np.zeros(len(self._bounder.rows.constants), dtype=bool)  # by a multiplier in some LP
+        self._worst_leaf: Node | None = None  # for the latest objective
 
     @property
     def splits(self) -> int:
@@ -55,7 +56,7 @@ class Forest:
     def deepen(self, objective: Poly, splits: int, budget: Budget) -> float:
         """Split the latest tree's worst leaf so many times. Returns the objective's bound then, in floats."""
         self._set_objective(objective)
-        numbers = itertools.count()
+        numbers, self._worst_leaf = itertools.count(), None
         with np.errstate(all="ignore"):  # infinite bounds are computed with
             root = self._visit(self._rule.top, 0, budget)
             heap = [(root.bound, next(numbers), root)]
@@ -66,11 +67,20 @@ class Forest:
                 elif splits and not budget.spent and (children := self._split(node, budget)):
                     splits -= 1
                 else:
+                    self._worst_leaf = node
                     return bound
                 for child in children:
                     if child.bound < math.inf:
                         heapq.heappush(heap, (max(child.bound, bound), next(numbers), child))
         return math.inf
+
+    def optimum(self, objective: Poly, budget: Budget) -> dict[int, float] | None:
+        """The point of the latest tree's hull at which an objective is least, in the problem's variables."""
+        self.deepen(objective, 0, budget)
+        state, program = None if self._worst_leaf is None else self._worst_leaf.state, self._bounder.program
+        if state is None or state.point is None:
+            return None
+        return program.frame.point(state.point[: len(program.variables)].tolist())
 
     def tighten_leaves(self, objective: Poly, budget: Budget) -> None:
         """The latest tree's, by OBBT, which makes their envelopes tighter. The objective orders the variables."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 
 from ...algebra import polynomial as P
@@ -17,7 +18,6 @@ from ...core.problem import Problem
 from ...core.strategy import STRATEGY
 from ...presolve.scope import Scope
 from ..settings import Settings
-from ..tasks import pool
 from .common import common_part
 from .copying import PartCuts, SharedCut, by_popularity, for_every_copy, proven_cuts
 from .excerpt import master_of_an_excerpt
@@ -49,6 +49,11 @@ class Decomposition:
         sides = {v: (problem.variables[v].arguments[0].get((), ZERO),) * 2 for v in images}
         self._problem, self._shared = replace(problem, bounds=problem.bounds | sides), parts[0].shared | sides.keys()
 
+    @property
+    def share_before_a_search(self) -> float:
+        """Of the work. Parts of several shapes are mostly the pieces of one network, and gain less."""
+        return STRATEGY.main_share if 2 * self.usual_copies > self.count else STRATEGY.step_share
+
     @classmethod
     def of(cls, problem: Problem, scope: Scope, budget: Budget) -> Decomposition | None:
         """None unless the problem repeats a nonconvex part, or is small and has data that will change.
@@ -73,23 +78,22 @@ class Decomposition:
             budget.log.note(f"The model has {found.count} parts. Cuts for each take a time_limit of {seconds} or more.")
         return None
 
-    def cuts(self, settings: Settings, budget: Budget) -> PartCuts:
+    def cuts(self, settings: Settings, executor: Executor | None, budget: Budget) -> PartCuts:
         """Raises `Contradiction` if a part is empty."""
         problem, found = self._problem, PartCuts([], self._terms, self._objective)
-        with pool(settings.workers, settings.executor, budget.log) as executor:
-            excerpt = master_of_an_excerpt(problem, found.objective, list(self._lemmas), self._shared, budget)
-            master = excerpt or Master(problem, found.objective, found.terms, budget)
-            common = list(self._lemmas)
-            apart = [] if excerpt else [lemma for others in self._lemmas.values() for lemma in others]
-            rounds = Rounds(master, common + apart, self._shared, settings, executor)
-            share = STRATEGY.main_share if apart or excerpt else 1.0
-            if apart and least_work_for_trees(len(apart)) <= (1 - STRATEGY.step_share) * budget.work:
-                share = STRATEGY.step_share  # each will get a tree of its own
-            rounds.run(common, budget.portion(share))
-            for lemma, others in self._lemmas.items():
-                for other in others:
-                    other.method = lemma.method
-            rounds.run_once_for_each(apart, budget)
+        excerpt = master_of_an_excerpt(problem, found.objective, list(self._lemmas), self._shared, budget)
+        master = excerpt or Master(problem, found.objective, found.terms, budget)
+        common = list(self._lemmas)
+        apart = [] if excerpt else [lemma for others in self._lemmas.values() for lemma in others]
+        rounds = Rounds(master, common + apart, self._shared, settings, executor)
+        share = STRATEGY.main_share if apart or excerpt else 1.0
+        if apart and least_work_for_trees(len(apart)) <= (1 - STRATEGY.step_share) * budget.work:
+            share = STRATEGY.step_share  # each will get a tree of its own
+        rounds.run(common, budget.portion(share))
+        for lemma, others in self._lemmas.items():
+            for other in others:
+                other.method = lemma.method
+        rounds.run_once_for_each(apart, budget)
         popular = by_popularity(rounds.carrying(budget.by_the_clock()))
         if excerpt is None:
             solution = master.solve(master.present._replace(fixed=None), common + apart, budget.with_grace())

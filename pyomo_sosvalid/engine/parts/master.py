@@ -23,7 +23,7 @@ from .finding import is_linear
 from .lemma import CopiedCut, PartLemma
 from .program import boxed
 
-_CUTS_PER_COPY = 3  # in one round
+_CUTS_PER_COPY = 6  # in one round
 _MOST_ROUNDS = 40
 
 

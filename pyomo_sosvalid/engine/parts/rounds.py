@@ -31,8 +31,9 @@ from .task import PartResult, PartTask, run_part
 _WORK = {Method.ROOT: 0.1, Method.SEARCH: 1.0, Method.SQUARES: 0.5, Method.TREE: 0.8}
 _LEAST_SCALE = 0.7  # of that work, with which a task still has room for a tree
 # The share of the master's value that a round has to gain. A tree's cuts cost several times as much as the others.
-_LEAST_GAIN = {Method.ROOT: 0.05, Method.SEARCH: 6e-3, Method.SQUARES: 4e-4, Method.TREE: 6e-3}
+_LEAST_GAIN = {Method.ROOT: 0.05, Method.SEARCH: 3e-3, Method.SQUARES: 4e-4, Method.TREE: 3e-3}
 
+_FOR_MANY_SOLVES = 0.1  # the factor on those, where the rows are to serve changing data
 _FASTEST_FALL = 0.25  # the least share of its gain that a round is taken to leave for the next
 
 _TASKS_PER_ROUND = 2  # at least, so that one pattern gets different trees, and keeps two workers busy
@@ -140,7 +141,10 @@ class Rounds:
             solved = self.solved(self._tests, budget.by_the_clock())
             work_of_the_master = budget.run.work_done - work_done
             values.append(_mean_value(solved))
-            if _has_stalled(values, min(_LEAST_GAIN[lemma.method] for lemma in lemmas)):
+            least_gain = min(_LEAST_GAIN[lemma.method] for lemma in lemmas)
+            if len(self._tests) > 1:
+                least_gain *= _FOR_MANY_SOLVES
+            if len(values) > STRATEGY.stall_rounds and _has_stalled(values, least_gain):
                 return
 
     def _orders(self, lemma: PartLemma, solved: Sequence[Solved], tasks: int) -> list[Order]:

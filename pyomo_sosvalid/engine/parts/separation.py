@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from itertools import cycle
 
+import numpy as np
+
 from ...algebra import polynomial as P
 from ...checker.steps import Step
 from ...core.budget import Budget
@@ -23,7 +25,8 @@ from ...presolve.scope import Scope
 from ...proof.ledger import Ledger
 from ...relaxation.cuts import fact_cut
 from ...relaxation.rows import BOUND
-from ..hulls import hull_for_objectives
+from ...tree.forest import Forest
+from ..hulls import tree_for_objectives
 from ..objective_search import ObjectiveSearch
 from ..scheduler import Scheduler
 from ..schedules import ROOT_OF_A_PART
@@ -36,6 +39,8 @@ from .program import Aim, PartProgram
 from .squares import Squares
 
 _SEARCH_SHARE = 0.35  # of a task's work
+# In-out separation, from the hull's optimum. A cut that is tight there gains a round or two on the deepest.
+_TOWARDS_THE_POINT = 0.1
 
 
 class Method(Enum):
@@ -135,23 +140,33 @@ class PartSeparation:
             return
         least_work = STRATEGY.step_share * (budget.run.work_done + budget.work)
         self.cuts += without_added_columns(relaxation, budget.by_the_clock().share(least_work))
-        projection = Projection(relaxation, self.cuts)
+        projection, forest = Projection(relaxation, self.cuts), None
         if self.method is not Method.ROOT and search.can_solve_lp and self._settings.objective_bound:
             self._cut_by_projection(projection, budget.portion(STRATEGY.side_share))
             directions = (self._program.direction(aim, budget) for aim in cycle(self._aims))
-            if rows := hull_for_objectives(relaxation, directions, budget.portion(STRATEGY.main_share)):
-                projection.project_with(rows)
-        self._cut_by_projection(projection, budget.by_the_clock().share(max(budget.work, least_work)))
+            forest = tree_for_objectives(relaxation, directions, budget.portion(STRATEGY.main_share))
+        if forest is not None and (rows := forest.hull().rows(relaxation.bounds, relaxation.columns, budget)):
+            projection.project_with(rows)
+        self._cut_by_projection(projection, budget.by_the_clock().share(max(budget.work, least_work)), forest)
 
-    def _cut_by_projection(self, projection: Projection, budget: Budget) -> None:
+    def _cut_by_projection(self, projection: Projection, budget: Budget, forest: Forest | None = None) -> None:
         """Each aim's point, and then round after round the optimum of its cost."""
         program, aims = self._program, list(self._aims)
+
+        def cut_off(aim: Aim, outside: np.ndarray) -> float:
+            point = program.named(outside)
+            inside = None if forest is None else forest.optimum(program.direction(aim, budget), budget)
+            if inside is not None:
+                point |= {
+                    v: inside[v] + _TOWARDS_THE_POINT * (point[v] - inside[v]) for v in point.keys() & inside.keys()
+                }
+            return projection.cut_off(point, budget)
+
         for aim in aims:
-            if not budget.spent:
-                projection.cut_off(program.named(aim.point), budget)
+            if not budget.spent and not program.is_cut_off(aim.point):
+                cut_off(aim, aim.point)
         for _ in range(STRATEGY.cut_rounds):
-            optima = ((aim, program.named(program.optimum(aim, budget))) for aim in aims if not budget.spent)
-            aims = [aim for aim, optimum in optima if projection.cut_off(optimum, budget)]
+            aims = [aim for aim in aims if not budget.spent and cut_off(aim, program.optimum(aim, budget))]
 
 
 def _is_tight(squares: Squares, search: Search, budget: Budget) -> bool:
