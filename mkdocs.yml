@@ -48,6 +48,7 @@ nav:
       - disjunctions.md
       - outer-approximation.md
       - command-line.md
+      - ampl.md
       - limits.md
   - Reference:
       - glossary.md

@@ -25,6 +25,7 @@ from .errors import (
 if _WORKER_FLAG not in _os.environ:
     from .certificate import Certificate
     from .inequality import Inequality
+    from .pyomo_io.nl.model import read_nl
     from .report import Report
     from .solve_result import SolveResult
     from .solver import interface as _interface  # noqa: F401 - it registers the solver
@@ -63,6 +64,7 @@ __all__ = [
     "VerificationError",
     "get_certificate",
     "get_report",
+    "read_nl",
     "refine",
     "relax_and_solve",
     "verify",

@@ -12,13 +12,15 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from . import ampl_solver
 from .certificate import Certificate
 from .cli_flags import options_of, parser
 from .core.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
 from .pyomo_io.audit.file_audit import check_relaxation
 from .pyomo_io.files.file_output import check_format, write_model
-from .pyomo_io.files.model_files import load_model, split_name
+from .pyomo_io.files.model_files import is_nl, load_model, split_name
+from .pyomo_io.nl.export import exported
 from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
 from .verification import verified
@@ -47,9 +49,17 @@ def _transform(args: argparse.Namespace) -> Answer:
 def _solve(args: argparse.Namespace) -> Answer:
     if args.output is not None and args.output.suffix.lower() != ".json":
         raise InputError(
-            f"solve writes its result as JSON, so end '{args.output}' with .json. For a model file, use relax."
+            f"solve writes its result as JSON, so end '{args.output}' with .json. "
+            "For the model as an .nl file, use --nl. For a relaxation, use relax."
         )
-    result, is_interrupted = _solved(args)
+    if args.nl is not None and not is_nl(args.nl):
+        raise InputError(f"End '{args.nl}' with .nl, by which verify knows that it is not to be run.")
+    if args.nl is not None and is_nl(args.model):
+        raise InputError(f"The certificate holds for '{args.model}' as it is. Leave out --nl.")
+    model = load_model(args.model, args.data)
+    if args.nl is not None:
+        model = exported(model, args.nl)
+    result, is_interrupted = _solved(args, model)
     if args.certificate is not None and (result.incumbent, result.proven_bound) != (None, None):
         result.certificate.save(args.certificate)
     if args.output is not None and (result.incumbent is not None or is_interrupted):
@@ -59,11 +69,10 @@ def _solve(args: argparse.Namespace) -> Answer:
     return code, str(result), result.to_dict()
 
 
-def _solved(args: argparse.Namespace) -> tuple[SolveResult, bool]:
+def _solved(args: argparse.Namespace, model: Any) -> tuple[SolveResult, bool]:
     """The result, and whether Ctrl-C cut it short."""
     from .solver.api import relax_and_solve, result_so_far  # here, so that `verify` loads no solver
 
-    model = load_model(args.model, args.data)
     own = options_of(
         args, ["local_solver", "global_solver", "rounds", "gap", "abs_gap", "time_limit", "work_limit", "tee"], model
     )
@@ -98,12 +107,9 @@ def _verify(args: argparse.Namespace) -> Answer:
 def _run(args: argparse.Namespace) -> Answer:
     if args.command == "verify":
         return _verify(args)
-    taken = [path.resolve() for path in (split_name(args.model)[0], *args.data)]
-    for path in filter(None, (args.output, args.certificate)):
-        if path.resolve() in taken:
-            raise InputError(f"'{path}' is named twice, and would be overwritten. Choose another file.")
-        check_writable(path)
-        taken.append(path.resolve())
+    inputs = split_name(args.model)[0], *args.data
+    written = [args.output, args.certificate, getattr(args, "nl", None)]
+    check_writable(*written, inputs=inputs)
     try:
         return _solve(args) if args.command == "solve" else _transform(args)
     except InfeasibleError as error:
@@ -112,25 +118,18 @@ def _run(args: argparse.Namespace) -> Answer:
         raise
 
 
-def _refuse_to_be_an_ampl_solver(words: Sequence[str]) -> None:
-    """Pyomo runs any program with a solver's name that it does not know, first for its version."""
-    if "-AMPL" in words or list(words) == ["-v"]:
-        raise InputError(
-            "This command is no AMPL solver. Add 'import pyomo_sosvalid' before SolverFactory('sosvalid'), "
-            "which then gives the solver itself."
-        )
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    args = None
+    args, words = None, sys.argv[1:] if argv is None else list(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _refuse_to_be_an_ampl_solver(sys.argv[1:] if argv is None else argv)
-        args = parser().parse_args(argv)
         # Whatever the model file prints, and whatever is logged, stays out of the result.
         logging.getLogger("pyomo_sosvalid").setLevel(logging.ERROR)
+        if ampl_solver.is_meant(words):
+            print(ampl_solver.answer(words))
+            return 0
+        args = parser().parse_args(words)
         with contextlib.redirect_stdout(sys.stderr):
             code, text, data = _run(args)
     except KeyboardInterrupt:

@@ -20,6 +20,12 @@ examples:
   sosvalid relax model.py -o model.lp --certificate proof.json
   sosvalid verify model.py --certificate proof.json --relaxation model.lp
   sosvalid solve model.py data.dat --certificate optimum.gz --json
+  sosvalid solve model.py --certificate optimum.gz --nl model.nl
+  sosvalid verify model.nl --certificate optimum.gz
+
+as an AMPL solver:
+  sosvalid STUB -AMPL [KEY=VALUE ...]   solve STUB.nl and write STUB.sol
+  sosvalid -=                           list those options
 
 exit codes:
   0  success
@@ -53,7 +59,7 @@ def parser() -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", **layout)
         command.add_argument(
-            "model", type=Path, help="a Python file, which is run, or FILE:NAME for a model or builder in it"
+            "model", type=Path, help="an .nl file; or a Python file, which is run, or FILE:NAME for a model in it"
         )
         command.add_argument("--json", action="store_true", help="print JSON in place of text")
         flags[name](command)
@@ -150,6 +156,7 @@ def _add_cuts_flags(command: argparse.ArgumentParser) -> None:
 def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     _add_run_flags(command, "the result and the point, as JSON", limits.DEFAULT_TIME_TO_SOLVE)
     add = command.add_argument
+    add("--nl", type=Path, metavar="FILE", help="write the model as this .nl file, and solve and certify that")
     add("--solver", dest="linear_solver", default="highs", help="a Pyomo LP or MILP solver (default: highs)")
     add("--local-solver", metavar="NAME", help="a Pyomo NLP solver, such as ipopt (default: the built-in one)")
     add("--global-solver", metavar="NAME", help="a Pyomo global solver, such as scip_direct, to finish with")

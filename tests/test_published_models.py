@@ -187,7 +187,7 @@ def test_a_solve_that_later_statements_build_on_is_run(folder, capsys):
     assert bound_of(folder / "m.py", capsys) == pytest.approx(4, abs=1e-3)
 
 
-@pytest.mark.parametrize(("suffix", "name"), [("nl", "AMPL"), ("lp", "LP"), ("MPS", "MPS"), ("gms", "GAMS")])
+@pytest.mark.parametrize(("suffix", "name"), [("mod", "AMPL"), ("lp", "LP"), ("MPS", "MPS"), ("gms", "GAMS")])
 def test_other_formats_are_named(suffix, name, folder, capsys):
     (folder / f"m.{suffix}").write_text("g3 1 1 0\n")
     assert main(["relax", f"published/m.{suffix}"]) == 2

@@ -26,3 +26,7 @@ MAX_POLYTOPE_VARIABLES = 6  # up to which vertices are enumerated
 MAX_CERTIFICATE_BYTES = 2**30
 MAX_POLYTOPE_BYTES = 2**28
 MAX_STORED_VARIABLES = 10_000  # of a polytope in a file
+MAX_NL_BYTES = 2**28  # of an .nl, .row or .col file
+MAX_NL_ITEMS = 5_000_000  # the variables, constraints and objectives of an .nl file; and again its defined variables
+MAX_NL_DEPTH = 2000  # operators within each other, through defined variables too. A sum within a sum adds none
+MAX_NL_SUFFIXES = 1000

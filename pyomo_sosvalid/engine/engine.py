@@ -41,7 +41,7 @@ class Engine:
     """Making one presolves the problem, and `run` finds the rows. Either raises `Contradiction` if the set is empty.
 
     Between the two, the `heuristics` can be given another store. From early in the run on, `search` can be resumed.
-    There is no such search for a linear problem, for one in windows, or for a description of the set.
+    There is no such search for a transformation's linear problem, for one in windows, or for a description of the set.
     """
 
     def __init__(self, problem: Problem, ledger: Ledger, settings: Settings, budget: Budget) -> None:
@@ -55,7 +55,9 @@ class Engine:
 
     def run(self) -> Outcome:
         problem, scope, settings = self._problem, self._scope, self._settings
-        if problem.objective_is_linear and all(relation.linear for relation in problem.relations):
+        is_linear = problem.objective_is_linear and all(relation.linear for relation in problem.relations)
+        needs_a_proof = settings.consumer is Consumer.MILP_ROUNDS and P.degree(problem.objective or {}) > 0
+        if is_linear and not needs_a_proof:
             return self._without_rows()
         if self._parts is not None:
             outcome = self._relax_in_parts(self._parts)

@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import LinearExpression
 from pyomo.gdp import Disjunct
+from pyomo.mpec import Complementarity
 
+from .read.inventory import expressions_of
 from .read.nodes import is_expression
 
 _FRAMES_PER_LEVEL = 12
@@ -37,9 +39,10 @@ def clone(model: Any, memo: dict[Any, Any] | None = None) -> Any:
 
 def _depth(model: Any) -> int:
     holders = model.component_data_objects(
-        (pyo.Constraint, pyo.Objective, pyo.Expression), descend_into=(pyo.Block, Disjunct)
+        (pyo.Constraint, pyo.LogicalConstraint, pyo.Objective, pyo.Expression, Complementarity),
+        descend_into=(pyo.Block, Disjunct),
     )
-    level, depth = [item.expr for item in holders], 0
+    level, depth = [root for item in holders for root in expressions_of(item)], 0
     while level := [node for node in level if type(node) not in _SHALLOW and is_expression(node)]:
         level, depth = list({id(child): child for node in level for child in node.args}.values()), depth + 1
     return depth

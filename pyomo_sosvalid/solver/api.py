@@ -121,7 +121,7 @@ def solve_with_duals(model: Any, **given: Any) -> SolverAnswer:
         run, result = _solve(model, arguments, polishes=True)
     except InfeasibleError as error:
         result = SolveResult._of_infeasibility(error, time.monotonic() - start)
-        with displaying("sosvalid", arguments.tee) as display:
+        with displaying("sosvalid", opts.streams(arguments.tee)) as display:
             display.finish(Figures(), result)
         return SolverAnswer(result, result.values, Stop.STALL, display.text, lambda: None)
     values = pyo.ComponentMap((var, value) for var, value in result.values.items() if var in run.original.used)

@@ -17,10 +17,10 @@ from ...algebra.polynomial import Monomial, Poly
 from ...algebra.rational import ONE, ZERO, exact, nearest
 from ...checker.proof import is_equation
 from ...checker.rules import Rules
+from ...core.files import read_text
 from ...errors import InputError, VerificationError
 from ..files.file_output import CONSTANT_COLUMN, file_box, file_names, lifted_names, rounding_error
 from ..files.linear_files import LinearFile, Unreadable, read_lp, read_mps
-from ..files.model_files import read_text
 from ..read.components import kind_of
 from ..read.inventory import take_inventory, unconditional_constraints
 from .block_audit import is_step, is_within

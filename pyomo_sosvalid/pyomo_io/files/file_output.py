@@ -11,7 +11,6 @@ from typing import Any
 import pyomo.environ as pyo
 from flint import fmpq
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ...algebra import polynomial as P
 from ...algebra.interval import Box
@@ -20,6 +19,7 @@ from ...algebra.rational import ZERO, exact, round_down, round_up
 from ...algebra.variables import Variables
 from ...core.files import replacing
 from ...errors import InputError
+from ..nl.export import write_nl
 from ..quiet import quiet_pyomo
 from ..read.components import Reader, bounds_of, fixed_value
 from ..read.inventory import take_inventory, unconditional_constraints
@@ -91,22 +91,13 @@ def write_model(model: Any, path: Path, fixed_are_constants: bool) -> list[str]:
     with replacing(path) as draft:
         try:
             with quiet_pyomo():
-                return _write_nl(model, draft) if kind == "nl" else _write_linear(model, draft, fixed_are_constants)
+                if kind != "nl":
+                    return _write_linear(model, draft, fixed_are_constants)
+                write_nl(model, draft)
+                return []
         except Exception as error:
             remedy = "" if kind == "nl" else " A nonlinear model needs an .nl file, and disjunctions a reformulation."
             raise InputError(f"Cannot write '{path}': {str(error).strip().rstrip('.')}.{remedy}") from None
-
-
-def _write_nl(model: Any, path: Path) -> list[str]:
-    """The names go to the `.row` and `.col` files beside it, in UTF-8 whatever the locale."""
-    with (
-        path.open("w", encoding="utf-8", newline="") as stream,
-        path.with_suffix(".row").open("w", encoding="utf-8") as rows,
-        path.with_suffix(".col").open("w", encoding="utf-8") as columns,
-    ):
-        options = {"symbolic_solver_labels": True, "scale_model": False, "linear_presolve": False}
-        NLWriter().write(model, stream, rows, columns, skip_trivial_constraints=False, **options)
-    return []
 
 
 def _write_linear(model: Any, path: Path, fixed_are_constants: bool) -> list[str]:

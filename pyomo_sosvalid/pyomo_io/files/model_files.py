@@ -1,9 +1,8 @@
-"""A model from a Python file and its data files, for the command line."""
+"""A model from an .nl file, or from a Python file and its data files, for the command line."""
 
 from __future__ import annotations
 
 import ast
-import codecs
 import contextlib
 import importlib.util
 import os
@@ -19,15 +18,16 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.dataportal import process_data
 
+from ...core.files import read_text
 from ...errors import InputError
+from ..nl.model import read_nl
 from ..quiet import quiet_pyomo
 from .scripts import AboutToSolve, found_model, named_model, stopping_at_solve, without_ending
 
 _PYTHON = (".py", ".pyw")
 _PYTHON_SHEBANG = re.compile(r"#!.*python")
 _OTHER_FORMATS = {
-    ".nl": "an AMPL .nl file",
-    ".mod": "an AMPL model",
+    ".mod": "an AMPL model, which AMPL's `write` turns into an .nl file",
     ".lp": "an LP file",
     ".mps": "an MPS file",
     ".gms": "a GAMS file",
@@ -36,20 +36,6 @@ _OTHER_FORMATS = {
     ".ipynb": "a notebook, which `jupyter nbconvert --to script` turns into a Python file",
 }
 _DECLARATION = 200  # characters, within which an encoding is declared
-
-
-def read_text(path: Path) -> str:
-    """A file's text, however an editor saved it."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextlib.contextmanager
@@ -89,7 +75,8 @@ def _source_of(path: Path) -> str:
     if suffix not in _PYTHON and not _PYTHON_SHEBANG.match(text):
         kind = _OTHER_FORMATS.get(suffix, "not named as a Python file, with .py at the end")
         raise InputError(
-            f"'{path}' is {kind}. Only Python files that build a Pyomo model are read, with .dat files for their data."
+            f"'{path}' is {kind}. Only Python files that build a Pyomo model are read, with .dat files for their data, "
+            "and AMPL's .nl files."
         )
     with contextlib.suppress(SyntaxError, UnicodeDecodeError):
         text = importlib.util.decode_source(path.read_bytes()) if "coding" in text[:_DECLARATION] else text
@@ -130,9 +117,17 @@ def _built(script: ast.Module, path: Path, name: str | None, has_data: bool) -> 
         return stop.args[0]
 
 
+def is_nl(path: Path) -> bool:
+    return path.suffix.lower() == ".nl"
+
+
 def load_model(argument: Path, data: list[Path]) -> Any:
-    """The model of `FILE` or `FILE:NAME`, built with the `.dat` files."""
+    """The model of `FILE` or `FILE:NAME`, built with the `.dat` files. An .nl file is never run."""
     path, name = split_name(argument)
+    if is_nl(path):
+        if data or name:
+            raise InputError(f"'{path}' has one model with all its data, so leave out '{name or data[0]}'.")
+        return read_nl(path)
     source = _source_of(path)
     with _user_code(path):
         script, here, beside = ast.parse(source, str(path)), Path.cwd(), path.resolve().parent
