@@ -6,6 +6,7 @@ from ..algebra import polynomial as P
 from ..core.budget import Budget
 from ..core.strategy import STRATEGY
 from ..heuristics.incumbents import Incumbents
+from ..presolve.logarithms import use_entropies
 from ..presolve.probing import probe_binaries
 from ..presolve.scope import Scope
 from .moves.sos_branching import is_lp_quick
@@ -22,6 +23,7 @@ def tighten(scope: Scope, budget: Budget) -> None:
     probe_binaries(scope, budget.share(STRATEGY.side_share * budget.work, STRATEGY.side_share * budget.seconds))
     if not scope.nonlinear():
         return
+    use_entropies(scope, budget)
     share = budget.share(
         min(STRATEGY.step_share * budget.work, _MOST_TIGHTENING_WORK), STRATEGY.step_share * budget.seconds
     )

@@ -41,3 +41,5 @@ class SearchRecord:
     tree_bound: float = -math.inf
     nodes: int = 0  # of all its trees
     is_tree_short: bool = False  # whether the tree's history forecasts a wide gap at the end
+    has_rounding_failed: bool = False  # whether Gomory's cuts have gained too little to stay
+    outside_work: float = 0.0  # of an `OutsideSolver`

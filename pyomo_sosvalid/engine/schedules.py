@@ -21,6 +21,7 @@ from .moves.forms import (
 from .moves.outside_solver import OutsideSolver
 from .moves.prove_bound import ProveBound
 from .moves.raise_degree import RaiseDegree
+from .moves.round_integers import RoundIntegers
 from .moves.seek_points import SeekPoints
 from .moves.separate import CompleteProducts, FirstBound, Separate
 from .moves.solve_sos import ChordalProgram
@@ -75,7 +76,7 @@ _FOR_A_SOLVER: dict[type[Move], type[Move]] = {
     BranchAndBound: EarlyBranchAndBound,
     RelaxUnderCutoff: LateRelaxUnderCutoff,
 }
-SOLVER = OBJECTIVE._replace(competing=tuple(_FOR_A_SOLVER.get(move, move) for move in OBJECTIVE.competing))
+SOLVER = OBJECTIVE._replace(competing=(*(_FOR_A_SOLVER.get(move, move) for move in OBJECTIVE.competing), RoundIntegers))
 
 # With `focus="set"`. A linear objective is bounded, but does not guide the choice of cuts.
 ENVELOPES = Schedule(

@@ -284,11 +284,15 @@ class Checkpoint:
 
     def restore_unless_it_paid(self) -> bool:
         """Returns whether the new rows stay."""
+        search = self._search
+        has_paid = share_gained(self._best.value, search.best.value, search.target) > STRATEGY.least_gain
+        if not has_paid:
+            self.restore()
+        return has_paid
+
+    def restore(self) -> None:
         search, relaxation = self._search, self._search.relaxation
-        if share_gained(self._best.value, search.best.value, search.target) > STRATEGY.least_gain:
-            return True
         relaxation.remove(lambda row: row not in self._duals)
         search.take_bound(self._best)
         duals = np.array([self._duals.get(row, 0.0) for row in relaxation.rows])
         relaxation.solution = self._solution._replace(duals=duals)
-        return False

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..backends.linear.milp import solve_small_milp
+from ..backends.linear.milp import solve_for_a_heuristic
 from ..core.budget import Budget
 from ..core.linear import MixedIntegerProgram
 from .incumbents import Incumbents
@@ -44,7 +44,7 @@ class Heuristic(ABC):
 
     def solved(self, milp: MixedIntegerProgram, budget: Budget) -> dict[int, float] | None:
         """A good solution of a MILP whose first columns are the program's."""
-        point = solve_small_milp(milp, budget)
+        point = solve_for_a_heuristic(milp, budget).point
         return None if point is None else self.incumbents.local.named(point[: len(self.program.order)])
 
     def integers_of(self, point: Mapping[int, float]) -> dict[int, float]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..backends.linear.milp import solve_small_milp
+from ..backends.linear.milp import solve_for_a_heuristic
 from ..core.budget import Budget
 from .incumbents import NUDGE, Incumbents
 from .linearisation import pull_towards, rounding
@@ -26,7 +26,9 @@ def farthest(
     found = local.descend(incumbents.scattered(start, NUDGE), ranges, budget, cost)
     if not found.is_feasible and incumbents.has_integers:
         x, box = incumbents.array(start), incumbents.box
-        rounded = solve_small_milp(rounding(program, x, box, pull_towards(x, box, program.is_integer)), budget)
+        rounded = solve_for_a_heuristic(
+            rounding(program, x, box, pull_towards(x, box, program.is_integer)), budget
+        ).point
         start = start if rounded is None else local.named(rounded[: len(x)])
     if not found.is_feasible and not budget.expired:
         found = local.descend(start, ranges, budget, cost)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.budget import Budget
 from ..core.failures import contained
+from ..core.linear import MixedIntegerProgram
 from ..core.problem import Problem
 from ..core.strategy import STRATEGY
 from ..presolve.facts import state
@@ -40,6 +41,7 @@ class Incumbents:
         self.store = store or ProblemStore()
         self._completed: tuple[float, dict[int, float]] = math.inf, {}  # the store's point, and its value
         self.hint: Mapping[int, float] = {}  # the optimum of the latest relaxation
+        self.relaxation: Callable[[], tuple[MixedIntegerProgram, list[int]]] | None = None  # with its first columns
         self.random = np.random.default_rng(0)
         self.can_exist = problem is not None and problem.objective is not None
         self._problem, self._scope = problem, scope

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
+from ..backends.local.nonlinear_program import NonlinearProgram
 from ..core.budget import Budget
 from .base import Heuristic
 from .linearisation import linearised
@@ -26,7 +27,8 @@ class Neighbourhood(Heuristic):
     def attempt(self, budget: Budget) -> None:
         incumbents, program = self.incumbents, self.program
         x = best = self._completed(incumbents.point or {}, budget)
-        is_held = program.is_integer & ~self._freed(x)
+        count = _FREED[self.attempts % len(_FREED)]
+        is_held = program.is_integer & ~nearest_integers(program, program.is_integer & self.is_free, count, self.random)
         is_curved = np.isin(np.arange(len(x)), program.curvature_pairs) & program.is_own & ~program.is_integer
         trust, before = _TRUST[self.attempts % len(_TRUST)], incumbents.value
         for _ in range(_STEPS):
@@ -43,14 +45,16 @@ class Neighbourhood(Heuristic):
     def _completed(self, point: dict[int, float], budget: Budget) -> np.ndarray:
         return np.nan_to_num(self.incumbents.local.completed(self.incumbents.array(point), budget))
 
-    def _freed(self, x: np.ndarray) -> np.ndarray:
-        """Those nearest to a random one. A long row ties its variables loosely, so it counts as a long way."""
-        program, count = self.program, len(x)
-        rows, columns = np.unique(np.column_stack([program.slope_rows, program.slope_columns]), axis=0).T
-        lengths = np.bincount(rows)[rows] * self.random.uniform(1, 2, len(rows))
-        size = count + len(program.is_equality)
-        graph = sp.csr_matrix((lengths, (columns, count + rows)), (size, size))
-        candidates = np.flatnonzero(program.is_integer & self.is_free)
-        distances = dijkstra(graph, directed=False, indices=self.random.choice(candidates))[candidates]
-        nearest = candidates[np.argsort(distances, kind="stable")[: _FREED[self.attempts % len(_FREED)]]]
-        return np.isin(np.arange(count), nearest)
+
+def nearest_integers(
+    program: NonlinearProgram, candidates: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """Marks those nearest to a random one. A long row ties its variables loosely, so it counts as a long way."""
+    variables = len(candidates)
+    rows, columns = np.unique(np.column_stack([program.slope_rows, program.slope_columns]), axis=0).T
+    lengths = np.bincount(rows)[rows] * random.uniform(1, 2, len(rows))
+    size = variables + len(program.is_equality)
+    graph = sp.csr_matrix((lengths, (columns, variables + rows)), (size, size))
+    places = np.flatnonzero(candidates)
+    distances = dijkstra(graph, directed=False, indices=random.choice(places))[places]
+    return np.isin(np.arange(variables), places[np.argsort(distances, kind="stable")[:count]])

@@ -16,6 +16,7 @@ from .incumbents import Incumbents
 from .multistart import Multistart
 from .neighbourhood import Neighbourhood
 from .pump import FeasibilityPump, Flip, RandomRounding
+from .relaxed_neighbourhood import RelaxedNeighbourhood
 from .tabu import TabuSearch
 from .undercover import Undercover
 
@@ -25,6 +26,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     ExchangeSearch,
     TabuSearch,
     Multistart,
+    RelaxedNeighbourhood,
     Flip,
     Neighbourhood,
     RandomRounding,

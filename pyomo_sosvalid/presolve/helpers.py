@@ -8,6 +8,7 @@ from .coercive import bound_by_factors
 from .convex import split_convex_parts
 from .factoring import bound_named_sums, clear_denominators, name_factors, name_reciprocals
 from .hyperbolas import name_hyperbolas
+from .log_ratios import split_log_ratios
 from .logarithms import use_logarithms
 from .probing import probe_pairs
 from .propagation import propagate
@@ -18,7 +19,8 @@ def add_helpers(scope: Scope, budget: Budget) -> None:
     """Add the variables and facts that bring out convex parts and factors, and give them their bounds."""
     before = set(scope.constraints + scope.restatements)
     constraints = set(scope.constraints)
-    curves = len(scope.curves)
+    curves = set(scope.curves)
+    split_log_ratios(scope, budget)
     bound_by_factors(scope)
     name_hyperbolas(scope, budget)
     name_factors(scope, budget)
@@ -32,7 +34,7 @@ def add_helpers(scope: Scope, budget: Budget) -> None:
     use_logarithms(scope, budget)
     clear_denominators(scope)
     added = set(scope.constraints + scope.restatements) - before
-    operands = {scope.ledger.variables[t].operand for t in scope.curves[curves:]}
+    operands = {scope.ledger.variables[t].operand for t in scope.curves if t not in curves}
     if added:
         propagate(scope, budget, operands.union(*(P.support(scope.ledger[fact]) for fact in added)))
     if scope.pairs:

@@ -2,11 +2,12 @@
 
 Each form gets exponentials of its own, and the `logarithm` rule ties them to the model's variables. Their tangents
 then describe it: `x^a y^b = exp(a log x + b log y)`, `x ** y = exp(y log x)`, `sum exp(x_i - t) = 1` for a
-log-sum-exp `t`, and `x exp(-log x) = 1` for `x log x`.
+log-sum-exp `t`, `x exp(-log x) = 1` for `x log x`, and `exp(x) exp(-x) = 1` for `x exp(x)`.
 """
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -23,28 +24,22 @@ from .scope import Mean, MeanPart, Scope
 
 _POWERS = ("power", "exp", "exponential")
 _MOST_SIGNOMIALS = 200  # each brings an exponential and some logarithms into the LP
+_WIDE_RATIO = 1e3  # of a range's ends
 _ROUNDING = fmpq(1, 2**40)  # by which exponents that are meant to add up to 1 may pass it
 
 
 def use_logarithms(scope: Scope, budget: Budget) -> None:
     variables = scope.ledger.variables
     monomials = {m for poly in scope.polynomials() for m in poly}
-    laws = _Laws(scope)
+    laws = Laws(scope)
     forms = [laws.general_power(v) for v in scope.variables() if variables[v].kind == "general_power"]
     if not all(forms):
         budget.log.note(
             "A power has a variable in both the base and the exponent, and no rows, since its base has no positive "
             "lower bound. Give it one."
         )
-    logarithms = [t for t in scope.curves if variables[t].kind == "log"]
-    partners = defaultdict(list)  # the logarithms that multiply each monomial
-    for t in logarithms:
-        forms.append(laws.log_sum_exp(t))
-    if logarithms:
-        for monomial in sorted(monomials):
-            for t in set(monomial).intersection(logarithms):
-                partners[P.cofactor(monomial, t)].append(t)
-    forms += [laws.entropy(t, partners) for t in logarithms]
+    forms += [laws.log_sum_exp(t) for t in list(scope.curves) if variables[t].kind == "log"]
+    forms += _entropies(scope, laws, monomials)
     signomials = list(_signomials(scope, monomials))
     if len(signomials) <= _MOST_SIGNOMIALS:
         for monomial in signomials:
@@ -52,23 +47,48 @@ def use_logarithms(scope: Scope, budget: Budget) -> None:
     budget.charge(costs.LONG_PROOF * sum(forms))
 
 
-def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:
-    """Products of several positive variables with a fractional power or an exponential among them, and quotients."""
+def use_entropies(scope: Scope, budget: Budget) -> None:
+    """Only the forms that need no further variable in the relaxation."""
+    monomials = {m for poly in scope.polynomials() for m in poly}
+    budget.charge(costs.LONG_PROOF * sum(_entropies(scope, Laws(scope), monomials)))
+
+
+def _entropies(scope: Scope, laws: Laws, monomials: set[Monomial]) -> list[bool]:
     variables = scope.ledger.variables
+    logarithms, exponentials = ([t for t in scope.curves if variables[t].kind == kind] for kind in ("log", "exp"))
+    partners = defaultdict(list)  # the logarithms that multiply each monomial
+    for monomial in sorted(monomials) if logarithms else ():
+        for t in set(monomial).intersection(logarithms):
+            partners[P.cofactor(monomial, t)].append(t)
+    return [laws.entropy(t, partners) for t in logarithms] + [
+        laws.times_its_exponent(w, monomials) for w in exponentials
+    ]
+
+
+def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:
+    """Products of several positive variables with a fractional power or an exponential among them, and quotients.
+
+    Plain products, and quotients of just two variables, count where the ranges span many orders of magnitude.
+    """
+    variables = scope.ledger.variables
+
+    def is_wide(v: int) -> bool:
+        return 0 < _WIDE_RATIO * scope.bounds[v].low < scope.bounds[v].high < math.inf
+
     for monomial in sorted(monomials):
         bases = {variables[v].operand if variables[v].kind == "power" else v for v in monomial}
-        if len(bases) > 1 and any(variables[v].kind in _POWERS for v in monomial):
+        if len(bases) > 1 and (any(variables[v].kind in _POWERS for v in monomial) or all(map(is_wide, monomial))):
             yield monomial
     for v in scope.variables():
         item = variables[v]
         if item.kind == "quotient" and all(len(argument) == 1 for argument in item.arguments):
             (top,), (bottom,) = item.arguments
-            if len(top + bottom) > 2 or any(variables[u].kind in _POWERS for u in top + bottom):
+            if len(top + bottom) > 2 or any(variables[u].kind in _POWERS or is_wide(u) for u in top + bottom):
                 yield (v,)
 
 
-class _Laws:
-    """Each public method returns whether it has found its form."""
+class Laws:
+    """Each method that is named after a form returns whether it has found that."""
 
     def __init__(self, scope: Scope) -> None:
         self._scope, self._ledger, self._variables = scope, scope.ledger, scope.ledger.variables
@@ -82,14 +102,14 @@ class _Laws:
         if not all(scope.bounds[x].low > 0 and variables[x].kind not in _POWERS for x in bases):
             return None
         constants = (self._positive_base(v) for v in sorted(set(monomial)) if variables[v].kind == "exponential")
-        return [self._logarithm(x) for x in dict.fromkeys([*bases, *constants]) if x is not None]
+        return [self.logarithm(x) for x in dict.fromkeys([*bases, *constants]) if x is not None]
 
-    def _logarithm(self, x: int) -> int:
+    def logarithm(self, x: int) -> int:
         t = self._scope.add_helper(self._variables.apply("log", x))
         self._ledger.origins.setdefault(t, self._scope.bounds.facts[x, False])
         return t
 
-    def _exponential(self, exponent: Poly, in_lp: bool) -> int:
+    def exponential(self, exponent: Poly, in_lp: bool) -> int:
         y = self._variables.define(exponent)
         w = self._variables.apply("exp", y)
         if w not in self._exponents:
@@ -100,7 +120,7 @@ class _Laws:
             self._scope.add_helper(w)
         return w
 
-    def _equal(self, left: Monomial, right: Monomial, logarithms: list[int], added: dict[int, int]) -> int:
+    def equal(self, left: Monomial, right: Monomial, logarithms: list[int], added: dict[int, int]) -> int:
         """The fact `left - right = 0`. `added` has the new exponentials, with 1 on the left and -1 on the right."""
         premise = self._ledger.add_up(Term(sign * ONE, (self._exponents[w],)) for w, sign in added.items())
         claim = {tuple(sorted(left)): ONE, tuple(sorted(right)): -ONE}
@@ -108,7 +128,11 @@ class _Laws:
 
     def _positive_base(self, t: int) -> int | None:
         """A variable for the base of a power with a variable exponent. None without a positive lower bound."""
-        scope, (base, _) = self._scope, base_and_exponent(self._variables[t])
+        return self.positive(base_and_exponent(self._variables[t])[0])
+
+    def positive(self, base: Poly) -> int | None:
+        """A variable for a polynomial. None without a positive lower bound."""
+        scope = self._scope
         lowest = scope.bounds.box.lowest(base)
         x = self._variables.define(base)
         if (lowest is None or lowest <= 0) and scope.bounds[x].low <= 0:
@@ -124,9 +148,9 @@ class _Laws:
         if (x := self._positive_base(t)) is None:
             return False
         scope = self._scope
-        logarithms = [self._logarithm(x)]
-        w = self._exponential(logarithm_of((t,), logarithms, self._variables), in_lp=True)
-        scope.constraints.append(self._equal((t,), (w,), logarithms, {w: -1}))
+        logarithms = [self.logarithm(x)]
+        w = self.exponential(logarithm_of((t,), logarithms, self._variables), in_lp=True)
+        scope.constraints.append(self.equal((t,), (w,), logarithms, {w: -1}))
         scope.linear_only -= self._variables.closure([w])  # nothing else describes the power
         return True
 
@@ -137,8 +161,8 @@ class _Laws:
         exponent = None if logarithms is None else logarithm_of(monomial, logarithms, self._variables)
         if logarithms is None or exponent is None or len(exponent) < 2:
             return False
-        w = self._exponential(exponent, in_lp=True)
-        self._scope.constraints.append(self._equal(monomial, (w,), logarithms, {w: -1}))
+        w = self.exponential(exponent, in_lp=True)
+        self._scope.constraints.append(self.equal(monomial, (w,), logarithms, {w: -1}))
         weights = [exponent.get((t,), ZERO) for t in logarithms]
         if len(exponent) == len(logarithms) and min(weights) > 0 and sum(weights, ZERO) <= 1 + _ROUNDING:
             self._geometric_mean(w, logarithms, weights)
@@ -154,11 +178,11 @@ class _Laws:
         exponent = P.subtract(log_top, log_bottom)
         if len(exponent) < 2:
             return False
-        r, w = self._exponential(P.scale(log_bottom, -ONE), in_lp=False), self._exponential(exponent, in_lp=True)
+        r, w = self.exponential(P.scale(log_bottom, -ONE), in_lp=False), self.exponential(exponent, in_lp=True)
         terms = [
             Term(1 / below, tuple(self._ledger.define(q)), ((r,),)),
-            Term(-ONE, (self._equal((*bottom, r), (), logarithms, {r: 1}),), ((q,),)),
-            Term(above / below, (self._equal((*top, r), (w,), logarithms, {r: 1, w: -1}),)),
+            Term(-ONE, (self.equal((*bottom, r), (), logarithms, {r: 1}),), ((q,),)),
+            Term(above / below, (self.equal((*top, r), (w,), logarithms, {r: 1, w: -1}),)),
         ]
         self._scope.constraints.append(self._ledger.add_up(terms))
         return True
@@ -171,9 +195,9 @@ class _Laws:
             heights.append((rest, []))
         parts = []
         for weight, own in heights:
-            ratio = self._exponential({**{(t,): ONE for t in own}, (y,): -ONE}, in_lp=False)
+            ratio = self.exponential({**{(t,): ONE for t in own}, (y,): -ONE}, in_lp=False)
             height = tuple(self._variables[t].operand for t in own)
-            parts.append(MeanPart(weight, ratio, {height: ONE}, self._equal((w, ratio), height, own, {ratio: 1})))
+            parts.append(MeanPart(weight, ratio, {height: ONE}, self.equal((w, ratio), height, own, {ratio: 1})))
         terms = [Term(part.weight, (self._exponents[part.curve],), ((w,),)) for part in parts]
         fact = ledger.add_up([*terms, Term(-ONE, (self._exponents[w],), ((w,),))])
         # Exponents that add up to 1 but for rounding leave a tiny multiple of `w y`.
@@ -189,12 +213,12 @@ class _Laws:
         is_exponential = all(c > 0 and all(variables[v].kind == "exp" for v in m) for m, c in summands.items())
         if len(summands) < 2 or not is_exponential:
             return False
-        r = self._exponential({(t,): -ONE}, in_lp=() in summands)
-        terms = [Term(ONE, tuple(self._ledger.define(s)), ((r,),)), Term(-ONE, (self._equal((s, r), (), [t], {r: 1}),))]
+        r = self.exponential({(t,): -ONE}, in_lp=() in summands)
+        terms = [Term(ONE, tuple(self._ledger.define(s)), ((r,),)), Term(-ONE, (self.equal((s, r), (), [t], {r: 1}),))]
         for monomial, coefficient in summands.items():
             if monomial:
-                w = self._exponential(logarithm_of(monomial, [], variables) | {(t,): -ONE}, in_lp=True)
-                terms.append(Term(coefficient, (self._equal((*monomial, r), (w,), [], {r: 1, w: -1}),)))
+                w = self.exponential(logarithm_of(monomial, [], variables) | {(t,): -ONE}, in_lp=True)
+                terms.append(Term(coefficient, (self.equal((*monomial, r), (w,), [], {r: 1, w: -1}),)))
         self._scope.constraints.append(self._ledger.add_up(terms))
         return True
 
@@ -215,17 +239,38 @@ class _Laws:
             sign = ledger.rewrite(ledger.define(t)[0], multiplier, [u])
         if sign is None:
             return False
-        for log in sorted(logarithms):
-            self._relative_entropy(t, [] if log == t else [log], multiplier, sign)
+        for log in sorted(logarithms - {t}):
+            self._relative_entropy(t, [log], multiplier, sign)
+        if is_written_out and variables[u].kind == "polynomial":  # the tree needs `u t` as one product
+            self._scope.constraints.append(ledger.add_up([Term(ONE, tuple(ledger.define(u)), ((t,),))]))
+            multiplier, sign = P.variable(u), ledger.define(t)[0]
+        self._relative_entropy(t, [], multiplier, sign)
+        return True
+
+    def times_its_exponent(self, w: int, monomials: set[Monomial]) -> bool:
+        """`y w` with `w = exp(y)` is `w log w`, which is convex in `w` and bounded below whatever the range of `y`."""
+        ledger, y = self._ledger, self._variables[w].operand
+        is_written_out = P.join((y,), (w,)) not in monomials and self._variables[y].kind == "polynomial"
+        exponent = self._variables[y].arguments[0] if is_written_out else P.variable(y)
+        if not all(P.join(monomial, (w,)) in monomials for monomial in exponent if monomial) or not P.degree(exponent):
+            return False
+        inverse = self.exponential({(y,): -ONE}, in_lp=False)
+        terms = [Term(ONE, (self._exponents[inverse],), ((w,),))]
+        terms += [Term(-ONE, tuple(ledger.define(y)), ((w,),))] if is_written_out else []
+        part = MeanPart(ONE, inverse, {(): ONE}, self.equal((w, inverse), (), [], {inverse: 1}))
+        sign = ledger.record(Step("curve", P.variable(w), data=(w, ZERO)))
+        self._scope.means.append(
+            Mean(P.variable(w), sign, [part], P.multiply({(w,): -ONE}, exponent), ledger.add_up(terms))
+        )
         return True
 
     def _relative_entropy(self, t: int, other: list[int], multiplier: Poly, sign: int) -> None:
         """With `t = log u` and `w = exp(other - t)`, the product `u w` is the operand of the other, or 1."""
         ledger, u = self._ledger, self._variables[t].operand
         exponent: Poly = {**{(log,): ONE for log in other}, (t,): -ONE}
-        w = self._exponential(exponent, in_lp=False)
+        w = self.exponential(exponent, in_lp=False)
         top = tuple(self._variables[log].operand for log in other)
-        fact = self._equal((u, w), top, [t, *other], {w: 1})
+        fact = self.equal((u, w), top, [t, *other], {w: 1})
         if multiplier != P.variable(u):
             item = self._variables[u]
             denominator = item.arguments[1] if item.kind == "quotient" else {(): ONE}
@@ -234,4 +279,5 @@ class _Laws:
         height = P.subtract(P.multiply(multiplier, P.variable(w)), ledger[fact])
         scaled = ledger.add_up(Term(c, (self._exponents[w],), (m,)) for m, c in multiplier.items())
         part = MeanPart(ONE, w, height, fact)
-        self._scope.means.append(Mean(multiplier, sign, [part], P.multiply(multiplier, exponent), scaled))
+        own = t if not other and multiplier == P.variable(u) else None
+        self._scope.means.append(Mean(multiplier, sign, [part], P.multiply(multiplier, exponent), scaled, own))

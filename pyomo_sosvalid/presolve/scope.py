@@ -78,6 +78,7 @@ class Mean(NamedTuple):
     parts: list[MeanPart]
     argument: Poly
     fact: int
+    logarithm: int | None = None  # for a plain `x log x`, the variable of `log x`
 
 
 class Scope:

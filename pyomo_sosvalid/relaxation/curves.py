@@ -12,7 +12,7 @@ from ..core.numerics import BITS
 from ..presolve.frame import Frame
 from ..presolve.propagation import CURVE_MARGIN
 from ..presolve.scope import Scope
-from ..proof.bounds import Range
+from ..proof.bounds import Bounds, Range
 from .envelopes import TYPICAL_SIZES
 from .rows import Terms
 
@@ -80,11 +80,14 @@ def line(frame: Frame, t: int, side: int, slope: float, near: float) -> Iterator
         yield (Term(ONE, (frame.restate(fact),)),)
 
 
-def line_fact(scope: Scope, t: int, side: int, slope: float, near: float) -> int | None:
-    """The same as the fact `side * (t - slope * x) >= intercept`, in the problem's own coordinates."""
+def line_fact(scope: Scope, t: int, side: int, slope: float, near: float, is_everywhere: bool = False) -> int | None:
+    """The same as the fact `side * (t - slope * x) >= intercept`, in the problem's own coordinates.
+
+    One that `is_everywhere` rests on no bound, so it may touch outside the operand's range.
+    """
     if not abs(slope) < _STEEPEST:
         return None
-    item, bounds = scope.ledger.variables[t], scope.bounds
+    item, bounds = scope.ledger.variables[t], Bounds() if is_everywhere else scope.bounds
     tilt, guess = exact(shorten(-side * slope, BITS)), exact(near)
     lowest = item.function.lowest(side * ONE, tilt, bounds.box.range((item.operand,)), guess)
     if lowest is None or not abs(lowest) < _STEEPEST:

@@ -35,10 +35,10 @@ def mean_plane(frame: Frame, mean: Mean, log_ratios: Sequence[float]) -> Iterato
     lines = []
     for part, contact in zip(mean.parts, map(_LOG_RATIOS.clip, log_ratios)):
         lines.append(line_fact(frame.scope, part.curve, UNDER, math.exp(contact), contact))
-    return _joined(frame, mean, lines, UNDER)
+    return plane_from(frame, mean, lines, UNDER)
 
 
-def _joined(frame: Frame, mean: Mean, lines: Sequence[int | None], side: int) -> Iterator[Terms]:
+def plane_from(frame: Frame, mean: Mean, lines: Sequence[int | None], side: int) -> Iterator[Terms]:
     """Each line times the multiplier, weighted so that the identities take out the exponentials and exponents."""
     ledger, terms = frame.ledger, [Term(side * ONE, (mean.fact,))]
     for part, fact in zip(mean.parts, lines):
@@ -67,7 +67,7 @@ def mean_envelopes(frame: Frame) -> Iterator[Terms]:
             yield from mean_plane(frame, mean, [contact])
         if _LOG_RATIOS.low < low < high < _LOG_RATIOS.high:
             slope = (math.exp(high) - math.exp(low)) / (high - low)
-            yield from _joined(frame, mean, [line_fact(scope, mean.parts[0].curve, OVER, slope, low)], OVER)
+            yield from plane_from(frame, mean, [line_fact(scope, mean.parts[0].curve, OVER, slope, low)], OVER)
 
 
 def scaled_curves(frame: Frame, monomials: Iterable[Monomial]) -> Iterator[tuple[int, int]]:

@@ -14,7 +14,7 @@ from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..core.limits import FEASIBILITY
 from ..presolve.frame import Frame
-from ..presolve.scope import LARGEST_BOUND
+from ..presolve.scope import LARGEST_BOUND, Mean
 from ..proof.bounds import Bounds
 from ..proof.ledger import Ledger
 from ..relaxation.envelopes import Envelopes
@@ -40,11 +40,13 @@ class RootProgram:
         self.envelopes = Envelopes(frame)
         self.products: list[tuple[int, int, int]] = []  # the column of each, and those of its two factors
         self.squares: list[tuple[int, int]] = []  # the column of each, and that of its root
+        self.entropies: dict[tuple[int, int, int], Mean] = {}  # by the columns of `x log x`, `x` and `log x`
         facts = [fact for fact in scope.constraints + scope.as_written if fact not in scope.left_out]
         replaced = {fact for fact in scope.expansions.intersection(facts) if P.degree(ledger[fact]) > 2}
         replaced |= {fact for fact in facts if _is_identity_of_a_curve(ledger, fact)}
         self.rows = _rows_of(frame, [fact for fact in facts if fact not in replaced])
         self._factorise(sorted({monomial for row in self.rows for monomial in row.coefficients if monomial}))
+        self._take_entropies()
         renewed: set[Monomial] = {monomial for monomial in self.columns if len(monomial) == 2}
         self.rows += _rows_of(frame, sorted(replaced))
         self.rows += [row for row in cuts if row.kind != CONSTRAINT and not _is_made_by_nodes(row, renewed)]
@@ -118,6 +120,19 @@ class RootProgram:
                     # Another factorisation ties it to a monomial that the constraints say something about.
                     if (other := P.cofactor(monomial, z)) != left and other in stated:
                         self.products.append((self._column(monomial), self._column(other), self._column((z,))))
+
+    def _take_entropies(self) -> None:
+        """Out of the products."""
+        means = {}
+        for mean in self.frame.scope.means:
+            if (t := mean.logarithm) in self.frame.scaled_of:
+                means[self.column_of(self.ledger.variables[t].operand), self.column_of(t)] = mean
+        for column, *factors in self.products if means else ():
+            for x, t in factors, factors[::-1]:
+                if (x, t) in means:
+                    self.entropies[column, x, t] = means[x, t]
+        taken = {column for column, _, _ in self.entropies}
+        self.products = [product for product in self.products if product[0] not in taken]
 
     def _is_exact_at_integers(self, monomial: Monomial) -> bool:
         """The McCormick inequalities of a binary times a bounded factor need no renewing."""

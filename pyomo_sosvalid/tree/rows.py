@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from ..core.numerics import SUM_ERROR
 from .curves import CurveRows
+from .entropies import EntropyRows
 from .envelopes import CONTACTS, PARAMETERS, Family, McCormickRows, SquareRows
 from .program import RootProgram
 from .trail import Reason
@@ -21,7 +22,9 @@ class NodeRows:
     def __init__(self, program: RootProgram) -> None:
         self.program = program
         self.families = [
-            family for kind in (McCormickRows, SquareRows, CurveRows) if len((family := kind(program)).term_columns)
+            family
+            for kind in (McCormickRows, SquareRows, CurveRows, EntropyRows)
+            if len((family := kind(program)).term_columns)
         ]
         width = len(program.columns)
         parts = [program.matrix, *(_pattern(family, width) for family in self.families)]

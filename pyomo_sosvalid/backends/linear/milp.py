@@ -68,12 +68,12 @@ def solve_milp(
     return MilpSolution(ending, bound, info.objective_function_value, np.array(highs.getSolution().col_value))
 
 
-def solve_small_milp(program: MixedIntegerProgram, budget: Budget) -> np.ndarray | None:
-    """A good solution for a heuristic, from the root and a few nodes, within the budget's work."""
+def solve_for_a_heuristic(program: MixedIntegerProgram, budget: Budget, **options: object) -> MilpSolution:
+    """A good solution from the root and a few nodes, within the budget's work."""
     if budget.spent:
-        return None
+        return MilpSolution("limit")
     with budget.log.timing("LP solver"):
-        return solve_milp(program, budget.for_work(budget.work / 2), _HEURISTIC_GAP, None, **_FOR_A_HEURISTIC).point
+        return solve_milp(program, budget.for_work(budget.work / 2), _HEURISTIC_GAP, None, **_FOR_A_HEURISTIC | options)
 
 
 def _without_columns(program: MixedIntegerProgram) -> MilpSolution:

@@ -64,7 +64,7 @@ class OutsideSolver(EndlessMove):
     def note_turn(self, work: float, bound: float) -> Gain:
         """Only what passes the written rows counts as its gain."""
         before = max(self.history.bound, self.search.best.value)
-        self.work += work
+        self.search.record.outside_work = self.work = self.work + work
         self.history.add(work, bound)
         return Gain(own_gap=self.relevance * min(share_gained(before, bound, self.search.target), 1.0))
 

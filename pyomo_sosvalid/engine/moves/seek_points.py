@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cache, partial
 
 from ...core.budget import Budget
+from ...core.progress import is_nearly_closed
 from ...core.strategy import STRATEGY
+from ...relaxation.mixed_integer import as_milp
 from ..state import Search
 from .base import EndlessMove, Gain, Offer
 
@@ -15,6 +18,8 @@ _PRIOR_GAIN_FOR_A_SOLVER = 0.06
 _PRIOR_GAIN_OF_A_FIRST_GUIDE = 0.02
 _PRIOR_GAIN_FOR_ROWS = 0.004  # there a point only guides the search
 
+_SHARE_FOR_A_SOLVER = 0.3  # of all work after a short run, while better points keep coming
+_SHORT_RUN = 1.5  # estimated seconds
 _STALL_ATTEMPTS_WITHOUT_A_POINT = 40
 _DESCENTS = 2  # that the first turn pays for
 _OVERDRAFT = 4.0  # times its turn, so that an attempt is rarely cut short
@@ -39,7 +44,16 @@ class SeekPoints(EndlessMove):
             _STALL_ATTEMPTS_WITHOUT_A_POINT if is_needed else STRATEGY.stall_rounds
         )
         share = STRATEGY.main_share if incumbents.store.IS_THE_RESULT else STRATEGY.step_share
-        return super().offer(budget) if is_under_stall_limit or self.work < share * budget.run.work_done else None
+        offer = super().offer(budget) if is_under_stall_limit or self.work < share * budget.run.work_done else None
+        return offer._replace(least_gain=1.0) if offer is not None and self._is_overdue(budget) else offer
+
+    def _is_overdue(self, budget: Budget) -> bool:
+        """A better point closes little of a wide gap, yet the user wants it. So it is due a share of a long run."""
+        search = self.search
+        if not search.incumbents.store.IS_THE_RESULT or is_nearly_closed(search.bound_in_floats, search.target):
+            return False
+        share = _SHARE_FOR_A_SOLVER / (1 + self._heuristics.misses / STRATEGY.misses_that_halve)
+        return self.work < share * (budget.run.work_done + search.record.outside_work - _SHORT_RUN)
 
     def cost(self) -> float:
         return min(_DESCENTS * self.search.incumbents.local.descent_cost, STRATEGY.quick_work)
@@ -56,6 +70,8 @@ class SeekPoints(EndlessMove):
         search, relaxation = self.search, self.search.relaxation
         if len(relaxation.solution.point) and search.record.tree_bound == -math.inf:
             search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
+        if search.can_solve_lp and search.cuts.have_begun:
+            search.incumbents.relaxation = cache(partial(as_milp, relaxation))
         first = whole.run.work_done
         budget = whole.for_work(_OVERDRAFT * work)
         while whole.run.work_done - first < work and not (budget.spent or search.is_closed or self._is_exhausted):

@@ -1,10 +1,13 @@
-"""The ways to a proven point, in turn: on the active set as it is, and a little way into the interior."""
+"""The ways to a proven point, in turn: on the active set, a little way into the interior, and at simple fractions."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
+
+from flint import fmpq
 
 from ...algebra import polynomial as P
 from ...algebra.function_bounds import BallPrecision
@@ -30,6 +33,8 @@ from .roots import Roots
 # Distances are relative to a variable's size, or to 1 if that is more.
 _NEAR = (1e-6, 1e-9, 1e-14)  # within which a bound or an inequality counts as active; each is tried
 _STEPS = (1e-8, 1e-5, 1e-12)  # into the interior
+# How near to a fraction a value has to be, and the largest denominator. Tangent constraints leave few right digits.
+_FRACTIONS = ((1e-9, 1024), (1e-6, 64), (2e-3, 4))
 _REPAIRS = 3  # times that violated inequalities join the active set
 
 
@@ -87,6 +92,13 @@ class _Prover:
             rows = self._rows(point, self._continuous - pinned)
             yield _Start(point, rows, active(rows, near))
             yield from self._in_the_interior(point, pinned, near)
+        for near, largest_denominator in _FRACTIONS:
+            point, pinned = self._snapped(_NEAR[0])
+            if fractions := _simple_fractions(
+                {v: point[v] for v in self._continuous - pinned}, near, largest_denominator
+            ):
+                rows = self._rows(point | fractions, self._continuous - pinned - fractions.keys())
+                yield _Start(point | fractions, rows, active(rows, _NEAR[0]))
 
     def _rows(self, point: Point, free: set[int]) -> dict[Premise, LinearisedCondition]:
         return linearised(self._conditions, point, free, self._budget)
@@ -155,6 +167,16 @@ class _Prover:
         if not math.isfinite(attained):
             raise BadPoint("has an objective that is too large to state")
         return witness._replace(attained=exact(attained))
+
+
+def _simple_fractions(point: Point, near: float, largest_denominator: int) -> Point:
+    """The values that are near one. Dependent equations have no square system, but a rational point needs none."""
+    found = {}
+    for v, value in point.items():
+        fraction = Fraction(nearest(value)).limit_denominator(largest_denominator)
+        if abs(fraction - nearest(value)) <= near * unit_of(value):
+            found[v] = fmpq(fraction.numerator, fraction.denominator)
+    return found
 
 
 def _is_blind(row: LinearisedCondition, slope: float) -> bool:
