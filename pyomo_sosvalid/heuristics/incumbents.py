@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -34,6 +35,17 @@ _WIDEST_SCATTER = 10.0  # times a variable's value; a wider range says nothing o
 _MANY_VARIABLES = 200
 
 
+class MilpRelaxation(Protocol):
+    """The first columns of its program are the `variables`."""
+
+    variables: list[int]
+
+    def program(self, budget: Budget) -> MixedIntegerProgram: ...
+
+    def cut_off(self, solution: np.ndarray, budget: Budget) -> bool:
+        """Returns whether the next program has a row against it."""
+
+
 class Incumbents:
     """Descents stay within the bounds of the scope. Without a problem, as in a window, it never finds a point."""
 
@@ -41,7 +53,7 @@ class Incumbents:
         self.store = store or ProblemStore()
         self._completed: tuple[float, dict[int, float]] = math.inf, {}  # the store's point, and its value
         self.hint: Mapping[int, float] = {}  # the optimum of the latest relaxation
-        self.relaxation: Callable[[], tuple[MixedIntegerProgram, list[int]]] | None = None  # with its first columns
+        self.relaxation: MilpRelaxation | None = None
         self.random = np.random.default_rng(0)
         self.can_exist = problem is not None and problem.objective is not None
         self._problem, self._scope = problem, scope

@@ -7,11 +7,12 @@ of its solution nearly always lead to a feasible point.
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends.linear.milp import solve_for_a_heuristic
+from ..backends.linear.milp import MilpSolution, solve_for_a_heuristic
 from ..core.budget import Budget
 from ..core.limits import FEASIBILITY
 from ..core.linear import MixedIntegerProgram
@@ -19,7 +20,8 @@ from .base import Heuristic
 from .incumbents import Incumbents
 from .neighbourhood import nearest_integers
 
-_SHARE = 3.0  # of the work, beside each other heuristic
+_SHARE = 8.0  # of the work, beside each other heuristic. It halves whenever its solutions are all of no use
+_SOLVES = 3  # of one neighbourhood
 _NODES = 1000  # of one MILP
 _FIRST_SIZE = 16.0  # integers that are freed
 _RESIZING = 1.1  # after a miss: upward if the neighbourhood was shown to hold nothing better, and else downward
@@ -34,34 +36,47 @@ class RelaxedNeighbourhood(Heuristic):
         self._size, self.share = _FIRST_SIZE, _SHARE
 
     def applies(self) -> bool:
-        """Without an incumbent it has one try, with no integer held."""
+        """Without an incumbent no integer is held, and it tries until the MILP has had a solution."""
         incumbents = self.incumbents
-        has_a_start = incumbents.value < math.inf or not self.attempts
+        has_a_start = incumbents.value < math.inf or self.share == _SHARE
         return incumbents.has_integers and has_a_start and incumbents.relaxation is not None
 
     def attempt(self, budget: Budget) -> None:
-        incumbents, before = self.incumbents, self.incumbents.value
-        assert incumbents.relaxation is not None
-        milp, variables = incumbents.relaxation()
-        if incumbents.point is None:
-            found = solve_for_a_heuristic(milp, budget, mip_max_nodes=_NODES, mip_max_improving_sols=1)
-        else:
-            held = self._with_integers_held(milp, variables, incumbents.array(incumbents.point))
-            found = solve_for_a_heuristic(_below(held, incumbents.cutoff), budget, mip_max_nodes=_NODES)
-        if found.point is not None:
-            incumbents.descend(dict(zip(variables, found.point.tolist())), budget)
-        if incumbents.value == before < math.inf:
-            is_too_large = found.ending == "limit" or found.point is not None
-            self._size = float(np.clip(self._size * _RESIZING ** (-1 if is_too_large else 1), 2, len(variables)))
+        """A solution that leads to no better point is cut off, as in outer approximation, and the MILP solved again."""
+        incumbents, relaxation, before = self.incumbents, self.incumbents.relaxation, self.incumbents.value
+        assert relaxation is not None
+        held = self._held_values(relaxation.variables)
+        for _ in range(_SOLVES):
+            found = self._solve(relaxation.program(budget), held, budget)
+            if found.point is None:
+                if before < math.inf:
+                    self._resize(1 / _RESIZING if found.ending == "limit" else _RESIZING)
+                return
+            incumbents.descend(dict(zip(relaxation.variables, found.point.tolist())), budget)
+            if incumbents.value + incumbents.tolerance / 2 < before:
+                self.share = _SHARE
+                return
+            if not relaxation.cut_off(found.point, budget):
+                break
+        self.share = max(self.share / 2, 1.0)
+        self._resize(1 / _RESIZING)
 
-    def _with_integers_held(
-        self, milp: MixedIntegerProgram, variables: list[int], x: np.ndarray
-    ) -> MixedIntegerProgram:
-        columns, box = {v: j for j, v in enumerate(variables)}, milp.box.copy()
-        for i in np.flatnonzero(self.program.is_integer & ~self._freed(x)):
-            if (v := self.program.order[i]) in columns:
-                box[columns[v]] = x[i]
-        return milp._replace(box=box)
+    def _resize(self, factor: float) -> None:
+        self._size = float(np.clip(self._size * factor, 2, self.program.is_integer.sum()))
+
+    def _solve(self, milp: MixedIntegerProgram, held: dict[int, float], budget: Budget) -> MilpSolution:
+        if self.incumbents.value == math.inf:
+            return solve_for_a_heuristic(milp, budget, mip_max_nodes=_NODES, mip_max_improving_sols=1)
+        milp.box[list(held)] = np.array(list(held.values())).reshape(-1, 1)
+        return solve_for_a_heuristic(_below(milp, self.incumbents.cutoff), budget, mip_max_nodes=_NODES)
+
+    def _held_values(self, variables: list[int]) -> dict[int, float]:
+        """By their columns."""
+        if (point := self.incumbents.point) is None:
+            return {}
+        is_held = self.program.is_integer & ~self._freed(self.incumbents.array(point))
+        held = set(compress(self.program.order, is_held))
+        return {j: round(point[v]) for j, v in enumerate(variables) if v in held and v in point}
 
     def _freed(self, x: np.ndarray) -> np.ndarray:
         candidates = self.program.is_integer & self.is_free

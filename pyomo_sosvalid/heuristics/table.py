@@ -17,6 +17,7 @@ from .multistart import Multistart
 from .neighbourhood import Neighbourhood
 from .pump import FeasibilityPump, Flip, RandomRounding
 from .relaxed_neighbourhood import RelaxedNeighbourhood
+from .successive_lp import SuccessiveLp
 from .tabu import TabuSearch
 from .undercover import Undercover
 
@@ -27,6 +28,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     TabuSearch,
     Multistart,
     RelaxedNeighbourhood,
+    SuccessiveLp,
     Flip,
     Neighbourhood,
     RandomRounding,
@@ -44,18 +46,27 @@ class _Record:
     work: float = 0.0
     finds: int = 0
 
-    @property
-    def price(self) -> float:
-        attempts = self.heuristic.attempts
+    def price(self, slowest: float) -> float:
+        """Until it has been tried, a heuristic that descends is taken to need as much work as the slowest so far."""
+        attempts, first_work = self.heuristic.attempts, self.heuristic.first_work
         # Each attempt has a price, so that a heuristic which fails at once does not get all the turns.
-        work = self.work + STRATEGY.tiny_work * attempts if attempts else self.heuristic.first_work
+        work = self.work + STRATEGY.tiny_work * attempts if attempts else first_work and max(first_work, slowest)
         return work / (self.heuristic.share * (1 + _WORTH_OF_A_FIND * self.finds))
 
 
 class Heuristics:
     def __init__(self, incumbents: Incumbents) -> None:
         self.incumbents = incumbents
-        self.misses = 0  # attempts in a row without a better point
+        self._misses, self._to_beat = 0, math.inf
+
+    @property
+    def misses(self) -> int:
+        """The attempts since the last better point, whoever found that."""
+        return 0 if self.incumbents.value < self._to_beat else self._misses
+
+    @property
+    def _cutoff(self) -> float:
+        return self.incumbents.cutoff if self.incumbents.value < math.inf else math.inf
 
     @cached_property
     def _records(self) -> list[_Record]:
@@ -66,8 +77,10 @@ class Heuristics:
         incumbents, records = self.incumbents, [record for record in self._records if record.heuristic.applies()]
         if not records:
             return False
-        record = min(records, key=lambda record: record.price)
-        work, to_beat = budget.run.work_done, incumbents.cutoff if incumbents.value < math.inf else math.inf
+        tried = [record.work / record.heuristic.attempts for record in records if record.heuristic.attempts]
+        record = min(records, key=lambda record: record.price(max(tried, default=0.0)))
+        work, to_beat = budget.run.work_done, self._cutoff
+        misses = self.misses
         with contained(f"The heuristic {type(record.heuristic).__name__}", budget.log) as attempt:
             record.heuristic.attempt(budget)
         if attempt.has_failed:
@@ -76,5 +89,5 @@ class Heuristics:
         record.heuristic.attempts += 1
         record.work += budget.run.work_done - work
         record.finds += incumbents.value < to_beat
-        self.misses = 0 if incumbents.value < to_beat else self.misses + 1
+        self._misses, self._to_beat = 0 if incumbents.value < to_beat else misses + 1, self._cutoff
         return True

@@ -91,7 +91,8 @@ class _PollCounter:
 
     def __init__(self, program: MixedIntegerProgram, budget: Budget) -> None:
         entries, self._budget, self._polls = program.matrix.nnz, budget, 0
-        self._at_the_root = 4 * costs.SETUP + 2 * costs.ASSEMBLED_ENTRY * entries
+        is_free = (program.box[:, 0] < program.box[:, 1])[program.integer]  # presolve removes the rest with their rows
+        self._at_the_root = float(is_free.mean()) * (4 * costs.SETUP + 2 * costs.ASSEMBLED_ENTRY * entries)
         self._in_the_tree = _PIVOTS_PER_POLL * pivot_cost(entries)
 
     def is_spent_after_a_poll(self, nodes: int) -> bool:

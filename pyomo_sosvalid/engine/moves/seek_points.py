@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cache, partial
 
 from ...core.budget import Budget
 from ...core.progress import is_nearly_closed
 from ...core.strategy import STRATEGY
-from ...relaxation.mixed_integer import as_milp
+from ...relaxation.lifted import Relaxation
+from ..relaxed_milp import RelaxedMilp
 from ..state import Search
 from .base import EndlessMove, Gain, Offer
 
@@ -30,6 +30,7 @@ class SeekPoints(EndlessMove):
         super().__init__(search)
         self._heuristics = search.heuristics
         self._is_exhausted = False
+        self._relaxation: Relaxation | None = None  # the one that the heuristics have
 
     def applies(self) -> bool:
         search = self.search
@@ -70,8 +71,8 @@ class SeekPoints(EndlessMove):
         search, relaxation = self.search, self.search.relaxation
         if len(relaxation.solution.point) and search.record.tree_bound == -math.inf:
             search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
-        if search.can_solve_lp and search.cuts.have_begun:
-            search.incumbents.relaxation = cache(partial(as_milp, relaxation))
+        if search.can_solve_lp and search.cuts.have_begun and relaxation is not self._relaxation:
+            self._relaxation, search.incumbents.relaxation = relaxation, RelaxedMilp(relaxation, search.separation)
         first = whole.run.work_done
         budget = whole.for_work(_OVERDRAFT * work)
         while whole.run.work_done - first < work and not (budget.spent or search.is_closed or self._is_exhausted):
