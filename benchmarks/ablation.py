@@ -17,6 +17,7 @@ import pyomo.environ as pyo
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.limits import WORK_PER_SECOND
 from pyomo_sosvalid.core.progress import share_gained
+from pyomo_sosvalid.engine.moves.round_integers import RoundIntegers
 from pyomo_sosvalid.engine.schedules import OBJECTIVE
 from pyomo_sosvalid.engine.trial_cutoff import TrialCutoff
 from pyomo_sosvalid.heuristics.table import HEURISTICS
@@ -73,6 +74,7 @@ PARTS = {
     | {kind.__name__: part(kind, "violated", by_rows, "violated", ()) for kind in SEPARATORS}
     | {"trial cutoffs": part(TrialCutoff, "update", by_answer, "update")},
     "solver": {kind.__name__: part(kind, "attempt", by_better_points) for kind in HEURISTICS}
+    | {"RoundIntegers": part(RoundIntegers, "run", by_gain)}
     | {"MILP rounds": part(_Rounds, "repeat", by_time, "repeat", None)},
 }
 

@@ -11,6 +11,9 @@ import scipy.sparse as sp
 from support import blank
 
 from pyomo_sosvalid.core.budget import Budget
+from pyomo_sosvalid.engine.relaxed_milp import RelaxedMilp
+from pyomo_sosvalid.engine.settings import Settings
+from pyomo_sosvalid.engine.state import Search
 from pyomo_sosvalid.heuristics import table
 from pyomo_sosvalid.heuristics.base import Heuristic
 from pyomo_sosvalid.heuristics.bifurcation import Bifurcation
@@ -21,8 +24,13 @@ from pyomo_sosvalid.heuristics.moving_point import MovingPoint
 from pyomo_sosvalid.heuristics.multistart import Multistart
 from pyomo_sosvalid.heuristics.neighbourhood import Neighbourhood
 from pyomo_sosvalid.heuristics.pump import FeasibilityPump, Flip, RandomRounding
+from pyomo_sosvalid.heuristics.relaxed_neighbourhood import RelaxedNeighbourhood
+from pyomo_sosvalid.heuristics.successive_lp import SuccessiveLp
 from pyomo_sosvalid.heuristics.tabu import TabuSearch
 from pyomo_sosvalid.heuristics.undercover import Undercover
+from pyomo_sosvalid.presolve.facts import state
+from pyomo_sosvalid.presolve.preparation import reformulate
+from pyomo_sosvalid.proof.ledger import Ledger
 from pyomo_sosvalid.pyomo_io.read.reader import read
 
 
@@ -215,3 +223,48 @@ def test_a_descent_whose_first_step_would_pass_the_time_limit_is_left_out_with_a
     at_random = np.random.default_rng(0).integers(0, 3990, (16_000, 3))
     assert "local search was left out" in notes(at_random)
     assert not notes(at_random[:, :1] + at_random % 10)
+
+
+def relaxed_store(model):
+    """With the model's first relaxation, as `SeekPoints` gives it."""
+    problem = read(model, plenty()).problem
+    scope = state(problem, Ledger(problem.variables), plenty())
+    reformulate(scope, plenty())
+    search = Search(scope, Settings(), Incumbents(problem, scope), plenty())
+    search.relaxation.add_envelopes(plenty())
+    search.incumbents.relaxation = RelaxedMilp(search.relaxation, search.separation)
+    return search.incumbents
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neighbourhoods_of_the_relaxation_reach_the_optimum_of_a_convex_model(seed):
+    """Each of five loads goes to one of three queues. Some integers are scaled in the relaxation, as the counts are."""
+    draw, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    loads, prices = draw.uniform(0.5, 2, 5), draw.uniform(1, 3, 3)
+    model.to, model.count = pyo.Var(range(5), range(3), domain=pyo.Binary), pyo.Var(range(3), domain=pyo.Integers)
+    model.spare, model.c = pyo.Var(range(3), bounds=(0.1, 40)), pyo.ConstraintList()
+    for i in range(5):
+        model.c.add(sum(model.to[i, :]) == 1)
+    for j in range(3):
+        model.count[j].bounds = 1, 40
+        model.c.add(model.spare[j] == model.count[j] - sum(loads[i] * model.to[i, j] for i in range(5)))
+    model.cost = pyo.Objective(expr=sum(prices[j] * model.count[j] + 9 / model.spare[j] for j in range(3)))
+
+    def cost(price, load):
+        return min(price * count + 9 / (count - load) for count in range(1, 41) if count - load >= 0.1)
+
+    choices = map(np.array, itertools.product(range(3), repeat=5))
+    best = min(sum(cost(prices[j], loads[choice == j].sum()) for j in range(3)) for choice in choices)
+    assert best_after(RelaxedNeighbourhood, relaxed_store(model), 12) == pytest.approx(best, rel=0.01)
+
+
+def test_successive_lps_reach_the_optimum_of_a_pool_with_wide_ranges():
+    """Haverly's first model, whose published optimum is 400."""
+    m = pyo.ConcreteModel()
+    m.flow, m.sulphur = pyo.Var(range(6), bounds=(0, 1e6)), pyo.Var(bounds=(1, 3))
+    a, b, to_x, to_y, c_x, c_y = m.flow.values()
+    rows = [a + b == to_x + to_y, m.sulphur * (to_x + to_y) == 3 * a + b, to_x + c_x <= 100, to_y + c_y <= 200]
+    rows += [m.sulphur * to_x + 2 * c_x <= 2.5 * (to_x + c_x), m.sulphur * to_y + 2 * c_y <= 1.5 * (to_y + c_y)]
+    m.c = pyo.Constraint(range(6), rule=lambda m, i: rows[i])
+    m.cost = pyo.Objective(expr=6 * a + 16 * b + 10 * (c_x + c_y) - 9 * (to_x + c_x) - 15 * (to_y + c_y))
+    assert best_after(SuccessiveLp, store_of(m), 12) == pytest.approx(-400, abs=1e-3)

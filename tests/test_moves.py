@@ -157,3 +157,22 @@ def test_a_meshed_network_is_described_by_its_cliques():
     assert least_slack(relaxed, {var.name: 1 for var in model.x.values()}) >= 0
     relaxed.cost = pyo.Objective(expr=relaxed.x[0, 0], sense=pyo.maximize)
     assert 2 / math.sqrt(3) - 1e-6 <= optimum(relaxed) < 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gomory_cuts_close_independent_fixed_charges_with_a_small_tree(seed):
+    """Each plant meets its own demand from two units. Branching alone would need a node for each set of plants."""
+    draw, m, optimum = np.random.default_rng(seed), pyo.ConcreteModel(), 0.0
+    m.on, m.x = pyo.Var(range(25), range(2), domain=pyo.Binary), pyo.Var(range(25), range(2), bounds=(0, 10))
+    m.c, total = pyo.ConstraintList(), 0
+    for i in range(25):
+        demand, charges, prices = draw.uniform(2, 6), draw.uniform(5, 15, 2), draw.uniform(1, 2, 2)
+        m.c.add(m.x[i, 0] + m.x[i, 1] >= demand)
+        for j in range(2):
+            m.c.add(m.x[i, j] <= 10 * m.on[i, j])
+            total += charges[j] * m.on[i, j] + prices[j] * m.x[i, j]
+        optimum += min(charges + prices * demand)
+    m.cost = pyo.Objective(expr=total)
+    result = sv.relax_and_solve(m, work_limit=5)
+    assert 0.998 * optimum <= sv.verify(m, result.certificate).bound <= optimum
+    assert any(step["step"] == "integer rounding" for step in result.report.steps)

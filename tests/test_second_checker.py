@@ -5,12 +5,15 @@ import copy
 import random
 import sys
 
+import pyomo.environ as pyo
 import pytest
 import second_checker
 from mutants import mutate, read_lines, write_lines
 from solved_models import OPTIMA
 from support import ROOT
 from test_tree import FUNCTIONS, two_variables
+from test_unbounded_and_wide import model as small_model
+from test_unbounded_and_wide import two_liquids
 
 import pyomo_sosvalid as sv
 
@@ -45,6 +48,18 @@ def test_both_prove_the_same_of_an_optimum(build, tmp_path):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_both_prove_the_same_of_a_function(name, tmp_path):
     assert_both_accept(lambda: two_variables(name), tmp_path / "proof")
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: small_model(two_liquids, (0.01, 0.5), (0.01, 0.5)),
+        lambda: small_model(lambda x, y: y * pyo.exp(y) - x * pyo.log(x) + 3 * x * x - 2 * x, (0, 2), (None, None)),
+    ],
+    ids=["ratios", "entropies"],
+)
+def test_both_prove_the_same_with_the_laws_of_logarithms(build, tmp_path):
+    assert_both_accept(build, tmp_path / "proof")
 
 
 def refusal(check, *errors):

@@ -15,11 +15,14 @@ from ..checker.definitions import bound_claim
 from ..checker.steps import Step, Term
 from ..core import costs
 from ..core.budget import Budget
+from ..core.limits import FEASIBILITY
 from .logarithms import Laws
 from .propagation import CURVE_MARGIN, bound_function
 from .scope import Scope
 
 _ERROR = fmpq(1, CURVE_MARGIN)  # within which the law of logarithms is proven
+
+_LARGEST_ERROR = exact(FEASIBILITY)  # that a constraint may lose by that
 
 
 def split_log_ratios(scope: Scope, budget: Budget) -> None:
@@ -59,10 +62,14 @@ def _multiplied_by_their_numerators(scope: Scope) -> list[int]:
 
 
 def _has_positive_parts(scope: Scope, t: int) -> bool:
+    """Whether its ratio is of two different positive linear forms."""
     variables = scope.ledger.variables
     parts = variables[variables[t].operand].arguments
-    lows = [scope.bounds.box.lowest(part) if P.degree(part) == 1 else None for part in parts]
-    return all(low is not None and low > 0 for low in lows)
+    if parts[0] == parts[1] or not all(
+        P.degree(part) == 1 and all(map(variables.is_own, P.support(part))) for part in parts
+    ):
+        return False
+    return all(low is not None and low > 0 for low in map(scope.bounds.box.lowest, parts))
 
 
 def _difference(scope: Scope, laws: Laws, t: int) -> int:
@@ -94,7 +101,7 @@ def _difference(scope: Scope, laws: Laws, t: int) -> int:
 
 
 def _written_apart(scope: Scope, fact: int, definitions: dict[int, int]) -> list[int]:
-    """An equation becomes two inequalities. It stays as it is if a factor of a logarithm has no bound."""
+    """An equation becomes two inequalities. It stays as it is if a factor of a logarithm has no bound, or a huge one."""
     ledger, found = scope.ledger, []
     for sign in (ONE, -ONE) if ledger.steps[fact].equality else (ONE,):
         terms = [Term(sign, (fact,))]
@@ -103,7 +110,7 @@ def _written_apart(scope: Scope, fact: int, definitions: dict[int, int]) -> list
                 terms.append(Term(sign * coefficient, (definitions[t],), (P.cofactor(monomial, t),)))
         total, differences = ledger.expand(terms), {ledger.steps[step].data[0] for step in definitions.values()}
         error: Poly = {m: c for m, c in total.items() if not differences.isdisjoint(m)}
-        if (most := scope.bounds.box.highest(error)) is None:
+        if (most := scope.bounds.box.highest(error)) is None or most > _LARGEST_ERROR:
             return [fact]
         claim = P.add_to(P.subtract(total, error), P.constant(exact(round_up(most))))
         found.append(ledger.record(Step("sum", claim, box=scope.bounds.cite(P.support(error)), terms=tuple(terms))))

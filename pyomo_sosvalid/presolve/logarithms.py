@@ -16,6 +16,7 @@ from flint import fmpq
 from ..algebra import polynomial as P
 from ..algebra.polynomial import Monomial, Poly
 from ..algebra.rational import ONE, ZERO
+from ..algebra.variables import Variables
 from ..checker.definitions import base_and_exponent, logarithm_of
 from ..checker.steps import Step, Term
 from ..core import costs
@@ -80,11 +81,18 @@ def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomia
         if len(bases) > 1 and (any(variables[v].kind in _POWERS for v in monomial) or all(map(is_wide, monomial))):
             yield monomial
     for v in scope.variables():
-        item = variables[v]
-        if item.kind == "quotient" and all(len(argument) == 1 for argument in item.arguments):
-            (top,), (bottom,) = item.arguments
+        if (ratio := _as_ratio(variables, v)) and all(len(part) == 1 for part in ratio):
+            (top,), (bottom,) = ratio
             if len(top + bottom) > 2 or any(variables[u].kind in _POWERS or is_wide(u) for u in top + bottom):
                 yield (v,)
+
+
+def _as_ratio(variables: Variables, v: int) -> tuple[Poly, ...]:
+    """The two parts of a quotient, or of the reciprocal of a product. Nothing for any other variable."""
+    item = variables[v]
+    if item.kind == "power" and item.parameter == -1 and (base := variables[item.operand]).kind == "polynomial":
+        return ({(): ONE}, *base.arguments) if P.degree(base.arguments[0]) > 1 else ()
+    return item.arguments if item.kind == "quotient" else ()
 
 
 class Laws:
@@ -124,7 +132,9 @@ class Laws:
         """The fact `left - right = 0`. `added` has the new exponentials, with 1 on the left and -1 on the right."""
         premise = self._ledger.add_up(Term(sign * ONE, (self._exponents[w],)) for w, sign in added.items())
         claim = {tuple(sorted(left)): ONE, tuple(sorted(right)): -ONE}
-        return self._ledger.record(Step("logarithm", claim, True, (premise,), data=tuple(logarithms)))
+        fact = self._ledger.attempt(Step("logarithm", claim, True, (premise,), data=tuple(logarithms)))
+        assert fact is not None
+        return fact
 
     def _positive_base(self, t: int) -> int | None:
         """A variable for the base of a power with a variable exponent. None without a positive lower bound."""
@@ -170,7 +180,7 @@ class Laws:
 
     def _quotient(self, q: int) -> bool:
         """`q = c a / b` for monomials `a` and `b`. With `b r = 1` and `a r = w`, it is `c w`."""
-        ((top, above),), ((bottom, below),) = (argument.items() for argument in self._variables[q].arguments)
+        ((top, above),), ((bottom, below),) = (part.items() for part in _as_ratio(self._variables, q))
         logarithms = self._logarithms(top + bottom)
         if logarithms is None:
             return False
@@ -179,11 +189,16 @@ class Laws:
         if len(exponent) < 2:
             return False
         r, w = self.exponential(P.scale(log_bottom, -ONE), in_lp=False), self.exponential(exponent, in_lp=True)
+        (definition,) = self._ledger.define(q)
+        if self._variables[q].kind == "power":
+            claim = {P.join((q,), bottom): below, (): -ONE}
+            definition = self._ledger.rewrite(definition, claim, [self._variables[q].operand])
         terms = [
-            Term(1 / below, tuple(self._ledger.define(q)), ((r,),)),
+            Term(1 / below, (definition,), ((r,),)),
             Term(-ONE, (self.equal((*bottom, r), (), logarithms, {r: 1}),), ((q,),)),
-            Term(above / below, (self.equal((*top, r), (w,), logarithms, {r: 1, w: -1}),)),
         ]
+        if top:  # or else `r` is `w`
+            terms.append(Term(above / below, (self.equal((*top, r), (w,), logarithms, {r: 1, w: -1}),)))
         self._scope.constraints.append(self._ledger.add_up(terms))
         return True
 

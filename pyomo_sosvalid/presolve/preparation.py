@@ -9,6 +9,7 @@ from ..core.strategy import STRATEGY
 from .cones import find_cones
 from .expansion import expand_powers
 from .factoring import bound_named_sums
+from .implicit_steps import bound_implicit_steps
 from .propagation import propagate
 from .scope import Scope
 from .trigonometry import use_trigonometry
@@ -25,6 +26,7 @@ def reformulate(scope: Scope, budget: Budget, expand_all: bool = False) -> None:
     rewriting = budget.share(math.inf, STRATEGY.main_share * budget.seconds)
     bound_named_sums(scope, list(scope.ledger.origins))
     propagate(scope, propagating)
+    bound_implicit_steps(scope, propagating)
     as_written = list(scope.constraints)
     if not expand_all:
         scope.cones = find_cones(scope)

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components, maximum_flow
 
 from ...checker.existence import is_equality
 from ...checker.proof import Premise
@@ -73,8 +73,8 @@ def blocks_of(
         return []
     entries = np.array([(i, places[v]) for i, name in enumerate(names) for v in patterns[name]]).reshape(-1, 2)
     matrix = sp.csr_matrix((np.ones(len(entries)), entries.T), shape=(len(names),) * 2)
-    matched = maximum_bipartite_matching(matrix, perm_type="column")
-    if (matched < 0).any():
+    matched = _matching(matrix)
+    if len(matched) < len(names):
         return None
     graph = matrix[:, matched].tocoo()
     count, labels = connected_components(graph, connection="strong")
@@ -86,3 +86,17 @@ def blocks_of(
     for later, earlier in zip(labels[graph.row].tolist(), labels[graph.col].tolist()):
         needs[later] |= {earlier} - {later}
     return [blocks[label] for label in graphlib.TopologicalSorter(needs).static_order()]
+
+
+def _matching(matrix: sp.csr_matrix) -> np.ndarray:
+    """A column for as many rows as can have one, in the rows' order.
+
+    It is found as a flow, since SciPy's `maximum_bipartite_matching` can take exponential time on a chain of steps.
+    """
+    count = matrix.shape[0]
+    source, sink, ones = 2 * count, 2 * count + 1, np.ones(count, dtype=int)
+    rows, columns = matrix.nonzero()
+    tails = np.concatenate([source * ones, rows, count + np.arange(count)]).astype(np.int32)
+    heads = np.concatenate([np.arange(count), count + columns, sink * ones]).astype(np.int32)
+    network = sp.csr_matrix((np.ones(len(tails), dtype=np.int32), (tails, heads)), (sink + 1, sink + 1))
+    return (maximum_flow(network, source, sink).flow[:count, count:source] > 0).nonzero()[1]
