@@ -101,7 +101,7 @@ def _difference(scope: Scope, laws: Laws, t: int) -> int:
 
 
 def _written_apart(scope: Scope, fact: int, definitions: dict[int, int]) -> list[int]:
-    """An equation becomes two inequalities. It stays as it is if a factor of a logarithm has no bound, or a huge one."""
+    """An equation becomes two inequalities. It stays as it is if a factor of a logarithm can be huge."""
     ledger, found = scope.ledger, []
     for sign in (ONE, -ONE) if ledger.steps[fact].equality else (ONE,):
         terms = [Term(sign, (fact,))]

@@ -49,6 +49,7 @@ class RootProgram:
         self._take_entropies()
         renewed: set[Monomial] = {monomial for monomial in self.columns if len(monomial) == 2}
         self.rows += _rows_of(frame, sorted(replaced))
+        self.rows += self._factored_rows()
         self.rows += [row for row in cuts if row.kind != CONSTRAINT and not _is_made_by_nodes(row, renewed)]
         self.matrix, self.constants = stack((row.coefficients for row in self.rows), self.columns)
         self.is_equality = np.array([row.equality for row in self.rows], dtype=bool)
@@ -120,6 +121,20 @@ class RootProgram:
                     # Another factorisation ties it to a monomial that the constraints say something about.
                     if (other := P.cofactor(monomial, z)) != left and other in stated:
                         self.products.append((self._column(monomial), self._column(other), self._column((z,))))
+
+    def _factored_rows(self) -> list[Row]:
+        """The LP implies them. Propagation needs them where the terms that were multiplied out have no bounds."""
+        scope = self.frame.scope
+        supports = ((fact, P.support(self.ledger[fact])) for fact in scope.restatements)
+        facts = [
+            fact
+            for fact, support in supports
+            if support & scope.factors
+            and support <= self.frame.scaled_of.keys()
+            and not all(map(scope.bounds.is_finite, support))
+        ]
+        rows = _rows_of(self.frame, facts)
+        return [row for row in rows if all(not monomial or monomial in self.columns for monomial in row.coefficients)]
 
     def _take_entropies(self) -> None:
         """Out of the products."""

@@ -56,20 +56,22 @@ class Tree:
         self._root = bounder.new_root()
         self._kept_bytes = 0.0  # after closed subtrees were last freed
         self._has_had_obbt = False
+        self._earlier_bound = -math.inf  # the highest that it has had between two plunges
         self.nodes = self.collapsed = self._reopened = 0
 
     def restart(self, root: Node, queue: OpenNodes) -> None:
         """For the objective that the bounder has now."""
         self.leaves.take_objective()
-        self._root, self.queue = root, queue
+        self._root, self.queue, self._earlier_bound = root, queue, -math.inf
         self.nodes = self.collapsed = self._reopened = 0
 
     @property
     def bound(self) -> float:
-        """In floats."""
-        return (
-            min(self.queue.lowest_with_lent, self.leaves.lowest, self.bounder.rows.cutoff) if self.nodes else -math.inf
-        )
+        """In floats. A leaf whose proof falls short does not lower it: its ancestors' evidence still stands."""
+        if not self.nodes:
+            return -math.inf
+        now = min(self.queue.lowest_with_lent, self.leaves.lowest)
+        return min(max(now, self._earlier_bound), self.bounder.rows.cutoff)
 
     @property
     def has_a_node_to_split(self) -> bool:
@@ -109,6 +111,8 @@ class Tree:
     def split_while(self, goes_on: Callable[[], bool], whole: Budget) -> None:
         node = None
         while (node or self.has_a_node_to_split) and goes_on():
+            if node is None:
+                self._earlier_bound = self.bound
             node = self._process(node or self.queue.pop(), whole)
         if node is not None:
             self.queue.push(node)
