@@ -6,8 +6,9 @@ import pyomo.environ as pyo
 import pytest
 from lifted_points import feasible_points, least_value, lifted, termwise
 from scipy.optimize import linprog
-from support import blank
+from support import blank, optimum
 
+import pyomo_sosvalid as sv
 from pyomo_sosvalid.presolve.scope import Contradiction
 from pyomo_sosvalid.relaxation.duality import prove_solution
 from pyomo_sosvalid.relaxation.rows import Role
@@ -92,3 +93,26 @@ def test_an_empty_lp_is_proven_empty():
     relaxation.add(separation.cuts(relaxation.solve(budget).point, budget, most=10))
     with pytest.raises(Contradiction):
         relaxation.solve(budget)
+
+
+@pytest.mark.parametrize("form", ["polar", "rectangular"])
+def test_no_line_with_a_switch_gains_energy(form):
+    """So the generator has to give at least the two loads, and all lines together lose less than 5% of those."""
+    m, lines = pyo.ConcreteModel(), [(0, 1), (1, 2), (0, 2)]
+    m.on, m.power = pyo.Var(lines, domain=pyo.Binary), pyo.Var(bounds=(0, 9))
+    m.v, m.angle = pyo.Var(range(3), bounds=(0.9, 1.1)), pyo.Var(range(3), bounds=(-1, 1))
+    m.e, m.f = pyo.Var(range(3), bounds=(-1.1, 1.1)), pyo.Var(range(3), bounds=(-1.1, 1.1))
+
+    def flow(i, j):
+        if form == "polar":
+            across = m.angle[i] - m.angle[j]
+            return m.v[i] ** 2 - m.v[i] * m.v[j] * (pyo.cos(across) - 9 * pyo.sin(across))
+        return m.e[i] * (m.e[i] - m.e[j] - 9 * m.f[j]) + m.f[i] * (m.f[i] - m.f[j] + 9 * m.e[j])
+
+    def balance(m, i):
+        leaving = sum(m.on[line] * flow(i, sum(line) - i) for line in lines if i in line)
+        return leaving == (m.power, -0.6, -0.4)[i]
+
+    m.balance, m.cost = pyo.Constraint(range(3), rule=balance), pyo.Objective(expr=m.power)
+    pyo.TransformationFactory("sosvalid.relax").apply_to(m, work_limit=0.3, objective_bound=False)
+    assert 1 - 1e-6 <= optimum(m) <= 1.05 and sv.verify(m).rows

@@ -262,3 +262,16 @@ def test_a_few_failed_proofs_do_not_cap_the_bound(monkeypatch):
     best, model = FUNCTIONS["least squares"](np, *GRID).min(), two_variables("least squares")
     program = root_of(model)
     assert best - 1e-3 <= verified(model, program, grown(program, best)) <= best
+
+
+def test_leaves_without_a_proof_leave_the_bound_of_their_ancestors(monkeypatch):
+    model, leaf = two_variables("waves"), Prover.leaf
+    program, least = root_of(model), FUNCTIONS["waves"](np, *GRID).min()
+    tree, budget = default_tree(program, Cutoff(least)), Budget(600, math.inf)
+    while tree.nodes < 7:
+        tree.grow(1e-3, budget)
+    earlier = tree.bound
+    monkeypatch.setattr(Prover, "leaf", lambda *arguments: None)
+    tree.grow(20, budget)
+    monkeypatch.setattr(Prover, "leaf", leaf)
+    assert tree.leaves.lowest < earlier <= verified(model, program, tree) + 1e-5 <= least + 1e-5

@@ -6,6 +6,7 @@ coordinates `g` and `h`. Then `e^2 + f^2 = u^2`, and for `t = a - b`
     u w cos t = e g + f h,        u w sin t = f g - e h.
 
 So a problem in polar form becomes quadratic. An angle that is no difference is taken as `t - 0`.
+A binary that switches a product stays a factor of its quadratic form.
 """
 
 from __future__ import annotations
@@ -58,11 +59,23 @@ def use_trigonometry(scope: Scope, budget: Budget) -> None:
     scope.constraints += [rewriter.circle(angle) for angle, count in sinusoids_per_angle.items() if count == 2]
 
 
+def _split_off_switches(scope: Scope, monomial: Monomial) -> tuple[Monomial, Monomial]:
+    """Its other factors, and its binaries."""
+    binaries = scope.ledger.variables.binaries
+    if binaries.isdisjoint(monomial):
+        return monomial, ()
+    return tuple(v for v in monomial if v not in binaries), tuple(v for v in monomial if v in binaries)
+
+
 def _products(scope: Scope, sinusoids: set[int]) -> list[Product]:
     found: dict[Product, None] = {}
-    for monomial in (monomial for poly in scope.polynomials() for monomial in poly if len(monomial) == 3):
+    for monomial in (_split_off_switches(scope, monomial)[0] for poly in scope.polynomials() for monomial in poly):
         magnitudes = [v for v in monomial if v not in sinusoids]
-        if len(set(magnitudes)) == 2 == len(magnitudes) and not any(map(scope.is_integer, magnitudes)):
+        if (
+            len(monomial) == 3
+            and len(set(magnitudes)) == 2 == len(magnitudes)
+            and not any(map(scope.is_integer, magnitudes))
+        ):
             (sinusoid,) = sinusoids.intersection(monomial)
             found[Product(magnitudes[0], magnitudes[1], scope.ledger.variables[sinusoid].operand)] = None
     return list(found)
@@ -228,5 +241,9 @@ class _Rewriter:
 
     def _quadratic(self, fact: int) -> int:
         """The fact with each product replaced by its quadratic form."""
-        terms = [Term(-c, (self._ties[m],)) for m, c in self._ledger[fact].items() if m in self._ties]
+        terms = []
+        for monomial, coefficient in self._ledger[fact].items():
+            product, switches = _split_off_switches(self._scope, monomial)
+            if product in self._ties:
+                terms.append(Term(-coefficient, (self._ties[product],), (switches,) if switches else ()))
         return self._ledger.add_up([Term(ONE, (fact,)), *terms]) if terms else fact

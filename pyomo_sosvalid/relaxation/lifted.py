@@ -26,7 +26,7 @@ from .cones import cone_envelope
 from .curves import curve_envelope
 from .disjuncts import hull_sums
 from .envelopes import TANGENTS, Envelopes, sides_of
-from .perspectives import mean_envelopes, scaled_curve_envelopes
+from .perspectives import mean_envelopes, scaled_curve_envelopes, switched_squares
 from .rows import (
     CONSTRAINT,
     DISJUNCT,
@@ -120,6 +120,7 @@ class Relaxation:
         self.add_made(switched.tightened_constraints(self.constraints), budget)
         self.add_made(switched.envelopes_when_on(self.monomials), budget)
         self.add_sums(switched.bounds_of_products(self.monomials), Role.TERMWISE, PERSPECTIVE, budget)
+        self.add_sums(switched_squares(frame), Role.TERMWISE, PERSPECTIVE, budget)
         known = len(self.columns)
         self.add_sums(hull_sums(switched, self.facts), Role.TERMWISE, DISJUNCT, budget)
         self.add_sums(mean_envelopes(frame), Role.TERMWISE, PERSPECTIVE, budget)

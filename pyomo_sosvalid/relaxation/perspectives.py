@@ -101,5 +101,23 @@ def scaled_curve_envelopes(frame: Frame, monomials: Iterable[Monomial]) -> Itera
                 yield from (times_fact(line, bound) for bound in frame.bounds.cite([s]))
 
 
+def switched_squares(frame: Frame) -> Iterator[Terms]:
+    """`b (x - y)^2` and `b (x + y)^2` for a binary `b`, where the model has all their terms.
+
+    In a power network whose lines have switches, they say that no line gains energy.
+    """
+    ledger, binaries = frame.ledger, frame.ledger.variables.binaries
+    monomials = {
+        m for poly in frame.scope.polynomials() for m in poly if len(m) == 3 and len(binaries.intersection(m)) == 1
+    }
+    for monomial in sorted(monomials):
+        (b,) = binaries.intersection(monomial)
+        x, y = P.cofactor(monomial, b)
+        if x != y and monomials >= {P.join((b,), (x, x)), P.join((b,), (y, y))}:
+            for sign in 1, -1:
+                square = Term(ONE, (), (P.join((b,), (x,)), P.join((b,), (y,))), ((1, sign),))
+                yield (Term(ONE, (frame.restate(ledger.add_up([square])),)),)
+
+
 def times_fact(terms: Terms, fact: int) -> Terms:
     return tuple(term._replace(facts=(*term.facts, fact)) for term in terms)
