@@ -133,7 +133,7 @@ class Walker:
         if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
             return True
         if self._fixed_are_constants:
-            return node.is_fixed()
+            return evaluated(node, node.is_fixed)  # Pyomo evaluates a fixed condition for this
         # A named expression counts as potentially variable, whatever it holds.
         return node.is_expression_type() and next(expr.identify_variables(node), None) is None
 
