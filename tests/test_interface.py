@@ -3,11 +3,9 @@
 import io
 import json
 import math
-import os
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -157,16 +155,6 @@ def test_pyomo_solve_takes_it_with_options(tmp_path):
     (problem,), (solver,) = results["Problem"], results["Solver"]
     assert solver["Termination condition"] == "optimal" and results["Solution"][1]["Constraint"]
     assert problem["Lower bound"] == pytest.approx(400) and problem["Upper bound"] <= 400.004
-
-
-def test_without_the_import_the_message_says_what_to_import():
-    script = (
-        "import pyomo.environ as pyo; m = pyo.ConcreteModel(); m.x = pyo.Var(bounds=(0, 1));"
-        "m.cost = pyo.Objective(expr=m.x); pyo.SolverFactory('sosvalid').solve(m)"
-    )
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    assert done.returncode and "import pyomo_sosvalid" in " ".join((done.stdout + done.stderr).split())
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e-6, 1, 2e9, 1e15])

@@ -60,7 +60,7 @@ def needs_branching(sense=pyo.minimize):
 
 def solve(model, **options):
     return sv.relax_and_solve(
-        model, time_limit=20, relax_options={"time_limit": 1, "objective_bound": False}, **options
+        model, time_limit=20, relax_options={"time_limit": 1, "objective_bound": False, "degree": 2}, **options
     )
 
 
@@ -211,7 +211,7 @@ else:
 original, before = getattr(owner, method), support.snapshot(model)
 setattr(owner, method, lambda *a, **k: print("inside", file=sys.__stdout__, flush=True) or original(*a, **k))
 cli.load_model = lambda *files: model
-code = cli.main([*arguments, "model.py", "--time-limit", "3000"])
+code = cli.main([*arguments, "model.py", "--time-limit", "200"])
 sys.exit(code if support.snapshot(model) == before else 99)
 """
 

@@ -9,6 +9,7 @@ from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.core.progress import BoundHistory
 from pyomo_sosvalid.engine.moves.base import EndlessMove, Gain
 from pyomo_sosvalid.engine.moves.outside_solver import OutsideSolver
+from pyomo_sosvalid.engine.records import SearchRecord
 from pyomo_sosvalid.engine.scheduler import Schedule, Scheduler
 from pyomo_sosvalid.engine.settings import Outside, Settings
 from pyomo_sosvalid.solver.paused_search import PausedSearch
@@ -60,6 +61,7 @@ def share_of_the_solver(solvers_bound, head_start=0.0):
         bound_in_floats=5.0,
         target=9.0,
         is_closed=False,
+        record=SearchRecord(),
     )
     scheduler = Scheduler(Schedule(competing=(Stalled, OutsideSolver)), search)
     own, solver = (record.move for record in scheduler.records)

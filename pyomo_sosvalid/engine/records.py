@@ -43,3 +43,4 @@ class SearchRecord:
     is_tree_short: bool = False  # whether the tree's history forecasts a wide gap at the end
     has_rounding_failed: bool = False  # whether Gomory's cuts have gained too little to stay
     outside_work: float = 0.0  # of an `OutsideSolver`
+    is_closed_outside: bool = False  # whether that has found the incumbent optimal, so that only a proof is left

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import norm
 
+from ..algebra import polynomial as P
 from ..algebra.rational import nearest
+from ..backends.linear.incremental import solve_lp
 from ..backends.linear.milp import solve_milp
 from ..backends.local.nonlinear_program import NonlinearProgram
 from ..backends.local.reduction import reduced
@@ -45,6 +47,7 @@ class LocalSearch:
         self.problem = problem
         polys = [problem.objective or {}, *(relation.poly for relation in problem.relations)]
         self._factors = sum(sum(map(len, poly)) for poly in polys)
+        self._is_affine = all(P.degree(poly) <= 1 for poly in polys)  # in variables that may be defined ones
         self._is_cautious = False  # which of the solver's two strategies is in use; a failure changes it
         self._magnification = 1.0  # of the objective
         self.descent_cost = costs.WRITTEN_ENTRY * self._factors
@@ -52,6 +55,10 @@ class LocalSearch:
     @cached_property
     def program(self) -> NonlinearProgram:
         return NonlinearProgram(self.problem)
+
+    @property
+    def _is_linear(self) -> bool:
+        return self._is_affine and bool(self.program.is_own.all())
 
     @cached_property
     def _tolerances(self) -> np.ndarray:
@@ -89,6 +96,8 @@ class LocalSearch:
         box[program.is_integer] = x[program.is_integer, None]
         if program.is_integer.any() and not self._has_room_in_linear_rows(x, box, budget):
             return self.judged(x, budget)
+        if self._is_linear and cost is None and (vertex := self._optimal_vertex(x, box, budget)) is not None:
+            return vertex
         end = self._descended(x, box, budget, cost)
         found = self.judged(end, budget)
         if len(program.pairs):
@@ -97,6 +106,13 @@ class LocalSearch:
             found = min(found, settled, key=lambda point: (not point.is_feasible, point.value))
         self._is_cautious ^= not found.is_feasible
         return found
+
+    def _optimal_vertex(self, x: np.ndarray, box: np.ndarray, budget: Budget) -> Point | None:
+        """Of a linear problem. An interior-point method would end some digits short of it."""
+        lp = linearised(self.program, x, box)
+        solution = solve_lp(lp.cost, lp.matrix, lp.sides, box, budget)
+        found = self.judged(np.clip(solution.point, *box.T), budget) if solution.is_optimal else None
+        return found if found is not None and found.is_feasible else None
 
     def polish(self, start: Mapping[int, float], ranges: Ranges, budget: Budget) -> Point:
         """A descent that reaches a stationary point even if the objective is tiny, which the solver takes for flat."""

@@ -66,6 +66,8 @@ class PausedSearch:
 
     def finish(self) -> None:
         """Give the search the time that is left, and prove its bound."""
+        if self._search is not None:
+            self._search.state.record.is_closed_outside = self._best_known.is_closed
         self._alone_while(lambda: not self._best_known.is_closed or self._share_closed_lately >= _WORTH_PROVING)
         self.conclude()
 

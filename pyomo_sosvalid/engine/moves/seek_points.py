@@ -35,7 +35,8 @@ class SeekPoints(EndlessMove):
     def applies(self) -> bool:
         search = self.search
         has_a_start = len(search.relaxation.solution.point) > 0 or search.bound > -math.inf or self.work > 0
-        return search.incumbents.can_exist and has_a_start and not self._is_exhausted and super().applies()
+        is_over = self._is_exhausted or search.record.is_closed_outside
+        return search.incumbents.can_exist and has_a_start and not is_over and super().applies()
 
     def offer(self, budget: Budget) -> Offer | None:
         """After many misses it runs only beside other moves, and does not keep a search going by itself."""
