@@ -14,6 +14,7 @@ from support import ROOT, cuts, least_claim, linear_part, optimum, relax, snapsh
 import pyomo_sosvalid as sv
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.engine.parts.finding import find_parts
+from pyomo_sosvalid.engine.parts.rounds import _has_stalled
 from pyomo_sosvalid.pyomo_io.read.reader import read
 
 STORED = ROOT / "tests" / "data" / "certificate-4-parts.json"
@@ -201,3 +202,11 @@ def test_the_benders_cuts_of_pyomo_take_relaxed_scenarios():
             break
     relaxed.cost.set_value(relaxed.cost.expr - relaxed.x)
     assert value == pytest.approx(optimum(relaxed), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("values", "has_stalled"),
+    [([-9, -9, -9 - 1e-12], True), ([-9, -8, -8], True), ([-9, -8, -7], False), ([-9, -9, -7], False)],
+)
+def test_rounds_stall_when_the_last_gains_nothing(values, has_stalled):
+    assert _has_stalled(values, 1e-3) is has_stalled

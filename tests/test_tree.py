@@ -11,6 +11,7 @@ from support import blank, relax
 from test_presolve import presolved
 
 import pyomo_sosvalid as sv
+from pyomo_sosvalid.backends.linear.node_lp import NodeSolution
 from pyomo_sosvalid.checker.proof import Claims
 from pyomo_sosvalid.core.budget import Budget
 from pyomo_sosvalid.presolve.frame import Frame
@@ -18,6 +19,7 @@ from pyomo_sosvalid.proof.extraction import LedgerProof
 from pyomo_sosvalid.tree.bounding import Bounder
 from pyomo_sosvalid.tree.candidates import Candidates
 from pyomo_sosvalid.tree.node import NodeState
+from pyomo_sosvalid.tree.node_program import NodeProgram
 from pyomo_sosvalid.tree.program import RootProgram
 from pyomo_sosvalid.tree.proof import Prover
 from pyomo_sosvalid.tree.propagation import Propagator
@@ -275,3 +277,17 @@ def test_leaves_without_a_proof_leave_the_bound_of_their_ancestors(monkeypatch):
     tree.grow(20, budget)
     monkeypatch.setattr(Prover, "leaf", leaf)
     assert tree.leaves.lowest < earlier <= verified(model, program, tree) + 1e-5 <= least + 1e-5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_node_whose_point_is_outside_its_ranges_does_not_cap_the_bound(seed, monkeypatch):
+    """A node whose LP fails keeps its parent's point, which may show nothing to branch on."""
+
+    def failing(*arguments):
+        return NodeSolution("failed") if next(calls) % 5 == 4 else solve(*arguments)
+
+    calls, solve = itertools.count(), NodeProgram.minimise_objective
+    monkeypatch.setattr(NodeProgram, "minimise_objective", failing)
+    model, best = knapsack(seed)
+    program = root_of(model)
+    assert best - 1e-4 <= verified(model, program, grown(program, math.inf)) <= best

@@ -12,7 +12,7 @@ from ..core.budget import Budget
 from ..core.strategy import STRATEGY
 from ..proof.minimum import Bound
 from .bounding import Bounder
-from .branching import BranchingRule, ReliabilityBranching
+from .branching import Branching, BranchingRule, ReliabilityBranching
 from .leaves import Leaves, ProofCost, reaches
 from .node import Node, top_down
 from .open_nodes import OpenNodes
@@ -155,7 +155,11 @@ class Tree:
     def _process(self, node: Node, budget: Budget) -> Node | None:
         """Close or split a node. Returns the child that is to go next, if any."""
         self._seek_point(node)
-        branching = self.rule.branch(node, self.nodes, budget) if self.bounder.can_split(node) else None
+        branching = self._branching(node, budget)
+        if branching is None and self.bounder.can_split(node):
+            # Its ranges may have shrunk since its LP was solved. Left as it is, it would cap the tree's bound.
+            self.bounder.bound(node, budget)
+            branching = self._branching(node, budget)
         if branching is None:
             self._seek_point(node, is_last_chance=True)
             self._close(node, budget)
@@ -173,6 +177,9 @@ class Tree:
                     self.leaves.prove(child, self.bounder.cutoff, budget)
                 self.queue.push(child)
         return following
+
+    def _branching(self, node: Node, budget: Budget) -> Branching | None:
+        return self.rule.branch(node, self.nodes, budget) if self.bounder.can_split(node) else None
 
     def _close(self, node: Node, budget: Budget) -> None:
         """A leaf whose proof falls short of its LP's bound would cap the whole tree's, so it is split after all."""

@@ -13,6 +13,7 @@ from ...algebra.variables import Variables
 from ...checker.proof import Premise
 from ...core import costs, limits
 from ...core.budget import Budget
+from ...core.failures import contained
 from ...core.linear import LinearSolution
 from ...core.problem import Problem
 from ...core.strategy import STRATEGY
@@ -89,11 +90,12 @@ class Decomposition:
         share = STRATEGY.main_share if apart or excerpt else 1.0
         if apart and least_work_for_trees(len(apart)) <= (1 - STRATEGY.step_share) * budget.work:
             share = STRATEGY.step_share  # each will get a tree of its own
-        rounds.run(common, budget.portion(share))
-        for lemma, others in self._lemmas.items():
-            for other in others:
-                other.method = lemma.method
-        rounds.run_once_for_each(apart, budget)
+        with contained("The rounds on the parts", budget.log):
+            rounds.run(common, budget.portion(share))
+            for lemma, others in self._lemmas.items():
+                for other in others:
+                    other.method = lemma.method
+            rounds.run_once_for_each(apart, budget)
         popular = by_popularity(rounds.carrying(budget.by_the_clock()))
         if excerpt is None:
             solution = master.solve(master.present._replace(fixed=None), common + apart, budget.with_grace())

@@ -186,7 +186,7 @@ def _has_stalled(values: Sequence[float], least_share: float) -> bool:
     An objective with a large constant part is judged by what the rounds have gained in all.
     """
     *earlier, gain = np.diff(values).tolist()
-    falls_to = max(gain / earlier[-1], _FASTEST_FALL) if earlier and earlier[-1] > gain else 1.0
+    falls_to = max(gain / earlier[-1], _FASTEST_FALL) if earlier and earlier[-1] > gain > 0 else 1.0
     size = min(room(values[-1], math.inf), (values[-1] - values[0]) / STRATEGY.side_share)
     return not gain * falls_to > least_share * size
 
