@@ -18,7 +18,8 @@ import pyomo_sosvalid as sv
 POOL_OF, COSTS, PRICES, DEMANDS = (0, 0, 1, 1, 1), (7, 3, 2, 10, 5), (16, 25, 15, 10), (10, 25, 30, 10)
 QUALITIES = (1, 6, 4, 0.5), (4, 1, 3, 2), (4, 5.5, 3, 0.9), (3, 3, 3, 1), (1, 2.7, 4, 1.6)
 LIMITS = (3, 3, 3.25, 0.75), (4, 2.5, 3.5, 1.5), (1.5, 5.5, 3.9, 0.8), (3, 4, 4, 1.8)
-CASES = ["40 equal 1", "100 equal 1", "1000 equal 1", "40 unequal 1", "40 unequal 2", "40 unequal dask"]
+CASES = [f"{count} equal 30 1" for count in (40, 100, 1000)]
+CASES += [f"40 unequal {time_limit} {workers}" for time_limit in (30, 90) for workers in (1, 2, "dask")]
 
 
 def fill(scenario, booked, prices, demands):
@@ -55,10 +56,10 @@ def two_stage(count, are_equal):
     return model
 
 
-def measure(count, kind, workers):
+def measure(count, kind, time_limit, workers):
     model = two_stage(int(count), kind == "equal")
     with ExitStack() as stack:
-        options = {"workers": 1 if workers == "dask" else int(workers)}
+        options = {"time_limit": float(time_limit), "workers": 1 if workers == "dask" else int(workers)}
         if workers == "dask":
             from dask.distributed import Client
 
@@ -80,14 +81,14 @@ def measure(count, kind, workers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES, help=f"such as '{CASES[-1]}'")
-    parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--child", nargs=4, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:
         print(json.dumps(measure(*args.child)))
         return
     lines = [[*case.split(), *harness.in_a_child(*case.split())] for case in args.cases]
     figures = ["proven bound", "rows", "seconds", "to verify", "MB of memory", "KB of certificate"]
-    harness.table(["scenarios", "kind", "workers", *figures], lines)
+    harness.table(["scenarios", "kind", "time limit", "workers", *figures], lines)
 
 
 if __name__ == "__main__":
