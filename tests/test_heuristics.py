@@ -258,7 +258,7 @@ def test_neighbourhoods_of_the_relaxation_reach_the_optimum_of_a_convex_model(se
     assert best_after(RelaxedNeighbourhood, relaxed_store(model), 12) == pytest.approx(best, rel=0.01)
 
 
-def test_successive_lps_reach_the_optimum_of_a_pool_with_wide_ranges():
+def test_successive_lps_reach_the_optimum_of_a_pool_with_wide_ranges(monkeypatch):
     """Haverly's first model, whose published optimum is 400."""
     m = pyo.ConcreteModel()
     m.flow, m.sulphur = pyo.Var(range(6), bounds=(0, 1e6)), pyo.Var(bounds=(1, 3))
@@ -267,4 +267,7 @@ def test_successive_lps_reach_the_optimum_of_a_pool_with_wide_ranges():
     rows += [m.sulphur * to_x + 2 * c_x <= 2.5 * (to_x + c_x), m.sulphur * to_y + 2 * c_y <= 1.5 * (to_y + c_y)]
     m.c = pyo.Constraint(range(6), rule=lambda m, i: rows[i])
     m.cost = pyo.Objective(expr=6 * a + 16 * b + 10 * (c_x + c_y) - 9 * (to_x + c_x) - 15 * (to_y + c_y))
-    assert best_after(SuccessiveLp, store_of(m), 12) == pytest.approx(-400, abs=1e-3)
+    store = store_of(m)
+    assert not SuccessiveLp(store).applies()  # for a transformation's rows
+    monkeypatch.setattr(store.store, "IS_THE_RESULT", True)
+    assert best_after(SuccessiveLp, store, 12) == pytest.approx(-400, abs=1e-3)

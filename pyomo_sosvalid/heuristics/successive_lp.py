@@ -32,7 +32,8 @@ class SuccessiveLp(Heuristic):
         is_curved = self.is_free[program.curvature_pairs].all(axis=1)
         rows = program.curvature_rows[is_curved & ~program.is_integer[program.curvature_pairs].any(axis=1)]
         has_nonlinear_equations = (program.is_equality[rows] & (rows < program.stated_rows)).any()
-        return bool(has_nonlinear_equations) and program.has_curvatures and not program.is_jump.any()
+        is_smooth = program.has_curvatures and not program.is_jump.any()
+        return bool(has_nonlinear_equations) and is_smooth and self.incumbents.store.IS_THE_RESULT
 
     def attempt(self, budget: Budget) -> None:
         incumbents, is_integer = self.incumbents, self.program.is_integer

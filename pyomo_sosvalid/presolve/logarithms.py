@@ -69,12 +69,12 @@ def _entropies(scope: Scope, laws: Laws, monomials: set[Monomial]) -> list[bool]
 def _signomials(scope: Scope, monomials: Iterable[Monomial]) -> Iterator[Monomial]:
     """Products of several positive variables with a fractional power or an exponential among them, and quotients.
 
-    Plain products, and quotients of just two variables, count where the ranges span many orders of magnitude.
+    Plain products, and quotients of just two variables, count where the model's own variables have very wide ranges.
     """
     variables = scope.ledger.variables
 
     def is_wide(v: int) -> bool:
-        return 0 < _WIDE_RATIO * scope.bounds[v].low < scope.bounds[v].high < math.inf
+        return variables.is_own(v) and 0 < _WIDE_RATIO * scope.bounds[v].low < scope.bounds[v].high < math.inf
 
     for monomial in sorted(monomials):
         bases = {variables[v].operand if variables[v].kind == "power" else v for v in monomial}

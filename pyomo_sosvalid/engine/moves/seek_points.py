@@ -72,7 +72,9 @@ class SeekPoints(EndlessMove):
         search, relaxation = self.search, self.search.relaxation
         if len(relaxation.solution.point) and search.record.tree_bound == -math.inf:
             search.incumbents.hint = relaxation.frame.point(relaxation.solution.point.tolist())
-        if search.can_solve_lp and search.cuts.have_begun and relaxation is not self._relaxation:
+        # Where a point only guides the search, a MILP on the relaxation takes more from the tree than it gives.
+        is_worth_a_milp = search.incumbents.store.IS_THE_RESULT and search.can_solve_lp and search.cuts.have_begun
+        if is_worth_a_milp and relaxation is not self._relaxation:
             self._relaxation, search.incumbents.relaxation = relaxation, RelaxedMilp(relaxation, search.separation)
         first = whole.run.work_done
         budget = whole.for_work(_OVERDRAFT * work)
