@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .core.files import check_writable, replacing
 from .errors import InputError
-from .pyomo_io.files.model_files import is_nl
+from .pyomo_io.files.model_files import check_nl_name, is_nl
 from .pyomo_io.nl.model import NlModel, load_nl
 from .pyomo_io.nl.solution import Solution, solution_text
 from .pyomo_io.read.domains import interval
@@ -117,8 +117,7 @@ def _parsed(words: Sequence[str]) -> dict[str, Any]:
 
 
 def _check_files(path: Path, answer_path: Path, options: dict[str, Any]) -> None:
-    if "nl" in options and not is_nl(options["nl"]):
-        raise InputError(f"End '{options['nl']}' with .nl, by which verify knows that it is not to be run.")
+    check_nl_name(options.get("nl"))
     if "certificate" in options and options.get("objno", 1) != 1:
         raise InputError("A certificate is checked against the first objective. Put yours first, or leave out objno.")
     check_writable(answer_path, options.get("certificate"), options.get("nl"), inputs=[path])

@@ -19,7 +19,7 @@ from .core.files import check_writable, replacing
 from .errors import InfeasibleError, InputError, SosValidError, VerificationError
 from .pyomo_io.audit.file_audit import check_relaxation
 from .pyomo_io.files.file_output import check_format, write_model
-from .pyomo_io.files.model_files import is_nl, load_model, split_name
+from .pyomo_io.files.model_files import check_nl_name, is_nl, load_model, split_name
 from .pyomo_io.nl.export import exported
 from .solve_result import SolveResult
 from .transformations import Cuts, Relax, get_certificate, get_report
@@ -52,8 +52,7 @@ def _solve(args: argparse.Namespace) -> Answer:
             f"solve writes its result as JSON, so end '{args.output}' with .json. "
             "For the model as an .nl file, use --nl. For a relaxation, use relax."
         )
-    if args.nl is not None and not is_nl(args.nl):
-        raise InputError(f"End '{args.nl}' with .nl, by which verify knows that it is not to be run.")
+    check_nl_name(args.nl)
     if args.nl is not None and is_nl(args.model):
         raise InputError(f"The certificate holds for '{args.model}' as it is. Leave out --nl.")
     model = load_model(args.model, args.data)

@@ -78,7 +78,8 @@ class Heuristics:
         if not records:
             return False
         tried = [record.work / record.heuristic.attempts for record in records if record.heuristic.attempts]
-        record = min(records, key=lambda record: record.price(max(tried, default=0.0)))
+        slowest = max(tried, default=0.0)
+        record = min(records, key=lambda record: record.price(slowest))
         work, to_beat = budget.run.work_done, self._cutoff
         misses = self.misses
         with contained(f"The heuristic {type(record.heuristic).__name__}", budget.log) as attempt:

@@ -121,6 +121,12 @@ def is_nl(path: Path) -> bool:
     return path.suffix.lower() == ".nl"
 
 
+def check_nl_name(path: Path | None) -> None:
+    """Of a file that is to be written, if any."""
+    if path is not None and not is_nl(path):
+        raise InputError(f"End '{path}' with .nl, by which verify knows that it is not to be run.")
+
+
 def load_model(argument: Path, data: list[Path]) -> Any:
     """The model of `FILE` or `FILE:NAME`, built with the `.dat` files. An .nl file is never run."""
     path, name = split_name(argument)
